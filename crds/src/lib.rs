@@ -1,0 +1,27 @@
+//! Baton's Kubernetes API: group `baton.dev`, version `v1alpha1`.
+//!
+//! Field comments become the CRDs' descriptions and `docs/api.md`. The API gains fields and values
+//! over time: deserialize specs, and build statuses with `..Default::default()`.
+
+#![allow(clippy::duplicated_attributes, reason = "print columns share their types")]
+
+mod base_station;
+mod condition;
+mod data_network;
+mod gateway_pool;
+mod local_network;
+mod scalar;
+mod schema;
+mod selector;
+mod subnet;
+mod user_equipment;
+
+pub use base_station::*;
+pub use condition::*;
+pub use data_network::*;
+pub use gateway_pool::*;
+pub use local_network::*;
+pub use scalar::*;
+pub use selector::*;
+pub use subnet::*;
+pub use user_equipment::*;

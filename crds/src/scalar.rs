@@ -1,0 +1,138 @@
+//! Typed scalars, each with the validation that the API server applies to it.
+
+use std::{borrow::Borrow, fmt, net::IpAddr};
+
+use ipnet::IpNet;
+use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
+use serde::{Deserialize, Serialize};
+
+macro_rules! scalar {
+    ($(#[$meta:meta])* $name:ident($inner:ty), $schema:tt) => {
+        $(#[$meta])*
+        #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+        pub struct $name(pub $inner);
+
+        impl fmt::Display for $name {
+            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                self.0.fmt(f)
+            }
+        }
+
+        impl JsonSchema for $name {
+            fn schema_name() -> std::borrow::Cow<'static, str> {
+                stringify!($name).into()
+            }
+
+            fn json_schema(_: &mut SchemaGenerator) -> Schema {
+                json_schema!($schema)
+            }
+        }
+    };
+}
+
+scalar! {
+    /// The name of an object in the same namespace, or a key in a list.
+    #[derive(Default)]
+    Name(String),
+    {"type": "string", "maxLength": 253, "pattern": "^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$"}
+}
+
+scalar! {
+    /// One gateway: `<pool>-<ordinal>`.
+    #[derive(Default)]
+    GatewayName(String),
+    {"type": "string", "maxLength": 63}
+}
+
+scalar! {
+    /// A subscriber's identity.
+    Imsi(String),
+    {"type": "string", "maxLength": 32, "x-kubernetes-validations": [{
+        "rule": "self.matches('^[0-9]{6,15}$')",
+        "message": "an IMSI is 6 to 15 digits in quotes, such as \"001010000000001\"",
+    }]}
+}
+
+scalar! {
+    /// A GTP-U tunnel endpoint identifier.
+    #[derive(Copy, Default)]
+    Teid(u32),
+    {"type": "integer", "format": "int64", "minimum": 1, "maximum": u32::MAX}
+}
+
+scalar! {
+    /// A tracking area code: 16 bits in EPS, 24 in 5GS.
+    #[derive(Copy)]
+    TrackingArea(u32),
+    {"type": "integer", "format": "int32", "minimum": 0, "maximum": 0xff_ffff}
+}
+
+scalar! {
+    /// A cell identity: 28 bits in EPS, 36 in 5GS.
+    #[derive(Copy)]
+    Cell(u64),
+    {"type": "integer", "format": "int64", "minimum": 0, "maximum": (1u64 << 36) - 1}
+}
+
+scalar! {
+    /// Forty bits in hexadecimal: the suspending site's ID, then twenty that tell its UEs apart.
+    ResumeId(String),
+    {"type": "string", "maxLength": 32, "x-kubernetes-validations": [{
+        "rule": "self.matches('^[0-9a-f]{10}$')",
+        "message": "a resume ID is ten lower-case hexadecimal digits",
+    }]}
+}
+
+scalar! {
+    /// One host's IP address.
+    #[derive(Copy)]
+    Address(IpAddr),
+    {"type": "string", "maxLength": 45, "x-kubernetes-validations": [{
+        "rule": "isIP(self) && ip(self).family() == 4 && !ip(self).isUnspecified() && !self.matches('^2(2[4-9]|[3-5][0-9])')",
+        "message": "must be one host's IPv4 address, such as 192.0.2.1",
+    }]}
+}
+
+scalar! {
+    /// An IP prefix.
+    #[derive(Copy)]
+    Cidr(IpNet),
+    {"type": "string", "maxLength": 49, "x-kubernetes-validations": [{
+        "rule": "isCIDR(self) && cidr(self).ip().family() == 4",
+        "message": "must be an IPv4 prefix, such as 192.0.2.0/24",
+    }, {
+        "rule": "!isCIDR(self) || cidr(self) == cidr(self).masked()",
+        "message": "has host bits set: write the network's address, such as 192.0.2.0/24 for 192.0.2.7/24",
+    }]}
+}
+
+impl Default for Address {
+    fn default() -> Self {
+        Self(IpAddr::from([0; 4]))
+    }
+}
+
+impl Borrow<str> for Name {
+    fn borrow(&self) -> &str {
+        &self.0
+    }
+}
+
+impl GatewayName {
+    pub fn new(pool: &Name, ordinal: u32) -> Self {
+        Self(format!("{pool}-{ordinal}"))
+    }
+
+    pub fn pool(&self) -> &str {
+        self.0.rsplit_once('-').map_or("", |(pool, _)| pool)
+    }
+}
+
+/// One end of a GTP-U tunnel, chosen by the side that receives on it.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+pub struct Endpoint {
+    /// Where to send, on UDP port 2152.
+    pub address: Address,
+    /// The TEID to put in each packet.
+    pub teid: Teid,
+}

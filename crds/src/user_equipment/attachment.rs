@@ -1,0 +1,124 @@
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use crate::{
+    Address, Cell, Endpoint, Name, ResumeId, Teid,
+    schema::{keyed, rule},
+};
+
+/// Where the UE is now. Absent: it is detached, and nothing is allocated.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+#[schemars(transform = rule("!has(self.targetCell) || has(self.target)", "targetCell needs target"))]
+#[schemars(transform = rule(
+    "!has(self.target) || self.state == 'Connected'",
+    "only a Connected UE can have a handover target",
+))]
+#[schemars(transform = rule(
+    "!has(self.resumeId) || self.state == 'Connected'",
+    "resumeId is presented on becoming Connected; remove it when the UE leaves that state",
+))]
+#[non_exhaustive]
+pub struct Attachment {
+    /// The BaseStation that serves it. Changing this is a handover.
+    pub base_station: Name,
+    /// Which of the base station's cells.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub cell: Option<Cell>,
+    /// While `Idle` or `Suspended`, downlink is buffered and status asks for paging. A `Suspended`
+    /// UE also keeps its uplink endpoint, wherever it goes, and gets a resume ID.
+    #[serde(default)]
+    pub state: State,
+    /// The BaseStation to prepare a handover to. Make it `baseStation` to commit; remove it to cancel.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub target: Option<Name>,
+    /// Which of the target's cells.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub target_cell: Option<Cell>,
+    /// The ID that the UE presented to resume. Unless it is the one in status, nothing changes.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub resume_id: Option<ResumeId>,
+    /// Downlink TEIDs, chosen by base stations. Until a session has one at the serving base
+    /// station, its downlink is buffered.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    #[schemars(transform = keyed(&["session", "baseStation"], 64))]
+    pub tunnels: Vec<Tunnel>,
+    /// Sessions that are anchored outside this control domain.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    #[schemars(transform = keyed(&["session"], 15))]
+    pub foreign_anchors: Vec<ForeignAnchor>,
+    /// Sessions that have moved on to another control domain.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    #[schemars(transform = keyed(&["session"], 15))]
+    pub foreign_relays: Vec<ForeignRelay>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[non_exhaustive]
+pub enum State {
+    #[default]
+    Connected,
+    Idle,
+    Suspended,
+}
+
+/// Where a base station receives one session's downlink.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct Tunnel {
+    /// The session's name.
+    pub session: Name,
+    /// The BaseStation that chose the TEID.
+    pub base_station: Name,
+    /// The TEID.
+    pub teid: Teid,
+    /// Where a handover's target receives downlink that the source forwards. Absent: on `teid`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub forwarding_teid: Option<Teid>,
+}
+
+/// A gateway that Baton does not own, at the core end of a path.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[non_exhaustive]
+pub struct ForeignAnchor {
+    /// The session's name.
+    pub session: Name,
+    /// The address that the anchor gave the UE. Until it is known, the session carries nothing.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub ipv4: Option<Address>,
+    /// Where the anchor receives uplink. It may come after `coreDownlink` is in status.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub uplink: Option<Endpoint>,
+    /// The GatewayPool that can reach the anchor. Absent: the first one that the session uses.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub via: Option<Name>,
+}
+
+/// A gateway that Baton does not own, at the radio end of a path.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[non_exhaustive]
+pub struct ForeignRelay {
+    /// The session's name.
+    pub session: Name,
+    /// Where the anchor is to send downlink: the other domain's `coreDownlink`.
+    pub downlink: Endpoint,
+}
+
+impl Attachment {
+    pub fn tunnel(&self, session: &Name, base_station: &Name) -> Option<&Tunnel> {
+        self.tunnels.iter().find(|tunnel| tunnel.session == *session && tunnel.base_station == *base_station)
+    }
+
+    pub fn foreign_anchor(&self, session: &Name) -> Option<&ForeignAnchor> {
+        self.foreign_anchors.iter().find(|anchor| anchor.session == *session)
+    }
+
+    pub fn foreign_relay(&self, session: &Name) -> Option<&ForeignRelay> {
+        self.foreign_relays.iter().find(|relay| relay.session == *session)
+    }
+
+    /// The target of a handover that is still being prepared.
+    pub fn pending_target(&self) -> Option<&Name> {
+        self.target.as_ref().filter(|target| **target != self.base_station)
+    }
+}

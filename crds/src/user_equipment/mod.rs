@@ -1,0 +1,80 @@
+mod attachment;
+mod status;
+
+pub use attachment::*;
+use kube::CustomResource;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+pub use status::*;
+
+use crate::{Address, Continuity, Imsi, Name, schema::keyed};
+
+/// An administrator owns the identity and the sessions; the signalling side owns `attachment`.
+#[derive(CustomResource, Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[kube(group = "baton.dev", version = "v1alpha1", namespaced, category = "baton")]
+#[kube(kind = "UserEquipment", plural = "userequipments", shortname = "ue")]
+#[kube(status = "UserEquipmentStatus", selectable = ".spec.imsi", selectable = ".status.resumeId")]
+#[kube(doc = "A phone or device. Its labels are its groups.")]
+#[kube(printcolumn(name = "IMSI", type_ = "string", json_path = ".spec.imsi"))]
+#[kube(printcolumn(name = "Base station", type_ = "string", json_path = ".spec.attachment.baseStation"))]
+#[kube(printcolumn(name = "State", type_ = "string", json_path = ".spec.attachment.state"))]
+#[kube(printcolumn(name = "Address", type_ = "string", json_path = ".status.sessions[0].ipv4"))]
+#[kube(printcolumn(
+    name = "Anchor",
+    type_ = "string",
+    json_path = ".status.sessions[0].path[?(@.role==\"Anchor\")].gateway"
+))]
+#[non_exhaustive]
+pub struct UserEquipmentSpec {
+    /// The subscriber's identity, unique in the namespace. Quote it, or YAML drops its leading zeros.
+    pub imsi: Imsi,
+    /// Its PDN connections (4G) or PDU sessions (5G).
+    #[schemars(length(min = 1), transform = keyed(&["name"], 15))]
+    pub sessions: Vec<Session>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub attachment: Option<Attachment>,
+}
+
+/// A data network and an address in it.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+#[non_exhaustive]
+pub struct Session {
+    /// Names the session in `attachment.tunnels` and in status.
+    pub name: Name,
+    /// The DataNetwork that it joins.
+    pub data_network: Name,
+    /// A static address from one of the data network's address pools, whose gateway pool is then
+    /// always the anchor. It is kept for this UE even while detached.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub ipv4: Option<Address>,
+    /// Overrides the data network's `continuity`. A static address is never re-anchored.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub continuity: Option<Continuity>,
+    /// Overrides the data network's `reanchorWhenIdle`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub reanchor_when_idle: Option<bool>,
+    /// The QoS flow identifier of its downlink at a 5GS base station.
+    #[serde(default = "default_qfi")]
+    #[schemars(range(min = 1, max = 63))]
+    pub qfi: u8,
+}
+
+fn default_qfi() -> u8 {
+    1
+}
+
+impl UserEquipment {
+    /// A session's status, if it is established.
+    pub fn established(&self, session: &str) -> Option<&SessionStatus> {
+        let sessions = &self.status.as_ref()?.sessions;
+        sessions.iter().find(|status| status.name.0 == session)
+    }
+
+    /// Whether the gateways hold what the current generation asks for.
+    pub fn is_programmed(&self) -> bool {
+        let generation = self.metadata.generation;
+        let status = self.status.as_ref();
+        status.is_some_and(|status| status.conditions.holds(crate::PROGRAMMED, generation))
+    }
+}
