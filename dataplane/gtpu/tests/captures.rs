@@ -1,0 +1,69 @@
+//! Compares the codec with tshark on other implementations' traffic.
+
+use std::{env, fs, path::PathBuf, process::Command};
+
+use baton_gtpu::{Kind, Message};
+
+const FIELDS: [&str; 7] = [
+    "udp.payload",
+    "gtp.message",
+    "gtp.teid",
+    "gtp.seq_number",
+    "gtp.ext_hdr.pdu_ses_con.qos_flow_id",
+    "frame.number",
+    "ip.len",
+];
+
+#[test]
+fn the_codec_agrees_with_tshark() {
+    let beside_checkout = PathBuf::from(env!("CARGO_MANIFEST_DIR")).join("../../../shared/captures");
+    let folder = env::var_os("BATON_CAPTURES").map_or(beside_checkout, PathBuf::from);
+    let Ok(entries) = fs::read_dir(&folder) else {
+        // Straight to the stream, which the test harness does not swallow.
+        let note = b"skipped: no captures to compare; set BATON_CAPTURES to a folder of .pcap files\n";
+        return std::io::Write::write_all(&mut std::io::stderr(), note).unwrap();
+    };
+    let mut compared = 0;
+    for file in entries.map(|entry| entry.unwrap().path()).filter(|p| p.extension() == Some("pcap".as_ref()))
+    {
+        let output = Command::new("tshark")
+            .arg("-r")
+            .arg(&file)
+            .args(["-Y", "gtp && udp.port == 2152 && !(icmp.type == 3)", "-T", "fields"])
+            .args(FIELDS.iter().flat_map(|field| ["-e", field]))
+            .output()
+            .expect("tshark is installed");
+        assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+        for line in String::from_utf8(output.stdout).unwrap().lines() {
+            compare(line, &file.display().to_string());
+            compared += 1;
+        }
+    }
+    assert!(compared > 0, "{} holds no GTP-U", folder.display());
+    println!("compared {compared} packets");
+}
+
+fn compare(line: &str, file: &str) {
+    let columns: Vec<Vec<&str>> = line.split('\t').map(|column| column.split(',').collect()).collect();
+    let number = |text: &str| match text.strip_prefix("0x") {
+        Some(hex) => u32::from_str_radix(hex, 16).ok(),
+        None => text.parse().ok(),
+    };
+    let place = format!("{file}, frame {}", columns[5][0]);
+    let hex = columns[0][0];
+    let bytes: Vec<u8> =
+        (0..hex.len()).step_by(2).map(|i| u8::from_str_radix(&hex[i..i + 2], 16).unwrap()).collect();
+
+    let message = Message::parse(&bytes).unwrap_or_else(|error| panic!("{place}: {error}"));
+    let header = message.header;
+    let qfi = message.extensions.session_container().map(|container| container.qfi().into());
+    let ours = [Some(header.kind.0.into()), Some(header.teid.0), header.sequence.map(u32::from), qfi];
+    assert_eq!(ours, [1, 2, 3, 4].map(|column| number(columns[column][0])), "{place}");
+    if header.kind == Kind::G_PDU && message.payload[0] >> 4 == 4 {
+        assert_eq!(Some(message.payload.len() as u32), number(columns[6][1]), "inner length in {place}");
+    }
+
+    let mut again = Vec::new();
+    header.encode(message.extensions, message.payload, &mut again).unwrap();
+    assert_eq!(again, bytes, "encoding {place} again");
+}

@@ -1,0 +1,36 @@
+//! The gRPC contract between Baton's operator and its gateways; see `gateway.proto`.
+//!
+//! Messages gain fields over time, so build them with `..Default::default()`.
+
+use std::net::IpAddr;
+
+tonic::include_proto!("baton.gateway.v1");
+
+/// The name in the operator's certificate, whatever address a gateway dials.
+pub const OPERATOR_NAME: &str = "operator.baton.invalid";
+
+/// The files of a gateway's credentials, and the keys of the Secret that holds them.
+pub const CA_FILE: &str = "ca.crt";
+pub const CERTIFICATE_FILE: &str = "tls.crt";
+pub const KEY_FILE: &str = "tls.key";
+
+/// The largest message that either side accepts.
+pub const MAX_MESSAGE_BYTES: usize = 64 << 20;
+
+pub fn encode_address(address: IpAddr) -> Vec<u8> {
+    match address {
+        IpAddr::V4(address) => address.octets().into(),
+        IpAddr::V6(address) => address.octets().into(),
+    }
+}
+
+pub fn decode_address(bytes: &[u8]) -> Option<IpAddr> {
+    let v4 = <[u8; 4]>::try_from(bytes).map(IpAddr::from);
+    v4.or_else(|_| <[u8; 16]>::try_from(bytes).map(IpAddr::from)).ok()
+}
+
+impl From<report::Kind> for Report {
+    fn from(kind: report::Kind) -> Self {
+        Self { kind: Some(kind) }
+    }
+}

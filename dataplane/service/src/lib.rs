@@ -1,0 +1,130 @@
+//! What every Baton program has: logs, probes, metrics and a clean exit.
+
+use std::{
+    io::IsTerminal,
+    net::SocketAddr,
+    sync::{
+        Arc,
+        atomic::{AtomicBool, Ordering},
+    },
+};
+
+use anyhow::{Context, Result, anyhow};
+use axum::{Router, http::StatusCode, routing::get};
+use prometheus_client::{encoding::text::encode, registry::Registry};
+use tokio::{
+    net::TcpListener,
+    signal::unix::{SignalKind, signal},
+    task::JoinSet,
+};
+use tracing_subscriber::EnvFilter;
+
+#[derive(Debug, clap::Args)]
+#[group(id = "service")]
+pub struct Flags {
+    /// Where to serve /healthz, /readyz and /metrics
+    #[arg(long, env = "BATON_HTTP_LISTEN", default_value = "0.0.0.0:9090", value_name = "ADDRESS:PORT")]
+    http_listen: SocketAddr,
+    /// How to write logs, which go to standard error
+    #[arg(long, env = "BATON_LOG_FORMAT", default_value = "text")]
+    log_format: LogFormat,
+    /// A level, or a filter such as `info,kube=debug`
+    #[arg(long, env = "BATON_LOG_LEVEL", default_value = "info")]
+    log_level: String,
+}
+
+#[derive(Clone, Copy, Debug, clap::ValueEnum)]
+enum LogFormat {
+    Text,
+    Json,
+}
+
+/// What `/readyz` answers.
+#[derive(Clone, Debug, Default)]
+pub struct Readiness(Arc<AtomicBool>);
+
+impl Readiness {
+    pub fn set(&self) {
+        self.0.store(true, Ordering::Relaxed);
+    }
+
+    fn answer(&self) -> (StatusCode, &'static str) {
+        match self.0.load(Ordering::Relaxed) {
+            true => (StatusCode::OK, "ready\n"),
+            false => (StatusCode::SERVICE_UNAVAILABLE, "not configured yet\n"),
+        }
+    }
+}
+
+/// A program's tasks. They are meant to run for ever, so the program ends if one does.
+pub struct Service {
+    pub metrics: Registry,
+    pub readiness: Readiness,
+    http: TcpListener,
+    tasks: JoinSet<Result<()>>,
+}
+
+impl Service {
+    /// Starts logging and listens for signals. Metrics' names begin with `prefix`.
+    pub async fn start(flags: &Flags, prefix: &str) -> Result<Self> {
+        let filter = EnvFilter::try_new(&flags.log_level).context("--log-level")?;
+        let logs = tracing_subscriber::fmt().with_env_filter(filter).with_writer(std::io::stderr);
+        match flags.log_format {
+            LogFormat::Text => logs.with_ansi(std::io::stderr().is_terminal()).init(),
+            LogFormat::Json => logs.json().flatten_event(true).init(),
+        }
+        let mut tasks = JoinSet::new();
+        let stop = stop_signal()?;
+        tasks.spawn(async {
+            stop.await;
+            tracing::info!("stopping");
+            Ok(())
+        });
+        let http = TcpListener::bind(flags.http_listen).await;
+        let http = http.with_context(|| format!("listening on {} (--http-listen)", flags.http_listen))?;
+        Ok(Self { metrics: Registry::with_prefix(prefix), readiness: Readiness::default(), http, tasks })
+    }
+
+    pub fn spawn(&mut self, name: &'static str, task: impl Future<Output = Result<()>> + Send + 'static) {
+        self.tasks.spawn(async move { Err(task.await.err().unwrap_or(anyhow!("it ended")).context(name)) });
+    }
+
+    /// Serves until a signal arrives or a task ends, then drops every task.
+    pub async fn run(self) -> Result<()> {
+        let Self { metrics, readiness, http, mut tasks } = self;
+        let metrics = Arc::new(metrics);
+        let scrape = async move || {
+            // Collectors may ask the kernel.
+            let encoded = tokio::task::spawn_blocking(move || {
+                let mut text = String::new();
+                encode(&mut text, &metrics).ok().map(|()| text)
+            });
+            let text = encoded.await.ok().flatten().ok_or(StatusCode::INTERNAL_SERVER_ERROR);
+            text.map(|text| ([("content-type", OPEN_METRICS)], text))
+        };
+        let routes = Router::new()
+            .route("/healthz", get(async || "ok\n"))
+            .route("/readyz", get(async move || readiness.answer()))
+            .route("/metrics", get(scrape));
+        tasks.spawn(async { axum::serve(http, routes).await.context("serving HTTP") });
+        let first = tasks.join_next().await.context("no task was started")?;
+        tasks.shutdown().await;
+        first?
+    }
+}
+
+const OPEN_METRICS: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
+
+/// Resolves at SIGTERM, SIGINT or SIGHUP. They are caught from the moment of this call.
+pub fn stop_signal() -> Result<impl Future<Output = ()> + Send> {
+    let mut terminate = signal(SignalKind::terminate())?;
+    let mut interrupt = signal(SignalKind::interrupt())?;
+    let mut hangup = signal(SignalKind::hangup())?;
+    Ok(async move {
+        tokio::select! {
+            _ = terminate.recv() => {}
+            _ = interrupt.recv() => {}
+            _ = hangup.recv() => {}
+        }
+    })
+}
