@@ -1,0 +1,164 @@
+//! The stream to the operator. Forwarding goes on without it.
+
+use std::{net::Ipv4Addr, time::Duration};
+
+use anyhow::{Context, Result};
+use baton_gateway::pipeline::Config;
+use baton_proto::{self as wire, control_client::ControlClient, report::Kind};
+use baton_service::Readiness;
+use tokio::sync::mpsc;
+use tokio_stream::wrappers::UnboundedReceiverStream;
+use tonic::transport::{Endpoint, Uri};
+
+use crate::{
+    credentials::Credentials,
+    forwarder::Forwarder,
+    kernel::{Kernel, Survey},
+    metrics::Metrics,
+};
+
+const FIRST_RETRY: Duration = Duration::from_millis(50);
+const LAST_RETRY: Duration = Duration::from_secs(1);
+const KEEP_ALIVE: Duration = Duration::from_secs(5);
+const SURVEY_PERIOD: Duration = Duration::from_secs(2);
+
+pub struct Control {
+    kernel: Kernel,
+    forwarder: Forwarder,
+    credentials: Credentials,
+    metrics: Metrics,
+    readiness: Readiness,
+    config: Option<wire::Config>,
+    survey: Survey,
+    /// Why the last update could not be applied.
+    failure: Option<String>,
+}
+
+impl Control {
+    pub fn new(
+        kernel: Kernel,
+        forwarder: Forwarder,
+        credentials: Credentials,
+        metrics: Metrics,
+        readiness: Readiness,
+    ) -> Self {
+        let survey = Survey::default();
+        Self { kernel, forwarder, credentials, metrics, readiness, config: None, survey, failure: None }
+    }
+
+    pub async fn run(mut self, operator: Uri, address: Ipv4Addr) -> Result<()> {
+        let (mut delay, mut last_error) = (FIRST_RETRY, String::new());
+        loop {
+            let Err(error) = self.follow(&operator, address).await;
+            if self.metrics.connected.set(0) == 1 {
+                (delay, last_error) = (FIRST_RETRY, String::new());
+            }
+            let error = format!("{error:#}");
+            if error != last_error {
+                tracing::warn!(%operator, error, "no stream to the operator; retrying");
+                last_error = error;
+            }
+            tokio::time::sleep(delay).await;
+            delay = LAST_RETRY.min(delay * 2);
+        }
+    }
+
+    async fn follow(&mut self, operator: &Uri, address: Ipv4Addr) -> Result<std::convert::Infallible> {
+        self.look_around().await?;
+        let endpoint = Endpoint::from(operator.clone())
+            .tls_config(self.credentials.tls()?.timeout(KEEP_ALIVE))?
+            .connect_timeout(Duration::from_secs(2))
+            .http2_keep_alive_interval(KEEP_ALIVE)
+            .keep_alive_timeout(KEEP_ALIVE);
+        let mut client =
+            ControlClient::new(endpoint.connect().await?).max_decoding_message_size(wire::MAX_MESSAGE_BYTES);
+        let (reports, outgoing) = mpsc::unbounded_channel();
+        let report = |kind: Kind| reports.send(kind.into()).context("the operator closed the stream");
+        let mut health = self.health();
+        report(Kind::Hello(wire::Hello { address: address.octets().into(), health: Some(health.clone()) }))?;
+        let mut updates = client.follow(UnboundedReceiverStream::new(outgoing)).await?.into_inner();
+
+        let mut surveys = tokio::time::interval(SURVEY_PERIOD);
+        let mut partial: Option<wire::Update> = None;
+        loop {
+            tokio::select! {
+                part = updates.message() => {
+                    let update = join(partial.take(), part?.context("the operator closed the stream")?);
+                    if update.continued {
+                        partial = Some(update);
+                        continue;
+                    }
+                    let ack = self.apply(update).await;
+                    // The stream ends on a failure, and the next Hello says why.
+                    self.failure = ack.as_ref().err().map(|error| format!("{error:#}"));
+                    report(Kind::Ack(ack?))?;
+                }
+                Some(session) = self.forwarder.waiting.recv() => {
+                    report(Kind::DownlinkWaiting(wire::DownlinkWaiting { session: session.to_string() }))?;
+                }
+                _ = surveys.tick() => self.look_around().await?,
+            }
+            if health != self.health() {
+                health = self.health();
+                report(Kind::Health(health.clone()))?;
+            }
+        }
+    }
+
+    async fn apply(&mut self, mut update: wire::Update) -> Result<wire::Ack> {
+        let config = match update.config.take() {
+            Some(config) => Some(self.configure_kernel(config).await?),
+            None => None,
+        };
+        self.kernel.route_sessions(&update).await?;
+        if !update.certificate.is_empty() {
+            self.credentials.renew(&update.certificate);
+        }
+        let (sequence, snapshot, sessions) = (update.sequence, update.snapshot, update.put.len());
+        let refused = self.forwarder.apply(config, update).await?;
+        if snapshot {
+            tracing::info!(sessions, "holds its configuration");
+            self.metrics.connected.set(1);
+            self.readiness.set();
+        }
+        let refusals = refused.into_iter().map(|(session, error)| {
+            tracing::warn!(%session, %error, "refused a session's rules");
+            wire::Refusal { session: session.to_string(), reason: error.to_string() }
+        });
+        Ok(wire::Ack { sequence, refusals: refusals.collect() })
+    }
+
+    async fn configure_kernel(&mut self, config: wire::Config) -> Result<Config> {
+        let parsed = Config::parse(&config, &self.survey.addresses)?;
+        self.kernel.configure(&parsed, &self.survey).await?;
+        self.config = Some(config);
+        Ok(parsed)
+    }
+
+    /// Interfaces and settings can change under a running gateway.
+    async fn look_around(&mut self) -> Result<()> {
+        let survey = self.kernel.survey().await?;
+        if survey != self.survey {
+            for warning in survey.warnings.iter().filter(|warning| !self.survey.warnings.contains(warning)) {
+                tracing::warn!("{warning}");
+            }
+            self.survey = survey;
+            if let Some(config) = self.config.clone() {
+                let config = self.configure_kernel(config).await?;
+                self.forwarder.apply(Some(config), wire::Update::default()).await?;
+            }
+        }
+        Ok(())
+    }
+
+    fn health(&self) -> wire::Health {
+        wire::Health { warnings: self.failure.iter().chain(&self.survey.warnings).cloned().collect() }
+    }
+}
+
+fn join(earlier: Option<wire::Update>, part: wire::Update) -> wire::Update {
+    let Some(mut whole) = earlier else { return part };
+    whole.put.extend(part.put);
+    whole.continued = part.continued;
+    whole
+}

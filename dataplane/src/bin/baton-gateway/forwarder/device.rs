@@ -1,0 +1,99 @@
+//! The TUN device. With offloads on, one read or write moves up to 64 KiB of a flow, and `tun_rs`
+//! splits and merges the segments and completes their checksums.
+
+use std::{
+    io::ErrorKind,
+    os::fd::{AsFd, BorrowedFd},
+};
+
+use anyhow::{Context, Result};
+use tun_rs::{DeviceBuilder, GROTable, SyncDevice, VIRTIO_NET_HDR_LEN};
+
+use super::BATCH;
+
+/// What a phone can take. The kernel fragments larger packets, or answers "too big".
+const MTU: u16 = 1500;
+const MAX_FRAME: usize = VIRTIO_NET_HDR_LEN + 65535;
+/// A full frame at the smallest segment size that Linux sends.
+const MAX_SEGMENTS: usize = 65535 / 48 + 1;
+const QUEUE_PACKETS: u32 = 8192;
+
+pub struct Device {
+    device: SyncDevice,
+    frame: Vec<u8>,
+    segments: Vec<Vec<u8>>,
+    sizes: Vec<usize>,
+    outgoing: Vec<Vec<u8>>,
+    merger: GROTable,
+}
+
+impl Device {
+    pub fn create(name: &str) -> Result<Self> {
+        let builder = DeviceBuilder::new().name(name).mtu(MTU).offload(true).tx_queue_len(QUEUE_PACKETS);
+        let device = builder.build_sync().with_context(|| {
+            format!("creating the TUN device {name}, which needs /dev/net/tun and CAP_NET_ADMIN")
+        })?;
+        device.set_nonblocking(true)?;
+        Ok(Self {
+            device,
+            frame: vec![0; MAX_FRAME],
+            segments: vec![vec![0; MTU.into()]; MAX_SEGMENTS],
+            sizes: vec![0; MAX_SEGMENTS],
+            outgoing: (0..BATCH).map(|_| Vec::with_capacity(VIRTIO_NET_HDR_LEN + MAX_FRAME)).collect(),
+            merger: GROTable::default(),
+        })
+    }
+
+    pub fn index(&self) -> Result<u32> {
+        Ok(self.device.if_index()?)
+    }
+
+    /// `None` stands for a frame that could not be split.
+    pub fn receive(&mut self, mut handle: impl FnMut(Option<&[u8]>)) -> Result<()> {
+        let mut taken = 0;
+        while taken < BATCH {
+            match self.device.recv_multiple(&mut self.frame, &mut self.segments, &mut self.sizes, 0) {
+                Ok(count) => {
+                    let segments = self.segments.iter().zip(&self.sizes).take(count);
+                    segments.for_each(|(segment, size)| handle(Some(&segment[..*size])));
+                    taken += count.max(1);
+                }
+                Err(error) if matches!(error.kind(), ErrorKind::WouldBlock | ErrorKind::Interrupted) => break,
+                Err(error) if error.raw_os_error().is_some() => {
+                    return Err(error).context("reading the TUN device");
+                }
+                Err(_) => {
+                    handle(None);
+                    taken += 1;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    pub fn send<'a>(&mut self, packets: impl Iterator<Item = &'a [u8]>, mut failed: impl FnMut()) {
+        let mut packets = packets.peekable();
+        while packets.peek().is_some() {
+            let mut count = 0;
+            for (slot, packet) in self.outgoing.iter_mut().zip(packets.by_ref()) {
+                slot.clear();
+                slot.resize(VIRTIO_NET_HDR_LEN, 0);
+                slot.extend_from_slice(packet);
+                count += 1;
+            }
+            if self
+                .device
+                .send_multiple(&mut self.merger, &mut self.outgoing[..count], VIRTIO_NET_HDR_LEN)
+                .is_err()
+            {
+                failed();
+            }
+        }
+    }
+}
+
+impl AsFd for Device {
+    fn as_fd(&self) -> BorrowedFd<'_> {
+        self.device.as_fd()
+    }
+}

@@ -1,0 +1,109 @@
+//! NAT, and the filters that go with it. Only parsed addresses enter the script, never text.
+
+use std::process::Stdio;
+
+use anyhow::{Context, Result, ensure};
+use baton_gateway::pipeline::Config;
+use ipnet::Ipv4Net;
+use tokio::{io::AsyncWriteExt, process::Command};
+
+use super::{DEVICE, Survey};
+
+pub const TABLE: &str = "baton";
+
+/// Replaces the table's rules in one transaction. Its counters and the kernel's bindings carry on.
+pub fn render(config: &Config, survey: &Survey) -> String {
+    let subnets =
+        |nat| config.subnets.iter().filter(move |subnet| subnet.nat == nat).flat_map(|s| &s.prefixes);
+    let nat_pools =
+        config.data_networks.iter().filter(|network| network.nat).flat_map(|network| &network.pools);
+    let grants = config.data_networks.iter().flat_map(|network| &network.allow);
+    let named = grants.chain(subnets(true)).chain(subnets(false)).filter(|prefix| prefix.prefix_len() == 32);
+    let sets = [
+        set("nat_subnets", subnets(true)),
+        set("routed_subnets", subnets(false)),
+        set("nat_pools", nat_pools),
+        set("named_hosts", named),
+    ]
+    .concat();
+    // Forwarding that was turned on for UEs must not join the machine's other networks together.
+    let transit = match survey.is_router {
+        true => String::new(),
+        false => format!("iifname != {DEVICE} oifname != {DEVICE} counter name transit drop"),
+    };
+    format!(
+        "add table ip {TABLE}
+        flush table ip {TABLE}
+        {sets}
+        table ip {TABLE} {{
+            counter gateway_itself {{}}
+            counter unsolicited {{}}
+            counter untranslatable {{}}
+            counter transit {{}}
+            chain input {{
+                type filter hook input priority filter;
+                iifname {DEVICE} ip daddr != @named_hosts counter name gateway_itself drop
+            }}
+            chain forward {{
+                type filter hook forward priority filter;
+                {transit}
+                iifname {DEVICE} ct state invalid ip daddr @routed_subnets accept
+                iifname {DEVICE} ct state invalid ip daddr @nat_subnets counter name untranslatable drop
+                iifname {DEVICE} ct state invalid ip saddr @nat_pools counter name untranslatable drop
+                oifname != {DEVICE} accept
+                iifname {DEVICE} accept
+                ct state established,related accept
+                ip saddr @routed_subnets accept
+                ip saddr @nat_subnets counter name unsolicited drop
+                ip daddr @nat_pools counter name unsolicited drop
+            }}
+            chain postrouting {{
+                type nat hook postrouting priority srcnat;
+                iifname != {DEVICE} accept
+                oifname {DEVICE} accept
+                ip daddr @routed_subnets accept
+                ip daddr @nat_subnets masquerade
+                ip saddr @nat_pools masquerade
+            }}
+        }}
+        "
+    )
+}
+
+fn set<'a>(name: &str, prefixes: impl Iterator<Item = &'a Ipv4Net>) -> String {
+    let mut script = format!(
+        "add set ip {TABLE} {name} {{ type ipv4_addr; flags interval; }}\nflush set ip {TABLE} {name}\n"
+    );
+    // nftables refuses elements that overlap.
+    let merged = Ipv4Net::aggregate(&prefixes.copied().collect());
+    if !merged.is_empty() {
+        let elements: Vec<_> = merged.iter().map(Ipv4Net::to_string).collect();
+        script += &format!("add element ip {TABLE} {name} {{ {} }}\n", elements.join(", "));
+    }
+    script
+}
+
+pub async fn load(script: &str) -> Result<()> {
+    let mut command = Command::new("nft");
+    command.args(["-f", "-"]).stdin(Stdio::piped()).stdout(Stdio::null()).stderr(Stdio::piped());
+    let mut nft = command.spawn().context("running nft, from the package nftables")?;
+    nft.stdin
+        .take()
+        .context("nft has no input")?
+        .write_all(script.as_bytes())
+        .await
+        .context("writing to nft")?;
+    let output = nft.wait_with_output().await?;
+    ensure!(
+        output.status.success(),
+        "nft refused the rules: {}",
+        String::from_utf8_lossy(&output.stderr).trim()
+    );
+    Ok(())
+}
+
+pub async fn remove_table() {
+    if let Err(error) = load(&format!("add table ip {TABLE}\ndelete table ip {TABLE}\n")).await {
+        tracing::warn!(%error, "cannot remove the nftables table");
+    }
+}

@@ -1,0 +1,64 @@
+//! The machine's addresses, and the settings that silently eat traffic.
+
+use std::{collections::BTreeSet, net::Ipv4Addr};
+
+use anyhow::Result;
+use rtnetlink::{
+    Handle, LinkUnspec,
+    packet_route::link::{AfSpecInet, AfSpecUnspec, InetDevConf, LinkAttribute},
+};
+
+use super::{DEVICE, link::local_addresses, read_number};
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Survey {
+    pub addresses: Vec<Ipv4Addr>,
+    /// `ip_forward` is on, so the machine is a router for more than this gateway.
+    pub is_router: bool,
+    pub warnings: Vec<String>,
+}
+
+impl Survey {
+    pub(super) async fn take(netlink: &Handle) -> Result<Self> {
+        let addresses = local_addresses()?;
+        let named = addresses.iter().map(|(name, _)| name.as_str()).filter(|name| *name != "lo");
+        let setting =
+            |interface: &str, name| read_number(&format!("/proc/sys/net/ipv4/conf/{interface}/{name}"));
+        let (mut warnings, mut strict) = (Vec::new(), Vec::new());
+        for interface in named.chain([DEVICE]).collect::<BTreeSet<_>>() {
+            if setting(interface, "forwarding") == Some(0)
+                && let Err(error) = enable_forwarding(netlink, interface).await
+            {
+                warnings.push(format!("ip_forward is off on {interface} and cannot be turned on: {error}"));
+            }
+            // The kernel takes the larger of the two; 1 is strict and 2 is loose.
+            if interface != DEVICE
+                && setting(interface, "rp_filter").max(setting("all", "rp_filter")) == Some(1)
+            {
+                strict.push(interface);
+            }
+        }
+        if !strict.is_empty() {
+            warnings.push(format!(
+                "rp_filter is strict on {}: packets are dropped unless the route back to their sender uses the \
+                 interface that they came in on",
+                strict.join(", ")
+            ));
+        }
+        Ok(Self {
+            addresses: addresses.iter().map(|(_, address)| *address).collect(),
+            is_router: setting("all", "forwarding") == Some(1),
+            warnings,
+        })
+    }
+}
+
+/// Through netlink, because `/proc/sys` is read-only in a pod.
+async fn enable_forwarding(netlink: &Handle, interface: &str) -> Result<(), rtnetlink::Error> {
+    let mut settings = InetDevConf::default();
+    settings.forwarding = 1;
+    let request = AfSpecUnspec::Inet(vec![AfSpecInet::DevConfRequest(settings)]);
+    let link = LinkUnspec::new_with_name(interface)
+        .append_extra_attribute(LinkAttribute::AfSpecUnspec(vec![request]));
+    netlink.link().set(link.build()).execute().await
+}

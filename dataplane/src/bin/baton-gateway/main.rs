@@ -1,0 +1,36 @@
+//! The shell around the pipeline: a thread for traffic, and a task for the operator and the kernel.
+
+mod control;
+mod credentials;
+mod flags;
+mod forwarder;
+mod kernel;
+mod metrics;
+
+use anyhow::Result;
+use baton_service::Service;
+use clap::Parser;
+
+#[tokio::main(flavor = "current_thread")]
+async fn main() -> Result<()> {
+    let flags = flags::Flags::parse();
+    let mut service = Service::start(&flags.service, "baton_gateway").await?;
+    let credentials = credentials::Credentials::open(&flags.credentials)?;
+    let link = kernel::TunnelLink::find(&flags)?;
+    let metrics = metrics::Metrics::register(&mut service.metrics);
+
+    // The socket comes first: it fails if another gateway runs here, whose state must be left alone.
+    let socket = forwarder::Socket::bind(link.bind)?;
+    service.metrics.register_collector(Box::new(kernel::Drops::new(socket.inode()?)));
+    let device = forwarder::Device::create(kernel::DEVICE)?;
+    let kernel = kernel::Kernel::open(device.index()?, &mut service)?;
+    let (forwarder, stopped) = forwarder::spawn(socket, device, flags.limits(link.mtu), metrics.clone())?;
+    service.spawn("forwarding", stopped);
+
+    tracing::info!(address = %link.advertise, mtu = link.mtu, "started");
+    let control = control::Control::new(kernel, forwarder, credentials, metrics, service.readiness.clone());
+    service.spawn("following the operator", control.run(flags.operator, link.advertise));
+    let result = service.run().await;
+    kernel::remove_table().await;
+    result
+}

@@ -1,0 +1,3 @@
+//! The gateway's pure core. The program around it is in `bin/baton-gateway`.
+
+pub mod pipeline;

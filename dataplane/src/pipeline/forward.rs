@@ -1,0 +1,158 @@
+//! The way of user packets and End Markers through a hop.
+
+use std::net::Ipv4Addr;
+
+use baton_gtpu::{Direction, Extension, Extensions, Header, Kind, Message, PORT, Teid};
+
+use super::{
+    Config, DropReason, Limits, Outcome, Output, Pipeline, Verdict,
+    buffer::Origin,
+    inner::Inner,
+    rules::{Framing, Hop, Tunnel, Upstream},
+};
+
+/// Outer IPv4 and UDP, GTP-U with a PDU Session Container, then inner IPv4 and TCP.
+const SEGMENT_OVERHEAD: u16 = 20 + 8 + 16 + 20 + 20;
+const MAX_UDP_PAYLOAD: usize = 65535 - 20 - 8;
+
+impl Pipeline {
+    pub(super) fn on_tunnel(&mut self, message: &Message, datagram: &[u8], out: &mut Output) -> Verdict {
+        let config = self.config.as_ref().ok_or(DropReason::NotConfigured)?;
+        let (session, hop, direction) =
+            self.rules.by_teid(message.header.teid).ok_or(DropReason::UnknownTeid)?;
+        check_extensions(message, false)?;
+        let inner = match message.header.kind {
+            Kind::G_PDU => Some(Inner::parse(message.payload)?),
+            _ => None,
+        };
+        match (direction, &inner) {
+            (Direction::Uplink, Some(inner)) => return self.uplink(config, hop, message, inner, out),
+            (Direction::Uplink, None) => return Err(DropReason::UnexpectedMessage),
+            (_, Some(inner)) if Some(inner.destination()) != hop.ipv4 => {
+                return Err(DropReason::WrongDestination);
+            }
+            // Nobody is listening for it, and it must not page the phone.
+            (_, None) if hop.idle => return Err(DropReason::UnexpectedMessage),
+            _ => {}
+        }
+        match &hop.downstream {
+            Some(tunnel) => {
+                send(tunnel, message.header, message.extensions, inner.as_ref(), &self.limits, out)?;
+                Ok(if inner.is_some() { Outcome::SentDownlink } else { Outcome::EndMarker })
+            }
+            None => self.buffers.hold(&session.id, hop.idle, Origin::Tunnel, datagram, &self.limits, out),
+        }
+    }
+
+    pub(super) fn on_network(&mut self, packet: &[u8], out: &mut Output) -> Verdict {
+        let config = self.config.as_ref().ok_or(DropReason::NotConfigured)?;
+        let inner = Inner::parse(packet)?;
+        let session = self.rules.by_address(inner.destination()).ok_or(DropReason::NoSession)?;
+        let mut hops = session.hops.iter().filter(|hop| hop.ipv4 == Some(inner.destination()));
+        let hop = match config.subnet(inner.quoted_destination().unwrap_or(inner.source())) {
+            Some((subnet, _)) => hops.find(|hop| hop.admits(subnet)),
+            None => hops.find(|hop| hop.data_network().is_some()),
+        };
+        let hop = hop.ok_or(DropReason::SubnetForbidden)?;
+        match &hop.downstream {
+            Some(tunnel) => {
+                let header = Header::new(Kind::G_PDU, Teid(0));
+                send(tunnel, header, Extensions::default(), Some(&inner), &self.limits, out)?;
+                Ok(Outcome::SentDownlink)
+            }
+            None => self.buffers.hold(&session.id, hop.idle, Origin::Network, packet, &self.limits, out),
+        }
+    }
+
+    fn uplink(
+        &self,
+        config: &Config,
+        hop: &Hop,
+        message: &Message,
+        inner: &Inner,
+        out: &mut Output,
+    ) -> Verdict {
+        if Some(inner.source()) != hop.ipv4 {
+            return Err(DropReason::SpoofedSource);
+        }
+        let destination = inner.destination();
+        let outcome = match (config.subnet(destination), &hop.upstream) {
+            (Some((subnet, length)), _) if hop.admits(subnet) => {
+                config.check_open(destination, || Some(length))?;
+                Outcome::ToSubnet
+            }
+            (Some((subnet, _)), _) if hop.fronts(subnet) => return Err(DropReason::SubnetForbidden),
+            // The kernel would route it to the subnet, whichever way it came.
+            (Some(_), Some(Upstream::DataNetwork(_))) => return Err(DropReason::SubnetForbidden),
+            (None, Some(Upstream::DataNetwork(name))) => {
+                self.check_not_ue(config, destination)?;
+                config.check_open(destination, || config.data_network(name)?.longest_grant(destination))?;
+                Outcome::ToDataNetwork
+            }
+            (_, Some(Upstream::Tunnel(tunnel))) => {
+                send(tunnel, message.header, message.extensions, Some(inner), &self.limits, out)?;
+                return Ok(Outcome::RelayedUplink);
+            }
+            (_, None) => return Err(DropReason::NoUpstream),
+        };
+        if outcome == Outcome::ToSubnet {
+            self.check_not_ue(config, destination)?;
+        }
+        check_extensions(message, true)?;
+        inner.clamp_mss(max_segment(&self.limits), out.deliver(inner.bytes));
+        Ok(outcome)
+    }
+
+    fn check_not_ue(&self, config: &Config, destination: Ipv4Addr) -> Result<(), DropReason> {
+        let is_ue = config.is_pooled(destination) || self.rules.by_address(destination).is_some();
+        if is_ue { Err(DropReason::UeToUe) } else { Ok(()) }
+    }
+}
+
+/// Sends a message into a tunnel with that tunnel's TEID and framing, keeping its other fields.
+pub(super) fn send(
+    tunnel: &Tunnel,
+    header: Header,
+    extensions: Extensions,
+    inner: Option<&Inner>,
+    limits: &Limits,
+    out: &mut Output,
+) -> Result<(), DropReason> {
+    let (keeps_container, added) = match &tunnel.framing {
+        Framing::Transparent => (true, None),
+        Framing::Eps => (false, None),
+        Framing::FiveGs(ours) => match extensions.session_container() {
+            // One that came with the packet may say more than the QFI.
+            Some(theirs) if theirs.direction() == Direction::Downlink => (true, None),
+            _ => (false, Some(ours.extension())),
+        },
+    };
+    let kept = extensions
+        .filter(|e| e.is_relayed() && (keeps_container || e.kind() != Extension::SESSION_CONTAINER));
+    let payload = inner.map_or(&[][..], |inner| inner.bytes);
+    let datagram = out.send((tunnel.to.address, PORT).into(), |bytes| {
+        let start = bytes.len();
+        let encoded =
+            Header { teid: tunnel.to.teid, ..header }.encode(added.into_iter().chain(kept), payload, bytes);
+        if encoded.is_err() || bytes.len() - start > MAX_UDP_PAYLOAD {
+            bytes.truncate(start);
+        }
+    });
+    if datagram.is_empty() {
+        return Err(DropReason::TooBig);
+    }
+    if let Some(inner) = inner {
+        let start = datagram.len() - payload.len();
+        inner.clamp_mss(max_segment(limits), &mut datagram[start..]);
+    }
+    Ok(())
+}
+
+fn check_extensions(message: &Message, at_tunnel_end: bool) -> Result<(), DropReason> {
+    let refused = message.extensions.into_iter().any(|extension| extension.is_refused(at_tunnel_end));
+    if refused { Err(DropReason::UnsupportedExtension) } else { Ok(()) }
+}
+
+fn max_segment(limits: &Limits) -> u16 {
+    limits.mtu.saturating_sub(SEGMENT_OVERHEAD)
+}

@@ -1,0 +1,136 @@
+//! What the pipeline produces.
+
+use std::{net::SocketAddr, ops::Range};
+
+use super::{SessionId, Verdict};
+
+macro_rules! counted {
+    ($(#[$meta:meta])* $name:ident { $($(#[$doc:meta])* $variant:ident = $label:literal,)* }) => {
+        $(#[$meta])*
+        #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+        #[non_exhaustive]
+        pub enum $name { $($(#[$doc])* $variant,)* }
+
+        impl $name {
+            pub const ALL: &[Self] = &[$(Self::$variant,)*];
+
+            /// Its value as a metric label.
+            pub fn label(self) -> &'static str {
+                match self { $(Self::$variant => $label,)* }
+            }
+        }
+    };
+}
+
+counted! {
+    /// What became of a packet that was not dropped.
+    Outcome {
+        RelayedUplink = "relayed_uplink",
+        SentDownlink = "sent_downlink",
+        ToDataNetwork = "to_data_network",
+        ToSubnet = "to_subnet",
+        Buffered = "buffered",
+        EndMarker = "end_marker",
+        EchoAnswered = "echo_answered",
+        ErrorIndication = "error_indication",
+    }
+}
+
+counted! {
+    /// Why a packet was dropped; `docs/operations.md` explains each.
+    DropReason {
+        NotConfigured = "not_configured",
+        MalformedGtp = "malformed_gtp",
+        UnexpectedMessage = "unexpected_message",
+        UnsupportedExtension = "unsupported_extension",
+        UnknownTeid = "unknown_teid",
+        NotIpv4 = "not_ipv4",
+        MalformedIp = "malformed_ip",
+        SourceRouted = "source_routed",
+        SpoofedSource = "spoofed_source",
+        WrongDestination = "wrong_destination",
+        NoSession = "no_session",
+        NoUpstream = "no_upstream",
+        SubnetForbidden = "subnet_forbidden",
+        ClosedDestination = "closed_destination",
+        UeToUe = "ue_to_ue",
+        BufferFull = "buffer_full",
+        BufferDiscarded = "buffer_discarded",
+        TooBig = "too_big",
+        SendFailed = "send_failed",
+        NetworkDeviceFailed = "network_device_failed",
+    }
+}
+
+/// Packets to send, in order, and counts of what happened. Clearing it keeps its memory.
+#[derive(Debug, Default)]
+pub struct Output {
+    bytes: Vec<u8>,
+    datagrams: Vec<(SocketAddr, Range<usize>)>,
+    packets: Vec<Range<usize>>,
+    waiting: Vec<SessionId>,
+    outcomes: [u64; Outcome::ALL.len()],
+    drops: [u64; DropReason::ALL.len()],
+}
+
+impl Output {
+    /// UDP datagrams for base stations and gateways.
+    pub fn datagrams(&self) -> impl Iterator<Item = (SocketAddr, &[u8])> {
+        self.datagrams.iter().map(|(to, range)| (*to, &self.bytes[range.clone()]))
+    }
+
+    /// IP packets for the kernel to route.
+    pub fn packets(&self) -> impl Iterator<Item = &[u8]> {
+        self.packets.iter().map(|range| &self.bytes[range.clone()])
+    }
+
+    /// Idle sessions that have begun to buffer.
+    pub fn waiting(&self) -> &[SessionId] {
+        &self.waiting
+    }
+
+    pub fn count(&self, outcome: Outcome) -> u64 {
+        self.outcomes[outcome as usize]
+    }
+
+    pub fn dropped(&self, reason: DropReason) -> u64 {
+        self.drops[reason as usize]
+    }
+
+    pub fn clear(&mut self) {
+        self.bytes.clear();
+        self.datagrams.clear();
+        self.packets.clear();
+        self.waiting.clear();
+        self.outcomes.fill(0);
+        self.drops.fill(0);
+    }
+
+    pub(super) fn record(&mut self, verdict: Verdict) {
+        match verdict {
+            Ok(outcome) => self.outcomes[outcome as usize] += 1,
+            Err(reason) => self.drops[reason as usize] += 1,
+        }
+    }
+
+    /// Queues whatever `write` appends, and returns it for last touches.
+    pub(super) fn send(&mut self, to: SocketAddr, write: impl FnOnce(&mut Vec<u8>)) -> &mut [u8] {
+        let start = self.bytes.len();
+        write(&mut self.bytes);
+        if self.bytes.len() > start {
+            self.datagrams.push((to, start..self.bytes.len()));
+        }
+        &mut self.bytes[start..]
+    }
+
+    pub(super) fn deliver(&mut self, packet: &[u8]) -> &mut [u8] {
+        let start = self.bytes.len();
+        self.bytes.extend_from_slice(packet);
+        self.packets.push(start..self.bytes.len());
+        &mut self.bytes[start..]
+    }
+
+    pub(super) fn report_waiting(&mut self, session: SessionId) {
+        self.waiting.push(session);
+    }
+}
