@@ -1,0 +1,122 @@
+//! Reading from and writing to the Kubernetes API.
+
+mod ranges;
+mod status;
+
+use std::{collections::BTreeMap, time::Duration};
+
+use anyhow::{Context, Result};
+use baton_crds::Name;
+use futures::{Stream, StreamExt};
+use kube::{
+    Api, Client, Resource, ResourceExt,
+    core::{DeserializeGuard, NamespaceResourceScope},
+    runtime::{watcher, watcher::Event},
+};
+pub use ranges::follow_ranges;
+use serde::de::DeserializeOwned;
+pub use status::StatusWriter;
+
+use crate::{controller::Inputs, domain::Input, store::Change};
+
+const RETRY: Duration = Duration::from_secs(1);
+
+#[derive(Clone)]
+pub struct Cluster {
+    pub client: Client,
+    pub namespace: String,
+}
+
+pub trait Watchable:
+    Resource<DynamicType = ()> + Clone + std::fmt::Debug + DeserializeOwned + Send + 'static
+{
+}
+impl<K: Resource<DynamicType = ()> + Clone + std::fmt::Debug + DeserializeOwned + Send + 'static> Watchable
+    for K
+{
+}
+
+impl Cluster {
+    pub async fn connect(namespace: Option<String>) -> Result<Self> {
+        let client =
+            Client::try_default().await.context("finding the Kubernetes API server; is KUBECONFIG set?")?;
+        Ok(Self { namespace: namespace.unwrap_or_else(|| client.default_namespace().to_owned()), client })
+    }
+
+    pub fn api<K: Resource<DynamicType = (), Scope = NamespaceResourceScope>>(&self) -> Api<K> {
+        Api::namespaced(self.client.clone(), &self.namespace)
+    }
+
+    /// Passes every change of one kind to the domain.
+    pub fn follow<K: Watchable + Resource<Scope = NamespaceResourceScope>>(
+        &self,
+        inputs: Inputs,
+        input: fn(Change<K>) -> Input,
+    ) -> impl Future<Output = Result<()>> + use<K> {
+        let mut changes = changes(self.api(), "").boxed();
+        async move {
+            while let Some(change) = changes.next().await {
+                inputs.send(input(change)).await?;
+            }
+            Ok(())
+        }
+    }
+}
+
+/// Watches for ever. An object that cannot be read is logged, and counts as unchanged.
+pub fn changes<K: Watchable>(
+    api: Api<DeserializeGuard<K>>,
+    labels: &str,
+) -> impl Stream<Item = Change<K>> + use<K> {
+    let events = watcher(api, watcher::Config::default().labels(labels)).boxed();
+    futures::stream::unfold(events, async |mut events| {
+        let (mut listed, mut unreadable, mut last_error) = (Vec::new(), Vec::new(), String::new());
+        let read = |object: DeserializeGuard<K>| {
+            let name = Name(object.name_any());
+            object.0.map_err(|invalid| {
+                tracing::error!(kind = %K::kind(&()), %name, error = invalid.error, "cannot read an object");
+                name
+            })
+        };
+        let change = loop {
+            match events.next().await? {
+                Ok(Event::Init) => (listed, unreadable) = (Vec::new(), Vec::new()),
+                Ok(Event::InitApply(object)) => {
+                    read(object).map_or_else(|name| unreadable.push(name), |o| listed.push(o))
+                }
+                Ok(Event::InitDone) => break Change::Listed(listed, unreadable),
+                Ok(Event::Delete(object)) => break Change::Deleted(Name(object.name_any())),
+                Ok(Event::Apply(object)) => {
+                    if let Ok(object) = read(object) {
+                        break Change::Applied(Box::new(object));
+                    }
+                }
+                Err(error) => {
+                    if std::mem::replace(&mut last_error, error.to_string()) != last_error {
+                        tracing::warn!(kind = %K::kind(&()), %error, "cannot watch; retrying");
+                    }
+                    tokio::time::sleep(RETRY).await;
+                }
+            }
+        };
+        Some((change, events))
+    })
+}
+
+/// What `keep` makes of each object of a kind, once the kind has been listed.
+pub struct Mirror<T>(pub Option<BTreeMap<Name, T>>);
+
+impl<T> Mirror<T> {
+    pub fn apply<K: Watchable>(&mut self, change: Change<K>, keep: impl Fn(K) -> T) {
+        let entry = |object: K| (Name(object.name_any()), keep(object));
+        let known = self.0.get_or_insert_default();
+        match change {
+            Change::Listed(objects, unreadable) => {
+                known.retain(|name, _| unreadable.contains(name));
+                known.extend(objects.into_iter().map(entry));
+            }
+            Change::Applied(object) => known.extend([entry(*object)]),
+            Change::Deleted(name) => drop(known.remove(&name)),
+        }
+    }
+}

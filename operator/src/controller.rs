@@ -1,0 +1,149 @@
+//! Feeds the domain, and carries out what it decides.
+
+use std::collections::{BTreeSet, HashMap};
+
+use anyhow::{Context, Result};
+use baton_crds::{GatewayName, Name};
+use baton_proto::{self as wire, report};
+use baton_service::{Readiness, Service};
+use jiff::Timestamp;
+use prometheus_client::metrics::{counter::Counter, gauge::Gauge};
+use tokio::sync::{mpsc, watch};
+
+use crate::{
+    api::StatusWriter,
+    domain::{Domain, Input},
+    topology::Greeting,
+};
+
+const QUEUE: usize = 1024;
+
+pub type Updates = mpsc::UnboundedSender<Vec<wire::Update>>;
+
+pub enum Event {
+    Input(Input),
+    /// A newer stream of the same gateway replaces an older one, whose events then count for nothing.
+    Stream(GatewayName, u64, StreamEvent),
+}
+
+pub enum StreamEvent {
+    Opened(Greeting, Updates),
+    Reported(report::Kind),
+    Closed,
+}
+
+#[derive(Clone)]
+pub struct Inputs(mpsc::Sender<Event>);
+
+impl Inputs {
+    pub async fn send(&self, input: Input) -> Result<()> {
+        self.send_event(Event::Input(input)).await
+    }
+
+    pub async fn send_event(&self, event: Event) -> Result<()> {
+        self.0.send(event).await.ok().context("the controller has stopped")
+    }
+}
+
+pub struct Controller {
+    domain: Domain,
+    events: mpsc::Receiver<Event>,
+    streams: HashMap<GatewayName, (u64, Updates)>,
+    writer: StatusWriter,
+    hosts: watch::Sender<BTreeSet<Name>>,
+    readiness: Readiness,
+    metrics: Metrics,
+}
+
+#[derive(Default)]
+struct Metrics {
+    plans: Counter,
+    updates: Counter,
+    sessions: Gauge,
+    gateways: Gauge,
+}
+
+impl Controller {
+    pub fn new(domain: Domain, writer: StatusWriter, service: &mut Service) -> (Self, Inputs) {
+        let (metrics, registry) = (Metrics::default(), &mut service.metrics);
+        registry.register("plans", "Times that a UE was planned", metrics.plans.clone());
+        registry.register("updates", "Snapshots and deltas sent to gateways", metrics.updates.clone());
+        registry.register("sessions", "Sessions that hold an address or a TEID", metrics.sessions.clone());
+        registry.register("connected_gateways", "Gateways with a stream", metrics.gateways.clone());
+        let (inputs, events) = mpsc::channel(QUEUE);
+        let (streams, hosts, readiness) =
+            (HashMap::new(), watch::Sender::default(), service.readiness.clone());
+        (Self { domain, events, streams, writer, hosts, readiness, metrics }, Inputs(inputs))
+    }
+
+    pub fn hosts(&self) -> watch::Receiver<BTreeSet<Name>> {
+        self.hosts.subscribe()
+    }
+
+    pub async fn run(mut self) -> Result<()> {
+        let mut events = Vec::new();
+        loop {
+            let wait = self
+                .domain
+                .due()
+                .map(|due| Timestamp::now().duration_until(due).try_into().unwrap_or_default());
+            tokio::select! {
+                biased;
+                _ = self.events.recv_many(&mut events, QUEUE) => {}
+                () = tokio::time::sleep(wait.unwrap_or_default()), if wait.is_some() => {}
+            }
+            let now = Timestamp::now();
+            let stations_changed =
+                events.iter().any(|event| matches!(event, Event::Input(Input::Stations(_))));
+            for event in events.drain(..) {
+                if let Some(input) = self.admit(event) {
+                    self.domain.handle(input, now);
+                }
+            }
+            if stations_changed {
+                let hosts = self.domain.hosts();
+                self.hosts.send_if_modified(|known| std::mem::replace(known, hosts) != *known);
+            }
+            self.work(now);
+        }
+    }
+
+    fn admit(&mut self, event: Event) -> Option<Input> {
+        let (gateway, id, event) = match event {
+            Event::Input(input) => return Some(input),
+            Event::Stream(gateway, id, event) => (gateway, id, event),
+        };
+        let current = self.streams.get(&gateway).is_some_and(|(current, _)| *current == id);
+        match event {
+            StreamEvent::Opened(greeting, updates) => {
+                tracing::info!(%gateway, address = %greeting.address, "gateway connected");
+                self.streams.insert(gateway.clone(), (id, updates));
+                Some(Input::Connected(gateway, greeting))
+            }
+            _ if !current => None,
+            StreamEvent::Reported(report) => Some(Input::Reported(gateway, report)),
+            StreamEvent::Closed => {
+                tracing::warn!(%gateway, "gateway disconnected");
+                self.streams.remove(&gateway);
+                Some(Input::Disconnected(gateway))
+            }
+        }
+    }
+
+    fn work(&mut self, now: Timestamp) {
+        let effects = self.domain.work(now);
+        for (gateway, update) in effects.updates {
+            // A stream that has just ended says so with an event of its own.
+            if self.streams.get(&gateway).is_some_and(|(_, updates)| updates.send(update).is_ok()) {
+                self.metrics.updates.inc();
+            }
+        }
+        effects.writes.into_iter().for_each(|write| self.writer.write(write));
+        self.metrics.plans.inc_by(effects.plans);
+        self.metrics.sessions.set(self.domain.session_count() as i64);
+        self.metrics.gateways.set(self.streams.len() as i64);
+        if self.domain.is_serving() {
+            self.readiness.set();
+        }
+    }
+}

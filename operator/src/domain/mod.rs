@@ -1,0 +1,283 @@
+//! One control domain's whole state, with no I/O: inputs go in, and updates and status writes come out.
+
+mod agenda;
+#[cfg(test)]
+mod tests;
+
+use std::{
+    collections::{BTreeMap, BTreeSet, HashMap},
+    net::IpAddr,
+};
+
+use agenda::Agenda;
+use baton_crds::*;
+use baton_proto::{self as wire, report};
+use ipnet::IpNet;
+use jiff::{SignedDuration, Timestamp};
+use rand::rngs::StdRng;
+
+use crate::{
+    ledger::{Ledger, SessionId},
+    outbox::{Outbox, Outboxes},
+    planner::{self, Timing, UeState, World},
+    store::{Change, StatusWrite, Store},
+    topology::{Greeting, Objects, Surroundings, Topology},
+};
+
+/// UEs planned between looks at the inputs.
+const PLANS_PER_TURN: usize = 128;
+/// Lets gateways acknowledge an edit before its status is written.
+const REPORT_DELAY: SignedDuration = SignedDuration::from_millis(250);
+/// Keeps session counts from costing a write for each attach.
+const REPORT_PERIOD: SignedDuration = SignedDuration::from_secs(2);
+
+#[derive(Debug)]
+pub enum Input {
+    Pools(Change<GatewayPool>),
+    Stations(Change<BaseStation>),
+    DataNetworks(Change<DataNetwork>),
+    LocalNetworks(Change<LocalNetwork>),
+    Subnets(Change<Subnet>),
+    Ues(Change<UserEquipment>),
+    Cluster(BTreeSet<IpNet>),
+    Hosts(BTreeMap<Name, IpAddr>),
+    FleetWarnings(BTreeMap<GatewayName, String>),
+    Connected(GatewayName, Greeting),
+    Reported(GatewayName, report::Kind),
+    Disconnected(GatewayName),
+}
+
+#[derive(Default)]
+pub struct Effects {
+    pub updates: Vec<(GatewayName, Vec<wire::Update>)>,
+    pub writes: Vec<StatusWrite>,
+    pub plans: u64,
+}
+
+pub struct Domain {
+    timing: Timing,
+    objects: Objects,
+    surroundings: Surroundings,
+    topology: Topology,
+    topology_stale: bool,
+    report_at: Timestamp,
+    ues: Store<UserEquipment>,
+    records: HashMap<Name, Record>,
+    ledger: Ledger,
+    outboxes: Outboxes,
+    agenda: Agenda,
+    /// Every stored UE has been planned once, so a snapshot leaves nobody out.
+    serving: bool,
+}
+
+struct Record {
+    uid: Option<String>,
+    state: UeState,
+    /// Where its rules are.
+    placed: BTreeSet<(SessionId, GatewayName)>,
+}
+
+impl Domain {
+    pub fn new(timing: Timing, runs_pods: bool, random: StdRng) -> Self {
+        Self {
+            timing,
+            objects: Objects::default(),
+            surroundings: Surroundings { runs_pods, ..Surroundings::default() },
+            topology: Topology::default(),
+            topology_stale: true,
+            report_at: Timestamp::MAX,
+            ues: Store::default(),
+            records: HashMap::new(),
+            ledger: Ledger::new(timing.rest, random),
+            outboxes: Outboxes::default(),
+            agenda: Agenda::default(),
+            serving: false,
+        }
+    }
+
+    pub fn handle(&mut self, input: Input, now: Timestamp) {
+        let touched = match input {
+            Input::Pools(change) => self.objects.pools.apply(change),
+            Input::Stations(change) => self.objects.stations.apply(change),
+            Input::DataNetworks(change) => self.objects.data_networks.apply(change),
+            Input::LocalNetworks(change) => self.objects.local_networks.apply(change),
+            Input::Subnets(change) => self.objects.subnets.apply(change),
+            Input::Ues(change) => {
+                return self.ues.apply(change).into_iter().for_each(|ue| self.track(ue.name, now));
+            }
+            Input::Reported(gateway, report) => return self.handle_report(&gateway, report),
+            Input::FleetWarnings(warnings) => return self.surroundings.fleet_warnings = warnings,
+            Input::Cluster(ranges) => return self.learn(|surroundings| surroundings.cluster = Some(ranges)),
+            Input::Hosts(hosts) => return self.learn(|surroundings| surroundings.hosts = hosts),
+            Input::Connected(gateway, greeting) => {
+                self.outboxes.of(&gateway).reset(true);
+                return self.learn(|surroundings| drop(surroundings.gateways.insert(gateway, greeting)));
+            }
+            Input::Disconnected(gateway) => {
+                self.outboxes.of(&gateway).reset(false);
+                return self.topology_stale = true;
+            }
+        };
+        self.topology_stale |= touched.iter().any(|object| object.edited);
+    }
+
+    fn learn(&mut self, change: impl FnOnce(&mut Surroundings)) {
+        change(&mut self.surroundings);
+        self.topology_stale = true;
+    }
+
+    fn handle_report(&mut self, gateway: &GatewayName, report: report::Kind) {
+        match report {
+            report::Kind::Ack(ack) => {
+                let outbox = self.outboxes.of(gateway);
+                self.topology_stale |= !outbox.is_ready();
+                outbox.acknowledge(ack).into_iter().for_each(|session| self.agenda.add(session.ue));
+            }
+            report::Kind::Health(health) => {
+                self.surroundings
+                    .gateways
+                    .entry(gateway.clone())
+                    .and_modify(|g| g.warnings = health.warnings);
+            }
+            report::Kind::DownlinkWaiting(waiting) => {
+                let ue = waiting.session.split_once('/').map_or("", |(ue, _)| ue);
+                if let Some(record) =
+                    self.records.get_mut(ue).filter(|r| r.placed.iter().any(|(_, g)| g == gateway))
+                {
+                    record.state.request_paging();
+                    self.agenda.add(Name(ue.to_owned()));
+                }
+            }
+            report::Kind::Hello(_) => {}
+        }
+    }
+
+    /// Brings the ledger up to date with one UE's arrival, change or departure.
+    fn track(&mut self, name: Name, now: Timestamp) {
+        let stored = self.ues.get(&name.0);
+        let uid = stored.map(|stored| &stored.object.metadata.uid);
+        if self.records.get(&name).is_some_and(|record| Some(&record.uid) != uid)
+            && let Some(record) = self.records.remove(&name)
+        {
+            record.state.release(&name, &mut self.ledger, now);
+            record
+                .placed
+                .iter()
+                .for_each(|(session, gateway)| self.outboxes.of(gateway).set_session(session, None));
+            self.agenda.set_timer(&name, None);
+        }
+        if let Some(stored) = stored {
+            self.records.entry(name.clone()).or_insert_with(|| Record {
+                uid: stored.object.metadata.uid.clone(),
+                state: UeState::adopt(&name, &stored.object, &mut self.ledger, now),
+                placed: BTreeSet::new(),
+            });
+        }
+        let rivals =
+            self.ledger.identities.update(&name, stored.map(|stored| (&*stored.object, stored.seniority)));
+        rivals.into_iter().chain([name]).for_each(|ue| self.agenda.add(ue));
+    }
+
+    /// Does a bounded amount of the work that is due.
+    pub fn work(&mut self, now: Timestamp) -> Effects {
+        let mut effects = Effects::default();
+        if !self.has_everything() {
+            return effects;
+        }
+        self.ledger.end_rests(now);
+        if std::mem::take(&mut self.topology_stale) {
+            self.rebuild(now);
+        }
+        while (!self.serving || effects.plans < PLANS_PER_TURN as u64)
+            && let Some(name) = self.agenda.next(now)
+        {
+            effects.writes.extend(self.plan(&name, now));
+            effects.plans += 1;
+        }
+        self.serving = true;
+        if self.report_at <= now {
+            self.report_at = now + REPORT_PERIOD;
+            effects.writes.extend(self.topology.report(
+                &mut self.objects,
+                &self.surroundings,
+                &self.outboxes,
+                &self.ledger,
+                now,
+            ));
+            self.outboxes.0.values_mut().for_each(Outbox::offer_refused_again);
+        }
+        let members =
+            self.outboxes.0.iter_mut().filter(|(gateway, _)| self.topology.gateway(gateway).is_some());
+        effects
+            .updates
+            .extend(members.filter_map(|(gateway, outbox)| Some((gateway.clone(), outbox.poll()?))));
+        effects
+    }
+
+    fn rebuild(&mut self, now: Timestamp) {
+        self.topology =
+            Topology::build(&self.objects, &self.surroundings, &self.outboxes, self.topology.revision + 1);
+        let (topology, outboxes) = (&self.topology, &mut self.outboxes);
+        outboxes.0.retain(|_, outbox| !outbox.is_unused());
+        self.surroundings
+            .gateways
+            .retain(|name, _| topology.gateway(name).is_some() || outboxes.0.contains_key(name));
+        for (gateway, config) in topology.configs(&self.surroundings) {
+            outboxes.of(gateway).set_config(config);
+        }
+        self.ues.iter().for_each(|(name, _)| self.agenda.add_to_sweep(name.clone()));
+        // At start, give gateways time to dial in before reporting them missing.
+        self.report_at = self.report_at.min(now + if self.serving { REPORT_DELAY } else { REPORT_PERIOD });
+    }
+
+    fn plan(&mut self, name: &Name, now: Timestamp) -> Option<StatusWrite> {
+        let (stored, record) = (self.ues.get(&name.0)?, self.records.get_mut(name)?);
+        let world = World { topology: &self.topology, outboxes: &self.outboxes, timing: &self.timing, now };
+        let plan = planner::plan(
+            name,
+            &stored.object,
+            stored.last_status(),
+            &mut record.state,
+            &mut self.ledger,
+            world,
+        );
+
+        let mut stale = std::mem::take(&mut record.placed);
+        for (session, rules) in plan.rules {
+            for (gateway, rules) in rules {
+                self.outboxes.of(&gateway).set_session(&session, Some(rules));
+                let place = (session.clone(), gateway);
+                stale.remove(&place);
+                record.placed.insert(place);
+            }
+        }
+        stale.iter().for_each(|(session, gateway)| self.outboxes.of(gateway).set_session(session, None));
+        self.agenda.set_timer(name, plan.look_again);
+        self.ues.report(name, plan.status?)
+    }
+
+    /// When to call [`Self::work`] again if no input comes.
+    pub fn due(&self) -> Option<Timestamp> {
+        self.serving.then(|| self.agenda.due().map_or(self.report_at, |time| time.min(self.report_at)))
+    }
+
+    pub fn is_serving(&self) -> bool {
+        self.serving
+    }
+
+    /// The host names that base stations go by.
+    pub fn hosts(&self) -> BTreeSet<Name> {
+        self.objects.stations.iter().filter_map(|(_, station)| station.spec.host.clone()).collect()
+    }
+
+    pub fn session_count(&self) -> usize {
+        self.ledger.session_count()
+    }
+
+    fn has_everything(&self) -> bool {
+        let Objects { pools, stations, data_networks, local_networks, subnets } = &self.objects;
+        let listed =
+            [pools.listed, stations.listed, data_networks.listed, local_networks.listed, subnets.listed];
+        listed == [true; 5] && self.ues.listed && self.surroundings.cluster.is_some()
+    }
+}

@@ -1,0 +1,73 @@
+use proptest::{collection::vec, prelude::*, test_runner::RngSeed};
+use rand::SeedableRng;
+
+use super::*;
+
+const REST: SignedDuration = SignedDuration::from_secs(10);
+
+fn ledger(seed: u64) -> Ledger {
+    Ledger::new(REST, StdRng::seed_from_u64(seed))
+}
+
+fn session(n: u8) -> SessionId {
+    SessionId { ue: Name(format!("ue-{n}")), session: Name("s".into()) }
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(2152), ..Default::default() })]
+
+    /// The model maps each address to when it may be given out again.
+    #[test]
+    fn an_address_is_given_exactly_when_one_is_free_and_rested(
+        length in 27..=32u8, steps in vec((0..40u8, 0..4i64), 1..300),
+    ) {
+        let range = Ipv4Net::new(Ipv4Addr::new(255, 255, 255, 255), length).unwrap().trunc();
+        let usable: Vec<_> = range.hosts().skip(usize::from(length < 31)).collect();
+        let (mut ledger, mut now) = (ledger(0), Timestamp::UNIX_EPOCH);
+        let (mut free_at, mut held) = (HashMap::new(), HashMap::new());
+        for (n, seconds) in steps {
+            now += SignedDuration::from_secs(seconds);
+            ledger.end_rests(now);
+            if let Some(address) = held.remove(&n) {
+                ledger.settle(&session(n), Claims::default(), now);
+                free_at.insert(address, now + REST);
+                continue;
+            }
+            let free: Vec<_> = usable.iter().filter(|a| free_at.get(*a).is_none_or(|at| *at <= now)).collect();
+            match ledger.allocate_address(&session(n), range) {
+                None => prop_assert!(free.is_empty()),
+                Some(address) => {
+                    prop_assert!(free.contains(&&address));
+                    free_at.insert(address, Timestamp::MAX);
+                    held.insert(n, address);
+                }
+            }
+        }
+    }
+
+    /// The same seed makes the generator propose the same TEIDs again.
+    #[test]
+    fn a_teid_is_not_given_again_until_it_has_rested(seed: u64, count in 1..50usize, waited in 0..20i64) {
+        let (mut ledger, start) = (ledger(seed), Timestamp::UNIX_EPOCH);
+        let draw = |ledger: &mut Ledger, n| -> BTreeSet<_> {
+            ledger.random = StdRng::seed_from_u64(seed);
+            (0..count).map(|_| ledger.allocate_teid(&session(n))).collect()
+        };
+        let (first, second) = (draw(&mut ledger, 0), draw(&mut ledger, 1));
+        prop_assert!(first.len() == count && first.is_disjoint(&second));
+        ledger.settle(&session(0), Claims::default(), start);
+        ledger.end_rests(start + SignedDuration::from_secs(waited));
+        let third = draw(&mut ledger, 2);
+        prop_assert!(third.is_disjoint(&second));
+        prop_assert_eq!(third.is_disjoint(&first), waited < REST.as_secs());
+    }
+}
+
+#[test]
+fn a_rebuilt_ledger_goes_on_after_the_highest_address_in_use() {
+    let (mut ledger, range) = (ledger(0), "10.0.0.0/24".parse().unwrap());
+    let claims = Claims { addresses: [Ipv4Addr::new(10, 0, 0, 7)].into(), ..Claims::default() };
+    ledger.settle(&session(0), claims.clone(), Timestamp::UNIX_EPOCH);
+    assert!(!ledger.admits(&session(1), &claims));
+    assert_eq!(ledger.allocate_address(&session(1), range), Some(Ipv4Addr::new(10, 0, 0, 8)));
+}

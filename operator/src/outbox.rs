@@ -1,0 +1,199 @@
+//! What each gateway should hold, and how much of that it has acknowledged.
+//!
+//! A gateway has one update in flight at a time. Changes made meanwhile form the next, so a slow
+//! gateway gets larger batches and holds up nobody else.
+
+use std::collections::{BTreeMap, BTreeSet, HashMap};
+
+use baton_crds::GatewayName;
+use baton_proto as wire;
+
+use crate::ledger::SessionId;
+
+/// Keeps each message far below the size limit.
+const SESSIONS_PER_MESSAGE: usize = 1000;
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Verdict {
+    Pending,
+    Accepted,
+    Refused(String),
+}
+
+#[derive(Default)]
+pub struct Outboxes(pub BTreeMap<GatewayName, Outbox>);
+
+impl Outboxes {
+    pub fn of(&mut self, gateway: &GatewayName) -> &mut Outbox {
+        self.0.entry(gateway.clone()).or_default()
+    }
+
+    /// What a gateway has said of exactly these rules.
+    pub fn verdict(&self, gateway: &GatewayName, session: &SessionId, rules: &wire::Session) -> Verdict {
+        let entry = self.0.get(gateway).and_then(|outbox| outbox.sessions.get(session));
+        entry.filter(|(held, _)| held == rules).map_or(Verdict::Pending, |(_, verdict)| verdict.clone())
+    }
+}
+
+#[derive(Default)]
+pub struct Outbox {
+    config: wire::Config,
+    sessions: HashMap<SessionId, (wire::Session, Verdict)>,
+    stream: Option<Stream>,
+}
+
+#[derive(Default)]
+struct Stream {
+    sequence: u64,
+    in_flight: Option<InFlight>,
+    config_changed: bool,
+    changed: BTreeSet<SessionId>,
+    holds_snapshot: bool,
+}
+
+struct InFlight {
+    config: bool,
+    sessions: BTreeSet<SessionId>,
+}
+
+impl Outbox {
+    pub fn set_config(&mut self, config: wire::Config) {
+        if config != self.config {
+            self.config = config;
+            self.stream.iter_mut().for_each(|stream| stream.config_changed = true);
+        }
+    }
+
+    pub fn set_session(&mut self, id: &SessionId, rules: Option<wire::Session>) {
+        if self.sessions.get(id).map(|(held, _)| held) == rules.as_ref() {
+            return;
+        }
+        match rules {
+            Some(rules) => self.sessions.insert(id.clone(), (rules, Verdict::Pending)),
+            None => self.sessions.remove(id),
+        };
+        if let Some(stream) = &mut self.stream {
+            stream.changed.insert(id.clone());
+        }
+    }
+
+    /// Forgets every acknowledgement: the other end may be a new process.
+    pub fn reset(&mut self, connected: bool) {
+        self.sessions.values_mut().for_each(|(_, verdict)| *verdict = Verdict::Pending);
+        let changed = || self.sessions.keys().cloned().collect();
+        self.stream =
+            connected.then(|| Stream { config_changed: true, changed: changed(), ..Stream::default() });
+    }
+
+    pub fn offer_refused_again(&mut self) {
+        let refused = self.sessions.iter().filter(|(_, (_, verdict))| matches!(verdict, Verdict::Refused(_)));
+        if let Some(stream) = &mut self.stream {
+            stream.changed.extend(refused.map(|(id, _)| id.clone()));
+        }
+    }
+
+    /// The messages of the next update, if one is due.
+    pub fn poll(&mut self) -> Option<Vec<wire::Update>> {
+        let due = |stream: &&mut Stream| {
+            stream.in_flight.is_none() && (stream.config_changed || !stream.changed.is_empty())
+        };
+        let stream = self.stream.as_mut().filter(due)?;
+        let (config, sessions) =
+            (std::mem::take(&mut stream.config_changed), std::mem::take(&mut stream.changed));
+        stream.sequence += 1;
+        let mut parts = vec![wire::Update {
+            sequence: stream.sequence,
+            snapshot: !stream.holds_snapshot,
+            config: config.then(|| self.config.clone()),
+            remove: sessions
+                .iter()
+                .filter(|id| !self.sessions.contains_key(*id))
+                .map(ToString::to_string)
+                .collect(),
+            ..Default::default()
+        }];
+        for (rules, _) in sessions.iter().filter_map(|id| self.sessions.get(id)) {
+            match parts.last_mut() {
+                Some(part) if part.put.len() < SESSIONS_PER_MESSAGE => part.put.push(rules.clone()),
+                _ => parts.push(wire::Update { put: vec![rules.clone()], ..Default::default() }),
+            }
+        }
+        parts.iter_mut().rev().skip(1).for_each(|part| part.continued = true);
+        stream.in_flight = Some(InFlight { config, sessions });
+        Some(parts)
+    }
+
+    /// Returns the sessions that now have a verdict.
+    pub fn acknowledge(&mut self, ack: wire::Ack) -> Vec<SessionId> {
+        let Some(stream) = self.stream.as_mut().filter(|stream| stream.sequence == ack.sequence) else {
+            return Vec::new();
+        };
+        let Some(InFlight { mut sessions, .. }) = stream.in_flight.take() else { return Vec::new() };
+        stream.holds_snapshot = true;
+        let mut refusals: HashMap<_, _> = ack.refusals.into_iter().map(|r| (r.session, r.reason)).collect();
+        sessions.retain(|id| !stream.changed.contains(id));
+        for id in &sessions {
+            if let Some((rules, verdict)) = self.sessions.get_mut(id) {
+                *verdict = refusals.remove(&rules.id).map_or(Verdict::Accepted, Verdict::Refused);
+            }
+        }
+        sessions.into_iter().collect()
+    }
+
+    pub fn is_ready(&self) -> bool {
+        self.stream.as_ref().is_some_and(|stream| stream.holds_snapshot)
+    }
+
+    /// Connected, with a configuration that it has yet to acknowledge.
+    pub fn is_configuring(&self) -> bool {
+        let sending = |stream: &Stream| stream.in_flight.as_ref().is_some_and(|update| update.config);
+        self.stream.as_ref().is_some_and(|stream| stream.config_changed || sending(stream))
+    }
+
+    pub fn is_unused(&self) -> bool {
+        self.stream.is_none() && self.sessions.is_empty()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use baton_crds::Name;
+
+    use super::*;
+
+    fn session(n: usize, teid: u32) -> (SessionId, wire::Session) {
+        let id = SessionId { ue: Name(format!("ue-{n}")), session: Name("s".into()) };
+        let hops = vec![wire::Hop { uplink_teid: teid, ..Default::default() }];
+        (id.clone(), wire::Session { id: id.to_string(), hops })
+    }
+
+    #[test]
+    fn a_large_snapshot_goes_in_parts_that_are_acknowledged_as_one() {
+        let mut outbox = Outbox::default();
+        for (id, rules) in (0..2500).map(|n| session(n, 1)) {
+            outbox.set_session(&id, Some(rules));
+        }
+        outbox.reset(true);
+        let parts = outbox.poll().unwrap();
+        let shape: Vec<_> = parts.iter().map(|part| (part.put.len(), part.continued)).collect();
+        assert_eq!(shape, [(1000, true), (1000, true), (500, false)]);
+        assert!(parts[0].snapshot && !outbox.is_ready());
+        assert_eq!(outbox.acknowledge(wire::Ack { sequence: 1, refusals: vec![] }).len(), 2500);
+        assert!(outbox.is_ready());
+    }
+
+    #[test]
+    fn an_ack_does_not_count_for_rules_that_changed_meanwhile() {
+        let (mut outboxes, gateway) = (Outboxes::default(), GatewayName("a-0".into()));
+        let ((id, old), (_, new)) = (session(0, 1), session(0, 2));
+        let outbox = outboxes.of(&gateway);
+        outbox.reset(true);
+        outbox.set_session(&id, Some(old));
+        outbox.poll().unwrap();
+        outbox.set_session(&id, Some(new.clone()));
+        assert_eq!(outbox.poll(), None);
+        outbox.acknowledge(wire::Ack { sequence: 1, refusals: vec![] });
+        assert_eq!(outboxes.verdict(&gateway, &id, &new), Verdict::Pending);
+        assert_eq!(outboxes.of(&gateway).poll().unwrap()[0].put, [new]);
+    }
+}

@@ -1,0 +1,230 @@
+//! The path that a session should have at a location. It is worked out afresh each time; the paths
+//! that the session has only lend their gateways, address and TEIDs.
+
+use std::net::IpAddr;
+
+use baton_crds::*;
+
+use super::{
+    Subject, World,
+    chain::without_loops,
+    layout::{has_foreign_anchor, private_hops, uplink_of},
+    route::Route,
+};
+use crate::{
+    ledger::Ledger,
+    problem::Problem,
+    topology::{Location, Network},
+};
+
+pub struct Choice<'a> {
+    pub subject: Subject<'a>,
+    pub world: World<'a>,
+    pub network: &'a Network,
+    /// The session's paths, the one in use first.
+    pub known: &'a [&'a Path],
+    /// What keeps the UE from a local network. It gets a path all the same.
+    pub shortfalls: Vec<Problem>,
+}
+
+impl<'a> Choice<'a> {
+    pub fn path(&mut self, location: Location, ledger: &mut Ledger) -> Result<Path, Problem> {
+        let Subject { attachment, spec, .. } = self.subject;
+        let idle = attachment.state != State::Connected;
+        if let Some(current) = self.known.first().filter(|path| self.stands(path)) {
+            if let Some(relay) = attachment.foreign_relay(&spec.name) {
+                return Ok(handed_over(current, relay));
+            } else if attachment.state == State::Suspended {
+                return Ok(Path { idle, downlink: None, ..(*current).clone() });
+            }
+        }
+        if self.continuity() == Continuity::SplitUplink && self.network.object.spec.egress.nat {
+            let message =
+                format!("SplitUplink needs routed egress, and DataNetwork {} has NAT", spec.data_network);
+            return Err(Problem::new(Reason::SplitUplinkWithNat, message));
+        }
+        let station = self.world.topology.station(location)?;
+        let address = Address(station.address.clone()?);
+
+        let when_idle = spec.reanchor_when_idle.unwrap_or(self.network.object.spec.reanchor_when_idle);
+        let path = match self.continuity() {
+            Continuity::Reanchor => self.first_feasible(location, true, ledger)?,
+            // Failing to shorten the path must not keep the UE from going idle.
+            _ if when_idle && attachment.state == State::Idle => self
+                .first_feasible(location, true, ledger)
+                .or_else(|_| self.first_feasible(location, false, ledger))?,
+            _ => self.first_feasible(location, false, ledger)?,
+        };
+        Ok(Path {
+            base_station: location.station.clone(),
+            cell: location.cell,
+            downlink: attachment
+                .tunnel(&spec.name, location.station)
+                .filter(|_| !idle)
+                .map(|t| Endpoint { address, teid: t.teid }),
+            qfi: (station.object.spec.system == System::FiveGs).then_some(spec.qfi),
+            idle,
+            ..path
+        })
+    }
+
+    /// The target's path, and a way for the source's leftover downlink to reach it: up the old path
+    /// to where the two part, then down the new one.
+    pub fn target(
+        &mut self,
+        location: Location,
+        serving: &Path,
+        known: &[&Target],
+        ledger: &mut Ledger,
+    ) -> Result<Target, Problem> {
+        let path = self.path(location, ledger)?;
+        let up = serving.hops.get(..=private_hops(serving, &path)).unwrap_or_default();
+        let down = path.hops[..private_hops(&path, serving)].iter().rev().filter(|_| !up.is_empty());
+        let way = without_loops(up.iter().chain(down).map(|hop| (&hop.gateway, hop.address)));
+        let same_way = |target: &&&Target| {
+            target.path.base_station == path.base_station
+                && target
+                    .forwarding_path
+                    .iter()
+                    .map(|hop| &hop.gateway)
+                    .eq(way.iter().map(|(gateway, _)| *gateway))
+        };
+        let forwarding_path: Vec<_> = match known.iter().find(same_way) {
+            Some(target) => target.forwarding_path.clone(),
+            None => (way.iter())
+                .map(|(gateway, address)| ForwardingHop {
+                    gateway: (*gateway).clone(),
+                    endpoint: Endpoint { address: *address, teid: ledger.allocate_teid(self.subject.id) },
+                })
+                .collect(),
+        };
+        let forwarding = forwarding_path.first().map(|hop| hop.endpoint);
+        Ok(Target {
+            forwarding_downlink: forwarding_downlink(self.subject, &path),
+            path,
+            forwarding,
+            forwarding_path,
+        })
+    }
+
+    fn first_feasible(
+        &mut self,
+        location: Location,
+        reanchor: bool,
+        ledger: &mut Ledger,
+    ) -> Result<Path, Problem> {
+        let mut first_problem = None;
+        for route in self.routes(location, reanchor, ledger) {
+            match route.and_then(|route| self.realise(route, ledger)) {
+                Ok(path) => return Ok(path),
+                Err(problem) => first_problem = first_problem.or(Some(problem)),
+            }
+        }
+        Err(first_problem.unwrap_or(Problem::new(Reason::NoServingPool, "no GatewayPool serves the UE")))
+    }
+
+    /// Gives a route its address and TEIDs.
+    fn realise(&mut self, route: Route, ledger: &mut Ledger) -> Result<Path, Problem> {
+        let (id, foreign) = (self.subject.id, self.foreign());
+        let ipv4 = match foreign {
+            Some(foreign) => foreign.ipv4,
+            None => Some(route.address.map_or_else(|| self.allocate(&route, ledger), Ok)?),
+        };
+        if let Some(Address(IpAddr::V4(address))) = ipv4
+            && let Some(rival) = ledger.rival_for(address, id)
+        {
+            let message =
+                format!("{address} is in use by UserEquipment {}, or resting after that use", rival.ue);
+            return Err(Problem::new(Reason::DuplicateAddress, message));
+        }
+
+        let in_common = |path: &&&Path| {
+            let pairs = path.hops.iter().rev().zip(route.gateways.iter().rev());
+            pairs.take_while(|(hop, gateway)| hop.gateway == **gateway).count()
+        };
+        let lenders = self.known.iter().rev().filter(|path| foreign.is_some() || path.ipv4 == ipv4);
+        let shared = lenders
+            .max_by_key(in_common)
+            .map_or(&[][..], |path| &path.hops[path.hops.len() - in_common(&path)..]);
+        let private = route.gateways.len() - shared.len();
+        let mut hops = Vec::new();
+        for (index, gateway) in route.gateways.iter().enumerate() {
+            let role = match index {
+                _ if index + 1 == route.gateways.len() && foreign.is_none() => Role::Anchor,
+                0 if route.local_network.is_some() => Role::Local,
+                _ => Role::Relay,
+            };
+            hops.push(match index.checked_sub(private) {
+                Some(index) => Hop { role, ..shared[index].clone() },
+                None => Hop {
+                    gateway: gateway.clone(),
+                    role,
+                    address: self.address_of(gateway)?,
+                    uplink_teid: ledger.allocate_teid(id),
+                    downlink_teid: (role != Role::Anchor).then(|| ledger.allocate_teid(id)),
+                },
+            });
+        }
+        self.shortfalls.extend(route.shortfall);
+        Ok(Path {
+            ipv4,
+            serving_pool: route.serving_pool,
+            uplink: uplink_of(&hops[0]),
+            local_network: route.local_network,
+            split_at: route.split_at,
+            foreign_uplink: foreign.and_then(|foreign| foreign.uplink),
+            hops,
+            ..Path::default()
+        })
+    }
+
+    fn allocate(&self, route: &Route, ledger: &mut Ledger) -> Result<Address, Problem> {
+        let pool = route.gateways.last().map_or("", GatewayName::pool);
+        let mut ranges = self.network.ranges.iter().filter(|(owner, _)| owner.0 == pool);
+        let address = ranges.find_map(|(_, range)| ledger.allocate_address(self.subject.id, *range));
+        address.map(|address| Address(address.into())).ok_or_else(|| {
+            let network = &self.subject.spec.data_network;
+            let message = format!("DataNetwork {network} has no free address for GatewayPool {pool}");
+            Problem::new(Reason::AddressPoolExhausted, message)
+        })
+    }
+
+    fn address_of(&self, gateway: &GatewayName) -> Result<Address, Problem> {
+        let address = self.world.topology.gateway(gateway).and_then(|gateway| gateway.address);
+        address
+            .map(Address)
+            .ok_or_else(|| Problem::new(Reason::GatewayNotReady, format!("gateway {gateway} is not ready")))
+    }
+
+    pub fn foreign(&self) -> Option<&'a ForeignAnchor> {
+        self.subject.attachment.foreign_anchor(&self.subject.spec.name)
+    }
+
+    pub fn continuity(&self) -> Continuity {
+        self.subject.spec.continuity.unwrap_or(self.network.object.spec.continuity)
+    }
+
+    fn stands(&self, path: &Path) -> bool {
+        path.hops.iter().all(|hop| self.world.topology.gateway(&hop.gateway).is_some())
+    }
+}
+
+pub fn forwarding_downlink(subject: Subject, target: &Path) -> Option<Endpoint> {
+    let tunnel = subject.attachment.tunnel(&subject.spec.name, &target.base_station)?;
+    Some(Endpoint { address: target.downlink?.address, teid: tunnel.forwarding_teid.unwrap_or(tunnel.teid) })
+}
+
+/// Only the anchor stays, sending to the other domain as it would to a base station.
+fn handed_over(current: &Path, relay: &ForeignRelay) -> Path {
+    let mut hops = current.hops[current.hops.len() - 1..].to_vec();
+    hops[0].role = if has_foreign_anchor(current) { Role::Relay } else { Role::Anchor };
+    Path {
+        ipv4: current.ipv4,
+        base_station: current.base_station.clone(),
+        uplink: uplink_of(&hops[0]),
+        downlink: Some(relay.downlink),
+        foreign_uplink: current.foreign_uplink,
+        hops,
+        ..Path::default()
+    }
+}

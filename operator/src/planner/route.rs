@@ -1,0 +1,200 @@
+//! Choosing a path's anchor, serving gateway and local gateway, and joining them up.
+
+use baton_crds::*;
+
+use super::{
+    chain::{Gateways, without_loops},
+    choice::Choice,
+};
+use crate::{ledger::Ledger, problem::Problem, topology::Location};
+
+/// A path before it has TEIDs.
+pub struct Route {
+    pub gateways: Vec<GatewayName>,
+    /// Absent if the anchor is foreign, or is yet to give one.
+    pub address: Option<Address>,
+    pub serving_pool: Option<Name>,
+    pub split_at: Option<GatewayName>,
+    pub local_network: Option<Name>,
+    /// What keeps the UE from a local network that admits it.
+    pub shortfall: Option<Problem>,
+}
+
+/// A local network that admits the UE.
+struct Breakout<'a> {
+    network: &'a Name,
+    pool: &'a Name,
+    routed: bool,
+}
+
+impl Choice<'_> {
+    /// One attempt for each pool that serves the location, the most fitting first.
+    pub fn routes(&self, location: Location, reanchor: bool, ledger: &Ledger) -> Vec<Result<Route, Problem>> {
+        let gateways = Gateways { topology: self.world.topology, ledger, known: self.known };
+        let breakouts = self.breakouts(location);
+        let attempt = |serving: Option<&Name>| {
+            let mut shortfall = None;
+            for breakout in &breakouts {
+                match self.route(&gateways, serving, Some(breakout), reanchor) {
+                    Ok(route) => return Ok(route),
+                    Err(problem) => shortfall = shortfall.or(Some(unreachable(breakout.network, problem))),
+                }
+            }
+            Ok(Route { shortfall, ..self.route(&gateways, serving, None, reanchor)? })
+        };
+        match self.serving_pools(location, &gateways) {
+            Ok(pools) => pools.into_iter().map(|pool| attempt(Some(pool))).collect(),
+            // In front of a foreign core, a local gateway or the `via` pool can do alone.
+            Err(problem) if self.foreign().is_some() => vec![attempt(None).map_err(|_| problem)],
+            Err(problem) => vec![Err(problem)],
+        }
+    }
+
+    fn serving_pools(&self, location: Location, gateways: &Gateways) -> Result<Vec<&Name>, Problem> {
+        let topology = self.world.topology;
+        // An edited area applies from the next move.
+        let unmoved = self.known.iter().filter(|path| Location::from(**path) == location);
+        if let Some(pool) =
+            unmoved.filter_map(|path| path.serving_pool.as_ref()).find(|p| topology.pools.contains_key(*p))
+        {
+            return Ok(vec![pool]);
+        }
+        let mut pools: Vec<_> = topology.serving_pools(location)?.iter().collect();
+        let used = || self.known.iter().flat_map(|path| path.hops.iter().rev());
+        pools.sort_by_cached_key(|pool| {
+            let nearness = used().position(|hop| hop.gateway.pool() == pool.0).unwrap_or(usize::MAX);
+            (nearness, self.network.ranges.iter().all(|(owner, _)| owner != *pool), gateways.load(pool))
+        });
+        Ok(pools)
+    }
+
+    fn breakouts(&self, location: Location) -> Vec<Breakout<'_>> {
+        let topology = self.world.topology;
+        let reached =
+            topology.station(location).into_iter().flat_map(|station| &station.object.spec.local_networks);
+        let breakout = |network| {
+            let subnets = topology.admitting(network, self.subject.ue, location);
+            let pool = &topology
+                .local_networks
+                .get(network)
+                .filter(|_| !subnets.is_empty())?
+                .object
+                .spec
+                .gateway_pool;
+            Some(Breakout {
+                network,
+                pool,
+                routed: subnets.iter().any(|(_, subnet)| !subnet.spec.egress.nat),
+            })
+        };
+        reached.filter_map(breakout).collect()
+    }
+
+    fn route(
+        &self,
+        gateways: &Gateways,
+        serving_pool: Option<&Name>,
+        breakout: Option<&Breakout>,
+        reanchor: bool,
+    ) -> Result<Route, Problem> {
+        let (anchor_pool, address) = match self.foreign() {
+            Some(foreign) => {
+                let current =
+                    self.known.first().and_then(|path| path.hops.last()).map(|hop| hop.gateway.pool());
+                let current = current.filter(|pool| gateways.topology.pools.contains_key(*pool));
+                let first =
+                    breakout.map(|breakout| breakout.pool).or(serving_pool).map(|pool| pool.0.as_str());
+                (
+                    foreign.via.as_ref().map(|via| via.0.as_str()).or(current).or(first).unwrap_or_default(),
+                    None,
+                )
+            }
+            None => self.home(gateways, serving_pool, reanchor)?,
+        };
+        // Routers outside know one gateway for each pool, so routed egress stays on the default.
+        let routed = self.foreign().is_none() && !self.network.object.spec.egress.nat;
+        let mut anchors =
+            self.known.iter().filter_map(|path| gateways.topology.gateway(&path.hops.last()?.gateway));
+        let anchor = match anchors.find(|gateway| gateway.name.pool() == anchor_pool && !routed) {
+            Some(kept) => &kept.name,
+            None => gateways.pick(anchor_pool, routed)?,
+        };
+        let pick = |pool: &Name, only_default: bool| match pool.0 == anchor_pool && !only_default {
+            true => Ok(anchor),
+            false => gateways.pick(&pool.0, only_default),
+        };
+        let local = breakout.map(|breakout| pick(breakout.pool, breakout.routed)).transpose()?;
+        let serving = match (serving_pool, local) {
+            (Some(pool), Some(local)) if local.pool() == pool.0 => Some(local),
+            _ => serving_pool.map(|pool| pick(pool, false)).transpose()?,
+        };
+
+        let stops: Vec<_> = local.into_iter().chain(serving).chain([anchor]).collect();
+        let mut walk = vec![stops[0]];
+        for leg in stops.windows(2) {
+            walk.extend(gateways.chain(leg[0], leg[1])?);
+        }
+        let walk = without_loops(walk);
+        if walk.len() > MAX_PATH {
+            return Err(Problem::new(
+                Reason::NoPath,
+                format!("the path would cross more than {MAX_PATH} gateways"),
+            ));
+        }
+        let away = |gateway: &&GatewayName| self.foreign().is_some() || gateway.pool() != anchor_pool;
+        let splits = self.continuity() == Continuity::SplitUplink;
+        Ok(Route {
+            split_at: serving.filter(|gateway| splits && away(gateway) && walk.contains(gateway)).cloned(),
+            gateways: walk.into_iter().cloned().collect(),
+            address,
+            serving_pool: serving_pool.cloned(),
+            local_network: breakout.map(|breakout| breakout.network.clone()),
+            shortfall: None,
+        })
+    }
+
+    /// The pool that anchors the session, and the address that it already has there.
+    fn home<'a>(
+        &'a self,
+        gateways: &Gateways<'a>,
+        serving_pool: Option<&Name>,
+        reanchor: bool,
+    ) -> Result<(&'a str, Option<Address>), Problem> {
+        let (network, name) = (self.network, &self.subject.spec.data_network);
+        let place = |address: Address| Some((network.pool_of(address.0)?.0.as_str(), Some(address)));
+        if let Some(address) = self.subject.spec.ipv4 {
+            let message =
+                format!("static address {address} is in no usable address pool of DataNetwork {name}");
+            return place(address).ok_or(Problem::new(Reason::NoAddressPool, message));
+        }
+        let held = || self.known.iter().filter_map(|path| place(path.ipv4?));
+        if let Some(kept) = held().next().filter(|_| !reanchor) {
+            return Ok(kept);
+        }
+        let serving_pool = serving_pool.cloned().unwrap_or_default();
+        let has_range = |pool: &Name| network.ranges.iter().any(|(owner, _)| owner == pool);
+        // An address pool that was meant for this area and is broken must be mended, not worked around.
+        let broken = network.unusable.iter().find(|(pool, _)| *pool == serving_pool && !has_range(pool));
+        match gateways.nearest(&serving_pool.0, has_range).filter(|_| broken.is_none()) {
+            Some(pool) => Ok(held().find(|(held, _)| *held == pool.0).unwrap_or((&pool.0, None))),
+            None => {
+                let why =
+                    broken.or(network.unusable.first()).map(|(_, problem)| format!(": {}", problem.message));
+                let message = format!(
+                    "DataNetwork {name} has no usable address pool within reach of GatewayPool {serving_pool}{}",
+                    why.unwrap_or_default()
+                );
+                Err(Problem::new(Reason::NoAddressPool, message))
+            }
+        }
+    }
+}
+
+/// A gateway that is starting or full is worth waiting for. A missing pool or link is not.
+fn unreachable(network: &Name, cause: Problem) -> Problem {
+    let message = format!("LocalNetwork {network} is out of reach: {}", cause.message);
+    match cause.reason {
+        Reason::GatewayNotReady | Reason::PoolAtCapacity => Problem::new(cause.reason, message),
+        _ => Problem::new(Reason::LocalNetworkUnreachable, message).tolerated(),
+    }
+}

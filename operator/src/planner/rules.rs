@@ -1,0 +1,107 @@
+//! What each gateway does for a session, given its paths and the stage of any change.
+
+use std::collections::BTreeSet;
+
+use baton_crds::{Endpoint, GatewayName, Name, Path, Target};
+use baton_proto::{self as wire, hop::Uplink};
+
+use super::{
+    Rules, Subject,
+    layout::{downlink_of, uplink_of},
+    session::{SessionState, Stage},
+};
+use crate::topology::Topology;
+
+pub fn of(state: &SessionState, subject: Subject, topology: &Topology) -> Rules {
+    let change = state.change.as_ref().map(|change| (&change.layout, change.stage));
+    let mut live: Vec<_> = state.committed.iter().chain(change.map(|(layout, _)| layout)).collect();
+    if change.is_some_and(|(_, stage)| stage == Stage::Switch) {
+        live.reverse();
+    }
+    let retiring = || state.retiring.iter().map(|(layout, _)| layout);
+    let targets = || live.iter().filter_map(|layout| layout.target.as_ref());
+
+    // A hop that several paths share follows the first of them.
+    let paths = live.iter().map(|layout| &layout.serving).chain(targets().map(|target| &target.path));
+    let hops = paths
+        .chain(retiring().map(|layout| &layout.serving))
+        .flat_map(|path| path_hops(path, subject, topology));
+    let forwarding =
+        targets().chain(retiring().filter_map(|layout| layout.target.as_ref())).flat_map(forwarding_hops);
+    let mut seen = BTreeSet::new();
+    let mut hops: Vec<_> =
+        hops.chain(forwarding).filter(|(_, hop)| seen.insert((hop.uplink_teid, hop.downlink_teid))).collect();
+    if let Some((layout, Stage::Enter)) = change {
+        hops.sort_by_key(|(_, hop)| hop.uplink_teid != layout.serving.uplink.teid.0);
+    }
+
+    let mut rules = Rules::new();
+    for (gateway, hop) in hops {
+        let session = || wire::Session { id: subject.id.to_string(), hops: Vec::new() };
+        rules.entry(gateway.clone()).or_insert_with(session).hops.push(hop);
+    }
+    rules
+}
+
+/// Read from policy as it stands, so that withdrawn access ends on old paths too.
+pub fn admitted(path: &Path, subject: Subject, topology: &Topology) -> Vec<Name> {
+    let subnets =
+        path.local_network.iter().flat_map(|network| topology.admitting(network, subject.ue, path.into()));
+    subnets.map(|(name, _)| name.clone()).collect()
+}
+
+fn path_hops<'a>(path: &'a Path, subject: Subject, topology: &Topology) -> Vec<(&'a GatewayName, wire::Hop)> {
+    let rule = |(index, hop): (usize, &'a baton_crds::Hop)| {
+        let uplink = match path.hops.get(index + 1).map(uplink_of).or(path.foreign_uplink) {
+            _ if hop.downlink_teid.is_none() || path.split_at.as_ref() == Some(&hop.gateway) => {
+                Some(Uplink::DataNetwork(subject.spec.data_network.to_string()))
+            }
+            next => next.map(|next| Uplink::Upstream(tunnel(next))),
+        };
+        let downstream = match index.checked_sub(1) {
+            // Downlink waits where it enters, so that it can follow the UE to wherever it wakes.
+            _ if path.idle => None,
+            Some(previous) => downlink_of(&path.hops[previous]).map(tunnel),
+            None => path.downlink.map(|to| radio_tunnel(to, path.qfi)),
+        };
+        let breakout = path.local_network.as_ref().filter(|_| index == 0).map(|network| wire::Breakout {
+            local_network: network.to_string(),
+            subnets: admitted(path, subject, topology).into_iter().map(|name| name.0).collect(),
+        });
+        let rule = wire::Hop {
+            uplink_teid: hop.uplink_teid.0,
+            downlink_teid: hop.downlink_teid.map_or(0, |teid| teid.0),
+            uplink,
+            downstream,
+            breakout,
+            ipv4: ipv4(path),
+            idle: path.idle,
+        };
+        (&hop.gateway, rule)
+    };
+    path.hops.iter().enumerate().map(rule).collect()
+}
+
+fn forwarding_hops(target: &Target) -> impl Iterator<Item = (&GatewayName, wire::Hop)> {
+    target.forwarding_path.iter().enumerate().map(|(index, hop)| {
+        let downstream = match target.forwarding_path.get(index + 1) {
+            Some(next) => Some(tunnel(next.endpoint)),
+            None => target.forwarding_downlink.map(|to| radio_tunnel(to, target.path.qfi)),
+        };
+        let (downlink_teid, ipv4) = (hop.endpoint.teid.0, ipv4(&target.path));
+        (&hop.gateway, wire::Hop { downlink_teid, downstream, ipv4, ..Default::default() })
+    })
+}
+
+fn ipv4(path: &Path) -> Vec<u8> {
+    path.ipv4.map(|address| wire::encode_address(address.0)).unwrap_or_default()
+}
+
+fn tunnel(to: Endpoint) -> wire::Tunnel {
+    wire::Tunnel { address: wire::encode_address(to.address.0), teid: to.teid.0, ..Default::default() }
+}
+
+fn radio_tunnel(to: Endpoint, qfi: Option<u8>) -> wire::Tunnel {
+    let framing = if qfi.is_some() { wire::Framing::Framing5gs } else { wire::Framing::Eps };
+    wire::Tunnel { framing: framing.into(), qfi: qfi.unwrap_or(0).into(), ..tunnel(to) }
+}

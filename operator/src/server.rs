@@ -1,0 +1,184 @@
+//! The gRPC server. A stream belongs to whichever gateway its client certificate names.
+
+use std::{
+    sync::atomic::{AtomicU64, Ordering},
+    time::Duration,
+};
+
+use anyhow::{Context, Result};
+use baton_crds::GatewayName;
+use baton_proto::{
+    self as wire,
+    control_server::{Control, ControlServer},
+    report::Kind,
+};
+use tokio::{
+    net::TcpListener,
+    sync::{mpsc, watch},
+    time::timeout,
+};
+use tokio_rustls::TlsAcceptor;
+use tokio_stream::wrappers::{ReceiverStream, UnboundedReceiverStream};
+use tonic::{Request, Response, Status, Streaming};
+
+use crate::{
+    controller::{Event, Inputs, StreamEvent},
+    fleet::{Certificate, Roster},
+    topology::Greeting,
+};
+
+const PATIENCE: Duration = Duration::from_secs(5);
+
+type RosterWatch = watch::Receiver<Option<Roster>>;
+type Outgoing = mpsc::UnboundedSender<Result<wire::Update, Status>>;
+
+pub async fn serve(listener: TcpListener, roster: RosterWatch, inputs: Inputs) -> Result<()> {
+    let (accepted, connections) = mpsc::channel::<std::io::Result<_>>(16);
+    let server = Server { roster: roster.clone(), inputs, streams: AtomicU64::new(0) };
+    let grpc = tonic::transport::Server::builder()
+        .http2_keepalive_interval(Some(PATIENCE))
+        .http2_keepalive_timeout(Some(PATIENCE))
+        .add_service(ControlServer::new(server).max_decoding_message_size(wire::MAX_MESSAGE_BYTES))
+        .serve_with_incoming(ReceiverStream::new(connections));
+    // TLS is done here rather than by tonic, so that each connection gets the current certificate.
+    let accept = async {
+        loop {
+            let Ok((socket, peer)) = listener.accept().await else {
+                tokio::time::sleep(Duration::from_millis(100)).await;
+                continue;
+            };
+            let Some(tls) = roster.borrow().as_ref().map(|roster| roster.tls.clone()) else { continue };
+            let accepted = accepted.clone();
+            tokio::spawn(async move {
+                let _ = socket.set_nodelay(true);
+                match timeout(PATIENCE, TlsAcceptor::from(tls).accept(socket)).await {
+                    Ok(Ok(stream)) => drop(accepted.send(Ok(stream)).await),
+                    Ok(Err(error)) => tracing::debug!(%peer, %error, "refused a connection"),
+                    Err(_) => tracing::debug!(%peer, "a TLS handshake timed out"),
+                }
+            });
+        }
+    };
+    tokio::select! {
+        result = grpc => result.context("serving gRPC"),
+        never = accept => never,
+    }
+}
+
+struct Server {
+    roster: RosterWatch,
+    inputs: Inputs,
+    streams: AtomicU64,
+}
+
+#[tonic::async_trait]
+impl Control for Server {
+    type FollowStream = UnboundedReceiverStream<Result<wire::Update, Status>>;
+
+    async fn follow(
+        &self,
+        request: Request<Streaming<wire::Report>>,
+    ) -> Result<Response<Self::FollowStream>, Status> {
+        let presented = request.peer_certs().and_then(|chain| Certificate::from_der(chain.first()?));
+        let presented = presented.ok_or_else(|| Status::unauthenticated("no client certificate"))?;
+        let stream = GatewayStream {
+            gateway: GatewayName(presented.name),
+            key: presented.public_key,
+            id: self.streams.fetch_add(1, Ordering::Relaxed),
+            roster: self.roster.clone(),
+            inputs: self.inputs.clone(),
+        };
+        stream.current_certificate()?;
+
+        let mut reports = request.into_inner();
+        let first = timeout(PATIENCE, reports.message())
+            .await
+            .map_err(|_| Status::deadline_exceeded("no Hello"))??;
+        let Some(Kind::Hello(hello)) = first.and_then(|report| report.kind) else {
+            return Err(Status::invalid_argument("the first report must be a Hello"));
+        };
+        // Anything else would be refused in status, and would hold up every write that shows it.
+        let usable = |address: &std::net::IpAddr| match address {
+            std::net::IpAddr::V4(address) => !address.is_unspecified() && address.octets()[0] < 224,
+            std::net::IpAddr::V6(_) => false,
+        };
+        let address = wire::decode_address(&hello.address).filter(usable);
+        let address =
+            address.ok_or_else(|| Status::invalid_argument("the address is not one host's IPv4 address"))?;
+        let greeting = Greeting { address, warnings: hello.health.unwrap_or_default().warnings };
+
+        let (outgoing, response) = mpsc::unbounded_channel();
+        tokio::spawn(stream.run(greeting, reports, outgoing));
+        Ok(Response::new(response.into()))
+    }
+}
+
+struct GatewayStream {
+    gateway: GatewayName,
+    key: Vec<u8>,
+    id: u64,
+    roster: RosterWatch,
+    inputs: Inputs,
+}
+
+impl GatewayStream {
+    async fn run(mut self, greeting: Greeting, reports: Streaming<wire::Report>, outgoing: Outgoing) {
+        if let Err(status) = self.relay(greeting, reports, &outgoing).await {
+            let _ = outgoing.send(Err(status));
+        }
+        let _ = self.tell(StreamEvent::Closed).await;
+    }
+
+    async fn relay(
+        &mut self,
+        greeting: Greeting,
+        mut reports: Streaming<wire::Report>,
+        outgoing: &Outgoing,
+    ) -> Result<(), Status> {
+        let (sender, mut updates) = mpsc::unbounded_channel();
+        self.tell(StreamEvent::Opened(greeting, sender)).await?;
+        let mut certificate = String::new();
+        let mut configured = false;
+        loop {
+            tokio::select! {
+                report = reports.message() => match report? {
+                    Some(wire::Report { kind: Some(kind) }) => self.tell(StreamEvent::Reported(kind)).await?,
+                    // A kind of report that only newer gateways know.
+                    Some(_) => {}
+                    None => return Ok(()),
+                },
+                parts = updates.recv() => {
+                    let parts = parts.ok_or_else(|| Status::aborted("another stream has this gateway's credentials"))?;
+                    parts.into_iter().for_each(|part| drop(outgoing.send(Ok(part))));
+                    configured = true;
+                }
+                Ok(()) = self.roster.changed() => {}
+                () = outgoing.closed() => return Ok(()),
+            }
+            let current = self.current_certificate()?;
+            if configured && current != certificate {
+                certificate = current;
+                let _ = outgoing
+                    .send(Ok(wire::Update { certificate: certificate.clone(), ..Default::default() }));
+            }
+        }
+    }
+
+    /// Only the key in the gateway's Secret counts, so deleting the Secret revokes the old one.
+    fn current_certificate(&self) -> Result<String, Status> {
+        let roster = self.roster.borrow();
+        let issued = roster.as_ref().and_then(|roster| roster.gateways.get(&self.gateway));
+        match issued.filter(|issued| issued.public_key == self.key) {
+            Some(issued) => Ok(issued.pem.clone()),
+            None => Err(Status::permission_denied(format!(
+                "these are not the current credentials of a gateway {}",
+                self.gateway
+            ))),
+        }
+    }
+
+    async fn tell(&self, event: StreamEvent) -> Result<(), Status> {
+        let sent = self.inputs.send_event(Event::Stream(self.gateway.clone(), self.id, event)).await;
+        sent.map_err(|_| Status::unavailable("the operator is stopping"))
+    }
+}

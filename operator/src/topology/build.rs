@@ -1,0 +1,153 @@
+//! Resolving the objects into a topology.
+
+use super::*;
+use crate::outbox::Outboxes;
+
+impl Topology {
+    pub fn build(objects: &Objects, surroundings: &Surroundings, outboxes: &Outboxes, revision: u64) -> Self {
+        let mut topology = Self { revision, ..Self::default() };
+        topology.add_pools(objects, surroundings, outboxes);
+        topology.add_stations(objects, surroundings);
+        topology.add_data_networks(objects);
+        topology.add_local_networks(objects);
+        topology
+    }
+
+    fn add_pools(&mut self, objects: &Objects, surroundings: &Surroundings, outboxes: &Outboxes) {
+        for (name, object) in objects.pools.iter() {
+            let gateway = |ordinal: u32| {
+                let name = GatewayName::new(name, ordinal);
+                let advertised = object.spec.network.advertised_addresses.get(ordinal as usize).map(|a| a.0);
+                let greeted = surroundings.gateways.get(&name).map(|greeting| greeting.address);
+                let mut stored = object.status.iter().flat_map(|status| &status.gateways);
+                let remembered = stored.find(|stored| stored.name == name).and_then(|stored| stored.address);
+                let ready = outboxes.0.get(&name).is_some_and(|outbox| outbox.is_ready());
+                Gateway { address: advertised.or(greeted).or(remembered.map(|a| a.0)), ready, name }
+            };
+            let gateways = (0..object.spec.replicas).map(gateway).collect();
+            self.pools.insert(
+                name.clone(),
+                Pool { object: object.clone(), gateways, links: vec![], problems: vec![] },
+            );
+
+            let area = &object.spec.service_area;
+            let places = (area.cells.iter().copied().map(Place::Cell))
+                .chain(area.base_stations.iter().cloned().map(Place::Station))
+                .chain(area.tracking_areas.iter().copied().map(Place::TrackingArea));
+            places.for_each(|place| self.areas.entry(place).or_default().push(name.clone()));
+        }
+        for (name, object) in objects.pools.iter() {
+            let (mut links, mut problems) = (Vec::new(), Vec::new());
+            for link in &object.spec.links {
+                let Some(other) = self.pools.get_mut(&link.pool) else {
+                    problems.push(Problem::not_found(Reason::GatewayPoolNotFound, &link.pool).tolerated());
+                    continue;
+                };
+                let mut back = link.clone();
+                back.pool = name.clone();
+                other.links.push(back);
+                links.push(link.clone());
+            }
+            let unknown = object
+                .spec
+                .service_area
+                .base_stations
+                .iter()
+                .filter(|s| objects.stations.get(&s.0).is_none());
+            problems.extend(
+                unknown.map(|name| Problem::not_found(Reason::BaseStationNotFound, name).tolerated()),
+            );
+            if let Some(pool) = self.pools.get_mut(name) {
+                pool.links.extend(links);
+                pool.problems = problems;
+            }
+        }
+    }
+
+    fn add_stations(&mut self, objects: &Objects, surroundings: &Surroundings) {
+        for (name, object) in objects.stations.iter() {
+            let host = object.spec.host.clone().unwrap_or_default();
+            // A new operator need not wait for DNS to keep paths as they are.
+            let current =
+                object.status.as_ref().filter(|s| s.conditions.holds(ACCEPTED, object.metadata.generation));
+            let address = (object.spec.address.map(|address| address.0))
+                .or(surroundings.hosts.get(&host).copied())
+                .or(current.and_then(|status| status.address).map(|address| address.0))
+                .ok_or_else(|| {
+                    Problem::new(
+                        Reason::HostNotResolved,
+                        format!("host {host} of BaseStation {name} has no IPv4 address"),
+                    )
+                });
+            let site_id = object.spec.site_id.unwrap_or_else(|| {
+                let digest = ring::digest::digest(&ring::digest::SHA256, name.0.as_bytes());
+                digest.as_ref()[..3].iter().fold(0, |id, byte| id << 8 | u32::from(*byte)) >> 4
+            });
+            self.stations.insert(name.clone(), Station { object: object.clone(), address, site_id });
+        }
+    }
+
+    fn add_data_networks(&mut self, objects: &Objects) {
+        let mut taken = Taken::default();
+        for (name, object) in objects.data_networks.oldest_first() {
+            let mut network = Network { object: object.clone(), ranges: vec![], unusable: vec![] };
+            for AddressPool { pool, cidr, .. } in &object.spec.address_pools {
+                let IpNet::V4(range) = cidr.0 else { continue };
+                if let Some((theirs, owner)) = taken.overlap(cidr.0) {
+                    let message = format!(
+                        "address pool {cidr} of DataNetwork {name} overlaps {theirs} of DataNetwork {owner}"
+                    );
+                    network
+                        .unusable
+                        .push((pool.clone(), Problem::new(Reason::OverlappingAddressPools, message)));
+                    continue;
+                }
+                taken.0.insert(cidr.0, name.clone());
+                match self.pool(&pool.0) {
+                    Ok(_) => network.ranges.push((pool.clone(), range)),
+                    Err(problem) => network.unusable.push((pool.clone(), problem)),
+                }
+            }
+            self.data_networks.insert(name.clone(), network);
+        }
+    }
+
+    fn add_local_networks(&mut self, objects: &Objects) {
+        for (name, object) in objects.local_networks.iter() {
+            self.local_networks.insert(name.clone(), Enterprise { object: object.clone(), subnets: vec![] });
+        }
+        // A gateway has one routing table, so its subnets cannot overlap even across networks.
+        let mut taken: BTreeMap<Name, Taken> = BTreeMap::new();
+        for (name, subnet) in objects.subnets.oldest_first() {
+            let problems = self.subnet_problems.entry(name.clone()).or_default();
+            let Some(enterprise) = self.local_networks.get_mut(&subnet.spec.local_network) else {
+                problems.push(Problem::not_found(Reason::LocalNetworkNotFound, &subnet.spec.local_network));
+                continue;
+            };
+            let taken = taken.entry(enterprise.object.spec.gateway_pool.clone()).or_default();
+            problems.extend(subnet.spec.cidrs.iter().filter_map(|cidr| {
+                let (theirs, owner) = taken.overlap(cidr.0)?;
+                Some(Problem::new(
+                    Reason::OverlappingSubnets,
+                    format!("{cidr} overlaps {theirs} of Subnet {owner}"),
+                ))
+            }));
+            if problems.is_empty() {
+                let merged = IpNet::aggregate(&subnet.spec.cidrs.iter().map(|cidr| cidr.0).collect());
+                taken.0.extend(merged.into_iter().map(|prefix| (prefix, name.clone())));
+                enterprise.subnets.push((name.clone(), subnet.clone()));
+            }
+        }
+    }
+}
+
+/// Disjoint prefixes and their owners.
+#[derive(Default)]
+struct Taken(BTreeMap<IpNet, Name>);
+
+impl Taken {
+    fn overlap(&self, prefix: IpNet) -> Option<(&IpNet, &Name)> {
+        let (below, above) = (self.0.range(..=prefix).next_back(), self.0.range(prefix..).next());
+        below.into_iter().chain(above).find(|(other, _)| other.contains(&prefix) || prefix.contains(*other))
+    }
+}

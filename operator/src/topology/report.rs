@@ -1,0 +1,133 @@
+//! The statuses of the topology's five kinds.
+
+use jiff::Timestamp;
+
+use super::*;
+use crate::{
+    fleet::pool_selector,
+    ledger::Ledger,
+    outbox::Outboxes,
+    problem::conditions,
+    store::{Kind, StatusWrite},
+};
+
+impl Topology {
+    pub fn report(
+        &self,
+        objects: &mut Objects,
+        surroundings: &Surroundings,
+        outboxes: &Outboxes,
+        ledger: &Ledger,
+        now: Timestamp,
+    ) -> Vec<StatusWrite> {
+        let mut report = Report { now, writes: Vec::new() };
+        let unprogrammed = |pool: &Name| self.unprogrammed(pool, outboxes);
+        let plain = |conditions| PlainStatus { conditions };
+
+        for (name, pool) in &self.pools {
+            let mut problems = pool.problems.clone();
+            problems.extend(pool.gateways.iter().filter(|gateway| !gateway.ready).map(|gateway| {
+                Problem::new(Reason::GatewayNotReady, format!("gateway {} is not ready", gateway.name))
+            }));
+            report.add(&mut objects.pools, name, &problems, |conditions| GatewayPoolStatus {
+                conditions,
+                ..pool_status(name, pool, surroundings, ledger)
+            });
+        }
+        for (name, station) in &self.stations {
+            let mut problems: Vec<_> = station.address.clone().err().into_iter().collect();
+            let unknown =
+                station.object.spec.local_networks.iter().filter(|n| !self.local_networks.contains_key(*n));
+            problems.extend(
+                unknown.map(|name| Problem::not_found(Reason::LocalNetworkNotFound, name).tolerated()),
+            );
+            // It is served if all of it is, or any of its cells.
+            let cells = station.object.spec.cells.iter().copied().map(Some).chain([None]);
+            let served = cells.map(|cell| self.serving_pools(Location { station: name, cell }));
+            problems.extend(served.reduce(Result::or).and_then(Result::err));
+            let (address, site_id) = (station.address.clone().ok().map(Address), station.site_id);
+            report.add(&mut objects.stations, name, &problems, |conditions| BaseStationStatus {
+                conditions,
+                address,
+                site_id,
+            });
+        }
+        for (name, network) in &self.data_networks {
+            let mut problems: Vec<_> = network.unusable.iter().map(|(_, problem)| problem.clone()).collect();
+            problems.extend(network.ranges.iter().filter_map(|(pool, _)| unprogrammed(pool)));
+            report.add(&mut objects.data_networks, name, &problems, plain);
+        }
+        let mut subnet_problems = self.subnet_problems.clone();
+        for (name, enterprise) in &self.local_networks {
+            let problems: Vec<_> = unprogrammed(&enterprise.object.spec.gateway_pool).into_iter().collect();
+            report.add(&mut objects.local_networks, name, &problems, plain);
+            subnet_problems
+                .extend(enterprise.subnets.iter().map(|(subnet, _)| (subnet.clone(), problems.clone())));
+        }
+        for (name, problems) in &subnet_problems {
+            report.add(&mut objects.subnets, name, problems, plain);
+        }
+        report.writes
+    }
+
+    /// Why a pool cannot be said to hold the current configuration.
+    fn unprogrammed(&self, name: &Name, outboxes: &Outboxes) -> Option<Problem> {
+        let gateways = match self.pool(&name.0) {
+            Ok(pool) => &pool.gateways,
+            Err(problem) => return Some(problem),
+        };
+        let behind =
+            |gateway: &&Gateway| outboxes.0.get(&gateway.name).is_some_and(|outbox| outbox.is_configuring());
+        let message = match gateways.iter().find(behind) {
+            Some(gateway) => format!("gateway {} has not acknowledged its configuration", gateway.name),
+            None if gateways.iter().any(|gateway| gateway.ready) => return None,
+            None => format!("GatewayPool {name} has no ready gateway"),
+        };
+        Some(Problem::new(Reason::GatewayNotReady, message))
+    }
+}
+
+fn pool_status(name: &Name, pool: &Pool, surroundings: &Surroundings, ledger: &Ledger) -> GatewayPoolStatus {
+    let status = |gateway: &Gateway| {
+        let own =
+            surroundings.gateways.get(&gateway.name).into_iter().flat_map(|greeting| &greeting.warnings);
+        let warnings = surroundings.fleet_warnings.get(&gateway.name).into_iter().chain(own);
+        GatewayStatus {
+            name: gateway.name.clone(),
+            address: gateway.address.map(Address),
+            ready: gateway.ready,
+            sessions: ledger.load(&gateway.name),
+            warnings: warnings.take(16).map(|text| text.chars().take(512).collect()).collect(),
+        }
+    };
+    let gateways: Vec<_> = pool.gateways.iter().map(status).collect();
+    GatewayPoolStatus {
+        conditions: Conditions::default(),
+        replicas: gateways.len() as u32,
+        ready_replicas: gateways.iter().filter(|gateway| gateway.ready).count() as u32,
+        sessions: gateways.iter().map(|gateway| gateway.sessions).sum(),
+        selector: pool_selector(name),
+        default_gateway: gateways.first().map(|gateway| gateway.name.clone()),
+        gateways,
+    }
+}
+
+struct Report {
+    now: Timestamp,
+    writes: Vec<StatusWrite>,
+}
+
+impl Report {
+    fn add<K: Kind>(
+        &mut self,
+        store: &mut Store<K>,
+        name: &Name,
+        problems: &[Problem],
+        status: impl FnOnce(Conditions) -> K::Status,
+    ) {
+        let Some(stored) = store.get(&name.0) else { return };
+        let last = stored.last_status().map(K::conditions);
+        let conditions = conditions(problems, stored.object.meta().generation, last, self.now);
+        self.writes.extend(store.report(name, status(conditions)));
+    }
+}
