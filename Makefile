@@ -1,0 +1,48 @@
+LAB := $(or $(CARGO_TARGET_DIR),target)/debug/baton-lab
+SCRIPTS := .ci/run $(wildcard e2e/*.sh e2e/tools/*.sh)
+
+.PHONY: help demo test lab lab-down kind bench generate lint build lab-tools test-tools
+.NOTPARALLEL:
+
+help:
+	@sed -n 's/^\([a-z-]*\):.*## \(.*\)/make \1|\2/p' Makefile | awk -F'|' '{ printf "%-15s %s\n", $$1, $$2 }'
+
+demo: lab-tools build ## a phone moves between gateways, in a lab that is then removed
+	@$(LAB) demo
+
+test: test-tools lint build ## linters, then every test
+	cargo test --locked --workspace
+
+lab: lab-tools build ## start the lab and leave it running
+	@$(LAB) up
+
+lab-down: ## remove the lab
+	@[ -x $(LAB) ] || $(MAKE) --no-print-directory build
+	@$(LAB) down
+
+kind: ## the demo on a kind cluster; needs Docker, kind, kubectl and helm
+	@e2e/kind.sh
+
+bench: lab-tools build ## 1,000 handovers under load
+	@$(LAB) bench
+
+generate: ## write the CRDs and docs/api.md from the Rust types
+	cargo run --quiet --locked --bin baton-generate
+
+lint: build
+	cargo fmt --all --check
+	cargo clippy --locked --workspace --all-targets -- --deny warnings
+	shellcheck $(SCRIPTS)
+	$(dir $(LAB))baton-generate --check
+
+build:
+	@echo "==> Building Baton. The first time, this takes a few minutes."
+	@cargo build --locked --workspace
+
+lab-tools:
+	@e2e/tools/install.sh lab
+	@e2e/tools/build.sh kube-apiserver kubectl etcd
+
+test-tools:
+	@e2e/tools/install.sh test
+	@e2e/tools/build.sh kube-apiserver kubectl etcd kubelet kube-controller-manager kube-scheduler kube-proxy helm coredns

@@ -1,0 +1,1 @@
+//! A two-node cluster.

@@ -1,0 +1,144 @@
+//! The lab's kubelet and router: a process for each pool replica, and a route for each address pool.
+
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    fs,
+    net::Ipv4Addr,
+    path::PathBuf,
+    process::Command,
+    sync::Arc,
+};
+
+use anyhow::{Context, Result, ensure};
+use baton_crds::{DataNetwork, GatewayName, GatewayPool, Name, NetworkMode};
+use k8s_openapi::api::core::v1::Secret;
+use kube::ResourceExt;
+
+use super::{INTERNET, grpc_port};
+use crate::{
+    Netns,
+    process::Process,
+    program,
+    rig::{CORE, Rig},
+};
+
+/// In the order of their addresses, which the lab's contract fixes.
+const FIRST: [&str; 3] = ["east-0", "west-0", "office-0"];
+const FIRST_OCTET: usize = 21;
+/// The address after the last is the internet's resolver.
+const MAX_GATEWAYS: usize = 53 - FIRST_OCTET;
+const MAX_OFFICE_GATEWAYS: u8 = 9;
+
+pub struct Gateways {
+    rig: Arc<Rig>,
+    domains: Vec<String>,
+    flags: Vec<String>,
+    /// A gateway keeps its address, and its namespace, for the life of the lab.
+    known: Vec<String>,
+    wired: BTreeSet<String>,
+    at_the_office: u8,
+    pub(super) running: BTreeMap<String, Process>,
+    routes: BTreeMap<String, Ipv4Addr>,
+}
+
+impl Gateways {
+    pub(super) fn new(rig: Arc<Rig>, domains: Vec<String>, flags: Vec<String>) -> Self {
+        let (known, wired, running, routes) = (FIRST.map(Into::into).into(), [].into(), [].into(), [].into());
+        Self { rig, domains, flags, known, wired, at_the_office: 0, running, routes }
+    }
+
+    pub(super) fn reconcile(&mut self) -> Result<()> {
+        let (mut wanted, mut routes) = (BTreeSet::new(), BTreeMap::new());
+        for (index, domain) in self.domains.clone().iter().enumerate() {
+            let secrets = self.rig.list::<Secret>(domain)?;
+            let mut pools = self.rig.list::<GatewayPool>(domain)?;
+            pools.retain(|pool| pool.spec.network.mode != NetworkMode::External);
+            for pool in pools {
+                for name in (0..pool.spec.replicas).map(|n| GatewayName::new(&Name(pool.name_any()), n).0) {
+                    let secret =
+                        secrets.iter().find(|secret| secret.name_any() == format!("baton-gateway-{name}"));
+                    if let Some(secret) = secret {
+                        self.run(&name, secret, index)?;
+                    }
+                    wanted.insert(name);
+                }
+            }
+            for pool in self.rig.list::<DataNetwork>(domain)?.iter().flat_map(|n| &n.spec.address_pools) {
+                let octet = self.octet(&GatewayName::new(&pool.pool, 0).0)?;
+                routes.entry(pool.cidr.to_string()).or_insert(Ipv4Addr::new(203, 0, 113, octet));
+            }
+        }
+        for (_, mut process) in self.running.extract_if(.., |name, _| !wanted.contains(name)) {
+            let _ = process.terminate();
+        }
+        if routes != self.routes {
+            let removed = self.routes.keys().filter(|prefix| !routes.contains_key(*prefix));
+            let commands = (removed.map(|prefix| format!("route delete {prefix} metric 1\n"))).chain(
+                routes.iter().map(|(prefix, via)| format!("route replace {prefix} via {via} metric 1\n")),
+            );
+            self.rig.host("internet").ip(&String::from_iter(commands))?;
+            self.routes = routes;
+        }
+        Ok(())
+    }
+
+    fn run(&mut self, name: &str, secret: &Secret, domain: usize) -> Result<()> {
+        let credentials = self.store(name, secret)?;
+        if self.running.get_mut(name).is_none_or(|process| process.exit().is_some()) {
+            let (host, address) = self.wire(name)?;
+            let mut command = gateway_command(&host, &credentials, domain)?;
+            command.arg(format!("--bind-address={address}")).args(&self.flags);
+            self.running.insert(name.to_owned(), Process::start(command, &self.rig.log(name))?);
+        }
+        Ok(())
+    }
+
+    /// Writes a Secret's files to a folder.
+    pub(super) fn store(&self, name: &str, secret: &Secret) -> Result<PathBuf> {
+        let folder = self.rig.scratch.path().join(name);
+        fs::create_dir_all(&folder)?;
+        for (file, content) in secret.data.iter().flatten() {
+            if fs::read(folder.join(file)).ok().as_ref() != Some(&content.0) {
+                fs::write(folder.join("partial"), &content.0)?;
+                fs::rename(folder.join("partial"), folder.join(file))?;
+            }
+        }
+        Ok(folder)
+    }
+
+    /// Every gateway reaches the internet. Those of pools named `office...` reach the office too.
+    pub(super) fn wire(&mut self, name: &str) -> Result<(Netns, Ipv4Addr)> {
+        let (octet, rig) = (self.octet(name)?, self.rig.clone());
+        if !self.wired.contains(name) {
+            let (network, host) = (&rig.network, rig.network.add_host(name)?);
+            network.plug(&host, "transport", &[&format!("198.18.0.{octet}/24")])?;
+            network.plug(&host, "internet", &[&format!("203.0.113.{octet}/24")])?;
+            host.ip(&format!("route add default via {INTERNET}"))?;
+            if name.starts_with("office") {
+                ensure!(self.at_the_office < MAX_OFFICE_GATEWAYS, "the lab's office has no room for {name}");
+                self.at_the_office += 1;
+                network.plug(&host, "engineering", &[&format!("192.0.2.{}/25", self.at_the_office)])?;
+                network.plug(&host, "finance", &[&format!("192.0.2.{}/25", 128 + self.at_the_office)])?;
+            }
+            self.wired.insert(name.to_owned());
+        }
+        Ok((rig.host(name), Ipv4Addr::new(198, 18, 0, octet)))
+    }
+
+    fn octet(&mut self, name: &str) -> Result<u8> {
+        if !self.known.iter().any(|known| known == name) && self.known.len() < MAX_GATEWAYS {
+            self.known.push(name.to_owned());
+        }
+        let index = self.known.iter().position(|known| known == name);
+        Ok((FIRST_OCTET + index.with_context(|| format!("the lab has no address left for {name}"))?) as u8)
+    }
+}
+
+/// Lacks only the flags that say where to listen for GTP-U.
+pub(super) fn gateway_command(host: &Netns, credentials: &std::path::Path, domain: usize) -> Result<Command> {
+    // Unlike nsenter, this gives the process the namespace's own /sys, as a pod has.
+    let mut command = Command::new("ip");
+    command.args(["netns", "exec", &host.0]).arg(program("baton-gateway")?);
+    command.arg(format!("--operator={CORE}:{}", grpc_port(domain))).arg("--credentials").arg(credentials);
+    Ok(command)
+}

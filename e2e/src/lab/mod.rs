@@ -1,0 +1,147 @@
+//! The lab: an API server, operators, gateways and the simulator, as processes in network namespaces.
+
+mod gateways;
+mod verbs;
+
+use std::{
+    net::{IpAddr, Ipv4Addr},
+    sync::{
+        Arc, Mutex, MutexGuard, PoisonError,
+        mpsc::{self, RecvTimeoutError},
+    },
+    thread::JoinHandle,
+    time::Duration,
+};
+
+use anyhow::Result;
+use gateways::Gateways;
+
+use crate::{
+    process::Process,
+    program,
+    rig::{Place, Rig},
+};
+
+pub const INTERNET: IpAddr = IpAddr::V4(Ipv4Addr::new(203, 0, 113, 10));
+pub const ENGINEERING: IpAddr = IpAddr::V4(Ipv4Addr::new(192, 0, 2, 10));
+pub const FINANCE: IpAddr = IpAddr::V4(Ipv4Addr::new(192, 0, 2, 140));
+pub const CAMPUS: &str = include_str!("../../../examples/campus.yaml");
+
+const SIMULATOR_PORT: u16 = 9089;
+const KUBELET_PERIOD: Duration = Duration::from_millis(500);
+
+/// How a lab differs from the standard one. Build it with `..Default::default()`.
+#[derive(Clone, Copy, Default)]
+pub struct Options<'a> {
+    /// Simulated base stations after `enb-east` and `enb-west`, from 198.18.0.13 on.
+    pub stations: &'a [&'a str],
+    /// Namespaces after `default`, each with an operator of its own.
+    pub domains: &'a [&'a str],
+    pub operator_flags: &'a [&'a str],
+    pub gateway_flags: &'a [&'a str],
+    pub simulator_flags: &'a [&'a str],
+}
+
+/// Everything stops and is removed when this is dropped.
+pub struct Lab {
+    kubelet: Option<(mpsc::Sender<()>, JoinHandle<()>)>,
+    simulator: Process,
+    gateways: Arc<Mutex<Gateways>>,
+    /// The first is the operator of `default`.
+    pub operators: Vec<Process>,
+    operator_flags: Vec<String>,
+    pub rig: Arc<Rig>,
+}
+
+impl Lab {
+    /// Starts with no objects.
+    pub fn start(place: Place, options: Options) -> Result<Self> {
+        let rig = Arc::new(Rig::start(place, &["internet", "engineering", "finance"])?);
+        rig.install_crds()?;
+        let stations = [&["enb-east", "enb-west"], options.stations].concat();
+        wire(&rig, &stations)?;
+
+        let owned = |texts: &[&str]| Vec::from_iter(texts.iter().map(ToString::to_string));
+        let (domains, operator_flags) =
+            (owned(&[&["default"], options.domains].concat()), owned(options.operator_flags));
+        for domain in options.domains {
+            rig.kubectl(&format!("create namespace {domain}"))?;
+        }
+        let operators =
+            domains.iter().enumerate().map(|(i, domain)| start_operator(&rig, i, domain, &operator_flags));
+        let operators = operators.collect::<Result<_>>()?;
+
+        let mut simulator = rig.command(program("baton-simulator")?);
+        simulator.args(["radio", "--namespace", &domains.join(",")]).args(options.simulator_flags);
+        simulator.arg(format!("--http-listen=127.0.0.1:{SIMULATOR_PORT}"));
+        simulator.arg(format!("--phone-prefix={}", rig.host("").0));
+        simulator.args(stations.iter().map(|name| format!("--station={name}={}", rig.host(name).0)));
+        let simulator = Process::start(simulator, &rig.log("simulator"))?;
+
+        let gateways =
+            Arc::new(Mutex::new(Gateways::new(rig.clone(), domains, owned(options.gateway_flags))));
+        let (shared, (stop, stopped)) = (gateways.clone(), mpsc::channel());
+        let kubelet = std::thread::spawn(move || {
+            while stopped.recv_timeout(KUBELET_PERIOD) == Err(RecvTimeoutError::Timeout) {
+                let _ = lock(&shared).reconcile().inspect_err(|error| eprintln!("lab: {error:#}"));
+            }
+        });
+        Ok(Self { kubelet: Some((stop, kubelet)), simulator, gateways, operators, operator_flags, rig })
+    }
+
+    /// Applies `examples/campus.yaml`, and waits until both phones can send and receive.
+    pub fn open_campus(&self) -> Result<()> {
+        self.apply(CAMPUS)?;
+        self.pools_ready()?;
+        self.settled("phone-1").and(self.settled("phone-2")).map(drop)
+    }
+
+    /// A test's own lab, with the campus in it.
+    pub fn campus(options: Options) -> Result<Self> {
+        let lab = Self::start(Place::for_test(), options)?;
+        lab.open_campus()?;
+        Ok(lab)
+    }
+}
+
+impl Drop for Lab {
+    fn drop(&mut self) {
+        if let Some((stop, kubelet)) = self.kubelet.take() {
+            drop(stop);
+            let _ = kubelet.join();
+        }
+        // Killed in the middle of making a phone, it could leave a namespace that nobody owns.
+        let _ = self.simulator.terminate();
+    }
+}
+
+fn lock(gateways: &Mutex<Gateways>) -> MutexGuard<'_, Gateways> {
+    gateways.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+fn grpc_port(domain: usize) -> usize {
+    7443 + domain
+}
+
+fn start_operator(rig: &Rig, index: usize, domain: &str, flags: &[String]) -> Result<Process> {
+    let mut command = rig.command(program("baton-operator")?);
+    command.args(["--namespace", domain, "--cluster-cidrs=198.18.0.0/24"]).args(flags);
+    command.arg(format!("--grpc-listen=0.0.0.0:{}", grpc_port(index)));
+    command.arg(format!("--http-listen=0.0.0.0:{}", 9090 + index));
+    Process::start(command, &rig.log(&format!("operator-{domain}")))
+}
+
+fn wire(rig: &Rig, stations: &[&str]) -> Result<()> {
+    let add = |name: &str, switch: &str, addresses: &[&str]| {
+        let host = rig.network.add_host(name)?;
+        rig.network.plug(&host, switch, addresses).map(|()| host)
+    };
+    anyhow::ensure!(stations.len() <= 10, "the lab has addresses for ten base stations");
+    for (index, station) in stations.iter().enumerate() {
+        add(station, "transport", &[&format!("198.18.0.{}/24", 11 + index)])?;
+    }
+    add("spare", "transport", &["198.18.0.98/24", "198.18.0.99/24"])?;
+    add("internet", "internet", &["203.0.113.10/24", "203.0.113.53/24"])?;
+    add("engineering", "engineering", &["192.0.2.10/25"])?.ip("route add default via 192.0.2.1")?;
+    add("finance", "finance", &["192.0.2.140/25"])?.ip("route add default via 192.0.2.129")
+}

@@ -1,0 +1,50 @@
+//! Baton's lab and test cluster, and the traffic that tests send through them. All of it lives in
+//! network namespaces with no route out, and needs root.
+
+pub mod capture;
+pub mod cluster;
+pub mod lab;
+pub mod marathon;
+pub mod network;
+pub mod process;
+pub mod rig;
+pub mod traffic;
+
+use std::{
+    path::{Path, PathBuf},
+    time::{Duration, Instant},
+};
+
+use anyhow::{Context, Result};
+pub use baton_simulator::{mobility::PATIENCE, netns::Netns, web};
+
+/// A path in the checkout.
+pub fn source(path: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).parent().unwrap_or(Path::new("..")).join(path)
+}
+
+/// One of Baton's programs, from the same build as this one.
+pub fn program(name: &str) -> Result<PathBuf> {
+    let this = std::env::current_exe()?;
+    let found = this.ancestors().skip(1).take(2).map(|folder| folder.join(name)).find(|path| path.is_file());
+    found.with_context(|| format!("{name} is not built: run `cargo build --workspace`"))
+}
+
+/// One of Kubernetes' programs.
+pub fn tool(name: &str) -> Result<PathBuf> {
+    let path = source("target/lab/bin").join(name);
+    anyhow::ensure!(path.exists(), "{name} is missing: run `e2e/tools/build.sh {name}`");
+    Ok(path)
+}
+
+/// Waits until `check` passes. Its last error says why it never did.
+pub fn eventually<T>(mut check: impl FnMut() -> Result<T>) -> Result<T> {
+    let (began, mut pause) = (Instant::now(), Duration::from_millis(10));
+    loop {
+        match check() {
+            Err(_) if began.elapsed() < PATIENCE => std::thread::sleep(pause),
+            outcome => return outcome.with_context(|| format!("still so after {PATIENCE:?}")),
+        }
+        pause = Duration::from_millis(250).min(pause * 2);
+    }
+}

@@ -1,0 +1,88 @@
+//! Hosts and the switches between them. Nothing here touches the machine's own network.
+
+use std::sync::atomic::{AtomicU32, Ordering};
+
+use anyhow::{Context, Result, ensure};
+use baton_simulator::netns::Owner;
+
+use crate::Netns;
+
+/// Every namespace whose name is the network's, a dash and a host's. They go when this is dropped.
+pub struct Network {
+    name: String,
+    ports: AtomicU32,
+}
+
+impl Network {
+    pub fn create(name: &str, switches: &[&str]) -> Result<Self> {
+        ensure!(nix::unistd::geteuid().is_root(), "the lab makes network namespaces, so it needs root");
+        sweep(name);
+        let network = Self { name: name.to_owned(), ports: AtomicU32::new(0) };
+        let rack = network.add_host("switches")?;
+        for switch in switches {
+            rack.ip(&format!("link add name {switch} up type bridge"))?;
+        }
+        // Where br_netfilter is loaded, it would reassemble and track what crosses a switch.
+        let _ = set(&rack, "bridge/bridge-nf-call-iptables", "0");
+        Ok(network)
+    }
+
+    pub fn host(&self, name: &str) -> Netns {
+        Netns(format!("{}-{name}", self.name))
+    }
+
+    pub fn add_host(&self, name: &str) -> Result<Netns> {
+        let host = self.host(name);
+        host.create(Owner::Lab)?;
+        // A new namespace copies these from the machine.
+        for setting in ["ipv4/ip_forward", "ipv4/conf/all/rp_filter", "ipv4/conf/default/rp_filter"] {
+            set(&host, setting, "0")?;
+        }
+        Ok(host)
+    }
+
+    /// Gives a host an interface, named after the switch that it leads to.
+    pub fn plug(&self, host: &Netns, switch: &str, addresses: &[&str]) -> Result<()> {
+        let port = self.ports.fetch_add(1, Ordering::Relaxed);
+        self.host("switches").ip(&format!(
+            "link add name port{port} up master {switch} type veth peer name {switch} netns {}",
+            host.0
+        ))?;
+        let addresses: String = addresses.iter().map(|a| format!("address add {a} dev {switch}\n")).collect();
+        host.ip(&format!("{addresses}link set dev {switch} up"))?;
+        // The kernel may take a second to notice the carrier, and drops packets until it has.
+        let rack = self.host("switches");
+        crate::eventually(|| {
+            for (netns, device) in
+                [(host, switch.to_owned()), (&rack, format!("port{port}")), (&rack, switch.into())]
+            {
+                let shown = crate::process::run(
+                    crate::process::inside(netns, "ip").args(["link", "show", "dev", &device]),
+                    "",
+                )?;
+                ensure!(shown.contains("state UP"), "{shown}");
+            }
+            Ok(())
+        })
+    }
+}
+
+impl Drop for Network {
+    fn drop(&mut self) {
+        sweep(&self.name);
+    }
+}
+
+/// Removes what a lab of this name, or its simulator, has made.
+pub fn sweep(name: &str) {
+    let ours = |netns: &Netns| netns.0.starts_with(&format!("{name}-")) && netns.owner().is_some();
+    for netns in Netns::all().into_iter().filter(ours) {
+        let _ = netns.remove();
+    }
+}
+
+/// Writes a setting under `/proc/sys/net`, which belongs to the namespace.
+pub fn set(host: &Netns, setting: &str, value: &str) -> Result<()> {
+    host.run(|| std::fs::write(format!("/proc/sys/net/{setting}"), value))
+        .with_context(|| format!("setting {setting}"))
+}

@@ -1,0 +1,208 @@
+//! A real kube-apiserver and etcd on a private network. The lab and the cluster both stand on one.
+
+use std::{
+    ffi::OsStr,
+    fmt::Debug,
+    fs,
+    os::unix::fs::PermissionsExt,
+    path::{Path, PathBuf},
+    process::Command,
+    sync::atomic::{AtomicU32, Ordering},
+};
+
+use anyhow::{Context, Result};
+use kube::{Api, Client, Config, Resource, config::Kubeconfig, core::NamespaceResourceScope};
+use serde::de::DeserializeOwned;
+use serde_json::json;
+use tokio::runtime::Runtime;
+
+use crate::{
+    Netns, eventually,
+    network::{Network, sweep},
+    process::{Process, inside, run},
+    source, tool,
+};
+
+pub const CORE: &str = "198.18.0.1";
+pub const SERVICE_RANGE: &str = "10.96.0.0/24";
+const TEST_PREFIX: &str = "batontest";
+
+/// What a rig is called, and where it keeps its kubeconfig and logs.
+#[derive(Clone)]
+pub struct Place {
+    pub name: String,
+    pub folder: PathBuf,
+}
+
+impl Place {
+    /// A temporary place named after the running test.
+    pub fn for_test() -> Self {
+        Self::temporary(&std::thread::current().name().unwrap_or("unnamed").replace("::", "-"))
+    }
+
+    /// A name that no other rig has. Its logs stay in `target/runs/<purpose>` until the next run.
+    pub fn temporary(purpose: &str) -> Self {
+        static COUNT: AtomicU32 = AtomicU32::new(0);
+        // An interrupted run leaves its namespaces behind.
+        for netns in Netns::all() {
+            let name = netns.0.split('-').next().unwrap_or_default();
+            if let Some((pid, _)) = name.strip_prefix(TEST_PREFIX).and_then(|rest| rest.split_once('n'))
+                && !Path::new("/proc").join(pid).exists()
+            {
+                sweep(name);
+            }
+        }
+        let folder = source("target/runs").join(purpose);
+        let _ = fs::remove_dir_all(&folder);
+        let name = format!("{TEST_PREFIX}{}n{}", std::process::id(), COUNT.fetch_add(1, Ordering::Relaxed));
+        Self { name, folder }
+    }
+}
+
+pub struct Rig {
+    pub client: Client,
+    /// Its threads are in the core namespace.
+    pub runtime: Runtime,
+    pub place: Place,
+    servers: Vec<Process>,
+    pub network: Network,
+    /// For what is of no use afterwards.
+    pub scratch: tempfile::TempDir,
+}
+
+impl Rig {
+    /// The core is on the switch `transport`, which comes before `switches`.
+    pub fn start(place: Place, switches: &[&str]) -> Result<Self> {
+        let network = Network::create(&place.name, &[&["transport"], switches].concat())?;
+        let core = network.add_host("core")?;
+        network.plug(&core, "transport", &[&format!("{CORE}/24")])?;
+        fs::create_dir_all(place.folder.join("logs"))?;
+        let scratch = tempfile::Builder::new().prefix("scratch").tempdir_in(&place.folder)?;
+        let servers = start_servers(&place, &core, scratch.path())?;
+
+        let kubeconfig = place.folder.join("kubeconfig");
+        let mut ready = inside(&core, tool("kubectl")?);
+        ready.env("KUBECONFIG", &kubeconfig).args(["get", "--raw", "/readyz"]);
+        let port = (CORE.parse::<std::net::IpAddr>()?, 6443);
+        eventually(|| core.run(|| std::net::TcpStream::connect(port)).and_then(|_| run(&mut ready, "")))
+            .with_context(|| format!("starting the API server; see {}/logs", place.folder.display()))?;
+
+        let mut builder = tokio::runtime::Builder::new_multi_thread();
+        builder.on_thread_start(move || core.enter().expect("the namespace outlives the runtime"));
+        let runtime = builder.worker_threads(1).enable_all().build()?;
+        let client = runtime.block_on(async {
+            let kubeconfig = Kubeconfig::read_from(kubeconfig)?;
+            let mut config = Config::from_custom_kubeconfig(kubeconfig, &Default::default()).await?;
+            config.proxy_url = None;
+            anyhow::Ok(Client::try_from(config)?)
+        })?;
+        Ok(Self { client, runtime, place, servers, network, scratch })
+    }
+
+    /// Runs a future in the core namespace, where the API server can be reached.
+    pub fn wait<T: Send>(&self, work: impl Future<Output = Result<T>> + Send) -> Result<T> {
+        self.host("core").run(|| self.runtime.block_on(work))
+    }
+
+    pub fn list<K>(&self, namespace: &str) -> Result<Vec<K>>
+    where
+        K: Resource<DynamicType = (), Scope = NamespaceResourceScope>
+            + Clone
+            + Debug
+            + DeserializeOwned
+            + Send,
+    {
+        let api = Api::<K>::namespaced(self.client.clone(), namespace);
+        self.wait(async { Ok(api.list(&Default::default()).await?.items) })
+    }
+
+    pub fn host(&self, name: &str) -> Netns {
+        self.network.host(name)
+    }
+
+    /// A command in the core namespace, with an administrator's kubeconfig.
+    pub fn command(&self, program: impl AsRef<OsStr>) -> Command {
+        let mut command = inside(&self.host("core"), program);
+        command.env("KUBECONFIG", self.place.folder.join("kubeconfig"));
+        command.env("KUBECACHEDIR", self.scratch.path().join("kubectl"));
+        command
+    }
+
+    /// Arguments are split at white space.
+    pub fn kubectl(&self, arguments: &str) -> Result<String> {
+        self.kubectl_with(arguments, "")
+    }
+
+    pub fn kubectl_with(&self, arguments: &str, input: &str) -> Result<String> {
+        run(self.command(tool("kubectl")?).current_dir(source("")).args(arguments.split_whitespace()), input)
+    }
+
+    pub fn install_crds(&self) -> Result<()> {
+        self.kubectl("create -f crds/manifests")?;
+        eventually(|| self.kubectl("wait --for=condition=Established crd --all"))?;
+        eventually(|| self.kubectl("get gatewaypools,basestations,datanetworks,localnetworks,subnets,ue"))
+            .map(drop)
+    }
+
+    pub fn log(&self, name: &str) -> PathBuf {
+        self.place.log(name)
+    }
+
+    /// Runs a further server for as long as the API server.
+    pub fn keep(&mut self, name: &str, command: Command) -> Result<()> {
+        self.servers.insert(0, Process::start(command, &self.log(name))?);
+        Ok(())
+    }
+}
+
+impl Place {
+    pub fn log(&self, name: &str) -> PathBuf {
+        self.folder.join(format!("logs/{name}.log"))
+    }
+}
+
+fn start_servers(place: &Place, core: &Netns, scratch: &Path) -> Result<Vec<Process>> {
+    let token = format!("{:032x}", rand::random::<u128>());
+    fs::write(scratch.join("tokens.csv"), format!("{token},admin,admin,system:masters\n"))?;
+    let key = rcgen::KeyPair::generate()?;
+    fs::write(scratch.join("accounts.key"), key.serialize_pem())?;
+    fs::write(scratch.join("accounts.pub"), key.public_key_pem())?;
+    let kubeconfig = json!({
+        "apiVersion": "v1",
+        "kind": "Config",
+        "current-context": "lab",
+        "contexts": [{"name": "lab", "context": {"cluster": "lab", "user": "admin", "namespace": "default"}}],
+        "users": [{"name": "admin", "user": {"token": token}}],
+        "clusters": [{"name": "lab", "cluster": {
+            "server": format!("https://{CORE}:6443"),
+            "certificate-authority": scratch.join("apiserver.crt"),
+        }}],
+    });
+    let path = place.folder.join("kubeconfig");
+    fs::write(&path, format!("{kubeconfig:#}\n"))?;
+    fs::set_permissions(path, fs::Permissions::from_mode(0o600))?;
+
+    let mut etcd = inside(core, tool("etcd")?);
+    etcd.current_dir(scratch).args(["--data-dir=etcd", "--unsafe-no-fsync", "--log-level=warn"]);
+    etcd.args([
+        "--listen-client-urls=http://127.0.0.1:2379",
+        "--advertise-client-urls=http://127.0.0.1:2379",
+    ]);
+    let mut api = inside(core, tool("kube-apiserver")?);
+    api.current_dir(scratch).args([
+        "--etcd-servers=http://127.0.0.1:2379",
+        "--cert-dir=.",
+        &format!("--advertise-address={CORE}"),
+        &format!("--service-cluster-ip-range={SERVICE_RANGE}"),
+        "--service-account-issuer=https://kubernetes.default.svc",
+        "--service-account-key-file=accounts.pub",
+        "--service-account-signing-key-file=accounts.key",
+        "--token-auth-file=tokens.csv",
+        "--authorization-mode=RBAC",
+        // Some distributions turn this on, and the chart's role must do there too.
+        "--enable-admission-plugins=OwnerReferencesPermissionEnforcement",
+        "--allow-privileged",
+        "--kubelet-preferred-address-types=InternalIP",
+    ]);
+    Ok(vec![Process::start(etcd, &place.log("etcd"))?, Process::start(api, &place.log("kube-apiserver"))?])
+}

@@ -1,0 +1,34 @@
+#!/usr/bin/env bash
+# Checks for what `lab` or `test` needs, and installs the system packages that are missing.
+set -euo pipefail
+
+refuse() {
+  echo "Baton's lab needs $1" >&2
+  exit 1
+}
+
+[ "$(uname -s)" = Linux ] || refuse "Linux. Elsewhere, try \`make kind\`."
+[ "$(id -u)" = 0 ] || refuse "root, to make network namespaces. Try: sudo -E env \"PATH=\$PATH\" make ..."
+command -v cargo >/dev/null || refuse "Rust 1.95 or later (https://rustup.rs), with cargo on root's PATH."
+[ -c /dev/net/tun ] || refuse "/dev/net/tun."
+unshare --net true 2>/dev/null || ! command -v unshare >/dev/null ||
+  refuse "to make network namespaces, which is forbidden here. In a container, use --privileged."
+
+# Each is a program, then the Debian package that has it.
+needs=(cc:build-essential ip:iproute2 nft:nftables nsenter:util-linux ping:iputils-ping)
+if [ "${1:-}" = test ]; then
+  if ! cargo fmt --version >/dev/null 2>&1 || ! cargo clippy --version >/dev/null 2>&1; then
+    rustup component add rustfmt clippy || refuse "rustfmt and clippy."
+  fi
+  needs+=(git:git tshark:tshark shellcheck:shellcheck containerd:containerd runc:runc iptables:iptables)
+  needs+=(conntrack:conntrack /usr/lib/cni/ptp:containernetworking-plugins)
+fi
+missing=()
+for need in "${needs[@]}"; do
+  command -v "${need%:*}" >/dev/null || missing+=("${need#*:}")
+done
+[ ${#missing[@]} -gt 0 ] || exit 0
+command -v apt-get >/dev/null || refuse "these packages, as Debian names them: ${missing[*]}"
+echo "==> Installing ${missing[*]}"
+apt-get update -qq
+DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "${missing[@]}" >/dev/null
