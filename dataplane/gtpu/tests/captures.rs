@@ -60,10 +60,13 @@ fn compare(line: &str, file: &str) {
     let ours = [Some(header.kind.0.into()), Some(header.teid.0), header.sequence.map(u32::from), qfi];
     assert_eq!(ours, [1, 2, 3, 4].map(|column| number(columns[column][0])), "{place}");
     if header.kind == Kind::G_PDU && message.payload[0] >> 4 == 4 {
-        assert_eq!(Some(message.payload.len() as u32), number(columns[6][1]), "inner length in {place}");
+        let inner_length = u16::from_be_bytes([message.payload[2], message.payload[3]]);
+        assert_eq!(Some(inner_length.into()), number(columns[6][1]), "inner length in {place}");
     }
 
     let mut again = Vec::new();
     header.encode(message.extensions, message.payload, &mut again).unwrap();
-    assert_eq!(again, bytes, "encoding {place} again");
+    // Some senders pad the datagram beyond the length in its header.
+    let length = 8 + usize::from(u16::from_be_bytes([bytes[2], bytes[3]]));
+    assert_eq!(again, bytes[..length], "encoding {place} again");
 }

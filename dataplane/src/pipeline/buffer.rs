@@ -5,11 +5,13 @@ use std::collections::HashMap;
 use super::{DropReason, Limits, Outcome, Output, SessionId, Verdict};
 
 /// Charged on top of each packet's length, so that the limits bound memory for small packets too.
-const BOOKKEEPING_BYTES: usize = 48;
+const BOOKKEEPING_BYTES: usize = 32;
+/// Charged whatever header a packet came with, so that a full buffer fits into the next gateway's.
+const USUAL_HEADER_BYTES: usize = 16;
 
 #[derive(Clone, Copy)]
 pub enum Origin {
-    Tunnel,
+    Tunnel { header_bytes: usize },
     Network,
 }
 
@@ -45,7 +47,8 @@ impl Buffers {
         }
         // Idle sessions may wait for hours, and must leave room for handovers.
         let total = if idle { limits.total_buffer_bytes / 4 * 3 } else { limits.total_buffer_bytes };
-        let cost = packet.len() + BOOKKEEPING_BYTES;
+        let header_bytes = if let Origin::Tunnel { header_bytes } = origin { header_bytes } else { 0 };
+        let cost = packet.len() + USUAL_HEADER_BYTES.saturating_sub(header_bytes) + BOOKKEEPING_BYTES;
         if queue.bytes + cost > limits.session_buffer_bytes || self.bytes + cost > total {
             return Err(DropReason::BufferFull);
         }

@@ -40,7 +40,10 @@ impl Pipeline {
                 send(tunnel, message.header, message.extensions, inner.as_ref(), &self.limits, out)?;
                 Ok(if inner.is_some() { Outcome::SentDownlink } else { Outcome::EndMarker })
             }
-            None => self.buffers.hold(&session.id, hop.idle, Origin::Tunnel, datagram, &self.limits, out),
+            None => {
+                let origin = Origin::Tunnel { header_bytes: datagram.len() - message.payload.len() };
+                self.buffers.hold(&session.id, hop.idle, origin, datagram, &self.limits, out)
+            }
         }
     }
 

@@ -67,7 +67,7 @@ impl Pipeline {
     fn replay(&mut self, id: &SessionId, still_reported: bool, out: &mut Output) {
         for (origin, packet) in self.buffers.take(id, still_reported).packets {
             let verdict = match (origin, Message::parse(&packet)) {
-                (Origin::Tunnel, Ok(message)) => self.on_tunnel(&message, &packet, out),
+                (Origin::Tunnel { .. }, Ok(message)) => self.on_tunnel(&message, &packet, out),
                 _ => self.on_network(&packet, out),
             };
             if verdict != Ok(Outcome::Buffered) {
