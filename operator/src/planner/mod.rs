@@ -1,10 +1,11 @@
 //! From a UE, the topology and the time to rules for each gateway, a status, and when to look again.
 //!
 //! Every procedure is the same function finding another path: `choice` says which path a session
-//! should have, `route` and `chain` which gateways make it, `session` takes the steps from the path that it
+//! should have, `route` and `chain` which gateways make it, `change` takes the steps from the path that it
 //! has to that one, and `rules` says what each gateway does at each step.
 
 mod chain;
+mod change;
 mod choice;
 mod layout;
 mod route;

@@ -7,8 +7,9 @@ use baton_proto::{self as wire, hop::Uplink};
 
 use super::{
     Rules, Subject,
+    change::Stage,
     layout::{downlink_of, uplink_of},
-    session::{SessionState, Stage},
+    session::SessionState,
 };
 use crate::topology::Topology;
 
@@ -25,6 +26,7 @@ pub fn of(state: &SessionState, subject: Subject, topology: &Topology) -> Rules 
     let paths = live.iter().map(|layout| &layout.serving).chain(targets().map(|target| &target.path));
     let hops = paths
         .chain(retiring().map(|layout| &layout.serving))
+        .chain(retiring().filter_map(|layout| Some(&layout.target.as_ref()?.path)))
         .flat_map(|path| path_hops(path, subject, topology));
     let forwarding =
         targets().chain(retiring().filter_map(|layout| layout.target.as_ref())).flat_map(forwarding_hops);

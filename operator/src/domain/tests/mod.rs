@@ -1,1 +1,8 @@
+//! The real planner and real pipelines, joined by queues that a test may hold up.
 
+mod api;
+mod gateways;
+mod promises;
+mod simulation;
+mod stories;
+mod world;

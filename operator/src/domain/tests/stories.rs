@@ -1,0 +1,85 @@
+use baton_crds::GatewayName;
+use serde_json::json;
+
+use super::world::World;
+
+#[test]
+fn one_change_costs_one_write_and_no_work_for_other_ues() {
+    let cost_of_a_move = |others: usize| {
+        let mut world = World::new(0);
+        for number in 0..others {
+            let sessions = json!([{"name": "internet", "dataNetwork": "internet"}]);
+            let spec = json!({"imsi": format!("9{number:09}"), "sessions": sessions, "attachment": {"baseStation": "enb-east"}});
+            world.api.edit("UserEquipment", &format!("other-{number}"), json!({"spec": spec}));
+        }
+        world.pass(3);
+        let (writes, plans) = (world.api.ue_writes, world.plans);
+        world.edit_attachment("phone-1", json!({"baseStation": "gnb-far"}));
+        world.pass(20);
+        assert_eq!(world.session("phone-1").serving.hops.len(), 4);
+        (world.api.ue_writes - writes, world.plans - plans)
+    };
+    let (alone, in_a_crowd) = (cost_of_a_move(0), cost_of_a_move(300));
+    assert_eq!((alone.0, alone), (1, in_a_crowd));
+}
+
+#[test]
+fn a_new_operator_writes_nothing_that_the_old_one_wrote() {
+    let mut world = World::new(0);
+    world.edit_attachment("phone-1", json!({"target": "enb-north"}));
+    world.edit_attachment("phone-2", json!({"state": "Suspended"}));
+    world.pass(3);
+    let writes = world.api.ue_writes;
+    world.restart_operator();
+    world.pass(20);
+    assert_eq!(world.api.ue_writes, writes);
+}
+
+fn gateway(name: &str) -> GatewayName {
+    GatewayName(name.into())
+}
+
+fn tunnels(world: &mut World, name: &str) -> usize {
+    world.gateways.get(&gateway(name)).pipeline.holdings().tunnels
+}
+
+#[test]
+fn a_target_that_is_rerouted_works_until_status_shows_its_replacement() {
+    let mut world = World::new(0);
+    world.edit_attachment("phone-2", json!({"target": "enb-north"}));
+    world.settle();
+    let on_the_way = tunnels(&mut world, "west-0");
+    world.api.edit("GatewayPool", "north", json!({"spec": {"links": [{"pool": "east"}]}}));
+    world.settle();
+    assert_eq!(world.session("phone-2").target.unwrap().path.hops.len(), 2);
+    assert_eq!((on_the_way, tunnels(&mut world, "west-0")), (3, 3));
+    world.pass(6);
+    assert_eq!(tunnels(&mut world, "west-0"), 0);
+}
+
+#[test]
+fn a_path_that_downlink_may_have_switched_to_outlives_its_abandonment() {
+    let mut world = World::new(0);
+    world.gateways.get(&gateway("east-0")).silent = true;
+    for station in ["enb-west", "enb-east"] {
+        world.edit_attachment("phone-2", json!({"baseStation": station}));
+        world.settle();
+        assert_eq!(tunnels(&mut world, "west-0"), 2);
+    }
+    world.pass(6);
+    assert_eq!(tunnels(&mut world, "west-0"), 0);
+}
+
+#[test]
+fn sessions_that_compete_for_a_refusing_gateway_retry_slowly() {
+    let mut world = World::new(0);
+    let sessions = ["internet", "second"].map(|name| json!({"name": name, "dataNetwork": "internet"}));
+    world.api.edit("UserEquipment", "phone-2", json!({"spec": {"sessions": sessions}}));
+    world.api.edit("GatewayPool", "west", json!({"spec": {"capacity": 1}}));
+    world.settle();
+    world.gateways.get(&gateway("west-0")).refusing = true;
+    let plans = world.plans;
+    world.edit_attachment("phone-2", json!({"baseStation": "enb-west"}));
+    world.pass(3);
+    assert!(world.plans - plans < 50);
+}
