@@ -1,0 +1,28 @@
+#!/usr/bin/env bash
+# Makes a kind cluster and loads Baton's images into it. deploy.sh does the rest.
+set -euo pipefail
+cd "$(dirname "$0")/.."
+
+for program in docker kind kubectl helm; do
+  command -v "$program" >/dev/null || { echo "make kind needs $program, which is not on PATH." >&2; exit 1; }
+done
+docker info >/dev/null || { echo "make kind needs Docker to be running." >&2; exit 1; }
+if kind get clusters 2>/dev/null | grep -x baton >/dev/null; then
+  echo "A kind cluster named baton exists. To start again: kind delete cluster --name baton" >&2
+  exit 1
+fi
+
+echo "==> Building the images. The first time, this takes several minutes."
+for image in operator gateway simulator; do
+  docker build --target "$image" --tag "baton-$image:kind" .
+done
+
+# A file of its own, so that nothing below can reach another cluster.
+mkdir -p target
+export KUBECONFIG=$PWD/target/kind.kubeconfig
+kind create cluster --name baton --wait 2m
+kind load docker-image --name baton baton-operator:kind baton-gateway:kind baton-simulator:kind
+
+e2e/deploy.sh --set image.tag=kind
+echo "To look around: export KUBECONFIG=$KUBECONFIG; kubectl -n baton get baton"
+echo "To remove it all: kind delete cluster --name baton"

@@ -1,0 +1,22 @@
+#!/usr/bin/env bash
+# Usage: rootfs.sh FOLDER PROGRAM
+# Lays out an image's files: the program, those that it runs, and their libraries.
+set -euo pipefail
+root=$1
+programs=("$2")
+case $2 in
+  */baton-gateway) programs+=(nft) ;;
+  */baton-simulator) programs+=(ip ping) ;;
+esac
+
+umask 022
+mkdir -p "$root"/{etc,run,usr/bin,var}
+ln -sfn ../run "$root/var/run"
+echo 'hosts: files dns' >"$root/etc/nsswitch.conf"
+for program in "${programs[@]}"; do
+  path=$(command -v "$program")
+  install --strip "$path" "$root/usr/bin/"
+  for library in $(ldd "$path" | grep -o '/[^ ]*'); do
+    install -D "$library" "$root$library"
+  done
+done
