@@ -66,7 +66,7 @@ impl Packets {
     pub fn matching(&self, filter: &str) -> Result<Vec<String>> {
         let mut tshark = Command::new("tshark");
         // Random payloads on random ports would be taken for other protocols, and called malformed.
-        tshark.args(["-d", "tcp.port==1024-65535,echo", "-d", "udp.port==32768-65535,echo"]);
+        tshark.args(["-d", "udp.port==32768-65535,echo"]);
         Ok(run(tshark.args(["-n", "-Y", filter, "-r"]).arg(&self.0), "")?.lines().map(Into::into).collect())
     }
 }

@@ -8,6 +8,7 @@ pub mod marathon;
 pub mod network;
 pub mod process;
 pub mod rig;
+pub mod stand_in;
 pub mod traffic;
 
 use std::{

@@ -11,6 +11,7 @@ use std::{
 };
 
 use anyhow::{Context, Result};
+use k8s_openapi::api::core::v1::Secret;
 use kube::{Api, Client, Config, Resource, config::Kubeconfig, core::NamespaceResourceScope};
 use serde::de::DeserializeOwned;
 use serde_json::json;
@@ -114,6 +115,27 @@ impl Rig {
     {
         let api = Api::<K>::namespaced(self.client.clone(), namespace);
         self.wait(async { Ok(api.list(&Default::default()).await?.items) })
+    }
+
+    /// Copies a gateway's credentials to a folder, as the owner of an External pool would.
+    pub fn credentials(&self, namespace: &str, gateway: &str) -> Result<PathBuf> {
+        let api = Api::<Secret>::namespaced(self.client.clone(), namespace);
+        let secret =
+            eventually(|| self.wait(async { Ok(api.get(&format!("baton-gateway-{gateway}")).await?) }))?;
+        self.store(&format!("copy-of-{gateway}"), &secret)
+    }
+
+    /// Writes a Secret's files to a scratch folder, each in one step.
+    pub fn store(&self, folder: &str, secret: &Secret) -> Result<PathBuf> {
+        let folder = self.scratch.path().join(folder);
+        fs::create_dir_all(&folder)?;
+        for (file, content) in secret.data.iter().flatten() {
+            if fs::read(folder.join(file)).ok().as_ref() != Some(&content.0) {
+                fs::write(folder.join("partial"), &content.0)?;
+                fs::rename(folder.join("partial"), folder.join(file))?;
+            }
+        }
+        Ok(folder)
     }
 
     pub fn host(&self, name: &str) -> Netns {

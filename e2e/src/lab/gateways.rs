@@ -2,9 +2,7 @@
 
 use std::{
     collections::{BTreeMap, BTreeSet},
-    fs,
     net::Ipv4Addr,
-    path::PathBuf,
     process::Command,
     sync::Arc,
 };
@@ -83,7 +81,7 @@ impl Gateways {
     }
 
     fn run(&mut self, name: &str, secret: &Secret, domain: usize) -> Result<()> {
-        let credentials = self.store(name, secret)?;
+        let credentials = self.rig.store(name, secret)?;
         if self.running.get_mut(name).is_none_or(|process| process.exit().is_some()) {
             let (host, address) = self.wire(name)?;
             let mut command = gateway_command(&host, &credentials, domain)?;
@@ -91,19 +89,6 @@ impl Gateways {
             self.running.insert(name.to_owned(), Process::start(command, &self.rig.log(name))?);
         }
         Ok(())
-    }
-
-    /// Writes a Secret's files to a folder.
-    pub(super) fn store(&self, name: &str, secret: &Secret) -> Result<PathBuf> {
-        let folder = self.rig.scratch.path().join(name);
-        fs::create_dir_all(&folder)?;
-        for (file, content) in secret.data.iter().flatten() {
-            if fs::read(folder.join(file)).ok().as_ref() != Some(&content.0) {
-                fs::write(folder.join("partial"), &content.0)?;
-                fs::rename(folder.join("partial"), folder.join(file))?;
-            }
-        }
-        Ok(folder)
     }
 
     /// Every gateway reaches the internet. Those of pools named `office...` reach the office too.

@@ -2,14 +2,12 @@
 
 use std::{
     net::{IpAddr, Ipv4Addr, TcpListener},
-    path::PathBuf,
     process::Command,
 };
 
 use anyhow::{Context, Result, ensure};
 use baton_crds::{GatewayPool, PROGRAMMED, SessionStatus, UserEquipment};
 use baton_simulator::mobility::Mobility;
-use k8s_openapi::api::core::v1::Secret;
 use kube::{Api, ResourceExt};
 use nix::sys::signal::Signal;
 use serde_json::Value;
@@ -172,21 +170,10 @@ impl Lab {
         Ok(())
     }
 
-    /// Copies a gateway's credentials to a folder, as the owner of an External pool would.
-    pub fn credentials(&self, gateway: &str) -> Result<PathBuf> {
-        let secret = eventually(|| {
-            let mut secrets = self.rig.list::<Secret>("default")?.into_iter();
-            secrets
-                .find(|secret| secret.name_any() == format!("baton-gateway-{gateway}"))
-                .context("it has no Secret")
-        })?;
-        lock(&self.gateways).store(&format!("copy-of-{gateway}"), &secret)
-    }
-
     /// A host for an External pool's gateway: its address, and a command that lacks only `--bind-address`.
     pub fn external(&self, gateway: &str) -> Result<(Ipv4Addr, Command)> {
         let (host, address) = lock(&self.gateways).wire(gateway)?;
-        Ok((address, gateways::gateway_command(&host, &self.credentials(gateway)?, 0)?))
+        Ok((address, gateways::gateway_command(&host, &self.rig.credentials("default", gateway)?, 0)?))
     }
 }
 

@@ -1,0 +1,25 @@
+use std::{fs, process::Command};
+
+use anyhow::Result;
+use baton_e2e::{process::run, source};
+
+/// It installs the last commit, not the working tree.
+#[test]
+fn cargo_installs_the_programs_from_a_clone() -> Result<()> {
+    // Cargo keeps a copy for each URL, so the clone's is always the same.
+    let (clone, root) = (source("target/install/clone"), tempfile::tempdir()?);
+    let _ = fs::remove_dir_all(&clone);
+    run(Command::new("git").args(["clone", "--quiet"]).arg(source(".git")).arg(&clone), "")?;
+    let programs = ["baton-operator", "baton-gateway"];
+    let mut install = Command::new(env!("CARGO"));
+    install.current_dir(&root).args(["install", "--locked", "--debug", "--root", "."]).args(programs);
+    install.arg(format!("--git=file://{}", clone.display()));
+    run(install.arg("--target-dir").arg(source("target/install/build")), "")?;
+    fs::remove_dir_all(clone)?;
+    for program in programs {
+        let version =
+            run(Command::new(root.path().join("bin").join(program)).current_dir(&root).arg("--version"), "")?;
+        assert_eq!(version.trim(), format!("{program} {}", env!("CARGO_PKG_VERSION")));
+    }
+    Ok(())
+}

@@ -1,0 +1,68 @@
+//! Each case breaks one field of a valid object, and expects the API server to name it.
+
+use baton_e2e::rig::{Place, Rig};
+
+use super::*;
+
+/// Object, patch, field, message.
+const CASES: &str = r#"
+basestation/enb-east | {"address":"198.18.0.300"} | spec.address | IPv4 address
+basestation/enb-east | {"address":"198.18.0.011"} | spec.address | IPv4 address
+basestation/enb-east | {"address":"0.0.0.0"} | spec.address | IPv4 address
+basestation/enb-east | {"address":"224.0.0.1"} | spec.address | IPv4 address
+basestation/enb-east | {"address":"2001:db8::1"} | spec.address | IPv4 address
+basestation/enb-east | {"address":null} | spec | either address or host
+basestation/enb-east | {"host":"enb.example.net"} | spec | either address or host
+basestation/enb-east | {"trackingArea":-1} | spec.trackingArea | greater than
+basestation/enb-east | {"system":"3G"} | spec.system | "EPS", "5GS"
+datanetwork/internet | {"addressPools":[{"pool":"east","cidr":"100.64.0.0"}]} | spec.addressPools[0].cidr | IPv4 prefix
+datanetwork/internet | {"addressPools":[{"pool":"east","cidr":"100.64.0.0/33"}]} | spec.addressPools[0].cidr | IPv4 prefix
+datanetwork/internet | {"addressPools":[{"pool":"east","cidr":"100.64.0.1/16"}]} | spec.addressPools[0].cidr | host bits
+datanetwork/internet | {"addressPools":[{"pool":"east","cidr":"0.0.0.0/0"}]} | spec.addressPools[0].cidr | /8 or smaller
+datanetwork/internet | {"dnsServers":["resolver"]} | spec.dnsServers[0] | IPv4 address
+datanetwork/internet | {"continuity":"SplitUplink"} | spec | needs routed egress
+subnet/finance | {"cidrs":["192.0.2.128/25 "]} | spec.cidrs[0] | IPv4 prefix
+subnet/finance | {"cidrs":[]} | spec.cidrs | at least 1
+subnet/finance | {"access":[{}]} | spec.access[0].selector | Required
+subnet/finance | {"access":[{"selector":{"matchExpressions":[{"key":"a","operator":"In"}]}}]} | matchExpressions[0] | need values
+gatewaypool/east | {"replicas":-1} | spec.replicas | greater than
+gatewaypool/east | {"links":[{"pool":"west","cost":0}]} | spec.links[0].cost | greater than
+gatewaypool/east | {"network":{"mode":"External"},"placement":{}} | spec | has no pods
+gatewaypool/east | {"network":{"mode":"Host","attachments":[{"name":"n3","interface":"n3"}]}} | spec.network | need mode Pod
+ue/phone-1 | {"imsi":"00101-0001"} | spec.imsi | 6 to 15 digits
+ue/phone-1 | {"imsi":"0010100000000011"} | spec.imsi | 6 to 15 digits
+ue/phone-1 | {"imsi":1010000000001} | spec.imsi | string
+ue/phone-1 | {"sessions":[{"name":"a","dataNetwork":"a","ipv4":"100.64.0"}]} | spec.sessions[0].ipv4 | IPv4 address
+ue/phone-1 | {"sessions":[{"name":"a","dataNetwork":"a"},{"name":"a","dataNetwork":"b"}]} | spec.sessions[1] | Duplicate
+ue/phone-1 | {"attachment":{"tunnels":[{"session":"a","baseStation":"a","teid":0}]}} | tunnels[0].teid | greater than
+ue/phone-1 | {"attachment":{"tunnels":[{"session":"a","baseStation":"a","teid":4294967296}]}} | tunnels[0].teid | less than
+ue/phone-1 | {"attachment":{"tunnels":[{"session":"a","baseStation":"a","teid":"0x1"}]}} | tunnels[0].teid | integer
+ue/phone-1 | {"attachment":{"state":"Idle","target":"enb-west"}} | spec.attachment | only a Connected UE
+ue/phone-1 | {"attachment":{"resumeId":"xyz"}} | spec.attachment.resumeId | hexadecimal
+"#;
+
+#[test]
+fn a_malformed_field_is_refused_by_name() -> Result<()> {
+    let rig = Rig::start(Place::for_test(), &[])?;
+    rig.install_crds()?;
+    rig.kubectl("apply -f examples/campus.yaml")?;
+    let patch = |object: &str, spec: &str| {
+        rig.kubectl_with(
+            &format!("patch {object} --type=merge --patch-file=/dev/stdin"),
+            &format!(r#"{{"spec":{spec}}}"#),
+        )
+    };
+    for case in CASES.trim().lines() {
+        let [object, spec, field, message] = Vec::from_iter(case.split(" | "))[..] else { panic!("{case}") };
+        let error = patch(object, spec).expect_err(case).to_string();
+        assert!(error.contains(&format!("{field}:")) && error.contains(message), "{case}\n{error}");
+    }
+    patch(
+        "ue/phone-1",
+        r#"{"attachment":{"tunnels":[{"session":"a","baseStation":"a","teid":4294967295}]}}"#,
+    )?;
+    let error = rig.kubectl_with("apply -f -", &object("GatewayPool", "a.b", json!({}))).unwrap_err();
+    assert!(error.to_string().contains("no dots"), "{error}");
+    assert!(rig.kubectl("explain ue.spec.attachment.target")?.contains("prepare a handover"));
+    Ok(())
+}
