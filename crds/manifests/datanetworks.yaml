@@ -125,6 +125,10 @@ spec:
                   Rebuild a relayed session in its current area, with a new address, when the UE
                   is `Idle`.
                 type: boolean
+              ueToUe:
+                default: false
+                description: Let this data network's UEs send to each other, on any gateways that links join.
+                type: boolean
             type: object
             x-kubernetes-validations:
             - message: "continuity SplitUplink needs routed egress: with egress.nat, replies would go to a gateway that is not the anchor"

@@ -43,12 +43,14 @@ pub struct PlainStatus {
 pub enum Reason {
     /// An older UE has the same IMSI.
     DuplicateImsi,
-    /// An older UE has the same static address, or another session is using it.
+    /// An older UE has the same static address, or another session or host is using the address.
     DuplicateAddress,
     /// An address pool overlaps an older one, and is not used.
     OverlappingAddressPools,
-    /// A Subnet overlaps an older one behind the same gateway pool, and admits nobody.
+    /// A Subnet, or an undivided LocalNetwork, overlaps an older one behind the same gateway pool, and admits nobody.
     OverlappingSubnets,
+    /// A schedule names a time zone that does not exist, so its rule admits nobody.
+    UnknownTimeZone,
     /// A session asks for `SplitUplink` in a data network with NAT.
     SplitUplinkWithNat,
     /// The named BaseStation does not exist.
@@ -65,6 +67,8 @@ pub enum Reason {
     HostNotResolved,
     /// No chain of links leads to the local network's pool. The session works without it.
     LocalNetworkUnreachable,
+    /// The subnet was edited to overlap a younger one, whose addresses are closed to every UE meanwhile.
+    AddressesContested,
     /// The UE has no attachment.
     Detached,
     /// The attachment presents a resume ID that the UE does not hold, or that has expired.
@@ -98,6 +102,7 @@ impl Reason {
             | DuplicateAddress
             | OverlappingAddressPools
             | OverlappingSubnets
+            | UnknownTimeZone
             | SplitUplinkWithNat => ACCEPTED,
             BaseStationNotFound
             | CellNotFound

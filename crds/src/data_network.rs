@@ -37,6 +37,9 @@ pub struct DataNetworkSpec {
     /// Rebuild a relayed session in its current area, with a new address, when the UE is `Idle`.
     #[serde(default)]
     pub reanchor_when_idle: bool,
+    /// Let this data network's UEs send to each other, on any gateways that links join.
+    #[serde(default)]
+    pub ue_to_ue: bool,
     #[serde(default)]
     pub egress: DataNetworkEgress,
 }

@@ -6,7 +6,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    Address, Cell, Conditions, GatewayName, Name, TrackingArea,
+    Address, Cell, Conditions, GatewayName, InterfaceName, Name, TrackingArea,
     schema::{atomic, keyed, rule, set},
 };
 
@@ -39,6 +39,8 @@ pub struct GatewayPoolSpec {
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schemars(range(min = 1))]
     pub capacity: Option<u32>,
+    /// Where this pool anchors new sessions and relays visiting ones. The most specific match among
+    /// all pools wins: cell, then base station, then tracking area. An edit applies from a UE's next move.
     #[serde(default)]
     pub service_area: Area,
     /// Pools that this one can tunnel to. A link works both ways.
@@ -58,8 +60,7 @@ fn one() -> u32 {
     1
 }
 
-/// Where this pool anchors new sessions and relays visiting ones. The most specific match among
-/// all pools wins: cell, then base station, then tracking area. An edit applies from a UE's next move.
+/// Some tracking areas, base stations and cells.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
 #[non_exhaustive]
@@ -125,15 +126,12 @@ pub struct PoolNetwork {
     pub attachments: Vec<NetworkAttachment>,
     /// The interface that carries GTP-U. Absent: the one with the pod's own address.
     #[serde(skip_serializing_if = "Option::is_none")]
-    #[schemars(regex(pattern = INTERFACE))]
-    pub interface: Option<String>,
+    pub interface: Option<InterfaceName>,
     /// For gateways behind one-to-one NAT: the address at which peers reach each, by ordinal.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     #[schemars(transform = atomic(256))]
     pub advertised_addresses: Vec<Address>,
 }
-
-const INTERFACE: &str = "^[A-Za-z0-9][-A-Za-z0-9_.]{0,14}$";
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
@@ -154,8 +152,7 @@ pub struct NetworkAttachment {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub namespace: Option<Name>,
     /// The interface's name inside the pod.
-    #[schemars(regex(pattern = INTERFACE))]
-    pub interface: String,
+    pub interface: InterfaceName,
 }
 
 /// Which nodes run the pods. Among those, a pool's pods prefer to be apart.

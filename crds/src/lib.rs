@@ -5,6 +5,7 @@
 
 #![allow(clippy::duplicated_attributes, reason = "print columns share their types")]
 
+mod access;
 mod base_station;
 mod condition;
 mod data_network;
@@ -16,6 +17,7 @@ mod selector;
 mod subnet;
 mod user_equipment;
 
+pub use access::*;
 pub use base_station::*;
 pub use condition::*;
 pub use data_network::*;

@@ -106,6 +106,21 @@ scalar! {
     }]}
 }
 
+scalar! {
+    /// A network interface.
+    InterfaceName(String),
+    {"type": "string", "maxLength": 15, "pattern": "^[A-Za-z0-9][-A-Za-z0-9_.]*$"}
+}
+
+scalar! {
+    /// Hours and minutes, and optionally seconds.
+    TimeOfDay(String),
+    {"type": "string", "maxLength": 8, "x-kubernetes-validations": [{
+        "rule": "self.matches('^(([01][0-9]|2[0-3])(:[0-5][0-9]){1,2}|24:00)$')",
+        "message": "must be a time from 00:00 to 24:00, such as \"09:30\"",
+    }]}
+}
+
 impl Default for Address {
     fn default() -> Self {
         Self(IpAddr::from([0; 4]))

@@ -6,6 +6,7 @@ use std::{
 };
 
 use anyhow::{Result, ensure};
+use baton_crds::Path;
 
 use crate::{
     eventually,
@@ -54,6 +55,9 @@ pub fn country(options: Options) -> Result<Lab> {
     Ok(lab)
 }
 
+/// Base stations wait for the End Marker however slow the machine is, as the order of packets rests on it.
+pub const PATIENT: Options = Options { simulator_flags: &["--marker-timeout=30s"], ..Options::STANDARD };
+
 /// Fails if the TCP connection breaks, or if the gateways hold other rules afterwards than before.
 pub fn run(lab: &Lab, handovers: usize) -> Result<Results> {
     lab.serve(INTERNET)?;
@@ -71,7 +75,14 @@ pub fn run(lab: &Lab, handovers: usize) -> Result<Results> {
     let (download, [uplink, downlink]) = (download.finish()?, streams.finish()?);
 
     let last = lab.settled("phone-1")?;
-    ensure!(last.serving.ipv4 == first.serving.ipv4, "the phone's address changed");
+    let shape = |path: &Path| {
+        (
+            path.ipv4,
+            path.hops.last().cloned(),
+            Vec::from_iter(path.hops.iter().map(|hop| (hop.gateway.clone(), hop.role))),
+        )
+    };
+    ensure!(shape(&last.serving) == shape(&first.serving), "the path was {first:?}, and is {last:?}");
     eventually(|| {
         let after = holdings(lab)?;
         ensure!(after == before, "the gateways held {before:?}, and now hold {after:?}");

@@ -51,6 +51,7 @@ impl Place {
                 && !Path::new("/proc").join(pid).exists()
             {
                 sweep(name);
+                crate::cluster::cgroups::sweep(name);
             }
         }
         let folder = source("target/runs").join(purpose);

@@ -15,7 +15,9 @@ use serde_json::{Value, json};
 #[test]
 fn the_chart_installs_carries_traffic_scales_upgrades_and_uninstalls() -> Result<()> {
     let (place, before) = (Place::for_test(), machine_settings());
-    let cluster = Cluster::start(place.clone(), &["old", "new"])?;
+    let cluster = Cluster::start(place.clone(), |image| {
+        if image == "baton-gateway" { &["old", "new"] } else { &["old", "partial", "new"] }
+    })?;
     install_an_older_chart(&cluster)?;
     gateways_on_different_nodes_carry_the_story(&cluster)?;
     privileges_are_few(&cluster)?;
@@ -58,7 +60,8 @@ fn the_chart_checks_its_values() -> Result<()> {
         ("operator.replicas=2", "replicas"),
         ("clusterCidrs={ten}", "clusterCidrs"),
     ] {
-        assert!(template(values).unwrap_err().to_string().contains(field), "{values}");
+        let error = template(values).unwrap_err().to_string();
+        assert!(error.split_once("failed:").is_some_and(|(_, said)| said.contains(field)), "{error}");
     }
     assert!(!template("crds.install=false")?.contains("kind: ServiceMonitor"));
     let rendered =
@@ -204,7 +207,8 @@ fn a_client_gets_only_its_own_rules(cluster: &Cluster) -> Result<()> {
     let (operator, credentials) =
         (format!("{address}:7443").parse()?, cluster.rig.credentials("baton", "edge-0")?);
     let connect = || StandIn::connect(&cluster.rig, operator, &credentials, [198, 18, 0, 1]);
-    let snapshot = cluster.rig.wait(connect()?.refuse_next())?;
+    // The operator honours a Secret only once its own watch has shown it.
+    let snapshot = eventually(|| cluster.rig.wait(connect()?.refuse_next()))?;
     assert!(snapshot.snapshot && snapshot.put.is_empty());
     fs::remove_file(credentials.join("tls.key"))?;
     assert!(connect().is_err());
@@ -219,9 +223,15 @@ fn drift_is_corrected(cluster: &Cluster) -> Result<()> {
         let new = gateway(cluster, "west-0", |pod| pod["metadata"]["uid"] != old["metadata"]["uid"])?;
         assert_eq!(new["spec"]["containers"][0]["image"], "baton-gateway:old");
     }
+    kubectl(
+        cluster,
+        "run mine --image=baton-gateway:none --image-pull-policy=Never -l app.kubernetes.io/name=baton-gateway",
+    )?;
     kubectl(cluster, "label pod west-0 app.kubernetes.io/name-")?;
-    gateway(cluster, "west-0", |pod| pod["metadata"]["labels"]["app.kubernetes.io/name"] == "baton-gateway")
-        .map(drop)
+    gateway(cluster, "west-0", |pod| pod["metadata"]["labels"]["app.kubernetes.io/name"] == "baton-gateway")?;
+    // A pod that only shares the label is not the operator's to delete.
+    assert_eq!(kubectl(cluster, "get pod mine -o jsonpath={.metadata.deletionTimestamp}")?, "");
+    kubectl(cluster, "delete pod mine --now").map(drop)
 }
 
 fn a_pool_scales_on_the_host_network(cluster: &Cluster) -> Result<()> {
@@ -268,19 +278,30 @@ fn a_pool_scales_on_the_host_network(cluster: &Cluster) -> Result<()> {
 fn an_upgrade_replaces_pods_and_crds(cluster: &Cluster) -> Result<()> {
     let addresses = || kubectl(cluster, "get ue -o jsonpath={..sessions[*].ipv4}");
     let (before, chart) = (addresses()?, source("charts/baton"));
-    let mut upgrade = cluster.command("helm");
-    upgrade.args([
-        "upgrade",
-        "baton",
-        "-n",
-        "baton",
-        "--reuse-values",
-        "--set",
-        "image.tag=new",
-        "--wait",
-        "--timeout=2m",
-    ]);
-    run(upgrade.arg(chart), "")?;
+    let upgrade = |values: &str| {
+        let mut helm = cluster.command("helm");
+        helm.args([
+            "upgrade",
+            "baton",
+            "-n",
+            "baton",
+            "--reuse-values",
+            "--wait",
+            "--timeout=2m",
+            "--set",
+            values,
+        ]);
+        run(helm.arg(&chart), "")
+    };
+    // This tag has every image but the gateway's, and must get no further than one pod.
+    upgrade("image.tag=partial")?;
+    eventually(|| {
+        let warnings = kubectl(cluster, "get gatewaypools -o jsonpath={..warnings}")?;
+        warnings.contains("ErrImageNeverPull").then_some(()).context(warnings)
+    })?;
+    let images = kubectl(cluster, "get pods -o jsonpath={..spec.containers[*].image}")?;
+    assert_eq!(images.matches("baton-gateway:old").count(), 2, "{images}");
+    upgrade("image.tag=new")?;
     for name in ["east-0", "west-0", "office-0"] {
         gateway(cluster, name, |pod| pod["spec"]["containers"][0]["image"] == "baton-gateway:new")?;
     }

@@ -1,7 +1,14 @@
-use std::{fs, process::Command};
+use std::{fs, path::PathBuf, process::Command};
 
 use anyhow::Result;
 use baton_e2e::{process::run, source};
+
+/// Beside Kubernetes' programs: built alone, each package needs its dependencies compiled anew.
+fn cache() -> PathBuf {
+    let folder = |variable| std::env::var_os(variable).map(PathBuf::from);
+    let shared = folder("XDG_CACHE_HOME").or(folder("HOME").map(|home| home.join(".cache")));
+    folder("BATON_CACHE").unwrap_or(shared.unwrap_or(source("target")).join("baton"))
+}
 
 /// It installs the last commit, not the working tree.
 #[test]
@@ -14,7 +21,7 @@ fn cargo_installs_the_programs_from_a_clone() -> Result<()> {
     let mut install = Command::new(env!("CARGO"));
     install.current_dir(&root).args(["install", "--locked", "--debug", "--root", "."]).args(programs);
     install.arg(format!("--git=file://{}", clone.display()));
-    run(install.arg("--target-dir").arg(source("target/install/build")), "")?;
+    run(install.arg("--target-dir").arg(cache().join("install")), "")?;
     fs::remove_dir_all(clone)?;
     for program in programs {
         let version =

@@ -21,7 +21,7 @@ if [ "${1:-}" = test ]; then
     rustup component add rustfmt clippy || refuse "rustfmt and clippy."
   fi
   needs+=(git:git tshark:tshark shellcheck:shellcheck containerd:containerd runc:runc iptables:iptables)
-  needs+=(conntrack:conntrack /usr/lib/cni/ptp:containernetworking-plugins)
+  needs+=(curl:curl osmo-ggsn:osmo-ggsn conntrack:conntrack /usr/lib/cni/ptp:containernetworking-plugins)
 fi
 missing=()
 for need in "${needs[@]}"; do

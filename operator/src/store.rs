@@ -34,7 +34,7 @@ macro_rules! kinds {
 
 kinds!(
     GatewayPool => GatewayPoolStatus, BaseStation => BaseStationStatus, DataNetwork => PlainStatus,
-    LocalNetwork => PlainStatus, Subnet => PlainStatus, UserEquipment => UserEquipmentStatus
+    LocalNetwork => SegmentStatus, Subnet => SegmentStatus, UserEquipment => UserEquipmentStatus
 );
 
 /// What a watch reports.
@@ -136,6 +136,10 @@ impl<K: Kind> Store<K> {
 
     pub fn iter(&self) -> impl Iterator<Item = (&Name, &Arc<K>)> {
         self.objects.iter().map(|(name, stored)| (name, &stored.object))
+    }
+
+    pub fn entries(&self) -> impl Iterator<Item = (&Name, &Stored<K>)> {
+        self.objects.iter()
     }
 
     pub fn oldest_first(&self) -> Vec<(&Name, &Arc<K>)> {

@@ -35,6 +35,10 @@ pub struct Attachment {
     /// Which of the target's cells.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub target_cell: Option<Cell>,
+    /// The LocalNetwork that the base station proposes. It goes before all others, if the base
+    /// station reaches it and it admits the UE.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub proposed_network: Option<Name>,
     /// The ID that the UE presented to resume. Unless it is the one in status, nothing changes.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub resume_id: Option<ResumeId>,

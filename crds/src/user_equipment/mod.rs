@@ -7,7 +7,10 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 pub use status::*;
 
-use crate::{Address, Continuity, Imsi, Name, schema::keyed};
+use crate::{
+    Address, Continuity, Imsi, Name,
+    schema::{atomic, keyed, rule},
+};
 
 /// An administrator owns the identity and the sessions; the signalling side owns `attachment`.
 #[derive(CustomResource, Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -24,6 +27,7 @@ use crate::{Address, Continuity, Imsi, Name, schema::keyed};
     type_ = "string",
     json_path = ".status.sessions[0].path[?(@.role==\"Anchor\")].gateway"
 ))]
+#[serde(rename_all = "camelCase")]
 #[non_exhaustive]
 pub struct UserEquipmentSpec {
     /// The subscriber's identity, unique in the namespace. Quote it, or YAML drops its leading zeros.
@@ -31,8 +35,30 @@ pub struct UserEquipmentSpec {
     /// Its PDN connections (4G) or PDU sessions (5G).
     #[schemars(length(min = 1), transform = keyed(&["name"], 15))]
     pub sessions: Vec<Session>,
+    /// The name for the phone to show, in place of any subnet's or network's.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schemars(length(max = 128))]
+    pub display_name: Option<String>,
+    /// Local networks and subnets that it prefers, best first, whatever their priority. They grant no access.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    #[schemars(transform = atomic(64))]
+    pub preferences: Vec<Preference>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub attachment: Option<Attachment>,
+}
+
+/// A local network, or a subnet and so its network.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+#[schemars(transform = rule("has(self.localNetwork) != has(self.subnet)", "set either localNetwork or subnet"))]
+#[non_exhaustive]
+pub struct Preference {
+    /// A LocalNetwork.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub local_network: Option<Name>,
+    /// A Subnet.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub subnet: Option<Name>,
 }
 
 /// A data network and an address in it.

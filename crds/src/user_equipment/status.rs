@@ -42,14 +42,14 @@ pub struct SessionStatus {
     pub name: Name,
     /// The DataNetwork that it is in.
     pub data_network: Name,
-    /// The resolvers for the UE to use.
+    /// The resolvers for the UE to use: a subnet's, else the local network's, else the data network's.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     #[schemars(transform = atomic(8))]
     pub dns_servers: Vec<Address>,
-    /// The name for the phone to show.
+    /// The name for the phone to show: the UE's own, else a subnet's, else the local network's.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub display_name: Option<String>,
-    /// The Subnets that admit the UE at the path's first gateway.
+    /// The Subnets that the UE reaches at the path's first gateway, the most preferred first.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     #[schemars(transform = atomic(4096))]
     pub subnets: Vec<Name>,

@@ -2,9 +2,9 @@
 
 use std::{env, fs, path::PathBuf, process::Command};
 
-use baton_gtpu::{Kind, Message};
+use baton_gtpu::{Kind, Message, ParseError};
 
-const FIELDS: [&str; 7] = [
+const FIELDS: [&str; 8] = [
     "udp.payload",
     "gtp.message",
     "gtp.teid",
@@ -12,6 +12,7 @@ const FIELDS: [&str; 7] = [
     "gtp.ext_hdr.pdu_ses_con.qos_flow_id",
     "frame.number",
     "ip.len",
+    "gtp.length",
 ];
 
 #[test]
@@ -51,9 +52,15 @@ fn compare(line: &str, file: &str) {
     };
     let place = format!("{file}, frame {}", columns[5][0]);
     let hex = columns[0][0];
-    let bytes: Vec<u8> =
+    let mut bytes: Vec<u8> =
         (0..hex.len()).step_by(2).map(|i| u8::from_str_radix(&hex[i..i + 2], 16).unwrap()).collect();
 
+    // tshark reads on past a length that is too great. The codec refuses it, and must agree on the rest.
+    let carried = bytes.len() as u16 - 8;
+    if number(columns[7][0]) > Some(carried.into()) {
+        assert_eq!(Message::parse(&bytes).unwrap_err(), ParseError::Truncated, "{place}");
+        bytes[2..4].copy_from_slice(&carried.to_be_bytes());
+    }
     let message = Message::parse(&bytes).unwrap_or_else(|error| panic!("{place}: {error}"));
     let header = message.header;
     let qfi = message.extensions.session_container().map(|container| container.qfi().into());

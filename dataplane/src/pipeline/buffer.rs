@@ -9,10 +9,16 @@ const BOOKKEEPING_BYTES: usize = 32;
 /// Charged whatever header a packet came with, so that a full buffer fits into the next gateway's.
 const USUAL_HEADER_BYTES: usize = 16;
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub enum Origin {
-    Tunnel { header_bytes: usize },
+    Tunnel {
+        header_bytes: usize,
+    },
     Network,
+    /// Another UE.
+    Peer,
+    /// The gateway itself.
+    Answer,
 }
 
 #[derive(Default)]

@@ -1,12 +1,19 @@
 //! What a gateway knows of the networks around it, and which of them UEs may reach.
 
-use std::net::{IpAddr, Ipv4Addr};
+use std::{
+    collections::HashMap,
+    net::{IpAddr, Ipv4Addr},
+};
 
+use baton_gtpu::Teid;
 use baton_proto as wire;
 use ipnet::Ipv4Net;
 use prefix_trie::{PrefixMap, PrefixSet};
 
-use super::{DropReason, RuleError};
+use super::{
+    DropReason, RuleError,
+    rules::{ipv4, optional_ipv4},
+};
 
 /// "This network", loopback, link-local, multicast, and reserved with broadcast.
 const ALWAYS_CLOSED: [([u8; 4], u8); 5] = [
@@ -23,7 +30,7 @@ pub struct Config {
     pub subnets: Vec<Subnet>,
     pub(super) address: IpAddr,
     subnet_index: PrefixMap<Ipv4Net, usize>,
-    ue_prefixes: PrefixSet<Ipv4Net>,
+    ue_prefixes: PrefixMap<Ipv4Net, usize>,
     closed: PrefixSet<Ipv4Net>,
 }
 
@@ -34,6 +41,13 @@ pub struct DataNetwork {
     pub pools: Vec<Ipv4Net>,
     pub nat: bool,
     pub allow: Vec<Ipv4Net>,
+    peering: Option<Peering>,
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct Peering {
+    pub teid: Teid,
+    routes: PrefixMap<Ipv4Net, Ipv4Addr>,
 }
 
 #[derive(Clone, Debug)]
@@ -43,35 +57,27 @@ pub struct Subnet {
     pub local_network: String,
     pub prefixes: Vec<Ipv4Net>,
     pub nat: bool,
+    pub interface: Option<String>,
+    pub next_hop: Option<Ipv4Addr>,
+    /// It overlaps another, so the kernel should know nothing of it.
+    pub closed: bool,
+    /// By name.
+    pub(super) hosts: HashMap<String, Vec<Ipv4Addr>>,
 }
 
 impl Config {
     /// `own_addresses` are the machine's, which only it knows.
     pub fn parse(config: &wire::Config, own_addresses: &[Ipv4Addr]) -> Result<Self, RuleError> {
-        let data_networks = config.data_networks.iter().map(|network| {
-            let (pools, allow) = (prefixes(&network.pools)?, prefixes(&network.allow)?);
-            Ok(DataNetwork { name: network.name.clone(), pools, nat: network.nat, allow })
-        });
-        let data_networks = data_networks.collect::<Result<Vec<_>, RuleError>>()?;
-        let subnets = config.subnets.iter().map(|subnet| {
-            Ok(Subnet {
-                name: subnet.name.clone(),
-                local_network: subnet.local_network.clone(),
-                prefixes: prefixes(&subnet.prefixes)?,
-                nat: subnet.nat,
-            })
-        });
-        let subnets = subnets.collect::<Result<Vec<_>, RuleError>>()?;
-        let indexed = subnets.iter().enumerate();
+        let data_networks =
+            config.data_networks.iter().map(DataNetwork::parse).collect::<Result<Vec<_>, _>>()?;
+        let subnets = config.subnets.iter().map(Subnet::parse).collect::<Result<Vec<_>, _>>()?;
         let mut closed = prefixes(&config.closed)?;
         closed.extend(ALWAYS_CLOSED.map(|(address, length)| Ipv4Net::new_assert(address.into(), length)));
         closed.extend(own_addresses.iter().copied().map(Ipv4Net::from));
         Ok(Self {
             address: wire::decode_address(&config.address).ok_or(RuleError::BadAddress)?,
-            subnet_index: indexed
-                .flat_map(|(i, subnet)| subnet.prefixes.iter().map(move |p| (*p, i)))
-                .collect(),
-            ue_prefixes: data_networks.iter().flat_map(|network| &network.pools).copied().collect(),
+            subnet_index: index(subnets.iter().map(|subnet| &subnet.prefixes)),
+            ue_prefixes: index(data_networks.iter().map(|network| &network.pools)),
             closed: closed.into_iter().collect(),
             data_networks,
             subnets,
@@ -87,6 +93,13 @@ impl Config {
     pub(super) fn subnet(&self, address: Ipv4Addr) -> Option<(&Subnet, u8)> {
         let (prefix, index) = self.subnet_index.get_lpm(&address.into())?;
         Some((&self.subnets[*index], prefix.prefix_len()))
+    }
+
+    /// Present if two addresses are in one data network whose UEs may send to each other.
+    pub(super) fn peering(&self, source: Ipv4Addr, destination: Ipv4Addr) -> Option<&Peering> {
+        let network = |address: Ipv4Addr| Some(*self.ue_prefixes.get_lpm(&address.into())?.1);
+        let shared = network(source).filter(|ours| network(destination) == Some(*ours))?;
+        self.data_networks[shared].peering.as_ref()
     }
 
     pub(super) fn data_network(&self, name: &str) -> Option<&DataNetwork> {
@@ -106,14 +119,59 @@ impl Config {
     }
 }
 
+impl Subnet {
+    fn parse(subnet: &wire::Subnet) -> Result<Self, RuleError> {
+        let mut hosts = HashMap::<_, Vec<_>>::new();
+        for host in &subnet.hosts {
+            let address = ipv4(&host.address)?;
+            host.names.iter().for_each(|name| hosts.entry(name.clone()).or_default().push(address));
+        }
+        Ok(Self {
+            name: subnet.name.clone(),
+            local_network: subnet.local_network.clone(),
+            prefixes: prefixes(&subnet.prefixes)?,
+            nat: subnet.nat,
+            interface: Some(subnet.interface.clone()).filter(|name| !name.is_empty()),
+            next_hop: optional_ipv4(&subnet.next_hop)?,
+            closed: subnet.closed,
+            hosts,
+        })
+    }
+}
+
+impl Peering {
+    pub fn next_hop(&self, destination: Ipv4Addr) -> Option<Ipv4Addr> {
+        Some(*self.routes.get_lpm(&destination.into())?.1)
+    }
+}
+
 impl DataNetwork {
+    fn parse(network: &wire::DataNetwork) -> Result<Self, RuleError> {
+        let peering = network.peering.as_ref().map(|peering| {
+            let routes = peering.routes.iter().map(|route| Ok((prefix(&route.prefix)?, ipv4(&route.via)?)));
+            Ok(Peering { teid: Teid(peering.teid), routes: routes.collect::<Result<_, _>>()? })
+        });
+        let (pools, allow) = (prefixes(&network.pools)?, prefixes(&network.allow)?);
+        Ok(Self { name: network.name.clone(), pools, nat: network.nat, allow, peering: peering.transpose()? })
+    }
+
     pub(super) fn longest_grant(&self, destination: Ipv4Addr) -> Option<u8> {
         self.allow.iter().filter(|prefix| prefix.contains(&destination)).map(Ipv4Net::prefix_len).max()
     }
 }
 
+/// From each prefix to the position of the list that holds it.
+fn index<'a>(lists: impl Iterator<Item = &'a Vec<Ipv4Net>>) -> PrefixMap<Ipv4Net, usize> {
+    lists
+        .enumerate()
+        .flat_map(|(position, list)| list.iter().map(move |prefix| (*prefix, position)))
+        .collect()
+}
+
 fn prefixes(texts: &[String]) -> Result<Vec<Ipv4Net>, RuleError> {
-    let parse =
-        |text: &String| text.parse().map(|net: Ipv4Net| net.trunc()).map_err(|_| RuleError::BadPrefix);
-    texts.iter().map(parse).collect()
+    texts.iter().map(|text| prefix(text)).collect()
+}
+
+fn prefix(text: &str) -> Result<Ipv4Net, RuleError> {
+    text.parse().map(|prefix: Ipv4Net| prefix.trunc()).map_err(|_| RuleError::BadPrefix)
 }

@@ -2,12 +2,13 @@
 
 use std::net::Ipv4Addr;
 
-use baton_gtpu::{Direction, Extension, Extensions, Header, Kind, Message, PORT, Teid};
+use baton_gtpu::{Direction, Extension, Extensions, Header, Kind, Message, PORT};
 
 use super::{
     Config, DropReason, Limits, Outcome, Output, Pipeline, Verdict,
     buffer::Origin,
     inner::Inner,
+    names,
     rules::{Framing, Hop, Tunnel, Upstream},
 };
 
@@ -18,15 +19,28 @@ const MAX_UDP_PAYLOAD: usize = 65535 - 20 - 8;
 impl Pipeline {
     pub(super) fn on_tunnel(&mut self, message: &Message, datagram: &[u8], out: &mut Output) -> Verdict {
         let config = self.config.as_ref().ok_or(DropReason::NotConfigured)?;
-        let (session, hop, direction) =
-            self.rules.by_teid(message.header.teid).ok_or(DropReason::UnknownTeid)?;
+        let Some((session, hop, direction)) = self.rules.by_teid(message.header.teid) else {
+            return self.on_peer_tunnel(message, out);
+        };
         check_extensions(message, false)?;
         let inner = match message.header.kind {
             Kind::G_PDU => Some(Inner::parse(message.payload)?),
             _ => None,
         };
         match (direction, &inner) {
-            (Direction::Uplink, Some(inner)) => return self.uplink(config, hop, message, inner, out),
+            (Direction::Uplink, Some(inner)) if Some(inner.source()) != hop.ipv4 => {
+                return Err(DropReason::SpoofedSource);
+            }
+            (Direction::Uplink, Some(inner)) => {
+                if let Some(answer) =
+                    hop.breakout.as_ref().and_then(|b| names::answer(config, &b.subnets, inner))
+                {
+                    return self.enter(Origin::Answer, &answer, out);
+                } else if hop.data_network().is_some() && config.is_pooled(inner.destination()) {
+                    return self.enter(Origin::Peer, inner.bytes, out);
+                }
+                return self.uplink(config, hop, message, inner, out);
+            }
             (Direction::Uplink, None) => return Err(DropReason::UnexpectedMessage),
             (_, Some(inner)) if Some(inner.destination()) != hop.ipv4 => {
                 return Err(DropReason::WrongDestination);
@@ -47,24 +61,15 @@ impl Pipeline {
         }
     }
 
-    pub(super) fn on_network(&mut self, packet: &[u8], out: &mut Output) -> Verdict {
+    /// UE-to-UE traffic from another gateway.
+    fn on_peer_tunnel(&mut self, message: &Message, out: &mut Output) -> Verdict {
         let config = self.config.as_ref().ok_or(DropReason::NotConfigured)?;
-        let inner = Inner::parse(packet)?;
-        let session = self.rules.by_address(inner.destination()).ok_or(DropReason::NoSession)?;
-        let mut hops = session.hops.iter().filter(|hop| hop.ipv4 == Some(inner.destination()));
-        let hop = match config.subnet(inner.quoted_destination().unwrap_or(inner.source())) {
-            Some((subnet, _)) => hops.find(|hop| hop.admits(subnet)),
-            None => hops.find(|hop| hop.data_network().is_some()),
-        };
-        let hop = hop.ok_or(DropReason::SubnetForbidden)?;
-        match &hop.downstream {
-            Some(tunnel) => {
-                let header = Header::new(Kind::G_PDU, Teid(0));
-                send(tunnel, header, Extensions::default(), Some(&inner), &self.limits, out)?;
-                Ok(Outcome::SentDownlink)
-            }
-            None => self.buffers.hold(&session.id, hop.idle, Origin::Network, packet, &self.limits, out),
+        let inner = Inner::parse(message.payload).ok().filter(|_| message.header.kind == Kind::G_PDU);
+        let peering = inner.and_then(|inner| config.peering(inner.source(), inner.destination()));
+        if peering.is_none_or(|peering| peering.teid != message.header.teid) {
+            return Err(DropReason::UnknownTeid);
         }
+        self.enter(Origin::Peer, message.payload, out)
     }
 
     fn uplink(
@@ -75,9 +80,6 @@ impl Pipeline {
         inner: &Inner,
         out: &mut Output,
     ) -> Verdict {
-        if Some(inner.source()) != hop.ipv4 {
-            return Err(DropReason::SpoofedSource);
-        }
         let destination = inner.destination();
         let outcome = match (config.subnet(destination), &hop.upstream) {
             (Some((subnet, length)), _) if hop.admits(subnet) => {

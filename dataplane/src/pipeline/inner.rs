@@ -2,7 +2,7 @@
 
 use std::net::Ipv4Addr;
 
-use etherparse::{IpNumber, Ipv4HeaderSlice};
+use etherparse::{IpNumber, Ipv4HeaderSlice, UdpSlice};
 
 use super::DropReason;
 
@@ -42,6 +42,21 @@ impl<'a> Inner<'a> {
         };
         let quoted = Ipv4HeaderSlice::from_slice(quoted).ok()?;
         (quoted.source_addr() == self.destination()).then(|| quoted.destination_addr())
+    }
+
+    /// The source port and payload of a whole UDP datagram to this port.
+    pub fn udp_to(&self, port: u16) -> Option<(u16, &'a [u8])> {
+        let udp = UdpSlice::from_slice(self.transport(IpNumber::UDP)?).ok()?;
+        (udp.destination_port() == port && !self.header.more_fragments())
+            .then(|| (udp.source_port(), udp.payload()))
+    }
+
+    /// A copy with one hop less to live, if it has one to spare.
+    pub fn aged(&self) -> Option<Vec<u8>> {
+        let mut header = self.header.to_header();
+        header.time_to_live = header.time_to_live.checked_sub(1).filter(|left| *left > 0)?;
+        header.header_checksum = header.calc_header_checksum();
+        Some([&header.to_bytes()[..], &self.bytes[self.header.slice().len()..]].concat())
     }
 
     /// Lowers a SYN's maximum segment size to `limit` in `copy`, which holds this packet's bytes.

@@ -4,8 +4,10 @@
 
 mod buffer;
 mod config;
+mod entry;
 mod forward;
 mod inner;
+mod names;
 mod output;
 mod rules;
 mod signalling;
@@ -16,7 +18,7 @@ mod update;
 use std::{net::SocketAddr, time::Instant};
 
 use baton_gtpu::{Kind, Message};
-use buffer::Buffers;
+use buffer::{Buffers, Origin};
 pub use config::{Config, DataNetwork, Subnet};
 pub use output::{DropReason, Outcome, Output};
 use rules::Rules;
@@ -86,7 +88,7 @@ impl Pipeline {
 
     /// Handles an IP packet from a data network or a subnet.
     pub fn handle_packet(&mut self, packet: &[u8], out: &mut Output) {
-        let verdict = self.on_network(packet, out);
+        let verdict = self.enter(Origin::Network, packet, out);
         out.record(verdict);
     }
 

@@ -2,7 +2,7 @@
 
 use std::{
     collections::{HashMap, HashSet},
-    net::{IpAddr, Ipv4Addr},
+    net::Ipv4Addr,
     sync::Arc,
 };
 
@@ -37,6 +37,8 @@ pub enum RuleError {
 pub struct Session {
     pub id: SessionId,
     pub hops: Vec<Hop>,
+    /// The UE's address, and the gateway to which other UEs' traffic for it goes.
+    pub referral: Option<(Ipv4Addr, Ipv4Addr)>,
 }
 
 #[derive(Debug)]
@@ -130,7 +132,8 @@ impl Session {
             return Err(RuleError::TooManyHops);
         }
         let hops = session.hops.into_iter().map(Hop::parse).collect::<Result<_, _>>()?;
-        Ok(Self { id: session.id.into(), hops })
+        let referral = session.referral.map(|referral| Ok((ipv4(&referral.ipv4)?, ipv4(&referral.anchor)?)));
+        Ok(Self { id: session.id.into(), hops, referral: referral.transpose()? })
     }
 
     fn tunnels(&self) -> impl Iterator<Item = (Teid, usize, Direction)> {
@@ -143,7 +146,11 @@ impl Session {
     /// The UE's addresses as networks see them here. A plain relay needs none to be unique.
     fn addresses(&self) -> impl Iterator<Item = Ipv4Addr> {
         let meets_network = |hop: &&Hop| hop.breakout.is_some() || hop.data_network().is_some();
-        self.hops.iter().filter(meets_network).filter_map(|hop| hop.ipv4)
+        self.hops
+            .iter()
+            .filter(meets_network)
+            .filter_map(|hop| hop.ipv4)
+            .chain(self.referral.map(|(address, _)| address))
     }
 }
 
@@ -151,11 +158,7 @@ impl Hop {
     fn parse(hop: wire::Hop) -> Result<Self, RuleError> {
         let teid = |teid| (teid != 0).then_some(Teid(teid));
         Ok(Self {
-            ipv4: match wire::decode_address(&hop.ipv4) {
-                Some(IpAddr::V4(address)) => Some(address),
-                _ if hop.ipv4.is_empty() => None,
-                _ => return Err(RuleError::BadAddress),
-            },
+            ipv4: optional_ipv4(&hop.ipv4)?,
             uplink_teid: teid(hop.uplink_teid),
             downlink_teid: teid(hop.downlink_teid),
             upstream: match hop.uplink {
@@ -176,6 +179,10 @@ impl Hop {
         }
     }
 
+    pub fn is_anchor(&self) -> bool {
+        self.downlink_teid.is_none() && self.data_network().is_some()
+    }
+
     pub fn admits(&self, subnet: &Subnet) -> bool {
         self.breakout.as_ref().is_some_and(|breakout| breakout.subnets.contains(&subnet.name))
     }
@@ -187,8 +194,7 @@ impl Hop {
 
 impl Tunnel {
     fn parse(tunnel: wire::Tunnel) -> Result<Self, RuleError> {
-        let address =
-            wire::decode_address(&tunnel.address).filter(IpAddr::is_ipv4).ok_or(RuleError::BadAddress)?;
+        let address = ipv4(&tunnel.address)?.into();
         let framing = match (wire::Framing::try_from(tunnel.framing), tunnel.teid, tunnel.qfi) {
             (Err(_), ..) | (_, 0, _) | (.., 64..) => return Err(RuleError::BadTunnel),
             (Ok(wire::Framing::Transparent), ..) => Framing::Transparent,
@@ -199,4 +205,12 @@ impl Tunnel {
         };
         Ok(Self { to: Endpoint { address, teid: Teid(tunnel.teid) }, framing })
     }
+}
+
+pub(super) fn ipv4(bytes: &[u8]) -> Result<Ipv4Addr, RuleError> {
+    <[u8; 4]>::try_from(bytes).map(Ipv4Addr::from).map_err(|_| RuleError::BadAddress)
+}
+
+pub(super) fn optional_ipv4(bytes: &[u8]) -> Result<Option<Ipv4Addr>, RuleError> {
+    (!bytes.is_empty()).then(|| ipv4(bytes)).transpose()
 }

@@ -68,7 +68,7 @@ impl Pipeline {
         for (origin, packet) in self.buffers.take(id, still_reported).packets {
             let verdict = match (origin, Message::parse(&packet)) {
                 (Origin::Tunnel { .. }, Ok(message)) => self.on_tunnel(&message, &packet, out),
-                _ => self.on_network(&packet, out),
+                _ => self.enter(origin, &packet, out),
             };
             if verdict != Ok(Outcome::Buffered) {
                 out.record(verdict.map_err(|_| DropReason::BufferDiscarded));

@@ -1,8 +1,9 @@
 //! Named network namespaces, as `ip netns` keeps them.
 
 use std::{
-    fs::File,
+    fs::{self, File},
     io::Write,
+    net::IpAddr,
     path::{Path, PathBuf},
     process::{Command, Stdio},
 };
@@ -45,11 +46,24 @@ impl Netns {
     }
 
     pub fn all() -> Vec<Self> {
-        let entries = std::fs::read_dir(FOLDER).into_iter().flatten().flatten();
+        let entries = fs::read_dir(FOLDER).into_iter().flatten().flatten();
         entries.filter_map(|entry| entry.file_name().into_string().ok()).map(Self).collect()
     }
 
+    /// Programs that `ip netns exec` starts here use these resolvers.
+    pub fn set_resolvers(&self, servers: &[IpAddr]) -> Result<()> {
+        let text: String = servers.iter().map(|server| format!("nameserver {server}\n")).collect();
+        fs::create_dir_all(self.settings())?;
+        Ok(fs::write(self.settings().join("resolv.conf"), text)?)
+    }
+
+    fn settings(&self) -> PathBuf {
+        Path::new("/etc/netns").join(&self.0)
+    }
+
     pub fn remove(&self) -> Result<()> {
+        let _ = fs::remove_file(self.settings().join("resolv.conf"))
+            .and_then(|()| fs::remove_dir(self.settings()));
         if self.path().exists() { batch(&[], &format!("netns delete {}", self.0)) } else { Ok(()) }
     }
 

@@ -154,7 +154,7 @@ fn demo() -> Result<()> {
 }
 
 fn bench(handovers: usize) -> Result<()> {
-    let lab = marathon::country(Options::default())?;
+    let lab = marathon::country(marathon::PATIENT)?;
     println!(
         "==> {handovers} prepared handovers with a 20 ms radio gap, {} datagrams a second each way, and one download",
         marathon::PACKETS_PER_SECOND

@@ -39,6 +39,15 @@ impl Drop for Cgroups {
     }
 }
 
+/// Removes what an interrupted cluster of this name has left.
+pub fn sweep(name: &str) {
+    let groups = parents()
+        .into_iter()
+        .flatten()
+        .flat_map(|parent| super::NODES.map(|node| parent.join(format!("{name}-{node}"))));
+    drop(Cgroups(groups.filter(|group| group.exists()).collect()));
+}
+
 /// In version 1, this process's own groups, so that pods stay inside its limits. Version 2 lets
 /// only the root hand controllers down while it holds processes.
 fn parents() -> Result<Vec<PathBuf>> {

@@ -10,9 +10,9 @@ use crate::{process::run, program, source};
 /// What holds a pod's namespaces open.
 pub const SANDBOX: &str = "baton-sandbox:test";
 
-pub fn build(folder: &Path, tags: &[&str]) -> Result<()> {
+pub fn build(folder: &Path, tags: fn(&str) -> &[&str]) -> Result<()> {
     for name in ["baton-operator", "baton-gateway", "baton-simulator"] {
-        let tags = Vec::from_iter(tags.iter().map(|tag| format!("{name}:{tag}")));
+        let tags = Vec::from_iter(tags(name).iter().map(|tag| format!("{name}:{tag}")));
         archive(&folder.join(name), &program(name)?, &[&format!("/usr/bin/{name}")], &tags)?;
     }
     archive(&folder.join("sandbox"), Path::new("sleep"), &["/usr/bin/sleep", "infinity"], &[SANDBOX.into()])

@@ -1,6 +1,6 @@
 //! A two-node Kubernetes cluster with real kubelets, containerd, kube-proxy and CoreDNS.
 
-mod cgroups;
+pub(crate) mod cgroups;
 mod images;
 mod node;
 
@@ -25,8 +25,8 @@ pub struct Cluster {
 }
 
 impl Cluster {
-    /// Each node holds Baton's images under each of these tags.
-    pub fn start(place: Place, tags: &[&str]) -> Result<Self> {
+    /// Each node holds each of Baton's images under the tags given for it.
+    pub fn start(place: Place, tags: fn(&str) -> &[&str]) -> Result<Self> {
         let mut rig = Rig::start(place, &[])?;
         let (scratch, kubeconfig) = (rig.scratch.path().to_owned(), rig.place.folder.join("kubeconfig"));
         images::build(&scratch.join("images"), tags)?;

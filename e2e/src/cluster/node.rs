@@ -44,10 +44,11 @@ impl Node {
         fs::write(folder.join("kubelet.json"), kubelet().to_string())?;
 
         let cgroups = Cgroups::create(&host.0)?;
-        let mut command = inside(&host, "sh");
-        let enter = r#"IFS=:; for group in $CGROUPS; do echo $$ >"$group/cgroup.procs"; done; exec "$@""#;
-        command.args(["-ec", enter, "sh"]).env("CGROUPS", std::env::join_paths(&cgroups.0)?);
-        command.args(["unshare", "--pid", "--fork", "--kill-child", "--mount-proc", "--uts", "--cgroup"]);
+        let mut command = inside(&host, "unshare");
+        command.args(["--pid", "--fork", "--kill-child", "--mount-proc", "--uts"]);
+        // Joined after the fork, since in cgroup version 2 the node's group must end up empty.
+        let join = r#"IFS=:; for group in $CGROUPS; do echo 0 >"$group/cgroup.procs"; done; exec unshare --cgroup "$@""#;
+        command.args(["sh", "-ec", join, "sh"]).env("CGROUPS", std::env::join_paths(&cgroups.0)?);
         command.arg(source("e2e/node.sh")).args([name, &address]).arg(logs).current_dir(folder);
         command.env("PATH", format!("{}:/usr/sbin:/usr/bin:/sbin:/bin", source("target/lab/bin").display()));
         command.env("KUBECONFIG", rig.place.folder.join("kubeconfig"));

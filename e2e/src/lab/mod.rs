@@ -42,6 +42,12 @@ pub struct Options<'a> {
     pub simulator_flags: &'a [&'a str],
 }
 
+impl Options<'_> {
+    /// The default, for constants.
+    pub const STANDARD: Self =
+        Self { stations: &[], domains: &[], operator_flags: &[], gateway_flags: &[], simulator_flags: &[] };
+}
+
 /// Everything stops and is removed when this is dropped.
 pub struct Lab {
     kubelet: Option<(mpsc::Sender<()>, JoinHandle<()>)>,

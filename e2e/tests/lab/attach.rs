@@ -41,8 +41,7 @@ fn one_bearer_reaches_the_office_and_the_internet() -> Result<()> {
 
     lab.edit("phone-2", json!({"metadata": {"labels": {"team": "finance"}}}))?;
     lab.until("phone-2", "admitted", |ue| ue.established("internet").is_some_and(|s| !s.subnets.is_empty()))?;
-    // The base station learns of its new uplink endpoint from the same status, and may be later.
-    eventually(|| shell(&lab, "phone-2", "ping -c1 -W1 192.0.2.140"))?;
+    access::reach(&lab, "phone-2", FINANCE)?;
     assert_eq!(exercise(&lab, "phone-2", FINANCE)?, "192.0.2.129");
     Ok(())
 }
@@ -135,7 +134,15 @@ fn sessions_spread_by_load_and_respect_capacity() -> Result<()> {
             "{status:?}"
         );
         Ok(())
-    })
+    })?;
+
+    let before = lab.settled("phone-7")?;
+    lab.patch("gatewaypool/west", json!({"spec": {"capacity": null, "replicas": 1}}))?;
+    lab.until("phone-7", "moved", |ue| {
+        ue.established("internet").is_some_and(|s| hops(&s.serving) == "west-0:Anchor")
+    })?;
+    assert_eq!(address(&lab.settled("phone-7")?), address(&before));
+    access::reach(&lab, "phone-7", INTERNET).map(drop)
 }
 
 #[test]

@@ -91,7 +91,8 @@ fn an_external_gateway_behind_nat_dials_in_and_outlives_its_first_certificate() 
     lab.until_metric("operator", "connected_gateways", |count| count == 4)?;
 
     assert!(gateway.terminate()?.success());
-    assert!(!shell(&lab, "edge-0", "ip link; nft list tables")?.contains("baton0"));
+    let left = shell(&lab, "edge-0", "ip link; nft list tables")?;
+    assert!(!left.contains("baton0") && !left.contains("table ip baton"), "{left}");
     for line in fs::read_to_string(lab.rig.log("edge-0"))?.lines() {
         assert!(serde_json::from_str::<serde_json::Value>(line)?["message"].is_string(), "{line}");
     }

@@ -1,7 +1,5 @@
 //! Handover between two operators that share no objects.
 
-use baton_simulator::mobility::is_settled;
-
 use super::*;
 
 const ABROAD: &str = "

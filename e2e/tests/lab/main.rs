@@ -1,10 +1,13 @@
 //! End-to-end tests. Each starts a lab of its own, and leaves its logs in `target/runs`.
 
+mod access;
 mod attach;
 mod bad_input;
 mod control;
 mod domains;
+mod foreign_core;
 mod handover;
+mod offices;
 mod paths;
 mod policies;
 mod sleep;
@@ -23,6 +26,7 @@ use baton_e2e::{
     traffic::{self, ping},
     web::{self, Download},
 };
+use baton_simulator::mobility::is_settled;
 use serde_json::json;
 
 fn campus() -> Result<Lab> {
@@ -80,10 +84,4 @@ fn until_tunnels(lab: &Lab, gateway: &str, count: u64) -> Result<()> {
     lab.until_metric(gateway, "_tunnels", |tunnels| tunnels == count).map(drop)
 }
 
-const SHORT_GRACE: Options = Options {
-    stations: &[],
-    domains: &[],
-    operator_flags: &["--grace=1s", "--rest=1s"],
-    gateway_flags: &[],
-    simulator_flags: &[],
-};
+const SHORT_GRACE: Options = Options { operator_flags: &["--grace=1s", "--rest=1s"], ..Options::STANDARD };

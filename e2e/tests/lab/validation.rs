@@ -23,8 +23,16 @@ datanetwork/internet | {"dnsServers":["resolver"]} | spec.dnsServers[0] | IPv4 a
 datanetwork/internet | {"continuity":"SplitUplink"} | spec | needs routed egress
 subnet/finance | {"cidrs":["192.0.2.128/25 "]} | spec.cidrs[0] | IPv4 prefix
 subnet/finance | {"cidrs":[]} | spec.cidrs | at least 1
-subnet/finance | {"access":[{}]} | spec.access[0].selector | Required
+subnet/finance | {"access":[{}]} | spec.access[0] | say who is admitted
 subnet/finance | {"access":[{"selector":{"matchExpressions":[{"key":"a","operator":"In"}]}}]} | matchExpressions[0] | need values
+subnet/finance | {"cidrs":null} | spec | list cidrs or hosts
+subnet/finance | {"hosts":[{"address":"192.0.2.140","names":["Led ger"]}]} | spec.hosts[0].names[0] | should match
+subnet/finance | {"egress":{"interface":"eth0; drop"}} | spec.egress.interface | should match
+subnet/finance | {"access":[{"ues":["a"],"schedule":{"timeZone":"UTC","windows":[{"from":"9:00","to":"17:00"}]}}]} | windows[0].from | 00:00 to 24:00
+subnet/finance | {"access":[{"ues":["a"],"schedule":{"timeZone":"UTC","windows":[{"from":"09:00","to":"09:00:00"}]}}]} | windows[0] | are the same
+subnet/finance | {"access":[{"ues":["a"],"schedule":{"timeZone":"UTC","windows":[{"days":["Monday"],"from":"09:00","to":"17:00"}]}}]} | days[0] | "Mon"
+localnetwork/hq | {"access":[{"selector":{}}]} | spec | own cidrs or hosts
+ue/phone-1 | {"preferences":[{}]} | spec.preferences[0] | either localNetwork or subnet
 gatewaypool/east | {"replicas":-1} | spec.replicas | greater than
 gatewaypool/east | {"links":[{"pool":"west","cost":0}]} | spec.links[0].cost | greater than
 gatewaypool/east | {"network":{"mode":"External"},"placement":{}} | spec | has no pods

@@ -20,6 +20,9 @@ use jiff::{SignedDuration, Timestamp};
 use leases::Leases;
 use rand::{RngExt, rngs::StdRng};
 
+/// TEIDs below this are for UE-to-UE traffic between gateways.
+pub const FIRST_SESSION_TEID: u32 = 1 << 28;
+
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct SessionId {
     pub ue: Name,
@@ -38,6 +41,7 @@ pub struct Claims {
     pub addresses: BTreeSet<Ipv4Addr>,
     pub teids: BTreeSet<Teid>,
     pub gateways: BTreeSet<GatewayName>,
+    pub local_networks: BTreeSet<Name>,
 }
 
 pub struct Ledger {
@@ -47,6 +51,7 @@ pub struct Ledger {
     resume_ids: HashMap<ResumeId, Name>,
     claims: HashMap<SessionId, Claims>,
     load: HashMap<GatewayName, u32>,
+    network_load: HashMap<Name, u32>,
     rest: SignedDuration,
     /// A cryptographic generator, so that one TEID says nothing of the next.
     random: StdRng,
@@ -62,6 +67,7 @@ impl Ledger {
             resume_ids: HashMap::new(),
             claims: HashMap::new(),
             load: HashMap::new(),
+            network_load: HashMap::new(),
             rest,
             random,
         }
@@ -70,7 +76,7 @@ impl Ledger {
     /// The session holds it until a [`Self::settle`] that leaves it out.
     pub fn allocate_teid(&mut self, session: &SessionId) -> Teid {
         loop {
-            let teid = Teid(self.random.random_range(1..=u32::MAX));
+            let teid = Teid(self.random.random_range(FIRST_SESSION_TEID..=u32::MAX));
             if self.teids.holder(&teid).is_none() {
                 self.teids.hold(teid, session);
                 self.claims.entry(session.clone()).or_default().teids.insert(teid);
@@ -108,12 +114,8 @@ impl Ledger {
         claims.addresses.difference(&old.addresses).for_each(|a| self.addresses.hold(*a, session));
         old.teids.difference(&claims.teids).for_each(|teid| self.teids.rest(*teid, session, until));
         claims.teids.difference(&old.teids).for_each(|teid| self.teids.hold(*teid, session));
-        for gateway in old.gateways.difference(&claims.gateways) {
-            self.load.entry(gateway.clone()).and_modify(|load| *load -= 1);
-        }
-        for gateway in claims.gateways.difference(&old.gateways) {
-            *self.load.entry(gateway.clone()).or_default() += 1;
-        }
+        recount(&mut self.load, &old.gateways, &claims.gateways);
+        recount(&mut self.network_load, &old.local_networks, &claims.local_networks);
         if claims != Claims::default() {
             self.claims.insert(session.clone(), claims);
         }
@@ -127,6 +129,10 @@ impl Ledger {
     /// Sessions whose path crosses a gateway.
     pub fn load(&self, gateway: &GatewayName) -> u32 {
         self.load.get(gateway).copied().unwrap_or(0)
+    }
+
+    pub fn sessions_in(&self, local_network: &Name) -> u32 {
+        self.network_load.get(local_network).copied().unwrap_or(0)
     }
 
     pub fn session_count(&self) -> usize {
@@ -148,5 +154,18 @@ impl Ledger {
         if let Some(new) = new {
             self.resume_ids.insert(new.clone(), ue.clone());
         }
+    }
+}
+
+fn recount<T: Clone + Ord + std::hash::Hash>(
+    counts: &mut HashMap<T, u32>,
+    old: &BTreeSet<T>,
+    new: &BTreeSet<T>,
+) {
+    for left in old.difference(new) {
+        counts.entry(left.clone()).and_modify(|count| *count -= 1);
+    }
+    for joined in new.difference(old) {
+        *counts.entry(joined.clone()).or_default() += 1;
     }
 }

@@ -2,7 +2,7 @@
 
 use std::{
     cmp::Reverse,
-    collections::{BTreeMap, BTreeSet, BinaryHeap},
+    collections::{BTreeMap, BinaryHeap},
 };
 
 use baton_crds::{GatewayName, LinkGateways, Name, Path, Reason};
@@ -108,17 +108,7 @@ impl<'a> Gateways<'a> {
 
     /// The pool that passes a test at the least cost from `from`, which may be `from` itself.
     pub fn nearest(&self, from: &str, wanted: impl Fn(&Name) -> bool) -> Option<&'a Name> {
-        let mut seen = BTreeSet::new();
-        let mut frontier = BinaryHeap::from([Reverse((0u64, self.topology.pools.get_key_value(from)?.0))]);
-        while let Some(Reverse((cost, pool))) = frontier.pop() {
-            if wanted(pool) {
-                return Some(pool);
-            } else if seen.insert(pool) {
-                let links = &self.topology.pools.get(pool)?.links;
-                frontier.extend(links.iter().map(|link| Reverse((cost + u64::from(link.cost), &link.pool))));
-            }
-        }
-        None
+        self.topology.ways_from(from, |_| true).into_iter().map(|(pool, _)| pool).find(|pool| wanted(pool))
     }
 }
 

@@ -65,7 +65,7 @@ impl SessionState {
             }
         }
         loop {
-            let rules = rules::of(self, subject, world.topology);
+            let rules = rules::of(self, subject, world);
             let Some(change) = &mut self.change else { return false };
             let awaited = awaited(change, self.committed.as_ref());
             match (answers(awaited, subject, &rules, change.deadline, world), change.stage) {
@@ -157,7 +157,15 @@ impl SessionState {
         problems: &mut Vec<Problem>,
         world: World,
     ) -> bool {
-        let gateways = self.committed.iter().flat_map(Layout::tunnels).map(|(gateway, _)| gateway).collect();
+        let referring =
+            rules.iter().filter(|(_, rules)| rules.referral.is_some()).map(|(gateway, _)| gateway);
+        let gateways = self
+            .committed
+            .iter()
+            .flat_map(Layout::tunnels)
+            .map(|(gateway, _)| gateway)
+            .chain(referring)
+            .collect();
         let deadline = self.silence_deadline.unwrap_or(world.now + world.timing.ack_timeout);
         let answer = answers(gateways, subject, rules, deadline, world);
         self.silence_deadline = Some(deadline).filter(|_| answer != Ok(true));

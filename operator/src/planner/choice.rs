@@ -138,6 +138,15 @@ impl<'a> Choice<'a> {
             return Err(Problem::new(Reason::DuplicateAddress, message));
         }
 
+        if let Some(Address(address)) = ipv4.filter(|_| foreign.is_some())
+            && self.world.topology.uses(address, route.gateways.iter().map(GatewayName::pool))
+        {
+            let message = format!(
+                "the foreign anchor gave {address}, which is a gateway's, a base station's or a subnet's"
+            );
+            return Err(Problem::new(Reason::DuplicateAddress, message));
+        }
+
         let in_common = |path: &&&Path| {
             let pairs = path.hops.iter().rev().zip(route.gateways.iter().rev());
             pairs.take_while(|(hop, gateway)| hop.gateway == **gateway).count()

@@ -1,9 +1,10 @@
 //! From a UE, the topology and the time to rules for each gateway, a status, and when to look again.
 //!
 //! Every procedure is the same function finding another path: `choice` says which path a session
-//! should have, `route` and `chain` which gateways make it, `change` takes the steps from the path that it
+//! should have, `breakout`, `route` and `chain` which gateways make it, `change` takes the steps from the path that it
 //! has to that one, and `rules` says what each gateway does at each step.
 
+mod breakout;
 mod chain;
 mod change;
 mod choice;
@@ -25,7 +26,7 @@ use crate::{
     ledger::{Ledger, SessionId},
     outbox::Outboxes,
     problem::{Problem, conditions},
-    topology::Topology,
+    topology::{Location, Topology},
 };
 
 #[derive(Clone, Copy, Debug, clap::Args)]
@@ -81,6 +82,12 @@ struct Subject<'a> {
     spec: &'a Session,
 }
 
+impl<'a> Subject<'a> {
+    fn location(self) -> Location<'a> {
+        Location { station: &self.attachment.base_station, cell: self.attachment.cell }
+    }
+}
+
 impl UeState {
     /// Takes over what an earlier operator allocated, unless another UE has it.
     pub fn adopt(name: &Name, ue: &UserEquipment, ledger: &mut Ledger, now: Timestamp) -> Self {
@@ -130,8 +137,6 @@ pub fn plan(
 
     let refusal = state.suspension.follow(name, attachment, ledger, world).err();
     plan.wake_at(state.suspension.expiry());
-    state.paging &=
-        refusal.is_some() || attachment.is_some_and(|attachment| attachment.state != State::Connected);
 
     let listed = ue.spec.sessions.iter().map(|spec| (spec.name.clone(), Some(spec)));
     let unlisted =
@@ -150,7 +155,7 @@ pub fn plan(
             }
             plan.wake_at(step.look_again);
             plan.rules.insert(id.clone(), step.rules);
-            status.sessions.extend(current.status(subject, world.topology));
+            status.sessions.extend(current.status(subject, world));
         } else {
             current = SessionState::default();
         }
@@ -167,7 +172,12 @@ pub fn plan(
     }
     status.conditions =
         conditions(&problems, ue.metadata.generation, last.map(|last| &last.conditions), world.now);
-    status.paging = state.paging;
+    // Gateways report once for each idle spell, and a wake that fails does not end the spell.
+    let asleep =
+        refusal.is_some() || attachment.is_some_and(|attachment| attachment.state != State::Connected);
+    let mut paths = state.sessions.values().filter_map(|session| session.committed.as_ref());
+    state.paging &= asleep || paths.any(|layout| layout.serving.idle);
+    status.paging = state.paging && asleep;
     state.suspension.report(&mut status);
     plan.status = (!waiting).then_some(status);
     plan

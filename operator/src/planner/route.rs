@@ -3,6 +3,7 @@
 use baton_crds::*;
 
 use super::{
+    breakout::Breakout,
     chain::{Gateways, without_loops},
     choice::Choice,
 };
@@ -20,18 +21,11 @@ pub struct Route {
     pub shortfall: Option<Problem>,
 }
 
-/// A local network that admits the UE.
-struct Breakout<'a> {
-    network: &'a Name,
-    pool: &'a Name,
-    routed: bool,
-}
-
 impl Choice<'_> {
     /// One attempt for each pool that serves the location, the most fitting first.
     pub fn routes(&self, location: Location, reanchor: bool, ledger: &Ledger) -> Vec<Result<Route, Problem>> {
         let gateways = Gateways { topology: self.world.topology, ledger, known: self.known };
-        let breakouts = self.breakouts(location);
+        let breakouts = self.breakouts(location, ledger);
         let attempt = |serving: Option<&Name>| {
             let mut shortfall = None;
             for breakout in &breakouts {
@@ -45,7 +39,12 @@ impl Choice<'_> {
         match self.serving_pools(location, &gateways) {
             Ok(pools) => pools.into_iter().map(|pool| attempt(Some(pool))).collect(),
             // In front of a foreign core, a local gateway or the `via` pool can do alone.
-            Err(problem) if self.foreign().is_some() => vec![attempt(None).map_err(|_| problem)],
+            Err(problem) if let Some(foreign) = self.foreign() => {
+                let unmoved = self.known.first().is_some_and(|path| Location::from(*path) == location);
+                let stands =
+                    |route: &Route| unmoved || foreign.via.is_some() || route.local_network.is_some();
+                vec![attempt(None).ok().filter(stands).ok_or(problem)]
+            }
             Err(problem) => vec![Err(problem)],
         }
     }
@@ -66,28 +65,6 @@ impl Choice<'_> {
             (nearness, self.network.ranges.iter().all(|(owner, _)| owner != *pool), gateways.load(pool))
         });
         Ok(pools)
-    }
-
-    fn breakouts(&self, location: Location) -> Vec<Breakout<'_>> {
-        let topology = self.world.topology;
-        let reached =
-            topology.station(location).into_iter().flat_map(|station| &station.object.spec.local_networks);
-        let breakout = |network| {
-            let subnets = topology.admitting(network, self.subject.ue, location);
-            let pool = &topology
-                .local_networks
-                .get(network)
-                .filter(|_| !subnets.is_empty())?
-                .object
-                .spec
-                .gateway_pool;
-            Some(Breakout {
-                network,
-                pool,
-                routed: subnets.iter().any(|(_, subnet)| !subnet.spec.egress.nat),
-            })
-        };
-        reached.filter_map(breakout).collect()
     }
 
     fn route(

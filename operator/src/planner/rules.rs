@@ -2,18 +2,19 @@
 
 use std::collections::BTreeSet;
 
-use baton_crds::{Endpoint, GatewayName, Name, Path, Target};
+use baton_crds::{Endpoint, GatewayName, Path, Target};
 use baton_proto::{self as wire, hop::Uplink};
 
 use super::{
-    Rules, Subject,
+    Rules, Subject, World,
+    breakout::admitted,
     change::Stage,
-    layout::{downlink_of, uplink_of},
+    layout::{downlink_of, has_foreign_anchor, uplink_of},
     session::SessionState,
 };
-use crate::topology::Topology;
+use crate::topology::{Location, Topology};
 
-pub fn of(state: &SessionState, subject: Subject, topology: &Topology) -> Rules {
+pub fn of(state: &SessionState, subject: Subject, world: World) -> Rules {
     let change = state.change.as_ref().map(|change| (&change.layout, change.stage));
     let mut live: Vec<_> = state.committed.iter().chain(change.map(|(layout, _)| layout)).collect();
     if change.is_some_and(|(_, stage)| stage == Stage::Switch) {
@@ -23,11 +24,13 @@ pub fn of(state: &SessionState, subject: Subject, topology: &Topology) -> Rules 
     let targets = || live.iter().filter_map(|layout| layout.target.as_ref());
 
     // A hop that several paths share follows the first of them.
-    let paths = live.iter().map(|layout| &layout.serving).chain(targets().map(|target| &target.path));
-    let hops = paths
-        .chain(retiring().map(|layout| &layout.serving))
-        .chain(retiring().filter_map(|layout| Some(&layout.target.as_ref()?.path)))
-        .flat_map(|path| path_hops(path, subject, topology));
+    let old_paths = retiring()
+        .map(|layout| &layout.serving)
+        .chain(retiring().filter_map(|layout| Some(&layout.target.as_ref()?.path)));
+    let hops = (live.iter().map(|layout| (&layout.serving, subject.location())))
+        .chain(targets().map(|Target { path, .. }| (path, path.into())))
+        .chain(old_paths.map(|path| (path, subject.location())))
+        .flat_map(|(path, location)| path_hops(path, location, subject, world));
     let forwarding =
         targets().chain(retiring().filter_map(|layout| layout.target.as_ref())).flat_map(forwarding_hops);
     let mut seen = BTreeSet::new();
@@ -38,21 +41,34 @@ pub fn of(state: &SessionState, subject: Subject, topology: &Topology) -> Rules 
     }
 
     let mut rules = Rules::new();
+    let session = || wire::Session { id: subject.id.to_string(), ..Default::default() };
     for (gateway, hop) in hops {
-        let session = || wire::Session { id: subject.id.to_string(), hops: Vec::new() };
         rules.entry(gateway.clone()).or_insert_with(session).hops.push(hop);
+    }
+    if let Some((gateway, referral)) = referral(state, world.topology) {
+        rules.entry(gateway).or_insert_with(session).referral = Some(referral);
     }
     rules
 }
 
-/// Read from policy as it stands, so that withdrawn access ends on old paths too.
-pub fn admitted(path: &Path, subject: Subject, topology: &Topology) -> Vec<Name> {
-    let subnets =
-        path.local_network.iter().flat_map(|network| topology.admitting(network, subject.ue, path.into()));
-    subnets.map(|(name, _)| name.clone()).collect()
+/// UE-to-UE traffic comes to a pool's default gateway, which must know of its siblings' addresses.
+fn referral(state: &SessionState, topology: &Topology) -> Option<(GatewayName, wire::Referral)> {
+    let path = &state.committed.as_ref()?.serving;
+    let anchor = path.hops.last().filter(|_| !has_foreign_anchor(path))?;
+    let default = &topology.pools.get(anchor.gateway.pool())?.gateways.first()?.name;
+    let wanted =
+        topology.data_networks.get(&state.data_network)?.object.spec.ue_to_ue && *default != anchor.gateway;
+    wanted.then(|| {
+        (default.clone(), wire::Referral { ipv4: ipv4(path), anchor: wire::encode_address(anchor.address.0) })
+    })
 }
 
-fn path_hops<'a>(path: &'a Path, subject: Subject, topology: &Topology) -> Vec<(&'a GatewayName, wire::Hop)> {
+fn path_hops<'a>(
+    path: &'a Path,
+    location: Location,
+    subject: Subject,
+    world: World,
+) -> Vec<(&'a GatewayName, wire::Hop)> {
     let rule = |(index, hop): (usize, &'a baton_crds::Hop)| {
         let uplink = match path.hops.get(index + 1).map(uplink_of).or(path.foreign_uplink) {
             _ if hop.downlink_teid.is_none() || path.split_at.as_ref() == Some(&hop.gateway) => {
@@ -68,7 +84,10 @@ fn path_hops<'a>(path: &'a Path, subject: Subject, topology: &Topology) -> Vec<(
         };
         let breakout = path.local_network.as_ref().filter(|_| index == 0).map(|network| wire::Breakout {
             local_network: network.to_string(),
-            subnets: admitted(path, subject, topology).into_iter().map(|name| name.0).collect(),
+            subnets: admitted(path, location, subject, world)
+                .into_iter()
+                .map(|part| part.key.to_string())
+                .collect(),
         });
         let rule = wire::Hop {
             uplink_teid: hop.uplink_teid.0,

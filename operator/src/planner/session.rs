@@ -7,6 +7,7 @@ use jiff::{SignedDuration, Timestamp};
 
 use super::{
     Rules, Subject, World,
+    breakout::admitted,
     change::{Change, Setback},
     choice::Choice,
     layout::{Layout, downlink_of, has_foreign_anchor, uplink_of},
@@ -15,7 +16,7 @@ use super::{
 use crate::{
     ledger::{Claims, Ledger},
     problem::Problem,
-    topology::{Location, Network, Topology},
+    topology::{Location, Network},
 };
 
 /// How often to look for room that other UEs may have freed.
@@ -68,7 +69,7 @@ impl SessionState {
         };
         self.retire(subject, world);
 
-        let rules = rules::of(self, subject, world.topology);
+        let rules = rules::of(self, subject, world);
         let unanswered = self.change.is_none() && self.await_committed(subject, &rules, &mut problems, world);
         problems.extend(self.setback.as_ref().map(|setback| setback.problem.clone()));
         let starved = problems.iter().any(|problem| {
@@ -83,7 +84,11 @@ impl SessionState {
             self.silence_deadline,
             starved.then(|| world.now + POLL),
         ];
-        let times = times.into_iter().chain(self.retiring.iter().map(|(_, until)| *until)).flatten();
+        let stations = self.layouts().flat_map(Layout::paths).map(|path| &path.base_station);
+        let schedules =
+            stations.map(|station| world.topology.next_opening_or_closing(subject.ue, station, world.now));
+        let times =
+            times.into_iter().chain(schedules).chain(self.retiring.iter().map(|(_, until)| *until)).flatten();
         // A retry keeps showing why the last try failed.
         let waiting = self.setback.is_none() && (self.change.is_some() || unanswered);
         Step {
@@ -127,9 +132,7 @@ impl SessionState {
         let attachment = subject.attachment;
         let known: Vec<_> = self.layouts().flat_map(Layout::paths).collect();
         let mut choice = Choice { subject, world, network, known: &known, shortfalls: Vec::new() };
-        let serving = match choice
-            .path(Location { station: &attachment.base_station, cell: attachment.cell }, ledger)
-        {
+        let serving = match choice.path(subject.location(), ledger) {
             Ok(serving) => serving,
             Err(problem) => {
                 let cancelled = self.committed.as_ref().filter(|committed| {
@@ -166,16 +169,27 @@ impl SessionState {
         )
     }
 
-    pub fn status(&self, subject: Subject, topology: &Topology) -> Option<SessionStatus> {
+    pub fn status(&self, subject: Subject, world: World) -> Option<SessionStatus> {
         let Layout { serving, target } = self.committed.clone()?;
         let last = serving.hops.last()?;
-        let enterprise = serving.local_network.as_ref().and_then(|name| topology.local_networks.get(name));
+        let enterprise =
+            serving.local_network.as_ref().and_then(|name| world.topology.local_networks.get(name));
+        let enterprise = enterprise.map(|enterprise| &enterprise.object.spec);
+        let parts = admitted(&serving, subject.location(), subject, world);
+        let subnets = || parts.iter().filter_map(|part| Some((&part.key, &part.subnet.as_ref()?.spec)));
+        let mut resolvers = (subnets().map(|(_, subnet)| &subnet.dns_servers))
+            .chain(enterprise.map(|enterprise| &enterprise.dns_servers))
+            .chain([&world.topology.data_networks.get(&self.data_network)?.object.spec.dns_servers]);
+        let mut names = [&subject.ue.spec.display_name]
+            .into_iter()
+            .chain(subnets().map(|(_, subnet)| &subnet.display_name))
+            .chain(enterprise.map(|enterprise| &enterprise.display_name));
         Some(SessionStatus {
             name: subject.spec.name.clone(),
             data_network: self.data_network.clone(),
-            dns_servers: topology.data_networks.get(&self.data_network)?.object.spec.dns_servers.clone(),
-            display_name: enterprise.and_then(|enterprise| enterprise.object.spec.display_name.clone()),
-            subnets: rules::admitted(&serving, subject, topology),
+            dns_servers: resolvers.find(|servers| !servers.is_empty()).cloned().unwrap_or_default(),
+            display_name: names.find_map(Clone::clone),
+            subnets: subnets().map(|(name, _)| name.clone()).collect(),
             anchor_uplink: Some(uplink_of(last)),
             core_downlink: downlink_of(last),
             reactivation: self.reactivation.clone(),
@@ -195,6 +209,11 @@ impl SessionState {
         Claims {
             addresses: all().flat_map(Layout::paths).filter_map(address).collect(),
             teids: all().flat_map(Layout::tunnels).map(|(_, teid)| teid).collect(),
+            local_networks: self
+                .layouts()
+                .flat_map(Layout::paths)
+                .filter_map(|path| path.local_network.clone())
+                .collect(),
             gateways: self.layouts().flat_map(Layout::tunnels).map(|(gateway, _)| gateway.clone()).collect(),
         }
     }

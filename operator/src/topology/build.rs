@@ -79,10 +79,7 @@ impl Topology {
                         format!("host {host} of BaseStation {name} has no IPv4 address"),
                     )
                 });
-            let site_id = object.spec.site_id.unwrap_or_else(|| {
-                let digest = ring::digest::digest(&ring::digest::SHA256, name.0.as_bytes());
-                digest.as_ref()[..3].iter().fold(0, |id, byte| id << 8 | u32::from(*byte)) >> 4
-            });
+            let site_id = object.spec.site_id.unwrap_or_else(|| digest(&name.0) >> 12);
             self.stations.insert(name.clone(), Station { object: object.clone(), address, site_id });
         }
     }
@@ -111,42 +108,14 @@ impl Topology {
             self.data_networks.insert(name.clone(), network);
         }
     }
-
-    fn add_local_networks(&mut self, objects: &Objects) {
-        for (name, object) in objects.local_networks.iter() {
-            self.local_networks.insert(name.clone(), Enterprise { object: object.clone(), subnets: vec![] });
-        }
-        // A gateway has one routing table, so its subnets cannot overlap even across networks.
-        let mut taken: BTreeMap<Name, Taken> = BTreeMap::new();
-        for (name, subnet) in objects.subnets.oldest_first() {
-            let problems = self.subnet_problems.entry(name.clone()).or_default();
-            let Some(enterprise) = self.local_networks.get_mut(&subnet.spec.local_network) else {
-                problems.push(Problem::not_found(Reason::LocalNetworkNotFound, &subnet.spec.local_network));
-                continue;
-            };
-            let taken = taken.entry(enterprise.object.spec.gateway_pool.clone()).or_default();
-            problems.extend(subnet.spec.cidrs.iter().filter_map(|cidr| {
-                let (theirs, owner) = taken.overlap(cidr.0)?;
-                Some(Problem::new(
-                    Reason::OverlappingSubnets,
-                    format!("{cidr} overlaps {theirs} of Subnet {owner}"),
-                ))
-            }));
-            if problems.is_empty() {
-                let merged = IpNet::aggregate(&subnet.spec.cidrs.iter().map(|cidr| cidr.0).collect());
-                taken.0.extend(merged.into_iter().map(|prefix| (prefix, name.clone())));
-                enterprise.subnets.push((name.clone(), subnet.clone()));
-            }
-        }
-    }
 }
 
 /// Disjoint prefixes and their owners.
 #[derive(Default)]
-struct Taken(BTreeMap<IpNet, Name>);
+pub(super) struct Taken(pub BTreeMap<IpNet, Name>);
 
 impl Taken {
-    fn overlap(&self, prefix: IpNet) -> Option<(&IpNet, &Name)> {
+    pub fn overlap(&self, prefix: IpNet) -> Option<(&IpNet, &Name)> {
         let (below, above) = (self.0.range(..=prefix).next_back(), self.0.range(prefix..).next());
         below.into_iter().chain(above).find(|(other, _)| other.contains(&prefix) || prefix.contains(*other))
     }

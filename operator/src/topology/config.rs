@@ -2,50 +2,48 @@
 
 use baton_proto as wire;
 
-use super::*;
+use super::{enterprise::covers, *};
 
 impl Topology {
     /// Every gateway's configuration.
     pub fn configs(&self, surroundings: &Surroundings) -> Vec<(&GatewayName, wire::Config)> {
-        let data_networks: Vec<_> = (self.data_networks.iter())
-            .map(|(name, network)| wire::DataNetwork {
+        let data_networks = |gateway| {
+            let network = |(name, network): (&Name, &Network)| wire::DataNetwork {
                 name: name.to_string(),
                 pools: texts(network.ranges.iter().map(|(_, range)| range)),
                 nat: network.object.spec.egress.nat,
                 allow: texts(&network.object.spec.egress.allow),
-            })
-            .collect();
+                peering: self.peering(network, gateway),
+            };
+            self.data_networks.iter().map(network).collect()
+        };
         // A phone that could send to a tunnel's end could inject packets into any tunnel.
-        let gateways =
-            self.pools.values().flat_map(|pool| &pool.gateways).filter_map(|gateway| gateway.address);
-        let stations = self.stations.values().filter_map(|station| station.address.clone().ok());
         let mut infrastructure = surroundings.cluster.clone().unwrap_or_default();
-        infrastructure.extend(gateways.chain(stations).map(IpNet::from));
+        infrastructure.extend(self.tunnel_ends().map(IpNet::from));
 
         let mut configs = Vec::new();
         for (name, pool) in &self.pools {
-            let (mut closed, mut subnets) = (infrastructure.clone(), Vec::new());
+            let (mut own, mut exposed, mut subnets) = (Vec::new(), self.orphaned.clone(), Vec::new());
             for (network, enterprise) in &self.local_networks {
                 let front = &enterprise.object.spec.gateway_pool;
-                let shared = surroundings.runs_pods && self.shares_routes(pool, front);
-                for (subnet, object) in &enterprise.subnets {
+
+                for part in &enterprise.parts {
                     if front == name {
-                        subnets.push(wire::Subnet {
-                            name: subnet.to_string(),
-                            local_network: network.to_string(),
-                            prefixes: texts(&object.spec.cidrs),
-                            nat: object.spec.egress.nat,
-                        });
-                    } else if shared {
-                        closed.extend(object.spec.cidrs.iter().map(|cidr| cidr.0));
+                        own.extend(&part.prefixes);
+                        subnets.push(subnet(network, part));
+                    } else if surroundings.runs_pods && self.shares_routes(pool, front, part) {
+                        exposed.extend(&part.prefixes);
                     }
                 }
             }
-            let closed = texts(closed.iter().filter(|prefix| prefix.addr().is_ipv4()));
+            // The gateway's own subnets are guarded as such, and may use the same prefixes.
+            exposed.retain(|prefix| !covers(&own, prefix));
+            let closed =
+                texts(infrastructure.iter().chain(&exposed).filter(|prefix| prefix.addr().is_ipv4()));
             configs.extend(pool.gateways.iter().filter_map(|gateway| {
                 let config = wire::Config {
                     address: wire::encode_address(gateway.address?),
-                    data_networks: data_networks.clone(),
+                    data_networks: data_networks(&gateway.name),
                     subnets: subnets.clone(),
                     closed: closed.clone(),
                 };
@@ -55,13 +53,36 @@ impl Topology {
         configs
     }
 
-    /// If `front` reaches its subnets by the cluster's own routes, then so can any pod, and an
+    /// If `front` reaches a subnet by the cluster's own routes, then so can any pod, and an
     /// anchor would be a way in for UEs that nothing admits.
-    fn shares_routes(&self, pool: &Pool, front: &Name) -> bool {
+    fn shares_routes(&self, pool: &Pool, front: &Name, part: &Part) -> bool {
         let in_cluster = |pool: &Pool| pool.object.spec.network.mode != NetworkMode::External;
-        let front = self.pools.get(front);
-        in_cluster(pool)
-            && front.is_none_or(|front| in_cluster(front) && front.object.spec.network.attachments.is_empty())
+        let is_attached = |front: &Pool| {
+            front
+                .object
+                .spec
+                .network
+                .attachments
+                .iter()
+                .any(|a| Some(&a.interface) == part.segment.egress.interface.as_ref())
+        };
+        in_cluster(pool) && self.pools.get(front).is_none_or(|front| in_cluster(front) && !is_attached(front))
+    }
+}
+
+fn subnet(network: &Name, part: &Part) -> wire::Subnet {
+    let egress = &part.segment.egress;
+    let host =
+        |host: &Host| wire::Host { address: wire::encode_address(host.address.0), names: texts(&host.names) };
+    wire::Subnet {
+        name: part.key.to_string(),
+        local_network: network.to_string(),
+        prefixes: texts(&part.prefixes),
+        nat: egress.nat,
+        closed: part.problems.iter().any(|problem| problem.reason == Reason::OverlappingSubnets),
+        interface: egress.interface.as_ref().map(ToString::to_string).unwrap_or_default(),
+        next_hop: egress.next_hop.map(|address| wire::encode_address(address.0)).unwrap_or_default(),
+        hosts: part.segment.hosts.iter().filter(|host| !host.names.is_empty()).map(host).collect(),
     }
 }
 

@@ -1,7 +1,11 @@
 //! Everything but the UEs, with references resolved and conflicts settled.
 
+mod access;
 mod build;
+mod calendar;
 mod config;
+mod enterprise;
+mod peers;
 mod report;
 
 use std::{
@@ -10,7 +14,10 @@ use std::{
     sync::Arc,
 };
 
+pub use access::rank;
 use baton_crds::*;
+use calendar::Calendar;
+pub use enterprise::{Enterprise, Part};
 use ipnet::{IpNet, Ipv4Net};
 
 use crate::{problem::Problem, store::Store};
@@ -53,7 +60,9 @@ pub struct Topology {
     pub stations: BTreeMap<Name, Station>,
     pub data_networks: BTreeMap<Name, Network>,
     pub local_networks: BTreeMap<Name, Enterprise>,
-    subnet_problems: BTreeMap<Name, Vec<Problem>>,
+
+    /// The prefixes of Subnets whose local network does not exist.
+    orphaned: Vec<IpNet>,
     areas: BTreeMap<Place, Vec<Name>>,
 }
 
@@ -84,12 +93,6 @@ pub struct Network {
     pub ranges: Vec<(Name, Ipv4Net)>,
     /// The others, and why.
     pub unusable: Vec<(Name, Problem)>,
-}
-
-pub struct Enterprise {
-    pub object: Arc<LocalNetwork>,
-    /// Those that overlap no older one.
-    pub subnets: Vec<(Name, Arc<Subnet>)>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -126,6 +129,22 @@ impl Topology {
         self.pools.get(name.pool())?.gateways.iter().find(|gateway| gateway.name == *name)
     }
 
+    /// Whether an address is a gateway's or a base station's, or lies in a subnet behind one of these pools.
+    pub fn uses<'a>(&self, address: IpAddr, pools: impl Iterator<Item = &'a str> + Clone) -> bool {
+        let behind = |enterprise: &&Enterprise| {
+            pools.clone().any(|pool| pool == enterprise.object.spec.gateway_pool.0)
+        };
+        let mut parts = self.local_networks.values().filter(behind).flat_map(|enterprise| &enterprise.parts);
+        parts.any(|part| enterprise::covers(&part.prefixes, &address.into()))
+            || self.tunnel_ends().any(|end| end == address)
+    }
+
+    fn tunnel_ends(&self) -> impl Iterator<Item = IpAddr> {
+        let gateways =
+            self.pools.values().flat_map(|pool| &pool.gateways).filter_map(|gateway| gateway.address);
+        gateways.chain(self.stations.values().filter_map(|station| station.address.as_ref().ok().copied()))
+    }
+
     /// The pools whose service areas name a location most specifically.
     pub fn serving_pools(&self, location: Location) -> Result<&[Name], Problem> {
         let (name, area) = (location.station, self.station(location)?.object.spec.tracking_area);
@@ -138,24 +157,6 @@ impl Topology {
             let message = format!("no GatewayPool serves BaseStation {name} in tracking area {area}");
             Problem::new(Reason::NoServingPool, message)
         })
-    }
-
-    /// The subnets of a local network that a UE may reach from a location.
-    pub fn admitting(
-        &self,
-        network: &Name,
-        ue: &UserEquipment,
-        location: Location,
-    ) -> Vec<&(Name, Arc<Subnet>)> {
-        let reached =
-            self.station(location).is_ok_and(|station| station.object.spec.local_networks.contains(network));
-        let Some(enterprise) = self.local_networks.get(network).filter(|_| reached) else {
-            return Vec::new();
-        };
-        let labels = kube::ResourceExt::labels(ue);
-        let admits =
-            |rule: &AccessRule| rule.selector.as_ref().is_some_and(|selector| selector.matches(labels));
-        enterprise.subnets.iter().filter(|(_, subnet)| subnet.spec.access.iter().any(admits)).collect()
     }
 }
 
@@ -170,4 +171,10 @@ impl<'a> From<&'a Path> for Location<'a> {
     fn from(path: &'a Path) -> Self {
         Self { station: &path.base_station, cell: path.cell }
     }
+}
+
+/// The first 32 bits of a text's SHA-256.
+fn digest(text: &str) -> u32 {
+    let digest = ring::digest::digest(&ring::digest::SHA256, text.as_bytes());
+    digest.as_ref()[..4].iter().fold(0, |number, byte| number << 8 | u32::from(*byte))
 }

@@ -22,7 +22,6 @@ impl Topology {
     ) -> Vec<StatusWrite> {
         let mut report = Report { now, writes: Vec::new() };
         let unprogrammed = |pool: &Name| self.unprogrammed(pool, outboxes);
-        let plain = |conditions| PlainStatus { conditions };
 
         for (name, pool) in &self.pools {
             let mut problems = pool.problems.clone();
@@ -55,17 +54,33 @@ impl Topology {
         for (name, network) in &self.data_networks {
             let mut problems: Vec<_> = network.unusable.iter().map(|(_, problem)| problem.clone()).collect();
             problems.extend(network.ranges.iter().filter_map(|(pool, _)| unprogrammed(pool)));
-            report.add(&mut objects.data_networks, name, &problems, plain);
+            report.add(&mut objects.data_networks, name, &problems, |conditions| PlainStatus { conditions });
         }
-        let mut subnet_problems = self.subnet_problems.clone();
+        let mut orphans =
+            BTreeMap::from_iter(objects.subnets.iter().map(|(name, subnet)| (name.clone(), subnet.clone())));
+        let holding = |pool: &Name, part: Option<&Part>| {
+            let cidrs: Vec<_> = part.iter().flat_map(|part| &part.held).copied().map(Cidr).collect();
+            let gateway_pool = Some(pool.clone()).filter(|_| !cidrs.is_empty());
+            |conditions| SegmentStatus { conditions, gateway_pool, cidrs }
+        };
         for (name, enterprise) in &self.local_networks {
-            let problems: Vec<_> = unprogrammed(&enterprise.object.spec.gateway_pool).into_iter().collect();
-            report.add(&mut objects.local_networks, name, &problems, plain);
-            subnet_problems
-                .extend(enterprise.subnets.iter().map(|(subnet, _)| (subnet.clone(), problems.clone())));
+            let pool = &enterprise.object.spec.gateway_pool;
+            let gateways = unprogrammed(pool);
+            let problems = |part: Option<&Part>| {
+                Vec::from_iter(part.iter().flat_map(|part| &part.problems).chain(&gateways).cloned())
+            };
+            let own = enterprise.parts.iter().find(|part| part.subnet.is_none());
+            report.add(&mut objects.local_networks, name, &problems(own), holding(pool, own));
+            for part in enterprise.parts.iter().filter(|part| orphans.remove(&part.key).is_some()) {
+                report.add(&mut objects.subnets, &part.key, &problems(Some(part)), holding(pool, Some(part)));
+            }
         }
-        for (name, problems) in &subnet_problems {
-            report.add(&mut objects.subnets, name, problems, plain);
+        for (name, subnet) in orphans {
+            let problem = Problem::not_found(Reason::LocalNetworkNotFound, &subnet.spec.local_network);
+            report.add(&mut objects.subnets, &name, &[problem], |conditions| SegmentStatus {
+                conditions,
+                ..Default::default()
+            });
         }
         report.writes
     }

@@ -107,7 +107,8 @@ spec:
                       properties:
                         interface:
                           description: The interface's name inside the pod.
-                          pattern: ^[A-Za-z0-9][-A-Za-z0-9_.]{0,14}$
+                          maxLength: 15
+                          pattern: ^[A-Za-z0-9][-A-Za-z0-9_.]*$
                           type: string
                         name:
                           description: The NetworkAttachmentDefinition.
@@ -131,8 +132,9 @@ spec:
                     x-kubernetes-list-type: map
                   interface:
                     description: "The interface that carries GTP-U. Absent: the one with the pod's own address."
+                    maxLength: 15
                     nullable: true
-                    pattern: ^[A-Za-z0-9][-A-Za-z0-9_.]{0,14}$
+                    pattern: ^[A-Za-z0-9][-A-Za-z0-9_.]*$
                     type: string
                   mode:
                     default: Pod

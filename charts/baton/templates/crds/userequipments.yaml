@@ -169,6 +169,14 @@ spec:
                     x-kubernetes-list-map-keys:
                     - session
                     x-kubernetes-list-type: map
+                  proposedNetwork:
+                    description: >-
+                      The LocalNetwork that the base station proposes. It goes before all others, if
+                      the base station reaches it and it admits the UE.
+                    maxLength: 253
+                    nullable: true
+                    pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                    type: string
                   resumeId:
                     description: >-
                       The ID that the UE presented to resume. Unless it is the one in status, nothing
@@ -258,6 +266,11 @@ spec:
                     resumeId is presented on becoming Connected; remove it when the UE leaves that
                     state
                   rule: "!has(self.resumeId) || self.state == 'Connected'"
+              displayName:
+                description: The name for the phone to show, in place of any subnet's or network's.
+                maxLength: 128
+                nullable: true
+                type: string
               imsi:
                 description: >-
                   The subscriber's identity, unique in the namespace. Quote it, or YAML drops its
@@ -267,6 +280,32 @@ spec:
                 x-kubernetes-validations:
                 - message: an IMSI is 6 to 15 digits in quotes, such as "001010000000001"
                   rule: self.matches('^[0-9]{6,15}$')
+              preferences:
+                description: >-
+                  Local networks and subnets that it prefers, best first, whatever their
+                  priority. They grant no access.
+                items:
+                  description: A local network, or a subnet and so its network.
+                  properties:
+                    localNetwork:
+                      description: A LocalNetwork.
+                      maxLength: 253
+                      nullable: true
+                      pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                      type: string
+                    subnet:
+                      description: A Subnet.
+                      maxLength: 253
+                      nullable: true
+                      pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                      type: string
+                  type: object
+                  x-kubernetes-validations:
+                  - message: set either localNetwork or subnet
+                    rule: has(self.localNetwork) != has(self.subnet)
+                maxItems: 64
+                type: array
+                x-kubernetes-list-type: atomic
               sessions:
                 description: Its PDN connections (4G) or PDU sessions (5G).
                 items:
@@ -486,11 +525,11 @@ spec:
                       pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
                       type: string
                     displayName:
-                      description: The name for the phone to show.
+                      description: "The name for the phone to show: the UE's own, else a subnet's, else the local network's."
                       nullable: true
                       type: string
                     dnsServers:
-                      description: The resolvers for the UE to use.
+                      description: "The resolvers for the UE to use: a subnet's, else the local network's, else the data network's."
                       items:
                         maxLength: 45
                         type: string
@@ -665,7 +704,9 @@ spec:
                       nullable: true
                       type: string
                     subnets:
-                      description: The Subnets that admit the UE at the path's first gateway.
+                      description: >-
+                        The Subnets that the UE reaches at the path's first gateway, the most preferred
+                        first.
                       items:
                         maxLength: 253
                         pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$

@@ -65,6 +65,8 @@ fn tidy(value: &mut Value) {
     match value {
         Value::Array(items) => items.iter_mut().for_each(tidy),
         Value::Object(fields) => {
+            let mut names = fields.get("properties").and_then(Value::as_object).into_iter().flatten();
+            assert_eq!(names.find(|(name, _)| name.contains('_')), None, "a type lacks rename_all");
             // Kubernetes knows no unsigned formats.
             if fields.get("format").and_then(Value::as_str).is_some_and(|f| f.starts_with("uint")) {
                 fields.insert("format".into(), json!("int32"));

@@ -152,7 +152,15 @@ impl Control {
     }
 
     fn health(&self) -> wire::Health {
-        wire::Health { warnings: self.failure.iter().chain(&self.survey.warnings).cloned().collect() }
+        wire::Health {
+            warnings: self
+                .failure
+                .iter()
+                .chain(&self.kernel.warnings)
+                .chain(&self.survey.warnings)
+                .cloned()
+                .collect(),
+        }
     }
 }
 

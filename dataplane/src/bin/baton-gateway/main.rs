@@ -23,7 +23,7 @@ async fn main() -> Result<()> {
     let socket = forwarder::Socket::bind(link.bind)?;
     service.metrics.register_collector(Box::new(kernel::Drops::new(socket.inode()?)));
     let device = forwarder::Device::create(kernel::DEVICE)?;
-    let kernel = kernel::Kernel::open(device.index()?, &mut service)?;
+    let kernel = kernel::Kernel::open(device.index()?, &mut service).await?;
     let (forwarder, stopped) = forwarder::spawn(socket, device, flags.limits(link.mtu), metrics.clone())?;
     service.spawn("forwarding", stopped);
 
@@ -31,6 +31,8 @@ async fn main() -> Result<()> {
     let control = control::Control::new(kernel, forwarder, credentials, metrics, service.readiness.clone());
     service.spawn("following the operator", control.run(flags.operator, link.advertise));
     let result = service.run().await;
-    kernel::remove_table().await;
+    if let Err(error) = kernel::clean_up().await {
+        tracing::warn!("cannot clean up: {error:#}");
+    }
     result
 }

@@ -31,7 +31,7 @@ fn an_idle_spell_is_reported_once_and_again_to_a_new_operator() {
     bench.put("phone", wire::Hop { uplink_teid: 5, ..idle() });
     assert_eq!((bench.out.waiting().len(), reports(&mut bench)), (0, 0));
 
-    let put = vec![wire::Session { id: "phone".into(), hops: vec![idle()] }];
+    let put = vec![wire::Session { id: "phone".into(), hops: vec![idle()], referral: None }];
     bench.update(wire::Update { snapshot: true, put, ..Default::default() });
     assert_eq!(bench.out.waiting().len(), 1);
     bench.put("phone", anchor());

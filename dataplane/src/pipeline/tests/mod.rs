@@ -1,6 +1,8 @@
 //! One gateway, with a phone that a subnet admits.
 
 mod buffering;
+mod names;
+mod peers;
 mod policy;
 mod tunnels;
 
@@ -32,6 +34,7 @@ fn config() -> wire::Config {
         local_network: "hq".into(),
         prefixes: vec![prefix.into()],
         nat: true,
+        ..Default::default()
     };
     wire::Config {
         address: GATEWAY.into(),
@@ -102,7 +105,7 @@ impl Bench {
     }
 
     fn put(&mut self, id: &str, hop: wire::Hop) -> Vec<RuleError> {
-        let put = vec![wire::Session { id: id.into(), hops: vec![hop] }];
+        let put = vec![wire::Session { id: id.into(), hops: vec![hop], referral: None }];
         self.update(wire::Update { put, ..Default::default() })
     }
 

@@ -87,9 +87,13 @@ fn a_source_route_cannot_carry_a_packet_past_the_checks() {
 #[test]
 fn an_icmp_error_from_a_router_follows_the_packet_that_it_quotes() {
     let mut bench = Bench::with(local());
-    for (quoted, expected) in [(ENGINEERING, Ok(SentDownlink)), (FINANCE, Err(SubnetForbidden))] {
+    for (router, quoted, expected) in [
+        ([10, 0, 0, 1], ENGINEERING, Ok(SentDownlink)),
+        ([10, 0, 0, 1], FINANCE, Err(SubnetForbidden)),
+        (FINANCE, ENGINEERING, Err(SubnetForbidden)),
+    ] {
         let mut error = Vec::new();
-        let too_big = PacketBuilder::ipv4([10, 0, 0, 1], PHONE, 64).icmpv4_raw(3, 4, [0, 0, 5, 0]);
+        let too_big = PacketBuilder::ipv4(router, PHONE, 64).icmpv4_raw(3, 4, [0, 0, 5, 0]);
         too_big.write(&mut error, &udp(PHONE, quoted, b"")).unwrap();
         assert_eq!(bench.packet(&error), expected);
     }

@@ -61,7 +61,7 @@ impl Gateways {
         let mut refusals = Vec::new();
         for session in update.put.iter_mut().filter(|_| gateway.refusing) {
             let old = gateway.held.get(&session.id).cloned();
-            let old = old.unwrap_or(wire::Session { id: session.id.clone(), hops: Vec::new() });
+            let old = old.unwrap_or(wire::Session { id: session.id.clone(), ..Default::default() });
             let teids = |hop: &wire::Hop| (hop.uplink_teid, hop.downlink_teid);
             if session.hops.iter().any(|new| old.hops.iter().all(|hop| teids(hop) != teids(new))) {
                 refusals.push(wire::Refusal { session: session.id.clone(), reason: "no room".into() });

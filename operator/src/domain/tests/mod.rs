@@ -2,6 +2,7 @@
 
 mod api;
 mod gateways;
+mod offices;
 mod promises;
 mod simulation;
 mod stories;

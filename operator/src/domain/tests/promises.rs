@@ -142,7 +142,7 @@ fn tunnels(session: &SessionStatus) -> BTreeSet<(&GatewayName, Teid)> {
     .collect()
 }
 
-fn udp(from: [u8; 4], to: [u8; 4]) -> Vec<u8> {
+pub fn udp(from: [u8; 4], to: [u8; 4]) -> Vec<u8> {
     let mut packet = Vec::new();
     PacketBuilder::ipv4(from, to, 64).udp(1, 2).write(&mut packet, b"").unwrap();
     packet

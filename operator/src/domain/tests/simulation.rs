@@ -153,7 +153,7 @@ impl History {
                     ("SplitUplink", false),
                     ("Reanchor", true),
                 ]);
-                let spec = json!({"continuity": continuity, "egress": {"nat": nat}, "reanchorWhenIdle": self.random.random_bool(0.3)});
+                let spec = json!({"continuity": continuity, "egress": {"nat": nat}, "reanchorWhenIdle": self.random.random_bool(0.3), "ueToUe": self.random.random_bool(0.5)});
                 ("DataNetwork", "internet", json!({"spec": spec}))
             }
         };

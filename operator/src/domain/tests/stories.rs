@@ -1,7 +1,7 @@
 use baton_crds::GatewayName;
 use serde_json::json;
 
-use super::world::World;
+use super::{promises::udp, world::World};
 
 #[test]
 fn one_change_costs_one_write_and_no_work_for_other_ues() {
@@ -35,7 +35,7 @@ fn a_new_operator_writes_nothing_that_the_old_one_wrote() {
     assert_eq!(world.api.ue_writes, writes);
 }
 
-fn gateway(name: &str) -> GatewayName {
+pub fn gateway(name: &str) -> GatewayName {
     GatewayName(name.into())
 }
 
@@ -82,4 +82,19 @@ fn sessions_that_compete_for_a_refusing_gateway_retry_slowly() {
     world.edit_attachment("phone-2", json!({"baseStation": "enb-west"}));
     world.pass(3);
     assert!(world.plans - plans < 50);
+}
+
+#[test]
+fn a_phone_whose_wake_failed_is_paged_again() {
+    let mut world = World::new(0);
+    let paging = |world: &mut World, attachment| {
+        world.edit_attachment("phone-2", attachment);
+        world.settle();
+        world.gateways.send_down(&gateway("east-0"), &udp([203, 0, 113, 10], [100, 64, 0, 3]));
+        world.settle();
+        world.api.ue("phone-2").unwrap().status.unwrap().paging
+    };
+    assert!(paging(&mut world, json!({"state": "Idle"})));
+    assert!(!paging(&mut world, json!({"state": "Connected", "baseStation": "nowhere"})));
+    assert!(paging(&mut world, json!({"state": "Idle", "baseStation": "enb-east"})));
 }

@@ -121,6 +121,11 @@ impl World {
         self.api.edit("UserEquipment", ue, json!({"spec": {"attachment": attachment}}));
     }
 
+    pub fn reason(&self, kind: &str, name: &str) -> String {
+        let object = self.api.of(kind).find(|object| object["metadata"]["name"] == name).unwrap();
+        object["status"]["conditions"][2]["reason"].as_str().unwrap().into()
+    }
+
     pub fn session(&self, ue: &str) -> SessionStatus {
         self.api.ue(ue).unwrap().established("internet").unwrap().clone()
     }

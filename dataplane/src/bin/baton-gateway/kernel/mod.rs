@@ -1,6 +1,7 @@
 //! The kernel routes, resolves neighbours, reassembles and does NAT. This sets it up to.
 
 mod drops;
+mod egress;
 mod link;
 mod nftables;
 mod routes;
@@ -11,8 +12,8 @@ use baton_gateway::pipeline::Config;
 use baton_proto as wire;
 use baton_service::Service;
 pub use drops::Drops;
+use egress::Egress;
 pub use link::TunnelLink;
-pub use nftables::remove_table;
 use routes::Routes;
 pub use survey::Survey;
 
@@ -22,18 +23,23 @@ pub const DEVICE: &str = "baton0";
 pub struct Kernel {
     netlink: rtnetlink::Handle,
     routes: Routes,
+    egress: Egress,
+    /// What is wrong with the configuration on this machine.
+    pub warnings: Vec<String>,
     /// The nftables script in force.
     table: String,
 }
 
 impl Kernel {
-    pub fn open(device: u32, service: &mut Service) -> Result<Self> {
+    pub async fn open(device: u32, service: &mut Service) -> Result<Self> {
         let (connection, netlink, _) = rtnetlink::new_connection().context("opening a netlink socket")?;
         service.spawn("netlink", async {
             connection.await;
             Ok(())
         });
-        Ok(Self { routes: Routes::new(netlink.clone(), device), netlink, table: String::new() })
+        let (routes, egress) = (Routes::new(netlink.clone(), device), Egress::new(netlink.clone()));
+        egress.clear().await?;
+        Ok(Self { routes, egress, netlink, table: String::new(), warnings: Vec::new() })
     }
 
     /// Turns forwarding on where it is off, and reports what it cannot mend.
@@ -47,12 +53,21 @@ impl Kernel {
             nftables::load(&table).await?;
             self.table = table;
         }
+        self.warnings = self.egress.configure(config, survey).await?;
         self.routes.set_pools(config).await
     }
 
     pub async fn route_sessions(&mut self, update: &wire::Update) -> Result<()> {
         self.routes.update_sessions(update).await
     }
+}
+
+/// Removes what does not go with the TUN device.
+pub async fn clean_up() -> Result<()> {
+    nftables::remove_table().await?;
+    let (connection, netlink, _) = rtnetlink::new_connection()?;
+    tokio::spawn(connection);
+    Egress::new(netlink).clear().await
 }
 
 /// A number from `/proc` or `/sys`.

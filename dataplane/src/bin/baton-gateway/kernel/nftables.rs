@@ -3,7 +3,7 @@
 use std::process::Stdio;
 
 use anyhow::{Context, Result, ensure};
-use baton_gateway::pipeline::Config;
+use baton_gateway::pipeline::{Config, Subnet};
 use ipnet::Ipv4Net;
 use tokio::{io::AsyncWriteExt, process::Command};
 
@@ -13,8 +13,18 @@ pub const TABLE: &str = "baton";
 
 /// Replaces the table's rules in one transaction. Its counters and the kernel's bindings carry on.
 pub fn render(config: &Config, survey: &Survey) -> String {
-    let subnets =
-        |nat| config.subnets.iter().filter(move |subnet| subnet.nat == nat).flat_map(|s| &s.prefixes);
+    let open = || config.subnets.iter().filter(|subnet| !subnet.closed);
+    let subnets = |nat| open().filter(move |subnet| subnet.nat == nat).flat_map(|s| &s.prefixes);
+    // The pipeline trusts a packet's source to say which subnet it is from.
+    let guard = |subnet: &Subnet| {
+        let interface = survey.interfaces.get(subnet.interface.as_ref()?);
+        let elsewhere = interface.map(|interface| format!("iif != {}", interface.index)).unwrap_or_default();
+        Some(format!(
+            "ip saddr {} {elsewhere} counter name wrong_interface drop\n",
+            elements(subnet.prefixes.iter())?
+        ))
+    };
+    let guards: String = open().filter_map(guard).collect();
     let nat_pools =
         config.data_networks.iter().filter(|network| network.nat).flat_map(|network| &network.pools);
     let grants = config.data_networks.iter().flat_map(|network| &network.allow);
@@ -40,6 +50,7 @@ pub fn render(config: &Config, survey: &Survey) -> String {
             counter unsolicited {{}}
             counter untranslatable {{}}
             counter transit {{}}
+            counter wrong_interface {{}}
             chain input {{
                 type filter hook input priority filter;
                 iifname {DEVICE} ip daddr != @named_hosts counter name gateway_itself drop
@@ -52,6 +63,8 @@ pub fn render(config: &Config, survey: &Survey) -> String {
                 iifname {DEVICE} ct state invalid ip saddr @nat_pools counter name untranslatable drop
                 oifname != {DEVICE} accept
                 iifname {DEVICE} accept
+                ct state related ip protocol icmp accept
+                {guards}
                 ct state established,related accept
                 ip saddr @routed_subnets accept
                 ip saddr @nat_subnets counter name unsolicited drop
@@ -74,13 +87,17 @@ fn set<'a>(name: &str, prefixes: impl Iterator<Item = &'a Ipv4Net>) -> String {
     let mut script = format!(
         "add set ip {TABLE} {name} {{ type ipv4_addr; flags interval; }}\nflush set ip {TABLE} {name}\n"
     );
-    // nftables refuses elements that overlap.
-    let merged = Ipv4Net::aggregate(&prefixes.copied().collect());
-    if !merged.is_empty() {
-        let elements: Vec<_> = merged.iter().map(Ipv4Net::to_string).collect();
-        script += &format!("add element ip {TABLE} {name} {{ {} }}\n", elements.join(", "));
+    if let Some(elements) = elements(prefixes) {
+        script += &format!("add element ip {TABLE} {name} {elements}\n");
     }
     script
+}
+
+/// nftables refuses elements that overlap, and an empty list.
+fn elements<'a>(prefixes: impl Iterator<Item = &'a Ipv4Net>) -> Option<String> {
+    let merged: Vec<_> =
+        Ipv4Net::aggregate(&prefixes.copied().collect()).iter().map(Ipv4Net::to_string).collect();
+    (!merged.is_empty()).then(|| format!("{{ {} }}", merged.join(", ")))
 }
 
 pub async fn load(script: &str) -> Result<()> {
@@ -102,8 +119,6 @@ pub async fn load(script: &str) -> Result<()> {
     Ok(())
 }
 
-pub async fn remove_table() {
-    if let Err(error) = load(&format!("add table ip {TABLE}\ndelete table ip {TABLE}\n")).await {
-        tracing::warn!(%error, "cannot remove the nftables table");
-    }
+pub async fn remove_table() -> Result<()> {
+    load(&format!("add table ip {TABLE}\ndelete table ip {TABLE}\n")).await
 }

@@ -1,6 +1,9 @@
 //! The machine's addresses, and the settings that silently eat traffic.
 
-use std::{collections::BTreeSet, net::Ipv4Addr};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    net::Ipv4Addr,
+};
 
 use anyhow::Result;
 use rtnetlink::{
@@ -16,6 +19,15 @@ pub struct Survey {
     /// `ip_forward` is on, so the machine is a router for more than this gateway.
     pub is_router: bool,
     pub warnings: Vec<String>,
+    /// Those with an IPv4 address, by name.
+    pub interfaces: BTreeMap<String, Interface>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Interface {
+    pub index: u32,
+    /// An interface that went down has lost its routes, even if it is up again.
+    carrier_changes: Option<u64>,
 }
 
 impl Survey {
@@ -45,7 +57,18 @@ impl Survey {
                 strict.join(", ")
             ));
         }
+        let interface = |(name, _): &(String, _)| {
+            let read = |file| read_number(&format!("/sys/class/net/{name}/{file}"));
+            Some((
+                name.clone(),
+                Interface {
+                    index: read("ifindex")?.try_into().ok()?,
+                    carrier_changes: read("carrier_changes"),
+                },
+            ))
+        };
         Ok(Self {
+            interfaces: addresses.iter().filter_map(interface).collect(),
             addresses: addresses.iter().map(|(_, address)| *address).collect(),
             is_router: setting("all", "forwarding") == Some(1),
             warnings,

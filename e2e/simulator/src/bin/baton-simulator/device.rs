@@ -21,7 +21,7 @@ impl Naming {
 }
 
 /// Removed when dropped.
-pub struct Home(Netns);
+pub struct Home(pub Netns);
 
 impl Home {
     pub fn create(netns: Netns) -> Result<Self> {

@@ -12,12 +12,10 @@ use tokio::sync::Notify;
 
 use crate::{bearer::Bearer, device::Device, station::Station};
 
-/// How long a handover's target waits for the End Marker.
-const MARKER_PATIENCE: Duration = Duration::from_secs(2);
-
 pub struct Phone {
     air: Mutex<Air>,
     buffering: bool,
+    marker_timeout: Duration,
     /// Rung when signalling has something new to do.
     pub bell: Notify,
 }
@@ -40,8 +38,8 @@ pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 }
 
 impl Phone {
-    pub fn new(buffering: bool) -> Arc<Self> {
-        Arc::new(Self { air: Mutex::default(), buffering, bell: Notify::new() })
+    pub fn new(buffering: bool, marker_timeout: Duration) -> Arc<Self> {
+        Arc::new(Self { air: Mutex::default(), buffering, marker_timeout, bell: Notify::new() })
     }
 
     /// Makes a change, then moves the packets that it releases.
@@ -102,7 +100,7 @@ impl Phone {
     async fn cross(self: Arc<Self>, number: u64, gap: Duration) {
         tokio::time::sleep(gap).await;
         self.with(|air| air.in_gap &= air.moves != number);
-        tokio::time::sleep(MARKER_PATIENCE).await;
+        tokio::time::sleep(self.marker_timeout).await;
         self.with(|air| {
             if air.moves == number && std::mem::take(&mut air.moving) {
                 let legs = air.bearers.values_mut().filter_map(|b| b.legs.get_mut(air.heading.as_ref()?));

@@ -32,6 +32,9 @@ pub struct Flags {
     /// How long a phone hears nothing in a handover
     #[arg(long, env = "BATON_RADIO_GAP", default_value = "20ms", value_parser = duration)]
     pub radio_gap: Duration,
+    /// How long a handover's target holds new packets for the End Marker
+    #[arg(long, env = "BATON_MARKER_TIMEOUT", default_value = "2s", value_parser = duration)]
+    pub marker_timeout: Duration,
     /// A handover's source discards the downlink that it can no longer deliver
     #[arg(long, env = "BATON_NO_FORWARDING")]
     pub no_forwarding: bool,

@@ -3,7 +3,7 @@
 mod legs;
 mod waking;
 
-use std::{collections::BTreeMap, sync::Arc, time::Duration};
+use std::{collections::BTreeMap, net::IpAddr, sync::Arc, time::Duration};
 
 use anyhow::Result;
 use baton_crds::{Name, Procedure, State, UserEquipment};
@@ -30,6 +30,7 @@ pub struct Signalling {
     /// By session: the task that reads its device.
     readers: BTreeMap<Name, JoinSet<()>>,
     home: Option<Home>,
+    resolvers: Option<Vec<IpAddr>>,
     /// The object as the last edit left it. The watch may still show an older one.
     written: Option<UserEquipment>,
 }
@@ -41,8 +42,8 @@ pub fn setting<'a>(ue: &'a UserEquipment, key: &str) -> Option<&'a str> {
 
 impl Signalling {
     pub fn new(name: String, radio: Arc<Radio>) -> Self {
-        let phone = Phone::new(!radio.flags.no_buffering);
-        Self { name, radio, phone, readers: BTreeMap::new(), home: None, written: None }
+        let phone = Phone::new(!radio.flags.no_buffering, radio.flags.marker_timeout);
+        Self { name, radio, phone, readers: BTreeMap::new(), home: None, resolvers: None, written: None }
     }
 
     pub async fn run(mut self, mut records: watch::Receiver<Records>) {
@@ -75,7 +76,7 @@ impl Signalling {
         }
         self.fit_devices(serving.map(|(_, ue, _)| ue)).await?;
         if records.is_empty() {
-            self.home = None;
+            (self.home, self.resolvers) = (None, None);
         }
         self.fit_legs(records);
 
@@ -142,6 +143,12 @@ impl Signalling {
             });
             let reader = self.phone.clone().transmit(session.name.clone(), device);
             self.readers.entry(session.name.clone()).or_default().spawn(reader);
+        }
+        let resolvers = Vec::from_iter(
+            sessions.iter().take(1).flat_map(|session| &session.dns_servers).map(|server| server.0),
+        );
+        if let Some(home) = self.home.as_ref().filter(|_| self.resolvers.as_ref() != Some(&resolvers)) {
+            home.0.set_resolvers(self.resolvers.insert(resolvers))?;
         }
         Ok(())
     }

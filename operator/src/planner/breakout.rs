@@ -1,0 +1,60 @@
+//! Which local network a session should be in, and what it reaches there.
+
+use std::cmp::Reverse;
+
+use baton_crds::*;
+
+use super::{Subject, World, choice::Choice};
+use crate::{
+    ledger::Ledger,
+    topology::{Location, Part, rank},
+};
+
+/// A local network that admits the UE.
+pub struct Breakout<'a> {
+    pub network: &'a Name,
+    pub pool: &'a Name,
+    /// Some subnet that may ever admit the UE is routed, so that no schedule or move of cell shifts a tunnel.
+    pub routed: bool,
+}
+
+impl<'a> Choice<'a> {
+    /// The candidates, best first.
+    pub fn breakouts(&self, location: Location, ledger: &Ledger) -> Vec<Breakout<'a>> {
+        let (topology, Subject { ue, attachment, .. }) = (self.world.topology, self.subject);
+        let candidate = |network: &'a Name| {
+            let enterprise = topology.local_networks.get(network)?;
+            let best =
+                *topology.admitting(network, location.station, ue, location, self.world.now).first()?;
+            let order = (
+                attachment.proposed_network.as_ref() != Some(network),
+                rank(ue, |wish| {
+                    wish.local_network.as_ref() == Some(network) || wish.subnet.as_ref() == Some(&best.key)
+                }),
+                Reverse(enterprise.object.spec.priority),
+                // Load places a session; it does not move one.
+                self.known
+                    .iter()
+                    .position(|path| path.local_network.as_ref() == Some(network))
+                    .unwrap_or(usize::MAX),
+                ledger.sessions_in(network),
+                network,
+            );
+            let routed = enterprise.parts.iter().any(|part| !part.segment.egress.nat && part.may_admit(ue));
+            Some((order, Breakout { network, pool: &enterprise.object.spec.gateway_pool, routed }))
+        };
+        let reached =
+            topology.station(location).into_iter().flat_map(|station| &station.object.spec.local_networks);
+        let mut candidates: Vec<_> = reached.filter_map(candidate).collect();
+        candidates.sort_by_key(|(order, _)| *order);
+        candidates.into_iter().map(|(_, breakout)| breakout).collect()
+    }
+}
+
+/// What a path breaks out to for a UE at `location`. It is read from policy as it stands, so that
+/// withdrawn access ends on old paths too.
+pub fn admitted<'a>(path: &Path, location: Location, subject: Subject, world: World<'a>) -> Vec<&'a Part> {
+    let admitting =
+        |network| world.topology.admitting(network, &path.base_station, subject.ue, location, world.now);
+    path.local_network.iter().flat_map(admitting).collect()
+}
