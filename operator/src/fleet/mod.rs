@@ -111,6 +111,13 @@ impl Member<'_> {
     }
 }
 
+/// A label is not enough: users put the same one on gateways of their own.
+fn is_owned(object: &impl ResourceExt) -> bool {
+    object.owner_references().iter().any(|owner| {
+        owner.kind == GatewayPool::kind(&()) && owner.api_version == GatewayPool::api_version(&())
+    })
+}
+
 /// Whether an object has the labels and the owner that it was made with.
 fn is_marked(object: &ObjectMeta, wanted: &ObjectMeta) -> bool {
     let has = |(key, value)| object.labels.as_ref().and_then(|labels| labels.get(key)) == Some(value);

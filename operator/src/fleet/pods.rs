@@ -7,7 +7,7 @@ use baton_crds::{Name, NetworkMode};
 use k8s_openapi::api::core::v1::Pod;
 use kube::{Api, ResourceExt};
 
-use super::{Member, PodSettings, Warnings, create, delete, is_marked, mark, pod::TEMPLATE};
+use super::{Member, PodSettings, Warnings, create, delete, is_marked, is_owned, mark, pod::TEMPLATE};
 
 pub(super) async fn reconcile(
     api: &Api<Pod>,
@@ -26,14 +26,17 @@ pub(super) async fn reconcile(
     let unready = members.iter().filter(|member| !pod_of(member).is_some_and(is_ready));
     let mut disrupted: BTreeSet<_> = unready.map(|member| member.name.pool()).collect();
     for member in members.iter().rev() {
-        let may_disrupt = || disrupted.insert(member.name.pool());
+        // A new image is common to all pools, so it must work in one before it reaches the next.
+        let new_image =
+            pod_of(member).is_some_and(|pod| image(pod) != settings.image && !image_was_edited(pod));
+        let may_disrupt = || (!new_image || disrupted.is_empty()) && disrupted.insert(member.name.pool());
         let warning = match tend(api, settings, member, pod_of(member), may_disrupt).await {
             Ok(()) => pod_of(member).and_then(trouble),
             Err(error) => Some(format!("{error:#}")),
         };
         warnings.extend(warning.map(|warning| (member.name.clone(), warning)));
     }
-    for (name, pod) in existing {
+    for (name, pod) in existing.iter().filter(|(_, pod)| is_owned(*pod)) {
         if pod.metadata.deletion_timestamp.is_none() && members.iter().all(|member| member.name.0 != name.0) {
             delete(api, pod).await;
         }
@@ -54,7 +57,7 @@ async fn tend(
     }
     let phase = pod.status.as_ref().and_then(|status| status.phase.as_deref());
     let outdated = pod.annotations().get(TEMPLATE) != wanted.annotations().get(TEMPLATE)
-        || image_was_edited(pod, &wanted);
+        || (image_was_edited(pod) && image(pod) != settings.image);
     if matches!(phase, Some("Failed" | "Succeeded")) || (outdated && (!is_ready(pod) || may_disrupt())) {
         delete(api, pod).await;
     } else if !is_marked(&pod.metadata, &wanted.metadata) {
@@ -65,9 +68,12 @@ async fn tend(
 
 /// Admission may have rewritten the image to a mirror's, which is no drift. Only an edit raises a
 /// pod's generation.
-fn image_was_edited(pod: &Pod, wanted: &Pod) -> bool {
-    let image = |pod: &Pod| pod.spec.as_ref()?.containers.iter().find(|c| c.name == "gateway")?.image.clone();
-    pod.metadata.generation > Some(1) && image(pod) != image(wanted)
+fn image_was_edited(pod: &Pod) -> bool {
+    pod.metadata.generation > Some(1)
+}
+
+fn image(pod: &Pod) -> Option<String> {
+    pod.spec.as_ref()?.containers.iter().find(|container| container.name == "gateway")?.image.clone()
 }
 
 fn is_ready(pod: &Pod) -> bool {

@@ -10,7 +10,7 @@ use k8s_openapi::{ByteString, api::core::v1::Secret};
 use kube::{Api, api::ObjectMeta};
 use rcgen::KeyPair;
 
-use super::{Authority, Certificate, Member, PERIOD, Warnings, create, delete, is_marked};
+use super::{Authority, Certificate, Member, PERIOD, Warnings, create, delete, is_marked, is_owned};
 
 const AUTHORITY: &str = "baton-authority";
 
@@ -59,7 +59,7 @@ pub(super) async fn reconcile(
         let certificate = secret.and_then(|secret| Certificate::from_pem(text(secret, CERTIFICATE_FILE)));
         certificates.extend(certificate.map(|certificate| (member.name.clone(), certificate)));
     }
-    for secret in unwanted.into_values() {
+    for secret in unwanted.into_values().filter(|secret| is_owned(*secret)) {
         delete(api, secret).await;
     }
     certificates
