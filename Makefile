@@ -1,4 +1,6 @@
 LAB := $(or $(CARGO_TARGET_DIR),target)/debug/baton-lab
+# A user's PATH, passed through sudo, may lack the folders that hold nft.
+export PATH := $(PATH):/usr/sbin:/sbin
 SCRIPTS := .ci/run $(wildcard e2e/*.sh e2e/tools/*.sh)
 
 .PHONY: help demo test lab lab-down kind bench generate lint build lab-tools test-tools

@@ -6,7 +6,7 @@ cd "$(dirname "$0")/.."
 
 echo "==> helm install"
 helm upgrade --install baton "${CHART:-charts/baton}" --namespace baton --create-namespace \
-  --set simulator.enabled=true --wait --timeout 5m --hide-notes "$@"
+  --set simulator.enabled=true --wait --timeout 5m "$@"
 
 echo "==> kubectl apply -f examples/campus.yaml, with the simulator's pod as both base stations"
 sed 's/address: 198\.18\.0\.1[12]/host: baton-simulator/' examples/campus.yaml | kubectl -n baton apply -f -

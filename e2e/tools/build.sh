@@ -23,9 +23,14 @@ for name in "$@"; do
   program=$cache/$module-$(sha256sum <"$here/$module/go.mod" | cut -c1-12)/$name
   if [ -n "${KUBEBUILDER_ASSETS:-}" ] && [ -x "$KUBEBUILDER_ASSETS/$name" ]; then
     program=$(realpath "$KUBEBUILDER_ASSETS/$name")
+    if [ "$name" = kube-apiserver ] && [[ $("$program" --version) =~ v1\.([0-9]+) ]] && [ "${BASH_REMATCH[1]}" -lt 33 ]; then
+      echo "Baton needs Kubernetes 1.33 or later, and \$KUBEBUILDER_ASSETS holds an older one. Unset it to build one." >&2
+      exit 1
+    fi
   elif [ ! -x "$program" ]; then
-    if ! command -v go >/dev/null; then
-      echo "Baton needs Go to build $name (https://go.dev/dl), or a copy of $name in the folder \$KUBEBUILDER_ASSETS." >&2
+    # From 1.21 on, Go fetches the toolchain that a module asks for.
+    if ! [[ $(go version 2>/dev/null) =~ go1\.([0-9]+) ]] || [ "${BASH_REMATCH[1]}" -lt 21 ]; then
+      echo "Baton needs Go 1.26 to build $name (https://go.dev/dl), or a copy of $name in the folder \$KUBEBUILDER_ASSETS." >&2
       exit 1
     fi
     echo "==> Building $name from source. This takes up to five minutes, once; it is kept in $cache."
