@@ -13,6 +13,9 @@ umask 022
 mkdir -p "$root"/{etc,run,usr/bin,var}
 ln -sfn ../run "$root/var/run"
 echo 'hosts: files dns' >"$root/etc/nsswitch.conf"
+if [[ $2 == */baton-operator && -f /etc/ssl/certs/ca-certificates.crt ]]; then
+  install -D -m 644 {,"$root"}/etc/ssl/certs/ca-certificates.crt
+fi
 for program in "${programs[@]}"; do
   path=$(command -v "$program")
   install --strip "$path" "$root/usr/bin/"

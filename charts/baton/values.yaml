@@ -17,6 +17,14 @@ logFormat: text
 # Ranges to close to UEs, beside the pod, service and node ranges that the Kubernetes API tells of.
 clusterCidrs: []
 
+usage:
+  # Records always go to the operator's standard output. They are also posted here, if it is set.
+  url: ""
+  period: 5m
+
+# Called when an IMS-registered UE turns mobile data off or on.
+dataOffUrl: ""
+
 operator:
   logLevel: info
   # Further flags, such as --grace=10s. See baton-operator --help.

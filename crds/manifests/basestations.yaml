@@ -46,10 +46,10 @@ spec:
                 nullable: true
                 type: string
                 x-kubernetes-validations:
-                - message: must be one host's IPv4 address, such as 192.0.2.1
+                - message: must be one host's IP address, such as 192.0.2.1 or 2001:db8::1
                   rule: >-
-                    isIP(self) && ip(self).family() == 4 && !ip(self).isUnspecified() &&
-                    !self.matches('^2(2[4-9]|[3-5][0-9])')
+                    isIP(self) && !ip(self).isUnspecified() &&
+                    !self.matches('^(2(2[4-9]|[3-5][0-9])[.]|[fF][fF]..:)')
               cells:
                 description: Its cells, which attachments, service areas and access rules may name.
                 items:
@@ -113,10 +113,10 @@ spec:
                 nullable: true
                 type: string
                 x-kubernetes-validations:
-                - message: must be one host's IPv4 address, such as 192.0.2.1
+                - message: must be one host's IP address, such as 192.0.2.1 or 2001:db8::1
                   rule: >-
-                    isIP(self) && ip(self).family() == 4 && !ip(self).isUnspecified() &&
-                    !self.matches('^2(2[4-9]|[3-5][0-9])')
+                    isIP(self) && !ip(self).isUnspecified() &&
+                    !self.matches('^(2(2[4-9]|[3-5][0-9])[.]|[fF][fF]..:)')
               conditions:
                 default: []
                 description: "`Accepted`, `ResolvedRefs` and `Programmed`, each with the generation that it describes."

@@ -90,10 +90,10 @@ spec:
                       maxLength: 45
                       type: string
                       x-kubernetes-validations:
-                      - message: must be one host's IPv4 address, such as 192.0.2.1
+                      - message: must be one host's IP address, such as 192.0.2.1 or 2001:db8::1
                         rule: >-
-                          isIP(self) && ip(self).family() == 4 && !ip(self).isUnspecified() &&
-                          !self.matches('^2(2[4-9]|[3-5][0-9])')
+                          isIP(self) && !ip(self).isUnspecified() &&
+                          !self.matches('^(2(2[4-9]|[3-5][0-9])[.]|[fF][fF]..:)')
                     maxItems: 256
                     type: array
                     x-kubernetes-list-type: atomic
@@ -133,6 +133,11 @@ spec:
                     nullable: true
                     pattern: ^[A-Za-z0-9][-A-Za-z0-9_.]*$
                     type: string
+                  ipv6Forwarding:
+                    description: >-
+                      Turns IPv6 forwarding on in each pod, which IPv6 sessions need there. Kubelets
+                      must allow the sysctl `net.ipv6.conf.all.forwarding`.
+                    type: boolean
                   mode:
                     default: Pod
                     description: "`Pod`: pods on the pod network. `Host`: pods on their nodes' network, one to a node. `External`: no pods; you run the gateways, and they dial the operator."
@@ -143,8 +148,8 @@ spec:
                     type: string
                 type: object
                 x-kubernetes-validations:
-                - message: attachments need mode Pod
-                  rule: self.mode == 'Pod' || !has(self.attachments)
+                - message: attachments and ipv6Forwarding need mode Pod
+                  rule: self.mode == 'Pod' || !(has(self.attachments) || has(self.ipv6Forwarding))
                 - message: an External gateway takes its interface from its own --interface flag
                   rule: self.mode != 'External' || !has(self.interface)
               placement:
@@ -540,10 +545,10 @@ spec:
                       nullable: true
                       type: string
                       x-kubernetes-validations:
-                      - message: must be one host's IPv4 address, such as 192.0.2.1
+                      - message: must be one host's IP address, such as 192.0.2.1 or 2001:db8::1
                         rule: >-
-                          isIP(self) && ip(self).family() == 4 && !ip(self).isUnspecified() &&
-                          !self.matches('^2(2[4-9]|[3-5][0-9])')
+                          isIP(self) && !ip(self).isUnspecified() &&
+                          !self.matches('^(2(2[4-9]|[3-5][0-9])[.]|[fF][fF]..:)')
                     name:
                       description: Also the name of its pod.
                       maxLength: 63

@@ -73,16 +73,30 @@ spec:
                       properties:
                         ipv4:
                           description: >-
-                            The address that the anchor gave the UE. Until it is known, the session carries
-                            nothing.
+                            The address that the anchor gave the UE. Until this or `ipv6` is known, the
+                            session carries nothing.
                           maxLength: 45
                           nullable: true
                           type: string
                           x-kubernetes-validations:
-                          - message: must be one host's IPv4 address, such as 192.0.2.1
+                          - message: must be one host's IP address, such as 192.0.2.1 or 2001:db8::1
                             rule: >-
-                              isIP(self) && ip(self).family() == 4 && !ip(self).isUnspecified() &&
-                              !self.matches('^2(2[4-9]|[3-5][0-9])')
+                              isIP(self) && !ip(self).isUnspecified() &&
+                              !self.matches('^(2(2[4-9]|[3-5][0-9])[.]|[fF][fF]..:)')
+                          - message: must be an IPv4 address
+                            rule: "!self.contains(':')"
+                        ipv6:
+                          description: The /64 that the anchor gave the UE.
+                          maxLength: 49
+                          nullable: true
+                          type: string
+                          x-kubernetes-validations:
+                          - message: must be an IP prefix, such as 192.0.2.0/24 or 2001:db8::/48
+                            rule: isCIDR(self)
+                          - message: "has host bits set: write the network's address, such as 192.0.2.0/24 for 192.0.2.7/24"
+                            rule: "!isCIDR(self) || cidr(self) == cidr(self).masked()"
+                          - message: must be an IPv6 /64
+                            rule: self.endsWith('/64')
                         session:
                           description: The session's name.
                           maxLength: 253
@@ -97,10 +111,10 @@ spec:
                               maxLength: 45
                               type: string
                               x-kubernetes-validations:
-                              - message: must be one host's IPv4 address, such as 192.0.2.1
+                              - message: must be one host's IP address, such as 192.0.2.1 or 2001:db8::1
                                 rule: >-
-                                  isIP(self) && ip(self).family() == 4 && !ip(self).isUnspecified() &&
-                                  !self.matches('^2(2[4-9]|[3-5][0-9])')
+                                  isIP(self) && !ip(self).isUnspecified() &&
+                                  !self.matches('^(2(2[4-9]|[3-5][0-9])[.]|[fF][fF]..:)')
                             teid:
                               description: The TEID to put in each packet.
                               format: int64
@@ -138,10 +152,10 @@ spec:
                               maxLength: 45
                               type: string
                               x-kubernetes-validations:
-                              - message: must be one host's IPv4 address, such as 192.0.2.1
+                              - message: must be one host's IP address, such as 192.0.2.1 or 2001:db8::1
                                 rule: >-
-                                  isIP(self) && ip(self).family() == 4 && !ip(self).isUnspecified() &&
-                                  !self.matches('^2(2[4-9]|[3-5][0-9])')
+                                  isIP(self) && !ip(self).isUnspecified() &&
+                                  !self.matches('^(2(2[4-9]|[3-5][0-9])[.]|[fF][fF]..:)')
                             teid:
                               description: The TEID to put in each packet.
                               format: int64
@@ -173,6 +187,15 @@ spec:
                     maxLength: 253
                     nullable: true
                     pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                    type: string
+                  registration:
+                    description: "How the UE is registered for calls. Only `IMS` meets an exemption's `requiresIms`. Absent: `PacketOnly`."
+                    enum:
+                    - IMS
+                    - CSFallback
+                    - PacketOnly
+                    - null
+                    nullable: true
                     type: string
                   resumeId:
                     description: >-
@@ -210,6 +233,41 @@ spec:
                     minimum: 0
                     nullable: true
                     type: integer
+                  transfer:
+                    description: What the UE says of its move to the other system.
+                    nullable: true
+                    properties:
+                      leftBehind:
+                        description: >-
+                          Sessions that it does not take along. They are released once the move is
+                          committed. To set a released session up anew, list it here and then remove it.
+                        items:
+                          maxLength: 253
+                          pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                          type: string
+                        maxItems: 15
+                        type: array
+                        x-kubernetes-list-type: set
+                      requested:
+                        description: >-
+                          Under `HandoverAttach`, the sessions that it has asked for so far. Each moves
+                          once it is listed.
+                        items:
+                          maxLength: 253
+                          pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                          type: string
+                        maxItems: 15
+                        type: array
+                        x-kubernetes-list-type: set
+                      system:
+                        description: The system that it is entering. The lists count for no move to the other.
+                        enum:
+                        - EPS
+                        - 5GS
+                        type: string
+                    required:
+                    - system
+                    type: object
                   tunnels:
                     description: >-
                       Downlink TEIDs, chosen by base stations. Until a session has one at the serving
@@ -263,11 +321,145 @@ spec:
                     resumeId is presented on becoming Connected; remove it when the UE leaves that
                     state
                   rule: "!has(self.resumeId) || self.state == 'Connected'"
+              dataOff:
+                description: >-
+                  The phone's mobile-data switch. Each data network's `dataOff` says what follows
+                  from it.
+                type: boolean
               displayName:
                 description: The name for the phone to show, in place of any subnet's or network's.
                 maxLength: 128
                 nullable: true
                 type: string
+              exemptions:
+                description: What is exempt while data is off, beside the data networks' lists.
+                items:
+                  description: >-
+                    A service that works while data is off. Any one of its ways of recognising
+                    traffic is enough.
+                  properties:
+                    addressManagement:
+                      default: false
+                      description: DHCP, and router solicitations and advertisements.
+                      type: boolean
+                    dataNetwork:
+                      description: "In a UE's list: the DataNetwork that it applies in. Absent: all of them."
+                      maxLength: 253
+                      nullable: true
+                      pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                      type: string
+                    dnsNames:
+                      description: >-
+                        Queries to the session's resolvers for these names or any below them, and
+                        traffic with the addresses in the answers.
+                      items:
+                        maxLength: 253
+                        pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                        type: string
+                      maxItems: 128
+                      type: array
+                      x-kubernetes-list-type: set
+                    dscp:
+                      description: Packets with one of these code points.
+                      items:
+                        format: int32
+                        maximum: 63
+                        minimum: 0
+                        type: integer
+                      maxItems: 64
+                      type: array
+                      x-kubernetes-list-type: set
+                    flows:
+                      description: Traffic that matches one of these 5-tuples.
+                      items:
+                        description: Traffic between the UE and a server. What is absent matches anything.
+                        properties:
+                          port:
+                            description: The server's port.
+                            format: int32
+                            maximum: 65535
+                            minimum: 1
+                            nullable: true
+                            type: integer
+                          protocol:
+                            description: The transport protocol.
+                            enum:
+                            - TCP
+                            - UDP
+                            - SCTP
+                            type: string
+                          server:
+                            description: The server's address.
+                            maxLength: 49
+                            nullable: true
+                            type: string
+                            x-kubernetes-validations:
+                            - message: must be an IP prefix, such as 192.0.2.0/24 or 2001:db8::/48
+                              rule: isCIDR(self)
+                            - message: "has host bits set: write the network's address, such as 192.0.2.0/24 for 192.0.2.7/24"
+                              rule: "!isCIDR(self) || cidr(self) == cidr(self).masked()"
+                          uePort:
+                            description: The UE's port.
+                            format: int32
+                            maximum: 65535
+                            minimum: 1
+                            nullable: true
+                            type: integer
+                        required:
+                        - protocol
+                        type: object
+                      maxItems: 32
+                      type: array
+                      x-kubernetes-list-type: atomic
+                    name:
+                      description: The service's name.
+                      maxLength: 253
+                      pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                      type: string
+                    requiresIms:
+                      default: false
+                      description: It applies only while the attachment's `registration` is `IMS`.
+                      type: boolean
+                    serverNames:
+                      description: >-
+                        TLS connections to port 443 that ask for one of these server names, or any
+                        below them.
+                      items:
+                        maxLength: 253
+                        pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                        type: string
+                      maxItems: 128
+                      type: array
+                      x-kubernetes-list-type: set
+                    servers:
+                      description: Traffic with these servers.
+                      items:
+                        maxLength: 49
+                        type: string
+                        x-kubernetes-validations:
+                        - message: must be an IP prefix, such as 192.0.2.0/24 or 2001:db8::/48
+                          rule: isCIDR(self)
+                        - message: "has host bits set: write the network's address, such as 192.0.2.0/24 for 192.0.2.7/24"
+                          rule: "!isCIDR(self) || cidr(self) == cidr(self).masked()"
+                      maxItems: 128
+                      type: array
+                      x-kubernetes-list-type: set
+                    sip:
+                      default: false
+                      description: "Flows that carry SIP: UDP on any port, and TCP that the UE opens to port 5060."
+                      type: boolean
+                    wholeNetwork:
+                      default: false
+                      description: All traffic, as for an IMS data network.
+                      type: boolean
+                  required:
+                  - name
+                  type: object
+                maxItems: 32
+                type: array
+                x-kubernetes-list-map-keys:
+                - name
+                x-kubernetes-list-type: map
               imsi:
                 description: >-
                   The subscriber's identity, unique in the namespace. Quote it, or YAML drops its
@@ -308,6 +500,13 @@ spec:
                 items:
                   description: A data network and an address in it.
                   properties:
+                    bearerId:
+                      description: "Its EPS bearer ID. Absent, or in use: the lowest that is free."
+                      format: int32
+                      maximum: 15
+                      minimum: 5
+                      nullable: true
+                      type: integer
                     continuity:
                       description: >-
                         Overrides the data network's `continuity`. A static address is never
@@ -332,36 +531,116 @@ spec:
                       nullable: true
                       type: string
                       x-kubernetes-validations:
-                      - message: must be one host's IPv4 address, such as 192.0.2.1
+                      - message: must be one host's IP address, such as 192.0.2.1 or 2001:db8::1
                         rule: >-
-                          isIP(self) && ip(self).family() == 4 && !ip(self).isUnspecified() &&
-                          !self.matches('^2(2[4-9]|[3-5][0-9])')
+                          isIP(self) && !ip(self).isUnspecified() &&
+                          !self.matches('^(2(2[4-9]|[3-5][0-9])[.]|[fF][fF]..:)')
+                      - message: must be an IPv4 address
+                        rule: "!self.contains(':')"
+                    maxBitRate:
+                      description: >-
+                        The most bits a second that pass, counting whole IP packets. What is over is
+                        dropped.
+                      nullable: true
+                      properties:
+                        downlink:
+                          description: "To the UE. Absent: no limit."
+                          format: int64
+                          maximum: 4000000000000
+                          minimum: 8000
+                          nullable: true
+                          type: integer
+                        uplink:
+                          description: "From the UE. Absent: no limit."
+                          format: int64
+                          maximum: 4000000000000
+                          minimum: 8000
+                          nullable: true
+                          type: integer
+                      type: object
                     name:
                       description: Names the session in `attachment.tunnels` and in status.
                       maxLength: 253
                       pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
                       type: string
+                    qci:
+                      description: Its QoS class in EPS, which meets a data network's `requireQos`.
+                      format: int32
+                      maximum: 255
+                      minimum: 1
+                      nullable: true
+                      type: integer
                     qfi:
-                      default: 1
-                      description: The QoS flow identifier of its downlink at a 5GS base station.
+                      description: "The QoS flow identifier of its downlink at a 5GS base station. Absent: 1."
                       format: int32
                       maximum: 63
                       minimum: 1
+                      nullable: true
                       type: integer
                     reanchorWhenIdle:
                       description: Overrides the data network's `reanchorWhenIdle`.
                       nullable: true
                       type: boolean
+                    slice:
+                      description: Its network slice, for a data network's `interworking` to judge.
+                      nullable: true
+                      properties:
+                        sd:
+                          description: "The slice differentiator: six lower-case hexadecimal digits, in quotes."
+                          nullable: true
+                          pattern: ^[0-9a-f]{6}$
+                          type: string
+                        sst:
+                          description: The slice/service type.
+                          format: int32
+                          maximum: 255
+                          minimum: 0
+                          type: integer
+                      required:
+                      - sst
+                      type: object
+                    sscMode:
+                      description: "Its SSC mode, for a data network's `interworking` to judge. Absent: 1."
+                      format: int32
+                      maximum: 3
+                      minimum: 1
+                      nullable: true
+                      type: integer
+                    transferable:
+                      description: >-
+                        Says outright whether it can move between 5G and 4G, in place of the data
+                        network.
+                      nullable: true
+                      type: boolean
+                    type:
+                      default: IPv4
+                      description: Which addresses it gets. Changing this rebuilds it.
+                      enum:
+                      - IPv4
+                      - IPv6
+                      - IPv4v6
+                      type: string
                   required:
                   - dataNetwork
                   - name
                   type: object
+                  x-kubernetes-validations:
+                  - message: a session of type IPv6 has no ipv4
+                    rule: "!has(self.ipv4) || self.type != 'IPv6'"
                 maxItems: 15
                 minItems: 1
                 type: array
                 x-kubernetes-list-map-keys:
                 - name
                 x-kubernetes-list-type: map
+              transferBy:
+                description: "How it takes sessions between 5G and 4G: all together, or under `HandoverAttach` one at a time. Absent: `TrackingAreaUpdate`."
+                enum:
+                - TrackingAreaUpdate
+                - HandoverAttach
+                - null
+                nullable: true
+                type: string
             required:
             - imsi
             - sessions
@@ -425,9 +704,38 @@ spec:
                 x-kubernetes-list-map-keys:
                 - type
                 x-kubernetes-list-type: map
+              dataOff:
+                description: The `spec.dataOff` that was last acted on.
+                type: boolean
               paging:
                 description: "Downlink is waiting for an idle or suspended UE: page it."
                 type: boolean
+              released:
+                description: The sessions that are not, on purpose.
+                items:
+                  description: A session that was released.
+                  properties:
+                    name:
+                      description: The session's name.
+                      maxLength: 253
+                      pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                      type: string
+                    reason:
+                      description: "`DataOff`: it returns when data is on. `NotTransferable` or `LeftBehind`: it did not move to the other system."
+                      enum:
+                      - DataOff
+                      - NotTransferable
+                      - LeftBehind
+                      type: string
+                  required:
+                  - name
+                  - reason
+                  type: object
+                maxItems: 15
+                type: array
+                x-kubernetes-list-map-keys:
+                - name
+                x-kubernetes-list-type: map
               resumeExpires:
                 description: When the resume ID expires, or expired.
                 format: date-time
@@ -465,10 +773,10 @@ spec:
                           maxLength: 45
                           type: string
                           x-kubernetes-validations:
-                          - message: must be one host's IPv4 address, such as 192.0.2.1
+                          - message: must be one host's IP address, such as 192.0.2.1 or 2001:db8::1
                             rule: >-
-                              isIP(self) && ip(self).family() == 4 && !ip(self).isUnspecified() &&
-                              !self.matches('^2(2[4-9]|[3-5][0-9])')
+                              isIP(self) && !ip(self).isUnspecified() &&
+                              !self.matches('^(2(2[4-9]|[3-5][0-9])[.]|[fF][fF]..:)')
                         teid:
                           description: The TEID to put in each packet.
                           format: int64
@@ -502,10 +810,10 @@ spec:
                           maxLength: 45
                           type: string
                           x-kubernetes-validations:
-                          - message: must be one host's IPv4 address, such as 192.0.2.1
+                          - message: must be one host's IP address, such as 192.0.2.1 or 2001:db8::1
                             rule: >-
-                              isIP(self) && ip(self).family() == 4 && !ip(self).isUnspecified() &&
-                              !self.matches('^2(2[4-9]|[3-5][0-9])')
+                              isIP(self) && !ip(self).isUnspecified() &&
+                              !self.matches('^(2(2[4-9]|[3-5][0-9])[.]|[fF][fF]..:)')
                         teid:
                           description: The TEID to put in each packet.
                           format: int64
@@ -531,10 +839,10 @@ spec:
                         maxLength: 45
                         type: string
                         x-kubernetes-validations:
-                        - message: must be one host's IPv4 address, such as 192.0.2.1
+                        - message: must be one host's IP address, such as 192.0.2.1 or 2001:db8::1
                           rule: >-
-                            isIP(self) && ip(self).family() == 4 && !ip(self).isUnspecified() &&
-                            !self.matches('^2(2[4-9]|[3-5][0-9])')
+                            isIP(self) && !ip(self).isUnspecified() &&
+                            !self.matches('^(2(2[4-9]|[3-5][0-9])[.]|[fF][fF]..:)')
                       maxItems: 8
                       type: array
                       x-kubernetes-list-type: atomic
@@ -547,10 +855,10 @@ spec:
                           maxLength: 45
                           type: string
                           x-kubernetes-validations:
-                          - message: must be one host's IPv4 address, such as 192.0.2.1
+                          - message: must be one host's IP address, such as 192.0.2.1 or 2001:db8::1
                             rule: >-
-                              isIP(self) && ip(self).family() == 4 && !ip(self).isUnspecified() &&
-                              !self.matches('^2(2[4-9]|[3-5][0-9])')
+                              isIP(self) && !ip(self).isUnspecified() &&
+                              !self.matches('^(2(2[4-9]|[3-5][0-9])[.]|[fF][fF]..:)')
                         teid:
                           description: The TEID to put in each packet.
                           format: int64
@@ -570,10 +878,10 @@ spec:
                           maxLength: 45
                           type: string
                           x-kubernetes-validations:
-                          - message: must be one host's IPv4 address, such as 192.0.2.1
+                          - message: must be one host's IP address, such as 192.0.2.1 or 2001:db8::1
                             rule: >-
-                              isIP(self) && ip(self).family() == 4 && !ip(self).isUnspecified() &&
-                              !self.matches('^2(2[4-9]|[3-5][0-9])')
+                              isIP(self) && !ip(self).isUnspecified() &&
+                              !self.matches('^(2(2[4-9]|[3-5][0-9])[.]|[fF][fF]..:)')
                         teid:
                           description: The TEID to put in each packet.
                           format: int64
@@ -587,16 +895,64 @@ spec:
                     idle:
                       description: The UE is idle or suspended, so downlink waits where it enters the path.
                       type: boolean
+                    interworking:
+                      description: >-
+                        Whether the session can move to the other system, as decided when it was
+                        created.
+                      nullable: true
+                      properties:
+                        apn:
+                          description: Its APN in 4G.
+                          maxLength: 253
+                          nullable: true
+                          pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                          type: string
+                        bearerId:
+                          description: Its EPS bearer ID.
+                          format: int32
+                          maximum: 255
+                          minimum: 0
+                          nullable: true
+                          type: integer
+                        reason:
+                          description: "`Stated` or `CriteriaMet`, or the criterion that it failed."
+                          enum:
+                          - Stated
+                          - CriteriaMet
+                          - NoQos
+                          - SscMode
+                          - AddressRange
+                          - Slice
+                          - NoApn
+                          - NoBearerId
+                          type: string
+                        transferable:
+                          description: It keeps its address, anchor and connections in the other system.
+                          type: boolean
+                      required:
+                      - reason
+                      - transferable
+                      type: object
                     ipv4:
-                      description: The UE's address.
+                      description: The UE's IPv4 address.
                       maxLength: 45
                       nullable: true
                       type: string
                       x-kubernetes-validations:
-                      - message: must be one host's IPv4 address, such as 192.0.2.1
+                      - message: must be one host's IP address, such as 192.0.2.1 or 2001:db8::1
                         rule: >-
-                          isIP(self) && ip(self).family() == 4 && !ip(self).isUnspecified() &&
-                          !self.matches('^2(2[4-9]|[3-5][0-9])')
+                          isIP(self) && !ip(self).isUnspecified() &&
+                          !self.matches('^(2(2[4-9]|[3-5][0-9])[.]|[fF][fF]..:)')
+                    ipv6:
+                      description: The UE's IPv6 prefix, which the first gateway advertises to it.
+                      maxLength: 49
+                      nullable: true
+                      type: string
+                      x-kubernetes-validations:
+                      - message: must be an IP prefix, such as 192.0.2.0/24 or 2001:db8::/48
+                        rule: isCIDR(self)
+                      - message: "has host bits set: write the network's address, such as 192.0.2.0/24 for 192.0.2.7/24"
+                        rule: "!isCIDR(self) || cidr(self) == cidr(self).masked()"
                     localNetwork:
                       description: The LocalNetwork that the first gateway breaks out to.
                       maxLength: 253
@@ -618,10 +974,10 @@ spec:
                             maxLength: 45
                             type: string
                             x-kubernetes-validations:
-                            - message: must be one host's IPv4 address, such as 192.0.2.1
+                            - message: must be one host's IP address, such as 192.0.2.1 or 2001:db8::1
                               rule: >-
-                                isIP(self) && ip(self).family() == 4 && !ip(self).isUnspecified() &&
-                                !self.matches('^2(2[4-9]|[3-5][0-9])')
+                                isIP(self) && !ip(self).isUnspecified() &&
+                                !self.matches('^(2(2[4-9]|[3-5][0-9])[.]|[fF][fF]..:)')
                           downlinkTeid:
                             description: The TEID on which it receives downlink. An anchor has none.
                             format: int64
@@ -677,17 +1033,27 @@ spec:
                           - Reconnect
                           type: string
                         releasedIpv4:
-                          description: The address that it lost.
+                          description: The IPv4 address that it lost.
                           maxLength: 45
+                          nullable: true
                           type: string
                           x-kubernetes-validations:
-                          - message: must be one host's IPv4 address, such as 192.0.2.1
+                          - message: must be one host's IP address, such as 192.0.2.1 or 2001:db8::1
                             rule: >-
-                              isIP(self) && ip(self).family() == 4 && !ip(self).isUnspecified() &&
-                              !self.matches('^2(2[4-9]|[3-5][0-9])')
+                              isIP(self) && !ip(self).isUnspecified() &&
+                              !self.matches('^(2(2[4-9]|[3-5][0-9])[.]|[fF][fF]..:)')
+                        releasedIpv6:
+                          description: The IPv6 prefix that it lost.
+                          maxLength: 49
+                          nullable: true
+                          type: string
+                          x-kubernetes-validations:
+                          - message: must be an IP prefix, such as 192.0.2.0/24 or 2001:db8::/48
+                            rule: isCIDR(self)
+                          - message: "has host bits set: write the network's address, such as 192.0.2.0/24 for 192.0.2.7/24"
+                            rule: "!isCIDR(self) || cidr(self) == cidr(self).masked()"
                       required:
                       - procedure
-                      - releasedIpv4
                       type: object
                     servingPool:
                       description: The GatewayPool whose area the UE was in when it last moved.
@@ -740,10 +1106,10 @@ spec:
                               maxLength: 45
                               type: string
                               x-kubernetes-validations:
-                              - message: must be one host's IPv4 address, such as 192.0.2.1
+                              - message: must be one host's IP address, such as 192.0.2.1 or 2001:db8::1
                                 rule: >-
-                                  isIP(self) && ip(self).family() == 4 && !ip(self).isUnspecified() &&
-                                  !self.matches('^2(2[4-9]|[3-5][0-9])')
+                                  isIP(self) && !ip(self).isUnspecified() &&
+                                  !self.matches('^(2(2[4-9]|[3-5][0-9])[.]|[fF][fF]..:)')
                             teid:
                               description: The TEID to put in each packet.
                               format: int64
@@ -763,10 +1129,10 @@ spec:
                               maxLength: 45
                               type: string
                               x-kubernetes-validations:
-                              - message: must be one host's IPv4 address, such as 192.0.2.1
+                              - message: must be one host's IP address, such as 192.0.2.1 or 2001:db8::1
                                 rule: >-
-                                  isIP(self) && ip(self).family() == 4 && !ip(self).isUnspecified() &&
-                                  !self.matches('^2(2[4-9]|[3-5][0-9])')
+                                  isIP(self) && !ip(self).isUnspecified() &&
+                                  !self.matches('^(2(2[4-9]|[3-5][0-9])[.]|[fF][fF]..:)')
                             teid:
                               description: The TEID to put in each packet.
                               format: int64
@@ -788,10 +1154,10 @@ spec:
                               maxLength: 45
                               type: string
                               x-kubernetes-validations:
-                              - message: must be one host's IPv4 address, such as 192.0.2.1
+                              - message: must be one host's IP address, such as 192.0.2.1 or 2001:db8::1
                                 rule: >-
-                                  isIP(self) && ip(self).family() == 4 && !ip(self).isUnspecified() &&
-                                  !self.matches('^2(2[4-9]|[3-5][0-9])')
+                                  isIP(self) && !ip(self).isUnspecified() &&
+                                  !self.matches('^(2(2[4-9]|[3-5][0-9])[.]|[fF][fF]..:)')
                             teid:
                               description: The TEID to put in each packet.
                               format: int64
@@ -811,10 +1177,10 @@ spec:
                               maxLength: 45
                               type: string
                               x-kubernetes-validations:
-                              - message: must be one host's IPv4 address, such as 192.0.2.1
+                              - message: must be one host's IP address, such as 192.0.2.1 or 2001:db8::1
                                 rule: >-
-                                  isIP(self) && ip(self).family() == 4 && !ip(self).isUnspecified() &&
-                                  !self.matches('^2(2[4-9]|[3-5][0-9])')
+                                  isIP(self) && !ip(self).isUnspecified() &&
+                                  !self.matches('^(2(2[4-9]|[3-5][0-9])[.]|[fF][fF]..:)')
                             teid:
                               description: The TEID to put in each packet.
                               format: int64
@@ -835,10 +1201,10 @@ spec:
                                 maxLength: 45
                                 type: string
                                 x-kubernetes-validations:
-                                - message: must be one host's IPv4 address, such as 192.0.2.1
+                                - message: must be one host's IP address, such as 192.0.2.1 or 2001:db8::1
                                   rule: >-
-                                    isIP(self) && ip(self).family() == 4 && !ip(self).isUnspecified() &&
-                                    !self.matches('^2(2[4-9]|[3-5][0-9])')
+                                    isIP(self) && !ip(self).isUnspecified() &&
+                                    !self.matches('^(2(2[4-9]|[3-5][0-9])[.]|[fF][fF]..:)')
                               gateway:
                                 description: The gateway's name.
                                 maxLength: 63
@@ -861,15 +1227,25 @@ spec:
                           description: The UE is idle or suspended, so downlink waits where it enters the path.
                           type: boolean
                         ipv4:
-                          description: The UE's address.
+                          description: The UE's IPv4 address.
                           maxLength: 45
                           nullable: true
                           type: string
                           x-kubernetes-validations:
-                          - message: must be one host's IPv4 address, such as 192.0.2.1
+                          - message: must be one host's IP address, such as 192.0.2.1 or 2001:db8::1
                             rule: >-
-                              isIP(self) && ip(self).family() == 4 && !ip(self).isUnspecified() &&
-                              !self.matches('^2(2[4-9]|[3-5][0-9])')
+                              isIP(self) && !ip(self).isUnspecified() &&
+                              !self.matches('^(2(2[4-9]|[3-5][0-9])[.]|[fF][fF]..:)')
+                        ipv6:
+                          description: The UE's IPv6 prefix, which the first gateway advertises to it.
+                          maxLength: 49
+                          nullable: true
+                          type: string
+                          x-kubernetes-validations:
+                          - message: must be an IP prefix, such as 192.0.2.0/24 or 2001:db8::/48
+                            rule: isCIDR(self)
+                          - message: "has host bits set: write the network's address, such as 192.0.2.0/24 for 192.0.2.7/24"
+                            rule: "!isCIDR(self) || cidr(self) == cidr(self).masked()"
                         localNetwork:
                           description: The LocalNetwork that the first gateway breaks out to.
                           maxLength: 253
@@ -886,10 +1262,10 @@ spec:
                                 maxLength: 45
                                 type: string
                                 x-kubernetes-validations:
-                                - message: must be one host's IPv4 address, such as 192.0.2.1
+                                - message: must be one host's IP address, such as 192.0.2.1 or 2001:db8::1
                                   rule: >-
-                                    isIP(self) && ip(self).family() == 4 && !ip(self).isUnspecified() &&
-                                    !self.matches('^2(2[4-9]|[3-5][0-9])')
+                                    isIP(self) && !ip(self).isUnspecified() &&
+                                    !self.matches('^(2(2[4-9]|[3-5][0-9])[.]|[fF][fF]..:)')
                               downlinkTeid:
                                 description: The TEID on which it receives downlink. An anchor has none.
                                 format: int64
@@ -951,10 +1327,10 @@ spec:
                               maxLength: 45
                               type: string
                               x-kubernetes-validations:
-                              - message: must be one host's IPv4 address, such as 192.0.2.1
+                              - message: must be one host's IP address, such as 192.0.2.1 or 2001:db8::1
                                 rule: >-
-                                  isIP(self) && ip(self).family() == 4 && !ip(self).isUnspecified() &&
-                                  !self.matches('^2(2[4-9]|[3-5][0-9])')
+                                  isIP(self) && !ip(self).isUnspecified() &&
+                                  !self.matches('^(2(2[4-9]|[3-5][0-9])[.]|[fF][fF]..:)')
                             teid:
                               description: The TEID to put in each packet.
                               format: int64
@@ -978,10 +1354,10 @@ spec:
                           maxLength: 45
                           type: string
                           x-kubernetes-validations:
-                          - message: must be one host's IPv4 address, such as 192.0.2.1
+                          - message: must be one host's IP address, such as 192.0.2.1 or 2001:db8::1
                             rule: >-
-                              isIP(self) && ip(self).family() == 4 && !ip(self).isUnspecified() &&
-                              !self.matches('^2(2[4-9]|[3-5][0-9])')
+                              isIP(self) && !ip(self).isUnspecified() &&
+                              !self.matches('^(2(2[4-9]|[3-5][0-9])[.]|[fF][fF]..:)')
                         teid:
                           description: The TEID to put in each packet.
                           format: int64
@@ -1004,6 +1380,15 @@ spec:
                 x-kubernetes-list-map-keys:
                 - name
                 x-kubernetes-list-type: map
+              systemEntry:
+                description: How the UE is to enter the other system, 4G or 5G.
+                enum:
+                - TrackingAreaUpdate
+                - HandoverAttach
+                - InitialAttach
+                - null
+                nullable: true
+                type: string
             type: object
         required:
         - spec

@@ -63,7 +63,7 @@ pub enum Reason {
     GatewayPoolNotFound,
     /// The named LocalNetwork does not exist.
     LocalNetworkNotFound,
-    /// A base station's host name has no IPv4 address.
+    /// A base station's host name has no address.
     HostNotResolved,
     /// No chain of links leads to the local network's pool. The session works without it.
     LocalNetworkUnreachable,
@@ -81,7 +81,7 @@ pub enum Reason {
     NoAddressPool,
     /// Every address is in use or resting.
     AddressPoolExhausted,
-    /// No chain of links leads from the new location to the anchor.
+    /// No chain of links leads from the new location to the anchor, or its ends differ in IP version.
     NoPath,
     /// A gateway that is needed is not connected, or does not hold its configuration yet.
     GatewayNotReady,

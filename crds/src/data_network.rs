@@ -3,7 +3,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    Address, Cidr, Name, PlainStatus,
+    Address, Cidr, DataOff, Interworking, Name, PlainStatus,
     schema::{atomic, keyed, rule, set},
 };
 
@@ -42,6 +42,10 @@ pub struct DataNetworkSpec {
     pub ue_to_ue: bool,
     #[serde(default)]
     pub egress: DataNetworkEgress,
+    #[serde(default)]
+    pub data_off: DataOff,
+    #[serde(default)]
+    pub interworking: Interworking,
 }
 
 /// A range of UE addresses.
@@ -50,11 +54,13 @@ pub struct DataNetworkSpec {
 pub struct AddressPool {
     /// The GatewayPool that anchors these addresses.
     pub pool: Name,
-    /// The range. Its first two addresses and its last are not given out, except in a /31 or /32.
+    /// The range. In IPv4, its first two addresses and its last are not given out, except in a /31 or
+    /// /32. In IPv6, each session gets a /64 of it.
     #[schemars(transform = rule(
         "!isCIDR(self) || cidr(self).prefixLength() >= 8",
         "an address pool is a /8 or smaller",
     ))]
+    #[schemars(transform = rule("!isCIDR(self) || cidr(self).prefixLength() <= 64", "an IPv6 address pool is a /64 or larger"))]
     pub cidr: Cidr,
 }
 

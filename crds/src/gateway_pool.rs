@@ -107,8 +107,8 @@ pub enum LinkGateways {
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
 #[schemars(transform = rule(
-    "self.mode == 'Pod' || !has(self.attachments)",
-    "attachments need mode Pod",
+    "self.mode == 'Pod' || !(has(self.attachments) || has(self.ipv6Forwarding))",
+    "attachments and ipv6Forwarding need mode Pod",
 ))]
 #[schemars(transform = rule(
     "self.mode != 'External' || !has(self.interface)",
@@ -131,6 +131,10 @@ pub struct PoolNetwork {
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     #[schemars(transform = atomic(256))]
     pub advertised_addresses: Vec<Address>,
+    /// Turns IPv6 forwarding on in each pod, which IPv6 sessions need there. Kubelets must allow the
+    /// sysctl `net.ipv6.conf.all.forwarding`.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub ipv6_forwarding: bool,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]

@@ -88,8 +88,8 @@ scalar! {
     #[derive(Copy)]
     Address(IpAddr),
     {"type": "string", "maxLength": 45, "x-kubernetes-validations": [{
-        "rule": "isIP(self) && ip(self).family() == 4 && !ip(self).isUnspecified() && !self.matches('^2(2[4-9]|[3-5][0-9])')",
-        "message": "must be one host's IPv4 address, such as 192.0.2.1",
+        "rule": "isIP(self) && !ip(self).isUnspecified() && !self.matches('^(2(2[4-9]|[3-5][0-9])[.]|[fF][fF]..:)')",
+        "message": "must be one host's IP address, such as 192.0.2.1 or 2001:db8::1",
     }]}
 }
 
@@ -98,8 +98,8 @@ scalar! {
     #[derive(Copy)]
     Cidr(IpNet),
     {"type": "string", "maxLength": 49, "x-kubernetes-validations": [{
-        "rule": "isCIDR(self) && cidr(self).ip().family() == 4",
-        "message": "must be an IPv4 prefix, such as 192.0.2.0/24",
+        "rule": "isCIDR(self)",
+        "message": "must be an IP prefix, such as 192.0.2.0/24 or 2001:db8::/48",
     }, {
         "rule": "!isCIDR(self) || cidr(self) == cidr(self).masked()",
         "message": "has host bits set: write the network's address, such as 192.0.2.0/24 for 192.0.2.7/24",
@@ -119,6 +119,13 @@ scalar! {
         "rule": "self.matches('^(([01][0-9]|2[0-3])(:[0-5][0-9]){1,2}|24:00)$')",
         "message": "must be a time from 00:00 to 24:00, such as \"09:30\"",
     }]}
+}
+
+scalar! {
+    /// Bits a second, counting whole IP packets.
+    #[derive(Copy)]
+    BitRate(u64),
+    {"type": "integer", "format": "int64", "minimum": 8000, "maximum": 4_000_000_000_000u64}
 }
 
 impl Default for Address {

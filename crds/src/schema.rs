@@ -35,3 +35,8 @@ fn bound(schema: &mut Schema, list_type: &str, max: u32) {
     schema.insert("x-kubernetes-list-type".into(), json!(list_type));
     schema.insert("maxItems".into(), json!(max));
 }
+
+/// Narrows an `Address`.
+pub fn only_ipv4(schema: &mut Schema) {
+    rule("!self.contains(':')", "must be an IPv4 address")(schema)
+}

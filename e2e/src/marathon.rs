@@ -77,7 +77,7 @@ pub fn run(lab: &Lab, handovers: usize) -> Result<Results> {
     let last = lab.settled("phone-1")?;
     let shape = |path: &Path| {
         (
-            path.ipv4,
+            path.prefixes(),
             path.hops.last().cloned(),
             Vec::from_iter(path.hops.iter().map(|hop| (hop.gateway.clone(), hop.role))),
         )

@@ -3,7 +3,7 @@
 use std::{
     collections::HashSet,
     io::{Read, Write},
-    net::{IpAddr, Ipv4Addr, Shutdown, SocketAddr, TcpListener, TcpStream, UdpSocket},
+    net::{IpAddr, Ipv4Addr, Ipv6Addr, Shutdown, SocketAddr, TcpListener, TcpStream, UdpSocket},
     sync::{
         Arc,
         atomic::{AtomicBool, AtomicU32, Ordering},
@@ -21,7 +21,7 @@ use crate::{
     process::{inside, run},
 };
 
-/// The largest UDP payload in one 1,500-byte packet.
+/// The largest UDP payload in one 1,500-byte IPv4 packet.
 pub const FULL_SIZE: usize = 1472;
 
 /// One echo request, which must be answered: a lost packet is not sent again.
@@ -34,7 +34,7 @@ pub fn exercise(phone: &Netns, server: &Netns, address: IpAddr) -> Result<IpAddr
     ping(phone, address)?;
     let conversation = Conversation::open(phone, server, address)?;
     // The longer datagram is fragmented by its sender.
-    for length in [FULL_SIZE, 5000] {
+    for length in [FULL_SIZE - if address.is_ipv4() { 0 } else { 20 }, 5000] {
         conversation.exchange(&random_bytes(length))?;
     }
     let listener = server.run(|| TcpListener::bind((address, 0)))?;
@@ -76,8 +76,7 @@ pub struct Conversation {
 
 impl Conversation {
     pub fn open(phone: &Netns, server: &Netns, address: IpAddr) -> Result<Self> {
-        let (phone, server) =
-            (udp_socket(phone, (Ipv4Addr::UNSPECIFIED, 0))?, udp_socket(server, (address, 0))?);
+        let (phone, server) = (udp_socket(phone, any_address(address))?, udp_socket(server, (address, 0))?);
         phone.connect(server.local_addr()?)?;
         phone.send(b"hello")?;
         let (_, seen) =
@@ -110,6 +109,11 @@ impl Conversation {
             Stream::start(&self.server, &self.phone, per_second)?,
         ]))
     }
+}
+
+/// For a socket that will send to `peer`.
+pub fn any_address(peer: IpAddr) -> SocketAddr {
+    if peer.is_ipv4() { (Ipv4Addr::UNSPECIFIED, 0).into() } else { (Ipv6Addr::UNSPECIFIED, 0).into() }
 }
 
 /// Its buffer is large enough that a starved reader loses nothing.

@@ -24,6 +24,7 @@ fn the_chart_installs_carries_traffic_scales_upgrades_and_uninstalls() -> Result
     a_phone_cannot_reach_the_cluster(&cluster)?;
     a_client_gets_only_its_own_rules(&cluster)?;
     drift_is_corrected(&cluster)?;
+    a_pod_gets_ipv6_forwarding_when_its_pool_asks(&cluster)?;
     a_pool_scales_on_the_host_network(&cluster)?;
     an_upgrade_replaces_pods_and_crds(&cluster)?;
     the_packaged_chart_runs_in_a_restricted_namespace(&cluster)?;
@@ -232,6 +233,23 @@ fn drift_is_corrected(cluster: &Cluster) -> Result<()> {
     // A pod that only shares the label is not the operator's to delete.
     assert_eq!(kubectl(cluster, "get pod mine -o jsonpath={.metadata.deletionTimestamp}")?, "");
     kubectl(cluster, "delete pod mine --now").map(drop)
+}
+
+fn a_pod_gets_ipv6_forwarding_when_its_pool_asks(cluster: &Cluster) -> Result<()> {
+    let warns = |expected: bool| {
+        eventually(|| {
+            let warnings = kubectl(cluster, "get gatewaypool office -o jsonpath={..warnings}")?;
+            (warnings.contains("network.ipv6Forwarding") == expected).then_some(()).context(warnings)
+        })
+    };
+    kubectl(
+        cluster,
+        r#"patch subnet finance --type=merge -p {"spec":{"cidrs":["192.0.2.128/25","2001:db8:f::/64"]}}"#,
+    )?;
+    warns(true)?;
+    patch_pool(cluster, "office", json!({"network": {"ipv6Forwarding": true}}))?;
+    gateway(cluster, "office-0", |pod| pod["spec"]["securityContext"]["sysctls"].is_array())?;
+    warns(false)
 }
 
 fn a_pool_scales_on_the_host_network(cluster: &Cluster) -> Result<()> {

@@ -13,6 +13,7 @@ use tokio::sync::{mpsc, watch};
 use crate::{
     api::StatusWriter,
     domain::{Domain, Input},
+    export::Flips,
     topology::Greeting,
 };
 
@@ -50,6 +51,7 @@ pub struct Controller {
     events: mpsc::Receiver<Event>,
     streams: HashMap<GatewayName, (u64, Updates)>,
     writer: StatusWriter,
+    flips: Flips,
     hosts: watch::Sender<BTreeSet<Name>>,
     readiness: Readiness,
     metrics: Metrics,
@@ -64,7 +66,7 @@ struct Metrics {
 }
 
 impl Controller {
-    pub fn new(domain: Domain, writer: StatusWriter, service: &mut Service) -> (Self, Inputs) {
+    pub fn new(domain: Domain, writer: StatusWriter, flips: Flips, service: &mut Service) -> (Self, Inputs) {
         let (metrics, registry) = (Metrics::default(), &mut service.metrics);
         registry.register("plans", "Times that a UE was planned", metrics.plans.clone());
         registry.register("updates", "Snapshots and deltas sent to gateways", metrics.updates.clone());
@@ -73,7 +75,7 @@ impl Controller {
         let (inputs, events) = mpsc::channel(QUEUE);
         let (streams, hosts, readiness) =
             (HashMap::new(), watch::Sender::default(), service.readiness.clone());
-        (Self { domain, events, streams, writer, hosts, readiness, metrics }, Inputs(inputs))
+        (Self { domain, events, streams, writer, flips, hosts, readiness, metrics }, Inputs(inputs))
     }
 
     pub fn hosts(&self) -> watch::Receiver<BTreeSet<Name>> {
@@ -139,6 +141,7 @@ impl Controller {
             }
         }
         effects.writes.into_iter().for_each(|write| self.writer.write(write));
+        effects.flips.into_iter().for_each(|flip| self.flips.announce(flip));
         self.metrics.plans.inc_by(effects.plans);
         self.metrics.sessions.set(self.domain.session_count() as i64);
         self.metrics.gateways.set(self.streams.len() as i64);

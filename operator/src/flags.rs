@@ -26,6 +26,8 @@ pub struct Flags {
     pub certificate_lifetime: SignedDuration,
     #[command(flatten, next_help_heading = "Gateway pods")]
     pub pods: PodSettings,
+    #[command(flatten, next_help_heading = "Usage records and data off")]
+    pub export: crate::export::Settings,
     #[command(flatten, next_help_heading = "Timing")]
     pub timing: Timing,
     #[command(flatten, next_help_heading = "Logs and probes")]

@@ -40,5 +40,6 @@ pub async fn resolve(mut wanted: watch::Receiver<BTreeSet<Name>>, inputs: Inputs
 
 async fn look_up(host: Name) -> (Name, BTreeSet<IpAddr>) {
     let found = tokio::net::lookup_host((host.0.clone(), 0)).await.into_iter().flatten();
-    (host, found.map(|address| address.ip()).filter(IpAddr::is_ipv4).collect())
+    // IPv4 addresses sort first, and so are preferred.
+    (host, found.map(|address| address.ip()).collect())
 }

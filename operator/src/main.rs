@@ -3,6 +3,7 @@
 mod api;
 mod controller;
 mod domain;
+mod export;
 mod flags;
 mod fleet;
 mod hosts;
@@ -32,7 +33,9 @@ async fn main() -> Result<()> {
 
     let writer = api::StatusWriter::start(&cluster, &mut service);
     let domain = domain::Domain::new(flags.timing, flags.pods.image.is_some(), rand::make_rng());
-    let (controller, inputs) = Controller::new(domain, writer, &mut service);
+    let flips = export::Flips::start(&flags.export, &cluster, &mut service)?;
+    let usage = export::Usage::open(&flags.export, &mut service).await?;
+    let (controller, inputs) = Controller::new(domain, writer, flips, &mut service);
     service.spawn("watching GatewayPools", cluster.follow(inputs.clone(), Input::Pools));
     service.spawn("watching BaseStations", cluster.follow(inputs.clone(), Input::Stations));
     service.spawn("watching DataNetworks", cluster.follow(inputs.clone(), Input::DataNetworks));
@@ -48,7 +51,7 @@ async fn main() -> Result<()> {
     let (publish, roster) = watch::channel(None);
     let fleet = fleet::run(cluster, flags.pods, flags.certificate_lifetime, publish, inputs.clone());
     service.spawn("running gateways", fleet);
-    service.spawn("serving gateways", server::serve(listener, roster, inputs));
+    service.spawn("serving gateways", server::serve(listener, roster, inputs, usage));
     service.spawn("planning", controller.run());
     service.run().await
 }

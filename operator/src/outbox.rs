@@ -164,7 +164,7 @@ mod tests {
     fn session(n: usize, teid: u32) -> (SessionId, wire::Session) {
         let id = SessionId { ue: Name(format!("ue-{n}")), session: Name("s".into()) };
         let hops = vec![wire::Hop { uplink_teid: teid, ..Default::default() }];
-        (id.clone(), wire::Session { id: id.to_string(), hops, referral: None })
+        (id.clone(), wire::Session { id: id.to_string(), hops, ..Default::default() })
     }
 
     #[test]

@@ -1,7 +1,10 @@
 //! The gRPC server. A stream belongs to whichever gateway its client certificate names.
 
 use std::{
-    sync::atomic::{AtomicU64, Ordering},
+    sync::{
+        Arc,
+        atomic::{AtomicU64, Ordering},
+    },
     time::Duration,
 };
 
@@ -23,6 +26,7 @@ use tonic::{Request, Response, Status, Streaming};
 
 use crate::{
     controller::{Event, Inputs, StreamEvent},
+    export::Usage,
     fleet::{Certificate, Roster},
     topology::Greeting,
 };
@@ -32,9 +36,14 @@ const PATIENCE: Duration = Duration::from_secs(5);
 type RosterWatch = watch::Receiver<Option<Roster>>;
 type Outgoing = mpsc::UnboundedSender<Result<wire::Update, Status>>;
 
-pub async fn serve(listener: TcpListener, roster: RosterWatch, inputs: Inputs) -> Result<()> {
+pub async fn serve(
+    listener: TcpListener,
+    roster: RosterWatch,
+    inputs: Inputs,
+    usage: Arc<Usage>,
+) -> Result<()> {
     let (accepted, connections) = mpsc::channel::<std::io::Result<_>>(16);
-    let server = Server { roster: roster.clone(), inputs, streams: AtomicU64::new(0) };
+    let server = Server { roster: roster.clone(), inputs, usage, streams: AtomicU64::new(0) };
     let grpc = tonic::transport::Server::builder()
         .http2_keepalive_interval(Some(PATIENCE))
         .http2_keepalive_timeout(Some(PATIENCE))
@@ -68,6 +77,7 @@ pub async fn serve(listener: TcpListener, roster: RosterWatch, inputs: Inputs) -
 struct Server {
     roster: RosterWatch,
     inputs: Inputs,
+    usage: Arc<Usage>,
     streams: AtomicU64,
 }
 
@@ -87,6 +97,7 @@ impl Control for Server {
             id: self.streams.fetch_add(1, Ordering::Relaxed),
             roster: self.roster.clone(),
             inputs: self.inputs.clone(),
+            usage: self.usage.clone(),
         };
         stream.current_certificate()?;
 
@@ -100,11 +111,12 @@ impl Control for Server {
         // Anything else would be refused in status, and would hold up every write that shows it.
         let usable = |address: &std::net::IpAddr| match address {
             std::net::IpAddr::V4(address) => !address.is_unspecified() && address.octets()[0] < 224,
-            std::net::IpAddr::V6(_) => false,
+            std::net::IpAddr::V6(address) => {
+                !address.is_unspecified() && !address.is_multicast() && address.to_ipv4_mapped().is_none()
+            }
         };
         let address = wire::decode_address(&hello.address).filter(usable);
-        let address =
-            address.ok_or_else(|| Status::invalid_argument("the address is not one host's IPv4 address"))?;
+        let address = address.ok_or_else(|| Status::invalid_argument("the address is not one host's"))?;
         let greeting = Greeting { address, warnings: hello.health.unwrap_or_default().warnings };
 
         let (outgoing, response) = mpsc::unbounded_channel();
@@ -119,6 +131,7 @@ struct GatewayStream {
     id: u64,
     roster: RosterWatch,
     inputs: Inputs,
+    usage: Arc<Usage>,
 }
 
 impl GatewayStream {
@@ -139,9 +152,17 @@ impl GatewayStream {
         self.tell(StreamEvent::Opened(greeting, sender)).await?;
         let mut certificate = String::new();
         let mut configured = false;
+        let mut deliveries = tokio::task::JoinSet::new();
         loop {
             tokio::select! {
                 report = reports.message() => match report? {
+                    Some(wire::Report { kind: Some(Kind::Usage(_)) }) if !deliveries.is_empty() => {
+                        return Err(Status::failed_precondition("a batch of usage records is in flight already"));
+                    }
+                    Some(wire::Report { kind: Some(Kind::Usage(batch)) }) => {
+                        let (usage, gateway) = (self.usage.clone(), self.gateway.clone());
+                        deliveries.spawn(async move { usage.deliver(&gateway, &batch.records).await });
+                    }
                     Some(wire::Report { kind: Some(kind) }) => self.tell(StreamEvent::Reported(kind)).await?,
                     // A kind of report that only newer gateways know.
                     Some(_) => {}
@@ -151,6 +172,9 @@ impl GatewayStream {
                     let parts = parts.ok_or_else(|| Status::aborted("another stream has this gateway's credentials"))?;
                     parts.into_iter().for_each(|part| drop(outgoing.send(Ok(part))));
                     configured = true;
+                }
+                Some(Ok(())) = deliveries.join_next() => {
+                    let _ = outgoing.send(Ok(wire::Update { usage_delivered: true, ..Default::default() }));
                 }
                 Ok(()) = self.roster.changed() => {}
                 () = outgoing.closed() => return Ok(()),

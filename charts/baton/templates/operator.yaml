@@ -35,6 +35,13 @@ spec:
             - --gateway-log-format={{ .Values.logFormat }}
             - --log-format={{ .Values.logFormat }}
             - {{ print "--log-level=" .Values.operator.logLevel | quote }}
+            - --usage-period={{ .Values.usage.period }}
+            {{- with .Values.usage.url }}
+            - {{ print "--usage-url=" . | quote }}
+            {{- end }}
+            {{- with .Values.dataOffUrl }}
+            - {{ print "--data-off-url=" . | quote }}
+            {{- end }}
             {{- range .Values.image.pullSecrets }}
             - --gateway-pull-secrets={{ . }}
             {{- end }}

@@ -2,8 +2,8 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    Address, Cell, Endpoint, Name, ResumeId, Teid,
-    schema::{keyed, rule},
+    Address, Cell, Cidr, Endpoint, Name, Registration, ResumeId, Teid, Transfer,
+    schema::{keyed, only_ipv4, rule},
 };
 
 /// Where the UE is now. Absent: it is detached, and nothing is allocated.
@@ -39,6 +39,11 @@ pub struct Attachment {
     /// station reaches it and it admits the UE.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub proposed_network: Option<Name>,
+    /// How the UE is registered for calls. Only `IMS` meets an exemption's `requiresIms`. Absent: `PacketOnly`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub registration: Option<Registration>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub transfer: Option<Transfer>,
     /// The ID that the UE presented to resume. Unless it is the one in status, nothing changes.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub resume_id: Option<ResumeId>,
@@ -87,9 +92,14 @@ pub struct Tunnel {
 pub struct ForeignAnchor {
     /// The session's name.
     pub session: Name,
-    /// The address that the anchor gave the UE. Until it is known, the session carries nothing.
+    /// The address that the anchor gave the UE. Until this or `ipv6` is known, the session carries nothing.
     #[serde(skip_serializing_if = "Option::is_none")]
+    #[schemars(transform = only_ipv4)]
     pub ipv4: Option<Address>,
+    /// The /64 that the anchor gave the UE.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schemars(transform = rule("self.endsWith('/64')", "must be an IPv6 /64"))]
+    pub ipv6: Option<Cidr>,
     /// Where the anchor receives uplink. It may come after `coreDownlink` is in status.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub uplink: Option<Endpoint>,

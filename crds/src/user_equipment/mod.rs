@@ -8,8 +8,8 @@ use serde::{Deserialize, Serialize};
 pub use status::*;
 
 use crate::{
-    Address, Continuity, Imsi, Name,
-    schema::{atomic, keyed, rule},
+    Address, BitRate, Continuity, Exemption, Imsi, Name, Slice, TransferProcedure,
+    schema::{atomic, keyed, only_ipv4, rule},
 };
 
 /// An administrator owns the identity and the sessions; the signalling side owns `attachment`.
@@ -43,6 +43,17 @@ pub struct UserEquipmentSpec {
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     #[schemars(transform = atomic(64))]
     pub preferences: Vec<Preference>,
+    /// The phone's mobile-data switch. Each data network's `dataOff` says what follows from it.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub data_off: bool,
+    /// What is exempt while data is off, beside the data networks' lists.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    #[schemars(transform = keyed(&["name"], 32))]
+    pub exemptions: Vec<Exemption>,
+    /// How it takes sessions between 5G and 4G: all together, or under `HandoverAttach` one at a
+    /// time. Absent: `TrackingAreaUpdate`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub transfer_by: Option<TransferProcedure>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub attachment: Option<Attachment>,
 }
@@ -64,15 +75,20 @@ pub struct Preference {
 /// A data network and an address in it.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
+#[schemars(transform = rule("!has(self.ipv4) || self.type != 'IPv6'", "a session of type IPv6 has no ipv4"))]
 #[non_exhaustive]
 pub struct Session {
     /// Names the session in `attachment.tunnels` and in status.
     pub name: Name,
     /// The DataNetwork that it joins.
     pub data_network: Name,
+    /// Which addresses it gets. Changing this rebuilds it.
+    #[serde(default, rename = "type")]
+    pub type_: SessionType,
     /// A static address from one of the data network's address pools, whose gateway pool is then
     /// always the anchor. It is kept for this UE even while detached.
     #[serde(skip_serializing_if = "Option::is_none")]
+    #[schemars(transform = only_ipv4)]
     pub ipv4: Option<Address>,
     /// Overrides the data network's `continuity`. A static address is never re-anchored.
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -80,14 +96,51 @@ pub struct Session {
     /// Overrides the data network's `reanchorWhenIdle`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub reanchor_when_idle: Option<bool>,
-    /// The QoS flow identifier of its downlink at a 5GS base station.
-    #[serde(default = "default_qfi")]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub max_bit_rate: Option<BitRates>,
+    /// The QoS flow identifier of its downlink at a 5GS base station. Absent: 1.
+    #[serde(skip_serializing_if = "Option::is_none")]
     #[schemars(range(min = 1, max = 63))]
-    pub qfi: u8,
+    pub qfi: Option<u8>,
+    /// Its QoS class in EPS, which meets a data network's `requireQos`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schemars(range(min = 1))]
+    pub qci: Option<u8>,
+    /// Its EPS bearer ID. Absent, or in use: the lowest that is free.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schemars(range(min = 5, max = 15))]
+    pub bearer_id: Option<u8>,
+    /// Its SSC mode, for a data network's `interworking` to judge. Absent: 1.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schemars(range(min = 1, max = 3))]
+    pub ssc_mode: Option<u8>,
+    /// Its network slice, for a data network's `interworking` to judge.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub slice: Option<Slice>,
+    /// Says outright whether it can move between 5G and 4G, in place of the data network.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub transferable: Option<bool>,
 }
 
-fn default_qfi() -> u8 {
-    1
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[non_exhaustive]
+pub enum SessionType {
+    #[default]
+    IPv4,
+    IPv6,
+    IPv4v6,
+}
+
+/// The most bits a second that pass, counting whole IP packets. What is over is dropped.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[non_exhaustive]
+pub struct BitRates {
+    /// From the UE. Absent: no limit.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub uplink: Option<BitRate>,
+    /// To the UE. Absent: no limit.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub downlink: Option<BitRate>,
 }
 
 impl UserEquipment {

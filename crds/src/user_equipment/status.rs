@@ -1,9 +1,11 @@
+use ipnet::IpNet;
 use k8s_openapi::apimachinery::pkg::apis::meta::v1::Time;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    Address, Cell, Conditions, Endpoint, GatewayName, Name, ResumeId, Teid,
+    Address, Cell, Cidr, Conditions, Endpoint, GatewayName, Name, ResumeId, SystemEntry, Teid,
+    Transferability,
     schema::{atomic, keyed},
 };
 
@@ -20,6 +22,16 @@ pub struct UserEquipmentStatus {
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     #[schemars(transform = keyed(&["name"], 15))]
     pub sessions: Vec<SessionStatus>,
+    /// The sessions that are not, on purpose.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    #[schemars(transform = keyed(&["name"], 15))]
+    pub released: Vec<Released>,
+    /// How the UE is to enter the other system, 4G or 5G.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub system_entry: Option<SystemEntry>,
+    /// The `spec.dataOff` that was last acted on.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub data_off: bool,
     /// Downlink is waiting for an idle or suspended UE: page it.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub paging: bool,
@@ -66,15 +78,37 @@ pub struct SessionStatus {
     pub core_downlink: Option<Endpoint>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub reactivation: Option<Reactivation>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub interworking: Option<Transferability>,
+}
+
+/// A session that was released.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct Released {
+    /// The session's name.
+    pub name: Name,
+    /// `DataOff`: it returns when data is on. `NotTransferable` or `LeftBehind`: it did not move to the other system.
+    pub reason: ReleaseReason,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[non_exhaustive]
+pub enum ReleaseReason {
+    DataOff,
+    NotTransferable,
+    LeftBehind,
 }
 
 /// A way from a base station to the anchor.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
 pub struct Path {
-    /// The UE's address.
+    /// The UE's IPv4 address.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub ipv4: Option<Address>,
+    /// The UE's IPv6 prefix, which the first gateway advertises to it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub ipv6: Option<Cidr>,
     /// The BaseStation that the path leads to. It trails the attachment if a move is not feasible.
     pub base_station: Name,
     /// The cell that the path was chosen for.
@@ -107,6 +141,17 @@ pub struct Path {
     #[serde(rename = "path")]
     #[schemars(transform = atomic(MAX_PATH as u32))]
     pub hops: Vec<Hop>,
+}
+
+impl Path {
+    /// The UE's addresses, an IPv4 one as a /32.
+    pub fn prefixes(&self) -> Vec<IpNet> {
+        self.ipv4
+            .map(|address| address.0.into())
+            .into_iter()
+            .chain(self.ipv6.map(|prefix| prefix.0))
+            .collect()
+    }
 }
 
 /// A prepared handover.
@@ -170,8 +215,12 @@ pub enum Role {
 pub struct Reactivation {
     /// What to ask of the UE: `Reattach` if this is its only session, else `Reconnect` this one.
     pub procedure: Procedure,
-    /// The address that it lost.
-    pub released_ipv4: Address,
+    /// The IPv4 address that it lost.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub released_ipv4: Option<Address>,
+    /// The IPv6 prefix that it lost.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub released_ipv6: Option<Cidr>,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]

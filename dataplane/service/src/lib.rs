@@ -91,6 +91,11 @@ impl Service {
 
     /// Serves until a signal arrives or a task ends, then drops every task.
     pub async fn run(self) -> Result<()> {
+        self.run_then(async {}).await
+    }
+
+    /// Like [`Self::run`], but the tasks go on while `farewell` does, for a few seconds at most.
+    pub async fn run_then(self, farewell: impl Future<Output = ()>) -> Result<()> {
         let Self { metrics, readiness, http, mut tasks } = self;
         let metrics = Arc::new(metrics);
         let scrape = async move || {
@@ -108,6 +113,7 @@ impl Service {
             .route("/metrics", get(scrape));
         tasks.spawn(async { axum::serve(http, routes).await.context("serving HTTP") });
         let first = tasks.join_next().await.context("no task was started")?;
+        let _ = tokio::time::timeout(std::time::Duration::from_secs(5), farewell).await;
         tasks.shutdown().await;
         first?
     }

@@ -17,8 +17,8 @@ pub enum Origin {
     Network,
     /// Another UE.
     Peer,
-    /// The gateway itself.
-    Answer,
+    /// The gateway itself, at the hop with this uplink TEID.
+    Answer(baton_gtpu::Teid),
 }
 
 #[derive(Default)]

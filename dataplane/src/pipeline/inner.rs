@@ -1,85 +1,140 @@
-//! The user's packet inside a tunnel.
+//! The user's packet inside a tunnel, in either version of IP.
 
-use std::net::Ipv4Addr;
+use std::net::IpAddr;
 
-use etherparse::{IpNumber, Ipv4HeaderSlice, UdpSlice};
+use etherparse::{IpNumber, Ipv4HeaderSlice, Ipv6HeaderSlice, UdpSlice};
 
-use super::DropReason;
+use super::DropReason::{self, MalformedIp};
 
 pub struct Inner<'a> {
     /// Without any padding that followed it.
     pub bytes: &'a [u8],
-    header: Ipv4HeaderSlice<'a>,
+    pub source: IpAddr,
+    pub destination: IpAddr,
+    pub dscp: u8,
+    pub protocol: IpNumber,
+    /// Shared by the fragments of one datagram.
+    pub fragment: Option<u32>,
+    /// Where the transport header begins. Later fragments have none.
+    transport: Option<usize>,
 }
 
 impl<'a> Inner<'a> {
     pub fn parse(bytes: &'a [u8]) -> Result<Self, DropReason> {
-        if bytes.first().is_some_and(|first| first >> 4 != 4) {
-            return Err(DropReason::NotIpv4);
+        match bytes.first().map(|first| first >> 4) {
+            Some(4) => Self::parse_v4(bytes),
+            Some(6) => Self::parse_v6(bytes),
+            _ => Err(MalformedIp),
         }
-        let header = Ipv4HeaderSlice::from_slice(bytes).map_err(|_| DropReason::MalformedIp)?;
+    }
+
+    fn parse_v4(bytes: &'a [u8]) -> Result<Self, DropReason> {
+        let header = Ipv4HeaderSlice::from_slice(bytes).map_err(|_| MalformedIp)?;
         let bytes =
             bytes.get(..header.total_len().into()).filter(|bytes| bytes.len() >= header.slice().len());
         // A source route would carry the packet past the checks on its destination.
         if options(header.options()).any(|(_, option)| matches!(option[0], 131 | 137)) {
             return Err(DropReason::SourceRouted);
         }
-        Ok(Self { bytes: bytes.ok_or(DropReason::MalformedIp)?, header })
+        Ok(Self {
+            bytes: bytes.ok_or(MalformedIp)?,
+            source: header.source_addr().into(),
+            destination: header.destination_addr().into(),
+            dscp: header.slice()[1] >> 2,
+            protocol: header.protocol(),
+            fragment: header.is_fragmenting_payload().then(|| header.identification().into()),
+            transport: (header.fragments_offset().value() == 0).then(|| header.slice().len()),
+        })
     }
 
-    pub fn source(&self) -> Ipv4Addr {
-        self.header.source_addr()
+    fn parse_v6(bytes: &'a [u8]) -> Result<Self, DropReason> {
+        let header = Ipv6HeaderSlice::from_slice(bytes).map_err(|_| MalformedIp)?;
+        let bytes = bytes.get(..40 + usize::from(header.payload_length())).ok_or(MalformedIp)?;
+        let (mut protocol, mut fragment, mut transport) = (header.next_header(), None, Some(40));
+        while let Some(at) = transport {
+            (protocol, transport) = match (protocol.0, bytes.get(at..).ok_or(MalformedIp)?) {
+                (43, _) => return Err(DropReason::SourceRouted),
+                (0 | 60, &[next, words, ..]) => (IpNumber(next), Some(at + 8 + 8 * usize::from(words))),
+                (44, &[next, _, high, low, a, b, c, d, ..]) => {
+                    fragment = Some(u32::from_be_bytes([a, b, c, d]));
+                    (IpNumber(next), (u16::from_be_bytes([high, low]) >> 3 == 0).then_some(at + 8))
+                }
+                (0 | 44 | 60, _) => return Err(MalformedIp),
+                _ => break,
+            };
+        }
+        let (source, destination) = (header.source_addr().into(), header.destination_addr().into());
+        Ok(Self {
+            bytes,
+            source,
+            destination,
+            dscp: header.traffic_class() >> 2,
+            protocol,
+            fragment,
+            transport,
+        })
     }
 
-    pub fn destination(&self) -> Ipv4Addr {
-        self.header.destination_addr()
+    /// The transport header and what follows it, if it is of this protocol.
+    pub fn segment(&self, protocol: IpNumber) -> Option<&'a [u8]> {
+        Some(&self.bytes[self.transport.filter(|_| self.protocol == protocol)?..])
+    }
+
+    /// Source, then destination.
+    pub fn ports(&self) -> Option<(u16, u16)> {
+        let has_ports = matches!(self.protocol, IpNumber::TCP | IpNumber::UDP | IpNumber::SCTP);
+        let &[a, b, c, d] = self.segment(self.protocol).filter(|_| has_ports)?.first_chunk()?;
+        Some((u16::from_be_bytes([a, b]), u16::from_be_bytes([c, d])))
+    }
+
+    /// A whole UDP datagram.
+    pub fn udp(&self) -> Option<UdpSlice<'a>> {
+        UdpSlice::from_slice(self.segment(IpNumber::UDP).filter(|_| self.fragment.is_none())?).ok()
     }
 
     /// For an ICMP error, where the UE was sending. Such errors come from routers on the way.
-    pub fn quoted_destination(&self) -> Option<Ipv4Addr> {
-        let [3 | 11 | 12, _, _, _, _, _, _, _, quoted @ ..] = self.transport(IpNumber::ICMP)? else {
-            return None;
-        };
-        let quoted = Ipv4HeaderSlice::from_slice(quoted).ok()?;
-        (quoted.source_addr() == self.destination()).then(|| quoted.destination_addr())
-    }
-
-    /// The source port and payload of a whole UDP datagram to this port.
-    pub fn udp_to(&self, port: u16) -> Option<(u16, &'a [u8])> {
-        let udp = UdpSlice::from_slice(self.transport(IpNumber::UDP)?).ok()?;
-        (udp.destination_port() == port && !self.header.more_fragments())
-            .then(|| (udp.source_port(), udp.payload()))
+    pub fn quoted_destination(&self) -> Option<IpAddr> {
+        let (source, destination): (IpAddr, IpAddr) =
+            match (self.protocol, self.segment(self.protocol)?.split_first_chunk::<8>()?) {
+                (IpNumber::ICMP, ([3 | 11 | 12, ..], quoted)) => Ipv4HeaderSlice::from_slice(quoted)
+                    .map(|h| (h.source_addr().into(), h.destination_addr().into()))
+                    .ok()?,
+                (IpNumber::IPV6_ICMP, ([1..=4, ..], quoted)) => Ipv6HeaderSlice::from_slice(quoted)
+                    .map(|h| (h.source_addr().into(), h.destination_addr().into()))
+                    .ok()?,
+                _ => return None,
+            };
+        (source == self.destination).then_some(destination)
     }
 
     /// A copy with one hop less to live, if it has one to spare.
     pub fn aged(&self) -> Option<Vec<u8>> {
-        let mut header = self.header.to_header();
-        header.time_to_live = header.time_to_live.checked_sub(1).filter(|left| *left > 0)?;
-        header.header_checksum = header.calc_header_checksum();
-        Some([&header.to_bytes()[..], &self.bytes[self.header.slice().len()..]].concat())
+        let (mut copy, at) = (self.bytes.to_vec(), if self.source.is_ipv4() { 8 } else { 7 });
+        let left = copy[at].checked_sub(1).filter(|left| *left > 0)?;
+        match self.source {
+            IpAddr::V4(_) => replace_word(&mut copy, at, u16::from_be_bytes([left, self.protocol.0]), 10),
+            IpAddr::V6(_) => copy[at] = left,
+        }
+        Some(copy)
     }
 
-    /// Lowers a SYN's maximum segment size to `limit` in `copy`, which holds this packet's bytes.
-    pub fn clamp_mss(&self, limit: u16, copy: &mut [u8]) {
+    /// Makes a SYN's maximum segment size fit packets of `room` bytes, in `copy`, which holds this packet.
+    pub fn clamp_mss(&self, room: u16, copy: &mut [u8]) {
         const SYN: u8 = 0x02;
-        let Some(tcp) = self.transport(IpNumber::TCP).filter(|tcp| tcp.len() >= 20 && tcp[13] & SYN != 0)
+        let Some(tcp) = self.segment(IpNumber::TCP).filter(|tcp| tcp.len() >= 20 && tcp[13] & SYN != 0)
         else {
             return;
         };
+        let limit = room.saturating_sub(if self.source.is_ipv4() { 20 + 20 } else { 40 + 20 });
         let header_len = usize::from(tcp[12] >> 4) * 4;
-        let copy = &mut copy[self.header.slice().len()..];
+        let copy = &mut copy[self.bytes.len() - tcp.len()..];
         for (offset, option) in options(tcp.get(20..header_len).unwrap_or_default()) {
             if let &[2, 4, high, low] = option
                 && u16::from_be_bytes([high, low]) > limit
             {
-                replace_word(copy, 20 + offset + 2, limit);
+                replace_word(copy, 20 + offset + 2, limit, 16);
             }
         }
-    }
-
-    fn transport(&self, protocol: IpNumber) -> Option<&'a [u8]> {
-        let starts_here = self.header.protocol() == protocol && self.header.fragments_offset().value() == 0;
-        starts_here.then(|| &self.bytes[self.header.slice().len()..])
     }
 }
 
@@ -98,15 +153,15 @@ fn options(bytes: &[u8]) -> impl Iterator<Item = (usize, &[u8])> {
     })
 }
 
-/// Writes two bytes of a TCP header and mends its checksum (RFC 1624).
-fn replace_word(tcp: &mut [u8], at: usize, value: u16) {
-    let word = |at: usize| u16::from_be_bytes([tcp[at], tcp[at + 1]]);
+/// Writes two bytes of a header and mends its checksum (RFC 1624).
+fn replace_word(header: &mut [u8], at: usize, value: u16, checksum_at: usize) {
+    let word = |at: usize| u16::from_be_bytes([header[at], header[at + 1]]);
     // At an odd offset, the two bytes count in the opposite halves of the sum.
     let align = |word: u16| if at.is_multiple_of(2) { word } else { word.swap_bytes() };
-    let mut sum = u32::from(!word(16)) + u32::from(!align(word(at))) + u32::from(align(value));
+    let mut sum = u32::from(!word(checksum_at)) + u32::from(!align(word(at))) + u32::from(align(value));
     while sum > 0xffff {
         sum = (sum & 0xffff) + (sum >> 16);
     }
-    tcp[at..at + 2].copy_from_slice(&value.to_be_bytes());
-    tcp[16..18].copy_from_slice(&(!(sum as u16)).to_be_bytes());
+    header[at..at + 2].copy_from_slice(&value.to_be_bytes());
+    header[checksum_at..checksum_at + 2].copy_from_slice(&(!(sum as u16)).to_be_bytes());
 }

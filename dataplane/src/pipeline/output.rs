@@ -2,7 +2,7 @@
 
 use std::{net::SocketAddr, ops::Range};
 
-use super::{SessionId, Verdict};
+use super::{Record, SessionId, Verdict};
 
 macro_rules! counted {
     ($(#[$meta:meta])* $name:ident { $($(#[$doc:meta])* $variant:ident = $label:literal,)* }) => {
@@ -31,6 +31,7 @@ counted! {
         ToSubnet = "to_subnet",
         ToPeerGateway = "to_peer_gateway",
         DnsAnswered = "dns_answered",
+        RouterAdvertised = "router_advertised",
         Buffered = "buffered",
         EndMarker = "end_marker",
         EchoAnswered = "echo_answered",
@@ -46,7 +47,6 @@ counted! {
         UnexpectedMessage = "unexpected_message",
         UnsupportedExtension = "unsupported_extension",
         UnknownTeid = "unknown_teid",
-        NotIpv4 = "not_ipv4",
         MalformedIp = "malformed_ip",
         SourceRouted = "source_routed",
         SpoofedSource = "spoofed_source",
@@ -56,6 +56,8 @@ counted! {
         SubnetForbidden = "subnet_forbidden",
         ClosedDestination = "closed_destination",
         UeToUe = "ue_to_ue",
+        DataOff = "data_off",
+        RateLimited = "rate_limited",
         TtlExpired = "ttl_expired",
         BufferFull = "buffer_full",
         BufferDiscarded = "buffer_discarded",
@@ -72,6 +74,7 @@ pub struct Output {
     datagrams: Vec<(SocketAddr, Range<usize>)>,
     packets: Vec<Range<usize>>,
     waiting: Vec<SessionId>,
+    records: Vec<Record>,
     outcomes: [u64; Outcome::ALL.len()],
     drops: [u64; DropReason::ALL.len()],
 }
@@ -92,6 +95,11 @@ impl Output {
         &self.waiting
     }
 
+    /// Usage records that have closed.
+    pub fn take_records(&mut self) -> Vec<Record> {
+        std::mem::take(&mut self.records)
+    }
+
     pub fn count(&self, outcome: Outcome) -> u64 {
         self.outcomes[outcome as usize]
     }
@@ -105,6 +113,7 @@ impl Output {
         self.datagrams.clear();
         self.packets.clear();
         self.waiting.clear();
+        self.records.clear();
         self.outcomes.fill(0);
         self.drops.fill(0);
     }
@@ -131,6 +140,10 @@ impl Output {
         self.bytes.extend_from_slice(packet);
         self.packets.push(start..self.bytes.len());
         &mut self.bytes[start..]
+    }
+
+    pub(super) fn close(&mut self, record: Record) {
+        self.records.push(record);
     }
 
     pub(super) fn report_waiting(&mut self, session: SessionId) {

@@ -2,14 +2,17 @@
 
 use std::{
     collections::{HashMap, HashSet},
-    net::Ipv4Addr,
+    net::IpAddr,
     sync::Arc,
 };
 
-use baton_gtpu::{Direction, Endpoint, SessionContainer, Teid};
+use baton_gtpu::{Direction, Endpoint, Teid};
 use baton_proto as wire;
 
-use super::Subnet;
+use ipnet::IpNet;
+
+pub use super::tunnel::Tunnel;
+use super::{Subnet, meter::Policy};
 
 /// Room for a session's serving, prepared and retiring paths to cross one gateway.
 const MAX_HOPS: usize = 64;
@@ -27,30 +30,35 @@ pub enum RuleError {
     BadTunnel,
     #[error("the session has more than {MAX_HOPS} hops on this gateway")]
     TooManyHops,
+    #[error("the session's policy has a mode that this gateway does not know")]
+    BadPolicy,
     #[error("TEID {0} is in use")]
     TeidInUse(Teid),
     #[error("address {0} is in use")]
-    AddressInUse(Ipv4Addr),
+    AddressInUse(IpNet),
 }
 
 #[derive(Debug)]
 pub struct Session {
     pub id: SessionId,
     pub hops: Vec<Hop>,
-    /// The UE's address, and the gateway to which other UEs' traffic for it goes.
-    pub referral: Option<(Ipv4Addr, Ipv4Addr)>,
+    /// The UE's addresses, and the gateway to which other UEs' traffic for them goes.
+    pub referral: Option<(Vec<IpNet>, IpAddr)>,
+    pub policy: Option<Policy>,
 }
 
 #[derive(Debug)]
 pub struct Hop {
-    /// Absent while a foreign anchor has not told it.
-    pub ipv4: Option<Ipv4Addr>,
+    /// Empty while a foreign anchor has not told them.
+    pub prefixes: Vec<IpNet>,
     pub uplink_teid: Option<Teid>,
     pub downlink_teid: Option<Teid>,
     pub upstream: Option<Upstream>,
     pub downstream: Option<Tunnel>,
     pub breakout: Option<wire::Breakout>,
     pub idle: bool,
+    pub first: bool,
+    pub last: bool,
 }
 
 #[derive(Debug)]
@@ -59,24 +67,11 @@ pub enum Upstream {
     DataNetwork(String),
 }
 
-#[derive(Clone, Copy, Debug)]
-pub struct Tunnel {
-    pub to: Endpoint,
-    pub framing: Framing,
-}
-
-#[derive(Clone, Copy, Debug)]
-pub enum Framing {
-    Transparent,
-    Eps,
-    FiveGs(SessionContainer),
-}
-
 #[derive(Default)]
 pub struct Rules {
     sessions: HashMap<SessionId, Arc<Session>>,
     tunnels: HashMap<Teid, (Arc<Session>, usize, Direction)>,
-    addresses: HashMap<Ipv4Addr, Arc<Session>>,
+    addresses: HashMap<IpNet, Arc<Session>>,
 }
 
 impl Rules {
@@ -88,13 +83,13 @@ impl Rules {
         self.tunnels.len()
     }
 
-    pub fn by_teid(&self, teid: Teid) -> Option<(&Session, &Hop, Direction)> {
-        let (session, hop, direction) = self.tunnels.get(&teid)?;
-        Some((session, &session.hops[*hop], *direction))
+    /// A session, the index of its hop, and the direction in which that receives on the TEID.
+    pub fn by_teid(&self, teid: Teid) -> Option<&(Arc<Session>, usize, Direction)> {
+        self.tunnels.get(&teid)
     }
 
-    pub fn by_address(&self, address: Ipv4Addr) -> Option<&Session> {
-        self.addresses.get(&address).map(Arc::as_ref)
+    pub fn by_address(&self, address: IpAddr) -> Option<&Arc<Session>> {
+        self.addresses.get(&lease(address))
     }
 
     /// Adds a session that is not here, whole or not at all.
@@ -132,8 +127,23 @@ impl Session {
             return Err(RuleError::TooManyHops);
         }
         let hops = session.hops.into_iter().map(Hop::parse).collect::<Result<_, _>>()?;
-        let referral = session.referral.map(|referral| Ok((ipv4(&referral.ipv4)?, ipv4(&referral.anchor)?)));
-        Ok(Self { id: session.id.into(), hops, referral: referral.transpose()? })
+        let referral =
+            session.referral.map(|referral| Ok((leases(&referral.prefixes)?, address(&referral.anchor)?)));
+        Ok(Self {
+            id: session.id.into(),
+            hops,
+            referral: referral.transpose()?,
+            policy: session.policy.map(Policy::parse).transpose()?,
+        })
+    }
+
+    /// Where router advertisements go and what they say, if they may be sent.
+    pub fn audience(&self) -> Option<(Endpoint, &[IpNet])> {
+        let hop = self.hops.iter().find(|hop| hop.first)?;
+        self.policy
+            .as_ref()
+            .is_none_or(Policy::allows_address_management)
+            .then_some((hop.downstream?.to, &hop.prefixes))
     }
 
     fn tunnels(&self) -> impl Iterator<Item = (Teid, usize, Direction)> {
@@ -144,13 +154,14 @@ impl Session {
     }
 
     /// The UE's addresses as networks see them here. A plain relay needs none to be unique.
-    fn addresses(&self) -> impl Iterator<Item = Ipv4Addr> {
+    fn addresses(&self) -> impl Iterator<Item = IpNet> {
         let meets_network = |hop: &&Hop| hop.breakout.is_some() || hop.data_network().is_some();
         self.hops
             .iter()
             .filter(meets_network)
-            .filter_map(|hop| hop.ipv4)
-            .chain(self.referral.map(|(address, _)| address))
+            .flat_map(|hop| &hop.prefixes)
+            .chain(self.referral.iter().flat_map(|(prefixes, _)| prefixes))
+            .copied()
     }
 }
 
@@ -158,7 +169,7 @@ impl Hop {
     fn parse(hop: wire::Hop) -> Result<Self, RuleError> {
         let teid = |teid| (teid != 0).then_some(Teid(teid));
         Ok(Self {
-            ipv4: optional_ipv4(&hop.ipv4)?,
+            prefixes: leases(&hop.prefixes)?,
             uplink_teid: teid(hop.uplink_teid),
             downlink_teid: teid(hop.downlink_teid),
             upstream: match hop.uplink {
@@ -169,6 +180,8 @@ impl Hop {
             downstream: hop.downstream.map(Tunnel::parse).transpose()?,
             breakout: hop.breakout,
             idle: hop.idle,
+            first: hop.first,
+            last: hop.last,
         })
     }
 
@@ -177,6 +190,10 @@ impl Hop {
             Some(Upstream::DataNetwork(name)) => Some(name),
             _ => None,
         }
+    }
+
+    pub fn owns(&self, address: IpAddr) -> bool {
+        self.prefixes.iter().any(|prefix| prefix.contains(&address))
     }
 
     pub fn is_anchor(&self) -> bool {
@@ -192,25 +209,20 @@ impl Hop {
     }
 }
 
-impl Tunnel {
-    fn parse(tunnel: wire::Tunnel) -> Result<Self, RuleError> {
-        let address = ipv4(&tunnel.address)?.into();
-        let framing = match (wire::Framing::try_from(tunnel.framing), tunnel.teid, tunnel.qfi) {
-            (Err(_), ..) | (_, 0, _) | (.., 64..) => return Err(RuleError::BadTunnel),
-            (Ok(wire::Framing::Transparent), ..) => Framing::Transparent,
-            (Ok(wire::Framing::Eps), ..) => Framing::Eps,
-            (Ok(wire::Framing::Framing5gs), _, qfi) => {
-                Framing::FiveGs(SessionContainer::new(Direction::Downlink, qfi as u8))
-            }
-        };
-        Ok(Self { to: Endpoint { address, teid: Teid(tunnel.teid) }, framing })
-    }
+/// The /32 or /64 that an address would be in, were it a UE's.
+fn lease(address: IpAddr) -> IpNet {
+    IpNet::new_assert(address, if address.is_ipv4() { 32 } else { 64 }).trunc()
 }
 
-pub(super) fn ipv4(bytes: &[u8]) -> Result<Ipv4Addr, RuleError> {
-    <[u8; 4]>::try_from(bytes).map(Ipv4Addr::from).map_err(|_| RuleError::BadAddress)
+fn leases(texts: &[String]) -> Result<Vec<IpNet>, RuleError> {
+    let parse = |text: &String| prefix(text).ok().filter(|prefix| *prefix == lease(prefix.addr()));
+    texts.iter().map(|text| parse(text).ok_or(RuleError::BadAddress)).collect()
 }
 
-pub(super) fn optional_ipv4(bytes: &[u8]) -> Result<Option<Ipv4Addr>, RuleError> {
-    (!bytes.is_empty()).then(|| ipv4(bytes)).transpose()
+pub(super) fn address(bytes: &[u8]) -> Result<IpAddr, RuleError> {
+    wire::decode_address(bytes).ok_or(RuleError::BadAddress)
+}
+
+pub(super) fn prefix(text: &str) -> Result<IpNet, RuleError> {
+    text.parse().map(|prefix: IpNet| prefix.trunc()).map_err(|_| RuleError::BadPrefix)
 }

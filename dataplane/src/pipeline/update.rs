@@ -2,17 +2,17 @@
 
 use std::sync::Arc;
 
-use baton_gtpu::{Extensions, Header, Kind, Message, Teid};
+use baton_gtpu::{Kind, Message};
 use baton_proto as wire;
 
 use super::{
-    Config, DropReason, Outcome, Output, Pipeline, RuleError, SessionId, buffer::Origin, forward::send,
-    rules::Session,
+    Config, DropReason, Outcome, Output, Pipeline, RuleError, SessionId, buffer::Origin, meter::Class,
+    rules::Session, tunnel::bare,
 };
 
 impl Pipeline {
     pub fn configure(&mut self, config: Config) {
-        self.config = Some(config);
+        self.config = Some(config.into());
     }
 
     /// Applies an update's sessions; its `config` goes through [`Self::configure`].
@@ -27,6 +27,7 @@ impl Pipeline {
         gone.retain(|id| self.rules.remove(id).is_some());
         for id in gone {
             self.replay(&id, false, out);
+            self.meters.remove(&id, self.now, out);
         }
 
         let mut refusals = Vec::new();
@@ -34,8 +35,14 @@ impl Pipeline {
             let id = SessionId::from(session.id.as_str());
             let new = Session::parse(session).map(Arc::new);
             match (new.and_then(|new| self.rules.insert(new.clone()).map(|()| new)), old) {
-                (Ok(new), Some(old)) => self.mark_ends(&old, &new, out),
-                (Ok(_), None) => {}
+                (Ok(new), old) => {
+                    self.meters.follow(&new, self.now, out);
+                    old.iter().for_each(|old| self.mark_ends(old, &new, out));
+                    // A phone that was out of reach, or that data off kept from hearing, may lack its prefix.
+                    if old.is_none_or(|old| old.audience() != new.audience()) {
+                        self.advertise_unasked(&new, out);
+                    }
+                }
                 (Err(error), old) => {
                     refusals.push((id.clone(), error));
                     // This fails only if the operator has given its TEIDs or address away.
@@ -56,8 +63,7 @@ impl Pipeline {
                 && !after.idle
                 && after.downstream.map(|tunnel| tunnel.to) != Some(left.to)
             {
-                let header = Header::new(Kind::END_MARKER, Teid(0));
-                let sent = send(left, header, Extensions::default(), None, &self.limits, out);
+                let sent = left.send(&bare(Kind::END_MARKER, &[]), None, Class::Core, &self.limits, out);
                 out.record(sent.map(|()| Outcome::EndMarker));
             }
         }

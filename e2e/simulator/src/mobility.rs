@@ -53,14 +53,13 @@ impl Mobility {
         self.until(ue, "settled", is_settled).await
     }
 
-    /// The first half of a prepared handover.
+    /// The first half of a prepared handover. A session that will not move gets no target.
     pub async fn prepare(&self, ue: &str, station: &str) -> Result<UserEquipment> {
         self.edit_attachment(ue, json!({"target": station})).await?;
         let ready = |path: &Path| path.base_station.0 == station && path.downlink.is_some();
         self.until(ue, "prepared", |ue| {
             let mut sessions = ue.status.iter().flat_map(|status| &status.sessions);
-            ue.is_programmed()
-                && sessions.all(|s| s.target.as_ref().is_some_and(|target| ready(&target.path)))
+            ue.is_programmed() && sessions.all(|s| s.target.as_ref().is_none_or(|target| ready(&target.path)))
         })
         .await
     }
@@ -82,7 +81,10 @@ impl Mobility {
 pub fn is_settled(ue: &UserEquipment) -> bool {
     let (Some(attachment), Some(status)) = (&ue.spec.attachment, &ue.status) else { return false };
     let connected = attachment.state == State::Connected;
+    let has_followed = |path: &Path| !connected || path.base_station == attachment.base_station;
     ue.is_programmed()
+        && !status.sessions.is_empty()
+        && status.sessions.iter().all(|session| has_followed(&session.serving))
         && attachment.tunnels.len() == if connected { status.sessions.len() } else { 0 }
         && status.sessions.iter().all(|session| session.serving.downlink.is_some() == connected)
 }

@@ -72,6 +72,11 @@ impl Netns {
         batch(&["-netns", &self.0], commands)
     }
 
+    /// The same, in the version of IP that an address has.
+    pub fn ip_for(&self, address: IpAddr, commands: &str) -> Result<()> {
+        batch(&[if address.is_ipv4() { "-4" } else { "-6" }, "-netns", &self.0], commands)
+    }
+
     /// Moves the calling thread here.
     pub fn enter(&self) -> Result<()> {
         let entered = File::open(self.path()).and_then(|file| Ok(setns(file, CloneFlags::CLONE_NEWNET)?));

@@ -84,6 +84,7 @@ fn kubelet() -> serde_json::Value {
         // Only the API server can reach it.
         "authentication": {"anonymous": {"enabled": true}, "webhook": {"enabled": false}},
         "authorization": {"mode": "AlwaysAllow"},
+        "allowedUnsafeSysctls": ["net.ipv6.conf.all.forwarding"],
         "cgroupDriver": "cgroupfs",
         "clusterDNS": [CORE],
         "clusterDomain": "cluster.local",

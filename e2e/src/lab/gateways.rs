@@ -2,7 +2,7 @@
 
 use std::{
     collections::{BTreeMap, BTreeSet},
-    net::Ipv4Addr,
+    net::{IpAddr, Ipv4Addr},
     process::Command,
     sync::Arc,
 };
@@ -15,6 +15,7 @@ use kube::ResourceExt;
 use super::{INTERNET, grpc_port};
 use crate::{
     Netns,
+    network::{route_through, set, twin},
     process::Process,
     program,
     rig::{CORE, Rig},
@@ -31,18 +32,19 @@ pub struct Gateways {
     rig: Arc<Rig>,
     domains: Vec<String>,
     flags: Vec<String>,
+    ipv6_transport: bool,
     /// A gateway keeps its address, and its namespace, for the life of the lab.
     known: Vec<String>,
     wired: BTreeSet<String>,
     at_the_office: u8,
     pub(super) running: BTreeMap<String, Process>,
-    routes: BTreeMap<String, Ipv4Addr>,
+    routes: BTreeMap<String, IpAddr>,
 }
 
 impl Gateways {
-    pub(super) fn new(rig: Arc<Rig>, domains: Vec<String>, flags: Vec<String>) -> Self {
+    pub(super) fn new(rig: Arc<Rig>, domains: Vec<String>, flags: Vec<String>, ipv6_transport: bool) -> Self {
         let (known, wired, running, routes) = (FIRST.map(Into::into).into(), [].into(), [].into(), [].into());
-        Self { rig, domains, flags, known, wired, at_the_office: 0, running, routes }
+        Self { rig, domains, flags, ipv6_transport, known, wired, at_the_office: 0, running, routes }
     }
 
     pub(super) fn reconcile(&mut self) -> Result<()> {
@@ -63,7 +65,11 @@ impl Gateways {
             }
             for pool in self.rig.list::<DataNetwork>(domain)?.iter().flat_map(|n| &n.spec.address_pools) {
                 let octet = self.octet(&GatewayName::new(&pool.pool, 0).0)?;
-                routes.entry(pool.cidr.to_string()).or_insert(Ipv4Addr::new(203, 0, 113, octet));
+                let via = IpAddr::from([203, 0, 113, octet]);
+                routes.extend(
+                    if pool.cidr.0.addr().is_ipv4() { Some(via) } else { twin(via) }
+                        .map(|via| (pool.cidr.to_string(), via)),
+                );
             }
         }
         for (_, mut process) in self.running.extract_if(.., |name, _| !wanted.contains(name)) {
@@ -84,6 +90,7 @@ impl Gateways {
         let credentials = self.rig.store(name, secret)?;
         if self.running.get_mut(name).is_none_or(|process| process.exit().is_some()) {
             let (host, address) = self.wire(name)?;
+            let address = twin(address.into()).filter(|_| self.ipv6_transport).unwrap_or(address.into());
             let mut command = gateway_command(&host, &credentials, domain)?;
             command.arg(format!("--bind-address={address}")).args(&self.flags);
             self.running.insert(name.to_owned(), Process::start(command, &self.rig.log(name))?);
@@ -98,7 +105,11 @@ impl Gateways {
             let (network, host) = (&rig.network, rig.network.add_host(name)?);
             network.plug(&host, "transport", &[&format!("198.18.0.{octet}/24")])?;
             network.plug(&host, "internet", &[&format!("203.0.113.{octet}/24")])?;
-            host.ip(&format!("route add default via {INTERNET}"))?;
+            route_through(&host, INTERNET)?;
+            // Where it can, the gateway turns IPv6 forwarding on itself.
+            if set(&host, "ipv6/conf/lo/force_forwarding", "0").is_err() {
+                let _ = set(&host, "ipv6/conf/all/forwarding", "1");
+            }
             if name.starts_with("office") {
                 ensure!(self.at_the_office < MAX_OFFICE_GATEWAYS, "the lab's office has no room for {name}");
                 self.at_the_office += 1;

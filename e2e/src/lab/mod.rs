@@ -17,6 +17,7 @@ use anyhow::Result;
 use gateways::Gateways;
 
 use crate::{
+    network::route_through,
     process::Process,
     program,
     rig::{Place, Rig},
@@ -40,12 +41,20 @@ pub struct Options<'a> {
     pub operator_flags: &'a [&'a str],
     pub gateway_flags: &'a [&'a str],
     pub simulator_flags: &'a [&'a str],
+    /// Gateways take GTP-U on their IPv6 addresses.
+    pub ipv6_transport: bool,
 }
 
 impl Options<'_> {
     /// The default, for constants.
-    pub const STANDARD: Self =
-        Self { stations: &[], domains: &[], operator_flags: &[], gateway_flags: &[], simulator_flags: &[] };
+    pub const STANDARD: Self = Self {
+        stations: &[],
+        domains: &[],
+        operator_flags: &[],
+        gateway_flags: &[],
+        simulator_flags: &[],
+        ipv6_transport: false,
+    };
 }
 
 /// Everything stops and is removed when this is dropped.
@@ -84,8 +93,12 @@ impl Lab {
         simulator.args(stations.iter().map(|name| format!("--station={name}={}", rig.host(name).0)));
         let simulator = Process::start(simulator, &rig.log("simulator"))?;
 
-        let gateways =
-            Arc::new(Mutex::new(Gateways::new(rig.clone(), domains, owned(options.gateway_flags))));
+        let gateways = Arc::new(Mutex::new(Gateways::new(
+            rig.clone(),
+            domains,
+            owned(options.gateway_flags),
+            options.ipv6_transport,
+        )));
         let (shared, (stop, stopped)) = (gateways.clone(), mpsc::channel());
         let kubelet = std::thread::spawn(move || {
             while stopped.recv_timeout(KUBELET_PERIOD) == Err(RecvTimeoutError::Timeout) {
@@ -131,7 +144,8 @@ fn grpc_port(domain: usize) -> usize {
 
 fn start_operator(rig: &Rig, index: usize, domain: &str, flags: &[String]) -> Result<Process> {
     let mut command = rig.command(program("baton-operator")?);
-    command.args(["--namespace", domain, "--cluster-cidrs=198.18.0.0/24"]).args(flags);
+    command.args(["--namespace", domain, "--cluster-cidrs=198.18.0.0/24,fd00:18::/64"]).args(flags);
+    command.arg("--usage-file").arg(rig.log(&format!("usage-{domain}")));
     command.arg(format!("--grpc-listen=0.0.0.0:{}", grpc_port(index)));
     command.arg(format!("--http-listen=0.0.0.0:{}", 9090 + index));
     Process::start(command, &rig.log(&format!("operator-{domain}")))
@@ -148,6 +162,6 @@ fn wire(rig: &Rig, stations: &[&str]) -> Result<()> {
     }
     add("spare", "transport", &["198.18.0.98/24", "198.18.0.99/24"])?;
     add("internet", "internet", &["203.0.113.10/24", "203.0.113.53/24"])?;
-    add("engineering", "engineering", &["192.0.2.10/25"])?.ip("route add default via 192.0.2.1")?;
-    add("finance", "finance", &["192.0.2.140/25"])?.ip("route add default via 192.0.2.129")
+    route_through(&add("engineering", "engineering", &["192.0.2.10/25"])?, [192, 0, 2, 1].into())?;
+    route_through(&add("finance", "finance", &["192.0.2.140/25"])?, [192, 0, 2, 129].into())
 }

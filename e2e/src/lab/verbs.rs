@@ -13,7 +13,7 @@ use nix::sys::signal::Signal;
 use serde_json::Value;
 
 use super::*;
-use crate::{Netns, PATIENCE, eventually, traffic::Conversation, web};
+use crate::{Netns, PATIENCE, eventually, network::twin, traffic::Conversation, web};
 
 impl Lab {
     pub fn host(&self, name: &str) -> Netns {
@@ -22,11 +22,10 @@ impl Lab {
 
     /// The host that holds a server's address.
     pub fn host_of(&self, server: IpAddr) -> Netns {
-        self.host(match server {
-            ENGINEERING => "engineering",
-            FINANCE => "finance",
-            _ => "internet",
-        })
+        let offices = [(ENGINEERING, "engineering"), (FINANCE, "finance")];
+        let office =
+            offices.into_iter().find(|(address, _)| *address == server || twin(*address) == Some(server));
+        self.host(office.map_or("internet", |(_, host)| host))
     }
 
     pub fn apply(&self, manifests: &str) -> Result<()> {
@@ -157,6 +156,14 @@ impl Lab {
     /// Waits until a gateway has counted a drop for this reason.
     pub fn dropped(&self, gateway: &str, reason: &str) -> Result<u64> {
         self.until_metric(gateway, &format!("drops_total{{reason=\"{reason}\"}}"), |count| count > 0)
+    }
+
+    /// The usage records that the operator of `default` has written, each once.
+    pub fn usage(&self) -> Result<Vec<Value>> {
+        let (text, mut seen) =
+            (std::fs::read_to_string(self.rig.log("usage-default"))?, std::collections::HashSet::new());
+        let records = text.lines().map(serde_json::from_str::<Value>).collect::<Result<Vec<_>, _>>()?;
+        Ok(records.into_iter().filter(|record| seen.insert(record["id"].clone())).collect())
     }
 
     pub fn signal(&self, gateway: &str, signal: Signal) -> Result<()> {

@@ -4,13 +4,17 @@ mod access;
 mod attach;
 mod bad_input;
 mod control;
+mod data_off;
 mod domains;
 mod foreign_core;
 mod handover;
+mod interworking;
+mod ipv6;
 mod offices;
 mod paths;
 mod policies;
 mod sleep;
+mod usage;
 mod validation;
 mod wire;
 
@@ -49,7 +53,7 @@ fn exercise(lab: &Lab, phone: &str, server: IpAddr) -> Result<String> {
 
 /// Sends one datagram that is expected to be dropped.
 fn knock(lab: &Lab, from: &str, to: IpAddr) -> Result<()> {
-    traffic::udp_socket(&lab.host(from), ([0; 4], 0))?.send_to(b"knock", (to, 9))?;
+    traffic::udp_socket(&lab.host(from), traffic::any_address(to))?.send_to(b"knock", (to, 9))?;
     Ok(())
 }
 

@@ -6,22 +6,22 @@ use super::*;
 
 /// Object, patch, field, message.
 const CASES: &str = r#"
-basestation/enb-east | {"address":"198.18.0.300"} | spec.address | IPv4 address
-basestation/enb-east | {"address":"198.18.0.011"} | spec.address | IPv4 address
-basestation/enb-east | {"address":"0.0.0.0"} | spec.address | IPv4 address
-basestation/enb-east | {"address":"224.0.0.1"} | spec.address | IPv4 address
-basestation/enb-east | {"address":"2001:db8::1"} | spec.address | IPv4 address
+basestation/enb-east | {"address":"198.18.0.300"} | spec.address | IP address
+basestation/enb-east | {"address":"198.18.0.011"} | spec.address | IP address
+basestation/enb-east | {"address":"0.0.0.0"} | spec.address | IP address
+basestation/enb-east | {"address":"224.0.0.1"} | spec.address | IP address
+basestation/enb-east | {"address":"ff02::1"} | spec.address | IP address
 basestation/enb-east | {"address":null} | spec | either address or host
 basestation/enb-east | {"host":"enb.example.net"} | spec | either address or host
 basestation/enb-east | {"trackingArea":-1} | spec.trackingArea | greater than
 basestation/enb-east | {"system":"3G"} | spec.system | "EPS", "5GS"
-datanetwork/internet | {"addressPools":[{"pool":"east","cidr":"100.64.0.0"}]} | spec.addressPools[0].cidr | IPv4 prefix
-datanetwork/internet | {"addressPools":[{"pool":"east","cidr":"100.64.0.0/33"}]} | spec.addressPools[0].cidr | IPv4 prefix
+datanetwork/internet | {"addressPools":[{"pool":"east","cidr":"100.64.0.0"}]} | spec.addressPools[0].cidr | IP prefix
+datanetwork/internet | {"addressPools":[{"pool":"east","cidr":"100.64.0.0/33"}]} | spec.addressPools[0].cidr | IP prefix
 datanetwork/internet | {"addressPools":[{"pool":"east","cidr":"100.64.0.1/16"}]} | spec.addressPools[0].cidr | host bits
 datanetwork/internet | {"addressPools":[{"pool":"east","cidr":"0.0.0.0/0"}]} | spec.addressPools[0].cidr | /8 or smaller
-datanetwork/internet | {"dnsServers":["resolver"]} | spec.dnsServers[0] | IPv4 address
+datanetwork/internet | {"dnsServers":["resolver"]} | spec.dnsServers[0] | IP address
 datanetwork/internet | {"continuity":"SplitUplink"} | spec | needs routed egress
-subnet/finance | {"cidrs":["192.0.2.128/25 "]} | spec.cidrs[0] | IPv4 prefix
+subnet/finance | {"cidrs":["192.0.2.128/25 "]} | spec.cidrs[0] | IP prefix
 subnet/finance | {"cidrs":[]} | spec.cidrs | at least 1
 subnet/finance | {"access":[{}]} | spec.access[0] | say who is admitted
 subnet/finance | {"access":[{"selector":{"matchExpressions":[{"key":"a","operator":"In"}]}}]} | matchExpressions[0] | need values
@@ -33,6 +33,13 @@ subnet/finance | {"access":[{"ues":["a"],"schedule":{"timeZone":"UTC","windows":
 subnet/finance | {"access":[{"ues":["a"],"schedule":{"timeZone":"UTC","windows":[{"days":["Monday"],"from":"09:00","to":"17:00"}]}}]} | days[0] | "Mon"
 localnetwork/hq | {"access":[{"selector":{}}]} | spec | own cidrs or hosts
 ue/phone-1 | {"preferences":[{}]} | spec.preferences[0] | either localNetwork or subnet
+datanetwork/internet | {"addressPools":[{"pool":"east","cidr":"2001:db8::/96"}]} | spec.addressPools[0].cidr | /64 or larger
+datanetwork/internet | {"dataOff":{"exemptions":[{"name":"a","dscp":[64]}]}} | exemptions[0].dscp[0] | less than
+datanetwork/internet | {"dataOff":{"exemptions":[{"name":"a","dataNetwork":"ims"}]}} | spec.dataOff.exemptions | a UE's own
+ue/phone-1 | {"sessions":[{"name":"a","dataNetwork":"a","ipv4":"2001:db8::1"}]} | spec.sessions[0].ipv4 | IPv4 address
+ue/phone-1 | {"sessions":[{"name":"a","dataNetwork":"a","type":"IPv6","ipv4":"100.64.0.9"}]} | spec.sessions[0] | has no ipv4
+ue/phone-1 | {"sessions":[{"name":"a","dataNetwork":"a","maxBitRate":{"uplink":10}}]} | maxBitRate.uplink | greater than
+ue/phone-1 | {"attachment":{"foreignAnchors":[{"session":"a","ipv6":"2001:db8::/48"}]}} | foreignAnchors[0].ipv6 | /64
 gatewaypool/east | {"replicas":-1} | spec.replicas | greater than
 gatewaypool/east | {"links":[{"pool":"west","cost":0}]} | spec.links[0].cost | greater than
 gatewaypool/east | {"network":{"mode":"External"},"placement":{}} | spec | has no pods
@@ -40,7 +47,7 @@ gatewaypool/east | {"network":{"mode":"Host","attachments":[{"name":"n3","interf
 ue/phone-1 | {"imsi":"00101-0001"} | spec.imsi | 6 to 15 digits
 ue/phone-1 | {"imsi":"0010100000000011"} | spec.imsi | 6 to 15 digits
 ue/phone-1 | {"imsi":1010000000001} | spec.imsi | string
-ue/phone-1 | {"sessions":[{"name":"a","dataNetwork":"a","ipv4":"100.64.0"}]} | spec.sessions[0].ipv4 | IPv4 address
+ue/phone-1 | {"sessions":[{"name":"a","dataNetwork":"a","ipv4":"100.64.0"}]} | spec.sessions[0].ipv4 | IP address
 ue/phone-1 | {"sessions":[{"name":"a","dataNetwork":"a"},{"name":"a","dataNetwork":"b"}]} | spec.sessions[1] | Duplicate
 ue/phone-1 | {"attachment":{"tunnels":[{"session":"a","baseStation":"a","teid":0}]}} | tunnels[0].teid | greater than
 ue/phone-1 | {"attachment":{"tunnels":[{"session":"a","baseStation":"a","teid":4294967296}]}} | tunnels[0].teid | less than

@@ -1,6 +1,7 @@
 //! One control domain's whole state, with no I/O: inputs go in, and updates and status writes come out.
 
 mod agenda;
+mod flip;
 #[cfg(test)]
 mod tests;
 
@@ -12,6 +13,7 @@ use std::{
 use agenda::Agenda;
 use baton_crds::*;
 use baton_proto::{self as wire, report};
+pub use flip::Flip;
 use ipnet::IpNet;
 use jiff::{SignedDuration, Timestamp};
 use rand::rngs::StdRng;
@@ -51,6 +53,7 @@ pub enum Input {
 pub struct Effects {
     pub updates: Vec<(GatewayName, Vec<wire::Update>)>,
     pub writes: Vec<StatusWrite>,
+    pub flips: Vec<Flip>,
     pub plans: u64,
 }
 
@@ -66,6 +69,7 @@ pub struct Domain {
     ledger: Ledger,
     outboxes: Outboxes,
     agenda: Agenda,
+    flips: Vec<Flip>,
     /// Every stored UE has been planned once, so a snapshot leaves nobody out.
     serving: bool,
 }
@@ -73,6 +77,7 @@ pub struct Domain {
 struct Record {
     uid: Option<String>,
     state: UeState,
+    data_off: bool,
     /// Where its rules are.
     placed: BTreeSet<(SessionId, GatewayName)>,
 }
@@ -91,6 +96,7 @@ impl Domain {
             ledger: Ledger::new(timing.rest, random),
             outboxes: Outboxes::default(),
             agenda: Agenda::default(),
+            flips: Vec::new(),
             serving: false,
         }
     }
@@ -148,7 +154,7 @@ impl Domain {
                     self.agenda.add(Name(ue.to_owned()));
                 }
             }
-            report::Kind::Hello(_) => {}
+            report::Kind::Hello(_) | report::Kind::Usage(_) => {}
         }
     }
 
@@ -167,11 +173,19 @@ impl Domain {
             self.agenda.set_timer(&name, None);
         }
         if let Some(stored) = stored {
-            self.records.entry(name.clone()).or_insert_with(|| Record {
+            let record = self.records.entry(name.clone()).or_insert_with(|| Record {
+                data_off: stored
+                    .object
+                    .status
+                    .as_ref()
+                    .map_or(stored.object.spec.data_off, |status| status.data_off),
                 uid: stored.object.metadata.uid.clone(),
                 state: UeState::adopt(&name, &stored.object, &mut self.ledger, now),
                 placed: BTreeSet::new(),
             });
+            if std::mem::replace(&mut record.data_off, stored.object.spec.data_off) != record.data_off {
+                self.flips.push(Flip::new(&stored.object, now));
+            }
         }
         let rivals =
             self.ledger.identities.update(&name, stored.map(|stored| (&*stored.object, stored.seniority)));
@@ -180,7 +194,7 @@ impl Domain {
 
     /// Does a bounded amount of the work that is due.
     pub fn work(&mut self, now: Timestamp) -> Effects {
-        let mut effects = Effects::default();
+        let mut effects = Effects { flips: std::mem::take(&mut self.flips), ..Effects::default() };
         if !self.has_everything() {
             return effects;
         }
@@ -222,7 +236,7 @@ impl Domain {
         self.surroundings
             .gateways
             .retain(|name, _| topology.gateway(name).is_some() || outboxes.0.contains_key(name));
-        for (gateway, config) in topology.configs(&self.surroundings) {
+        for (gateway, config) in topology.configs(&self.surroundings, self.timing.usage_period) {
             outboxes.of(gateway).set_config(config);
         }
         self.ues.iter().for_each(|(name, _)| self.agenda.add_to_sweep(name.clone()));

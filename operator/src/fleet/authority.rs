@@ -55,8 +55,7 @@ impl Authority {
             self.sign(baton_proto::OPERATOR_NAME, ExtendedKeyUsagePurpose::ServerAuth, &key, now)?;
         let mut roots = RootCertStore::empty();
         roots.add(CertificateDer::from_pem_slice(self.certificate.as_bytes())?)?;
-        #[expect(deprecated, reason = "the other provider would add a C build, and kube uses this one")]
-        let provider = Arc::new(rustls::crypto::ring::default_provider());
+        let provider = crypto();
         let verifier = WebPkiClientVerifier::builder_with_provider(roots.into(), provider.clone()).build()?;
         let mut config = ServerConfig::builder_with_provider(provider)
             .with_safe_default_protocol_versions()?
@@ -91,6 +90,11 @@ impl Authority {
         parameters.not_after = OffsetDateTime::from_unix_timestamp((now + self.lifetime).as_second())?;
         Ok(parameters.signed_by(key, &self.issuer)?)
     }
+}
+
+#[expect(deprecated, reason = "the other provider would add a C build, and kube uses this one")]
+pub fn crypto() -> Arc<rustls::crypto::CryptoProvider> {
+    Arc::new(rustls::crypto::ring::default_provider())
 }
 
 fn named(name: &str) -> CertificateParams {

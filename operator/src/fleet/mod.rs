@@ -9,7 +9,7 @@ use std::{collections::BTreeMap, sync::Arc, time::Duration};
 
 use anyhow::Result;
 use authority::Authority;
-pub use authority::Certificate;
+pub use authority::{Certificate, crypto};
 use baton_crds::{GatewayName, GatewayPool, Name};
 use futures::{FutureExt, StreamExt};
 use jiff::{SignedDuration, Timestamp};

@@ -76,7 +76,11 @@ impl PodSettings {
             ],
         });
         let apart = json!({"labelSelector": {"matchLabels": metadata.labels}, "topologyKey": "kubernetes.io/hostname"});
+        let forwarding = network
+            .ipv6_forwarding
+            .then(|| json!({"sysctls": [{"name": "net.ipv6.conf.all.forwarding", "value": "1"}]}));
         let spec = json!({
+            "securityContext": forwarding,
             "containers": [container],
             "volumes": [
                 {"name": "credentials", "secret": {"secretName": secret_name(&member.name), "defaultMode": 0o400}},

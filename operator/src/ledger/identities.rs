@@ -2,7 +2,7 @@
 
 use std::{
     collections::{BTreeSet, HashMap},
-    net::{IpAddr, Ipv4Addr},
+    net::IpAddr,
 };
 
 use baton_crds::{Imsi, Name, UserEquipment};
@@ -64,8 +64,8 @@ impl Identities {
         self.winner(&Key::Address(address))
     }
 
-    pub fn is_static(&self, address: Ipv4Addr) -> bool {
-        self.address_owner(address.into()).is_some()
+    pub fn is_static(&self, address: IpAddr) -> bool {
+        self.address_owner(address).is_some()
     }
 
     fn winner(&self, key: &Key) -> Option<&SessionId> {

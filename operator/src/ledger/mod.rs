@@ -9,13 +9,12 @@ mod tests;
 use std::{
     collections::{BTreeSet, HashMap},
     fmt,
-    net::Ipv4Addr,
 };
 
 use addresses::Addresses;
 use baton_crds::{GatewayName, Name, ResumeId, Teid};
 pub use identities::Identities;
-use ipnet::Ipv4Net;
+use ipnet::IpNet;
 use jiff::{SignedDuration, Timestamp};
 use leases::Leases;
 use rand::{RngExt, rngs::StdRng};
@@ -38,7 +37,7 @@ impl fmt::Display for SessionId {
 /// Everything that one session uses.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Claims {
-    pub addresses: BTreeSet<Ipv4Addr>,
+    pub addresses: BTreeSet<IpNet>,
     pub teids: BTreeSet<Teid>,
     pub gateways: BTreeSet<GatewayName>,
     pub local_networks: BTreeSet<Name>,
@@ -86,7 +85,7 @@ impl Ledger {
     }
 
     /// The session holds it until a [`Self::settle`] that leaves it out.
-    pub fn allocate_address(&mut self, session: &SessionId, range: Ipv4Net) -> Option<Ipv4Addr> {
+    pub fn allocate_address(&mut self, session: &SessionId, range: IpNet) -> Option<IpNet> {
         let address = self.addresses.next_free(range, |address| self.identities.is_static(address))?;
         self.addresses.hold(address, session);
         self.claims.entry(session.clone()).or_default().addresses.insert(address);
@@ -94,7 +93,7 @@ impl Ledger {
     }
 
     /// Another session that holds an address, or that held it and whose rest is not over.
-    pub fn rival_for(&self, address: Ipv4Addr, session: &SessionId) -> Option<&SessionId> {
+    pub fn rival_for(&self, address: IpNet, session: &SessionId) -> Option<&SessionId> {
         self.addresses.leases.holder(&address).filter(|holder| *holder != session)
     }
 

@@ -19,10 +19,15 @@ proptest! {
     /// The model maps each address to when it may be given out again.
     #[test]
     fn an_address_is_given_exactly_when_one_is_free_and_rested(
-        length in 27..=32u8, steps in vec((0..40u8, 0..4i64), 1..300),
+        ipv6: bool, host_bits in 0..=5u8, steps in vec((0..40u8, 0..4i64), 1..300),
     ) {
-        let range = Ipv4Net::new(Ipv4Addr::new(255, 255, 255, 255), length).unwrap().trunc();
-        let usable: Vec<_> = range.hosts().skip(usize::from(length < 31)).collect();
+        let (top, each) = if ipv6 { ([255; 16].into(), 64) } else { ([255; 4].into(), 32) };
+        let top: std::net::IpAddr = top;
+        let range = IpNet::new(top, each - host_bits).unwrap().trunc();
+        let mut usable: Vec<_> = range.subnets(each).unwrap().collect();
+        if !ipv6 && host_bits > 1 {
+            usable = usable[2..usable.len() - 1].into();
+        }
         let (mut ledger, mut now) = (ledger(0), Timestamp::UNIX_EPOCH);
         let (mut free_at, mut held) = (HashMap::new(), HashMap::new());
         for (n, seconds) in steps {
@@ -66,8 +71,8 @@ proptest! {
 #[test]
 fn a_rebuilt_ledger_goes_on_after_the_highest_address_in_use() {
     let (mut ledger, range) = (ledger(0), "10.0.0.0/24".parse().unwrap());
-    let claims = Claims { addresses: [Ipv4Addr::new(10, 0, 0, 7)].into(), ..Claims::default() };
+    let claims = Claims { addresses: ["10.0.0.7/32".parse().unwrap()].into(), ..Claims::default() };
     ledger.settle(&session(0), claims.clone(), Timestamp::UNIX_EPOCH);
     assert!(!ledger.admits(&session(1), &claims));
-    assert_eq!(ledger.allocate_address(&session(1), range), Some(Ipv4Addr::new(10, 0, 0, 8)));
+    assert_eq!(ledger.allocate_address(&session(1), range), "10.0.0.8/32".parse().ok());
 }

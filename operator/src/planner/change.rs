@@ -102,14 +102,19 @@ impl SessionState {
         self.setback = None;
         if let Some(mut old) = self.committed.take() {
             let moved = Location::from(&old.serving) != Location::from(&new.serving);
-            if let Some(released_ipv4) = old.serving.ipv4.filter(|_| old.serving.ipv4 != new.serving.ipv4) {
+            if old.serving.prefixes() != new.serving.prefixes() {
                 let procedure = if subject.ue.spec.sessions.len() == 1 {
                     Procedure::Reattach
                 } else {
                     Procedure::Reconnect
                 };
-                self.reactivation = Some(Reactivation { procedure, released_ipv4 })
-                    .filter(|_| !has_foreign_anchor(&new.serving));
+                self.transferability = None;
+                self.reactivation = Some(Reactivation {
+                    procedure,
+                    released_ipv4: old.serving.ipv4,
+                    released_ipv6: old.serving.ipv6,
+                })
+                .filter(|_| !has_foreign_anchor(&new.serving));
             } else if moved {
                 self.reactivation = None;
             }
@@ -136,7 +141,7 @@ impl SessionState {
             .is_some_and(|status| status.serving == *serving && status.target == *target);
         self.retiring.retain_mut(|(layout, until)| {
             if published && until.is_none() {
-                let released = layout.serving.ipv4 != serving.ipv4;
+                let released = layout.serving.prefixes() != serving.prefixes();
                 *until = Some(if released { world.now } else { world.now + world.timing.grace });
             }
             if let Some(target) =

@@ -1,9 +1,8 @@
 //! The path that a session should have at a location. It is worked out afresh each time; the paths
 //! that the session has only lend their gateways, address and TEIDs.
 
-use std::net::IpAddr;
-
 use baton_crds::*;
+use ipnet::IpNet;
 
 use super::{
     Subject, World,
@@ -14,7 +13,7 @@ use super::{
 use crate::{
     ledger::Ledger,
     problem::Problem,
-    topology::{Location, Network},
+    topology::{Family, Location, Network},
 };
 
 pub struct Choice<'a> {
@@ -55,6 +54,15 @@ impl<'a> Choice<'a> {
                 .or_else(|_| self.first_feasible(location, false, ledger))?,
             _ => self.first_feasible(location, false, ledger)?,
         };
+        let mut ends =
+            path.hops.iter().map(|hop| hop.address).chain(path.foreign_uplink.map(|end| end.address));
+        if let Some(other) = ends.find(|end| end.0.is_ipv4() != address.0.is_ipv4()) {
+            let message = format!(
+                "BaseStation {} has the address {address}, and cannot share a path with {other}",
+                location.station
+            );
+            return Err(Problem::new(Reason::NoPath, message));
+        }
         Ok(Path {
             base_station: location.station.clone(),
             cell: location.cell,
@@ -62,7 +70,7 @@ impl<'a> Choice<'a> {
                 .tunnel(&spec.name, location.station)
                 .filter(|_| !idle)
                 .map(|t| Endpoint { address, teid: t.teid }),
-            qfi: (station.object.spec.system == System::FiveGs).then_some(spec.qfi),
+            qfi: (station.object.spec.system == System::FiveGs).then_some(spec.qfi.unwrap_or(1)),
             idle,
             ..path
         })
@@ -126,32 +134,24 @@ impl<'a> Choice<'a> {
     /// Gives a route its address and TEIDs.
     fn realise(&mut self, route: Route, ledger: &mut Ledger) -> Result<Path, Problem> {
         let (id, foreign) = (self.subject.id, self.foreign());
-        let ipv4 = match foreign {
-            Some(foreign) => foreign.ipv4,
-            None => Some(route.address.map_or_else(|| self.allocate(&route, ledger), Ok)?),
+        let prefixes = match foreign {
+            Some(foreign) => Path { ipv4: foreign.ipv4, ipv6: foreign.ipv6, ..Path::default() }.prefixes(),
+            None => {
+                let held =
+                    |family| route.prefixes.iter().copied().find(|prefix| Family::of(prefix) == family);
+                let lease = |family: &Family| {
+                    held(*family).map_or_else(|| self.allocate(&route, *family, ledger), Ok)
+                };
+                Family::needed(self.subject.spec).iter().map(lease).collect::<Result<_, _>>()?
+            }
         };
-        if let Some(Address(IpAddr::V4(address))) = ipv4
-            && let Some(rival) = ledger.rival_for(address, id)
-        {
-            let message =
-                format!("{address} is in use by UserEquipment {}, or resting after that use", rival.ue);
-            return Err(Problem::new(Reason::DuplicateAddress, message));
-        }
-
-        if let Some(Address(address)) = ipv4.filter(|_| foreign.is_some())
-            && self.world.topology.uses(address, route.gateways.iter().map(GatewayName::pool))
-        {
-            let message = format!(
-                "the foreign anchor gave {address}, which is a gateway's, a base station's or a subnet's"
-            );
-            return Err(Problem::new(Reason::DuplicateAddress, message));
-        }
+        prefixes.iter().try_for_each(|prefix| self.check_free(*prefix, &route, ledger))?;
 
         let in_common = |path: &&&Path| {
             let pairs = path.hops.iter().rev().zip(route.gateways.iter().rev());
             pairs.take_while(|(hop, gateway)| hop.gateway == **gateway).count()
         };
-        let lenders = self.known.iter().rev().filter(|path| foreign.is_some() || path.ipv4 == ipv4);
+        let lenders = self.known.iter().rev().filter(|path| foreign.is_some() || path.prefixes() == prefixes);
         let shared = lenders
             .max_by_key(in_common)
             .map_or(&[][..], |path| &path.hops[path.hops.len() - in_common(&path)..]);
@@ -175,8 +175,10 @@ impl<'a> Choice<'a> {
             });
         }
         self.shortfalls.extend(route.shortfall);
+        let of = |family| prefixes.iter().copied().find(|prefix| Family::of(prefix) == family);
         Ok(Path {
-            ipv4,
+            ipv4: of(Family::IPv4).map(|prefix| Address(prefix.addr())),
+            ipv6: of(Family::IPv6).map(Cidr),
             serving_pool: route.serving_pool,
             uplink: uplink_of(&hops[0]),
             local_network: route.local_network,
@@ -187,15 +189,34 @@ impl<'a> Choice<'a> {
         })
     }
 
-    fn allocate(&self, route: &Route, ledger: &mut Ledger) -> Result<Address, Problem> {
+    fn allocate(&self, route: &Route, family: Family, ledger: &mut Ledger) -> Result<IpNet, Problem> {
         let pool = route.gateways.last().map_or("", GatewayName::pool);
-        let mut ranges = self.network.ranges.iter().filter(|(owner, _)| owner.0 == pool);
-        let address = ranges.find_map(|(_, range)| ledger.allocate_address(self.subject.id, *range));
-        address.map(|address| Address(address.into())).ok_or_else(|| {
+        let lease = self
+            .network
+            .ranges_of(pool, family)
+            .find_map(|range| ledger.allocate_address(self.subject.id, range));
+        lease.ok_or_else(|| {
             let network = &self.subject.spec.data_network;
-            let message = format!("DataNetwork {network} has no free address for GatewayPool {pool}");
+            let message =
+                format!("DataNetwork {network} has no free {family:?} address for GatewayPool {pool}");
             Problem::new(Reason::AddressPoolExhausted, message)
         })
+    }
+
+    fn check_free(&self, prefix: IpNet, route: &Route, ledger: &Ledger) -> Result<(), Problem> {
+        let (address, pools) = (prefix.addr(), route.gateways.iter().map(GatewayName::pool));
+        let message = match ledger.rival_for(prefix, self.subject.id) {
+            Some(rival) => {
+                format!("{address} is in use by UserEquipment {}, or resting after that use", rival.ue)
+            }
+            None if self.foreign().is_some() && self.world.topology.uses(prefix, pools) => {
+                format!(
+                    "the foreign anchor gave {address}, which is a gateway's, a base station's or a subnet's"
+                )
+            }
+            None => return Ok(()),
+        };
+        Err(Problem::new(Reason::DuplicateAddress, message))
     }
 
     fn address_of(&self, gateway: &GatewayName) -> Result<Address, Problem> {
@@ -229,6 +250,7 @@ fn handed_over(current: &Path, relay: &ForeignRelay) -> Path {
     hops[0].role = if has_foreign_anchor(current) { Role::Relay } else { Role::Anchor };
     Path {
         ipv4: current.ipv4,
+        ipv6: current.ipv6,
         base_station: current.base_station.clone(),
         uplink: uplink_of(&hops[0]),
         downlink: Some(relay.downlink),

@@ -9,23 +9,26 @@ mod chain;
 mod change;
 mod choice;
 mod layout;
+mod policy;
 mod route;
 mod rules;
 mod session;
 mod suspension;
+mod transfer;
+mod ue;
 
 use std::collections::BTreeMap;
 
 use baton_crds::*;
 use baton_proto as wire;
 use jiff::{SignedDuration, Timestamp};
-use session::{Progress, SessionState};
+use session::SessionState;
 use suspension::Suspension;
+pub use ue::plan;
 
 use crate::{
     ledger::{Ledger, SessionId},
     outbox::Outboxes,
-    problem::{Problem, conditions},
     topology::{Location, Topology},
 };
 
@@ -43,6 +46,9 @@ pub struct Timing {
     /// How long a suspended UE's resume ID is good for
     #[arg(long, env = "BATON_RESUME_LIFETIME", default_value = "24h", value_parser = crate::flags::duration)]
     pub resume_lifetime: SignedDuration,
+    /// How often usage records close
+    #[arg(long, env = "BATON_USAGE_PERIOD", default_value = "5m", value_parser = crate::flags::duration)]
+    pub usage_period: SignedDuration,
 }
 
 /// What a plan is made from, beside the UE.
@@ -84,7 +90,7 @@ struct Subject<'a> {
 
 impl<'a> Subject<'a> {
     fn location(self) -> Location<'a> {
-        Location { station: &self.attachment.base_station, cell: self.attachment.cell }
+        self.attachment.into()
     }
 }
 
@@ -92,7 +98,10 @@ impl UeState {
     /// Takes over what an earlier operator allocated, unless another UE has it.
     pub fn adopt(name: &Name, ue: &UserEquipment, ledger: &mut Ledger, now: Timestamp) -> Self {
         let Some(status) = &ue.status else { return Self::default() };
-        let mut sessions = BTreeMap::new();
+        let released = |session: &Released| {
+            (session.name.clone(), SessionState { released: Some(session.reason), ..SessionState::default() })
+        };
+        let mut sessions = BTreeMap::from_iter(status.released.iter().map(released));
         for stored in &status.sessions {
             let (id, state) =
                 (SessionId { ue: name.clone(), session: stored.name.clone() }, SessionState::from(stored));
@@ -116,87 +125,6 @@ impl UeState {
     /// A gateway has downlink waiting. It counts only if the UE is not connected.
     pub fn request_paging(&mut self) {
         self.paging = true;
-    }
-}
-
-pub fn plan(
-    name: &Name,
-    ue: &UserEquipment,
-    last: Option<&UserEquipmentStatus>,
-    state: &mut UeState,
-    ledger: &mut Ledger,
-    world: World,
-) -> Plan {
-    let (mut plan, mut status, mut problems, mut waiting) =
-        (Plan::default(), UserEquipmentStatus::default(), Vec::new(), false);
-    let rival = ledger.identities.imsi_owner(&ue.spec.imsi).filter(|owner| *owner != name);
-    problems.extend(rival.map(|owner| {
-        Problem::new(Reason::DuplicateImsi, format!("IMSI {} belongs to UserEquipment {owner}", ue.spec.imsi))
-    }));
-    let attachment = ue.spec.attachment.as_ref().filter(|_| problems.is_empty());
-
-    let refusal = state.suspension.follow(name, attachment, ledger, world).err();
-    plan.wake_at(state.suspension.expiry());
-
-    let listed = ue.spec.sessions.iter().map(|spec| (spec.name.clone(), Some(spec)));
-    let unlisted =
-        state.sessions.keys().filter(|name| ue.spec.sessions.iter().all(|spec| spec.name != **name));
-    for (session, spec) in listed.chain(unlisted.map(|name| (name.clone(), None))).collect::<Vec<_>>() {
-        let id = SessionId { ue: name.clone(), session };
-        let mut current = state.sessions.remove(&id.session).unwrap_or_default();
-        let usable =
-            spec.filter(|spec| check(&id, spec, ledger, world).map_err(|p| problems.push(p)).is_ok());
-        if let Some((spec, attachment)) = usable.zip(attachment) {
-            let subject = Subject { id: &id, ue, attachment, spec };
-            let step = current.advance(subject, refusal.as_ref(), ledger, world);
-            match step.progress {
-                Progress::Waiting => waiting = true,
-                Progress::Settled(found) => problems.extend(found),
-            }
-            plan.wake_at(step.look_again);
-            plan.rules.insert(id.clone(), step.rules);
-            status.sessions.extend(current.status(subject, world));
-        } else {
-            current = SessionState::default();
-        }
-        // What the API still shows stays taken: an operator that starts now would adopt it.
-        let claims = current.claims(ue.established(&id.session.0));
-        if spec.is_some() || claims != Default::default() {
-            state.sessions.insert(id.session.clone(), current);
-        }
-        ledger.settle(&id, claims, world.now);
-    }
-
-    if ue.spec.attachment.is_none() {
-        problems.push(Problem::new(Reason::Detached, "the UE has no attachment"));
-    }
-    status.conditions =
-        conditions(&problems, ue.metadata.generation, last.map(|last| &last.conditions), world.now);
-    // Gateways report once for each idle spell, and a wake that fails does not end the spell.
-    let asleep =
-        refusal.is_some() || attachment.is_some_and(|attachment| attachment.state != State::Connected);
-    let mut paths = state.sessions.values().filter_map(|session| session.committed.as_ref());
-    state.paging &= asleep || paths.any(|layout| layout.serving.idle);
-    status.paging = state.paging && asleep;
-    state.suspension.report(&mut status);
-    plan.status = (!waiting).then_some(status);
-    plan
-}
-
-/// What rules a session out wherever the UE is.
-fn check(id: &SessionId, spec: &Session, ledger: &Ledger, world: World) -> Result<(), Problem> {
-    if let Some(address) = spec.ipv4
-        && let Some(owner) = ledger.identities.address_owner(address.0).filter(|owner| *owner != id)
-    {
-        let message = format!(
-            "{address} is the static address of session {} of UserEquipment {}",
-            owner.session, owner.ue
-        );
-        return Err(Problem::new(Reason::DuplicateAddress, message));
-    }
-    match world.topology.data_networks.contains_key(&spec.data_network) {
-        true => Ok(()),
-        false => Err(Problem::not_found(Reason::DataNetworkNotFound, &spec.data_network)),
     }
 }
 

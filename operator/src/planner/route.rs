@@ -1,19 +1,25 @@
 //! Choosing a path's anchor, serving gateway and local gateway, and joining them up.
 
 use baton_crds::*;
+use ipnet::IpNet;
 
 use super::{
     breakout::Breakout,
     chain::{Gateways, without_loops},
     choice::Choice,
+    policy,
 };
-use crate::{ledger::Ledger, problem::Problem, topology::Location};
+use crate::{
+    ledger::Ledger,
+    problem::Problem,
+    topology::{Family, Location},
+};
 
 /// A path before it has TEIDs.
 pub struct Route {
     pub gateways: Vec<GatewayName>,
-    /// Absent if the anchor is foreign, or is yet to give one.
-    pub address: Option<Address>,
+    /// The addresses that the session already has at this anchor.
+    pub prefixes: Vec<IpNet>,
     pub serving_pool: Option<Name>,
     pub split_at: Option<GatewayName>,
     pub local_network: Option<Name>,
@@ -62,7 +68,7 @@ impl Choice<'_> {
         let used = || self.known.iter().flat_map(|path| path.hops.iter().rev());
         pools.sort_by_cached_key(|pool| {
             let nearness = used().position(|hop| hop.gateway.pool() == pool.0).unwrap_or(usize::MAX);
-            (nearness, self.network.ranges.iter().all(|(owner, _)| owner != *pool), gateways.load(pool))
+            (nearness, !self.has_ranges(pool), gateways.load(pool))
         });
         Ok(pools)
     }
@@ -74,7 +80,7 @@ impl Choice<'_> {
         breakout: Option<&Breakout>,
         reanchor: bool,
     ) -> Result<Route, Problem> {
-        let (anchor_pool, address) = match self.foreign() {
+        let (anchor_pool, prefixes) = match self.foreign() {
             Some(foreign) => {
                 let current =
                     self.known.first().and_then(|path| path.hops.last()).map(|hop| hop.gateway.pool());
@@ -83,7 +89,7 @@ impl Choice<'_> {
                     breakout.map(|breakout| breakout.pool).or(serving_pool).map(|pool| pool.0.as_str());
                 (
                     foreign.via.as_ref().map(|via| via.0.as_str()).or(current).or(first).unwrap_or_default(),
-                    None,
+                    Vec::new(),
                 )
             }
             None => self.home(gateways, serving_pool, reanchor)?,
@@ -119,46 +125,55 @@ impl Choice<'_> {
             ));
         }
         let away = |gateway: &&GatewayName| self.foreign().is_some() || gateway.pool() != anchor_pool;
-        let splits = self.continuity() == Continuity::SplitUplink;
+        let splits = self.continuity() == Continuity::SplitUplink
+            && !policy::forbids_split(self.subject, self.network);
         Ok(Route {
             split_at: serving.filter(|gateway| splits && away(gateway) && walk.contains(gateway)).cloned(),
             gateways: walk.into_iter().cloned().collect(),
-            address,
+            prefixes,
             serving_pool: serving_pool.cloned(),
             local_network: breakout.map(|breakout| breakout.network.clone()),
             shortfall: None,
         })
     }
 
-    /// The pool that anchors the session, and the address that it already has there.
+    fn has_ranges(&self, pool: &Name) -> bool {
+        Family::needed(self.subject.spec)
+            .iter()
+            .all(|family| self.network.ranges_of(&pool.0, *family).next().is_some())
+    }
+
+    /// The pool that anchors the session, and the addresses that it already has there.
     fn home<'a>(
         &'a self,
         gateways: &Gateways<'a>,
         serving_pool: Option<&Name>,
         reanchor: bool,
-    ) -> Result<(&'a str, Option<Address>), Problem> {
+    ) -> Result<(&'a str, Vec<IpNet>), Problem> {
         let (network, name) = (self.network, &self.subject.spec.data_network);
-        let place = |address: Address| Some((network.pool_of(address.0)?.0.as_str(), Some(address)));
-        if let Some(address) = self.subject.spec.ipv4 {
+        let place =
+            |prefixes: Vec<IpNet>| Some((network.pool_of(prefixes.first()?.addr())?.0.as_str(), prefixes));
+        let held = || self.known.iter().filter_map(|path| place(path.prefixes()));
+        let fixed = self.subject.spec.ipv4;
+        if let Some(kept) = held().next().filter(|_| !reanchor || fixed.is_some()) {
+            return Ok(kept);
+        } else if let Some(address) = fixed {
             let message =
                 format!("static address {address} is in no usable address pool of DataNetwork {name}");
-            return place(address).ok_or(Problem::new(Reason::NoAddressPool, message));
-        }
-        let held = || self.known.iter().filter_map(|path| place(path.ipv4?));
-        if let Some(kept) = held().next().filter(|_| !reanchor) {
-            return Ok(kept);
+            return place(vec![address.0.into()]).ok_or(Problem::new(Reason::NoAddressPool, message));
         }
         let serving_pool = serving_pool.cloned().unwrap_or_default();
-        let has_range = |pool: &Name| network.ranges.iter().any(|(owner, _)| owner == pool);
+        let has_range = |pool: &Name| self.has_ranges(pool);
         // An address pool that was meant for this area and is broken must be mended, not worked around.
         let broken = network.unusable.iter().find(|(pool, _)| *pool == serving_pool && !has_range(pool));
         match gateways.nearest(&serving_pool.0, has_range).filter(|_| broken.is_none()) {
-            Some(pool) => Ok(held().find(|(held, _)| *held == pool.0).unwrap_or((&pool.0, None))),
+            Some(pool) => Ok(held().find(|(held, _)| *held == pool.0).unwrap_or((&pool.0, Vec::new()))),
             None => {
                 let why =
                     broken.or(network.unusable.first()).map(|(_, problem)| format!(": {}", problem.message));
                 let message = format!(
-                    "DataNetwork {name} has no usable address pool within reach of GatewayPool {serving_pool}{}",
+                    "DataNetwork {name} has no usable {:?} address pool within reach of GatewayPool {serving_pool}{}",
+                    self.subject.spec.type_,
                     why.unwrap_or_default()
                 );
                 Err(Problem::new(Reason::NoAddressPool, message))

@@ -10,6 +10,7 @@ use super::{
     breakout::admitted,
     change::Stage,
     layout::{downlink_of, has_foreign_anchor, uplink_of},
+    policy,
     session::SessionState,
 };
 use crate::topology::{Location, Topology};
@@ -45,6 +46,9 @@ pub fn of(state: &SessionState, subject: Subject, world: World) -> Rules {
     for (gateway, hop) in hops {
         rules.entry(gateway.clone()).or_insert_with(session).hops.push(hop);
     }
+    let resolvers = || state.status(subject, world).map(|status| status.dns_servers).unwrap_or_default();
+    let policy = policy::of(subject, &world.topology.data_networks[&subject.spec.data_network], resolvers);
+    rules.values_mut().for_each(|rules| rules.policy = Some(policy.clone()));
     if let Some((gateway, referral)) = referral(state, world.topology) {
         rules.entry(gateway).or_insert_with(session).referral = Some(referral);
     }
@@ -59,7 +63,10 @@ fn referral(state: &SessionState, topology: &Topology) -> Option<(GatewayName, w
     let wanted =
         topology.data_networks.get(&state.data_network)?.object.spec.ue_to_ue && *default != anchor.gateway;
     wanted.then(|| {
-        (default.clone(), wire::Referral { ipv4: ipv4(path), anchor: wire::encode_address(anchor.address.0) })
+        (
+            default.clone(),
+            wire::Referral { prefixes: prefixes(path), anchor: wire::encode_address(anchor.address.0) },
+        )
     })
 }
 
@@ -95,8 +102,10 @@ fn path_hops<'a>(
             uplink,
             downstream,
             breakout,
-            ipv4: ipv4(path),
+            prefixes: prefixes(path),
             idle: path.idle,
+            first: index == 0,
+            last: index + 1 == path.hops.len(),
         };
         (&hop.gateway, rule)
     };
@@ -109,13 +118,13 @@ fn forwarding_hops(target: &Target) -> impl Iterator<Item = (&GatewayName, wire:
             Some(next) => Some(tunnel(next.endpoint)),
             None => target.forwarding_downlink.map(|to| radio_tunnel(to, target.path.qfi)),
         };
-        let (downlink_teid, ipv4) = (hop.endpoint.teid.0, ipv4(&target.path));
-        (&hop.gateway, wire::Hop { downlink_teid, downstream, ipv4, ..Default::default() })
+        let (downlink_teid, prefixes) = (hop.endpoint.teid.0, prefixes(&target.path));
+        (&hop.gateway, wire::Hop { downlink_teid, downstream, prefixes, ..Default::default() })
     })
 }
 
-fn ipv4(path: &Path) -> Vec<u8> {
-    path.ipv4.map(|address| wire::encode_address(address.0)).unwrap_or_default()
+fn prefixes(path: &Path) -> Vec<String> {
+    path.prefixes().iter().map(ToString::to_string).collect()
 }
 
 fn tunnel(to: Endpoint) -> wire::Tunnel {

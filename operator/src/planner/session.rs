@@ -1,7 +1,5 @@
 //! One session: the paths that it has, and the ones that it should have.
 
-use std::net::IpAddr;
-
 use baton_crds::*;
 use jiff::{SignedDuration, Timestamp};
 
@@ -16,7 +14,7 @@ use super::{
 use crate::{
     ledger::{Claims, Ledger},
     problem::Problem,
-    topology::{Location, Network},
+    topology::{Family, Location, Network},
 };
 
 /// How often to look for room that other UEs may have freed.
@@ -34,6 +32,9 @@ pub struct SessionState {
     /// When gateways that have not acknowledged the committed paths count as silent.
     pub silence_deadline: Option<Timestamp>,
     pub reactivation: Option<Reactivation>,
+    pub transferability: Option<Transferability>,
+    /// Why it is not established.
+    pub released: Option<ReleaseReason>,
 }
 
 pub struct Step {
@@ -61,6 +62,7 @@ impl SessionState {
         let mut problems = loop {
             let (goal, problems) = match refusal {
                 Some(problem) => (None, vec![problem.clone()]),
+                None if !self.goes_to(subject, subject.location().station, world) => (None, Vec::new()),
                 None => self.goal(subject, network, ledger, world),
             };
             if !self.pursue(goal, subject, world) {
@@ -102,10 +104,10 @@ impl SessionState {
     fn catch_up(&mut self, subject: Subject, network: &Network, world: World) {
         let foreign = subject.attachment.foreign_anchor(&subject.spec.name).is_some();
         let allowed = |path: &Path| {
-            let own = |address: Address| {
-                network.pool_of(address.0).is_some() && subject.spec.ipv4.is_none_or(|s| s == address)
-            };
-            has_foreign_anchor(path) == foreign && (foreign || path.ipv4.is_some_and(own))
+            let own = path.prefixes().iter().all(|prefix| network.pool_of(prefix.addr()).is_some())
+                && subject.spec.ipv4.is_none_or(|wanted| path.ipv4 == Some(wanted))
+                && path.prefixes().iter().map(Family::of).eq(Family::needed(subject.spec).iter().copied());
+            has_foreign_anchor(path) == foreign && (foreign || own)
         };
         if self.data_network != subject.spec.data_network
             || self.layouts().next().is_some_and(|l| !allowed(&l.serving))
@@ -142,8 +144,9 @@ impl SessionState {
                 return (cancelled.map(|layout| Layout { target: None, ..layout.clone() }), vec![problem]);
             }
         };
-        let wanted =
-            attachment.pending_target().filter(|_| attachment.foreign_relay(&subject.spec.name).is_none());
+        let wanted = attachment.pending_target().filter(|station| {
+            attachment.foreign_relay(&subject.spec.name).is_none() && self.goes_to(subject, station, world)
+        });
         let target = match (&self.committed, wanted) {
             (Some(committed), Some(station)) if committed.serving == serving => {
                 let known: Vec<_> = self.layouts().filter_map(|layout| layout.target.as_ref()).collect();
@@ -156,9 +159,9 @@ impl SessionState {
                 target.map_err(|problem| choice.shortfalls.push(problem)).ok()
             }
             (Some(committed), _) => {
-                let released = committed.serving.ipv4.filter(|old| Some(*old) != serving.ipv4);
+                let released = Some(committed.serving.prefixes()).filter(|old| *old != serving.prefixes());
                 committed.target.clone().filter(|Target { path, .. }| {
-                    Some(&path.base_station) == wanted && (released.is_none() || path.ipv4 != released)
+                    Some(&path.base_station) == wanted && Some(path.prefixes()) != released
                 })
             }
             (None, _) => None,
@@ -193,6 +196,7 @@ impl SessionState {
             anchor_uplink: Some(uplink_of(last)),
             core_downlink: downlink_of(last),
             reactivation: self.reactivation.clone(),
+            interworking: self.transferability.clone(),
             serving,
             target,
         })
@@ -202,12 +206,8 @@ impl SessionState {
     pub fn claims(&self, stored: Option<&SessionStatus>) -> Claims {
         let stored = stored.and_then(|stored| Self::from(stored).committed);
         let all = || self.layouts().chain(self.retiring.iter().map(|(layout, _)| layout)).chain(&stored);
-        let address = |path: &Path| match path.ipv4?.0 {
-            IpAddr::V4(address) => Some(address),
-            IpAddr::V6(_) => None,
-        };
         Claims {
-            addresses: all().flat_map(Layout::paths).filter_map(address).collect(),
+            addresses: all().flat_map(Layout::paths).flat_map(Path::prefixes).collect(),
             teids: all().flat_map(Layout::tunnels).map(|(_, teid)| teid).collect(),
             local_networks: self
                 .layouts()
@@ -230,6 +230,7 @@ impl From<&SessionStatus> for SessionState {
             data_network: status.data_network.clone(),
             committed: Some(Layout { serving: status.serving.clone(), target: status.target.clone() }),
             reactivation: status.reactivation.clone(),
+            transferability: status.interworking.clone(),
             ..Self::default()
         }
     }

@@ -76,7 +76,7 @@ impl Topology {
                 .ok_or_else(|| {
                     Problem::new(
                         Reason::HostNotResolved,
-                        format!("host {host} of BaseStation {name} has no IPv4 address"),
+                        format!("host {host} of BaseStation {name} has no address"),
                     )
                 });
             let site_id = object.spec.site_id.unwrap_or_else(|| digest(&name.0) >> 12);
@@ -89,7 +89,6 @@ impl Topology {
         for (name, object) in objects.data_networks.oldest_first() {
             let mut network = Network { object: object.clone(), ranges: vec![], unusable: vec![] };
             for AddressPool { pool, cidr, .. } in &object.spec.address_pools {
-                let IpNet::V4(range) = cidr.0 else { continue };
                 if let Some((theirs, owner)) = taken.overlap(cidr.0) {
                     let message = format!(
                         "address pool {cidr} of DataNetwork {name} overlaps {theirs} of DataNetwork {owner}"
@@ -101,7 +100,7 @@ impl Topology {
                 }
                 taken.0.insert(cidr.0, name.clone());
                 match self.pool(&pool.0) {
-                    Ok(_) => network.ranges.push((pool.clone(), range)),
+                    Ok(_) => network.ranges.push((pool.clone(), cidr.0)),
                     Err(problem) => network.unusable.push((pool.clone(), problem)),
                 }
             }

@@ -6,7 +6,11 @@ use super::{enterprise::covers, *};
 
 impl Topology {
     /// Every gateway's configuration.
-    pub fn configs(&self, surroundings: &Surroundings) -> Vec<(&GatewayName, wire::Config)> {
+    pub fn configs(
+        &self,
+        surroundings: &Surroundings,
+        usage_period: jiff::SignedDuration,
+    ) -> Vec<(&GatewayName, wire::Config)> {
         let data_networks = |gateway| {
             let network = |(name, network): (&Name, &Network)| wire::DataNetwork {
                 name: name.to_string(),
@@ -38,14 +42,14 @@ impl Topology {
             }
             // The gateway's own subnets are guarded as such, and may use the same prefixes.
             exposed.retain(|prefix| !covers(&own, prefix));
-            let closed =
-                texts(infrastructure.iter().chain(&exposed).filter(|prefix| prefix.addr().is_ipv4()));
+            let closed = texts(infrastructure.iter().chain(&exposed));
             configs.extend(pool.gateways.iter().filter_map(|gateway| {
                 let config = wire::Config {
                     address: wire::encode_address(gateway.address?),
                     data_networks: data_networks(&gateway.name),
                     subnets: subnets.clone(),
                     closed: closed.clone(),
+                    usage_period_ms: usage_period.as_millis() as u64,
                 };
                 Some((&gateway.name, config))
             }));

@@ -18,7 +18,7 @@ pub use access::rank;
 use baton_crds::*;
 use calendar::Calendar;
 pub use enterprise::{Enterprise, Part};
-use ipnet::{IpNet, Ipv4Net};
+use ipnet::IpNet;
 
 use crate::{problem::Problem, store::Store};
 
@@ -90,7 +90,7 @@ pub struct Station {
 pub struct Network {
     pub object: Arc<DataNetwork>,
     /// The address pools that overlap no older one, and whose gateway pool exists.
-    pub ranges: Vec<(Name, Ipv4Net)>,
+    pub ranges: Vec<(Name, IpNet)>,
     /// The others, and why.
     pub unusable: Vec<(Name, Problem)>,
 }
@@ -130,13 +130,13 @@ impl Topology {
     }
 
     /// Whether an address is a gateway's or a base station's, or lies in a subnet behind one of these pools.
-    pub fn uses<'a>(&self, address: IpAddr, pools: impl Iterator<Item = &'a str> + Clone) -> bool {
+    pub fn uses<'a>(&self, address: IpNet, pools: impl Iterator<Item = &'a str> + Clone) -> bool {
         let behind = |enterprise: &&Enterprise| {
             pools.clone().any(|pool| pool == enterprise.object.spec.gateway_pool.0)
         };
         let mut parts = self.local_networks.values().filter(behind).flat_map(|enterprise| &enterprise.parts);
-        parts.any(|part| enterprise::covers(&part.prefixes, &address.into()))
-            || self.tunnel_ends().any(|end| end == address)
+        parts.any(|part| enterprise::covers(&part.prefixes, &address))
+            || self.tunnel_ends().any(|end| address.contains(&end))
     }
 
     fn tunnel_ends(&self) -> impl Iterator<Item = IpAddr> {
@@ -160,10 +160,43 @@ impl Topology {
     }
 }
 
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Family {
+    IPv4,
+    IPv6,
+}
+
+impl Family {
+    pub fn of(prefix: &IpNet) -> Self {
+        if prefix.addr().is_ipv4() { Self::IPv4 } else { Self::IPv6 }
+    }
+
+    pub fn needed(session: &Session) -> &'static [Self] {
+        match session.type_ {
+            SessionType::IPv4 => &[Self::IPv4],
+            SessionType::IPv6 => &[Self::IPv6],
+            _ => &[Self::IPv4, Self::IPv6],
+        }
+    }
+}
+
 impl Network {
+    pub fn ranges_of(&self, pool: &str, family: Family) -> impl Iterator<Item = IpNet> {
+        self.ranges
+            .iter()
+            .filter(move |(owner, range)| owner.0 == pool && Family::of(range) == family)
+            .map(|(_, range)| *range)
+    }
+
     /// The gateway pool that anchors an address.
     pub fn pool_of(&self, address: IpAddr) -> Option<&Name> {
-        self.ranges.iter().find(|(_, range)| IpNet::V4(*range).contains(&address)).map(|(pool, _)| pool)
+        self.ranges.iter().find(|(_, range)| range.contains(&address)).map(|(pool, _)| pool)
+    }
+}
+
+impl<'a> From<&'a Attachment> for Location<'a> {
+    fn from(attachment: &'a Attachment) -> Self {
+        Self { station: &attachment.base_station, cell: attachment.cell }
     }
 }
 

@@ -36,7 +36,7 @@ impl Topology {
             pool.gateways.first().is_some_and(|default| default.address.is_some())
         }));
         let own = self.pools.get(gateway.pool())?.gateways.first()?;
-        let route = |(pool, range): &(Name, Ipv4Net)| {
+        let route = |(pool, range): &(Name, IpNet)| {
             let next =
                 if own.name == *gateway { self.pools[*ways.get(pool)?].gateways.first()? } else { own };
             let via = next.address.filter(|_| next.name != *gateway)?;

@@ -50,17 +50,19 @@ spec:
                   properties:
                     cidr:
                       description: >-
-                        The range. Its first two addresses and its last are not given out, except in a
-                        /31 or /32.
+                        The range. In IPv4, its first two addresses and its last are not given out,
+                        except in a /31 or /32. In IPv6, each session gets a /64 of it.
                       maxLength: 49
                       type: string
                       x-kubernetes-validations:
-                      - message: must be an IPv4 prefix, such as 192.0.2.0/24
-                        rule: isCIDR(self) && cidr(self).ip().family() == 4
+                      - message: must be an IP prefix, such as 192.0.2.0/24 or 2001:db8::/48
+                        rule: isCIDR(self)
                       - message: "has host bits set: write the network's address, such as 192.0.2.0/24 for 192.0.2.7/24"
                         rule: "!isCIDR(self) || cidr(self) == cidr(self).masked()"
                       - message: an address pool is a /8 or smaller
                         rule: "!isCIDR(self) || cidr(self).prefixLength() >= 8"
+                      - message: an IPv6 address pool is a /64 or larger
+                        rule: "!isCIDR(self) || cidr(self).prefixLength() <= 64"
                     pool:
                       description: The GatewayPool that anchors these addresses.
                       maxLength: 253
@@ -84,6 +86,153 @@ spec:
                 - SplitUplink
                 - Reanchor
                 type: string
+              dataOff:
+                default:
+                  mode: Filter
+                description: What happens to a session while its UE's `dataOff` is true.
+                properties:
+                  exemptions:
+                    description: Traffic that any of these matches is exempt.
+                    items:
+                      description: >-
+                        A service that works while data is off. Any one of its ways of recognising
+                        traffic is enough.
+                      properties:
+                        addressManagement:
+                          default: false
+                          description: DHCP, and router solicitations and advertisements.
+                          type: boolean
+                        dataNetwork:
+                          description: "In a UE's list: the DataNetwork that it applies in. Absent: all of them."
+                          maxLength: 253
+                          nullable: true
+                          pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                          type: string
+                        dnsNames:
+                          description: >-
+                            Queries to the session's resolvers for these names or any below them, and
+                            traffic with the addresses in the answers.
+                          items:
+                            maxLength: 253
+                            pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                            type: string
+                          maxItems: 128
+                          type: array
+                          x-kubernetes-list-type: set
+                        dscp:
+                          description: Packets with one of these code points.
+                          items:
+                            format: int32
+                            maximum: 63
+                            minimum: 0
+                            type: integer
+                          maxItems: 64
+                          type: array
+                          x-kubernetes-list-type: set
+                        flows:
+                          description: Traffic that matches one of these 5-tuples.
+                          items:
+                            description: Traffic between the UE and a server. What is absent matches anything.
+                            properties:
+                              port:
+                                description: The server's port.
+                                format: int32
+                                maximum: 65535
+                                minimum: 1
+                                nullable: true
+                                type: integer
+                              protocol:
+                                description: The transport protocol.
+                                enum:
+                                - TCP
+                                - UDP
+                                - SCTP
+                                type: string
+                              server:
+                                description: The server's address.
+                                maxLength: 49
+                                nullable: true
+                                type: string
+                                x-kubernetes-validations:
+                                - message: must be an IP prefix, such as 192.0.2.0/24 or 2001:db8::/48
+                                  rule: isCIDR(self)
+                                - message: "has host bits set: write the network's address, such as 192.0.2.0/24 for 192.0.2.7/24"
+                                  rule: "!isCIDR(self) || cidr(self) == cidr(self).masked()"
+                              uePort:
+                                description: The UE's port.
+                                format: int32
+                                maximum: 65535
+                                minimum: 1
+                                nullable: true
+                                type: integer
+                            required:
+                            - protocol
+                            type: object
+                          maxItems: 32
+                          type: array
+                          x-kubernetes-list-type: atomic
+                        name:
+                          description: The service's name.
+                          maxLength: 253
+                          pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                          type: string
+                        requiresIms:
+                          default: false
+                          description: It applies only while the attachment's `registration` is `IMS`.
+                          type: boolean
+                        serverNames:
+                          description: >-
+                            TLS connections to port 443 that ask for one of these server names, or any
+                            below them.
+                          items:
+                            maxLength: 253
+                            pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                            type: string
+                          maxItems: 128
+                          type: array
+                          x-kubernetes-list-type: set
+                        servers:
+                          description: Traffic with these servers.
+                          items:
+                            maxLength: 49
+                            type: string
+                            x-kubernetes-validations:
+                            - message: must be an IP prefix, such as 192.0.2.0/24 or 2001:db8::/48
+                              rule: isCIDR(self)
+                            - message: "has host bits set: write the network's address, such as 192.0.2.0/24 for 192.0.2.7/24"
+                              rule: "!isCIDR(self) || cidr(self) == cidr(self).masked()"
+                          maxItems: 128
+                          type: array
+                          x-kubernetes-list-type: set
+                        sip:
+                          default: false
+                          description: "Flows that carry SIP: UDP on any port, and TCP that the UE opens to port 5060."
+                          type: boolean
+                        wholeNetwork:
+                          default: false
+                          description: All traffic, as for an IMS data network.
+                          type: boolean
+                      required:
+                      - name
+                      type: object
+                    maxItems: 32
+                    type: array
+                    x-kubernetes-list-map-keys:
+                    - name
+                    x-kubernetes-list-type: map
+                    x-kubernetes-validations:
+                    - message: dataNetwork is for a UE's own exemptions
+                      rule: self.all(e, !has(e.dataNetwork))
+                  mode:
+                    default: Filter
+                    description: "`Filter`: only exempt traffic passes. `Flag`: everything passes, and its records say not to charge. `ZeroRate`: everything passes, and only the exempt part's records say so. `Release`: the session is released until data is on again, unless the whole network is exempt."
+                    enum:
+                    - Filter
+                    - Flag
+                    - ZeroRate
+                    - Release
+                    type: string
+                type: object
               dnsServers:
                 description: >-
                   Resolvers in order of preference, passed to the signalling side in each
@@ -92,10 +241,10 @@ spec:
                   maxLength: 45
                   type: string
                   x-kubernetes-validations:
-                  - message: must be one host's IPv4 address, such as 192.0.2.1
+                  - message: must be one host's IP address, such as 192.0.2.1 or 2001:db8::1
                     rule: >-
-                      isIP(self) && ip(self).family() == 4 && !ip(self).isUnspecified() &&
-                      !self.matches('^2(2[4-9]|[3-5][0-9])')
+                      isIP(self) && !ip(self).isUnspecified() &&
+                      !self.matches('^(2(2[4-9]|[3-5][0-9])[.]|[fF][fF]..:)')
                 maxItems: 8
                 type: array
                 x-kubernetes-list-type: atomic
@@ -110,8 +259,8 @@ spec:
                       maxLength: 49
                       type: string
                       x-kubernetes-validations:
-                      - message: must be an IPv4 prefix, such as 192.0.2.0/24
-                        rule: isCIDR(self) && cidr(self).ip().family() == 4
+                      - message: must be an IP prefix, such as 192.0.2.0/24 or 2001:db8::/48
+                        rule: isCIDR(self)
                       - message: "has host bits set: write the network's address, such as 192.0.2.0/24 for 192.0.2.7/24"
                         rule: "!isCIDR(self) || cidr(self) == cidr(self).masked()"
                     maxItems: 256
@@ -120,6 +269,103 @@ spec:
                   nat:
                     default: false
                     description: "Hide UEs behind the gateway's address. Without it egress is routed: your network must route each address pool to its gateway pool's default gateway."
+                    type: boolean
+                type: object
+              interworking:
+                default:
+                  requireQos: false
+                description: "Which new sessions can move between 5G and 4G: those that meet every criterion given here."
+                properties:
+                  addressRanges:
+                    description: Each of its addresses must be in one of these.
+                    items:
+                      maxLength: 49
+                      type: string
+                      x-kubernetes-validations:
+                      - message: must be an IP prefix, such as 192.0.2.0/24 or 2001:db8::/48
+                        rule: isCIDR(self)
+                      - message: "has host bits set: write the network's address, such as 192.0.2.0/24 for 192.0.2.7/24"
+                        rule: "!isCIDR(self) || cidr(self) == cidr(self).masked()"
+                    maxItems: 256
+                    type: array
+                    x-kubernetes-list-type: set
+                  apns:
+                    description: >-
+                      One of these mappings to an APN must apply to it. Without any, the APN is the
+                      data network's name.
+                    items:
+                      description: The APN that this DNN has in 4G.
+                      properties:
+                        apn:
+                          description: The APN.
+                          maxLength: 253
+                          pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                          type: string
+                        slice:
+                          description: "It is for sessions in this slice. Absent: for those that no other mapping is for."
+                          nullable: true
+                          properties:
+                            sd:
+                              description: "The slice differentiator: six lower-case hexadecimal digits, in quotes."
+                              nullable: true
+                              pattern: ^[0-9a-f]{6}$
+                              type: string
+                            sst:
+                              description: The slice/service type.
+                              format: int32
+                              maximum: 255
+                              minimum: 0
+                              type: integer
+                          required:
+                          - sst
+                          type: object
+                      required:
+                      - apn
+                      type: object
+                    maxItems: 64
+                    type: array
+                    x-kubernetes-list-map-keys:
+                    - apn
+                    x-kubernetes-list-type: map
+                  requireQos:
+                    default: false
+                    description: "The session must have what the other system needs: a `bearerId` or `qci` if it begins in 5GS, a `qfi` if in EPS."
+                    type: boolean
+                  slices:
+                    description: Its `slice` must be one of these.
+                    items:
+                      description: A network slice (S-NSSAI).
+                      properties:
+                        sd:
+                          description: "The slice differentiator: six lower-case hexadecimal digits, in quotes."
+                          nullable: true
+                          pattern: ^[0-9a-f]{6}$
+                          type: string
+                        sst:
+                          description: The slice/service type.
+                          format: int32
+                          maximum: 255
+                          minimum: 0
+                          type: integer
+                      required:
+                      - sst
+                      type: object
+                    maxItems: 64
+                    type: array
+                    x-kubernetes-list-type: atomic
+                  sscModes:
+                    description: Its `sscMode` must be one of these.
+                    items:
+                      format: int32
+                      maximum: 3
+                      minimum: 1
+                      type: integer
+                    maxItems: 3
+                    type: array
+                    x-kubernetes-list-type: set
+                  transferable:
+                    description: Says so outright, in place of the criteria.
+                    nullable: true
                     type: boolean
                 type: object
               reanchorWhenIdle:

@@ -215,8 +215,8 @@ spec:
                   maxLength: 49
                   type: string
                   x-kubernetes-validations:
-                  - message: must be an IPv4 prefix, such as 192.0.2.0/24
-                    rule: isCIDR(self) && cidr(self).ip().family() == 4
+                  - message: must be an IP prefix, such as 192.0.2.0/24 or 2001:db8::/48
+                    rule: isCIDR(self)
                   - message: "has host bits set: write the network's address, such as 192.0.2.0/24 for 192.0.2.7/24"
                     rule: "!isCIDR(self) || cidr(self) == cidr(self).masked()"
                 maxItems: 256
@@ -236,10 +236,10 @@ spec:
                   maxLength: 45
                   type: string
                   x-kubernetes-validations:
-                  - message: must be one host's IPv4 address, such as 192.0.2.1
+                  - message: must be one host's IP address, such as 192.0.2.1 or 2001:db8::1
                     rule: >-
-                      isIP(self) && ip(self).family() == 4 && !ip(self).isUnspecified() &&
-                      !self.matches('^2(2[4-9]|[3-5][0-9])')
+                      isIP(self) && !ip(self).isUnspecified() &&
+                      !self.matches('^(2(2[4-9]|[3-5][0-9])[.]|[fF][fF]..:)')
                 maxItems: 8
                 type: array
                 x-kubernetes-list-type: atomic
@@ -268,10 +268,10 @@ spec:
                     nullable: true
                     type: string
                     x-kubernetes-validations:
-                    - message: must be one host's IPv4 address, such as 192.0.2.1
+                    - message: must be one host's IP address, such as 192.0.2.1 or 2001:db8::1
                       rule: >-
-                        isIP(self) && ip(self).family() == 4 && !ip(self).isUnspecified() &&
-                        !self.matches('^2(2[4-9]|[3-5][0-9])')
+                        isIP(self) && !ip(self).isUnspecified() &&
+                        !self.matches('^(2(2[4-9]|[3-5][0-9])[.]|[fF][fF]..:)')
                 type: object
               gatewayPool:
                 description: The GatewayPool whose gateways can send to this network's subnets.
@@ -288,10 +288,10 @@ spec:
                       maxLength: 45
                       type: string
                       x-kubernetes-validations:
-                      - message: must be one host's IPv4 address, such as 192.0.2.1
+                      - message: must be one host's IP address, such as 192.0.2.1 or 2001:db8::1
                         rule: >-
-                          isIP(self) && ip(self).family() == 4 && !ip(self).isUnspecified() &&
-                          !self.matches('^2(2[4-9]|[3-5][0-9])')
+                          isIP(self) && !ip(self).isUnspecified() &&
+                          !self.matches('^(2(2[4-9]|[3-5][0-9])[.]|[fF][fF]..:)')
                     names:
                       description: >-
                         DNS names, in lower case, for which the local gateway answers admitted UEs with
@@ -348,8 +348,8 @@ spec:
                   maxLength: 49
                   type: string
                   x-kubernetes-validations:
-                  - message: must be an IPv4 prefix, such as 192.0.2.0/24
-                    rule: isCIDR(self) && cidr(self).ip().family() == 4
+                  - message: must be an IP prefix, such as 192.0.2.0/24 or 2001:db8::/48
+                    rule: isCIDR(self)
                   - message: "has host bits set: write the network's address, such as 192.0.2.0/24 for 192.0.2.7/24"
                     rule: "!isCIDR(self) || cidr(self) == cidr(self).masked()"
                 maxItems: 1280

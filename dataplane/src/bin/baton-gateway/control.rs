@@ -1,6 +1,6 @@
 //! The stream to the operator. Forwarding goes on without it.
 
-use std::{net::Ipv4Addr, time::Duration};
+use std::{net::IpAddr, time::Duration};
 
 use anyhow::{Context, Result};
 use baton_gateway::pipeline::Config;
@@ -46,7 +46,7 @@ impl Control {
         Self { kernel, forwarder, credentials, metrics, readiness, config: None, survey, failure: None }
     }
 
-    pub async fn run(mut self, operator: Uri, address: Ipv4Addr) -> Result<()> {
+    pub async fn run(mut self, operator: Uri, address: IpAddr) -> Result<()> {
         let (mut delay, mut last_error) = (FIRST_RETRY, String::new());
         loop {
             let Err(error) = self.follow(&operator, address).await;
@@ -63,7 +63,7 @@ impl Control {
         }
     }
 
-    async fn follow(&mut self, operator: &Uri, address: Ipv4Addr) -> Result<std::convert::Infallible> {
+    async fn follow(&mut self, operator: &Uri, address: IpAddr) -> Result<std::convert::Infallible> {
         self.look_around().await?;
         let endpoint = Endpoint::from(operator.clone())
             .tls_config(self.credentials.tls()?.timeout(KEEP_ALIVE))?
@@ -75,11 +75,15 @@ impl Control {
         let (reports, outgoing) = mpsc::unbounded_channel();
         let report = |kind: Kind| reports.send(kind.into()).context("the operator closed the stream");
         let mut health = self.health();
-        report(Kind::Hello(wire::Hello { address: address.octets().into(), health: Some(health.clone()) }))?;
+        report(Kind::Hello(wire::Hello {
+            address: wire::encode_address(address),
+            health: Some(health.clone()),
+        }))?;
         let mut updates = client.follow(UnboundedReceiverStream::new(outgoing)).await?.into_inner();
 
         let mut surveys = tokio::time::interval(SURVEY_PERIOD);
         let mut partial: Option<wire::Update> = None;
+        let mut records_in_flight = 0;
         loop {
             tokio::select! {
                 part = updates.message() => {
@@ -88,6 +92,9 @@ impl Control {
                         partial = Some(update);
                         continue;
                     }
+                    if update.usage_delivered {
+                        self.forwarder.records.forget(std::mem::take(&mut records_in_flight));
+                    }
                     let ack = self.apply(update).await;
                     // The stream ends on a failure, and the next Hello says why.
                     self.failure = ack.as_ref().err().map(|error| format!("{error:#}"));
@@ -95,6 +102,10 @@ impl Control {
                 }
                 Some(session) = self.forwarder.waiting.recv() => {
                     report(Kind::DownlinkWaiting(wire::DownlinkWaiting { session: session.to_string() }))?;
+                }
+                batch = self.forwarder.records.batch(), if records_in_flight == 0 => {
+                    records_in_flight = batch.records.len();
+                    report(Kind::Usage(batch))?;
                 }
                 _ = surveys.tick() => self.look_around().await?,
             }
@@ -110,7 +121,11 @@ impl Control {
             Some(config) => Some(self.configure_kernel(config).await?),
             None => None,
         };
-        self.kernel.route_sessions(&update).await?;
+        if self.kernel.route_sessions(&update).await?
+            && let Some(current) = self.config.clone()
+        {
+            self.configure_kernel(current).await?;
+        }
         if !update.certificate.is_empty() {
             self.credentials.renew(&update.certificate);
         }

@@ -1,4 +1,4 @@
-use std::{net::Ipv4Addr, path::PathBuf};
+use std::{net::IpAddr, path::PathBuf};
 
 use baton_gateway::pipeline::Limits;
 use tonic::transport::Uri;
@@ -18,13 +18,13 @@ pub struct Flags {
     pub credentials: PathBuf,
     /// The local address for GTP-U
     #[arg(long, env = "BATON_BIND_ADDRESS", required_unless_present = "interface", value_name = "ADDRESS")]
-    pub bind_address: Option<Ipv4Addr>,
-    /// Take the local address from this interface instead
+    pub bind_address: Option<IpAddr>,
+    /// Take the local address from this interface instead: IPv4 if it has one
     #[arg(long, env = "BATON_INTERFACE", conflicts_with = "bind_address", value_name = "NAME")]
     pub interface: Option<String>,
     /// The address that peers send to, if NAT makes it differ from the local one
     #[arg(long, env = "BATON_ADVERTISE_ADDRESS", value_name = "ADDRESS")]
-    pub advertise_address: Option<Ipv4Addr>,
+    pub advertise_address: Option<IpAddr>,
     /// The MTU of the links that carry tunnels [default: that of the local address's interface]
     #[arg(long, env = "BATON_MTU", value_parser = clap::value_parser!(u16).range(576..))]
     pub mtu: Option<u16>,
@@ -34,6 +34,9 @@ pub struct Flags {
     /// The most downlink to buffer in all. Idle sessions get three quarters of it
     #[arg(long, env = "BATON_TOTAL_BUFFER", default_value_t = Limits::default().total_buffer_bytes, value_name = "BYTES")]
     total_buffer: usize,
+    /// The most usage records to keep while they cannot be delivered
+    #[arg(long, env = "BATON_USAGE_BACKLOG", default_value_t = 200_000, value_name = "RECORDS")]
+    pub usage_backlog: usize,
     #[command(flatten)]
     pub service: baton_service::Flags,
 }

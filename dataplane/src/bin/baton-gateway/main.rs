@@ -6,6 +6,7 @@ mod flags;
 mod forwarder;
 mod kernel;
 mod metrics;
+mod records;
 
 use anyhow::Result;
 use baton_service::Service;
@@ -24,13 +25,16 @@ async fn main() -> Result<()> {
     service.metrics.register_collector(Box::new(kernel::Drops::new(socket.inode()?)));
     let device = forwarder::Device::create(kernel::DEVICE)?;
     let kernel = kernel::Kernel::open(device.index()?, &mut service).await?;
-    let (forwarder, stopped) = forwarder::spawn(socket, device, flags.limits(link.mtu), metrics.clone())?;
+    let records = records::Records::new(flags.usage_backlog, metrics.clone()).into();
+    let (forwarder, stopped) =
+        forwarder::spawn(socket, device, flags.limits(link.mtu), records, metrics.clone())?;
     service.spawn("forwarding", stopped);
 
     tracing::info!(address = %link.advertise, mtu = link.mtu, "started");
+    let farewell = forwarder.farewell();
     let control = control::Control::new(kernel, forwarder, credentials, metrics, service.readiness.clone());
     service.spawn("following the operator", control.run(flags.operator, link.advertise));
-    let result = service.run().await;
+    let result = service.run_then(farewell).await;
     if let Err(error) = kernel::clean_up().await {
         tracing::warn!("cannot clean up: {error:#}");
     }

@@ -13,6 +13,8 @@ pub struct Metrics {
     buffered_bytes: Gauge,
     pub fragmented: Counter,
     pub connected: Gauge,
+    pub records_waiting: Gauge,
+    pub records_discarded: Counter,
 }
 
 impl Metrics {
@@ -33,6 +35,16 @@ impl Metrics {
         registry.register("tunnels", "TEIDs on which this gateway receives", this.tunnels.clone());
         registry.register("buffered_bytes", "Downlink waiting for a tunnel", this.buffered_bytes.clone());
         registry.register("fragmented", "Tunnel packets larger than the MTU", this.fragmented.clone());
+        registry.register(
+            "usage_records_waiting",
+            "Usage records not yet delivered",
+            this.records_waiting.clone(),
+        );
+        registry.register(
+            "usage_records_discarded",
+            "Usage records that found no room",
+            this.records_discarded.clone(),
+        );
         registry.register("connected", "Whether the stream to the operator is up", this.connected.clone());
         this
     }

@@ -31,7 +31,7 @@ fn an_idle_spell_is_reported_once_and_again_to_a_new_operator() {
     bench.put("phone", wire::Hop { uplink_teid: 5, ..idle() });
     assert_eq!((bench.out.waiting().len(), reports(&mut bench)), (0, 0));
 
-    let put = vec![wire::Session { id: "phone".into(), hops: vec![idle()], referral: None }];
+    let put = vec![wire::Session { id: "phone".into(), hops: vec![idle()], ..Default::default() }];
     bench.update(wire::Update { snapshot: true, put, ..Default::default() });
     assert_eq!(bench.out.waiting().len(), 1);
     bench.put("phone", anchor());
@@ -48,7 +48,7 @@ fn buffers_are_limited_for_each_session_and_in_all() {
         let ipv4 = [100, 64, 1, host];
         bench.put(
             &host.to_string(),
-            wire::Hop { uplink_teid: host.into(), ipv4: ipv4.into(), idle, ..self::idle() },
+            wire::Hop { uplink_teid: host.into(), prefixes: vec![lease(ipv4)], idle, ..self::idle() },
         );
         let verdicts: Vec<_> = (0..9).map(|_| bench.packet(&udp(SERVER, ipv4, &[0; 924]))).collect();
         assert_eq!(verdicts[8], Err(DropReason::BufferFull));

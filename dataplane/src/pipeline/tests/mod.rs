@@ -1,6 +1,8 @@
 //! One gateway, with a phone that a subnet admits.
 
 mod buffering;
+mod ipv6;
+mod metering;
 mod names;
 mod peers;
 mod policy;
@@ -45,6 +47,7 @@ fn config() -> wire::Config {
         }],
         subnets: vec![subnet("engineering", "192.0.2.0/25"), subnet("finance", "192.0.2.128/25")],
         closed: vec!["10.244.0.0/16".into()],
+        usage_period_ms: 60_000,
     }
 }
 
@@ -52,19 +55,25 @@ fn tunnel(address: [u8; 4], teid: u32, framing: wire::Framing) -> wire::Tunnel {
     wire::Tunnel { address: address.into(), teid, framing: framing.into(), qfi: 9 }
 }
 
+fn lease(address: [u8; 4]) -> String {
+    format!("{}/32", Ipv4Addr::from(address))
+}
+
 fn anchor() -> wire::Hop {
     wire::Hop {
         uplink_teid: UPLINK,
         uplink: Some(Uplink::DataNetwork("internet".into())),
         downstream: Some(tunnel(STATION, 77, wire::Framing::Eps)),
-        ipv4: PHONE.into(),
+        prefixes: vec![lease(PHONE)],
+        first: true,
+        last: true,
         ..Default::default()
     }
 }
 
 fn relay() -> wire::Hop {
     let upstream = tunnel(NEXT_GATEWAY, 88, wire::Framing::Transparent);
-    wire::Hop { downlink_teid: DOWNLINK, uplink: Some(Uplink::Upstream(upstream)), ..anchor() }
+    wire::Hop { downlink_teid: DOWNLINK, uplink: Some(Uplink::Upstream(upstream)), last: false, ..anchor() }
 }
 
 fn local() -> wire::Hop {
@@ -94,7 +103,11 @@ impl Bench {
     }
 
     fn limited(hop: wire::Hop, limits: Limits) -> Self {
-        let mut bench = Self { pipeline: Pipeline::new(limits), out: Output::default(), now: Instant::now() };
+        let mut bench = Self {
+            pipeline: Pipeline::new(limits, Instant::now()),
+            out: Output::default(),
+            now: Instant::now(),
+        };
         bench.configure(&config());
         assert_eq!(bench.put("phone", hop), []);
         bench
@@ -105,7 +118,7 @@ impl Bench {
     }
 
     fn put(&mut self, id: &str, hop: wire::Hop) -> Vec<RuleError> {
-        let put = vec![wire::Session { id: id.into(), hops: vec![hop], referral: None }];
+        let put = vec![wire::Session { id: id.into(), hops: vec![hop], ..Default::default() }];
         self.update(wire::Update { put, ..Default::default() })
     }
 
@@ -116,12 +129,14 @@ impl Bench {
 
     fn datagram(&mut self, datagram: &[u8]) -> Verdict {
         self.out.clear();
-        self.pipeline.handle_datagram(datagram, (STATION, 40_000).into(), self.now, &mut self.out);
+        self.pipeline.advance(self.now, &mut self.out);
+        self.pipeline.handle_datagram(datagram, (STATION, 40_000).into(), &mut self.out);
         self.verdict()
     }
 
     fn packet(&mut self, packet: &[u8]) -> Verdict {
         self.out.clear();
+        self.pipeline.advance(self.now, &mut self.out);
         self.pipeline.handle_packet(packet, &mut self.out);
         self.verdict()
     }
@@ -153,12 +168,15 @@ impl Bench {
 #[test]
 fn a_refused_session_keeps_its_rules_and_disturbs_no_other() {
     let mut bench = Bench::with(anchor());
-    let other = wire::Hop { uplink_teid: 5, ipv4: vec![100, 64, 0, 3], ..anchor() };
+    let other = wire::Hop { uplink_teid: 5, prefixes: vec![lease([100, 64, 0, 3])], ..anchor() };
     assert_eq!(bench.put("other", other.clone()), []);
     for (hop, error) in [
         (wire::Hop { uplink_teid: 5, ..anchor() }, RuleError::TeidInUse(Teid(5))),
-        (wire::Hop { ipv4: other.ipv4, ..anchor() }, RuleError::AddressInUse(Ipv4Addr::new(100, 64, 0, 3))),
-        (wire::Hop { ipv4: vec![1], ..anchor() }, RuleError::BadAddress),
+        (
+            wire::Hop { prefixes: other.prefixes, ..anchor() },
+            RuleError::AddressInUse("100.64.0.3/32".parse().unwrap()),
+        ),
+        (wire::Hop { prefixes: vec!["100.64.0.0/16".into()], ..anchor() }, RuleError::BadAddress),
         (
             wire::Hop { downstream: Some(tunnel(STATION, 0, wire::Framing::Eps)), ..anchor() },
             RuleError::BadTunnel,

@@ -101,7 +101,7 @@ fn only_an_unknown_teid_earns_an_error_indication_and_at_a_limited_rate() {
     let named = indicated_endpoint(bench.sent()[0].1.payload);
     assert_eq!(named, Some(Endpoint { address: GATEWAY.into(), teid: Teid(9) }));
 
-    bench.pipeline = Pipeline::new(Limits::default());
+    bench.pipeline = Pipeline::new(Limits::default(), bench.now);
     assert_eq!((bench.datagram(&stray), bench.headers()), (Err(DropReason::NotConfigured), vec![]));
 }
 

@@ -37,7 +37,7 @@ impl Gateways {
     pub fn add(&mut self, name: GatewayName) {
         let gateway = Gateway {
             address: Ipv4Addr::new(198, 18, 1, self.0.len() as u8),
-            pipeline: Pipeline::new(Limits::default()),
+            pipeline: Pipeline::new(Limits::default(), Instant::now()),
             updates: VecDeque::new(),
             reports: VecDeque::new(),
             refusing: false,
@@ -102,7 +102,7 @@ impl Gateways {
             return Vec::from_iter(Some(arrival).filter(|_| message.header.kind == Kind::G_PDU));
         };
         let (name, mut out) = (name.clone(), Output::default());
-        gateway.pipeline.handle_datagram(datagram, ([198, 18, 2, 1], 2152).into(), Instant::now(), &mut out);
+        gateway.pipeline.handle_datagram(datagram, ([198, 18, 2, 1], 2152).into(), &mut out);
         self.carry(&name, &out, hops)
     }
 

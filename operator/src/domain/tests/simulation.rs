@@ -116,7 +116,7 @@ impl History {
                 json!({"metadata": {"labels": {"team": self.one_of(&["engineering", "sales"])}}}),
             ),
             2 => {
-                let second = json!({"name": "second", "dataNetwork": "internet", "ipv4": self.one_of(&[None, Some("100.65.0.2")])});
+                let second = json!({"name": "second", "dataNetwork": "internet", "ipv4": self.one_of(&[None, Some("100.65.0.2")]), "transferable": self.random.random_bool(0.5)});
                 let sessions = [json!({"name": "internet", "dataNetwork": "internet"}), second];
                 (
                     "UserEquipment",

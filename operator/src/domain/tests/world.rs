@@ -18,6 +18,7 @@ pub const TIMING: Timing = Timing {
     ack_timeout: SignedDuration::from_secs(5),
     rest: SignedDuration::from_secs(10),
     resume_lifetime: SignedDuration::from_secs(60),
+    usage_period: SignedDuration::from_secs(300),
 };
 
 pub struct World {

@@ -4,6 +4,7 @@ mod device;
 mod socket;
 
 use std::{
+    net::SocketAddr,
     os::fd::AsFd,
     sync::{Arc, mpsc::TryRecvError},
     time::Instant,
@@ -21,24 +22,27 @@ use nix::{
 pub use socket::Socket;
 use tokio::sync::{mpsc, oneshot};
 
-use crate::metrics::Metrics;
+use crate::{metrics::Metrics, records::Records};
 
 /// Packets for each system call, and from each side before the other gets a turn.
 const BATCH: usize = 64;
-const IP_AND_UDP_HEADERS: usize = 28;
+/// How often the pipeline is told the time when nothing else happens.
+const TICK_MILLISECONDS: u16 = 200;
 
 type Refusals = Vec<(SessionId, RuleError)>;
 
-struct Command {
-    config: Option<Config>,
-    update: wire::Update,
-    done: oneshot::Sender<Refusals>,
+type Command = Box<dyn FnOnce(&mut Worker) + Send>;
+
+#[derive(Clone)]
+struct Remote {
+    commands: std::sync::mpsc::Sender<Command>,
+    bell: Arc<EventFd>,
 }
 
 /// The control task's handle on the thread.
 pub struct Forwarder {
-    commands: std::sync::mpsc::Sender<Command>,
-    bell: Arc<EventFd>,
+    remote: Remote,
+    pub records: Arc<Records>,
     /// Idle sessions that have begun to buffer.
     pub waiting: mpsc::UnboundedReceiver<SessionId>,
 }
@@ -48,27 +52,68 @@ pub fn spawn(
     socket: Socket,
     device: Device,
     limits: Limits,
+    records: Arc<Records>,
     metrics: Metrics,
 ) -> Result<(Forwarder, impl Future<Output = Result<()>>)> {
     let bell = Arc::new(EventFd::from_flags(EfdFlags::EFD_NONBLOCK | EfdFlags::EFD_CLOEXEC)?);
     let (commands, inbox) = std::sync::mpsc::channel();
     let (report, waiting) = mpsc::unbounded_channel();
     let (stop, stopped) = oneshot::channel();
-    let (pipeline, output) = (Pipeline::new(limits), Output::default());
-    let worker =
-        Worker { socket, device, pipeline, output, limits, metrics, report, inbox, bell: bell.clone() };
+    let (pipeline, output) = (Pipeline::new(limits, Instant::now()), Output::default());
+    let worker = Worker {
+        socket,
+        device,
+        pipeline,
+        output,
+        limits,
+        metrics,
+        records: records.clone(),
+        report,
+        inbox,
+        bell: bell.clone(),
+    };
     std::thread::Builder::new().name("forward".into()).spawn(move || stop.send(worker.run()))?;
-    Ok((Forwarder { commands, bell, waiting }, async { stopped.await.context("the thread panicked")? }))
+    Ok((Forwarder { remote: Remote { commands, bell }, records, waiting }, async {
+        stopped.await.context("the thread panicked")?
+    }))
 }
 
 impl Forwarder {
     /// Applies both between the same two packets. Returns once they are in force, and the packets
     /// that they release have been sent.
     pub async fn apply(&self, config: Option<Config>, update: wire::Update) -> Result<Refusals> {
-        let (done, refusals) = oneshot::channel();
-        let _ = self.commands.send(Command { config, update, done });
+        self.remote
+            .run(|pipeline, output| {
+                config.into_iter().for_each(|config| pipeline.configure(config));
+                pipeline.apply(update, output)
+            })
+            .await
+    }
+
+    /// When awaited, closes every usage record and waits for their delivery.
+    pub fn farewell(&self) -> impl Future<Output = ()> + use<> {
+        let (remote, records) = (self.remote.clone(), self.records.clone());
+        async move {
+            let _ =
+                remote.run(|pipeline, output| pipeline.close_records(wire::Cause::Shutdown, output)).await;
+            records.drained().await;
+        }
+    }
+}
+
+impl Remote {
+    async fn run<T: Send + 'static>(
+        &self,
+        work: impl FnOnce(&mut Pipeline, &mut Output) -> T + Send + 'static,
+    ) -> Result<T> {
+        let (done, result) = oneshot::channel();
+        let _ = self.commands.send(Box::new(|worker| {
+            let result = work(&mut worker.pipeline, &mut worker.output);
+            worker.flush();
+            let _ = done.send(result);
+        }));
         self.bell.write(1)?;
-        refusals.await.context("the forwarding thread has stopped")
+        result.await.context("the forwarding thread has stopped")
     }
 }
 
@@ -79,6 +124,7 @@ struct Worker {
     output: Output,
     limits: Limits,
     metrics: Metrics,
+    records: Arc<Records>,
     report: mpsc::UnboundedSender<SessionId>,
     inbox: std::sync::mpsc::Receiver<Command>,
     bell: Arc<EventFd>,
@@ -89,15 +135,15 @@ impl Worker {
         loop {
             let sources = [self.socket.as_fd(), self.device.as_fd(), self.bell.as_fd()];
             let mut polled = sources.map(|fd| PollFd::new(fd, PollFlags::POLLIN));
-            match poll(&mut polled, PollTimeout::NONE) {
+            match poll(&mut polled, PollTimeout::from(TICK_MILLISECONDS)) {
                 Ok(_) | Err(Errno::EINTR) => {}
                 Err(error) => return Err(error).context("waiting for packets"),
             }
             let [datagrams, packets, commands] = polled.map(|fd| fd.any().unwrap_or(true));
             let Self { socket, device, pipeline, output, metrics, .. } = &mut self;
+            pipeline.advance(Instant::now(), output);
             if datagrams {
-                let now = Instant::now();
-                socket.receive(|datagram, from| pipeline.handle_datagram(datagram, from, now, output))?;
+                socket.receive(|datagram, from| pipeline.handle_datagram(datagram, from, output))?;
             }
             if packets {
                 device.receive(|packet| match packet {
@@ -117,14 +163,7 @@ impl Worker {
         let _ = self.bell.read();
         loop {
             match self.inbox.try_recv() {
-                Ok(Command { config, update, done }) => {
-                    if let Some(config) = config {
-                        self.pipeline.configure(config);
-                    }
-                    let refusals = self.pipeline.apply(update, &mut self.output);
-                    self.flush();
-                    let _ = done.send(refusals);
-                }
+                Ok(command) => command(self),
                 Err(error) => return error == TryRecvError::Empty,
             }
         }
@@ -132,14 +171,18 @@ impl Worker {
 
     fn flush(&mut self) {
         let Self { output, metrics, .. } = self;
-        let room = usize::from(self.limits.mtu) - IP_AND_UDP_HEADERS;
-        metrics.fragmented.inc_by(output.datagrams().filter(|(_, bytes)| bytes.len() > room).count() as u64);
+        let room =
+            |to: &SocketAddr| usize::from(self.limits.mtu) - if to.is_ipv4() { 20 + 8 } else { 40 + 8 };
+        metrics
+            .fragmented
+            .inc_by(output.datagrams().filter(|(to, bytes)| bytes.len() > room(to)).count() as u64);
         metrics.record(output, self.pipeline.holdings());
         self.socket.send(output.datagrams(), || metrics.count_drop(DropReason::SendFailed));
         self.device.send(output.packets(), || metrics.count_drop(DropReason::NetworkDeviceFailed));
         for session in output.waiting() {
             let _ = self.report.send(session.clone());
         }
+        output.take_records().into_iter().for_each(|record| self.records.add(record));
         output.clear();
     }
 }

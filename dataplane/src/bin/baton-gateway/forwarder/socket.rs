@@ -2,7 +2,7 @@
 
 use std::{
     io::{IoSlice, IoSliceMut},
-    net::{Ipv4Addr, SocketAddr, SocketAddrV4, UdpSocket},
+    net::{IpAddr, SocketAddr, UdpSocket},
     os::fd::{AsFd, AsRawFd, BorrowedFd},
 };
 
@@ -10,7 +10,7 @@ use anyhow::{Context, Result};
 use nix::{
     errno::Errno,
     libc,
-    sys::socket::{MsgFlags, MultiHeaders, SockaddrIn, recvmmsg, sendmmsg, setsockopt, sockopt},
+    sys::socket::{MsgFlags, MultiHeaders, SockaddrStorage, recvmmsg, sendmmsg, setsockopt, sockopt},
 };
 
 use super::BATCH;
@@ -25,8 +25,8 @@ pub struct Socket {
 }
 
 impl Socket {
-    pub fn bind(address: Ipv4Addr) -> Result<Self> {
-        let address = SocketAddrV4::new(address, baton_gtpu::PORT);
+    pub fn bind(address: IpAddr) -> Result<Self> {
+        let address = SocketAddr::new(address, baton_gtpu::PORT);
         let socket = UdpSocket::bind(address).with_context(|| format!("listening for GTP-U on {address}"))?;
         socket.set_nonblocking(true)?;
         // Forcing passes the machine's limit, but is not allowed in a user namespace.
@@ -34,7 +34,9 @@ impl Socket {
             .or_else(|_| setsockopt(&socket, sockopt::RcvBuf, &SOCKET_BUFFER_BYTES))?;
         setsockopt(&socket, sockopt::SndBufForce, &SOCKET_BUFFER_BYTES)
             .or_else(|_| setsockopt(&socket, sockopt::SndBuf, &SOCKET_BUFFER_BYTES))?;
-        allow_fragments(&socket)?;
+        if address.is_ipv4() {
+            allow_fragments(&socket)?;
+        }
         Ok(Self { socket, space: vec![0; BATCH * MAX_DATAGRAM] })
     }
 
@@ -47,7 +49,7 @@ impl Socket {
         let mut slots = self.space.chunks_mut(MAX_DATAGRAM);
         let mut slots: [_; BATCH] =
             std::array::from_fn(|_| [IoSliceMut::new(slots.next().unwrap_or_default())]);
-        let mut headers = MultiHeaders::<SockaddrIn>::preallocate(BATCH, None);
+        let mut headers = MultiHeaders::<SockaddrStorage>::preallocate(BATCH, None);
         let received =
             match recvmmsg(self.socket.as_raw_fd(), &mut headers, &mut slots, MsgFlags::empty(), None) {
                 Ok(received) => received,
@@ -55,8 +57,9 @@ impl Socket {
                 Err(error) => return Err(error).context("receiving GTP-U"),
             };
         for message in received {
-            if let Some(from) = message.address {
-                handle(message.iovs().next().unwrap_or_default(), SocketAddrV4::from(from).into());
+            let v4 = message.address.and_then(|from| Some(SocketAddr::from(*from.as_sockaddr_in()?)));
+            if let Some(from) = v4.or_else(|| Some(SocketAddr::from(*message.address?.as_sockaddr_in6()?))) {
+                handle(message.iovs().next().unwrap_or_default(), from);
             }
         }
         Ok(())
@@ -72,9 +75,7 @@ impl Socket {
         while datagrams.peek().is_some() {
             let (mut addresses, mut slices, mut count) = ([None; BATCH], [[IoSlice::new(&[])]; BATCH], 0);
             for (to, bytes) in datagrams.by_ref().take(BATCH) {
-                if let SocketAddr::V4(to) = to {
-                    addresses[count] = Some(SockaddrIn::from(to));
-                }
+                addresses[count] = Some(SockaddrStorage::from(to));
                 slices[count] = [IoSlice::new(bytes)];
                 count += 1;
             }

@@ -1,6 +1,6 @@
 //! Packets that the kernel dropped on the gateway's behalf, read at each scrape.
 
-use std::{fmt, process::Command};
+use std::{collections::BTreeMap, fmt, process::Command};
 
 use prometheus_client::{
     collector::Collector,
@@ -22,7 +22,9 @@ impl Drops {
     }
 
     fn socket_overflows(&self) -> Option<u64> {
-        let table = std::fs::read_to_string("/proc/net/udp").ok()?;
+        let table = String::from_iter(
+            ["/proc/net/udp", "/proc/net/udp6"].into_iter().flat_map(std::fs::read_to_string),
+        );
         let row = table.lines().find(|row| row.split_whitespace().nth(9) == Some(&self.socket_inode))?;
         row.split_whitespace().next_back()?.parse().ok()
     }
@@ -36,8 +38,12 @@ impl Collector for Drops {
         ];
         let filters = filter_counters().unwrap_or_default();
         let filters = filters["nftables"].as_array().into_iter().flatten().map(|entry| &entry["counter"]);
-        let filters =
-            filters.filter_map(|counter| Some((counter["name"].as_str()?, counter["packets"].as_u64())));
+        let mut totals = BTreeMap::<_, u64>::new();
+        for counter in filters.filter(|counter| counter["table"] == TABLE) {
+            *totals.entry(counter["name"].as_str().unwrap_or_default()).or_default() +=
+                counter["packets"].as_u64().unwrap_or(0);
+        }
+        let filters = totals.into_iter().map(|(name, total)| (name, Some(total)));
         let help = "Packets dropped by the kernel's queues and the gateway's nftables rules";
         let mut family = encoder.encode_descriptor("kernel_drops", help, None, MetricType::Counter)?;
         for (reason, count) in queues.into_iter().chain(filters) {
@@ -50,7 +56,6 @@ impl Collector for Drops {
 }
 
 fn filter_counters() -> Option<Value> {
-    let output =
-        Command::new("nft").args(["--json", "list", "counters", "table", "ip", TABLE]).output().ok()?;
+    let output = Command::new("nft").args(["--json", "list", "counters"]).output().ok()?;
     serde_json::from_slice(&output.stdout).ok()
 }

@@ -1,13 +1,14 @@
 //! Each subnet's own way out: a routing table that only UEs' packets consult.
 
-use std::{collections::BTreeSet, net::Ipv4Addr};
+use std::{collections::BTreeSet, net::IpAddr};
 
 use anyhow::{Context, Result};
 use baton_gateway::pipeline::{Config, Subnet};
-use ipnet::Ipv4Net;
+use ipnet::IpNet;
 use rtnetlink::{
     Handle, RouteMessageBuilder,
     packet_route::{
+        AddressFamily,
         route::{RouteAttribute, RouteMessage, RouteScope, RouteType},
         rule::RuleAction,
     },
@@ -21,7 +22,7 @@ const TABLE: u32 = 2152;
 
 pub struct Egress {
     netlink: Handle,
-    prefixes: BTreeSet<Ipv4Net>,
+    prefixes: BTreeSet<IpNet>,
 }
 
 impl Egress {
@@ -38,7 +39,7 @@ impl Egress {
             let mut failure = None;
             for prefix in &subnet.prefixes {
                 // Behind the real route, so that without it the subnet's traffic takes no other.
-                let barrier = route(*prefix, 2).kind(RouteType::Unreachable).build();
+                let barrier = route(*prefix, 2)?.kind(RouteType::Unreachable).build();
                 self.netlink.route().add(barrier).replace().execute().await.context("adding a route")?;
                 wanted.insert(*prefix);
                 if let Err(error) = self.add(*prefix, subnet, survey).await {
@@ -49,9 +50,7 @@ impl Egress {
             let name = subnet.name.trim_end_matches('/');
             warnings.extend(failure.map(|error| format!("subnet {name} is unreachable: {error:#}")));
         }
-        if wanted.is_empty() != self.prefixes.is_empty() {
-            self.consult(!wanted.is_empty()).await?;
-        }
+        self.consult(&self.prefixes, &wanted).await?;
         for prefix in self.prefixes.difference(&wanted) {
             self.remove(*prefix, 1).await;
             self.remove(*prefix, 2).await;
@@ -62,25 +61,29 @@ impl Egress {
 
     /// Removes what this gateway, or one that was killed here, has added.
     pub async fn clear(&self) -> Result<()> {
-        let routes = self.netlink.route().get(RouteMessageBuilder::<Ipv4Addr>::new().build()).execute();
+        let routes = self.netlink.route().get(RouteMessageBuilder::<IpAddr>::new().build()).execute();
         let ours = |route: &RouteMessage| route.attributes.contains(&RouteAttribute::Table(TABLE));
         for mut route in routes.filter_map(|route| route.ok().filter(ours)).collect::<Vec<_>>().await {
             route.header.flags = Default::default();
             self.netlink.route().del(route).execute().await.context("removing a route")?;
         }
-        self.consult(false).await
+        self.consult(&BTreeSet::new(), &BTreeSet::new()).await
     }
 
-    async fn add(&self, prefix: Ipv4Net, subnet: &Subnet, survey: &Survey) -> Result<()> {
-        let mut route = route(prefix, 1);
+    async fn add(&self, prefix: IpNet, subnet: &Subnet, survey: &Survey) -> Result<()> {
+        let mut route = route(prefix, 1)?;
         if let Some(name) = &subnet.interface {
             let interface = survey.interfaces.get(name);
             route = route.output_interface(
-                interface.with_context(|| format!("no interface {name} has an IPv4 address"))?.index,
+                interface.with_context(|| format!("no interface {name} has an address"))?.index,
             );
         }
-        let (route, way) = match subnet.next_hop {
-            Some(router) => (route.gateway(router), format!("through {router}")),
+        let (route, way) = match subnet.next_hop.filter(|router| router.is_ipv4() == prefix.addr().is_ipv4())
+        {
+            Some(router) => (route.gateway(router)?, format!("through {router}")),
+            None if subnet.interface.is_none() => {
+                anyhow::bail!("{prefix} needs an interface, or a next hop of its own IP version")
+            }
             None => (route.scope(RouteScope::Link), "to its interface".into()),
         };
         self.netlink
@@ -93,20 +96,32 @@ impl Egress {
     }
 
     /// The kernel may have removed it already, with its interface.
-    async fn remove(&self, prefix: Ipv4Net, metric: u32) {
-        let route = route(prefix, metric).kind(RouteType::Unspec).scope(RouteScope::NoWhere).build();
-        let _ = self.netlink.route().del(route).execute().await;
+    async fn remove(&self, prefix: IpNet, metric: u32) {
+        if let Ok(route) = route(prefix, metric) {
+            let route = route.kind(RouteType::Unspec).scope(RouteScope::NoWhere).build();
+            let _ = self.netlink.route().del(route).execute().await;
+        }
     }
 
-    async fn consult(&self, on: bool) -> Result<()> {
-        let rule = self.netlink.rule().add().v4().input_interface(DEVICE).table_id(TABLE).priority(TABLE);
-        let mut rule = rule.action(RuleAction::ToTable);
-        let _ = self.netlink.rule().del(rule.message_mut().clone()).execute().await;
-        if on { rule.execute().await.context("adding a routing rule") } else { Ok(()) }
+    /// Keeps a rule for each version of IP that the table has routes in.
+    async fn consult(&self, before: &BTreeSet<IpNet>, after: &BTreeSet<IpNet>) -> Result<()> {
+        for family in [AddressFamily::Inet, AddressFamily::Inet6] {
+            let has = |prefixes: &BTreeSet<IpNet>| {
+                prefixes.iter().any(|p| p.addr().is_ipv4() == (family == AddressFamily::Inet))
+            };
+            let rule = self.netlink.rule().add().input_interface(DEVICE).table_id(TABLE).priority(TABLE);
+            let mut rule = rule.action(RuleAction::ToTable);
+            rule.message_mut().header.family = family;
+            if !has(after) {
+                let _ = self.netlink.rule().del(rule.message_mut().clone()).execute().await;
+            } else if !has(before) {
+                rule.execute().await.context("adding a routing rule")?;
+            }
+        }
+        Ok(())
     }
 }
 
-fn route(prefix: Ipv4Net, metric: u32) -> RouteMessageBuilder<Ipv4Addr> {
-    let route = RouteMessageBuilder::<Ipv4Addr>::new().destination_prefix(prefix.addr(), prefix.prefix_len());
-    route.table_id(TABLE).priority(metric)
+fn route(prefix: IpNet, metric: u32) -> Result<RouteMessageBuilder<IpAddr>> {
+    Ok(super::route_to(prefix)?.table_id(TABLE).priority(metric))
 }

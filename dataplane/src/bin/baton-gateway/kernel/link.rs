@@ -1,4 +1,4 @@
-use std::net::Ipv4Addr;
+use std::net::IpAddr;
 
 use anyhow::{Context, Result, ensure};
 
@@ -6,8 +6,8 @@ use crate::flags::Flags;
 
 /// Where the gateway's tunnels meet the network.
 pub struct TunnelLink {
-    pub bind: Ipv4Addr,
-    pub advertise: Ipv4Addr,
+    pub bind: IpAddr,
+    pub advertise: IpAddr,
     pub mtu: u16,
 }
 
@@ -17,8 +17,7 @@ impl TunnelLink {
         let bind = match &flags.interface {
             Some(wanted) => {
                 let found = addresses.iter().find(|(name, _)| name == wanted).map(|(_, address)| *address);
-                found
-                    .with_context(|| format!("--interface {wanted}: no such interface has an IPv4 address"))?
+                found.with_context(|| format!("--interface {wanted}: no such interface has an address"))?
             }
             None => flags.bind_address.context("set --bind-address or --interface")?,
         };
@@ -32,10 +31,14 @@ impl TunnelLink {
     }
 }
 
-/// Each IPv4 address of this machine, with its interface.
-pub(super) fn local_addresses() -> Result<Vec<(String, Ipv4Addr)>> {
+/// Each address of this machine that is not link-local, with its interface. IPv4 comes first.
+pub(super) fn local_addresses() -> Result<Vec<(String, IpAddr)>> {
     let entries = nix::ifaddrs::getifaddrs().context("listing addresses")?;
-    Ok(entries
-        .filter_map(|entry| Some((entry.interface_name, entry.address?.as_sockaddr_in()?.ip())))
-        .collect())
+    let mut found = Vec::from_iter(entries.filter_map(|entry| {
+        let v6 = entry.address?.as_sockaddr_in6().map(|v6| v6.ip()).filter(|v6| !v6.is_unicast_link_local());
+        let address = entry.address?.as_sockaddr_in().map(|v4| IpAddr::V4(v4.ip())).or(v6.map(IpAddr::V6));
+        Some((entry.interface_name, address?))
+    }));
+    found.sort_by_key(|(_, address)| address.is_ipv6());
+    Ok(found)
 }

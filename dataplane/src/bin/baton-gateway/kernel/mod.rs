@@ -7,14 +7,18 @@ mod nftables;
 mod routes;
 mod survey;
 
+use std::net::IpAddr;
+
 use anyhow::{Context, Result};
 use baton_gateway::pipeline::Config;
 use baton_proto as wire;
 use baton_service::Service;
 pub use drops::Drops;
 use egress::Egress;
+use ipnet::IpNet;
 pub use link::TunnelLink;
 use routes::Routes;
+use rtnetlink::RouteMessageBuilder;
 pub use survey::Survey;
 
 /// The TUN device. Its routes go with it when the gateway exits.
@@ -48,17 +52,22 @@ impl Kernel {
     }
 
     pub async fn configure(&mut self, config: &Config, survey: &Survey) -> Result<()> {
-        let table = nftables::render(config, survey);
+        let ipv6 = self.routes.has_foreign_ipv6 || config.prefixes().any(|prefix| prefix.addr().is_ipv6());
+        let table = nftables::render(config, survey, ipv6);
         if table != self.table {
             nftables::load(&table).await?;
             self.table = table;
         }
         self.warnings = self.egress.configure(config, survey).await?;
+        self.warnings.extend(ipv6.then(|| survey.forward_ipv6().err()).flatten());
         self.routes.set_pools(config).await
     }
 
-    pub async fn route_sessions(&mut self, update: &wire::Update) -> Result<()> {
-        self.routes.update_sessions(update).await
+    /// Returns whether the kernel must be configured again, for the first visitor with IPv6.
+    pub async fn route_sessions(&mut self, update: &wire::Update) -> Result<bool> {
+        let before = self.routes.has_foreign_ipv6;
+        self.routes.update_sessions(update).await?;
+        Ok(self.routes.has_foreign_ipv6 != before)
     }
 }
 
@@ -68,6 +77,10 @@ pub async fn clean_up() -> Result<()> {
     let (connection, netlink, _) = rtnetlink::new_connection()?;
     tokio::spawn(connection);
     Egress::new(netlink).clear().await
+}
+
+fn route_to(prefix: IpNet) -> Result<RouteMessageBuilder<IpAddr>> {
+    Ok(RouteMessageBuilder::<IpAddr>::new().destination_prefix(prefix.addr(), prefix.prefix_len())?)
 }
 
 /// A number from `/proc` or `/sys`.

@@ -4,15 +4,21 @@ use std::process::Stdio;
 
 use anyhow::{Context, Result, ensure};
 use baton_gateway::pipeline::{Config, Subnet};
-use ipnet::Ipv4Net;
+use ipnet::IpNet;
 use tokio::{io::AsyncWriteExt, process::Command};
 
 use super::{DEVICE, Survey};
 
 pub const TABLE: &str = "baton";
 
-/// Replaces the table's rules in one transaction. Its counters and the kernel's bindings carry on.
-pub fn render(config: &Config, survey: &Survey) -> String {
+/// Replaces the tables' rules in one transaction. Their counters and the kernel's bindings carry on.
+pub fn render(config: &Config, survey: &Survey, ipv6: bool) -> String {
+    let second = if ipv6 { table("ip6", config, survey) } else { removal("ip6") };
+    table("ip", config, survey) + &second
+}
+
+/// `ip` is nftables' name for a version of IP.
+fn table(ip: &str, config: &Config, survey: &Survey) -> String {
     let open = || config.subnets.iter().filter(|subnet| !subnet.closed);
     let subnets = |nat| open().filter(move |subnet| subnet.nat == nat).flat_map(|s| &s.prefixes);
     // The pipeline trusts a packet's source to say which subnet it is from.
@@ -20,32 +26,35 @@ pub fn render(config: &Config, survey: &Survey) -> String {
         let interface = survey.interfaces.get(subnet.interface.as_ref()?);
         let elsewhere = interface.map(|interface| format!("iif != {}", interface.index)).unwrap_or_default();
         Some(format!(
-            "ip saddr {} {elsewhere} counter name wrong_interface drop\n",
-            elements(subnet.prefixes.iter())?
+            "{ip} saddr {} {elsewhere} counter name wrong_interface drop\n",
+            elements(ip, subnet.prefixes.iter())?
         ))
     };
     let guards: String = open().filter_map(guard).collect();
     let nat_pools =
         config.data_networks.iter().filter(|network| network.nat).flat_map(|network| &network.pools);
     let grants = config.data_networks.iter().flat_map(|network| &network.allow);
-    let named = grants.chain(subnets(true)).chain(subnets(false)).filter(|prefix| prefix.prefix_len() == 32);
+    let named = grants
+        .chain(subnets(true))
+        .chain(subnets(false))
+        .filter(|prefix| prefix.prefix_len() == prefix.max_prefix_len());
     let sets = [
-        set("nat_subnets", subnets(true)),
-        set("routed_subnets", subnets(false)),
-        set("nat_pools", nat_pools),
-        set("named_hosts", named),
+        set(ip, "nat_subnets", subnets(true)),
+        set(ip, "routed_subnets", subnets(false)),
+        set(ip, "nat_pools", nat_pools),
+        set(ip, "named_hosts", named),
     ]
     .concat();
     // Forwarding that was turned on for UEs must not join the machine's other networks together.
-    let transit = match survey.is_router {
+    let transit = match if ip == "ip" { survey.is_router } else { survey.is_ipv6_router } {
         true => String::new(),
         false => format!("iifname != {DEVICE} oifname != {DEVICE} counter name transit drop"),
     };
     format!(
-        "add table ip {TABLE}
-        flush table ip {TABLE}
+        "add table {ip} {TABLE}
+        flush table {ip} {TABLE}
         {sets}
-        table ip {TABLE} {{
+        table {ip} {TABLE} {{
             counter gateway_itself {{}}
             counter unsolicited {{}}
             counter untranslatable {{}}
@@ -53,50 +62,54 @@ pub fn render(config: &Config, survey: &Survey) -> String {
             counter wrong_interface {{}}
             chain input {{
                 type filter hook input priority filter;
-                iifname {DEVICE} ip daddr != @named_hosts counter name gateway_itself drop
+                iifname {DEVICE} {ip} daddr != @named_hosts counter name gateway_itself drop
             }}
             chain forward {{
                 type filter hook forward priority filter;
                 {transit}
-                iifname {DEVICE} ct state invalid ip daddr @routed_subnets accept
-                iifname {DEVICE} ct state invalid ip daddr @nat_subnets counter name untranslatable drop
-                iifname {DEVICE} ct state invalid ip saddr @nat_pools counter name untranslatable drop
+                iifname {DEVICE} ct state invalid {ip} daddr @routed_subnets accept
+                iifname {DEVICE} ct state invalid {ip} daddr @nat_subnets counter name untranslatable drop
+                iifname {DEVICE} ct state invalid {ip} saddr @nat_pools counter name untranslatable drop
                 oifname != {DEVICE} accept
                 iifname {DEVICE} accept
-                ct state related ip protocol icmp accept
+                ct state related meta l4proto {{ icmp, ipv6-icmp }} accept
                 {guards}
                 ct state established,related accept
-                ip saddr @routed_subnets accept
-                ip saddr @nat_subnets counter name unsolicited drop
-                ip daddr @nat_pools counter name unsolicited drop
+                {ip} saddr @routed_subnets accept
+                {ip} saddr @nat_subnets counter name unsolicited drop
+                {ip} daddr @nat_pools counter name unsolicited drop
             }}
             chain postrouting {{
                 type nat hook postrouting priority srcnat;
                 iifname != {DEVICE} accept
                 oifname {DEVICE} accept
-                ip daddr @routed_subnets accept
-                ip daddr @nat_subnets masquerade
-                ip saddr @nat_pools masquerade
+                {ip} daddr @routed_subnets accept
+                {ip} daddr @nat_subnets masquerade
+                {ip} saddr @nat_pools masquerade
             }}
         }}
         "
     )
 }
 
-fn set<'a>(name: &str, prefixes: impl Iterator<Item = &'a Ipv4Net>) -> String {
+fn set<'a>(ip: &str, name: &str, prefixes: impl Iterator<Item = &'a IpNet>) -> String {
     let mut script = format!(
-        "add set ip {TABLE} {name} {{ type ipv4_addr; flags interval; }}\nflush set ip {TABLE} {name}\n"
+        "add set {ip} {TABLE} {name} {{ typeof {ip} daddr; flags interval; }}\nflush set {ip} {TABLE} {name}\n"
     );
-    if let Some(elements) = elements(prefixes) {
-        script += &format!("add element ip {TABLE} {name} {elements}\n");
+    if let Some(elements) = elements(ip, prefixes) {
+        script += &format!("add element {ip} {TABLE} {name} {elements}\n");
     }
     script
 }
 
 /// nftables refuses elements that overlap, and an empty list.
-fn elements<'a>(prefixes: impl Iterator<Item = &'a Ipv4Net>) -> Option<String> {
-    let merged: Vec<_> =
-        Ipv4Net::aggregate(&prefixes.copied().collect()).iter().map(Ipv4Net::to_string).collect();
+fn elements<'a>(ip: &str, prefixes: impl Iterator<Item = &'a IpNet>) -> Option<String> {
+    let merged: Vec<_> = IpNet::aggregate(
+        &prefixes.copied().filter(|prefix| prefix.addr().is_ipv4() == (ip == "ip")).collect(),
+    )
+    .iter()
+    .map(IpNet::to_string)
+    .collect();
     (!merged.is_empty()).then(|| format!("{{ {} }}", merged.join(", ")))
 }
 
@@ -120,5 +133,10 @@ pub async fn load(script: &str) -> Result<()> {
 }
 
 pub async fn remove_table() -> Result<()> {
-    load(&format!("add table ip {TABLE}\ndelete table ip {TABLE}\n")).await
+    load(&["ip", "ip6"].map(removal).concat()).await
+}
+
+/// Adding it first makes this work whether or not it exists.
+fn removal(ip: &str) -> String {
+    format!("add table {ip} {TABLE}\ndelete table {ip} {TABLE}\n")
 }

@@ -1,15 +1,12 @@
 //! Routes that bring traffic for UEs to the TUN device.
 
-use std::{
-    collections::{BTreeSet, HashMap},
-    net::Ipv4Addr,
-};
+use std::collections::{BTreeSet, HashMap};
 
 use anyhow::{Context, Result};
 use baton_gateway::pipeline::Config;
 use baton_proto as wire;
-use ipnet::Ipv4Net;
-use rtnetlink::{Handle, RouteMessageBuilder};
+use ipnet::IpNet;
+use rtnetlink::{Handle, packet_route::route::RouteMessage};
 
 /// Keeps these routes from replacing the machine's own for the same prefix.
 const METRIC: u32 = 2152;
@@ -17,14 +14,16 @@ const METRIC: u32 = 2152;
 pub struct Routes {
     netlink: Handle,
     device: u32,
-    pools: BTreeSet<Ipv4Net>,
+    pools: BTreeSet<IpNet>,
     /// Addresses that foreign anchors gave, by session. No pool's route covers them.
-    foreign: HashMap<String, Ipv4Addr>,
+    foreign: HashMap<String, Vec<IpNet>>,
+    /// Stays true once it has been.
+    pub has_foreign_ipv6: bool,
 }
 
 impl Routes {
     pub fn new(netlink: Handle, device: u32) -> Self {
-        Self { netlink, device, pools: BTreeSet::new(), foreign: HashMap::new() }
+        Self { netlink, device, pools: BTreeSet::new(), foreign: HashMap::new(), has_foreign_ipv6: false }
     }
 
     pub async fn set_pools(&mut self, config: &Config) -> Result<()> {
@@ -41,54 +40,55 @@ impl Routes {
     }
 
     pub async fn update_sessions(&mut self, update: &wire::Update) -> Result<()> {
-        let mut stale: Vec<Ipv4Addr> = match update.snapshot {
-            true => self.foreign.drain().map(|(_, address)| address).collect(),
-            false => update.remove.iter().filter_map(|id| self.foreign.remove(id)).collect(),
+        let mut stale: BTreeSet<IpNet> = match update.snapshot {
+            true => self.foreign.drain().flat_map(|(_, prefixes)| prefixes).collect(),
+            false => update.remove.iter().filter_map(|id| self.foreign.remove(id)).flatten().collect(),
         };
+        stale.extend(update.put.iter().filter_map(|session| self.foreign.remove(&session.id)).flatten());
         for session in &update.put {
-            stale.extend(self.foreign.remove(&session.id));
-        }
-        for session in &update.put {
-            if let Some(address) = self.foreign_address(session) {
-                match stale.iter().position(|known| *known == address) {
-                    Some(index) => drop(stale.swap_remove(index)),
-                    None => self.add(address.into()).await?,
+            for prefix in self.foreign_prefixes(session) {
+                if !stale.remove(&prefix) {
+                    self.add(prefix).await?;
                 }
-                self.foreign.insert(session.id.clone(), address);
+                self.has_foreign_ipv6 |= prefix.addr().is_ipv6();
+                self.foreign.entry(session.id.clone()).or_default().push(prefix);
             }
         }
-        for address in stale.into_iter().filter(|address| !self.pools.contains(&(*address).into())) {
-            self.remove(address.into()).await;
+        for prefix in stale.difference(&self.pools) {
+            self.remove(*prefix).await;
         }
         Ok(())
     }
 
-    fn foreign_address(&self, session: &wire::Session) -> Option<Ipv4Addr> {
+    fn foreign_prefixes(&self, session: &wire::Session) -> Vec<IpNet> {
         let meets_network = |hop: &&wire::Hop| {
             hop.breakout.is_some() || matches!(hop.uplink, Some(wire::hop::Uplink::DataNetwork(_)))
         };
-        let octets = <[u8; 4]>::try_from(&session.hops.iter().find(meets_network)?.ipv4[..]).ok()?;
-        let address = Ipv4Addr::from(octets);
-        let nearest = self.pools.range(..=Ipv4Net::from(address)).next_back();
-        (!nearest.is_some_and(|pool| pool.contains(&address))).then_some(address)
+        let texts = session.hops.iter().find(meets_network).into_iter().flat_map(|hop| &hop.prefixes);
+        let is_pooled = |prefix: &IpNet| {
+            self.pools.range(..=*prefix).next_back().is_some_and(|pool| pool.contains(prefix))
+        };
+        texts.filter_map(|text| text.parse().ok()).filter(|prefix| !is_pooled(prefix)).collect()
     }
 
-    async fn add(&self, prefix: Ipv4Net) -> Result<()> {
-        let added = self.netlink.route().add(self.route(prefix)).replace().execute().await;
-        added.with_context(|| format!("routing {prefix} to {}", super::DEVICE))
+    async fn add(&self, prefix: IpNet) -> Result<()> {
+        let added = self.netlink.route().add(self.route(prefix)?).replace().execute().await;
+        match added {
+            // On a machine without IPv6, its IPv4 sessions must go on.
+            Err(error) if prefix.addr().is_ipv6() => tracing::warn!(%prefix, %error, "cannot add a route"),
+            added => added.with_context(|| format!("routing {prefix} to {}", super::DEVICE))?,
+        }
+        Ok(())
     }
 
-    async fn remove(&self, prefix: Ipv4Net) {
-        if let Err(error) = self.netlink.route().del(self.route(prefix)).execute().await {
+    async fn remove(&self, prefix: IpNet) {
+        let removed = async { anyhow::Ok(self.netlink.route().del(self.route(prefix)?).execute().await?) };
+        if let Err(error) = removed.await {
             tracing::warn!(%prefix, %error, "cannot remove a route");
         }
     }
 
-    fn route(&self, prefix: Ipv4Net) -> rtnetlink::packet_route::route::RouteMessage {
-        RouteMessageBuilder::<Ipv4Addr>::new()
-            .destination_prefix(prefix.addr(), prefix.prefix_len())
-            .output_interface(self.device)
-            .priority(METRIC)
-            .build()
+    fn route(&self, prefix: IpNet) -> Result<RouteMessage> {
+        Ok(super::route_to(prefix)?.output_interface(self.device).priority(METRIC).build())
     }
 }

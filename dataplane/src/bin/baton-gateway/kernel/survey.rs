@@ -2,7 +2,7 @@
 
 use std::{
     collections::{BTreeMap, BTreeSet},
-    net::Ipv4Addr,
+    net::IpAddr,
 };
 
 use anyhow::Result;
@@ -15,11 +15,13 @@ use super::{DEVICE, link::local_addresses, read_number};
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Survey {
-    pub addresses: Vec<Ipv4Addr>,
+    pub addresses: Vec<IpAddr>,
     /// `ip_forward` is on, so the machine is a router for more than this gateway.
     pub is_router: bool,
     pub warnings: Vec<String>,
-    /// Those with an IPv4 address, by name.
+    /// The same for IPv6.
+    pub is_ipv6_router: bool,
+    /// Those with an address, by name.
     pub interfaces: BTreeMap<String, Interface>,
 }
 
@@ -31,6 +33,19 @@ pub struct Interface {
 }
 
 impl Survey {
+    /// Turning on the machine-wide setting would stop it from hearing its own routers, so that is
+    /// left to its owner. Linux 6.17 added one for each interface.
+    pub(super) fn forward_ipv6(&self) -> Result<(), String> {
+        let interfaces =
+            self.interfaces.keys().map(String::as_str).filter(|name| *name != "lo").chain([DEVICE]);
+        for interface in interfaces.filter(|_| !self.is_ipv6_router) {
+            std::fs::write(format!("/proc/sys/net/ipv6/conf/{interface}/force_forwarding"), "1").map_err(|_| {
+            "IPv6 forwarding is off: set the pool's network.ipv6Forwarding, or on a host net.ipv6.conf.all.forwarding"
+        })?;
+        }
+        Ok(())
+    }
+
     pub(super) async fn take(netlink: &Handle) -> Result<Self> {
         let addresses = local_addresses()?;
         let named = addresses.iter().map(|(name, _)| name.as_str()).filter(|name| *name != "lo");
@@ -71,6 +86,7 @@ impl Survey {
             interfaces: addresses.iter().filter_map(interface).collect(),
             addresses: addresses.iter().map(|(_, address)| *address).collect(),
             is_router: setting("all", "forwarding") == Some(1),
+            is_ipv6_router: read_number("/proc/sys/net/ipv6/conf/all/forwarding") == Some(1),
             warnings,
         })
     }

@@ -2,7 +2,7 @@
 
 use std::{
     collections::HashMap,
-    net::{Ipv4Addr, SocketAddr, UdpSocket},
+    net::{Ipv4Addr, Ipv6Addr, SocketAddr, UdpSocket},
     sync::{Arc, Mutex, Weak},
 };
 
@@ -29,7 +29,11 @@ pub struct Tunnel {
 
 impl Station {
     pub fn bind(netns: Option<&Netns>) -> Result<Arc<Self>> {
-        let bind = || UdpSocket::bind((Ipv4Addr::UNSPECIFIED, PORT));
+        // The first takes both versions of IP.
+        let bind = || {
+            UdpSocket::bind((Ipv6Addr::UNSPECIFIED, PORT))
+                .or_else(|_| UdpSocket::bind((Ipv4Addr::UNSPECIFIED, PORT)))
+        };
         let socket =
             netns.map_or_else(|| Ok(bind()?), |netns| netns.run(bind)).context("listening for GTP-U")?;
         setsockopt(&socket, sockopt::RcvBufForce, &SOCKET_BUFFER_BYTES)?;

@@ -1,21 +1,20 @@
 //! One phone's mobility manager. It compares the objects with the air, and mends one or the other.
 
+mod devices;
 mod legs;
+mod transfer;
 mod waking;
 
 use std::{collections::BTreeMap, net::IpAddr, sync::Arc, time::Duration};
 
 use anyhow::Result;
-use baton_crds::{Name, Procedure, State, UserEquipment};
+use baton_crds::{Name, State, UserEquipment};
 use kube::ResourceExt;
 use serde_json::{Value, json};
-use tokio::{
-    sync::watch,
-    task::{JoinSet, block_in_place},
-};
+use tokio::{sync::watch, task::JoinSet};
 
 use crate::{
-    device::{Device, Home},
+    device::Home,
     phone::Phone,
     radio::{Radio, Records},
     roaming,
@@ -31,6 +30,10 @@ pub struct Signalling {
     readers: BTreeMap<Name, JoinSet<()>>,
     home: Option<Home>,
     resolvers: Option<Vec<IpAddr>>,
+    /// Data is off, and sessions have been released for it.
+    is_cut_off: bool,
+    /// The service that goes over a remaining session meanwhile.
+    diverted: Option<(Name, ipnet::IpNet)>,
     /// The object as the last edit left it. The watch may still show an older one.
     written: Option<UserEquipment>,
 }
@@ -43,7 +46,17 @@ pub fn setting<'a>(ue: &'a UserEquipment, key: &str) -> Option<&'a str> {
 impl Signalling {
     pub fn new(name: String, radio: Arc<Radio>) -> Self {
         let phone = Phone::new(!radio.flags.no_buffering, radio.flags.marker_timeout);
-        Self { name, radio, phone, readers: BTreeMap::new(), home: None, resolvers: None, written: None }
+        Self {
+            name,
+            radio,
+            phone,
+            readers: BTreeMap::new(),
+            home: None,
+            resolvers: None,
+            is_cut_off: false,
+            diverted: None,
+            written: None,
+        }
     }
 
     pub async fn run(mut self, mut records: watch::Receiver<Records>) {
@@ -88,69 +101,9 @@ impl Signalling {
         if let Some((namespace, edit)) = roaming::next_edit(records)? {
             return self.edit(namespace, &records[namespace], json!({"spec": {"attachment": edit}})).await;
         }
-        match serving {
-            Some((namespace, ue, attachment)) => self.wake(namespace, ue, attachment).await,
-            None => Ok(()),
-        }
-    }
-
-    /// Gives each established session a device with its address.
-    async fn fit_devices(&mut self, ue: Option<&UserEquipment>) -> Result<()> {
-        let sessions = ue.and_then(|ue| ue.status.as_ref()).map_or(&[][..], |status| &status.sessions);
-        let address = |name: &Name| Some(sessions.iter().find(|s| s.name == *name)?.serving.ipv4?.0);
-        let mut stale = Vec::new();
-        self.phone.with(|air| {
-            for (name, bearer) in &mut air.bearers {
-                if let Some(device) = bearer.device.take_if(|device| Some(device.address) != address(name)) {
-                    bearer.unsent = Default::default();
-                    stale.push((name.clone(), device));
-                }
-            }
-            air.bearers.retain(|name, _| address(name).is_some());
-        });
-        for (name, _device) in stale {
-            self.readers.remove(&name).unwrap_or_default().shutdown().await;
-            match sessions.iter().find(|s| s.name == name).and_then(|s| s.reactivation.as_ref()) {
-                Some(asked) if asked.procedure == Procedure::Reattach => self.radio.count("reattach"),
-                Some(_) => self.radio.count("reconnect"),
-                None => {}
-            }
-        }
-
-        let attachment = ue.and_then(|ue| ue.spec.attachment.as_ref());
-        let mut near = attachment.into_iter().flat_map(|a| a.target.iter().chain([&a.base_station]));
-        if !near.any(|station| self.radio.stations.contains_key(station)) {
-            return Ok(());
-        }
-        for session in sessions {
-            let Some(address) = address(&session.name).filter(|_| !self.readers.contains_key(&session.name))
-            else {
-                continue;
-            };
-            let home = match &mut self.home {
-                Some(home) => home,
-                none => {
-                    none.insert(block_in_place(|| Home::create(self.radio.flags.phones.netns(&self.name)))?)
-                }
-            };
-            let taken: Vec<_> = self
-                .phone
-                .with(|air| air.bearers.values().filter_map(|b| Some(b.device.as_ref()?.slot)).collect());
-            let slot = (0..).find(|slot| !taken.contains(slot)).unwrap_or_default();
-            let device = Arc::new(block_in_place(|| Device::create(home, slot, address))?);
-            self.phone.with(|air| {
-                air.bearers.entry(session.name.clone()).or_default().device = Some(device.clone())
-            });
-            let reader = self.phone.clone().transmit(session.name.clone(), device);
-            self.readers.entry(session.name.clone()).or_default().spawn(reader);
-        }
-        let resolvers = Vec::from_iter(
-            sessions.iter().take(1).flat_map(|session| &session.dns_servers).map(|server| server.0),
-        );
-        if let Some(home) = self.home.as_ref().filter(|_| self.resolvers.as_ref() != Some(&resolvers)) {
-            home.0.set_resolvers(self.resolvers.insert(resolvers))?;
-        }
-        Ok(())
+        let Some((namespace, ue, attachment)) = serving else { return Ok(()) };
+        self.enter_system(namespace, ue, attachment).await?;
+        self.wake(namespace, ue, attachment).await
     }
 
     /// What the attachment should say, if it says something else.

@@ -1,0 +1,145 @@
+//! A packet for a phone: how it enters a path, and how it goes down one hop.
+
+use baton_gtpu::{Direction::Downlink, Endpoint, Kind, Message};
+
+use super::{
+    Config, DropReason, Outcome, Output, Pipeline, Verdict,
+    buffer::Origin,
+    inner::Inner,
+    meter::Class,
+    rules::{Hop, Session, Tunnel},
+    tunnel::{Framing, bare},
+};
+
+impl Pipeline {
+    /// From the next gateway up, or from a foreign anchor.
+    pub(super) fn downlink(
+        &mut self,
+        session: &Session,
+        hop: &Hop,
+        message: &Message,
+        datagram: &[u8],
+        out: &mut Output,
+    ) -> Verdict {
+        let user = match message.header.kind {
+            Kind::G_PDU => Some(Inner::parse(message.payload)?),
+            // Nobody is listening for it, and it must not page the phone.
+            _ if hop.idle => return Err(DropReason::UnexpectedMessage),
+            _ => None,
+        };
+        let class = match &user {
+            Some(inner) if !hop.owns(inner.destination) => return Err(DropReason::WrongDestination),
+            Some(inner) if hop.last => self.meters.of(&session.id).judge(Downlink, inner, Class::Core)?,
+            _ => message.extensions.into_iter().find_map(|e| Class::marked_by(&e)).unwrap_or(Class::Core),
+        };
+        if hop.downstream.is_none() {
+            let origin = Origin::Tunnel { header_bytes: datagram.len() - message.payload.len() };
+            return self.buffers.hold(&session.id, hop.idle, origin, datagram, &self.limits, out);
+        }
+        self.descend(session, hop, message, user.as_ref(), class, out)
+    }
+
+    /// From a network, from another UE, or as the gateway's own answer.
+    pub(super) fn enter(&mut self, origin: Origin, packet: &[u8], out: &mut Output) -> Verdict {
+        let config = self.config.clone().ok_or(DropReason::NotConfigured)?;
+        let inner = Inner::parse(packet)?;
+        if origin == Origin::Peer
+            && let Some(tunnel) = self.way_to_peer(&config, &inner)?
+        {
+            // Gateways may briefly disagree on the way.
+            let aged = inner.aged().ok_or(DropReason::TtlExpired)?;
+            tunnel.send(
+                &bare(Kind::G_PDU, &aged),
+                Some(&Inner::parse(&aged)?),
+                Class::Core,
+                &self.limits,
+                out,
+            )?;
+            return Ok(Outcome::ToPeerGateway);
+        }
+        let sender = config.subnet(inner.source);
+        let subnet = inner.quoted_destination().map_or(sender, |quoted| config.subnet(quoted));
+        let takes = |hop: &&Hop| match (origin, subnet) {
+            (Origin::Answer(teid), _) => hop.uplink_teid == Some(teid),
+            (Origin::Peer, _) => hop.is_anchor(),
+            _ if sender.is_some_and(|(subnet, _)| !hop.admits(subnet)) => false,
+            (_, Some((subnet, _))) => hop.admits(subnet),
+            (_, None) => hop.data_network().is_some(),
+        };
+        let session = self.rules.by_address(inner.destination).filter(|session| !session.hops.is_empty());
+        let session = session.ok_or(DropReason::NoSession)?.clone();
+        let hop = session.hops.iter().filter(|hop| hop.owns(inner.destination)).find(takes);
+        let hop = hop.ok_or(if origin == Origin::Peer {
+            DropReason::NoSession
+        } else {
+            DropReason::SubnetForbidden
+        })?;
+
+        // It is judged before it can wait, so that what is blocked pages nobody.
+        let is_answer = matches!(origin, Origin::Answer(_));
+        let plain = if is_answer || (origin == Origin::Network && subnet.is_some()) {
+            Class::Local
+        } else {
+            Class::Core
+        };
+        let class = self.meters.of(&session.id).judge(Downlink, &inner, plain)?;
+        if hop.downstream.is_none() {
+            return self.buffers.hold(&session.id, hop.idle, origin, packet, &self.limits, out);
+        }
+        let outcome = self.descend(&session, hop, &bare(Kind::G_PDU, packet), Some(&inner), class, out)?;
+        Ok(if is_answer { Outcome::DnsAnswered } else { outcome })
+    }
+
+    /// UE-to-UE traffic from another gateway.
+    pub(super) fn on_peer_tunnel(&mut self, message: &Message, out: &mut Output) -> Verdict {
+        let config = self.config.as_ref().ok_or(DropReason::NotConfigured)?;
+        let inner = Inner::parse(message.payload).ok().filter(|_| message.header.kind == Kind::G_PDU);
+        let peering = inner.and_then(|inner| config.peering(inner.source, inner.destination));
+        if peering.is_none_or(|peering| peering.teid != message.header.teid) {
+            return Err(DropReason::UnknownTeid);
+        }
+        self.enter(Origin::Peer, message.payload, out)
+    }
+
+    /// Absent if the packet has arrived, or has nowhere further to go.
+    fn way_to_peer(&self, config: &Config, inner: &Inner) -> Result<Option<Tunnel>, DropReason> {
+        let peering = config.peering(inner.source, inner.destination).ok_or(DropReason::UeToUe)?;
+        let session = self.rules.by_address(inner.destination);
+        let referral = session.and_then(|session| session.referral.as_ref());
+        let referred = referral
+            .filter(|(prefixes, _)| prefixes.iter().any(|prefix| prefix.contains(&inner.destination)));
+        let is_here = session
+            .iter()
+            .flat_map(|session| &session.hops)
+            .any(|hop| hop.is_anchor() && hop.owns(inner.destination));
+        let via =
+            referred.map(|(_, anchor)| *anchor).or(peering.next_hop(inner.destination).filter(|_| !is_here));
+        Ok(via.map(|address| Tunnel {
+            to: Endpoint { address, teid: peering.teid },
+            framing: Framing::Transparent,
+        }))
+    }
+
+    /// The first hop limits and counts, so that nothing which is dropped on the way is usage.
+    fn descend(
+        &mut self,
+        session: &Session,
+        hop: &Hop,
+        message: &Message,
+        inner: Option<&Inner>,
+        class: Class,
+        out: &mut Output,
+    ) -> Verdict {
+        let tunnel = hop.downstream.as_ref().ok_or(DropReason::NoSession)?;
+        match inner.filter(|_| hop.first).map(|inner| inner.bytes.len()) {
+            Some(length) => {
+                let meter = self.meters.of(&session.id);
+                meter.limit(Downlink, length, self.now)?;
+                tunnel.send(message, inner, Class::Core, &self.limits, out)?;
+                meter.count(Downlink, class, length);
+            }
+            None => tunnel.send(message, inner, class, &self.limits, out)?,
+        }
+        Ok(if inner.is_some() { Outcome::SentDownlink } else { Outcome::EndMarker })
+    }
+}

@@ -1,0 +1,147 @@
+//! What a gateway remembers of a session's traffic: what is exempt, how fast it goes, and how much there was.
+
+mod bucket;
+mod exemptions;
+mod sightings;
+mod usage;
+
+use std::{collections::HashMap, time::Instant};
+
+use baton_gtpu::{Direction, Extension};
+use baton_proto::{self as wire, Cause, DataOff};
+use bucket::Bucket;
+use exemptions::{Exemptions, Finding};
+use sightings::Sightings;
+pub use usage::Record;
+use usage::Tally;
+
+use super::{DropReason, Output, RuleError, SessionId, inner::Inner, rules::Session};
+
+#[derive(Clone, Debug, Default)]
+pub struct Policy {
+    imsi: String,
+    data_network: String,
+    data_off: DataOff,
+    exemptions: Exemptions,
+    /// Downlink, then uplink, as `Direction` has them.
+    bit_rates: [u64; 2],
+}
+
+/// How a packet is counted.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Class {
+    Core,
+    Local,
+    Exempt,
+    /// Let through to see whether its connection is exempt. It is free, but uses no service.
+    Handshake,
+}
+
+#[derive(Default)]
+pub struct Meters(HashMap<SessionId, Meter>);
+
+#[derive(Default)]
+pub struct Meter {
+    policy: Policy,
+    sightings: Sightings,
+    buckets: [Bucket; 2],
+    tally: Option<Tally>,
+}
+
+impl Policy {
+    pub fn allows_address_management(&self) -> bool {
+        self.data_off != DataOff::Filter || self.exemptions.spares_address_management()
+    }
+
+    pub fn parse(policy: wire::Policy) -> Result<Self, RuleError> {
+        Ok(Self {
+            data_off: policy.data_off.try_into().map_err(|_| RuleError::BadPolicy)?,
+            exemptions: Exemptions::parse(policy.exemptions.unwrap_or_default())?,
+            bit_rates: [policy.downlink_bit_rate, policy.uplink_bit_rate],
+            imsi: policy.imsi,
+            data_network: policy.data_network,
+        })
+    }
+}
+
+impl Class {
+    /// Between gateways, a Service Class Indicator (TS 29.281 clause 5.2.2.3) carries the class.
+    const MARKS: [(Self, [u8; 2]); 2] = [(Self::Exempt, [0x0e, 0]), (Self::Handshake, [0x0f, 0])];
+    const INDICATOR: u8 = 0x20;
+
+    pub fn mark(self) -> Option<Extension<'static>> {
+        let (_, content) = const { &Self::MARKS }.iter().find(|(class, _)| *class == self)?;
+        Extension::new(Self::INDICATOR, content)
+    }
+
+    pub fn marked_by(extension: &Extension) -> Option<Self> {
+        Self::MARKS.into_iter().map(|(class, _)| class).find(|class| class.mark().as_ref() == Some(extension))
+    }
+}
+
+impl Meters {
+    pub fn of(&mut self, session: &SessionId) -> &mut Meter {
+        self.0.entry(session.clone()).or_default()
+    }
+
+    /// Takes up a session's new rules, closing its record if they begin another.
+    pub fn follow(&mut self, session: &Session, now: Instant, out: &mut Output) {
+        let Some(policy) = &session.policy else { return self.remove(&session.id, now, out) };
+        let meter = self.of(&session.id);
+        let fresh = Tally::new(session, policy, now);
+        match &mut meter.tally {
+            Some(tally) if !tally.is_same_session(&fresh) => std::mem::replace(tally, fresh).end(now, out),
+            Some(tally) if meter.policy.data_off != policy.data_off => {
+                std::mem::replace(tally, fresh).close(Cause::Flip, now, out)
+            }
+            Some(tally) => tally.is_anchor = fresh.is_anchor,
+            none => *none = Some(fresh),
+        }
+        if !meter.policy.exemptions.learns_as(&policy.exemptions) {
+            meter.sightings = Sightings::default();
+        }
+        meter.policy = policy.clone();
+    }
+
+    pub fn remove(&mut self, session: &str, now: Instant, out: &mut Output) {
+        self.0
+            .remove(session)
+            .and_then(|meter| meter.tally)
+            .into_iter()
+            .for_each(|tally| tally.end(now, out));
+    }
+
+    pub fn close_all(&mut self, cause: Cause, now: Instant, out: &mut Output) {
+        self.0
+            .values_mut()
+            .filter_map(|meter| meter.tally.as_mut())
+            .for_each(|tally| tally.close(cause, now, out));
+    }
+}
+
+impl Meter {
+    /// Where a packet enters or leaves the path. `plain` is its class unless it is exempt.
+    pub fn judge(&mut self, direction: Direction, inner: &Inner, plain: Class) -> Result<Class, DropReason> {
+        let finding = self.policy.exemptions.test(&mut self.sightings, direction, inner);
+        if let Some(tally) = self.tally.as_mut().filter(|_| self.policy.data_off == DataOff::Flag) {
+            tally.exempt_used |= finding == Finding::Exempt;
+        }
+        match (self.policy.data_off, finding) {
+            (DataOff::On | DataOff::Flag, _) => Ok(plain),
+            (_, Finding::Exempt) => Ok(Class::Exempt),
+            (DataOff::ZeroRate, _) => Ok(plain),
+            (DataOff::Filter, Finding::Undecided) => Ok(Class::Handshake),
+            (DataOff::Filter, Finding::Ordinary) => Err(DropReason::DataOff),
+        }
+    }
+
+    pub fn limit(&mut self, direction: Direction, bytes: usize, now: Instant) -> Result<(), DropReason> {
+        let allowed =
+            self.buckets[direction as usize].take(bytes, self.policy.bit_rates[direction as usize], now);
+        allowed.then_some(()).ok_or(DropReason::RateLimited)
+    }
+
+    pub fn count(&mut self, direction: Direction, class: Class, bytes: usize) {
+        self.tally.iter_mut().for_each(|tally| tally.add(direction, class, bytes));
+    }
+}

@@ -1,0 +1,188 @@
+//! Exempt traffic that is recognised by application: SIP, DNS names and TLS server names.
+
+use std::{collections::VecDeque, net::IpAddr};
+
+use baton_gtpu::Direction;
+use etherparse::{IpNumber, TcpSlice};
+use hickory_proto::op::Message;
+
+use super::exemptions::{Exemptions, Finding, Flow};
+use crate::pipeline::inner::Inner;
+
+const DNS_PORT: u16 = 53;
+const TLS_PORT: u16 = 443;
+const SIP_PORT: u16 = 5060;
+/// What a connection may exchange before it shows what it is. A ClientHello fits twice over.
+const OPENING_BYTES: usize = 8192;
+
+/// One session's. Each list is bounded, and forgets its oldest.
+#[derive(Default)]
+pub struct Sightings {
+    flows: Recent<Flow, 256>,
+    addresses: Recent<IpAddr, 256>,
+    openings: Recent<Opening, 16>,
+    datagrams: Recent<(IpAddr, u32), 16>,
+}
+
+/// A TCP connection that the UE has begun.
+struct Opening {
+    flow: Flow,
+    next_sequence: u32,
+    sent: Vec<u8>,
+    spent: usize,
+}
+
+struct Recent<T, const LIMIT: usize>(VecDeque<T>);
+
+impl<T, const LIMIT: usize> Default for Recent<T, LIMIT> {
+    fn default() -> Self {
+        Self(VecDeque::new())
+    }
+}
+
+impl<T, const LIMIT: usize> Recent<T, LIMIT> {
+    fn add(&mut self, item: T) {
+        self.0.truncate(LIMIT - 1);
+        self.0.push_front(item);
+    }
+
+    fn take(&mut self, is_it: impl Fn(&T) -> bool) -> Option<T> {
+        self.0.remove(self.0.iter().position(is_it)?)
+    }
+
+    /// Whether it is here. If so, it becomes the newest.
+    fn touch(&mut self, item: &T) -> bool
+    where
+        T: PartialEq,
+    {
+        self.take(|known| known == item).map(|known| self.add(known)).is_some()
+    }
+}
+
+impl Sightings {
+    pub fn observe(
+        &mut self,
+        exemptions: &Exemptions,
+        flow: Flow,
+        direction: Direction,
+        inner: &Inner,
+    ) -> Finding {
+        if self.flows.touch(&flow)
+            || self.is_exempt_dns(exemptions, flow, direction, inner)
+            || self.addresses.touch(&flow.server)
+        {
+            return Finding::Exempt;
+        }
+        let is_watched = match flow.port {
+            TLS_PORT => !exemptions.rules.server_names.is_empty(),
+            port => port == SIP_PORT && exemptions.rules.sip,
+        };
+        let finding = match (inner.segment(IpNumber::UDP), inner.segment(IpNumber::TCP)) {
+            (Some(udp), _) if exemptions.rules.sip && udp.get(8..).is_some_and(is_sip) => Finding::Exempt,
+            (_, Some(tcp)) if is_watched && let Ok(tcp) = TcpSlice::from_slice(tcp) => {
+                self.open(exemptions, flow, direction, &tcp)
+            }
+            _ => Finding::Ordinary,
+        };
+        if finding == Finding::Exempt {
+            self.flows.add(flow);
+        }
+        finding
+    }
+
+    pub fn knows(&self, server: IpAddr) -> bool {
+        self.addresses.0.contains(&server) || self.flows.0.iter().any(|flow| flow.server == server)
+    }
+
+    /// Only a datagram's first fragment has its ports.
+    pub fn extend_to_fragments(&mut self, server: IpAddr, inner: &Inner, finding: Finding) -> Finding {
+        match inner.fragment.map(|id| (server, id)) {
+            Some(datagram) if inner.segment(inner.protocol).is_none() && self.datagrams.touch(&datagram) => {
+                return Finding::Exempt;
+            }
+            Some(datagram) if finding == Finding::Exempt => self.datagrams.add(datagram),
+            _ => {}
+        }
+        finding
+    }
+
+    /// Only the session's own resolvers count: any other could answer with whatever the UE wished.
+    fn is_exempt_dns(
+        &mut self,
+        exemptions: &Exemptions,
+        flow: Flow,
+        direction: Direction,
+        inner: &Inner,
+    ) -> bool {
+        let udp = (flow.port == DNS_PORT && exemptions.resolvers.contains(&flow.server)).then(|| inner.udp());
+        let Some(message) = udp.flatten().and_then(|udp| Message::from_vec(udp.payload()).ok()) else {
+            return false;
+        };
+        let [question] = &message.queries[..] else { return false };
+        let exempt = is_under(&exemptions.rules.dns_names, &question.name.to_ascii());
+        for address in message.answers.iter().filter_map(|record| record.data.ip_addr()) {
+            if exempt && direction == Direction::Downlink && !self.addresses.touch(&address) {
+                self.addresses.add(address);
+            }
+        }
+        exempt
+    }
+
+    fn open(&mut self, exemptions: &Exemptions, flow: Flow, direction: Direction, tcp: &TcpSlice) -> Finding {
+        let (known, is_uplink) =
+            (self.openings.take(|opening| opening.flow == flow), direction == Direction::Uplink);
+        let fresh = || Opening {
+            flow,
+            next_sequence: tcp.sequence_number().wrapping_add(1),
+            sent: Vec::new(),
+            spent: 0,
+        };
+        let Some(mut opening) = known.or_else(|| (is_uplink && tcp.syn() && !tcp.ack()).then(fresh)) else {
+            return Finding::Ordinary;
+        };
+        opening.spent += tcp.slice().len();
+        if is_uplink && tcp.sequence_number() == opening.next_sequence {
+            opening.sent.extend(tcp.payload());
+            opening.next_sequence = opening.next_sequence.wrapping_add(tcp.payload().len() as u32);
+        }
+        let finding = match flow.port {
+            _ if opening.spent > OPENING_BYTES || !(is_uplink || tcp.payload().is_empty()) => {
+                Finding::Ordinary
+            }
+            _ if opening.sent.is_empty() => Finding::Undecided,
+            SIP_PORT if is_sip(&opening.sent) => Finding::Exempt,
+            SIP_PORT => Finding::Ordinary,
+            _ => judge_client_hello(&exemptions.rules.server_names, &opening.sent),
+        };
+        if finding == Finding::Undecided {
+            self.openings.add(opening);
+        }
+        finding
+    }
+}
+
+fn is_sip(payload: &[u8]) -> bool {
+    let start_line = payload.split(|byte| *byte == b'\r').next().unwrap_or_default();
+    start_line.starts_with(b"SIP/2.0 ") || start_line.ends_with(b" SIP/2.0")
+}
+
+fn judge_client_hello(names: &[String], mut bytes: &[u8]) -> Finding {
+    let mut acceptor = rustls::server::Acceptor::default();
+    while !bytes.is_empty() && acceptor.read_tls(&mut bytes).is_ok_and(|read| read > 0) {}
+    match acceptor.accept() {
+        Ok(None) => Finding::Undecided,
+        Ok(Some(accepted))
+            if accepted.client_hello().server_name().is_some_and(|name| is_under(names, name)) =>
+        {
+            Finding::Exempt
+        }
+        _ => Finding::Ordinary,
+    }
+}
+
+fn is_under(names: &[String], name: &str) -> bool {
+    let name = name.trim_end_matches('.').to_ascii_lowercase();
+    names
+        .iter()
+        .any(|suffix| name.strip_suffix(suffix).is_some_and(|rest| rest.is_empty() || rest.ends_with('.')))
+}
