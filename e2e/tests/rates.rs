@@ -3,6 +3,7 @@
 use std::{
     io::{Read, Write},
     net::{TcpListener, TcpStream},
+    sync::mpsc,
     time::{Duration, Instant},
 };
 
@@ -20,12 +21,15 @@ const MEASURED: Duration = Duration::from_secs(12);
 
 /// The rate at which `receive` brings bytes, over whole IP packets.
 fn rate(mut receive: impl FnMut(&mut [u8]) -> std::io::Result<usize>, overhead: f64) -> Result<f64> {
-    let (began, mut space, mut bytes) = (Instant::now(), vec![0; 1 << 16], 0);
-    while began.elapsed() < WARM_UP + MEASURED {
-        let length = receive(&mut space)?;
-        bytes += if began.elapsed() > WARM_UP { length } else { 0 };
-    }
-    Ok(bytes as f64 * 8.0 * overhead / MEASURED.as_secs_f64())
+    let mut space = vec![0; 1 << 16];
+    let mut over = |span: Duration| {
+        let (began, mut bytes) = (Instant::now(), 0);
+        while began.elapsed() < span {
+            bytes += receive(&mut space)?;
+        }
+        anyhow::Ok(bytes as f64 * 8.0 * overhead / began.elapsed().as_secs_f64())
+    };
+    over(WARM_UP).and(over(MEASURED))
 }
 
 #[test]
@@ -56,16 +60,18 @@ fn tcp_and_udp_each_come_within_five_percent_of_the_limit() -> Result<()> {
         let mut ends = [conversation.phone.try_clone()?, conversation.server.try_clone()?];
         ends.rotate_left(way);
         let [sender, receiver] = ends;
-        // Twice the larger limit, for a little longer than is measured.
+        // Twice the larger limit, until it has been measured.
+        let (stop, stopped) = mpsc::channel::<()>();
         let udp = std::thread::spawn(move || {
             let began = Instant::now();
-            for number in 0..30_000 {
+            for number in (0..120_000).take_while(|_| stopped.try_recv() == Err(mpsc::TryRecvError::Empty)) {
                 std::thread::sleep((Duration::from_micros(500) * number).saturating_sub(began.elapsed()));
                 let _ = sender.send(&[0; 972]);
             }
         });
         check("UDP", rate(|space| receiver.recv(space), 1000.0 / 972.0)?, limit);
         check("TCP", tcp.join().unwrap()?, limit);
+        drop(stop);
         udp.join().unwrap();
     }
     assert!(lab.dropped("west-0", "rate_limited")? > 0);

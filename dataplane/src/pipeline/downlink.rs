@@ -6,7 +6,7 @@ use super::{
     Config, DropReason, Outcome, Output, Pipeline, Verdict,
     buffer::Origin,
     inner::Inner,
-    meter::Class,
+    meter::{Class, Mark},
     rules::{Hop, Session, Tunnel},
     tunnel::{Framing, bare},
 };
@@ -27,16 +27,17 @@ impl Pipeline {
             _ if hop.idle => return Err(DropReason::UnexpectedMessage),
             _ => None,
         };
-        let class = match &user {
+        let mark = match &user {
             Some(inner) if !hop.owns(inner.destination) => return Err(DropReason::WrongDestination),
-            Some(inner) if hop.last => self.meters.of(&session.id).judge(Downlink, inner, Class::Core)?,
-            _ => message.extensions.into_iter().find_map(|e| Class::marked_by(&e)).unwrap_or(Class::Core),
+            Some(inner) if hop.last => self.judge(session, inner, Class::Core)?,
+            _ => message.extensions.into_iter().find_map(|e| Mark::read(&e)).unwrap_or_default(),
         };
+        let mark = self.pay(session, hop, user.as_ref(), mark)?;
         if hop.downstream.is_none() {
             let origin = Origin::Tunnel { header_bytes: datagram.len() - message.payload.len() };
             return self.buffers.hold(&session.id, hop.idle, origin, datagram, &self.limits, out);
         }
-        self.descend(session, hop, message, user.as_ref(), class, out)
+        self.descend(session, hop, message, user.as_ref(), mark, out)
     }
 
     /// From a network, from another UE, or as the gateway's own answer.
@@ -51,7 +52,7 @@ impl Pipeline {
             tunnel.send(
                 &bare(Kind::G_PDU, &aged),
                 Some(&Inner::parse(&aged)?),
-                Class::Core,
+                Mark::default(),
                 &self.limits,
                 out,
             )?;
@@ -82,11 +83,12 @@ impl Pipeline {
         } else {
             Class::Core
         };
-        let class = self.meters.of(&session.id).judge(Downlink, &inner, plain)?;
+        let mark = self.judge(&session, &inner, plain)?;
+        let mark = self.pay(&session, hop, Some(&inner), mark)?;
         if hop.downstream.is_none() {
             return self.buffers.hold(&session.id, hop.idle, origin, packet, &self.limits, out);
         }
-        let outcome = self.descend(&session, hop, &bare(Kind::G_PDU, packet), Some(&inner), class, out)?;
+        let outcome = self.descend(&session, hop, &bare(Kind::G_PDU, packet), Some(&inner), mark, out)?;
         Ok(if is_answer { Outcome::DnsAnswered } else { outcome })
     }
 
@@ -120,25 +122,47 @@ impl Pipeline {
         }))
     }
 
-    /// The first hop limits and counts, so that nothing which is dropped on the way is usage.
+    fn judge(&mut self, session: &Session, inner: &Inner, plain: Class) -> Result<Mark, DropReason> {
+        Ok(Mark { class: self.meters.of(&session.id).judge(Downlink, inner, plain, self.now)?, paid: false })
+    }
+
+    /// The rate limit applies once: where a packet first has to wait, or else at the first hop.
+    fn pay(
+        &mut self,
+        session: &Session,
+        hop: &Hop,
+        inner: Option<&Inner>,
+        mark: Mark,
+    ) -> Result<Mark, DropReason> {
+        let is_limited = session.policy.as_ref().is_some_and(|policy| policy.limits(Downlink));
+        let paid = mark.paid || (self.replaying && is_limited);
+        // A hop that only forwards between base stations gets packets that have passed a first hop.
+        let is_due = hop.first || (hop.downstream.is_none() && hop.uplink_teid.is_some());
+        if let Some(inner) = inner.filter(|_| is_due && !paid) {
+            self.meters.of(&session.id).limit(Downlink, inner.bytes.len(), self.now)?;
+        }
+        Ok(Mark { paid, ..mark })
+    }
+
+    /// The first hop counts, so that nothing which is dropped on the way is usage.
     fn descend(
         &mut self,
         session: &Session,
         hop: &Hop,
         message: &Message,
         inner: Option<&Inner>,
-        class: Class,
+        mark: Mark,
         out: &mut Output,
     ) -> Verdict {
         let tunnel = hop.downstream.as_ref().ok_or(DropReason::NoSession)?;
         match inner.filter(|_| hop.first).map(|inner| inner.bytes.len()) {
             Some(length) => {
                 let meter = self.meters.of(&session.id);
-                meter.limit(Downlink, length, self.now)?;
-                tunnel.send(message, inner, Class::Core, &self.limits, out)?;
-                meter.count(Downlink, class, length);
+
+                tunnel.send(message, inner, Mark::default(), &self.limits, out)?;
+                meter.count(Downlink, mark.class, length);
             }
-            None => tunnel.send(message, inner, class, &self.limits, out)?,
+            None => tunnel.send(message, inner, mark, &self.limits, out)?,
         }
         Ok(if inner.is_some() { Outcome::SentDownlink } else { Outcome::EndMarker })
     }

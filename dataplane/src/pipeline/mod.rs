@@ -44,6 +44,8 @@ pub struct Pipeline {
     meters: Meters,
     complaints: RateLimit,
     now: Instant,
+    /// The packets in hand come from a buffer.
+    replaying: bool,
     /// When usage records were last closed, and prefixes last advertised.
     closed_at: Instant,
     advertised_at: Instant,
@@ -84,6 +86,7 @@ impl Pipeline {
             meters: Meters::default(),
             complaints: RateLimit::default(),
             now,
+            replaying: false,
             closed_at: now,
             advertised_at: now,
         }

@@ -9,7 +9,7 @@ use ipnet::{IpNet, Ipv6Net};
 use super::{
     DropReason, Outcome, Output, Pipeline, Verdict,
     inner::Inner,
-    meter::Class,
+    meter::Mark,
     rules::{Hop, Session},
     tunnel::bare,
 };
@@ -39,7 +39,7 @@ impl Pipeline {
         tunnel.send(
             &bare(Kind::G_PDU, &packet),
             Some(&Inner::parse(&packet)?),
-            Class::Core,
+            Mark::default(),
             &self.limits,
             out,
         )?;

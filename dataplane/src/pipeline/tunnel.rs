@@ -5,7 +5,7 @@ use std::net::IpAddr;
 use baton_gtpu::{Direction, Endpoint, Extension, Header, Kind, Message, PORT, SessionContainer, Teid};
 use baton_proto as wire;
 
-use super::{DropReason, Limits, Output, RuleError, inner::Inner, meter::Class, rules::address};
+use super::{DropReason, Limits, Output, RuleError, inner::Inner, meter::Mark, rules::address};
 
 /// UDP, and GTP-U with one extension header.
 const TUNNEL_HEADERS: u16 = 8 + 16;
@@ -53,7 +53,7 @@ impl Tunnel {
         &self,
         message: &Message,
         inner: Option<&Inner>,
-        mark: Class,
+        mark: Mark,
         limits: &Limits,
         out: &mut Output,
     ) -> Result<(), DropReason> {
@@ -68,13 +68,14 @@ impl Tunnel {
         };
         let kept = message.extensions.filter(|e| {
             e.is_relayed()
-                && Class::marked_by(e).is_none()
+                && Mark::read(e).is_none()
                 && (keeps_container || e.kind() != Extension::SESSION_CONTAINER)
         });
         let payload = inner.map_or(&[][..], |inner| inner.bytes);
         let datagram = out.send((self.to.address, PORT).into(), |bytes| {
             let (start, header) = (bytes.len(), Header { teid: self.to.teid, ..message.header });
-            let encoded = header.encode(added.into_iter().chain(mark.mark()).chain(kept), payload, bytes);
+            let encoded =
+                header.encode(added.into_iter().chain(mark.extension()).chain(kept), payload, bytes);
             if encoded.is_err() || bytes.len() - start > MAX_UDP_PAYLOAD {
                 bytes.truncate(start);
             }

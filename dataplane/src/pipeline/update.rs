@@ -6,7 +6,7 @@ use baton_gtpu::{Kind, Message};
 use baton_proto as wire;
 
 use super::{
-    Config, DropReason, Outcome, Output, Pipeline, RuleError, SessionId, buffer::Origin, meter::Class,
+    Config, DropReason, Outcome, Output, Pipeline, RuleError, SessionId, buffer::Origin, meter::Mark,
     rules::Session, tunnel::bare,
 };
 
@@ -63,7 +63,7 @@ impl Pipeline {
                 && !after.idle
                 && after.downstream.map(|tunnel| tunnel.to) != Some(left.to)
             {
-                let sent = left.send(&bare(Kind::END_MARKER, &[]), None, Class::Core, &self.limits, out);
+                let sent = left.send(&bare(Kind::END_MARKER, &[]), None, Mark::default(), &self.limits, out);
                 out.record(sent.map(|()| Outcome::EndMarker));
             }
         }
@@ -71,6 +71,7 @@ impl Pipeline {
 
     /// Runs a session's buffer through the current rules, ahead of any new packet.
     fn replay(&mut self, id: &SessionId, still_reported: bool, out: &mut Output) {
+        self.replaying = true;
         for (origin, packet) in self.buffers.take(id, still_reported).packets {
             let verdict = match (origin, Message::parse(&packet)) {
                 (Origin::Tunnel { .. }, Ok(message)) => self.on_tunnel(&message, &packet, out),
@@ -80,5 +81,6 @@ impl Pipeline {
                 out.record(verdict.map_err(|_| DropReason::BufferDiscarded));
             }
         }
+        self.replaying = false;
     }
 }

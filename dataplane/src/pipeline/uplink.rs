@@ -7,7 +7,7 @@ use super::{
     buffer::Origin,
     check_extensions,
     inner::Inner,
-    meter::Class,
+    meter::{Class, Mark},
     names, router,
     rules::{Hop, Session, Tunnel, Upstream},
     tunnel::room,
@@ -41,15 +41,15 @@ impl Pipeline {
         // It is judged and counted where it leaves Baton's part of the path, and so only once.
         let class = match way {
             Way::Tunnel(_) if !hop.last => None,
-            Way::Subnet | Way::Answer(_) => Some(meter.judge(Uplink, inner, Class::Local)?),
-            _ => Some(meter.judge(Uplink, inner, Class::Core)?),
+            Way::Subnet | Way::Answer(_) => Some(meter.judge(Uplink, inner, Class::Local, self.now)?),
+            _ => Some(meter.judge(Uplink, inner, Class::Core, self.now)?),
         };
         if hop.first {
             meter.limit(Uplink, length, self.now)?;
         }
         let outcome = match way {
             Way::Tunnel(tunnel) => tunnel
-                .send(message, Some(inner), Class::Core, &self.limits, out)
+                .send(message, Some(inner), Mark::default(), &self.limits, out)
                 .map(|()| Outcome::RelayedUplink),
             Way::Peer => self.enter(Origin::Peer, inner.bytes, out),
             Way::Answer(answer) => self.enter(Origin::Answer(message.header.teid), &answer, out),

@@ -85,5 +85,10 @@ fn a_visitor_can_have_several_relays_and_split_uplink() -> Result<()> {
     lab.rig.kubectl("delete -n abroad ue phone-1")?;
     until_tunnels(&lab, "inland-0", 0)?;
     assert!(!shell(&lab, "inland-0", "ip route")?.contains("100.64."));
-    Ok(())
+    eventually(|| {
+        let records = std::fs::read_to_string(lab.rig.log("usage-abroad"))?;
+        (!records.is_empty() && records.lines().all(|record| record.contains(r#""foreignAnchor":true"#)))
+            .then_some(())
+            .context(records)
+    })
 }

@@ -72,6 +72,7 @@ fn ipv6_sessions_break_out_are_relayed_and_obey_data_off() -> Result<()> {
     is_silenced(&lab, &internet, "east-0", "east-0")?;
     is_silenced(&lab, &office, "office-0", "office-0")?;
     arrange(&lab, json!({"exemptions": [{"name": "portal", "servers": ["2001:db8:113::10/128"]}]}))?;
+    switch(&lab, "phone-1", false).and(switch(&lab, "phone-1", true))?;
     internet.exchange(b"exempt")?;
 
     route_egress(&lab, "Relay")?;

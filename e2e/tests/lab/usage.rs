@@ -205,7 +205,10 @@ fn records_outlast_an_outage_of_the_receiver_and_of_the_operator() -> Result<()>
 #[test]
 fn a_gateway_that_is_stopped_hands_in_its_open_records() -> Result<()> {
     let lab = campus()?;
-    let _conversation = lab.converse("phone-2", INTERNET)?;
+    let _conversations = [lab.converse("phone-2", INTERNET)?, lab.converse("phone-1", ENGINEERING)?];
+    // The lab stops the gateway of a deleted pool, as a kubelet would.
+    lab.rig.kubectl("delete gatewaypool office")?;
+    records(&lab, "phone-1", |records| total(records, "local") == volume(1, &[]))?;
     lab.signal("east-0", Signal::SIGTERM)?;
     let last = records(&lab, "phone-2", |records| !records.is_empty())?;
     assert_eq!((&last[0]["cause"], total(&last, "core")), (&json!("Shutdown"), volume(1, &[])));

@@ -80,6 +80,7 @@ fn render(gateway: &GatewayName, record: &wire::UsageRecord) -> Value {
         "imsi": record.imsi,
         "dataNetwork": record.data_network,
         "addresses": record.prefixes,
+        "foreignAnchor": record.foreign_anchor,
         "start": time(record.start),
         "end": time(record.end),
         "cause": format!("{:?}", record.cause()),

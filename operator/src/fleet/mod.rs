@@ -5,7 +5,11 @@ mod pod;
 mod pods;
 mod secrets;
 
-use std::{collections::BTreeMap, sync::Arc, time::Duration};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    sync::Arc,
+    time::Duration,
+};
 
 use anyhow::Result;
 use authority::Authority;
@@ -30,6 +34,8 @@ use crate::{
 /// Selects what the fleet owns.
 pub const MANAGED: &str = "app.kubernetes.io/name=baton-gateway";
 const POOL_LABEL: &str = "baton.dev/pool";
+/// How long a removed gateway may stay connected, to hand in its last usage records. It gets no rules.
+const FAREWELL: SignedDuration = SignedDuration::from_mins(2);
 const PERIOD: Duration = Duration::from_secs(1);
 
 /// Who may connect, and with what to greet them.
@@ -64,6 +70,7 @@ pub async fn run(
     let mut pod_changes = changes::<Pod>(cluster.api(), MANAGED).boxed();
     let (mut pools, mut secrets, mut pods, mut reported) =
         (Mirror(None), Mirror(None), Mirror(None), Warnings::new());
+    let mut last_seen = BTreeMap::<GatewayName, (Certificate, Timestamp)>::new();
     loop {
         let mut next_change = async || {
             tokio::select! {
@@ -87,8 +94,16 @@ pub async fn run(
             })
             .collect();
         let mut warnings = Warnings::new();
-        let gateways =
+        let mut gateways =
             secrets::reconcile(&cluster.api(), &authority, &members, secrets, now, &mut warnings).await;
+        let names = BTreeSet::from_iter(members.iter().map(|member| &member.name));
+        last_seen.retain(|name, (_, time)| !names.contains(name) && now < *time + FAREWELL);
+        let departed = Vec::from_iter(
+            last_seen.iter().map(|(name, (certificate, _))| (name.clone(), certificate.clone())),
+        );
+        last_seen
+            .extend(gateways.iter().map(|(name, certificate)| (name.clone(), (certificate.clone(), now))));
+        gateways.extend(departed);
         roster.send_replace(Some(Roster { tls: tls.clone(), gateways }));
         pods::reconcile(&cluster.api(), &settings, &members, pods, &mut warnings).await;
         if warnings != reported {

@@ -254,6 +254,7 @@ fn handed_over(current: &Path, relay: &ForeignRelay) -> Path {
         base_station: current.base_station.clone(),
         uplink: uplink_of(&hops[0]),
         downlink: Some(relay.downlink),
+        qfi: current.qfi,
         foreign_uplink: current.foreign_uplink,
         hops,
         ..Path::default()

@@ -61,6 +61,8 @@ pub fn of(subject: Subject, network: &Network, resolvers: impl FnOnce() -> Vec<A
         data_network: subject.spec.data_network.to_string(),
         data_off: data_off.into(),
         exemptions: Some(exempt),
+        principal: false,
+        foreign_anchor: subject.attachment.foreign_anchor(&subject.spec.name).is_some(),
         uplink_bit_rate: limit(|rates| rates.uplink),
         downlink_bit_rate: limit(|rates| rates.downlink),
     }

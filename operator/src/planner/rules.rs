@@ -48,7 +48,11 @@ pub fn of(state: &SessionState, subject: Subject, world: World) -> Rules {
     }
     let resolvers = || state.status(subject, world).map(|status| status.dns_servers).unwrap_or_default();
     let policy = policy::of(subject, &world.topology.data_networks[&subject.spec.data_network], resolvers);
-    rules.values_mut().for_each(|rules| rules.policy = Some(policy.clone()));
+    for (gateway, rules) in &mut rules {
+        let principal =
+            live.iter().any(|layout| layout.serving.hops.last().is_some_and(|hop| hop.gateway == *gateway));
+        rules.policy = Some(wire::Policy { principal, ..policy.clone() });
+    }
     if let Some((gateway, referral)) = referral(state, world.topology) {
         rules.entry(gateway).or_insert_with(session).referral = Some(referral);
     }

@@ -27,6 +27,8 @@ pub struct Exemptions {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Finding {
     Exempt,
+    /// Exempt, within the allowance.
+    Dhcp,
     /// Its connection has yet to show what it is.
     Undecided,
     Ordinary,
@@ -80,9 +82,11 @@ impl Exemptions {
         };
         // An error about an exempt server's traffic goes with it, or "too big" would never arrive.
         let about = inner.quoted_destination().filter(|_| direction == Direction::Downlink);
+        let is_dhcp = flow.protocol == IpNumber::UDP && DHCP_PORTS.contains(&(flow.port, flow.ue_port));
         let finding = match sightings.observe(self, flow, direction, inner) {
             _ if self.lists(flow, inner.dscp) => Finding::Exempt,
             _ if about.is_some_and(|server| self.names(server) || sightings.knows(server)) => Finding::Exempt,
+            Finding::Ordinary if self.rules.address_management && is_dhcp => Finding::Dhcp,
             finding => finding,
         };
         sightings.extend_to_fragments(flow.server, inner, finding)
@@ -100,9 +104,8 @@ impl Exemptions {
                 && is(rule.port, flow.port)
                 && is(rule.ue_port, flow.ue_port)
         };
-        let is_dhcp = flow.protocol == IpNumber::UDP && DHCP_PORTS.contains(&(flow.port, flow.ue_port));
+
         self.rules.everything
-            || (self.rules.address_management && is_dhcp)
             || self.rules.dscp.contains(&dscp.into())
             || self.rules.flows.iter().zip(&self.servers).any(matches)
     }

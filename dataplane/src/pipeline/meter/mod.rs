@@ -2,20 +2,31 @@
 
 mod bucket;
 mod exemptions;
+mod mark;
 mod sightings;
 mod usage;
 
-use std::{collections::HashMap, time::Instant};
+use std::{
+    collections::HashMap,
+    time::{Duration, Instant},
+};
 
-use baton_gtpu::{Direction, Extension};
+use baton_gtpu::Direction;
 use baton_proto::{self as wire, Cause, DataOff};
 use bucket::Bucket;
 use exemptions::{Exemptions, Finding};
+pub use mark::{Class, Mark};
 use sightings::Sightings;
 pub use usage::Record;
 use usage::Tally;
 
 use super::{DropReason, Output, RuleError, SessionId, inner::Inner, rules::Session};
+
+/// Longer than TCP's shortest retransmission timeout, so that a stalled sender can catch up.
+const BURST: Duration = Duration::from_millis(300);
+/// For what passes with any host while data is off, and so could be made to carry anything.
+const ALLOWANCE_BIT_RATE: u64 = 32_000;
+const ALLOWANCE_BURST: Duration = Duration::from_secs(16);
 
 #[derive(Clone, Debug, Default)]
 pub struct Policy {
@@ -25,16 +36,8 @@ pub struct Policy {
     exemptions: Exemptions,
     /// Downlink, then uplink, as `Direction` has them.
     bit_rates: [u64; 2],
-}
-
-/// How a packet is counted.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Class {
-    Core,
-    Local,
-    Exempt,
-    /// Let through to see whether its connection is exempt. It is free, but uses no service.
-    Handshake,
+    principal: bool,
+    foreign_anchor: bool,
 }
 
 #[derive(Default)]
@@ -45,10 +48,15 @@ pub struct Meter {
     policy: Policy,
     sightings: Sightings,
     buckets: [Bucket; 2],
+    allowance: Bucket,
     tally: Option<Tally>,
 }
 
 impl Policy {
+    pub fn limits(&self, direction: Direction) -> bool {
+        self.bit_rates[direction as usize] != 0
+    }
+
     pub fn allows_address_management(&self) -> bool {
         self.data_off != DataOff::Filter || self.exemptions.spares_address_management()
     }
@@ -58,24 +66,11 @@ impl Policy {
             data_off: policy.data_off.try_into().map_err(|_| RuleError::BadPolicy)?,
             exemptions: Exemptions::parse(policy.exemptions.unwrap_or_default())?,
             bit_rates: [policy.downlink_bit_rate, policy.uplink_bit_rate],
+            principal: policy.principal,
+            foreign_anchor: policy.foreign_anchor,
             imsi: policy.imsi,
             data_network: policy.data_network,
         })
-    }
-}
-
-impl Class {
-    /// Between gateways, a Service Class Indicator (TS 29.281 clause 5.2.2.3) carries the class.
-    const MARKS: [(Self, [u8; 2]); 2] = [(Self::Exempt, [0x0e, 0]), (Self::Handshake, [0x0f, 0])];
-    const INDICATOR: u8 = 0x20;
-
-    pub fn mark(self) -> Option<Extension<'static>> {
-        let (_, content) = const { &Self::MARKS }.iter().find(|(class, _)| *class == self)?;
-        Extension::new(Self::INDICATOR, content)
-    }
-
-    pub fn marked_by(extension: &Extension) -> Option<Self> {
-        Self::MARKS.into_iter().map(|(class, _)| class).find(|class| class.mark().as_ref() == Some(extension))
     }
 }
 
@@ -94,7 +89,7 @@ impl Meters {
             Some(tally) if meter.policy.data_off != policy.data_off => {
                 std::mem::replace(tally, fresh).close(Cause::Flip, now, out)
             }
-            Some(tally) => tally.is_anchor = fresh.is_anchor,
+            Some(tally) => tally.is_anchor |= fresh.is_anchor,
             none => *none = Some(fresh),
         }
         if !meter.policy.exemptions.learns_as(&policy.exemptions) {
@@ -121,23 +116,36 @@ impl Meters {
 
 impl Meter {
     /// Where a packet enters or leaves the path. `plain` is its class unless it is exempt.
-    pub fn judge(&mut self, direction: Direction, inner: &Inner, plain: Class) -> Result<Class, DropReason> {
+    pub fn judge(
+        &mut self,
+        direction: Direction,
+        inner: &Inner,
+        plain: Class,
+        now: Instant,
+    ) -> Result<Class, DropReason> {
         let finding = self.policy.exemptions.test(&mut self.sightings, direction, inner);
         if let Some(tally) = self.tally.as_mut().filter(|_| self.policy.data_off == DataOff::Flag) {
             tally.exempt_used |= finding == Finding::Exempt;
         }
+        let mut is_allowed =
+            || self.allowance.take(inner.bytes.len(), ALLOWANCE_BIT_RATE, ALLOWANCE_BURST, now);
         match (self.policy.data_off, finding) {
             (DataOff::On | DataOff::Flag, _) => Ok(plain),
+            (_, Finding::Dhcp) if is_allowed() => Ok(Class::Exempt),
             (_, Finding::Exempt) => Ok(Class::Exempt),
             (DataOff::ZeroRate, _) => Ok(plain),
-            (DataOff::Filter, Finding::Undecided) => Ok(Class::Handshake),
-            (DataOff::Filter, Finding::Ordinary) => Err(DropReason::DataOff),
+            (DataOff::Filter, Finding::Undecided) if is_allowed() => Ok(Class::Handshake),
+            (DataOff::Filter, _) => Err(DropReason::DataOff),
         }
     }
 
     pub fn limit(&mut self, direction: Direction, bytes: usize, now: Instant) -> Result<(), DropReason> {
-        let allowed =
-            self.buckets[direction as usize].take(bytes, self.policy.bit_rates[direction as usize], now);
+        let allowed = self.buckets[direction as usize].take(
+            bytes,
+            self.policy.bit_rates[direction as usize],
+            BURST,
+            now,
+        );
         allowed.then_some(()).ok_or(DropReason::RateLimited)
     }
 

@@ -141,7 +141,12 @@ impl Sightings {
             return Finding::Ordinary;
         };
         opening.spent += tcp.slice().len();
-        if is_uplink && tcp.sequence_number() == opening.next_sequence {
+        // What is ahead of a gap is dropped, so that it comes again and can be read.
+        let is_ahead = tcp.sequence_number().wrapping_sub(opening.next_sequence).cast_signed() > 0;
+        if is_uplink && !tcp.payload().is_empty() && (is_ahead || tcp.syn()) {
+            self.openings.add(opening);
+            return Finding::Ordinary;
+        } else if is_uplink && tcp.sequence_number() == opening.next_sequence {
             opening.sent.extend(tcp.payload());
             opening.next_sequence = opening.next_sequence.wrapping_add(tcp.payload().len() as u32);
         }

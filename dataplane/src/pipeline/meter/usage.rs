@@ -33,6 +33,7 @@ impl Tally {
         let heading = wire::UsageRecord {
             session: session.id.to_string(),
             imsi: policy.imsi.clone(),
+            foreign_anchor: policy.foreign_anchor,
             data_network: policy.data_network.clone(),
             prefixes: session
                 .hops
@@ -43,7 +44,7 @@ impl Tally {
                 .collect(),
             ..Default::default()
         };
-        let is_anchor = session.hops.iter().any(|hop| hop.last);
+        let is_anchor = policy.principal;
         Self {
             heading,
             mode: policy.data_off,
@@ -104,6 +105,8 @@ impl Tally {
                 emit(free, true);
             }
         }
-        emit(volumes, self.mode == DataOff::Flag);
+        if is_news || !is_empty(&volumes) {
+            emit(volumes, self.mode == DataOff::Flag);
+        }
     }
 }

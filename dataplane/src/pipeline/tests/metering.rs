@@ -75,12 +75,56 @@ fn a_tls_connection_passes_only_until_it_names_a_server_that_is_not_exempt() {
 }
 
 #[test]
-fn an_undecided_connection_is_no_tunnel() {
-    let mut bench = Bench::with(anchor());
+fn a_client_hello_whose_first_part_was_lost_is_read_when_it_is_sent_again() {
+    let (mut bench, hello) = (Bench::with(anchor()), client_hello("shop.example"));
     bench.govern(anchor(), by_application());
-    bench.datagram(&g_pdu(UPLINK, &tcp(true, 0, true, b""))).unwrap();
-    let out_of_order = g_pdu(UPLINK, &tcp(true, 999, false, &[0; 1000]));
-    assert_eq!((0..100).filter(|_| bench.datagram(&out_of_order).is_ok()).count(), 8);
+    let parts =
+        [tcp(true, 0, true, b""), tcp(true, 1, false, &hello[..30]), tcp(true, 31, false, &hello[30..])];
+    assert_eq!(
+        [0, 2, 1, 2].map(|part| bench.datagram(&g_pdu(UPLINK, &parts[part])).is_ok()),
+        [true, false, true, true]
+    );
+    assert!(bench.packet(&tcp(false, 1, false, b"data")).is_ok());
+}
+
+#[test]
+fn neither_handshakes_nor_dhcp_make_a_tunnel() {
+    let mut dhcp = Vec::new();
+    PacketBuilder::ipv4(PHONE, SERVER, 64).udp(68, 67).write(&mut dhcp, &[0; 1000]).unwrap();
+    let repeated = tcp(true, 0, false, &[0; 1000]);
+    for packets in [vec![dhcp], vec![tcp(true, 0, true, &[0; 1000])], vec![tcp(true, 0, true, b""), repeated]]
+    {
+        let (mut bench, mut policy) = (Bench::with(anchor()), by_application());
+        policy.exemptions.as_mut().unwrap().address_management = true;
+        bench.govern(anchor(), policy);
+        for packet in packets.iter().cycle().take(2000) {
+            let _ = bench.datagram(&g_pdu(UPLINK, packet));
+        }
+        assert!(bench.usage(Direction::Uplink)[2] < 66_000);
+    }
+}
+
+#[test]
+fn a_buffer_that_filled_within_the_rate_limit_is_delivered_whole() {
+    let policy = wire::Policy { downlink_bit_rate: 800_000, ..Default::default() };
+    let (mut last, mut first) = (Bench::with(anchor()), Bench::with(relay()));
+    last.govern(wire::Hop { first: false, downstream: None, idle: true, ..anchor() }, policy.clone());
+    let mut held = 0;
+    for _ in 0..400 {
+        last.now += Duration::from_millis(5);
+        held += usize::from(last.packet(&udp(SERVER, PHONE, &[0; 972])).is_ok());
+    }
+    first.govern(relay(), policy.clone());
+    last.govern(
+        wire::Hop {
+            first: false,
+            downstream: Some(tunnel(NEXT_GATEWAY, DOWNLINK, wire::Framing::Transparent)),
+            ..anchor()
+        },
+        policy,
+    );
+    let delivered = last.out.datagrams().filter(|(_, datagram)| first.datagram(datagram).is_ok()).count();
+    assert_eq!((held, delivered), (230, 230));
 }
 
 #[test]

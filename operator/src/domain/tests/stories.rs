@@ -98,3 +98,22 @@ fn a_phone_whose_wake_failed_is_paged_again() {
     assert!(!paging(&mut world, json!({"state": "Connected", "baseStation": "nowhere"})));
     assert!(paging(&mut world, json!({"state": "Idle", "baseStation": "enb-east"})));
 }
+
+#[test]
+fn coming_back_from_another_domain_is_no_change_of_system() {
+    let mut world = World::new(0);
+    world.edit_attachment("phone-2", json!(null));
+    world.api.edit("BaseStation", "enb-east", json!({"spec": {"system": "5GS"}}));
+    world.api.edit("DataNetwork", "internet", json!({"spec": {"interworking": {"transferable": false}}}));
+    let away = json!([{"session": "internet", "downlink": {"address": "198.18.0.99", "teid": 7}}]);
+    for edit in [
+        json!({"baseStation": "enb-east"}),
+        json!({"foreignRelays": away}),
+        json!({"baseStation": "gnb-far", "foreignRelays": null}),
+    ] {
+        world.settle();
+        world.edit_attachment("phone-2", edit);
+    }
+    world.settle();
+    assert_eq!(world.session("phone-2").serving.base_station.0, "gnb-far");
+}
