@@ -45,8 +45,10 @@ fn table(ip: &str, config: &Config, survey: &Survey) -> String {
         set(ip, "named_hosts", named),
     ]
     .concat();
+    // By number, since the image has no /etc/protocols.
+    let (icmp, is_router) = if ip == "ip" { (1, survey.is_router) } else { (58, survey.is_ipv6_router) };
     // Forwarding that was turned on for UEs must not join the machine's other networks together.
-    let transit = match if ip == "ip" { survey.is_router } else { survey.is_ipv6_router } {
+    let transit = match is_router {
         true => String::new(),
         false => format!("iifname != {DEVICE} oifname != {DEVICE} counter name transit drop"),
     };
@@ -72,7 +74,7 @@ fn table(ip: &str, config: &Config, survey: &Survey) -> String {
                 iifname {DEVICE} ct state invalid {ip} saddr @nat_pools counter name untranslatable drop
                 oifname != {DEVICE} accept
                 iifname {DEVICE} accept
-                ct state related meta l4proto {{ icmp, ipv6-icmp }} accept
+                ct state related meta l4proto {icmp} accept
                 {guards}
                 ct state established,related accept
                 {ip} saddr @routed_subnets accept
