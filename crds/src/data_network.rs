@@ -60,7 +60,10 @@ pub struct AddressPool {
         "!isCIDR(self) || cidr(self).prefixLength() >= 8",
         "an address pool is a /8 or smaller",
     ))]
-    #[schemars(transform = rule("!isCIDR(self) || cidr(self).prefixLength() <= 64", "an IPv6 address pool is a /64 or larger"))]
+    #[schemars(transform = rule(
+        "!isCIDR(self) || cidr(self).prefixLength() <= 64",
+        "an IPv6 address pool is a /64 or larger",
+    ))]
     pub cidr: Cidr,
 }
 

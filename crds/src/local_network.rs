@@ -18,7 +18,8 @@ use crate::{
 #[kube(printcolumn(name = "Priority", type_ = "integer", json_path = ".spec.priority"))]
 #[serde(rename_all = "camelCase")]
 #[schemars(transform = rule(
-    "has(self.cidrs) || has(self.hosts) || !(has(self.access) || self.egress.nat || has(self.egress.interface) || has(self.egress.nextHop))",
+    "has(self.cidrs) || has(self.hosts) \
+     || !(has(self.access) || self.egress.nat || has(self.egress.interface) || has(self.egress.nextHop))",
     "access and egress apply to the network's own cidrs or hosts; each Subnet has its own",
 ))]
 #[non_exhaustive]

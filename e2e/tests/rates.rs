@@ -35,7 +35,11 @@ fn rate(mut receive: impl FnMut(&mut [u8]) -> std::io::Result<usize>, overhead: 
 #[test]
 fn tcp_and_udp_each_come_within_five_percent_of_the_limit() -> Result<()> {
     let lab = Lab::campus(Options::default())?;
-    let session = json!({"name": "internet", "dataNetwork": "internet", "maxBitRate": {"uplink": LIMITS[0] as u64, "downlink": LIMITS[1] as u64}});
+    let session = json!({
+        "name": "internet",
+        "dataNetwork": "internet",
+        "maxBitRate": {"uplink": LIMITS[0] as u64, "downlink": LIMITS[1] as u64},
+    });
     let limit =
         |ue: &str| lab.edit(ue, json!({"spec": {"sessions": [session]}})).and_then(|_| lab.settled(ue));
     let check = |what: &str, found: f64, limit: f64| {

@@ -33,7 +33,8 @@ impl Node {
         let host = rig.network.add_host(name)?;
         rig.network.plug(&host, "transport", &[&format!("{address}/24")])?;
         network::set(&host, "ipv4/ip_forward", "1")?;
-        let object = json!({"apiVersion": "v1", "kind": "Node", "metadata": {"name": name}, "spec": {"podCIDR": pod_range(index)}});
+        let spec = json!({"podCIDR": pod_range(index)});
+        let object = json!({"apiVersion": "v1", "kind": "Node", "metadata": {"name": name}, "spec": spec});
         rig.kubectl_with("create -f -", &object.to_string())?;
 
         let (folder, logs) = (rig.scratch.path().join(name), rig.place.folder.join("logs").join(name));
@@ -47,7 +48,8 @@ impl Node {
         let mut command = inside(&host, "unshare");
         command.args(["--pid", "--fork", "--kill-child", "--mount-proc", "--uts"]);
         // Joined after the fork, since in cgroup version 2 the node's group must end up empty.
-        let join = r#"IFS=:; for group in $CGROUPS; do echo 0 >"$group/cgroup.procs"; done; exec unshare --cgroup "$@""#;
+        let join = r#"IFS=:; for group in $CGROUPS; do echo 0 >"$group/cgroup.procs"; done
+            exec unshare --cgroup "$@""#;
         command.args(["sh", "-ec", join, "sh"]).env("CGROUPS", std::env::join_paths(&cgroups.0)?);
         command.arg(source("e2e/node.sh")).args([name, &address]).arg(logs).current_dir(folder);
         command.env("PATH", format!("{}:/usr/sbin:/usr/bin:/sbin:/bin", source("target/lab/bin").display()));

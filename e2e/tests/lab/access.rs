@@ -98,7 +98,11 @@ fn a_schedule_opens_and_closes_with_no_edit() -> Result<()> {
     let lab = campus()?;
     let now = jiff::Timestamp::now().in_tz("Asia/Kathmandu")?;
     let [from, to] = [3, 11].map(|seconds| &now + jiff::SignedDuration::from_secs(seconds));
-    let window = json!({"days": [from.strftime("%a").to_string()], "from": from.strftime("%T").to_string(), "to": to.strftime("%T").to_string()});
+    let window = json!({
+        "days": [from.strftime("%a").to_string()],
+        "from": from.strftime("%T").to_string(),
+        "to": to.strftime("%T").to_string(),
+    });
     admit(
         &lab,
         "finance",
@@ -134,7 +138,16 @@ fn an_unknown_time_zone_or_an_overlap_names_its_cause_and_widens_nothing() -> Re
     is_cut(&lab, &finance)?;
 
     let everyone = json!([{"selector": {}}]);
-    lab.apply(&object("Subnet", "wide", json!({"localNetwork": "hq", "cidrs": ["192.0.0.0/16"], "hosts": [{"address": "192.0.2.10"}], "access": everyone})))?;
+    lab.apply(&object(
+        "Subnet",
+        "wide",
+        json!({
+            "localNetwork": "hq",
+            "cidrs": ["192.0.0.0/16"],
+            "hosts": [{"address": "192.0.2.10"}],
+            "access": everyone,
+        }),
+    ))?;
     says("wide", "192.0.0.0/16 overlaps 192.0.2.0/25 of Subnet engineering")?;
     assert_eq!(hops(&lab.settled("phone-2")?.serving), "east-0:Anchor");
     assert_eq!(exercise(&lab, "phone-1", ENGINEERING)?, "192.0.2.1");

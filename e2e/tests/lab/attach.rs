@@ -54,7 +54,10 @@ fn a_phone_has_several_sessions_and_a_static_address() -> Result<()> {
         "ims",
         json!({"addressPools": [{"pool": "west", "cidr": "100.66.0.0/24"}]}),
     ))?;
-    let sessions = json!([{"name": "internet", "dataNetwork": "internet"}, {"name": "ims", "dataNetwork": "ims", "ipv4": "100.66.0.77"}]);
+    let sessions = json!([
+        {"name": "internet", "dataNetwork": "internet"},
+        {"name": "ims", "dataNetwork": "ims", "ipv4": "100.66.0.77"},
+    ]);
     let before = lab.settled("phone-2")?;
     lab.edit("phone-2", json!({"spec": {"sessions": sessions}}))?;
     assert_eq!(lab.settled("phone-2")?, before);

@@ -13,7 +13,11 @@ pub fn stand_in(lab: &Lab, credentials: &Path, address: [u8; 4]) -> Result<Stand
 }
 
 fn add_external_pool(lab: &Lab, network: serde_json::Value) -> Result<()> {
-    let spec = json!({"network": network, "serviceArea": {"baseStations": ["enb-west"]}, "links": [{"pool": "east"}]});
+    let spec = json!({
+        "network": network,
+        "serviceArea": {"baseStations": ["enb-west"]},
+        "links": [{"pool": "east"}],
+    });
     lab.apply(&object("GatewayPool", "edge", spec))
 }
 

@@ -113,7 +113,11 @@ fn exempt_traffic_is_told_by_server_flow_code_point_or_registration() -> Result<
         }
     }
 
-    let own = |network: &str| json!({"spec": {"exemptions": [{"name": "mine", "dataNetwork": network, "wholeNetwork": true}]}});
+    let own = |network: &str| {
+        json!({
+            "spec": {"exemptions": [{"name": "mine", "dataNetwork": network, "wholeNetwork": true}]},
+        })
+    };
     lab.edit("phone-2", own("ims")).and_then(|_| lab.settled("phone-2"))?;
     silent(&other_port)?;
     lab.edit("phone-2", own("internet")).and_then(|_| lab.settled("phone-2"))?;
@@ -126,7 +130,11 @@ fn exempt_traffic_is_told_by_sip_dns_name_or_tls_server_name() -> Result<()> {
     route_egress(&lab, "SplitUplink")?;
     arrange(
         &lab,
-        json!({"exemptions": [{"name": "care", "sip": true, "dnsNames": ["care.example"], "serverNames": ["shop.example"]}]}),
+        json!({
+            "exemptions": [
+                {"name": "care", "sip": true, "dnsNames": ["care.example"], "serverNames": ["shop.example"]},
+            ],
+        }),
     )?;
     assert!(lab.hand_over("phone-2", "enb-west")?.serving.split_at.is_some());
     assert_eq!(switch(&lab, "phone-2", true)?.serving.split_at, None);

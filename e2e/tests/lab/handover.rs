@@ -77,7 +77,11 @@ fn cancelling_or_a_silent_gateway_undoes_a_handover() -> Result<()> {
 #[test]
 fn a_refusing_gateway_undoes_a_handover() -> Result<()> {
     let lab = Lab::campus(Options { stations: &["enb-edge"], ..Options::default() })?;
-    let pool = json!({"network": {"mode": "External"}, "serviceArea": {"trackingAreas": [7]}, "links": [{"pool": "east"}]});
+    let pool = json!({
+        "network": {"mode": "External"},
+        "serviceArea": {"trackingAreas": [7]},
+        "links": [{"pool": "east"}],
+    });
     lab.apply(&object("GatewayPool", "edge", pool))?;
     lab.apply(&object("BaseStation", "enb-edge", json!({"address": "198.18.0.13", "trackingArea": 7})))?;
     let mut gateway = control::stand_in(&lab, &lab.rig.credentials("default", "edge-0")?, [198, 18, 0, 98])?;

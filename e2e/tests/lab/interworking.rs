@@ -161,7 +161,12 @@ fn with_no_session_that_can_move_the_phone_attaches_anew() -> Result<()> {
 fn every_criterion_must_hold_unless_it_is_stated_outright() -> Result<()> {
     let lab = three_sessions()?;
     let (slice, unmapped) = (json!({"sst": 1, "sd": "00000a"}), json!({"sst": 2}));
-    let criteria = json!({"requireQos": true, "addressRanges": ["100.64.0.0/17"], "slices": [slice, unmapped], "apns": [{"apn": "sliced", "slice": slice}]});
+    let criteria = json!({
+        "requireQos": true,
+        "addressRanges": ["100.64.0.0/17"],
+        "slices": [slice, unmapped],
+        "apns": [{"apn": "sliced", "slice": slice}],
+    });
     lab.patch("datanetwork/internet", json!({"spec": {"interworking": criteria}}))?;
     programmed(&lab, "datanetwork/internet")?;
     // The decision is made when a session is created, and stands.

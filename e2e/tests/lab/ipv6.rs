@@ -118,7 +118,15 @@ fn tunnels_run_over_ipv6() -> Result<()> {
     lab.pools_ready()?;
     add_ipv6(&lab)?;
     assert_eq!(lab.settled("phone-1")?.serving.uplink.address.to_string(), "fd00:18::23");
-    lab.patch("subnet/engineering", json!({"spec": {"egress": {"interface": "engineering"}, "hosts": [{"address": six(ENGINEERING), "names": ["wiki.example"]}]}}))?;
+    lab.patch(
+        "subnet/engineering",
+        json!({
+            "spec": {
+                "egress": {"interface": "engineering"},
+                "hosts": [{"address": six(ENGINEERING), "names": ["wiki.example"]}],
+            },
+        }),
+    )?;
     programmed(&lab, "subnet/engineering")?;
     for server in [ENGINEERING, six(ENGINEERING)] {
         exercise(&lab, "phone-1", server)?;

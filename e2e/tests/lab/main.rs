@@ -70,7 +70,11 @@ fn object(kind: &str, name: &str, spec: serde_json::Value) -> String {
 fn phone(number: u32, station: &str, mut session: serde_json::Value) -> String {
     session["name"] = json!("internet");
     session["dataNetwork"] = session.get("dataNetwork").cloned().unwrap_or(json!("internet"));
-    let spec = json!({"imsi": format!("00101{number:010}"), "sessions": [session], "attachment": {"baseStation": station}});
+    let spec = json!({
+        "imsi": format!("00101{number:010}"),
+        "sessions": [session],
+        "attachment": {"baseStation": station},
+    });
     object("UserEquipment", &format!("phone-{number}"), spec)
 }
 

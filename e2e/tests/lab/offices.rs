@@ -10,7 +10,12 @@ fn add_branch(lab: &Lab) -> Result<()> {
     lab.apply(&object("GatewayPool", "branch", json!({"links": [{"pool": "east"}, {"pool": "west"}]})))?;
     lab.pools_ready()?;
     wire(lab, "branch-0", "192.0.2.2/24", "branch-lan", "192.0.2.10/24")?;
-    let network = json!({"gatewayPool": "branch", "cidrs": ["192.0.2.0/24"], "egress": {"nat": true}, "access": [{"selector": {}}]});
+    let network = json!({
+        "gatewayPool": "branch",
+        "cidrs": ["192.0.2.0/24"],
+        "egress": {"nat": true},
+        "access": [{"selector": {}}],
+    });
     lab.apply(&object("LocalNetwork", "branch", network))?;
     lab.patch("basestation/enb-east", json!({"spec": {"localNetworks": ["hq", "branch"]}}))
 }
@@ -83,7 +88,16 @@ fn a_subnet_has_its_own_interface_and_next_hop() -> Result<()> {
     let lab = campus()?;
     let (server, phone) = ("172.31.0.5".parse()?, address(&lab.settled("phone-1")?));
     let egress = json!({"interface": "lan", "nextHop": "10.7.0.2"});
-    lab.apply(&object("Subnet", "plant", json!({"localNetwork": "hq", "cidrs": ["172.31.0.0/24"], "egress": egress, "access": [{"ues": ["phone-1"]}]})))?;
+    lab.apply(&object(
+        "Subnet",
+        "plant",
+        json!({
+            "localNetwork": "hq",
+            "cidrs": ["172.31.0.0/24"],
+            "egress": egress,
+            "access": [{"ues": ["phone-1"]}],
+        }),
+    ))?;
     subnets(&lab, "phone-1", &["engineering", "plant"])?;
 
     // Until the interface exists, its traffic must not take the default route.

@@ -43,7 +43,10 @@ fn reanchoring_gives_a_new_address_and_says_how_to_ask_for_it() -> Result<()> {
     assert_eq!(exercise(&lab, "phone-2", INTERNET)?, "203.0.113.22");
     until_tunnels(&lab, "east-0", 1)?;
 
-    let sessions = json!([{"name": "internet", "dataNetwork": "internet", "continuity": "Relay"}, {"name": "second", "dataNetwork": "internet"}]);
+    let sessions = json!([
+        {"name": "internet", "dataNetwork": "internet", "continuity": "Relay"},
+        {"name": "second", "dataNetwork": "internet"},
+    ]);
     lab.edit("phone-1", json!({"spec": {"sessions": sessions}}))?;
     let (kept, conversation) = (lab.settled("phone-1")?, lab.converse("phone-1", INTERNET)?);
     assert_eq!(address(&lab.move_to("phone-1", "enb-west")?), address(&kept));

@@ -126,7 +126,8 @@ impl Worker {
         };
         self.written.inc();
         for condition in &write.warnings {
-            tracing::info!(kind = write.resource.kind, name = %write.name, reason = condition.reason, "{}", condition.message);
+            let (kind, reason) = (&write.resource.kind, &condition.reason);
+            tracing::info!(kind, name = %write.name, reason, "{}", condition.message);
             let event = Event {
                 type_: EventType::Warning,
                 reason: condition.reason.clone(),

@@ -52,9 +52,18 @@ impl Flips {
         let (receiver, (calls, mut queue)) = (Receiver::new(url, failures)?, mpsc::channel::<Flip>(QUEUE));
         service.spawn("calling about flips", async move {
             while let Some(Flip { ue, id, imsi, data_off, time, .. }) = queue.recv().await {
-                let call = json!({"id": id, "ue": ue.name, "imsi": imsi, "dataOff": data_off, "time": format!("{time:.3}")});
+                let call = json!({
+                    "id": id,
+                    "ue": ue.name,
+                    "imsi": imsi,
+                    "dataOff": data_off,
+                    "time": format!("{time:.3}"),
+                });
                 let body = Bytes::from(call.to_string());
-                persist("a flip of data off", &receiver.failures, || receiver.post("application/json", &body)).await;
+                persist("a flip of data off", &receiver.failures, || {
+                    receiver.post("application/json", &body)
+                })
+                .await;
             }
             Ok(())
         });

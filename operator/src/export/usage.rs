@@ -64,7 +64,12 @@ impl Usage {
 }
 
 fn render(gateway: &GatewayName, record: &wire::UsageRecord) -> Value {
-    let volume = |volume: Option<wire::Volume>| json!({"packets": volume.unwrap_or_default().packets, "bytes": volume.unwrap_or_default().bytes});
+    let volume = |volume: Option<wire::Volume>| {
+        json!({
+            "packets": volume.unwrap_or_default().packets,
+            "bytes": volume.unwrap_or_default().bytes,
+        })
+    };
     let split = |split: Option<wire::Volumes>| {
         let split = split.unwrap_or_default();
         json!({"core": volume(split.core), "local": volume(split.local), "exempt": volume(split.exempt)})

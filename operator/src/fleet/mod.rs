@@ -176,7 +176,9 @@ async fn create<K: Watchable + serde::Serialize>(api: &Api<K>, wanted: &K) -> Re
 }
 
 async fn mark<K: Watchable>(api: &Api<K>, wanted: &ObjectMeta) -> Result<()> {
-    let patch = serde_json::json!({"metadata": {"labels": wanted.labels, "ownerReferences": wanted.owner_references}});
+    let patch = serde_json::json!({
+        "metadata": {"labels": wanted.labels, "ownerReferences": wanted.owner_references},
+    });
     api.patch(
         wanted.name.as_deref().unwrap_or_default(),
         &Default::default(),

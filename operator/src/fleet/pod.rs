@@ -57,8 +57,13 @@ impl PodSettings {
             ],
             "env": [{"name": "POD_IP", "valueFrom": {"fieldRef": {"fieldPath": "status.podIP"}}}],
             // On the host's network these become host ports, which keeps two gateways off one node.
-            "ports": [{"name": "gtpu", "containerPort": 2152, "protocol": "UDP"}, {"name": "http", "containerPort": HTTP_PORT}],
-            "resources": pool.resources.as_ref().map_or(json!({"requests": {"cpu": "100m", "memory": "64Mi"}}), |r| json!(r)),
+            "ports": [
+                {"name": "gtpu", "containerPort": 2152, "protocol": "UDP"},
+                {"name": "http", "containerPort": HTTP_PORT},
+            ],
+            "resources": pool.resources.as_ref().map_or(json!({
+                "requests": {"cpu": "100m", "memory": "64Mi"},
+            }), |r| json!(r)),
             "livenessProbe": probe("/healthz"),
             "readinessProbe": readiness,
             "terminationMessagePolicy": "FallbackToLogsOnError",
@@ -75,7 +80,10 @@ impl PodSettings {
                 {"name": "tun", "mountPath": "/dev/net/tun"},
             ],
         });
-        let apart = json!({"labelSelector": {"matchLabels": metadata.labels}, "topologyKey": "kubernetes.io/hostname"});
+        let apart = json!({
+            "labelSelector": {"matchLabels": metadata.labels},
+            "topologyKey": "kubernetes.io/hostname",
+        });
         let forwarding = network
             .ipv6_forwarding
             .then(|| json!({"sysctls": [{"name": "net.ipv6.conf.all.forwarding", "value": "1"}]}));
@@ -95,7 +103,9 @@ impl PodSettings {
             "tolerations": placement.tolerations,
             "affinity": {
                 "nodeAffinity": placement.node_affinity,
-                "podAntiAffinity": {"preferredDuringSchedulingIgnoredDuringExecution": [{"weight": 100, "podAffinityTerm": apart}]},
+                "podAntiAffinity": {
+                    "preferredDuringSchedulingIgnoredDuringExecution": [{"weight": 100, "podAffinityTerm": apart}],
+                },
             },
         });
 

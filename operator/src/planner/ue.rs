@@ -36,18 +36,9 @@ pub fn plan(
     for spec in &moving {
         pass.session(&spec.name, Some(spec), false, state, ledger);
     }
-    if !ending.is_empty() {
-        let has_arrived = |spec: &&Session| pass.passage(spec, state) == Passage::Ordinary;
-        let established = || {
-            moving
-                .iter()
-                .copied()
-                .filter(|spec| state.sessions.get(&spec.name).is_some_and(|s| s.committed.is_some()))
-        };
-        let is_served = attachment.is_some_and(|a| world.topology.serving_pools(a.into()).is_ok());
-        let committed = pass.refusal.is_none()
-            && (established().any(|spec| has_arrived(&spec)) || (established().count() == 0 && is_served));
-        ending.iter().for_each(|spec| pass.session(&spec.name, Some(spec), committed, state, ledger));
+    let committed = !ending.is_empty() && pass.is_in_new_system(&moving, state);
+    for spec in ending {
+        pass.session(&spec.name, Some(spec), committed, state, ledger);
     }
     let unlisted =
         state.sessions.keys().filter(|name| ue.spec.sessions.iter().all(|spec| spec.name != **name));
@@ -82,6 +73,17 @@ impl Pass<'_> {
         };
         let subject = Subject { id: &self.id(&spec.name), ue: self.ue, attachment, spec };
         session.passage(subject, &attachment.base_station, self.world)
+    }
+
+    /// Whether one of the sessions that move has arrived, or there is none and the UE can be served.
+    fn is_in_new_system(&self, moving: &[&Session], state: &UeState) -> bool {
+        let is_established =
+            |spec: &&&Session| state.sessions.get(&spec.name).is_some_and(|s| s.committed.is_some());
+        let arrivals =
+            moving.iter().filter(is_established).map(|spec| self.passage(spec, state) == Passage::Ordinary);
+        let is_served =
+            || self.attachment.is_some_and(|a| self.world.topology.serving_pools(a.into()).is_ok());
+        self.refusal.is_none() && arrivals.reduce(|a, b| a || b).unwrap_or_else(is_served)
     }
 
     /// With `left_behind`, the UE is in the other system and the session ends.

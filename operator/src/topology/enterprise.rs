@@ -82,11 +82,12 @@ impl Part {
 
         let (mut rules, mut problems) = (Vec::new(), Vec::new());
         for (index, rule) in segment.access.iter().enumerate() {
-            match rule.schedule.as_ref().map(|schedule| Calendar::new(schedule).ok_or(&schedule.time_zone)).transpose() {
+            let calendar = rule.schedule.as_ref().map(|when| Calendar::new(when).ok_or(&when.time_zone));
+            match calendar.transpose() {
                 Ok(calendar) => rules.push((rule.clone(), calendar)),
                 Err(zone) => problems.push(Problem::new(
                     Reason::UnknownTimeZone,
-                    format!("access[{index}] admits nobody: {zone:?} is not a time zone, such as \"Europe/Berlin\""),
+                    format!("access[{index}] admits nobody: {zone:?} is not a time zone"),
                 )),
             }
         }

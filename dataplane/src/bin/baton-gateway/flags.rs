@@ -29,10 +29,12 @@ pub struct Flags {
     #[arg(long, env = "BATON_MTU", value_parser = clap::value_parser!(u16).range(576..))]
     pub mtu: Option<u16>,
     /// The most downlink to buffer for one session
-    #[arg(long, env = "BATON_SESSION_BUFFER", default_value_t = Limits::default().session_buffer_bytes, value_name = "BYTES")]
+    #[arg(long, env = "BATON_SESSION_BUFFER", value_name = "BYTES")]
+    #[arg(default_value_t = Limits::default().session_buffer_bytes)]
     session_buffer: usize,
     /// The most downlink to buffer in all. Idle sessions get three quarters of it
-    #[arg(long, env = "BATON_TOTAL_BUFFER", default_value_t = Limits::default().total_buffer_bytes, value_name = "BYTES")]
+    #[arg(long, env = "BATON_TOTAL_BUFFER", value_name = "BYTES")]
+    #[arg(default_value_t = Limits::default().total_buffer_bytes)]
     total_buffer: usize,
     /// The most usage records to keep while they cannot be delivered
     #[arg(long, env = "BATON_USAGE_BACKLOG", default_value_t = 200_000, value_name = "RECORDS")]

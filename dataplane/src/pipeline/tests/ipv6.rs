@@ -64,7 +64,8 @@ proptest! {
         rest in vec(prop::sample::select(&[0u8, 0, 0, 1, 2, 4, 6, 17, 44, 58, 60, 0x60, 133, 255]), 0..90),
     ) {
         let mut bench = Bench::with(anchor());
-        bench.govern(dual(anchor()), metering::off(wire::Exemptions { sip: true, address_management: true, dscp: vec![0], ..Default::default() }));
+        let exempt = wire::Exemptions { sip: true, address_management: true, dscp: vec![0], ..Default::default() };
+        bench.govern(dual(anchor()), metering::off(exempt));
         let up = bench.datagram(&g_pdu(UPLINK, &packet(OWN, FAR, first, &rest)));
         let down = bench.packet(&packet(FAR, OWN, first, &rest));
         prop_assert_eq!(up.is_ok(), down.is_ok());

@@ -170,7 +170,9 @@ proptest! {
     #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(2152), cases: 5000, ..Default::default() })]
 
     #[test]
-    fn no_damage_to_a_client_hello_stops_the_pipeline(damage in vec((0..120usize, any::<u8>()), 0..5), cut in 0..200usize) {
+    fn no_damage_to_a_client_hello_stops_the_pipeline(
+        damage in vec((0..120usize, any::<u8>()), 0..5), cut in 0..200usize,
+    ) {
         let mut bench = Bench::with(anchor());
         bench.govern(anchor(), by_application());
         bench.datagram(&g_pdu(UPLINK, &tcp(true, 0, true, b""))).unwrap();

@@ -30,7 +30,11 @@ fn edit(world: &mut World, kind: &str, name: &str, spec: Value) {
 #[test]
 fn withdrawn_access_ends_at_once_and_waits_for_no_other_gateway() {
     let schedule = json!({"timeZone": "UTC", "windows": [{"from": "23:00", "to": "00:01"}]});
-    let rule = json!({"selector": {"matchLabels": {"team": "engineering"}}, "schedule": schedule, "locations": {"trackingAreas": [1]}});
+    let rule = json!({
+        "selector": {"matchLabels": {"team": "engineering"}},
+        "schedule": schedule,
+        "locations": {"trackingAreas": [1]},
+    });
     let withdrawals: [fn(&mut World); 6] = [
         |world| world.pass(1),
         |world| world.api.edit("Subnet", "engineering", json!({"spec": {"access": []}})),
@@ -136,7 +140,13 @@ fn traffic_between_phones_goes_around_an_empty_pool() {
         json!({"links": [{"pool": "office"}, {"pool": "north", "cost": 5}]}),
     );
     edit(&mut world, "GatewayPool", "office", json!({"links": [{"pool": "west"}], "replicas": 0}));
-    world.edit_attachment("phone-1", json!({"baseStation": "enb-west", "tunnels": [{"session": "internet", "baseStation": "enb-west", "teid": 7}]}));
+    world.edit_attachment(
+        "phone-1",
+        json!({
+            "baseStation": "enb-west",
+            "tunnels": [{"session": "internet", "baseStation": "enb-west", "teid": 7}],
+        }),
+    );
     world.settle();
     let uplink = world.session("phone-2").serving.uplink;
     assert!(matches!(

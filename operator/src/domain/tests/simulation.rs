@@ -78,11 +78,20 @@ impl History {
     fn signal(&mut self) {
         let (name, station) = (self.one_of(&UES), self.one_of(&STATIONS));
         let Some(ue) = self.world.api.ue(name) else {
-            let spec = json!({"imsi": format!("00101{}", &name[6..]), "sessions": [{"name": "internet", "dataNetwork": "internet"}]});
+            let spec = json!({
+                "imsi": format!("00101{}", &name[6..]),
+                "sessions": [{"name": "internet", "dataNetwork": "internet"}],
+            });
             return self.world.api.edit("UserEquipment", name, json!({"spec": spec}));
         };
         let pairs = ["internet", "second"].into_iter().flat_map(|session| STATIONS.map(|at| (session, at)));
-        let tunnels = pairs.map(|(session, at)| json!({"session": session, "baseStation": at, "teid": self.random.random_range(1..u32::MAX)}));
+        let tunnels = pairs.map(|(session, at)| {
+            json!({
+                "session": session,
+                "baseStation": at,
+                "teid": self.random.random_range(1..u32::MAX),
+            })
+        });
         let tunnels = Vec::from_iter(tunnels);
         let edit = match (ue.spec.attachment, self.random.random_range(0..20)) {
             (None, _) => json!({"baseStation": station, "tunnels": tunnels}),
@@ -98,7 +107,13 @@ impl History {
             (Some(Attachment { state: State::Connected, .. }), 5..14) => json!({"target": station}),
             _ => {
                 let id = ue.status.and_then(|status| status.resume_id);
-                json!({"state": "Connected", "baseStation": station, "target": null, "resumeId": id, "tunnels": tunnels})
+                json!({
+                    "state": "Connected",
+                    "baseStation": station,
+                    "target": null,
+                    "resumeId": id,
+                    "tunnels": tunnels,
+                })
             }
         };
         println!("{name}: {:.90}", edit.to_string());
@@ -116,7 +131,12 @@ impl History {
                 json!({"metadata": {"labels": {"team": self.one_of(&["engineering", "sales"])}}}),
             ),
             2 => {
-                let second = json!({"name": "second", "dataNetwork": "internet", "ipv4": self.one_of(&[None, Some("100.65.0.2")]), "transferable": self.random.random_bool(0.5)});
+                let second = json!({
+                    "name": "second",
+                    "dataNetwork": "internet",
+                    "ipv4": self.one_of(&[None, Some("100.65.0.2")]),
+                    "transferable": self.random.random_bool(0.5),
+                });
                 let sessions = [json!({"name": "internet", "dataNetwork": "internet"}), second];
                 (
                     "UserEquipment",
@@ -130,9 +150,15 @@ impl History {
                 json!({"spec": {"replicas": self.one_of(&[1, 2, 2]), "capacity": self.one_of(&[2, 9, 9])}}),
             ),
             4 | 5 => {
-                let mut links = POOLS.map(|other| {
-                    json!({"pool": other, "cost": self.one_of(&[1, 2, 5]), "gateways": self.one_of(&["All", "Default"])})
-                }).to_vec();
+                let mut links = POOLS
+                    .map(|other| {
+                        json!({
+                            "pool": other,
+                            "cost": self.one_of(&[1, 2, 5]),
+                            "gateways": self.one_of(&["All", "Default"]),
+                        })
+                    })
+                    .to_vec();
                 links.retain(|_| self.random.random_bool(0.4));
                 ("GatewayPool", pool, json!({"spec": {"links": links}}))
             }
@@ -153,7 +179,12 @@ impl History {
                     ("SplitUplink", false),
                     ("Reanchor", true),
                 ]);
-                let spec = json!({"continuity": continuity, "egress": {"nat": nat}, "reanchorWhenIdle": self.random.random_bool(0.3), "ueToUe": self.random.random_bool(0.5)});
+                let spec = json!({
+                    "continuity": continuity,
+                    "egress": {"nat": nat},
+                    "reanchorWhenIdle": self.random.random_bool(0.3),
+                    "ueToUe": self.random.random_bool(0.5),
+                });
                 ("DataNetwork", "internet", json!({"spec": spec}))
             }
         };

@@ -9,7 +9,11 @@ fn one_change_costs_one_write_and_no_work_for_other_ues() {
         let mut world = World::new(0);
         for number in 0..others {
             let sessions = json!([{"name": "internet", "dataNetwork": "internet"}]);
-            let spec = json!({"imsi": format!("9{number:09}"), "sessions": sessions, "attachment": {"baseStation": "enb-east"}});
+            let spec = json!({
+                "imsi": format!("9{number:09}"),
+                "sessions": sessions,
+                "attachment": {"baseStation": "enb-east"},
+            });
             world.api.edit("UserEquipment", &format!("other-{number}"), json!({"spec": spec}));
         }
         world.pass(3);

@@ -43,7 +43,12 @@ pub fn next_edit(records: &Records) -> Result<Option<(&String, Value)>> {
         None
     } else if visitor.spec.attachment.is_none() {
         let anchors = status.sessions.iter().map(|session| {
-            json!({"session": session.name, "ipv4": session.serving.ipv4, "uplink": session.anchor_uplink, "via": via})
+            json!({
+                "session": session.name,
+                "ipv4": session.serving.ipv4,
+                "uplink": session.anchor_uplink,
+                "via": via,
+            })
         });
         Some((abroad, json!({"baseStation": station, "foreignAnchors": Vec::from_iter(anchors)})))
     } else {

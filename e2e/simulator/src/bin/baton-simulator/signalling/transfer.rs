@@ -48,7 +48,8 @@ impl Signalling {
         let detached = domain
             .until(&self.name, "detached", |ue| ue.status.iter().all(|status| status.released.is_empty()))
             .await;
-        let again = json!({"baseStation": attachment.base_station, "cell": attachment.cell, "registration": attachment.registration});
+        let Attachment { base_station, cell, registration, .. } = attachment;
+        let again = json!({"baseStation": base_station, "cell": cell, "registration": registration});
         self.written = Some(domain.edit_attachment(&self.name, again).await?);
         detached.map(drop)
     }
