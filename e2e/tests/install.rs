@@ -17,11 +17,19 @@ fn cargo_installs_the_programs_from_a_clone() -> Result<()> {
     let (clone, root) = (source("target/install/clone"), tempfile::tempdir()?);
     let _ = fs::remove_dir_all(&clone);
     run(Command::new("git").args(["clone", "--quiet"]).arg(source(".git")).arg(&clone), "")?;
+    // Only the dependencies are kept: Cargo would take Baton's crates from an earlier commit for current.
+    let build = cache().join("install");
+    for folder in [".fingerprint", "build", "deps", "incremental"] {
+        let entries = fs::read_dir(build.join("debug").join(folder)).into_iter().flatten().flatten();
+        for entry in entries.filter(|entry| entry.file_name().to_string_lossy().contains("baton")) {
+            fs::remove_dir_all(entry.path()).or_else(|_| fs::remove_file(entry.path()))?;
+        }
+    }
     let programs = ["baton-operator", "baton-gateway"];
     let mut install = Command::new(env!("CARGO"));
     install.current_dir(&root).args(["install", "--locked", "--debug", "--root", "."]).args(programs);
     install.arg(format!("--git=file://{}", clone.display()));
-    run(install.arg("--target-dir").arg(cache().join("install")), "")?;
+    run(install.arg("--target-dir").arg(build), "")?;
     fs::remove_dir_all(clone)?;
     for program in programs {
         let version =
