@@ -43,6 +43,8 @@ impl Signalling {
                     bearer.device.take_if(|device| wanted(name).as_ref() != Some(&device.settings))
                 {
                     bearer.unsent = Default::default();
+                    // The new device solicits at once, and the old path would answer with the old prefix.
+                    bearer.legs.values_mut().for_each(|leg| leg.uplink = None);
                     stale.push((name.clone(), device));
                 }
             }
