@@ -11,6 +11,17 @@ use super::{
     tunnel::{Framing, bare},
 };
 
+/// Downlink that a hop has accepted.
+struct Arrival<'a> {
+    message: &'a Message<'a>,
+    /// Absent in an End Marker.
+    inner: Option<&'a Inner<'a>>,
+    mark: Mark,
+    origin: Origin,
+    /// As it came, which is how it is buffered.
+    bytes: &'a [u8],
+}
+
 impl Pipeline {
     /// From the next gateway up, or from a foreign anchor.
     pub(super) fn downlink(
@@ -32,12 +43,13 @@ impl Pipeline {
             Some(inner) if hop.last => self.judge(session, inner, Class::Core)?,
             _ => message.extensions.into_iter().find_map(|e| Mark::read(&e)).unwrap_or_default(),
         };
-        let mark = self.pay(session, hop, user.as_ref(), mark)?;
-        if hop.downstream.is_none() {
-            let origin = Origin::Tunnel { header_bytes: datagram.len() - message.payload.len() };
-            return self.buffers.hold(&session.id, hop.idle, origin, datagram, &self.limits, out);
-        }
-        self.descend(session, hop, message, user.as_ref(), mark, out)
+        let origin = Origin::Tunnel { header_bytes: datagram.len() - message.payload.len() };
+        self.descend(
+            session,
+            hop,
+            Arrival { message, inner: user.as_ref(), mark, origin, bytes: datagram },
+            out,
+        )
     }
 
     /// From a network, from another UE, or as the gateway's own answer.
@@ -84,12 +96,10 @@ impl Pipeline {
             Class::Core
         };
         let mark = self.judge(&session, &inner, plain)?;
-        let mark = self.pay(&session, hop, Some(&inner), mark)?;
-        if hop.downstream.is_none() {
-            return self.buffers.hold(&session.id, hop.idle, origin, packet, &self.limits, out);
-        }
-        let outcome = self.descend(&session, hop, &bare(Kind::G_PDU, packet), Some(&inner), mark, out)?;
-        Ok(if is_answer { Outcome::DnsAnswered } else { outcome })
+        let message = &bare(Kind::G_PDU, packet);
+        let arrival = Arrival { message, inner: Some(&inner), mark, origin, bytes: packet };
+        let outcome = self.descend(&session, hop, arrival, out)?;
+        Ok(if is_answer && outcome == Outcome::SentDownlink { Outcome::DnsAnswered } else { outcome })
     }
 
     /// UE-to-UE traffic from another gateway.
@@ -144,25 +154,23 @@ impl Pipeline {
         Ok(Mark { paid, ..mark })
     }
 
-    /// The first hop counts, so that nothing which is dropped on the way is usage.
-    fn descend(
-        &mut self,
-        session: &Session,
-        hop: &Hop,
-        message: &Message,
-        inner: Option<&Inner>,
-        mark: Mark,
-        out: &mut Output,
-    ) -> Verdict {
-        let tunnel = hop.downstream.as_ref().ok_or(DropReason::NoSession)?;
-        match inner.filter(|_| hop.first).map(|inner| inner.bytes.len()) {
-            Some(length) => {
-                let meter = self.meters.of(&session.id);
-
-                tunnel.send(message, inner, Mark::default(), &self.limits, out)?;
-                meter.count(Downlink, mark.class, length);
-            }
-            None => tunnel.send(message, inner, mark, &self.limits, out)?,
+    /// Limits, then buffers or sends. The first hop counts, so that what an earlier one drops is not usage.
+    fn descend(&mut self, session: &Session, hop: &Hop, arrival: Arrival, out: &mut Output) -> Verdict {
+        let Arrival { message, inner, mark, origin, bytes } = arrival;
+        let mark = self.pay(session, hop, inner, mark)?;
+        let Some(tunnel) = &hop.downstream else {
+            return self.buffers.hold(&session.id, hop.idle, origin, bytes, &self.limits, out);
+        };
+        let user = inner.filter(|_| hop.first);
+        tunnel.send(
+            message,
+            inner,
+            if user.is_some() { Mark::default() } else { mark },
+            &self.limits,
+            out,
+        )?;
+        if let Some(user) = user {
+            self.meters.of(&session.id).count(Downlink, mark.class, user.bytes.len());
         }
         Ok(if inner.is_some() { Outcome::SentDownlink } else { Outcome::EndMarker })
     }
