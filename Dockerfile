@@ -3,7 +3,7 @@
 ARG BUILDER=rust:1.95-slim-bookworm
 
 FROM $BUILDER AS build
-RUN apt-get update && apt-get install -y --no-install-recommends iproute2 iputils-ping nftables
+RUN apt-get update && apt-get install -y --no-install-recommends clang iproute2 iputils-ping libbpf-dev nftables
 WORKDIR /src
 COPY . .
 RUN cargo build --locked --release -p baton-operator -p baton-gateway -p baton-simulator \

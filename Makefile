@@ -1,7 +1,9 @@
-LAB := $(or $(CARGO_TARGET_DIR),target)/debug/baton-lab
+TARGET := $(or $(CARGO_TARGET_DIR),target)
+LAB := $(TARGET)/debug/baton-lab
 # A user's PATH, passed through sudo, may lack the folders that hold nft.
 export PATH := $(PATH):/usr/sbin:/sbin
 SCRIPTS := .ci/run $(wildcard e2e/*.sh e2e/tools/*.sh)
+C_PROGRAMS := dataplane/bpf/gateway.c e2e/bench/yardsticks.c
 
 .PHONY: help demo test lab lab-down kind bench generate lint build lab-tools test-tools
 .NOTPARALLEL:
@@ -14,6 +16,7 @@ demo: lab-tools build ## a phone moves between gateways, in a lab that is then r
 
 test: test-tools lint build ## linters, then every test
 	cargo test --locked --workspace
+	BATON_FAST_PATH=disabled cargo test --locked --workspace --test lab --test marathon --test rates
 
 lab: lab-tools build ## start the lab and leave it running
 	@$(LAB) up
@@ -25,8 +28,12 @@ lab-down: ## remove the lab
 kind: ## the demo on a kind cluster; needs Docker, kind, kubectl and helm
 	@e2e/kind.sh
 
-bench: lab-tools build ## 1,000 handovers under load
-	@$(LAB) bench
+bench: ## every benchmark, from release builds; BENCH='packets --only NAT' picks some
+	@e2e/tools/install.sh bench
+	@e2e/tools/build.sh kube-apiserver kubectl etcd
+	@cargo build --locked --release --workspace
+	@$(TARGET)/release/baton-bench $(BENCH)
+	@$(if $(BENCH),true,$(TARGET)/release/baton-lab bench)
 
 generate: ## write the CRDs and docs/api.md from the Rust types
 	cargo run --quiet --locked --bin baton-generate
@@ -34,8 +41,10 @@ generate: ## write the CRDs and docs/api.md from the Rust types
 lint: build
 	cargo fmt --all --check
 	cargo clippy --locked --workspace --all-targets -- --deny warnings
+	clang-format --dry-run --Werror $(C_PROGRAMS) dataplane/bpf/*.h
+	clang-tidy --quiet $(C_PROGRAMS) -- $$(cat dataplane/bpf/compile_flags.txt) -Werror
 	shellcheck $(SCRIPTS)
-	$(dir $(LAB))baton-generate --check
+	$(TARGET)/debug/baton-generate --check
 
 build:
 	@echo "==> Building Baton. The first time, this takes a few minutes."

@@ -1319,6 +1319,11 @@ spec:
                           maxLength: 63
                           nullable: true
                           type: string
+                        transferred:
+                          description: >-
+                            The session came here from the other system, so it keeps its anchor until it
+                            next moves.
+                          type: boolean
                         uplink:
                           description: Where the base station sends.
                           properties:
@@ -1346,6 +1351,11 @@ spec:
                       - path
                       - uplink
                       type: object
+                    transferred:
+                      description: >-
+                        The session came here from the other system, so it keeps its anchor until it
+                        next moves.
+                      type: boolean
                     uplink:
                       description: Where the base station sends.
                       properties:

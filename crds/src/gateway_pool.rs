@@ -111,8 +111,10 @@ pub enum LinkGateways {
     "attachments and ipv6Forwarding need mode Pod",
 ))]
 #[schemars(transform = rule(
-    "self.mode != 'External' || !has(self.interface)",
-    "an External gateway takes its interface from its own --interface flag",
+    "self.mode != 'External' || !has(self.interface)", "an External gateway takes its interface from its own --interface flag", ))]
+#[schemars(transform = rule(
+    "self.mode != 'External' || !has(self.fastPath)",
+    "an External gateway takes fastPath from its own --fast-path flag",
 ))]
 #[non_exhaustive]
 pub struct PoolNetwork {
@@ -135,6 +137,32 @@ pub struct PoolNetwork {
     /// sysctl `net.ipv6.conf.all.forwarding`.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub ipv6_forwarding: bool,
+    /// Where eBPF programs carry established traffic. `Auto`, the default: XDP on network cards that
+    /// are known to do it well, and tc elsewhere. `XDP` or `TC`: that one. `Disabled`: nowhere.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub fast_path: Option<FastPath>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[non_exhaustive]
+pub enum FastPath {
+    #[default]
+    Auto,
+    #[serde(rename = "XDP")]
+    Xdp,
+    #[serde(rename = "TC")]
+    Tc,
+    Disabled,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[non_exhaustive]
+pub enum Engine {
+    #[serde(rename = "XDP")]
+    Xdp,
+    #[serde(rename = "TC")]
+    Tc,
+    UserSpace,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
@@ -208,6 +236,9 @@ pub struct GatewayStatus {
     pub address: Option<Address>,
     /// It is connected to the operator and holds its configuration.
     pub ready: bool,
+    /// What carries its established traffic. If it is `UserSpace` unasked, a warning says why.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub engine: Option<Engine>,
     /// Sessions whose path crosses it.
     pub sessions: u32,
     /// What stops it from running, or may eat its traffic.

@@ -3,12 +3,15 @@
 
 pub mod capture;
 pub mod cluster;
+pub mod ggsn;
 pub mod lab;
 pub mod marathon;
 pub mod network;
 pub mod process;
 pub mod rig;
+mod servers;
 pub mod stand_in;
+pub mod testbed;
 pub mod traffic;
 
 use std::{
@@ -36,6 +39,17 @@ pub fn tool(name: &str) -> Result<PathBuf> {
     let path = source("target/lab/bin").join(name);
     anyhow::ensure!(path.exists(), "{name} is missing: run `e2e/tools/build.sh {name}`");
     Ok(path)
+}
+
+/// The value of the series whose name and labels end like this, in a page of metrics.
+pub fn sample(page: &str, series: &str) -> Result<u64> {
+    let mut samples =
+        page.lines().filter(|line| !line.starts_with('#')).filter_map(|line| line.rsplit_once(' '));
+    Ok(samples
+        .find(|(name, _)| name.ends_with(series))
+        .with_context(|| format!("there is no {series}"))?
+        .1
+        .parse()?)
 }
 
 /// Waits until `check` passes. Its last error says why it never did.

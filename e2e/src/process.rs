@@ -37,10 +37,15 @@ static PARENT: LazyLock<mpsc::Sender<Order>> = LazyLock::new(|| {
 
 impl Process {
     /// Its output is appended to `log`.
-    pub fn start(mut command: Command, log: &Path) -> Result<Self> {
-        let log = File::options().create(true).append(true).open(log)?;
+    pub fn start(command: Command, log: &Path) -> Result<Self> {
+        Self::start_apart(command, log, log)
+    }
+
+    /// With a file each for standard output and standard error.
+    pub fn start_apart(mut command: Command, output: &Path, log: &Path) -> Result<Self> {
+        let open = |path| File::options().create(true).append(true).open(path);
         // In a group of its own, Ctrl-C reaches only its parent, which stops things in order.
-        command.stdin(Stdio::null()).stdout(log.try_clone()?).stderr(log).process_group(0);
+        command.stdin(Stdio::null()).stdout(open(output)?).stderr(open(log)?).process_group(0);
         // SAFETY: the closure makes one system call, and neither allocates nor locks.
         unsafe { command.pre_exec(|| Ok(set_pdeathsig(Signal::SIGKILL)?)) };
         let (description, (reply, child)) = (format!("starting {command:?}"), mpsc::channel());

@@ -14,13 +14,14 @@ use anyhow::{Context, Result};
 use k8s_openapi::api::core::v1::Secret;
 use kube::{Api, Client, Config, Resource, config::Kubeconfig, core::NamespaceResourceScope};
 use serde::de::DeserializeOwned;
-use serde_json::json;
+
 use tokio::runtime::Runtime;
 
 use crate::{
     Netns, eventually,
     network::{Network, sweep},
     process::{Process, inside, run},
+    servers::Servers,
     source, tool,
 };
 
@@ -66,7 +67,10 @@ pub struct Rig {
     /// Its threads are in the core namespace.
     pub runtime: Runtime,
     pub place: Place,
-    servers: Vec<Process>,
+    others: Vec<Process>,
+    servers: Option<Servers>,
+    /// The servers have Baton's CRDs, and can go to the next lab.
+    is_reusable: bool,
     pub network: Network,
     /// For what is of no use afterwards.
     pub scratch: tempfile::TempDir,
@@ -75,14 +79,31 @@ pub struct Rig {
 impl Rig {
     /// The core is on the switch `transport`, which comes before `switches`.
     pub fn start(place: Place, switches: &[&str]) -> Result<Self> {
+        Self::open(place, switches, false)
+    }
+
+    /// With Baton's CRDs and no objects. A test's shares its servers with those before and after it.
+    pub fn with_crds(place: Place, switches: &[&str]) -> Result<Self> {
+        let is_reusable =
+            place.name.starts_with(TEST_PREFIX) && std::thread::current().name() != Some("main");
+        let rig = Self::open(place, switches, is_reusable)?;
+        if rig.list::<baton_crds::UserEquipment>("default").is_err() {
+            rig.install_crds()?;
+        }
+        Ok(rig)
+    }
+
+    fn open(place: Place, switches: &[&str], is_reusable: bool) -> Result<Self> {
         let network = Network::create(&place.name, &[&["transport"], switches].concat())?;
-        let core = network.add_host("core")?;
+        let reused = if is_reusable { Servers::reuse(&network.host("core"))? } else { None };
+        let core = if reused.is_some() { network.host("core") } else { network.add_host("core")? };
         network.plug(&core, "transport", &[&format!("{CORE}/24")])?;
         fs::create_dir_all(place.folder.join("logs"))?;
         let scratch = tempfile::Builder::new().prefix("scratch").tempdir_in(&place.folder)?;
-        let servers = start_servers(&place, &core, scratch.path())?;
-
+        let servers = reused.map_or_else(|| Servers::start(&place, &core), Ok)?;
         let kubeconfig = place.folder.join("kubeconfig");
+        fs::write(&kubeconfig, &servers.kubeconfig)?;
+        fs::set_permissions(&kubeconfig, fs::Permissions::from_mode(0o600))?;
         let mut ready = inside(&core, tool("kubectl")?);
         ready.env("KUBECONFIG", &kubeconfig).args(["get", "--raw", "/readyz"]);
         let port = (CORE.parse::<std::net::IpAddr>()?, 6443);
@@ -98,7 +119,16 @@ impl Rig {
             config.proxy_url = None;
             anyhow::Ok(Client::try_from(config)?)
         })?;
-        Ok(Self { client, runtime, place, servers, network, scratch })
+        Ok(Self {
+            client,
+            runtime,
+            place,
+            others: Vec::new(),
+            servers: Some(servers),
+            is_reusable,
+            network,
+            scratch,
+        })
     }
 
     /// Runs a future in the core namespace, where the API server can be reached.
@@ -173,8 +203,17 @@ impl Rig {
 
     /// Runs a further server for as long as the API server.
     pub fn keep(&mut self, name: &str, command: Command) -> Result<()> {
-        self.servers.insert(0, Process::start(command, &self.log(name))?);
+        self.others.insert(0, Process::start(command, &self.log(name))?);
         Ok(())
+    }
+}
+
+impl Drop for Rig {
+    fn drop(&mut self) {
+        if let Some(servers) = self.servers.take_if(|_| self.is_reusable && !std::thread::panicking()) {
+            // If this fails, the next lab starts its own.
+            let _ = servers.leave(self);
+        }
     }
 }
 
@@ -182,50 +221,4 @@ impl Place {
     pub fn log(&self, name: &str) -> PathBuf {
         self.folder.join(format!("logs/{name}.log"))
     }
-}
-
-fn start_servers(place: &Place, core: &Netns, scratch: &Path) -> Result<Vec<Process>> {
-    let token = format!("{:032x}", rand::random::<u128>());
-    fs::write(scratch.join("tokens.csv"), format!("{token},admin,admin,system:masters\n"))?;
-    let key = rcgen::KeyPair::generate()?;
-    fs::write(scratch.join("accounts.key"), key.serialize_pem())?;
-    fs::write(scratch.join("accounts.pub"), key.public_key_pem())?;
-    let kubeconfig = json!({
-        "apiVersion": "v1",
-        "kind": "Config",
-        "current-context": "lab",
-        "contexts": [{"name": "lab", "context": {"cluster": "lab", "user": "admin", "namespace": "default"}}],
-        "users": [{"name": "admin", "user": {"token": token}}],
-        "clusters": [{"name": "lab", "cluster": {
-            "server": format!("https://{CORE}:6443"),
-            "certificate-authority": scratch.join("apiserver.crt"),
-        }}],
-    });
-    let path = place.folder.join("kubeconfig");
-    fs::write(&path, format!("{kubeconfig:#}\n"))?;
-    fs::set_permissions(path, fs::Permissions::from_mode(0o600))?;
-
-    let mut etcd = inside(core, tool("etcd")?);
-    etcd.current_dir(scratch).args(["--data-dir=etcd", "--unsafe-no-fsync", "--log-level=warn"]);
-    etcd.args([
-        "--listen-client-urls=http://127.0.0.1:2379",
-        "--advertise-client-urls=http://127.0.0.1:2379",
-    ]);
-    let mut api = inside(core, tool("kube-apiserver")?);
-    api.current_dir(scratch).args([
-        "--etcd-servers=http://127.0.0.1:2379",
-        "--cert-dir=.",
-        &format!("--advertise-address={CORE}"),
-        &format!("--service-cluster-ip-range={SERVICE_RANGE}"),
-        "--service-account-issuer=https://kubernetes.default.svc",
-        "--service-account-key-file=accounts.pub",
-        "--service-account-signing-key-file=accounts.key",
-        "--token-auth-file=tokens.csv",
-        "--authorization-mode=RBAC",
-        // Some distributions turn this on, and the chart's role must do there too.
-        "--enable-admission-plugins=OwnerReferencesPermissionEnforcement",
-        "--allow-privileged",
-        "--kubelet-preferred-address-types=InternalIP",
-    ]);
-    Ok(vec![Process::start(etcd, &place.log("etcd"))?, Process::start(api, &place.log("kube-apiserver"))?])
 }

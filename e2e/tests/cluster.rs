@@ -154,7 +154,7 @@ fn privileges_are_few(cluster: &Cluster) -> Result<()> {
     let context = &pod["spec"]["containers"][0]["securityContext"];
     assert_eq!(
         (&context["privileged"], &context["capabilities"]),
-        (&Value::Null, &json!({"drop": ["ALL"], "add": ["NET_ADMIN"]}))
+        (&Value::Null, &json!({"drop": ["ALL"], "add": ["NET_ADMIN", "BPF", "PERFMON"]}))
     );
     assert_eq!(pod["metadata"]["ownerReferences"][0]["kind"], "GatewayPool");
     let may = |what: &str| {

@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Checks for what `lab` or `test` needs, and installs the system packages that are missing.
+# Checks for what `lab`, `bench` or `test` needs, and installs the system packages that are missing.
 set -euo pipefail
 
 refuse() {
@@ -16,16 +16,19 @@ unshare --net true 2>/dev/null || ! command -v unshare >/dev/null ||
 
 # Each is a program, then the Debian package that has it.
 needs=(cc:build-essential ip:iproute2 nft:nftables nsenter:util-linux ping:iputils-ping)
+needs+=(clang:clang /usr/include/bpf/bpf_helpers.h:libbpf-dev)
+[ "${1:-}" = lab ] || needs+=(osmo-ggsn:osmo-ggsn ethtool:ethtool)
 if [ "${1:-}" = test ]; then
   if ! cargo fmt --version >/dev/null 2>&1 || ! cargo clippy --version >/dev/null 2>&1; then
     rustup component add rustfmt clippy || refuse "rustfmt and clippy."
   fi
   needs+=(git:git tshark:tshark shellcheck:shellcheck containerd:containerd runc:runc iptables:iptables)
-  needs+=(curl:curl osmo-ggsn:osmo-ggsn conntrack:conntrack /usr/lib/cni/ptp:containernetworking-plugins)
+  needs+=(curl:curl clang-format:clang-format clang-tidy:clang-tidy)
+  needs+=(conntrack:conntrack /usr/lib/cni/ptp:containernetworking-plugins)
 fi
 missing=()
 for need in "${needs[@]}"; do
-  command -v "${need%:*}" >/dev/null || missing+=("${need#*:}")
+  command -v "${need%:*}" >/dev/null || [[ $need == /* && -e ${need%:*} ]] || missing+=("${need#*:}")
 done
 [ ${#missing[@]} -gt 0 ] || exit 0
 command -v apt-get >/dev/null || refuse "these packages, as Debian names them: ${missing[*]}"

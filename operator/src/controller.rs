@@ -1,6 +1,9 @@
 //! Feeds the domain, and carries out what it decides.
 
-use std::collections::{BTreeSet, HashMap};
+use std::{
+    collections::{BTreeSet, HashMap},
+    time::Duration,
+};
 
 use anyhow::{Context, Result};
 use baton_crds::{GatewayName, Name};
@@ -17,7 +20,7 @@ use crate::{
     topology::Greeting,
 };
 
-const QUEUE: usize = 1024;
+const QUEUE: usize = 256;
 
 pub type Updates = mpsc::UnboundedSender<Vec<wire::Update>>;
 
@@ -92,7 +95,7 @@ impl Controller {
             tokio::select! {
                 biased;
                 _ = self.events.recv_many(&mut events, QUEUE) => {}
-                () = tokio::time::sleep(wait.unwrap_or_default()), if wait.is_some() => {}
+                () = pause(wait) => {}
             }
             let now = Timestamp::now();
             let stations_changed =
@@ -148,5 +151,14 @@ impl Controller {
         if self.domain.is_serving() {
             self.readiness.set();
         }
+    }
+}
+
+async fn pause(wait: Option<Duration>) {
+    match wait {
+        // A timer would take a millisecond, even for no time.
+        Some(Duration::ZERO) => tokio::task::yield_now().await,
+        Some(wait) => tokio::time::sleep(wait).await,
+        None => std::future::pending().await,
     }
 }

@@ -8,10 +8,15 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 use baton_crds::GatewayName;
 use baton_proto as wire;
 
-use crate::ledger::SessionId;
+use crate::{
+    ledger::SessionId,
+    queue::{Priority, Queue},
+};
 
 /// Keeps each message far below the size limit.
 const SESSIONS_PER_MESSAGE: usize = 1000;
+/// In a delta, beside the UEs that move: the next to move waits for this many to be applied.
+const OTHERS_PER_UPDATE: usize = 256;
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Verdict {
@@ -31,14 +36,14 @@ impl Outboxes {
     /// What a gateway has said of exactly these rules.
     pub fn verdict(&self, gateway: &GatewayName, session: &SessionId, rules: &wire::Session) -> Verdict {
         let entry = self.0.get(gateway).and_then(|outbox| outbox.sessions.get(session));
-        entry.filter(|(held, _)| held == rules).map_or(Verdict::Pending, |(_, verdict)| verdict.clone())
+        entry.filter(|(held, _)| **held == *rules).map_or(Verdict::Pending, |(_, verdict)| verdict.clone())
     }
 }
 
 #[derive(Default)]
 pub struct Outbox {
     config: wire::Config,
-    sessions: HashMap<SessionId, (wire::Session, Verdict)>,
+    sessions: HashMap<SessionId, (Box<wire::Session>, Verdict)>,
     stream: Option<Stream>,
 }
 
@@ -47,13 +52,14 @@ struct Stream {
     sequence: u64,
     in_flight: Option<InFlight>,
     config_changed: bool,
-    changed: BTreeSet<SessionId>,
+    changed: Queue<SessionId>,
+    refused: BTreeSet<SessionId>,
     holds_snapshot: bool,
 }
 
 struct InFlight {
     config: bool,
-    sessions: BTreeSet<SessionId>,
+    sessions: Vec<SessionId>,
 }
 
 impl Outbox {
@@ -64,31 +70,34 @@ impl Outbox {
         }
     }
 
-    pub fn set_session(&mut self, id: &SessionId, rules: Option<wire::Session>) {
-        if self.sessions.get(id).map(|(held, _)| held) == rules.as_ref() {
+    pub fn set_session(&mut self, id: &SessionId, rules: Option<wire::Session>, priority: Priority) {
+        if self.sessions.get(id).map(|(held, _)| &**held) == rules.as_ref() {
+            if let Some(stream) = self.stream.as_mut().filter(|stream| stream.changed.contains(id)) {
+                stream.changed.push(id.clone(), priority);
+            }
             return;
         }
         match rules {
-            Some(rules) => self.sessions.insert(id.clone(), (rules, Verdict::Pending)),
+            // A copy has no spare capacity.
+            Some(rules) => self.sessions.insert(id.clone(), (rules.clone().into(), Verdict::Pending)),
             None => self.sessions.remove(id),
         };
         if let Some(stream) = &mut self.stream {
-            stream.changed.insert(id.clone());
+            stream.changed.push(id.clone(), priority);
         }
     }
 
     /// Forgets every acknowledgement: the other end may be a new process.
     pub fn reset(&mut self, connected: bool) {
         self.sessions.values_mut().for_each(|(_, verdict)| *verdict = Verdict::Pending);
-        let changed = || self.sessions.keys().cloned().collect();
-        self.stream =
-            connected.then(|| Stream { config_changed: true, changed: changed(), ..Stream::default() });
+        self.stream = connected.then(|| Stream { config_changed: true, ..Stream::default() });
     }
 
     pub fn offer_refused_again(&mut self) {
-        let refused = self.sessions.iter().filter(|(_, (_, verdict))| matches!(verdict, Verdict::Refused(_)));
         if let Some(stream) = &mut self.stream {
-            stream.changed.extend(refused.map(|(id, _)| id.clone()));
+            std::mem::take(&mut stream.refused)
+                .into_iter()
+                .for_each(|id| stream.changed.push(id, Priority::Sweep));
         }
     }
 
@@ -98,8 +107,13 @@ impl Outbox {
             stream.in_flight.is_none() && (stream.config_changed || !stream.changed.is_empty())
         };
         let stream = self.stream.as_mut().filter(due)?;
-        let (config, sessions) =
-            (std::mem::take(&mut stream.config_changed), std::mem::take(&mut stream.changed));
+        let config = std::mem::take(&mut stream.config_changed);
+        let mut sessions = Vec::from_iter(std::iter::from_fn(|| stream.changed.pop(Priority::Move)));
+        sessions.extend(std::iter::from_fn(|| stream.changed.pop(Priority::Sweep)).take(OTHERS_PER_UPDATE));
+        if !stream.holds_snapshot {
+            (sessions, stream.changed) = (self.sessions.keys().cloned().collect(), Queue::default());
+            sessions.sort();
+        }
         stream.sequence += 1;
         let mut parts = vec![wire::Update {
             sequence: stream.sequence,
@@ -114,8 +128,8 @@ impl Outbox {
         }];
         for (rules, _) in sessions.iter().filter_map(|id| self.sessions.get(id)) {
             match parts.last_mut() {
-                Some(part) if part.put.len() < SESSIONS_PER_MESSAGE => part.put.push(rules.clone()),
-                _ => parts.push(wire::Update { put: vec![rules.clone()], ..Default::default() }),
+                Some(part) if part.put.len() < SESSIONS_PER_MESSAGE => part.put.push((**rules).clone()),
+                _ => parts.push(wire::Update { put: vec![(**rules).clone()], ..Default::default() }),
             }
         }
         parts.iter_mut().rev().skip(1).for_each(|part| part.continued = true);
@@ -135,9 +149,14 @@ impl Outbox {
         for id in &sessions {
             if let Some((rules, verdict)) = self.sessions.get_mut(id) {
                 *verdict = refusals.remove(&rules.id).map_or(Verdict::Accepted, Verdict::Refused);
+                if *verdict == Verdict::Accepted {
+                    stream.refused.remove(id);
+                } else {
+                    stream.refused.insert(id.clone());
+                }
             }
         }
-        sessions.into_iter().collect()
+        sessions
     }
 
     pub fn is_ready(&self) -> bool {
@@ -171,7 +190,7 @@ mod tests {
     fn a_large_snapshot_goes_in_parts_that_are_acknowledged_as_one() {
         let mut outbox = Outbox::default();
         for (id, rules) in (0..2500).map(|n| session(n, 1)) {
-            outbox.set_session(&id, Some(rules));
+            outbox.set_session(&id, Some(rules), Priority::Edit);
         }
         outbox.reset(true);
         let parts = outbox.poll().unwrap();
@@ -183,14 +202,27 @@ mod tests {
     }
 
     #[test]
+    fn a_move_goes_ahead_of_a_backlog() {
+        let mut outbox = Outbox::default();
+        outbox.reset(true);
+        outbox.poll().unwrap();
+        for (n, (id, rules)) in (0..=1000).map(|n| (n, session(n, 1))) {
+            outbox.set_session(&id, Some(rules), if n < 1000 { Priority::Edit } else { Priority::Move });
+        }
+        outbox.acknowledge(wire::Ack { sequence: 1, refusals: vec![] });
+        let put = outbox.poll().unwrap().remove(0).put;
+        assert_eq!((&*put[0].id, put.len()), ("ue-1000/s", 1 + OTHERS_PER_UPDATE));
+    }
+
+    #[test]
     fn an_ack_does_not_count_for_rules_that_changed_meanwhile() {
         let (mut outboxes, gateway) = (Outboxes::default(), GatewayName("a-0".into()));
         let ((id, old), (_, new)) = (session(0, 1), session(0, 2));
         let outbox = outboxes.of(&gateway);
         outbox.reset(true);
-        outbox.set_session(&id, Some(old));
+        outbox.set_session(&id, Some(old), Priority::Edit);
         outbox.poll().unwrap();
-        outbox.set_session(&id, Some(new.clone()));
+        outbox.set_session(&id, Some(new.clone()), Priority::Edit);
         assert_eq!(outbox.poll(), None);
         outbox.acknowledge(wire::Ack { sequence: 1, refusals: vec![] });
         assert_eq!(outboxes.verdict(&gateway, &id, &new), Verdict::Pending);

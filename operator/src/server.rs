@@ -117,7 +117,7 @@ impl Control for Server {
         };
         let address = wire::decode_address(&hello.address).filter(usable);
         let address = address.ok_or_else(|| Status::invalid_argument("the address is not one host's"))?;
-        let greeting = Greeting { address, warnings: hello.health.unwrap_or_default().warnings };
+        let greeting = Greeting { address, health: hello.health.unwrap_or_default() };
 
         let (outgoing, response) = mpsc::unbounded_channel();
         tokio::spawn(stream.run(greeting, reports, outgoing));

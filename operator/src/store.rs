@@ -7,6 +7,8 @@ use jiff::Timestamp;
 use kube::{Resource, ResourceExt, core::ApiResource};
 use serde::{Serialize, de::DeserializeOwned};
 
+use crate::queue::Priority;
+
 pub trait Kind:
     Resource<DynamicType = ()> + Clone + Debug + DeserializeOwned + Send + Sync + 'static
 {
@@ -54,7 +56,7 @@ pub struct Stored<K: Kind> {
     pub object: Arc<K>,
     pub seniority: Seniority,
     /// Written, but not yet seen in the watch.
-    sent: Option<K::Status>,
+    sent: Option<Box<K::Status>>,
 }
 
 pub struct Store<K: Kind> {
@@ -75,7 +77,9 @@ pub struct StatusWrite {
     pub resource: ApiResource,
     pub name: Name,
     pub uid: String,
-    pub status: serde_json::Value,
+    /// As JSON, which is several times smaller than a tree while it waits.
+    pub status: String,
+    pub priority: Priority,
     /// Conditions that have just become false, to be announced as Events.
     pub warnings: Vec<Condition>,
 }
@@ -113,14 +117,15 @@ impl<K: Kind> Store<K> {
         }
     }
 
-    fn put(&mut self, mut object: K) -> Touched {
-        object.meta_mut().managed_fields = None;
+    fn put(&mut self, object: K) -> Touched {
         let name = Name(object.name_any());
         let known = self.objects.remove(&name).filter(|known| known.object.meta().uid == object.meta().uid);
         let edited =
             known.as_ref().is_none_or(|known| known.object.meta().generation != object.meta().generation);
         let (seniority, sent) = match known {
-            Some(known) => (known.seniority, known.sent.filter(|sent| Some(sent) != object.stored_status())),
+            Some(known) => {
+                (known.seniority, known.sent.filter(|sent| Some(&**sent) != object.stored_status()))
+            }
             None => {
                 self.arrivals += 1;
                 (Seniority(object.creation_timestamp().map(|time| time.0), self.arrivals), None)
@@ -149,7 +154,7 @@ impl<K: Kind> Store<K> {
     }
 
     /// The write that gives an object this status, unless it has it or is about to.
-    pub fn report(&mut self, name: &Name, status: K::Status) -> Option<StatusWrite> {
+    pub fn report(&mut self, name: &Name, status: K::Status, priority: Priority) -> Option<StatusWrite> {
         let stored = self.objects.get_mut(name).filter(|stored| stored.last_status() != Some(&status))?;
         let last = stored.last_status().map(K::conditions);
         let is_news = |condition: &&Condition| {
@@ -164,17 +169,18 @@ impl<K: Kind> Store<K> {
             resource: ApiResource::erase::<K>(&()),
             name: name.clone(),
             uid: stored.object.uid().unwrap_or_default(),
-            status: serde_json::json!(status),
+            status: serde_json::to_string(&status).ok()?,
+            priority,
             warnings,
         };
         // A write that changes nothing never shows in the watch.
-        stored.sent = Some(status).filter(|status| Some(status) != stored.object.stored_status());
+        stored.sent = (Some(&status) != stored.object.stored_status()).then(|| status.clone().into());
         Some(write)
     }
 }
 
 impl<K: Kind> Stored<K> {
     pub fn last_status(&self) -> Option<&K::Status> {
-        self.sent.as_ref().or(self.object.stored_status())
+        self.sent.as_deref().or(self.object.stored_status())
     }
 }

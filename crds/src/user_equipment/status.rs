@@ -125,6 +125,9 @@ pub struct Path {
     /// The QFI on downlink, at a 5GS base station.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub qfi: Option<u8>,
+    /// The session came here from the other system, so it keeps its anchor until it next moves.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub transferred: bool,
     /// The UE is idle or suspended, so downlink waits where it enters the path.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub idle: bool,

@@ -8,7 +8,7 @@ use ipnet::IpNet;
 use prefix_trie::joint::{JointPrefixMap, JointPrefixSet};
 
 use super::{
-    DropReason, RuleError,
+    RuleError,
     rules::{address, prefix},
 };
 
@@ -31,9 +31,23 @@ pub struct Config {
     pub subnets: Vec<Subnet>,
     pub(super) address: IpAddr,
     pub(super) usage_period: Duration,
-    subnet_index: JointPrefixMap<IpNet, usize>,
-    ue_prefixes: JointPrefixMap<IpNet, usize>,
-    closed: JointPrefixSet<IpNet>,
+    pub(super) peers: Vec<IpNet>,
+    infrastructure: Vec<IpNet>,
+    /// Addresses that are all treated alike.
+    pub(super) zones: Vec<Zone>,
+    /// Covers every address.
+    pub(super) zone_index: JointPrefixMap<IpNet, usize>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(super) struct Zone {
+    subnet: Option<usize>,
+    /// The data network whose UEs have these addresses.
+    pub pool: Option<usize>,
+    /// A closed range opens only to a grant that is at least as specific.
+    pub is_open_as_subnet: bool,
+    /// If it is closed, the data networks with such a grant.
+    pub closed_except_to: Option<Vec<String>>,
 }
 
 #[derive(Clone, Debug)]
@@ -61,6 +75,8 @@ pub struct Subnet {
     pub nat: bool,
     pub interface: Option<String>,
     pub next_hop: Option<IpAddr>,
+    /// Of `interface`, once the shell has found it.
+    pub interface_index: Option<u32>,
     /// It overlaps another, so the kernel should know nothing of it.
     pub closed: bool,
     /// By name.
@@ -76,12 +92,14 @@ impl Config {
         let mut closed = prefixes(&config.closed)?;
         closed.extend(ALWAYS_CLOSED.into_iter().flat_map(prefix));
         closed.extend(own_addresses.iter().copied().map(IpNet::from));
+        let (zones, zone_index) = divide(&data_networks, &subnets, &closed);
         Ok(Self {
             address: address(&config.address)?,
             usage_period: Duration::from_millis(config.usage_period_ms),
-            subnet_index: index(subnets.iter().map(|subnet| &subnet.prefixes)),
-            ue_prefixes: index(data_networks.iter().map(|network| &network.pools)),
-            closed: closed.into_iter().collect(),
+            peers: if config.peers.is_empty() { everywhere().collect() } else { prefixes(&config.peers)? },
+            infrastructure: prefixes(&config.closed)?,
+            zones,
+            zone_index,
             data_networks,
             subnets,
         })
@@ -95,39 +113,86 @@ impl Config {
             .chain(self.subnets.iter().flat_map(|subnet| &subnet.prefixes))
     }
 
-    /// Whether an address is in some data network's pools.
-    pub fn is_pooled(&self, address: IpAddr) -> bool {
-        self.ue_prefixes.get_lpm(&address.into()).is_some()
+    /// The address that peers are told.
+    pub fn address(&self) -> IpAddr {
+        self.address
     }
 
-    /// The subnet that holds an address, and the length of the prefix that matched.
-    pub(super) fn subnet(&self, address: IpAddr) -> Option<(&Subnet, u8)> {
-        let (prefix, index) = self.subnet_index.get_lpm(&address.into())?;
-        Some((&self.subnets[*index], prefix.prefix_len()))
+    /// Whether the operator has closed an address, as it does the cluster's.
+    pub fn is_infrastructure(&self, address: IpAddr) -> bool {
+        self.infrastructure.iter().any(|prefix| prefix.contains(&address))
+    }
+
+    /// Whether an address is in some data network's pools.
+    pub fn is_pooled(&self, address: IpAddr) -> bool {
+        self.zone(address).pool.is_some()
+    }
+
+    pub(super) fn zone(&self, address: IpAddr) -> &Zone {
+        let (_, index) = self.zone_index.get_lpm(&address.into()).expect("the zones cover every address");
+        &self.zones[*index]
+    }
+
+    pub(super) fn subnet_of(&self, zone: &Zone) -> Option<&Subnet> {
+        Some(&self.subnets[zone.subnet?])
+    }
+
+    pub(super) fn subnet(&self, address: IpAddr) -> Option<&Subnet> {
+        self.subnet_of(self.zone(address))
     }
 
     /// Present if two addresses are in one data network whose UEs may send to each other.
     pub(super) fn peering(&self, source: IpAddr, destination: IpAddr) -> Option<&Peering> {
-        let network = |address: IpAddr| Some(*self.ue_prefixes.get_lpm(&address.into())?.1);
-        let shared = network(source).filter(|ours| network(destination) == Some(*ours))?;
+        let shared = self.zone(source).pool.filter(|ours| self.zone(destination).pool == Some(*ours))?;
         self.data_networks[shared].peering.as_ref()
     }
 
     pub(super) fn data_network(&self, name: &str) -> Option<&DataNetwork> {
         self.data_networks.iter().find(|network| network.name == name)
     }
+}
 
-    /// A closed range opens only to a grant that names it: `granted` gives the longest grant's length.
-    pub(super) fn check_open(
-        &self,
-        destination: IpAddr,
-        granted: impl FnOnce() -> Option<u8>,
-    ) -> Result<(), DropReason> {
-        match self.closed.get_lpm(&destination.into()) {
-            Some(closed) if granted() < Some(closed.prefix_len()) => Err(DropReason::ClosedDestination),
-            _ => Ok(()),
-        }
+impl Zone {
+    pub fn is_open_to(&self, network: &str) -> bool {
+        self.closed_except_to.as_ref().is_none_or(|granted| granted.iter().any(|name| name == network))
     }
+}
+
+/// Folds every list of prefixes into one, so that a packet needs one lookup.
+fn divide(
+    networks: &[DataNetwork],
+    subnets: &[Subnet],
+    closed: &[IpNet],
+) -> (Vec<Zone>, JointPrefixMap<IpNet, usize>) {
+    let subnet_index = index(subnets.iter().map(|subnet| &subnet.prefixes));
+    let pool_index = index(networks.iter().map(|network| &network.pools));
+    let closed_index = JointPrefixSet::from_iter(closed.iter().copied());
+    let zone_of = |prefix: &IpNet| {
+        let closure = closed_index.get_lpm(prefix).map(|closed| closed.prefix_len());
+        let subnet = subnet_index.get_lpm(prefix);
+        let granted = networks.iter().filter(|network| network.longest_grant(prefix) >= closure);
+        Zone {
+            subnet: subnet.map(|(_, index)| *index),
+            pool: pool_index.get_lpm(prefix).map(|(_, index)| *index),
+            is_open_as_subnet: subnet.is_some_and(|(prefix, _)| Some(prefix.prefix_len()) >= closure),
+            closed_except_to: closure.map(|_| granted.map(|network| network.name.clone()).collect()),
+        }
+    };
+    let listed = networks.iter().flat_map(|network| network.pools.iter().chain(&network.allow));
+    let listed = listed.chain(subnets.iter().flat_map(|subnet| &subnet.prefixes)).chain(closed);
+    let (mut zones, mut numbers, mut index) = (Vec::new(), HashMap::new(), JointPrefixMap::new());
+    for prefix in listed.copied().chain(everywhere()) {
+        let number = numbers.entry(zone_of(&prefix)).or_insert_with_key(|zone| {
+            zones.push(zone.clone());
+            zones.len() - 1
+        });
+        index.insert(prefix, *number);
+    }
+    (zones, index)
+}
+
+fn everywhere() -> impl Iterator<Item = IpNet> {
+    ["0.0.0.0/0", "::/0"].into_iter().flat_map(prefix)
 }
 
 impl Subnet {
@@ -145,6 +210,7 @@ impl Subnet {
             interface: Some(subnet.interface.clone()).filter(|name| !name.is_empty()),
             next_hop: (!subnet.next_hop.is_empty()).then(|| address(&subnet.next_hop)).transpose()?,
             closed: subnet.closed,
+            interface_index: None,
             hosts,
         })
     }
@@ -167,8 +233,8 @@ impl DataNetwork {
         Ok(Self { name: network.name.clone(), pools, nat: network.nat, allow, peering: peering.transpose()? })
     }
 
-    pub(super) fn longest_grant(&self, destination: IpAddr) -> Option<u8> {
-        self.allow.iter().filter(|prefix| prefix.contains(&destination)).map(IpNet::prefix_len).max()
+    fn longest_grant(&self, destination: &IpNet) -> Option<u8> {
+        self.allow.iter().filter(|prefix| prefix.contains(destination)).map(IpNet::prefix_len).max()
     }
 }
 

@@ -1,10 +1,13 @@
 //! The user's packet inside a tunnel, in either version of IP.
 
-use std::net::IpAddr;
+use std::net::{IpAddr, Ipv6Addr};
 
-use etherparse::{IpNumber, Ipv4HeaderSlice, Ipv6HeaderSlice, UdpSlice};
+use baton_gtpu::Direction;
+use etherparse::{IpNumber, Ipv4HeaderSlice, Ipv6HeaderSlice, UdpSlice, checksum::Sum16BitWords};
 
 use super::DropReason::{self, MalformedIp};
+
+const DHCP_SERVERS: Ipv6Addr = Ipv6Addr::new(0xff02, 0, 0, 0, 0, 0, 1, 2);
 
 pub struct Inner<'a> {
     /// Without any padding that followed it.
@@ -32,9 +35,14 @@ impl<'a> Inner<'a> {
         let header = Ipv4HeaderSlice::from_slice(bytes).map_err(|_| MalformedIp)?;
         let bytes =
             bytes.get(..header.total_len().into()).filter(|bytes| bytes.len() >= header.slice().len());
+
         // A source route would carry the packet past the checks on its destination.
         if options(header.options()).any(|(_, option)| matches!(option[0], 131 | 137)) {
             return Err(DropReason::SourceRouted);
+        }
+        // The kernel would drop it after it had been counted.
+        if Sum16BitWords::new().add_slice(header.slice()).ones_complement() != 0 {
+            return Err(MalformedIp);
         }
         Ok(Self {
             bytes: bytes.ok_or(MalformedIp)?,
@@ -87,6 +95,27 @@ impl<'a> Inner<'a> {
         Some((u16::from_be_bytes([a, b]), u16::from_be_bytes([c, d])))
     }
 
+    pub fn is_dhcp(&self, direction: Direction) -> bool {
+        let (client, server) = if self.source.is_ipv4() { (68, 67) } else { (546, 547) };
+        let ports = if direction == Direction::Uplink { (client, server) } else { (server, client) };
+        self.protocol == IpNumber::UDP && self.ports() == Some(ports)
+    }
+
+    /// DHCP that does not use the session's addresses, as when the UE has none yet.
+    pub fn is_link_dhcp(&self, direction: Direction) -> bool {
+        let is_on_link = match (direction, self.source, self.destination) {
+            (Direction::Uplink, IpAddr::V4(from), IpAddr::V4(to)) => {
+                from.is_unspecified() && to.is_broadcast()
+            }
+            (Direction::Uplink, IpAddr::V6(from), IpAddr::V6(to)) => {
+                from.is_unicast_link_local() && to == DHCP_SERVERS
+            }
+            (_, _, IpAddr::V4(_)) => true,
+            (_, _, IpAddr::V6(to)) => to.is_unicast_link_local(),
+        };
+        is_on_link && self.is_dhcp(direction)
+    }
+
     /// A whole UDP datagram.
     pub fn udp(&self) -> Option<UdpSlice<'a>> {
         UdpSlice::from_slice(self.segment(IpNumber::UDP).filter(|_| self.fragment.is_none())?).ok()
@@ -107,15 +136,16 @@ impl<'a> Inner<'a> {
         (source == self.destination).then_some(destination)
     }
 
-    /// A copy with one hop less to live, if it has one to spare.
-    pub fn aged(&self) -> Option<Vec<u8>> {
-        let (mut copy, at) = (self.bytes.to_vec(), if self.source.is_ipv4() { 8 } else { 7 });
-        let left = copy[at].checked_sub(1).filter(|left| *left > 0)?;
+    pub fn has_hops_to_spare(&self) -> bool {
+        self.bytes[if self.source.is_ipv4() { 8 } else { 7 }] > 1
+    }
+
+    /// Takes one hop off the life of `copy`, which holds this packet.
+    pub fn age(&self, copy: &mut [u8]) {
         match self.source {
-            IpAddr::V4(_) => replace_word(&mut copy, at, u16::from_be_bytes([left, self.protocol.0]), 10),
-            IpAddr::V6(_) => copy[at] = left,
+            IpAddr::V4(_) => replace_word(copy, 8, u16::from_be_bytes([copy[8] - 1, self.protocol.0]), 10),
+            IpAddr::V6(_) => copy[7] -= 1,
         }
-        Some(copy)
     }
 
     /// Makes a SYN's maximum segment size fit packets of `room` bytes, in `copy`, which holds this packet.

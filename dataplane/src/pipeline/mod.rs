@@ -2,6 +2,7 @@
 //!
 //! There is no I/O here. Packets and rules go in; an [`Output`] collects what is to be sent.
 
+mod access;
 mod buffer;
 mod config;
 mod downlink;
@@ -9,8 +10,12 @@ mod inner;
 mod meter;
 mod names;
 mod output;
+mod peers;
 mod router;
 mod rules;
+mod session;
+mod shared;
+pub mod shortcuts;
 mod signalling;
 #[cfg(test)]
 mod tests;
@@ -27,25 +32,28 @@ use std::{
 use baton_gtpu::{Direction, Kind, Message};
 use buffer::{Buffers, Origin};
 pub use config::{Config, DataNetwork, Subnet};
-use inner::Inner;
 use meter::Meters;
-pub use meter::Record;
-pub use output::{DropReason, Outcome, Output};
+pub use meter::{Account, Accounts, Record};
+pub use output::{DropReason, Outcome, Output, Parcel};
+use peers::Peers;
+pub use rules::RuleError;
 use rules::Rules;
-pub use rules::{RuleError, SessionId};
+pub use session::SessionId;
+use shortcuts::{Detours, Shortcuts};
 use signalling::RateLimit;
+pub use update::Staged;
 
 pub struct Pipeline {
     limits: Limits,
     /// Absent until the first snapshot.
     config: Option<Arc<Config>>,
     rules: Rules,
+    peers: Peers,
     buffers: Buffers,
     meters: Meters,
+    shortcuts: Shortcuts,
+    detours: Detours,
     complaints: RateLimit,
-    now: Instant,
-    /// The packets in hand come from a buffer.
-    replaying: bool,
     /// When usage records were last closed, and prefixes last advertised.
     closed_at: Instant,
     advertised_at: Instant,
@@ -78,15 +86,27 @@ type Verdict = Result<Outcome, DropReason>;
 
 impl Pipeline {
     pub fn new(limits: Limits, now: Instant) -> Self {
+        Self::with_fast_path(limits, now, Duration::ZERO, &[])
+    }
+
+    /// One that shares a session's `accounts` with a fast path, and says in its output what that
+    /// should do. `clock` is the time `now` as the fast path tells it.
+    pub fn with_fast_path(
+        limits: Limits,
+        now: Instant,
+        clock: Duration,
+        accounts: &'static [Accounts],
+    ) -> Self {
         Self {
             limits,
             config: None,
             rules: Rules::default(),
+            peers: Peers::default(),
             buffers: Buffers::default(),
-            meters: Meters::default(),
+            meters: Meters::new(accounts, now, clock),
+            shortcuts: Shortcuts::new(!accounts.is_empty()),
+            detours: Detours::default(),
             complaints: RateLimit::default(),
-            now,
-            replaying: false,
             closed_at: now,
             advertised_at: now,
         }
@@ -94,7 +114,7 @@ impl Pipeline {
 
     /// Tells the time, and does what has come due. Call it before each batch, and when idle every so often.
     pub fn advance(&mut self, now: Instant, out: &mut Output) {
-        self.now = now;
+        self.meters.advance(now);
         let period =
             self.config.as_ref().map(|config| config.usage_period).filter(|period| !period.is_zero());
         if period.is_some_and(|period| now >= self.closed_at + period) {
@@ -102,23 +122,25 @@ impl Pipeline {
         }
         if now >= self.advertised_at + Duration::from_secs(router::INTERVAL.into()) {
             self.advertised_at = now;
-            for session in Vec::from_iter(self.rules.sessions().values().cloned()) {
-                self.advertise_unasked(&session, out);
-            }
+            self.rules.sessions().values().for_each(|session| self.advertise_unasked(session, out));
         }
     }
 
     pub fn close_records(&mut self, cause: baton_proto::Cause, out: &mut Output) {
-        self.closed_at = self.now;
-        self.meters.close_all(cause, self.now, out);
+        self.closed_at = self.meters.now;
+        self.rules.sessions().values().for_each(|session| self.meters.close(session, cause, out));
     }
 
     /// Handles a UDP datagram from a base station or another gateway.
     pub fn handle_datagram(&mut self, datagram: &[u8], from: SocketAddr, out: &mut Output) {
+        if self.config.is_some() && !self.peers.knows(from.ip()) {
+            return out.record(Err(DropReason::UnknownPeer));
+        }
+        self.note_tunnel_detour(datagram);
         let verdict = match Message::parse(datagram) {
             Err(_) => Err(DropReason::MalformedGtp),
             Ok(message) if matches!(message.header.kind, Kind::G_PDU | Kind::END_MARKER) => {
-                let verdict = self.on_tunnel(&message, datagram, out);
+                let verdict = self.on_tunnel(&message, datagram, false, out);
                 if let Err(reason) = verdict {
                     self.complain(reason, &message, from, out);
                 }
@@ -131,8 +153,22 @@ impl Pipeline {
 
     /// Handles an IP packet from a data network or a subnet.
     pub fn handle_packet(&mut self, packet: &[u8], out: &mut Output) {
-        let verdict = self.enter(Origin::Network, packet, out);
+        // IPv6 multicast is the kernel's own talk to the device, and nobody's traffic.
+        if packet.first().is_some_and(|first| first >> 4 == 6) && packet.get(24) == Some(&0xff) {
+            return;
+        }
+        self.note_network_detour(packet);
+        let verdict = self.enter(Origin::Network, packet, false, out);
         out.record(verdict);
+    }
+
+    /// Takes back the usage of what could not be sent. `failed` is sorted.
+    pub fn refund(&mut self, out: &Output, failed: &[Parcel]) {
+        for (parcel, charge) in &out.charges {
+            if failed.binary_search(parcel).is_ok() {
+                self.meters.refund(*charge);
+            }
+        }
     }
 
     pub fn holdings(&self) -> Holdings {
@@ -143,18 +179,17 @@ impl Pipeline {
         }
     }
 
-    fn on_tunnel(&mut self, message: &Message, datagram: &[u8], out: &mut Output) -> Verdict {
-        let Some((session, hop, direction)) = self.rules.by_teid(message.header.teid).cloned() else {
+    fn on_tunnel(&mut self, message: &Message, datagram: &[u8], waited: bool, out: &mut Output) -> Verdict {
+        let Some((session, hop, direction)) = self.rules.by_teid(message.header.teid) else {
             return self.on_peer_tunnel(message, out);
         };
         check_extensions(message, false)?;
+        let session = session.clone();
         let hop = &session.hops[hop];
         match (direction, message.header.kind) {
-            (Direction::Uplink, Kind::G_PDU) => {
-                self.uplink(&session, hop, message, &Inner::parse(message.payload)?, out)
-            }
+            (Direction::Uplink, Kind::G_PDU) => self.uplink(&session, hop, message, out),
             (Direction::Uplink, _) => Err(DropReason::UnexpectedMessage),
-            (Direction::Downlink, _) => self.downlink(&session, hop, message, datagram, out),
+            (Direction::Downlink, _) => self.downlink(&session, hop, (message, datagram), waited, out),
         }
     }
 }

@@ -2,7 +2,7 @@
 
 use std::{net::SocketAddr, ops::Range};
 
-use super::{Record, SessionId, Verdict};
+use super::{Record, SessionId, Verdict, meter::Charge, shortcuts::Edit};
 
 macro_rules! counted {
     ($(#[$meta:meta])* $name:ident { $($(#[$doc:meta])* $variant:ident = $label:literal,)* }) => {
@@ -64,7 +64,16 @@ counted! {
         TooBig = "too_big",
         SendFailed = "send_failed",
         NetworkDeviceFailed = "network_device_failed",
+        Untranslatable = "untranslatable",
+        UnknownPeer = "unknown_peer",
     }
+}
+
+/// A place in [`Output::datagrams`] or [`Output::packets`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Parcel {
+    Datagram(usize),
+    Packet(usize),
 }
 
 /// Packets to send, in order, and counts of what happened. Clearing it keeps its memory.
@@ -75,6 +84,8 @@ pub struct Output {
     packets: Vec<Range<usize>>,
     waiting: Vec<SessionId>,
     records: Vec<Record>,
+    edits: Vec<Edit>,
+    pub(super) charges: Vec<(Parcel, Charge)>,
     outcomes: [u64; Outcome::ALL.len()],
     drops: [u64; DropReason::ALL.len()],
 }
@@ -100,6 +111,11 @@ impl Output {
         std::mem::take(&mut self.records)
     }
 
+    /// What to change in the fast path's maps, in order, once the packets have been sent.
+    pub fn take_edits(&mut self) -> Vec<Edit> {
+        std::mem::take(&mut self.edits)
+    }
+
     pub fn count(&self, outcome: Outcome) -> u64 {
         self.outcomes[outcome as usize]
     }
@@ -114,6 +130,8 @@ impl Output {
         self.packets.clear();
         self.waiting.clear();
         self.records.clear();
+        self.edits.clear();
+        self.charges.clear();
         self.outcomes.fill(0);
         self.drops.fill(0);
     }
@@ -140,6 +158,24 @@ impl Output {
         self.bytes.extend_from_slice(packet);
         self.packets.push(start..self.bytes.len());
         &mut self.bytes[start..]
+    }
+
+    /// How many datagrams and packets there are.
+    pub(super) fn position(&self) -> (usize, usize) {
+        (self.datagrams.len(), self.packets.len())
+    }
+
+    /// Ties usage to what has been queued since `position`, in case that cannot be sent.
+    pub(super) fn note_charge(&mut self, (datagrams, packets): (usize, usize), charge: Charge) {
+        if self.datagrams.len() > datagrams {
+            self.charges.push((Parcel::Datagram(datagrams), charge));
+        } else if self.packets.len() > packets {
+            self.charges.push((Parcel::Packet(packets), charge));
+        }
+    }
+
+    pub(super) fn edit(&mut self, edit: Edit) {
+        self.edits.push(edit);
     }
 
     pub(super) fn close(&mut self, record: Record) {

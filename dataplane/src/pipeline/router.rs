@@ -10,7 +10,7 @@ use super::{
     DropReason, Outcome, Output, Pipeline, Verdict,
     inner::Inner,
     meter::Mark,
-    rules::{Hop, Session},
+    session::{Hop, Session},
     tunnel::bare,
 };
 
@@ -27,7 +27,7 @@ impl Pipeline {
     /// Needs no buffer: a hop that gets a tunnel advertises unasked. It is not usage.
     pub(super) fn advertise(&self, session: &Session, hop: &Hop, out: &mut Output) -> Verdict {
         let prefix = hop
-            .prefixes
+            .leases
             .iter()
             .find_map(|prefix| if let IpNet::V6(prefix) = prefix { Some(prefix) } else { None });
         let (prefix, tunnel) =
@@ -35,7 +35,7 @@ impl Pipeline {
         if session.policy.as_ref().is_some_and(|policy| !policy.allows_address_management()) {
             return Err(DropReason::DataOff);
         }
-        let packet = advertisement(prefix);
+        let packet = advertisement(&prefix);
         tunnel.send(
             &bare(Kind::G_PDU, &packet),
             Some(&Inner::parse(&packet)?),

@@ -38,10 +38,10 @@ impl Pipeline {
         let Some(config) = &self.config else { return };
         let (teid, to) = (message.header.teid, SocketAddr::new(from.ip(), PORT));
         let in_tunnel = message.header.kind == Kind::G_PDU && teid != Teid(0);
-        if reason == DropReason::UnknownTeid && in_tunnel && self.complaints.allows(self.now) {
+        if reason == DropReason::UnknownTeid && in_tunnel && self.complaints.allows(self.meters.now) {
             let unknown = Endpoint { address: config.address, teid };
             out.send(to, |bytes| signalling::error_indication(unknown, from.port(), bytes));
-        } else if reason == DropReason::UnsupportedExtension && self.complaints.allows(self.now) {
+        } else if reason == DropReason::UnsupportedExtension && self.complaints.allows(self.meters.now) {
             out.send(to, signalling::supported_extensions);
         }
     }

@@ -11,13 +11,13 @@ use super::{DropReason, Limits, Output, RuleError, inner::Inner, meter::Mark, ru
 const TUNNEL_HEADERS: u16 = 8 + 16;
 const MAX_UDP_PAYLOAD: usize = 65535 - 20 - 8;
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Tunnel {
     pub to: Endpoint,
     pub framing: Framing,
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Framing {
     Transparent,
     Eps,
@@ -48,15 +48,15 @@ impl Tunnel {
     }
 
     /// Sends a message with this tunnel's TEID and framing, keeping its other fields.
-    /// `mark` tells the next gateway how to count it.
-    pub fn send(
+    /// `mark` tells the next gateway how to count it. Returns the user's packet for last touches.
+    pub fn send<'a>(
         &self,
         message: &Message,
         inner: Option<&Inner>,
         mark: Mark,
         limits: &Limits,
-        out: &mut Output,
-    ) -> Result<(), DropReason> {
+        out: &'a mut Output,
+    ) -> Result<&'a mut [u8], DropReason> {
         let (keeps_container, added) = match &self.framing {
             Framing::Transparent => (true, None),
             Framing::Eps => (false, None),
@@ -83,10 +83,10 @@ impl Tunnel {
         if datagram.is_empty() {
             return Err(DropReason::TooBig);
         }
+        let start = datagram.len() - payload.len();
         if let Some(inner) = inner {
-            let start = datagram.len() - payload.len();
             inner.clamp_mss(room(limits, self.to.address), &mut datagram[start..]);
         }
-        Ok(())
+        Ok(&mut datagram[start..])
     }
 }

@@ -4,56 +4,144 @@ use std::sync::Arc;
 
 use baton_gtpu::{Kind, Message};
 use baton_proto as wire;
+use foldhash::HashSet;
 
 use super::{
     Config, DropReason, Outcome, Output, Pipeline, RuleError, SessionId, buffer::Origin, meter::Mark,
-    rules::Session, tunnel::bare,
+    session::Session, tunnel::bare,
 };
+
+/// An update that has been checked, and is not in force yet.
+pub struct Staged {
+    snapshot: bool,
+    gone: Vec<SessionId>,
+    put: Vec<(SessionId, Result<Arc<Session>, RuleError>)>,
+    /// The fast path has just carried packets of a session that changes. They must be out of the
+    /// gateway before the commit, or they could follow an End Marker or enter the wrong record.
+    pub needs_pause: bool,
+}
+
+/// A session's rules before and after.
+type Change = (Option<Arc<Session>>, Option<Arc<Session>>);
 
 impl Pipeline {
     pub fn configure(&mut self, config: Config) {
-        self.config = Some(config.into());
+        self.reconfigure(config, &mut Output::default());
+    }
+
+    /// Like [`Self::configure`], with the edits that a fast path needs.
+    pub fn reconfigure(&mut self, config: Config, out: &mut Output) {
+        let (config, old) = (Arc::new(config), self.config.take());
+        config.peers.iter().for_each(|prefix| self.peers.add(*prefix, out));
+        old.iter().flat_map(|old| &old.peers).for_each(|prefix| self.peers.remove(*prefix, out));
+        self.shortcuts.configure(old.as_deref(), &config, out);
+        self.config = Some(config);
     }
 
     /// Applies an update's sessions; its `config` goes through [`Self::configure`].
     /// A refused session keeps the rules that it had.
     pub fn apply(&mut self, update: wire::Update, out: &mut Output) -> Vec<(SessionId, RuleError)> {
-        let mut gone: Vec<SessionId> = match update.snapshot {
-            true => self.rules.sessions().keys().cloned().collect(),
-            false => update.remove.into_iter().map(Into::into).collect(),
-        };
-        // Everything old goes first, so that what one session frees another may take.
-        let olds: Vec<_> = update.put.iter().map(|session| self.rules.remove(&session.id)).collect();
-        gone.retain(|id| self.rules.remove(id).is_some());
-        for id in gone {
-            self.replay(&id, false, out);
-            self.meters.remove(&id, self.now, out);
-        }
+        let staged = self.stage(update, out);
+        self.commit(staged, out)
+    }
 
-        let mut refusals = Vec::new();
-        for (session, old) in update.put.into_iter().zip(olds) {
-            let id = SessionId::from(session.id.as_str());
-            let new = Session::parse(session).map(Arc::new);
-            match (new.and_then(|new| self.rules.insert(new.clone()).map(|()| new)), old) {
-                (Ok(new), old) => {
-                    self.meters.follow(&new, self.now, out);
+    /// The first half of [`Self::apply`]. From here on, the fast path passes up the packets of the
+    /// sessions that change. Nothing else may be staged until the commit.
+    pub fn stage(&mut self, update: wire::Update, out: &mut Output) -> Staged {
+        let mut put = Vec::with_capacity(update.put.len());
+        for session in update.put {
+            let old = self.rules.sessions().get(session.id.as_str());
+            let id = old.map_or_else(|| session.id.as_str().into(), |old| old.id.clone());
+            let sharing = &mut self.shortcuts.sharing(self.config.as_deref(), out);
+            let new = Session::parse(id.clone(), session, sharing).map(|new| match old {
+                Some(old) => Some(Session { slot: old.slot, ..new })
+                    .filter(|new| *new != **old)
+                    .map_or_else(|| old.clone(), Arc::new),
+                None => Arc::new(new),
+            });
+            put.push((id, new));
+        }
+        let named = HashSet::from_iter(put.iter().map(|(id, _)| &**id));
+        let gone = match update.snapshot {
+            true => {
+                Vec::from_iter(self.rules.sessions().keys().filter(|id| !named.contains(&***id)).cloned())
+            }
+            false => update.remove.into_iter().filter(|id| !named.contains(&**id)).map(Into::into).collect(),
+        };
+        let changes = put.iter().filter_map(|(id, new)| Some((id, Some(&**new.as_ref().ok()?))));
+        let mut needs_pause = false;
+        for (id, new) in changes.chain(gone.iter().map(|id| (id, None))) {
+            if let Some(old) = self.rules.sessions().get(id) {
+                needs_pause |= self.detours.hold(old, new, &self.meters);
+            }
+        }
+        Staged { snapshot: update.snapshot, gone, put, needs_pause }
+    }
+
+    pub fn commit(&mut self, staged: Staged, out: &mut Output) -> Vec<(SessionId, RuleError)> {
+        // Everything old goes first, so that what one session frees another may take.
+        let olds = Vec::from_iter(staged.put.iter().map(|(id, _)| self.rules.remove(id)));
+        let gone = Vec::from_iter(staged.gone.iter().filter_map(|id| self.rules.remove(id)));
+        let (mut refusals, mut changes) = (Vec::new(), Vec::new());
+        for old in gone {
+            self.replay(&old.id, false, out);
+            self.meters.end(&old, out);
+            changes.push((Some(old), None));
+        }
+        for ((id, new), old) in staged.put.into_iter().zip(olds) {
+            match new.and_then(|new| self.admit(new, old.as_deref())) {
+                Ok(new) if old.as_ref().is_some_and(|old| Arc::ptr_eq(old, &new)) => {}
+                Ok(new) => {
+                    self.meters.follow(old.as_deref(), &new, out);
                     old.iter().for_each(|old| self.mark_ends(old, &new, out));
                     // A phone that was out of reach, or that data off kept from hearing, may lack its prefix.
-                    if old.is_none_or(|old| old.audience() != new.audience()) {
+                    if old.as_ref().is_none_or(|old| old.audience() != new.audience()) {
                         self.advertise_unasked(&new, out);
                     }
+                    changes.push((old, Some(new)));
                 }
-                (Err(error), old) => {
+                Err(error) => {
                     refusals.push((id.clone(), error));
                     // This fails only if the operator has given its TEIDs or address away.
-                    let _ = old.map(|old| self.rules.insert(old));
+                    if let Some(old) = old.filter(|old| self.rules.insert(old).is_err()) {
+                        self.meters.end(&old, out);
+                        changes.push((Some(old), None));
+                    }
                 }
             }
             // A new operator has not heard what is waiting.
             let idle = self.rules.sessions().get(&id).is_some_and(|s| s.hops.iter().any(|hop| hop.idle));
-            self.replay(&id, idle && !update.snapshot, out);
+            self.replay(&id, idle && !staged.snapshot, out);
         }
+        self.publish(changes, out);
         refusals
+    }
+
+    fn admit(&mut self, mut new: Arc<Session>, old: Option<&Session>) -> Result<Arc<Session>, RuleError> {
+        let fresh = Arc::get_mut(&mut new).filter(|_| old.is_none()).map(|new| {
+            new.slot = self.meters.open();
+            new.slot
+        });
+        self.rules.insert(&new).inspect_err(|_| fresh.into_iter().for_each(|slot| self.meters.free(slot)))?;
+        Ok(new)
+    }
+
+    /// Brings the peers and the fast path into line with sessions that have changed.
+    fn publish(&mut self, changes: Vec<Change>, out: &mut Output) {
+        for new in changes.iter().filter_map(|(_, new)| new.as_deref()) {
+            new.peers().for_each(|peer| self.peers.add(peer.address.into(), out));
+        }
+        for (old, new) in &changes {
+            old.iter()
+                .flat_map(|old| old.peers())
+                .for_each(|peer| self.peers.remove(peer.address.into(), out));
+            self.shortcuts.withdraw(old.as_deref(), new.as_deref(), &self.meters, out);
+        }
+        for (old, new) in changes {
+            self.shortcuts.offer(old.as_deref(), new.as_deref(), &self.meters, out);
+        }
+        self.shortcuts.sweep(self.config.as_deref(), out);
+        self.detours.end_holds();
     }
 
     fn mark_ends(&self, old: &Session, new: &Session, out: &mut Output) {
@@ -64,23 +152,22 @@ impl Pipeline {
                 && after.downstream.map(|tunnel| tunnel.to) != Some(left.to)
             {
                 let sent = left.send(&bare(Kind::END_MARKER, &[]), None, Mark::default(), &self.limits, out);
-                out.record(sent.map(|()| Outcome::EndMarker));
+                let verdict = sent.map(|_| Outcome::EndMarker);
+                out.record(verdict);
             }
         }
     }
 
     /// Runs a session's buffer through the current rules, ahead of any new packet.
     fn replay(&mut self, id: &SessionId, still_reported: bool, out: &mut Output) {
-        self.replaying = true;
         for (origin, packet) in self.buffers.take(id, still_reported).packets {
             let verdict = match (origin, Message::parse(&packet)) {
-                (Origin::Tunnel { .. }, Ok(message)) => self.on_tunnel(&message, &packet, out),
-                _ => self.enter(origin, &packet, out),
+                (Origin::Tunnel { .. }, Ok(message)) => self.on_tunnel(&message, &packet, true, out),
+                _ => self.enter(origin, &packet, true, out),
             };
             if verdict != Ok(Outcome::Buffered) {
                 out.record(verdict.map_err(|_| DropReason::BufferDiscarded));
             }
         }
-        self.replaying = false;
     }
 }

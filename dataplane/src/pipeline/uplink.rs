@@ -4,22 +4,15 @@ use baton_gtpu::{Direction::Uplink, Message};
 
 use super::{
     Config, DropReason, Outcome, Output, Pipeline, Verdict,
+    access::Way,
     buffer::Origin,
     check_extensions,
     inner::Inner,
-    meter::{Class, Mark},
+    meter::{Charge, Class, Mark},
     names, router,
-    rules::{Hop, Session, Tunnel, Upstream},
+    session::{Hop, Session},
     tunnel::room,
 };
-
-enum Way<'a> {
-    Tunnel(&'a Tunnel),
-    Subnet,
-    DataNetwork,
-    Peer,
-    Answer(Vec<u8>),
-}
 
 impl Pipeline {
     pub(super) fn uplink(
@@ -27,63 +20,77 @@ impl Pipeline {
         session: &Session,
         hop: &Hop,
         message: &Message,
-        inner: &Inner,
         out: &mut Output,
     ) -> Verdict {
+        let inner = &Inner::parse(message.payload)?;
         let config = self.config.clone().ok_or(DropReason::NotConfigured)?;
         if hop.first && router::is_solicitation(inner) {
             return self.advertise(session, hop, out);
-        } else if !hop.owns(inner.source) {
+        } else if !hop.leases.contains(inner.source) && !inner.is_link_dhcp(Uplink) {
             return Err(DropReason::SpoofedSource);
         }
-        let way = self.way(&config, hop, inner)?;
-        let (meter, length) = (self.meters.of(&session.id), inner.bytes.len());
+        let answer = hop.access.breakout.as_ref().and_then(|b| names::answer(&config, &b.subnets, inner));
+        let is_visitor = || self.rules.by_address(inner.destination).is_some();
+        let way = match answer {
+            Some(_) => Way::Subnet,
+            None => hop.access.way(&config, config.zone(inner.destination), is_visitor)?,
+        };
+        let is_resolved = match hop.first {
+            true => hop.divides_traffic() && self.meters.has_resolved(session, inner.destination),
+            false => Mark::of(message).class == Class::Exempt,
+        };
         // It is judged and counted where it leaves Baton's part of the path, and so only once.
-        let class = match way {
-            Way::Tunnel(_) if !hop.last => None,
-            Way::Subnet | Way::Answer(_) => Some(meter.judge(Uplink, inner, Class::Local, self.now)?),
-            _ => Some(meter.judge(Uplink, inner, Class::Core, self.now)?),
+        let class = if way == Way::Tunnel && !hop.last {
+            None
+        } else {
+            if is_resolved {
+                self.meters.note_resolved(session, inner.destination);
+            }
+            Some(self.meters.judge(session, Uplink, inner, Class::plain(way == Way::Subnet))?)
         };
         if hop.first {
-            meter.limit(Uplink, length, self.now)?;
+            self.meters.limit(session, Uplink, inner.bytes.len())?;
         }
-        let outcome = match way {
-            Way::Tunnel(tunnel) => tunnel
-                .send(message, Some(inner), Mark::default(), &self.limits, out)
-                .map(|()| Outcome::RelayedUplink),
-            Way::Peer => self.enter(Origin::Peer, inner.bytes, out),
-            Way::Answer(answer) => self.enter(Origin::Answer(message.header.teid), &answer, out),
-            Way::Subnet | Way::DataNetwork => check_extensions(message, true).map(|()| {
+        let before = out.position();
+        let outcome = match (answer, way) {
+            (Some(answer), _) => self.enter(Origin::Answer(message.header.teid), &answer, false, out)?,
+            (_, Way::Peer) => self.enter(Origin::Peer, inner.bytes, false, out)?,
+            (_, Way::Tunnel) => {
+                let class = if is_resolved && !hop.last { Class::Exempt } else { Class::Core };
+                let tunnel = hop.upstream.as_ref().ok_or(DropReason::NoUpstream)?;
+                tunnel.send(message, Some(inner), Mark { class, paid: false }, &self.limits, out)?;
+                Outcome::RelayedUplink
+            }
+            (_, Way::Subnet | Way::DataNetwork) => {
+                check_extensions(message, true)?;
                 inner.clamp_mss(room(&self.limits, config.address), out.deliver(inner.bytes));
-                if matches!(way, Way::Subnet) { Outcome::ToSubnet } else { Outcome::ToDataNetwork }
-            }),
-        }?;
-        class.into_iter().for_each(|class| self.meters.of(&session.id).count(Uplink, class, length));
+                if way == Way::Subnet { Outcome::ToSubnet } else { Outcome::ToDataNetwork }
+            }
+        };
+        if let Some(class) = class {
+            let charge = Charge { slot: session.slot, direction: Uplink, class, bytes: inner.bytes.len() };
+            self.meters.count(charge);
+            out.note_charge(before, charge);
+        }
         Ok(outcome)
     }
 
-    fn way<'a>(&self, config: &Config, hop: &'a Hop, inner: &Inner) -> Result<Way<'a>, DropReason> {
-        let destination = inner.destination;
-        if let Some(answer) = hop.breakout.as_ref().and_then(|b| names::answer(config, &b.subnets, inner)) {
-            return Ok(Way::Answer(answer));
+    /// The kernel gives back uplink that NAT cannot translate, so that it does not stay counted.
+    /// Nothing else that comes from it is for an address that is no UE's.
+    pub(super) fn take_back(&mut self, config: &Config, inner: &Inner) -> bool {
+        let zone = config.zone(inner.destination);
+        let session = self.rules.by_address(inner.source).filter(|_| zone.pool.is_none());
+        let Some(session) = session.cloned() else { return false };
+        if let Ok(class) =
+            self.meters.judge(&session, Uplink, inner, Class::plain(config.subnet_of(zone).is_some()))
+        {
+            self.meters.refund(Charge {
+                slot: session.slot,
+                direction: Uplink,
+                class,
+                bytes: inner.bytes.len(),
+            });
         }
-        let is_ue = || config.is_pooled(destination) || self.rules.by_address(destination).is_some();
-        match (config.subnet(destination), &hop.upstream) {
-            (_, Some(Upstream::DataNetwork(_))) if config.is_pooled(destination) => Ok(Way::Peer),
-            (Some((subnet, _)), _) if hop.admits(subnet) && is_ue() => Err(DropReason::UeToUe),
-            (Some((subnet, length)), _) if hop.admits(subnet) => {
-                config.check_open(destination, || Some(length)).map(|()| Way::Subnet)
-            }
-            (Some((subnet, _)), _) if hop.fronts(subnet) => Err(DropReason::SubnetForbidden),
-            // The kernel would route it to the subnet, whichever way it came.
-            (Some(_), Some(Upstream::DataNetwork(_))) => Err(DropReason::SubnetForbidden),
-            (None, Some(Upstream::DataNetwork(_))) if is_ue() => Err(DropReason::UeToUe),
-            (None, Some(Upstream::DataNetwork(name))) => {
-                let granted = || config.data_network(name)?.longest_grant(destination);
-                config.check_open(destination, granted).map(|()| Way::DataNetwork)
-            }
-            (_, Some(Upstream::Tunnel(tunnel))) => Ok(Way::Tunnel(tunnel)),
-            (_, None) => Err(DropReason::NoUpstream),
-        }
+        true
     }
 }

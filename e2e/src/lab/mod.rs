@@ -14,6 +14,7 @@ use std::{
 };
 
 use anyhow::Result;
+use baton_crds::Engine;
 use gateways::Gateways;
 
 use crate::{
@@ -71,8 +72,7 @@ pub struct Lab {
 impl Lab {
     /// Starts with no objects.
     pub fn start(place: Place, options: Options) -> Result<Self> {
-        let rig = Arc::new(Rig::start(place, &["internet", "engineering", "finance"])?);
-        rig.install_crds()?;
+        let rig = Arc::new(Rig::with_crds(place, &["internet", "engineering", "finance"])?);
         let stations = [&["enb-east", "enb-west"], options.stations].concat();
         wire(&rig, &stations)?;
 
@@ -111,7 +111,16 @@ impl Lab {
     /// Applies `examples/campus.yaml`, and waits until both phones can send and receive.
     pub fn open_campus(&self) -> Result<()> {
         self.apply(CAMPUS)?;
-        self.pools_ready()?;
+        // A gateway that fell back to user space would pass every test.
+        for gateway in
+            self.pools_ready()?.into_iter().flat_map(|pool| pool.status).flat_map(|status| status.gateways)
+        {
+            anyhow::ensure!(
+                gateway.engine == Some(engine()),
+                "the engine is not {:?}: {gateway:?}",
+                engine()
+            );
+        }
         self.settled("phone-1").and(self.settled("phone-2")).map(drop)
     }
 
@@ -134,6 +143,15 @@ impl Drop for Lab {
     }
 }
 
+/// What the lab's gateways forward with. They inherit the variable that says so.
+pub fn engine() -> Engine {
+    if std::env::var("BATON_FAST_PATH").is_ok_and(|mode| mode == "disabled") {
+        Engine::UserSpace
+    } else {
+        Engine::Tc
+    }
+}
+
 fn lock(gateways: &Mutex<Gateways>) -> MutexGuard<'_, Gateways> {
     gateways.lock().unwrap_or_else(PoisonError::into_inner)
 }
@@ -145,10 +163,13 @@ fn grpc_port(domain: usize) -> usize {
 fn start_operator(rig: &Rig, index: usize, domain: &str, flags: &[String]) -> Result<Process> {
     let mut command = rig.command(program("baton-operator")?);
     command.args(["--namespace", domain, "--cluster-cidrs=198.18.0.0/24,fd00:18::/64"]).args(flags);
-    command.arg("--usage-file").arg(rig.log(&format!("usage-{domain}")));
     command.arg(format!("--grpc-listen=0.0.0.0:{}", grpc_port(index)));
     command.arg(format!("--http-listen=0.0.0.0:{}", 9090 + index));
-    Process::start(command, &rig.log(&format!("operator-{domain}")))
+    Process::start_apart(
+        command,
+        &rig.log(&format!("usage-{domain}")),
+        &rig.log(&format!("operator-{domain}")),
+    )
 }
 
 fn wire(rig: &Rig, stations: &[&str]) -> Result<()> {

@@ -136,13 +136,7 @@ impl Lab {
 
     /// The value of the series whose name and labels end like this.
     pub fn metric(&self, program: &str, series: &str) -> Result<u64> {
-        let page = self.fetch(program, "/metrics")?;
-        let mut samples =
-            page.lines().filter(|line| !line.starts_with('#')).filter_map(|line| line.rsplit_once(' '));
-        let (_, value) = samples
-            .find(|(name, _)| name.ends_with(series))
-            .with_context(|| format!("{program} has no {series}"))?;
-        Ok(value.parse()?)
+        crate::sample(&self.fetch(program, "/metrics")?, series).with_context(|| format!("at {program}"))
     }
 
     pub fn until_metric(&self, program: &str, series: &str, holds: impl Fn(u64) -> bool) -> Result<u64> {
@@ -168,6 +162,10 @@ impl Lab {
 
     pub fn signal(&self, gateway: &str, signal: Signal) -> Result<()> {
         lock(&self.gateways).running.get_mut(gateway).context("no such gateway runs")?.signal(signal)
+    }
+
+    pub fn stop_simulator(&mut self) -> Result<()> {
+        self.simulator.terminate().map(drop)
     }
 
     /// Starts the operator of `default` anew, killing the old one if it still runs.

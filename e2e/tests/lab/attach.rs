@@ -129,8 +129,8 @@ fn sessions_spread_by_load_and_respect_capacity() -> Result<()> {
     eventually(|| {
         let status = lab.pools_ready()?.pop().and_then(|west| west.status).context("no status")?;
         let expected = json!([
-            {"name": "west-0", "address": "198.18.0.22", "ready": true, "sessions": 2},
-            {"name": "west-1", "address": "198.18.0.24", "ready": true, "sessions": 2},
+            {"name": "west-0", "address": "198.18.0.22", "ready": true, "engine": engine(), "sessions": 2},
+            {"name": "west-1", "address": "198.18.0.24", "ready": true, "engine": engine(), "sessions": 2},
         ]);
         ensure!(
             json!(status.gateways) == expected && json!(status.default_gateway) == "west-0",

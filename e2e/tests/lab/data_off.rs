@@ -185,6 +185,35 @@ fn exempt_traffic_is_told_by_sip_dns_name_or_tls_server_name() -> Result<()> {
     site.exchange(b"by name")
 }
 
+#[test]
+fn a_name_is_exempt_even_if_its_resolver_and_its_service_are_behind_different_gateways() -> Result<()> {
+    let lab = campus()?;
+    for (name, resolver, service, exit) in [
+        ("web.example", ENGINEERING, INTERNET, "east-0"),
+        ("desk.example", RESOLVER.into(), ENGINEERING, "office-0"),
+    ] {
+        lab.patch("subnet/engineering", json!({"spec": {"dnsServers": [resolver]}}))?;
+        arrange(&lab, json!({"exemptions": [{"name": "care", "dnsNames": [name]}]}))?;
+        programmed(&lab, "subnet/engineering")?;
+        let site = lab.converse("phone-1", service)?;
+        switch(&lab, "phone-1", true)?;
+        is_silenced(&lab, &site, exit, exit)?;
+
+        let name: hickory_proto::rr::Name = format!("{name}.").parse()?;
+        let asked = Message::query().add_query(Query::query(name.clone(), RecordType::A)).clone();
+        let mut answer = asked.clone().into_response();
+        answer.add_answer(Record::from_rdata(name, 60, RData::from(service)));
+        let phone = traffic::udp_socket(&lab.host("phone-1"), traffic::any_address(resolver))?;
+        let server = traffic::udp_socket(&lab.host_of(resolver), (resolver, 53))?;
+        phone.send_to(&asked.to_vec()?, (resolver, 53))?;
+        server.send_to(&answer.to_vec()?, server.recv_from(&mut [0; 512])?.1)?;
+        traffic::receive(&phone)?;
+        site.exchange(b"by name")?;
+        switch(&lab, "phone-1", false)?;
+    }
+    Ok(())
+}
+
 /// Answers each request with the server name that it asked for.
 #[expect(deprecated, reason = "it is the provider that the programs use")]
 fn serve_tls(listener: &TcpListener, connections: usize) -> Result<()> {

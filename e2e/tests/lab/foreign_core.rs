@@ -1,85 +1,33 @@
-//! A local gateway in front of Debian's osmo-ggsn. The test plays the SGSN.
+//! Baton in front of another core, such as Debian's osmo-ggsn.
 
-use std::net::{Ipv4Addr, UdpSocket};
+use std::net::Ipv4Addr;
 
 use baton_crds::Endpoint;
-use baton_e2e::process::Process;
+use baton_e2e::{
+    ggsn::{Ggsn, Pdp},
+    testbed::{g_pdu, udp},
+};
+use baton_gtpu::{Message, PORT};
 
-use super::*;
+use super::{
+    data_off::{arrange, blocked},
+    usage::{records, total},
+    *,
+};
 
 const GGSN: Ipv4Addr = Ipv4Addr::new(198, 18, 0, 98);
-const CONTROL_PORT: u16 = 2123;
-const CONFIG: &str = "\
-ggsn ggsn0
- gtp state-dir .
- gtp bind-ip 198.18.0.98
- apn internet
-  gtpu-mode tun
-  tun-device core0
-  type-support v4
-  ip prefix dynamic 172.30.0.0/24
-  ip ifconfig 172.30.0.0/24
-  no shutdown
- default-apn internet
- no shutdown ggsn
-";
 
-/// A GTPv1-C exchange (TS 29.060). Returns the answer's elements as type and value.
-fn request(sgsn: &UdpSocket, kind: u8, teid: &[u8], elements: &[(u8, &[u8])]) -> Result<Vec<(u8, Vec<u8>)>> {
-    let mut body = vec![rand::random(), rand::random(), 0, 0];
-    for (kind, value) in elements {
-        body.push(*kind);
-        body.extend((*kind >= 128).then(|| (value.len() as u16).to_be_bytes()).into_iter().flatten());
-        body.extend(*value);
-    }
-    sgsn.send(&[&[0x32, kind][..], &(body.len() as u16).to_be_bytes(), teid, &body].concat())?;
-    let answer = traffic::receive(sgsn)?;
-    let (mut rest, mut found) = (&answer[12..], Vec::new());
-    while let [kind, after @ ..] = rest {
-        let (length, after) = match (kind, after) {
-            (1 | 8 | 14, _) => (1, after),
-            (128.., [high, low, after @ ..]) => (u16::from_be_bytes([*high, *low]).into(), after),
-            _ => (4, after),
-        };
-        found.push((*kind, after[..length].to_vec()));
-        rest = &after[length..];
-    }
-    ensure!(found.first() == Some(&(1, vec![128])), "the GGSN refused: {found:?}");
-    Ok(found)
-}
-
-/// Creates a PDP context, or with `existing` points that one at a new downlink endpoint.
-/// Returns the attachment's `foreignAnchors`, and the context's control TEID.
+/// Returns the attachment's `foreignAnchors`, and the context.
 fn set_context(
-    sgsn: &UdpSocket,
+    ggsn: &Ggsn,
     imsi: u8,
-    existing: Option<&[u8]>,
+    existing: Option<&Pdp>,
     downlink: Endpoint,
-) -> Result<(serde_json::Value, Vec<u8>)> {
+) -> Result<(serde_json::Value, Pdp)> {
     let IpAddr::V4(address) = downlink.address.0 else { unreachable!() };
-    let (identity, teid, address) =
-        ([0, 1, 1, 0, 0, 0, 0, 0xf0 | imsi], downlink.teid.0.to_be_bytes(), address.octets());
-    let mut elements: Vec<(u8, &[u8])> = vec![
-        (2, &identity),
-        (15, &[0xfc]),
-        (16, &teid),
-        (17, &teid),
-        (20, &[5]),
-        (128, &[0xf1, 0x21]),
-        (131, b"\x08internet"),
-        (133, &[198, 18, 0, 99]),
-        (133, &address),
-        (134, &[0x91, 0x21, 0x43]),
-        (135, &[0, 0x0b, 0x92, 0x1f]),
-    ];
-    elements.retain(|(kind, _)| existing.is_none() || ![2, 15, 128, 131, 134].contains(kind));
-    let answer =
-        request(sgsn, if existing.is_some() { 18 } else { 16 }, existing.unwrap_or(&[0; 4]), &elements)?;
-    let last_four = |kind: u8| Some(*answer.iter().find(|(theirs, _)| *theirs == kind)?.1.last_chunk::<4>()?);
-    let uplink = json!({"address": GGSN, "teid": last_four(16).map(u32::from_be_bytes)});
-    let anchors =
-        json!([{"session": "internet", "ipv4": last_four(128).map(Ipv4Addr::from), "uplink": uplink}]);
-    Ok((anchors, last_four(17).unwrap_or_default().into()))
+    let context = ggsn.set_context(imsi, existing, (address, downlink.teid.0))?;
+    let uplink = json!({"address": GGSN, "teid": context.uplink_teid});
+    Ok((json!([{"session": "internet", "ipv4": context.address, "uplink": uplink}]), context))
 }
 
 #[test]
@@ -92,19 +40,9 @@ fn a_local_gateway_stands_in_front_of_osmo_ggsn() -> Result<()> {
     ))?;
     behind.ip("address add 172.29.0.10/24 dev gi\nlink set gi up\nroute add default via 172.29.0.1")?;
     baton_e2e::network::set(&lab.host("spare"), "ipv4/ip_forward", "1")?;
-    std::fs::write(lab.rig.scratch.path().join("ggsn.cfg"), CONFIG)?;
-    let mut command = inside(&lab.host("spare"), "osmo-ggsn");
-    command.current_dir(&lab.rig.scratch).args(["-c", "ggsn.cfg"]);
-    let _ggsn = Process::start(command, &lab.rig.log("osmo-ggsn"))?;
-    eventually(|| {
-        shell(
-            &lab,
-            "spare",
-            "ss -uln | grep :2123 && ip link show core0 && ip link show gi | grep 'state UP'",
-        )
-    })?;
-    let sgsn = traffic::udp_socket(&lab.host("spare"), ([198, 18, 0, 99], CONTROL_PORT))?;
-    sgsn.connect((GGSN, CONTROL_PORT))?;
+    eventually(|| shell(&lab, "spare", "ip link show gi | grep 'state UP'"))?;
+    let (spare, sgsn) = (lab.host("spare"), [198, 18, 0, 99].into());
+    let ggsn = Ggsn::start((&spare, GGSN), (&spare, sgsn), "172.30.0.0/24", &lab.rig.place)?;
     let core_downlink = |ue: &str| {
         let ue = lab.until(ue, "programmed", |ue| ue.is_programmed())?;
         ue.established("internet").and_then(|session| session.core_downlink).context("no coreDownlink")
@@ -114,12 +52,12 @@ fn a_local_gateway_stands_in_front_of_osmo_ggsn() -> Result<()> {
     // Baton's endpoint first, then the core's.
     lab.edit_attachment("phone-1", json!({"foreignAnchors": [{"session": "internet"}]}))?;
     let downlink = core_downlink("phone-1")?;
-    lab.edit_attachment("phone-1", json!({"foreignAnchors": set_context(&sgsn, 1, None, downlink)?.0}))?;
+    lab.edit_attachment("phone-1", json!({"foreignAnchors": set_context(&ggsn, 1, None, downlink)?.0}))?;
 
     // The core's first, then Baton's.
-    let (anchors, context) = set_context(&sgsn, 2, None, Endpoint { teid: baton_crds::Teid(1), ..downlink })?;
+    let (anchors, context) = set_context(&ggsn, 2, None, Endpoint { teid: baton_crds::Teid(1), ..downlink })?;
     lab.edit_attachment("phone-2", json!({"foreignAnchors": anchors}))?;
-    set_context(&sgsn, 2, Some(&context), core_downlink("phone-2")?)?;
+    set_context(&ggsn, 2, Some(&context), core_downlink("phone-2")?)?;
 
     for ue in ["phone-1", "phone-2"] {
         let session = lab.settled(ue)?;
@@ -134,4 +72,52 @@ fn a_local_gateway_stands_in_front_of_osmo_ggsn() -> Result<()> {
         ("west-0:Relay east-0:Relay office-0:Relay", Some(downlink))
     );
     ping(&lab.host("phone-1"), server)
+}
+
+/// The test plays the base station and the core.
+#[test]
+fn data_off_holds_in_front_of_a_foreign_anchor_and_can_spare_its_dhcp() -> Result<()> {
+    let lab = campus()?;
+    let (phone, server) = ([172, 30, 0, 2], [172, 29, 0, 10]);
+    let station = traffic::udp_socket(&lab.host("spare"), ([198, 18, 0, 99], PORT))?;
+    let core = traffic::udp_socket(&lab.host("spare"), (GGSN, PORT))?;
+    lab.apply(&object("BaseStation", "mine", json!({"address": "198.18.0.99", "trackingArea": 2})))?;
+    let attachment = json!({
+        "baseStation": "mine",
+        "tunnels": [{"session": "internet", "baseStation": "mine", "teid": 7}],
+        "foreignAnchors": [{"session": "internet", "ipv4": "172.30.0.2", "uplink": {"address": GGSN, "teid": 8}}],
+    });
+    let sessions = json!([{"name": "internet", "dataNetwork": "internet"}]);
+    let spec =
+        json!({"imsi": "001010000000009", "dataOff": true, "sessions": sessions, "attachment": attachment});
+    lab.apply(&object("UserEquipment", "visitor", spec))?;
+    let ue = lab.until("visitor", "programmed", |ue| ue.is_programmed())?;
+    let session = ue.established("internet").context("no session")?;
+    let ways = [(&station, session.serving.uplink), (&core, session.core_downlink.context("no endpoint")?)];
+    let send = |way: usize, packet: &[u8]| {
+        let (from, to) = ways[way];
+        from.send_to(&g_pdu(to.teid.0, packet), (to.address.0, PORT))
+    };
+    let ordinary = [udp((phone, 9), (server, 9), b"up"), udp((server, 9), (phone, 9), b"down")];
+    let dhcp = [udp(([0; 4], 68), ([255; 4], 67), b"discover"), udp((server, 67), ([255; 4], 68), b"offer")];
+    for way in [0, 1] {
+        blocked(&lab, "west-0", || send(way, &dhcp[way]))?;
+    }
+
+    arrange(&lab, json!({"exemptions": [{"name": "addresses", "addressManagement": true}]}))?;
+    // Its status then shows that the gateway has the exemption.
+    lab.edit_attachment("visitor", json!({"registration": "PacketOnly"}))?;
+    lab.until("visitor", "programmed", |ue| ue.is_programmed())?;
+    send(0, &dhcp[0])?;
+    assert_eq!(Message::parse(&traffic::receive(&core)?)?.payload, dhcp[0]);
+    for way in [0, 1] {
+        blocked(&lab, "west-0", || send(way, &ordinary[way]))?;
+    }
+    send(1, &dhcp[1])?;
+    assert_eq!(Message::parse(&traffic::receive(&station)?)?.payload, dhcp[1]);
+    lab.rig.kubectl("delete ue visitor")?;
+    let usage = records(&lab, "visitor", |records| !records.is_empty())?;
+    assert_eq!((total(&usage, "core"), total(&usage, "exempt")), ([[0; 2]; 2], [[1, 36], [1, 33]]));
+    assert_eq!(usage[0]["foreignAnchor"], true);
+    Ok(())
 }

@@ -90,6 +90,24 @@ fn two_of_three_sessions_go_from_5g_to_4g_and_back_during_a_download() -> Result
 }
 
 #[test]
+fn a_change_of_system_keeps_the_address_even_where_a_move_would_reanchor() -> Result<()> {
+    let lab = three_sessions()?;
+    route_egress(&lab, "Reanchor")?;
+    let (before, mut download) = (lab.settled("phone-3")?, Download::start(&lab.host("phone-3"), INTERNET)?);
+    let moved = lab.hand_over("phone-3", "enb-west")?;
+    assert_eq!((&*hops(&moved.serving), address(&moved)), ("west-0:Relay east-0:Anchor", address(&before)));
+    download.advance(500_000)?;
+    download.finish()?;
+
+    // The next move within one system is an ordinary one.
+    lab.apply(&object("BaseStation", "mine", json!({"address": "198.18.0.98", "trackingArea": 2})))?;
+    lab.edit_attachment("phone-3", json!({"baseStation": "mine"}))?;
+    let ue = lab.until("phone-3", "programmed", UserEquipment::is_programmed)?;
+    assert_eq!(hops(&ue.established("internet").context("no session")?.serving), "west-0:Anchor");
+    Ok(())
+}
+
+#[test]
 fn the_ue_can_leave_a_session_behind_and_ask_for_it_again() -> Result<()> {
     let lab = three_sessions()?;
     lab.edit_attachment("phone-3", json!({"transfer": {"system": "EPS", "leftBehind": ["ims", "edge"]}}))?;

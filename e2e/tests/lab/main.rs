@@ -24,7 +24,7 @@ use anyhow::{Context, Result, ensure};
 use baton_crds::{Path, SessionStatus};
 use baton_e2e::{
     eventually,
-    lab::{ENGINEERING, FINANCE, INTERNET, Lab, Options},
+    lab::{ENGINEERING, FINANCE, INTERNET, Lab, Options, engine},
     marathon::country,
     process::{inside, run},
     traffic::{self, ping},

@@ -137,7 +137,7 @@ fn a_subnet_has_its_own_interface_and_next_hop() -> Result<()> {
 
     let is_clean = || {
         let state = shell(&lab, "office-0", "ip rule; ip route show table all")?;
-        (!state.contains("172.31.") && !state.contains("lookup 2152")).then_some(()).context(state)
+        (!state.contains("172.31.") && !state.contains("table 2152")).then_some(()).context(state)
     };
     assert!(is_clean().is_err());
     lab.rig.kubectl("delete subnet plant")?;
@@ -146,7 +146,8 @@ fn a_subnet_has_its_own_interface_and_next_hop() -> Result<()> {
     programmed(&lab, "subnet/finance")?;
     exercise(&lab, "phone-2", FINANCE)?;
     lab.rig.kubectl("delete gatewaypool office")?;
-    eventually(is_clean)
+    eventually(is_clean)?;
+    eventually(|| shell(&lab, "office-0", "! ip rule | grep 215")).map(drop)
 }
 
 #[test]

@@ -47,14 +47,14 @@ impl Receiver {
 }
 
 /// Packets and bytes, for uplink and for downlink.
-fn total(records: &[Value], class: &str) -> [[u64; 2]; 2] {
+pub fn total(records: &[Value], class: &str) -> [[u64; 2]; 2] {
     ["uplink", "downlink"].map(|way| {
         ["packets", "bytes"].map(|unit| records.iter().filter_map(|r| r[way][class][unit].as_u64()).sum())
     })
 }
 
 /// Waits until a UE's records pass a test.
-fn records(lab: &Lab, ue: &str, hold: impl Fn(&[Value]) -> bool) -> Result<Vec<Value>> {
+pub fn records(lab: &Lab, ue: &str, hold: impl Fn(&[Value]) -> bool) -> Result<Vec<Value>> {
     eventually(|| {
         let records = Vec::from_iter(lab.usage()?.into_iter().filter(|record| record["ue"] == ue));
         ensure!(hold(&records), "{}", json!(records));
@@ -170,7 +170,9 @@ fn the_forwarding_modes_flag_everything_or_zero_rate_the_exempt_part() -> Result
 
 #[test]
 fn records_outlast_an_outage_of_the_receiver_and_of_the_operator() -> Result<()> {
-    let operator_flags = &["--usage-period=200ms", "--usage-url=http://127.0.0.1:8080/in"];
+    let file = tempfile::NamedTempFile::new()?;
+    let to_file = format!("--usage-file={}", file.path().display());
+    let operator_flags = &["--usage-period=200ms", "--usage-url=http://127.0.0.1:8080/in", &to_file];
     let mut lab =
         Lab::campus(Options { operator_flags, gateway_flags: &["--usage-backlog=4"], ..Options::default() })?;
     let (receiver, _server) =
@@ -199,6 +201,9 @@ fn records_outlast_an_outage_of_the_receiver_and_of_the_operator() -> Result<()>
     receiver.open.store(true, Ordering::Relaxed);
     lab.until_metric("east-0", "records_waiting", |waiting| waiting == 0)?;
     assert_eq!(delivered(), [[4, 4 * (5 + HEADERS)], [0, 0]]);
+    let written = std::fs::read_to_string(file.path())?;
+    assert!(receiver.lines().iter().all(|record| written.contains(&record["id"].to_string())));
+    assert!(lab.usage()?.is_empty(), "the file takes the place of standard output");
     Ok(())
 }
 

@@ -73,7 +73,7 @@ pub fn changes<K: Watchable>(
         let (mut listed, mut unreadable, mut last_error) = (Vec::new(), Vec::new(), String::new());
         let read = |object: DeserializeGuard<K>| {
             let name = Name(object.name_any());
-            object.0.map_err(|invalid| {
+            object.0.map(slim).map_err(|invalid| {
                 tracing::error!(kind = %K::kind(&()), %name, error = invalid.error, "cannot read an object");
                 name
             })
@@ -101,6 +101,13 @@ pub fn changes<K: Watchable>(
         };
         Some((change, events))
     })
+}
+
+/// Without what nothing here reads, and without the spare capacity that parsing leaves in lists.
+fn slim<K: Watchable>(mut object: K) -> K {
+    object.meta_mut().managed_fields = None;
+    object.annotations_mut().remove("kubectl.kubernetes.io/last-applied-configuration");
+    object.clone()
 }
 
 /// What `keep` makes of each object of a kind, once the kind has been listed.

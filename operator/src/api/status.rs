@@ -1,7 +1,7 @@
 //! Writes statuses and their Events: one write at a time for each object, and the newest wins.
 
 use std::{
-    collections::{HashMap, HashSet, VecDeque},
+    collections::{HashMap, HashSet},
     time::Duration,
 };
 
@@ -11,7 +11,7 @@ use baton_service::Service;
 use futures::{StreamExt, stream::FuturesUnordered};
 use kube::{
     Api, Resource,
-    api::{DynamicObject, Patch, PatchParams},
+    api::DynamicObject,
     runtime::events::{Event, EventType, Recorder},
 };
 use prometheus_client::metrics::counter::Counter;
@@ -19,9 +19,14 @@ use serde_json::json;
 use tokio::sync::mpsc;
 
 use super::{Cluster, RETRY};
-use crate::store::StatusWrite;
+use crate::{
+    queue::{Priority, Queue},
+    store::StatusWrite,
+};
 
-const PARALLEL_WRITES: usize = 32;
+const PARALLEL_WRITES: usize = 48;
+/// Of those, how many may be for UEs that do not move. More would only queue in the API server, ahead of those that do.
+const PARALLEL_OTHERS: usize = 16;
 const TIMEOUT: Duration = Duration::from_secs(30);
 const MANAGER: &str = "baton-operator";
 
@@ -62,29 +67,32 @@ struct Worker {
 
 impl Worker {
     async fn run(self, mut writes: mpsc::UnboundedReceiver<StatusWrite>) -> Result<()> {
-        let (mut pending, mut order) = (HashMap::<Key, StatusWrite>::new(), VecDeque::new());
+        let (mut pending, mut order) = (HashMap::<Key, StatusWrite>::new(), Queue::default());
         let (mut busy, mut running) = (HashSet::<Key>::new(), FuturesUnordered::new());
         loop {
             tokio::select! {
-                Some(write) = writes.recv() => {
+                Some(mut write) = writes.recv() => {
                     let key = (write.resource.kind.clone(), write.name.clone());
-                    if pending.insert(key.clone(), write).is_none() && !busy.contains(&key) {
-                        order.push_back(key);
+                    write.priority = pending.get(&key).map_or(write.priority, |older| older.priority.min(write.priority));
+                    if !busy.contains(&key) {
+                        order.push(key.clone(), write.priority);
                     }
+                    pending.insert(key, write);
                 }
                 Some((key, unfinished)) = running.next() => {
                     busy.remove(&key);
                     if let Some(write) = unfinished {
                         pending.entry(key.clone()).or_insert(write);
                     }
-                    if pending.contains_key(&key) {
-                        order.push_back(key);
+                    if let Some(write) = pending.get(&key) {
+                        order.push(key, write.priority);
                     }
                 }
                 else => return Ok(()),
             }
             while busy.len() < PARALLEL_WRITES
-                && let Some((key, write)) = order.pop_front().and_then(|key| pending.remove_entry(&key))
+                && let lowest = if busy.len() < PARALLEL_OTHERS { Priority::Sweep } else { Priority::Move }
+                && let Some((key, write)) = order.pop(lowest).and_then(|key| pending.remove_entry(&key))
             {
                 busy.insert(key.clone());
                 running.push(self.attempt(key, write));
@@ -111,21 +119,29 @@ impl Worker {
             &self.cluster.namespace,
             &write.resource,
         );
-        let patch = Patch::Json::<()>(serde_json::from_value(json!([
-            {"op": "test", "path": "/metadata/uid", "value": write.uid},
-            {"op": "add", "path": "/status", "value": write.status},
-        ]))?);
-        let parameters = PatchParams { field_manager: Some(MANAGER.into()), ..PatchParams::default() };
-        let object = match api.patch_status(&write.name.0, &parameters, &patch).await {
-            Ok(object) => object,
-            Err(error) => {
-                let current = api.get_metadata_opt(&write.name.0).await?;
-                let exists = current.is_some_and(|object| object.metadata.uid.as_ref() == Some(&write.uid));
-                return if exists { Err(error.into()) } else { Ok(()) };
-            }
-        };
+        let (uid, status) = (json!(write.uid), &write.status);
+        let patch = format!(
+            r#"[{{"op":"test","path":"/metadata/uid","value":{uid}}},{{"op":"add","path":"/status","value":{status}}}]"#
+        );
+        let request = hyper::Request::patch(format!(
+            "{}/{}/status?fieldManager={MANAGER}",
+            api.resource_url(),
+            write.name
+        ))
+        .header("content-type", "application/json-patch+json")
+        // The watch brings the object, so the answer is not parsed.
+        .body(patch.into_bytes())?;
+        if let Err(error) = self.cluster.client.request_text(request).await {
+            let current = api.get_metadata_opt(&write.name.0).await?;
+            let exists = current.is_some_and(|object| object.metadata.uid.as_ref() == Some(&write.uid));
+            return if exists { Err(error.into()) } else { Ok(()) };
+        }
         self.written.inc();
         for condition in &write.warnings {
+            let mut reference = DynamicObject::new(&write.name.0, &write.resource)
+                .within(&self.cluster.namespace)
+                .object_ref(&write.resource);
+            reference.uid = Some(write.uid.clone());
             let (kind, reason) = (&write.resource.kind, &condition.reason);
             tracing::info!(kind, name = %write.name, reason, "{}", condition.message);
             let event = Event {
@@ -135,7 +151,7 @@ impl Worker {
                 action: condition.type_.clone(),
                 secondary: None,
             };
-            if let Err(error) = self.recorder.publish(&event, &object.object_ref(&write.resource)).await {
+            if let Err(error) = self.recorder.publish(&event, &reference).await {
                 tracing::warn!(%error, "cannot record an Event");
             }
         }

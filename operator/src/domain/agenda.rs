@@ -1,30 +1,21 @@
-use std::collections::{BTreeSet, HashMap, HashSet, VecDeque};
+use std::collections::{BTreeSet, HashMap};
 
 use baton_crds::Name;
 use jiff::Timestamp;
 
-/// Which UE to plan next. A UE's own change goes ahead of a sweep over all of them.
+use crate::queue::{Priority, Queue};
+
+/// Which UE to plan next.
 #[derive(Default)]
 pub struct Agenda {
-    urgent: Queue,
-    sweep: Queue,
+    queue: Queue<Name>,
     timers: BTreeSet<(Timestamp, Name)>,
     timer_of: HashMap<Name, Timestamp>,
 }
 
-#[derive(Default)]
-struct Queue {
-    order: VecDeque<Name>,
-    members: HashSet<Name>,
-}
-
 impl Agenda {
-    pub fn add(&mut self, ue: Name) {
-        self.urgent.push(ue);
-    }
-
-    pub fn add_to_sweep(&mut self, ue: Name) {
-        self.sweep.push(ue);
+    pub fn add(&mut self, ue: Name, priority: Priority) {
+        self.queue.push(ue, priority);
     }
 
     pub fn set_timer(&mut self, ue: &Name, time: Option<Timestamp>) {
@@ -40,26 +31,14 @@ impl Agenda {
     pub fn next(&mut self, now: Timestamp) -> Option<Name> {
         while let Some((_, ue)) = self.timers.first().filter(|(time, _)| *time <= now).cloned() {
             self.set_timer(&ue, None);
-            self.urgent.push(ue);
+            self.queue.push(ue, Priority::Edit);
         }
-        self.urgent.pop().or_else(|| self.sweep.pop())
+        self.queue.pop(Priority::Sweep)
     }
 
     /// When there is next something to do, which may be in the past.
     pub fn due(&self) -> Option<Timestamp> {
-        let busy = !self.urgent.order.is_empty() || !self.sweep.order.is_empty();
+        let busy = !self.queue.is_empty();
         busy.then_some(Timestamp::UNIX_EPOCH).or(self.timers.first().map(|(time, _)| *time))
-    }
-}
-
-impl Queue {
-    fn push(&mut self, ue: Name) {
-        if self.members.insert(ue.clone()) {
-            self.order.push_back(ue);
-        }
-    }
-
-    fn pop(&mut self) -> Option<Name> {
-        self.members.take(&self.order.pop_front()?)
     }
 }

@@ -2,6 +2,7 @@
 
 mod agenda;
 mod flip;
+mod record;
 #[cfg(test)]
 mod tests;
 
@@ -17,17 +18,19 @@ pub use flip::Flip;
 use ipnet::IpNet;
 use jiff::{SignedDuration, Timestamp};
 use rand::rngs::StdRng;
+use record::Record;
 
 use crate::{
     ledger::{Ledger, SessionId},
     outbox::{Outbox, Outboxes},
     planner::{self, Timing, UeState, World},
+    queue::Priority,
     store::{Change, StatusWrite, Store},
     topology::{Greeting, Objects, Surroundings, Topology},
 };
 
 /// UEs planned between looks at the inputs.
-const PLANS_PER_TURN: usize = 128;
+const PLANS_PER_TURN: usize = 16;
 /// Lets gateways acknowledge an edit before its status is written.
 const REPORT_DELAY: SignedDuration = SignedDuration::from_millis(250);
 /// Keeps session counts from costing a write for each attach.
@@ -72,14 +75,6 @@ pub struct Domain {
     flips: Vec<Flip>,
     /// Every stored UE has been planned once, so a snapshot leaves nobody out.
     serving: bool,
-}
-
-struct Record {
-    uid: Option<String>,
-    state: UeState,
-    data_off: bool,
-    /// Where its rules are.
-    placed: BTreeSet<(SessionId, GatewayName)>,
 }
 
 impl Domain {
@@ -137,13 +132,14 @@ impl Domain {
             report::Kind::Ack(ack) => {
                 let outbox = self.outboxes.of(gateway);
                 self.topology_stale |= !outbox.is_ready();
-                outbox.acknowledge(ack).into_iter().for_each(|session| self.agenda.add(session.ue));
+                for SessionId { ue, .. } in outbox.acknowledge(ack) {
+                    if let Some(record) = self.records.get(&ue) {
+                        self.agenda.add(ue, record.priority);
+                    }
+                }
             }
             report::Kind::Health(health) => {
-                self.surroundings
-                    .gateways
-                    .entry(gateway.clone())
-                    .and_modify(|g| g.warnings = health.warnings);
+                self.surroundings.gateways.entry(gateway.clone()).and_modify(|g| g.health = health);
             }
             report::Kind::DownlinkWaiting(waiting) => {
                 let ue = waiting.session.split_once('/').map_or("", |(ue, _)| ue);
@@ -151,7 +147,8 @@ impl Domain {
                     self.records.get_mut(ue).filter(|r| r.placed.iter().any(|(_, g)| g == gateway))
                 {
                     record.state.request_paging();
-                    self.agenda.add(Name(ue.to_owned()));
+                    record.priority = Priority::Move;
+                    self.agenda.add(Name(ue.to_owned()), record.priority);
                 }
             }
             report::Kind::Hello(_) | report::Kind::Usage(_) => {}
@@ -162,34 +159,36 @@ impl Domain {
     fn track(&mut self, name: Name, now: Timestamp) {
         let stored = self.ues.get(&name.0);
         let uid = stored.map(|stored| &stored.object.metadata.uid);
-        if self.records.get(&name).is_some_and(|record| Some(&record.uid) != uid)
+        if self.records.get(&name).is_some_and(|record| Some(&record.object.metadata.uid) != uid)
             && let Some(record) = self.records.remove(&name)
         {
             record.state.release(&name, &mut self.ledger, now);
-            record
-                .placed
-                .iter()
-                .for_each(|(session, gateway)| self.outboxes.of(gateway).set_session(session, None));
+            for (session, gateway) in record.placed {
+                self.outboxes.of(&gateway).set_session(
+                    &SessionId { ue: name.clone(), session },
+                    None,
+                    Priority::Edit,
+                );
+            }
             self.agenda.set_timer(&name, None);
         }
         if let Some(stored) = stored {
-            let record = self.records.entry(name.clone()).or_insert_with(|| Record {
-                data_off: stored
-                    .object
-                    .status
-                    .as_ref()
-                    .map_or(stored.object.spec.data_off, |status| status.data_off),
-                uid: stored.object.metadata.uid.clone(),
-                state: UeState::adopt(&name, &stored.object, &mut self.ledger, now),
-                placed: BTreeSet::new(),
+            let record = self.records.entry(name.clone()).or_insert_with(|| {
+                Record::new(
+                    stored.object.clone(),
+                    UeState::adopt(&name, &stored.object, &mut self.ledger, now),
+                )
             });
+            record.see(stored.object.clone());
+            // Its own status coming back frees what the last one showed, which should not wait for a sweep.
+            self.agenda.add(name.clone(), record.priority.min(Priority::Edit));
             if std::mem::replace(&mut record.data_off, stored.object.spec.data_off) != record.data_off {
                 self.flips.push(Flip::new(&stored.object, now));
             }
         }
         let rivals =
             self.ledger.identities.update(&name, stored.map(|stored| (&*stored.object, stored.seniority)));
-        rivals.into_iter().chain([name]).for_each(|ue| self.agenda.add(ue));
+        rivals.into_iter().for_each(|ue| self.agenda.add(ue, Priority::Edit));
     }
 
     /// Does a bounded amount of the work that is due.
@@ -239,7 +238,7 @@ impl Domain {
         for (gateway, config) in topology.configs(&self.surroundings, self.timing.usage_period) {
             outboxes.of(gateway).set_config(config);
         }
-        self.ues.iter().for_each(|(name, _)| self.agenda.add_to_sweep(name.clone()));
+        self.ues.iter().for_each(|(name, _)| self.agenda.add(name.clone(), Priority::Sweep));
         // At start, give gateways time to dial in before reporting them missing.
         self.report_at = self.report_at.min(now + if self.serving { REPORT_DELAY } else { REPORT_PERIOD });
     }
@@ -256,23 +255,35 @@ impl Domain {
             world,
         );
 
-        let mut stale = std::mem::take(&mut record.placed);
-        for (session, rules) in plan.rules {
+        let (priority, mut placed) = (record.priority, Vec::new());
+        for (id, rules) in plan.rules {
             for (gateway, rules) in rules {
-                self.outboxes.of(&gateway).set_session(&session, Some(rules));
-                let place = (session.clone(), gateway);
-                stale.remove(&place);
-                record.placed.insert(place);
+                self.outboxes.of(&gateway).set_session(&id, Some(rules), priority);
+                placed.push((id.session.clone(), gateway));
             }
         }
-        stale.iter().for_each(|(session, gateway)| self.outboxes.of(gateway).set_session(session, None));
+        for (session, gateway) in std::mem::replace(&mut record.placed, placed.into()) {
+            if !record.placed.iter().any(|(kept, at)| (kept, at) == (&session, &gateway)) {
+                self.outboxes.of(&gateway).set_session(
+                    &SessionId { ue: name.clone(), session },
+                    None,
+                    priority,
+                );
+            }
+        }
         self.agenda.set_timer(name, plan.look_again);
-        self.ues.report(name, plan.status?)
+        let status = plan.status?;
+        record.priority = Priority::Sweep;
+        self.ues.report(name, status, priority)
     }
 
     /// When to call [`Self::work`] again if no input comes.
     pub fn due(&self) -> Option<Timestamp> {
         self.serving.then(|| self.agenda.due().map_or(self.report_at, |time| time.min(self.report_at)))
+    }
+
+    pub fn ue(&self, name: &str) -> Option<&UserEquipment> {
+        Some(&self.ues.get(name)?.object)
     }
 
     pub fn is_serving(&self) -> bool {

@@ -1,7 +1,7 @@
 //! The pod that a gateway should have.
 
 use anyhow::Result;
-use baton_crds::NetworkMode;
+use baton_crds::{FastPath, NetworkMode};
 use k8s_openapi::api::core::v1::Pod;
 use kube::ResourceExt;
 use serde_json::json;
@@ -45,6 +45,12 @@ impl PodSettings {
         let probe = |path| json!({"httpGet": {"path": path, "port": "http"}, "timeoutSeconds": 3});
         let mut readiness = probe("/readyz");
         readiness["periodSeconds"] = json!(1);
+        let fast_path = network.fast_path.unwrap_or_default();
+        let capabilities = if fast_path == FastPath::Disabled {
+            &["NET_ADMIN"][..]
+        } else {
+            &["NET_ADMIN", "BPF", "PERFMON"]
+        };
         let container = json!({
             "name": "gateway",
             "image": self.image,
@@ -52,6 +58,7 @@ impl PodSettings {
             "args": [
                 format!("--operator={}", self.operator_address.as_deref().unwrap_or_default()),
                 link,
+                format!("--fast-path={fast_path:?}").to_lowercase(),
                 format!("--http-listen=$(POD_IP):{HTTP_PORT}"),
                 format!("--log-format={}", self.gateway_log_format),
             ],
@@ -70,7 +77,7 @@ impl PodSettings {
             "securityContext": {
                 // Kubernetes grants added capabilities to root alone.
                 "runAsUser": 0,
-                "capabilities": {"drop": ["ALL"], "add": ["NET_ADMIN"]},
+                "capabilities": {"drop": ["ALL"], "add": capabilities},
                 "allowPrivilegeEscalation": false,
                 "readOnlyRootFilesystem": true,
                 "seccompProfile": {"type": "RuntimeDefault"},

@@ -1,9 +1,6 @@
 //! What UEs' specs lay claim to, attached or not. The oldest claim wins.
 
-use std::{
-    collections::{BTreeSet, HashMap},
-    net::IpAddr,
-};
+use std::{collections::HashMap, net::IpAddr};
 
 use baton_crds::{Imsi, Name, UserEquipment};
 
@@ -20,8 +17,9 @@ type Claim = (Seniority, SessionId);
 
 #[derive(Default)]
 pub struct Identities {
-    claimants: HashMap<Key, BTreeSet<Claim>>,
-    by_ue: HashMap<Name, Vec<(Key, Claim)>>,
+    /// Nearly always one.
+    claimants: HashMap<Key, Vec<Claim>>,
+    by_ue: HashMap<Name, Box<[(Key, Claim)]>>,
 }
 
 impl Identities {
@@ -40,13 +38,18 @@ impl Identities {
         let winners: Vec<_> =
             old.iter().chain(&new).map(|(key, _)| (key.clone(), self.winner(key).cloned())).collect();
         for (key, claim) in old {
-            if self.claimants.get_mut(&key).is_some_and(|claims| claims.remove(&claim) && claims.is_empty()) {
+            if self.claimants.get_mut(&key).is_some_and(|claims| {
+                claims.retain(|other| *other != claim);
+                claims.is_empty()
+            }) {
                 self.claimants.remove(&key);
             }
         }
-        for (key, claim) in new {
-            self.claimants.entry(key.clone()).or_default().insert(claim.clone());
-            self.by_ue.entry(name.clone()).or_default().push((key, claim));
+        for (key, claim) in &new {
+            self.claimants.entry(key.clone()).or_insert_with(|| Vec::with_capacity(1)).push(claim.clone());
+        }
+        if !new.is_empty() {
+            self.by_ue.insert(name.clone(), new.into());
         }
         let contested = winners.iter().filter(|(key, before)| self.winner(key) != before.as_ref());
         contested
@@ -69,6 +72,6 @@ impl Identities {
     }
 
     fn winner(&self, key: &Key) -> Option<&SessionId> {
-        self.claimants.get(key)?.first().map(|(_, id)| id)
+        self.claimants.get(key)?.iter().min().map(|(_, id)| id)
     }
 }

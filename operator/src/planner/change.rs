@@ -61,7 +61,7 @@ impl SessionState {
             Some(change) if change.layout.tunnels().eq(goal.tunnels()) => change.layout = goal,
             _ => {
                 self.abandon(world);
-                self.change = Some(Change { layout: goal, stage: Stage::Build, deadline });
+                self.change = Some(Change { layout: goal, stage: Stage::Build, deadline }.into());
             }
         }
         loop {
@@ -98,7 +98,7 @@ impl SessionState {
     }
 
     fn commit(&mut self, subject: Subject) {
-        let Some(Change { layout: new, .. }) = self.change.take() else { return };
+        let Some(new) = self.change.take().map(|change| change.layout) else { return };
         self.setback = None;
         if let Some(mut old) = self.committed.take() {
             let moved = Location::from(&old.serving) != Location::from(&new.serving);
@@ -152,6 +152,7 @@ impl SessionState {
             }
             until.is_none_or(|until| until > world.now)
         });
+        self.retiring.shrink_to_fit();
     }
 
     /// Returns whether some gateway on the committed paths may still answer.

@@ -46,8 +46,14 @@ impl<'a> Choice<'a> {
         let address = Address(station.address.clone()?);
 
         let when_idle = spec.reanchor_when_idle.unwrap_or(self.network.object.spec.reanchor_when_idle);
+        let qfi = (station.object.spec.system == System::FiveGs).then_some(spec.qfi.unwrap_or(1));
+        let transferred = self.continuity() == Continuity::Reanchor
+            && self.known.first().is_some_and(|current| match current.base_station == *location.station {
+                true => current.transferred,
+                false => current.qfi.is_some() != qfi.is_some(),
+            });
         let path = match self.continuity() {
-            Continuity::Reanchor => self.first_feasible(location, true, ledger)?,
+            Continuity::Reanchor if !transferred => self.first_feasible(location, true, ledger)?,
             // Failing to shorten the path must not keep the UE from going idle.
             _ if when_idle && attachment.state == State::Idle => self
                 .first_feasible(location, true, ledger)
@@ -70,7 +76,8 @@ impl<'a> Choice<'a> {
                 .tunnel(&spec.name, location.station)
                 .filter(|_| !idle)
                 .map(|t| Endpoint { address, teid: t.teid }),
-            qfi: (station.object.spec.system == System::FiveGs).then_some(spec.qfi.unwrap_or(1)),
+            qfi,
+            transferred,
             idle,
             ..path
         })

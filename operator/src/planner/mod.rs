@@ -63,7 +63,8 @@ pub struct World<'a> {
 /// The UE's last status, plus the steps under way, which a new operator can do without.
 #[derive(Default)]
 pub struct UeState {
-    sessions: BTreeMap<Name, SessionState>,
+    /// Boxed, since a tree takes room for eleven values however few it holds.
+    sessions: BTreeMap<Name, Box<SessionState>>,
     suspension: Suspension,
     paging: bool,
 }
@@ -99,7 +100,10 @@ impl UeState {
     pub fn adopt(name: &Name, ue: &UserEquipment, ledger: &mut Ledger, now: Timestamp) -> Self {
         let Some(status) = &ue.status else { return Self::default() };
         let released = |session: &Released| {
-            (session.name.clone(), SessionState { released: Some(session.reason), ..SessionState::default() })
+            (
+                session.name.clone(),
+                SessionState { released: Some(session.reason), ..SessionState::default() }.into(),
+            )
         };
         let mut sessions = BTreeMap::from_iter(status.released.iter().map(released));
         for stored in &status.sessions {
@@ -108,7 +112,7 @@ impl UeState {
             let claims = state.claims(None);
             if ledger.admits(&id, &claims) && !stored.serving.hops.is_empty() {
                 ledger.settle(&id, claims, now);
-                sessions.insert(id.session, state);
+                sessions.insert(id.session, state.into());
             }
         }
         Self { sessions, suspension: Suspension::adopt(name, status, ledger), paging: status.paging }

@@ -25,7 +25,7 @@ pub struct SessionState {
     pub data_network: Name,
     /// What status shows, and what a failed change falls back to.
     pub committed: Option<Layout>,
-    pub change: Option<Change>,
+    pub change: Option<Box<Change>>,
     /// Newest first, each with the end of its grace once that has begun.
     pub retiring: Vec<(Layout, Option<Timestamp>)>,
     pub setback: Option<Setback>,

@@ -109,13 +109,13 @@ impl Pass<'_> {
             };
             match reason {
                 Some(reason) => {
-                    current = SessionState { released: Some(reason), ..SessionState::default() };
+                    *current = SessionState { released: Some(reason), ..SessionState::default() };
                     self.status.released.push(Released { name: name.clone(), reason });
                 }
                 None => self.advance(subject, &mut current, state, ledger),
             }
         } else {
-            current = SessionState::default();
+            *current = SessionState::default();
         }
         // What the API still shows stays taken: an operator that starts now would adopt it.
         let claims = current.claims(self.ue.established(&name.0));

@@ -50,6 +50,7 @@ impl Topology {
                     subnets: subnets.clone(),
                     closed: closed.clone(),
                     usage_period_ms: usage_period.as_millis() as u64,
+                    peers: vec![],
                 };
                 Some((&gateway.name, config))
             }));

@@ -49,7 +49,7 @@ pub struct Surroundings {
 #[derive(Clone, Debug)]
 pub struct Greeting {
     pub address: IpAddr,
-    pub warnings: Vec<String>,
+    pub health: baton_proto::Health,
 }
 
 #[derive(Default)]

@@ -8,6 +8,7 @@ use crate::{
     ledger::Ledger,
     outbox::Outboxes,
     problem::conditions,
+    queue::Priority,
     store::{Kind, StatusWrite},
 };
 
@@ -104,13 +105,18 @@ impl Topology {
 
 fn pool_status(name: &Name, pool: &Pool, surroundings: &Surroundings, ledger: &Ledger) -> GatewayPoolStatus {
     let status = |gateway: &Gateway| {
-        let own =
-            surroundings.gateways.get(&gateway.name).into_iter().flat_map(|greeting| &greeting.warnings);
+        let health = surroundings.gateways.get(&gateway.name).map(|greeting| &greeting.health);
+        let own = health.into_iter().flat_map(|health| &health.warnings);
         let warnings = surroundings.fleet_warnings.get(&gateway.name).into_iter().chain(own);
         GatewayStatus {
             name: gateway.name.clone(),
             address: gateway.address.map(Address),
             ready: gateway.ready,
+            engine: health.filter(|_| gateway.ready).map(|health| match health.engine() {
+                baton_proto::Engine::Xdp => Engine::Xdp,
+                baton_proto::Engine::Tc => Engine::Tc,
+                baton_proto::Engine::UserSpace => Engine::UserSpace,
+            }),
             sessions: ledger.load(&gateway.name),
             warnings: warnings.take(16).map(|text| text.chars().take(512).collect()).collect(),
         }
@@ -143,6 +149,6 @@ impl Report {
         let Some(stored) = store.get(&name.0) else { return };
         let last = stored.last_status().map(K::conditions);
         let conditions = conditions(problems, stored.object.meta().generation, last, self.now);
-        self.writes.extend(store.report(name, status(conditions)));
+        self.writes.extend(store.report(name, status(conditions), Priority::Edit));
     }
 }

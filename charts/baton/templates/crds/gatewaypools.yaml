@@ -130,6 +130,16 @@ spec:
                     x-kubernetes-list-map-keys:
                     - interface
                     x-kubernetes-list-type: map
+                  fastPath:
+                    description: "Where eBPF programs carry established traffic. `Auto`, the default: XDP on network cards that are known to do it well, and tc elsewhere. `XDP` or `TC`: that one. `Disabled`: nowhere."
+                    enum:
+                    - Auto
+                    - XDP
+                    - TC
+                    - Disabled
+                    - null
+                    nullable: true
+                    type: string
                   interface:
                     description: "The interface that carries GTP-U. Absent: the one with the pod's own address."
                     maxLength: 15
@@ -155,6 +165,8 @@ spec:
                   rule: self.mode == 'Pod' || !(has(self.attachments) || has(self.ipv6Forwarding))
                 - message: an External gateway takes its interface from its own --interface flag
                   rule: self.mode != 'External' || !has(self.interface)
+                - message: an External gateway takes fastPath from its own --fast-path flag
+                  rule: self.mode != 'External' || !has(self.fastPath)
               placement:
                 description: Which nodes run the pods. Among those, a pool's pods prefer to be apart.
                 nullable: true
@@ -552,6 +564,17 @@ spec:
                         rule: >-
                           isIP(self) && !ip(self).isUnspecified() &&
                           !self.matches('^(2(2[4-9]|[3-5][0-9])[.]|[fF][fF]..:)')
+                    engine:
+                      description: >-
+                        What carries its established traffic. If it is `UserSpace` unasked, a warning
+                        says why.
+                      enum:
+                      - XDP
+                      - TC
+                      - UserSpace
+                      - null
+                      nullable: true
+                      type: string
                     name:
                       description: Also the name of its pod.
                       maxLength: 63

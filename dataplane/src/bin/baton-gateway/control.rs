@@ -12,6 +12,7 @@ use tonic::transport::{Endpoint, Uri};
 
 use crate::{
     credentials::Credentials,
+    fast::Hooks,
     forwarder::Forwarder,
     kernel::{Kernel, Survey},
     metrics::Metrics,
@@ -20,10 +21,14 @@ use crate::{
 const FIRST_RETRY: Duration = Duration::from_millis(50);
 const LAST_RETRY: Duration = Duration::from_secs(1);
 const KEEP_ALIVE: Duration = Duration::from_secs(5);
+/// In sessions.
+const LARGE_UPDATE: usize = 5000;
 const SURVEY_PERIOD: Duration = Duration::from_secs(2);
 
 pub struct Control {
     kernel: Kernel,
+    /// Or the warnings that say why there is no fast path.
+    hooks: Result<Hooks, Vec<String>>,
     forwarder: Forwarder,
     credentials: Credentials,
     metrics: Metrics,
@@ -37,13 +42,24 @@ pub struct Control {
 impl Control {
     pub fn new(
         kernel: Kernel,
+        hooks: Result<Hooks, Vec<String>>,
         forwarder: Forwarder,
         credentials: Credentials,
         metrics: Metrics,
         readiness: Readiness,
     ) -> Self {
         let survey = Survey::default();
-        Self { kernel, forwarder, credentials, metrics, readiness, config: None, survey, failure: None }
+        Self {
+            kernel,
+            hooks,
+            forwarder,
+            credentials,
+            metrics,
+            readiness,
+            config: None,
+            survey,
+            failure: None,
+        }
     }
 
     pub async fn run(mut self, operator: Uri, address: IpAddr) -> Result<()> {
@@ -131,6 +147,9 @@ impl Control {
         }
         let (sequence, snapshot, sessions) = (update.sequence, update.snapshot, update.put.len());
         let refused = self.forwarder.apply(config, update).await?;
+        if sessions >= LARGE_UPDATE {
+            crate::heap::trim();
+        }
         if snapshot {
             tracing::info!(sessions, "holds its configuration");
             self.metrics.connected.set(1);
@@ -144,8 +163,15 @@ impl Control {
     }
 
     async fn configure_kernel(&mut self, config: wire::Config) -> Result<Config> {
-        let parsed = Config::parse(&config, &self.survey.addresses)?;
+        let mut parsed = Config::parse(&config, &self.survey.addresses)?;
+        for subnet in &mut parsed.subnets {
+            subnet.interface_index =
+                subnet.interface.as_ref().and_then(|name| Some(self.survey.interfaces.get(name)?.index));
+        }
         self.kernel.configure(&parsed, &self.survey).await?;
+        if let Ok(hooks) = &mut self.hooks {
+            hooks.follow(&parsed, &self.survey).await;
+        }
         self.config = Some(config);
         Ok(parsed)
     }
@@ -153,7 +179,11 @@ impl Control {
     /// Interfaces and settings can change under a running gateway.
     async fn look_around(&mut self) -> Result<()> {
         let survey = self.kernel.survey().await?;
-        if survey != self.survey {
+        let must_attach = match &mut self.hooks {
+            Ok(hooks) => hooks.look_around().await?,
+            Err(_) => false,
+        };
+        if survey != self.survey || must_attach {
             for warning in survey.warnings.iter().filter(|warning| !self.survey.warnings.contains(warning)) {
                 tracing::warn!("{warning}");
             }
@@ -167,15 +197,13 @@ impl Control {
     }
 
     fn health(&self) -> wire::Health {
-        wire::Health {
-            warnings: self
-                .failure
-                .iter()
-                .chain(&self.kernel.warnings)
-                .chain(&self.survey.warnings)
-                .cloned()
-                .collect(),
-        }
+        let (engine, shortfalls) = match &self.hooks {
+            Ok(hooks) if self.config.is_some() => hooks.report(self.metrics.sessions.get()),
+            Ok(_) => Default::default(),
+            Err(warnings) => (wire::Engine::UserSpace, warnings.clone()),
+        };
+        let warnings = self.failure.iter().chain(&self.kernel.warnings).chain(&self.survey.warnings).cloned();
+        wire::Health { warnings: warnings.chain(shortfalls).collect(), engine: engine.into() }
     }
 }
 

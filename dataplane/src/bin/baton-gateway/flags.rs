@@ -5,7 +5,7 @@ use tonic::transport::Uri;
 
 /// Baton's gateway: forwards GTP-U by the rules that it gets from the operator.
 ///
-/// It needs CAP_NET_ADMIN, /dev/net/tun and the nft program.
+/// It needs CAP_NET_ADMIN, /dev/net/tun and the nft program, and for the fast path CAP_BPF and CAP_PERFMON.
 #[derive(Debug, clap::Parser)]
 #[command(version)]
 pub struct Flags {
@@ -28,6 +28,15 @@ pub struct Flags {
     /// The MTU of the links that carry tunnels [default: that of the local address's interface]
     #[arg(long, env = "BATON_MTU", value_parser = clap::value_parser!(u16).range(576..))]
     pub mtu: Option<u16>,
+    /// Where eBPF programs carry established traffic
+    #[arg(long, env = "BATON_FAST_PATH", default_value = "auto", value_name = "MODE")]
+    pub fast_path: crate::fast::Mode,
+
+    /// How many sessions the fast path has room for, at 192 bytes each whether used or not
+    #[arg(long, env = "BATON_FAST_PATH_SESSIONS", default_value_t = 1 << 17, value_name = "SESSIONS")]
+    #[arg(value_parser = clap::value_parser!(u32).range(1..=1 << 24))]
+    pub fast_path_sessions: u32,
+
     /// The most downlink to buffer for one session
     #[arg(long, env = "BATON_SESSION_BUFFER", value_name = "BYTES")]
     #[arg(default_value_t = Limits::default().session_buffer_bytes)]

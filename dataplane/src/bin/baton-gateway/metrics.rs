@@ -1,14 +1,23 @@
+use std::{fmt, sync::Arc};
+
 use baton_gateway::pipeline::{DropReason, Holdings, Outcome, Output};
 use prometheus_client::{
-    metrics::{counter::Counter, family::Family, gauge::Gauge},
+    collector::Collector,
+    encoding::{DescriptorEncoder, EncodeMetric},
+    metrics::{
+        MetricType,
+        counter::{ConstCounter, Counter},
+        gauge::Gauge,
+    },
     registry::Registry,
 };
 
+use crate::fast::Statistics;
+
 #[derive(Clone, Default)]
 pub struct Metrics {
-    outcomes: Vec<Counter>,
-    drops: Vec<Counter>,
-    sessions: Gauge,
+    verdicts: Arc<Verdicts>,
+    pub sessions: Gauge,
     tunnels: Gauge,
     buffered_bytes: Gauge,
     pub fragmented: Counter,
@@ -17,20 +26,21 @@ pub struct Metrics {
     pub records_discarded: Counter,
 }
 
+/// The pipeline's counts, to which a scrape adds the fast path's.
+#[derive(Debug, Default)]
+struct Verdicts {
+    outcomes: Vec<Counter>,
+    drops: Vec<Counter>,
+    fast: Option<Statistics>,
+}
+
 impl Metrics {
-    pub fn register(registry: &mut Registry) -> Self {
-        let mut family = |name, help, label: &'static str, values: Vec<&'static str>| {
-            let family = Family::<[(&str, &str); 1], Counter>::default();
-            registry.register(name, help, family.clone());
-            values.into_iter().map(|value| family.get_or_create(&[(label, value)]).clone()).collect()
-        };
-        let outcomes = Outcome::ALL.iter().map(|outcome| outcome.label()).collect();
-        let reasons = DropReason::ALL.iter().map(|reason| reason.label()).collect();
-        let this = Self {
-            outcomes: family("packets", "Packets handled", "outcome", outcomes),
-            drops: family("drops", "Packets dropped", "reason", reasons),
-            ..Self::default()
-        };
+    pub fn register(registry: &mut Registry, fast: Option<Statistics>) -> Self {
+        let counters = |count| (0..count).map(|_| Counter::default()).collect();
+        let verdicts =
+            Verdicts { outcomes: counters(Outcome::ALL.len()), drops: counters(DropReason::ALL.len()), fast };
+        let this = Self { verdicts: verdicts.into(), ..Self::default() };
+        registry.register_collector(Box::new(this.verdicts.clone()));
         registry.register("sessions", "Sessions with rules here", this.sessions.clone());
         registry.register("tunnels", "TEIDs on which this gateway receives", this.tunnels.clone());
         registry.register("buffered_bytes", "Downlink waiting for a tunnel", this.buffered_bytes.clone());
@@ -50,8 +60,8 @@ impl Metrics {
     }
 
     pub fn record(&self, output: &Output, holdings: Holdings) {
-        let outcomes = Outcome::ALL.iter().map(|outcome| output.count(*outcome)).zip(&self.outcomes);
-        let drops = DropReason::ALL.iter().map(|reason| output.dropped(*reason)).zip(&self.drops);
+        let outcomes = Outcome::ALL.iter().map(|outcome| output.count(*outcome)).zip(&self.verdicts.outcomes);
+        let drops = DropReason::ALL.iter().map(|reason| output.dropped(*reason)).zip(&self.verdicts.drops);
         for (count, counter) in outcomes.chain(drops).filter(|(count, _)| *count > 0) {
             counter.inc_by(count);
         }
@@ -61,6 +71,40 @@ impl Metrics {
     }
 
     pub fn count_drop(&self, reason: DropReason) {
-        self.drops[reason as usize].inc();
+        self.verdicts.drops[reason as usize].inc();
+    }
+}
+
+impl Collector for Verdicts {
+    fn encode(&self, mut encoder: DescriptorEncoder) -> fmt::Result {
+        let fast = self.fast.as_ref().map(Statistics::read).transpose().map_err(|_| fmt::Error)?;
+        let fast = || fast.iter().flatten();
+        let total = |verdict, own: &Counter| {
+            own.get() + fast().find(|(other, _)| *other == verdict).map_or(0, |(_, n)| *n)
+        };
+        let outcomes =
+            Outcome::ALL.iter().zip(&self.outcomes).map(|(o, own)| (o.label(), total(Ok(*o), own)));
+        let drops = DropReason::ALL.iter().zip(&self.drops).map(|(r, own)| (r.label(), total(Err(*r), own)));
+        let engines = vec![
+            ("fast_path", fast().map(|(_, count)| count).sum()),
+            ("user_space", self.outcomes.iter().chain(&self.drops).map(Counter::get).sum()),
+        ];
+        for (name, help, label, counts) in [
+            ("packets", "Packets handled", "outcome", outcomes.collect()),
+            ("drops", "Packets dropped", "reason", drops.collect()),
+            ("verdicts", "Packets handled or dropped", "engine", engines),
+        ] {
+            let mut family = encoder.encode_descriptor(name, help, None, MetricType::Counter)?;
+            for (value, count) in counts {
+                ConstCounter::new(count).encode(family.encode_family(&[(label, value)])?)?;
+            }
+        }
+        let help = "Heap allocations, which forwarding should not cause";
+        ConstCounter::new(crate::heap::allocations()).encode(encoder.encode_descriptor(
+            "allocations",
+            help,
+            None,
+            MetricType::Counter,
+        )?)
     }
 }

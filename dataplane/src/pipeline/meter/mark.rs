@@ -1,7 +1,7 @@
-//! What one gateway tells the next of a downlink packet. It travels as a Service Class Indicator
-//! (TS 29.281 clause 5.2.2.3), and the first hop takes it off.
+//! What one gateway tells the next of a packet. It travels as a Service Class Indicator
+//! (TS 29.281 clause 5.2.2.3), which the ends of the path take off and never believe.
 
-use baton_gtpu::Extension;
+use baton_gtpu::{Extension, Message};
 
 const INDICATOR: u8 = 0x20;
 /// For each class: unpaid, then paid.
@@ -25,11 +25,22 @@ pub struct Mark {
     pub paid: bool,
 }
 
+impl Class {
+    /// Of a packet that is not exempt.
+    pub fn plain(is_local: bool) -> Self {
+        if is_local { Self::Local } else { Self::Core }
+    }
+}
+
 impl Mark {
     /// Absent for the default, so that ordinary packets carry nothing.
     pub fn extension(self) -> Option<Extension<'static>> {
         let content = &(const { &CONTENTS })[2 * self.class as usize + usize::from(self.paid)];
         Extension::new(INDICATOR, content).filter(|_| self != Self::default())
+    }
+
+    pub fn of(message: &Message) -> Self {
+        message.extensions.into_iter().find_map(|extension| Self::read(&extension)).unwrap_or_default()
     }
 
     pub fn read(extension: &Extension) -> Option<Self> {

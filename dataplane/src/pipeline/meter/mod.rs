@@ -1,135 +1,129 @@
 //! What a gateway remembers of a session's traffic: what is exempt, how fast it goes, and how much there was.
 
-mod bucket;
+mod account;
 mod exemptions;
 mod mark;
+mod policy;
 mod sightings;
 mod usage;
 
 use std::{
-    collections::HashMap,
+    net::IpAddr,
     time::{Duration, Instant},
 };
 
+use account::Bucket;
+pub use account::{Account, Accounts, Price, Summons};
 use baton_gtpu::Direction;
-use baton_proto::{self as wire, Cause, DataOff};
-use bucket::Bucket;
-use exemptions::{Exemptions, Finding};
+use baton_proto::{self as wire, DataOff};
+use exemptions::Finding;
+pub use exemptions::{Exemptions, FlowRule};
 pub use mark::{Class, Mark};
+pub use policy::Policy;
 use sightings::Sightings;
 pub use usage::Record;
-use usage::Tally;
 
-use super::{DropReason, Output, RuleError, SessionId, inner::Inner, rules::Session};
+use super::{DropReason, inner::Inner, session::Session};
 
 /// Longer than TCP's shortest retransmission timeout, so that a stalled sender can catch up.
-const BURST: Duration = Duration::from_millis(300);
+const BURST_NANOSECONDS: u64 = 300_000_000;
 /// For what passes with any host while data is off, and so could be made to carry anything.
-const ALLOWANCE_BIT_RATE: u64 = 32_000;
-const ALLOWANCE_BURST: Duration = Duration::from_secs(16);
+const ALLOWANCE: Price = Price::of(32_000);
+const ALLOWANCE_BURST_NANOSECONDS: u64 = 16_000_000_000;
 
-#[derive(Clone, Debug, Default)]
-pub struct Policy {
-    imsi: String,
-    data_network: String,
-    data_off: DataOff,
-    exemptions: Exemptions,
-    /// Downlink, then uplink, as `Direction` has them.
-    bit_rates: [u64; 2],
-    principal: bool,
-    foreign_anchor: bool,
+/// Where a session's meter and accounts are.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Slot(pub u32);
+
+/// One packet's usage.
+#[derive(Clone, Copy, Debug)]
+pub struct Charge {
+    pub slot: Slot,
+    pub direction: Direction,
+    pub class: Class,
+    pub bytes: usize,
 }
 
-#[derive(Default)]
-pub struct Meters(HashMap<SessionId, Meter>);
-
-#[derive(Default)]
-pub struct Meter {
-    policy: Policy,
-    sightings: Sightings,
-    buckets: [Bucket; 2],
-    allowance: Bucket,
-    tally: Option<Tally>,
+pub struct Meters {
+    meters: Vec<Meter>,
+    free: Vec<Slot>,
+    /// The first slots' accounts, which the fast path reaches too.
+    shared: &'static [Accounts],
+    own: Vec<Accounts>,
+    pub now: Instant,
+    /// The same time by the fast path's clock, in nanoseconds.
+    pub clock: u64,
 }
 
-impl Policy {
-    pub fn limits(&self, direction: Direction) -> bool {
-        self.bit_rates[direction as usize] != 0
-    }
-
-    pub fn allows_address_management(&self) -> bool {
-        self.data_off != DataOff::Filter || self.exemptions.spares_address_management()
-    }
-
-    pub fn parse(policy: wire::Policy) -> Result<Self, RuleError> {
-        Ok(Self {
-            data_off: policy.data_off.try_into().map_err(|_| RuleError::BadPolicy)?,
-            exemptions: Exemptions::parse(policy.exemptions.unwrap_or_default())?,
-            bit_rates: [policy.downlink_bit_rate, policy.uplink_bit_rate],
-            principal: policy.principal,
-            foreign_anchor: policy.foreign_anchor,
-            imsi: policy.imsi,
-            data_network: policy.data_network,
-        })
-    }
+struct Meter {
+    /// Absent until data off or an exemption needs it.
+    watch: Option<Box<(Sightings, Bucket)>>,
+    /// Of the open record.
+    began: Instant,
+    /// Or the last gateway before a foreign one, at any time in the open record.
+    was_anchor: bool,
 }
 
 impl Meters {
-    pub fn of(&mut self, session: &SessionId) -> &mut Meter {
-        self.0.entry(session.clone()).or_default()
-    }
-
-    /// Takes up a session's new rules, closing its record if they begin another.
-    pub fn follow(&mut self, session: &Session, now: Instant, out: &mut Output) {
-        let Some(policy) = &session.policy else { return self.remove(&session.id, now, out) };
-        let meter = self.of(&session.id);
-        let fresh = Tally::new(session, policy, now);
-        match &mut meter.tally {
-            Some(tally) if !tally.is_same_session(&fresh) => std::mem::replace(tally, fresh).end(now, out),
-            Some(tally) if meter.policy.data_off != policy.data_off => {
-                std::mem::replace(tally, fresh).close(Cause::Flip, now, out)
-            }
-            Some(tally) => tally.is_anchor |= fresh.is_anchor,
-            none => *none = Some(fresh),
+    pub fn new(shared: &'static [Accounts], now: Instant, clock: Duration) -> Self {
+        Self {
+            meters: Vec::new(),
+            free: Vec::new(),
+            shared,
+            own: Vec::new(),
+            now,
+            clock: clock.as_nanos() as u64,
         }
-        if !meter.policy.exemptions.learns_as(&policy.exemptions) {
-            meter.sightings = Sightings::default();
+    }
+
+    pub fn advance(&mut self, now: Instant) {
+        self.clock += now.saturating_duration_since(self.now).as_nanos() as u64;
+        self.now = self.now.max(now);
+    }
+
+    pub fn open(&mut self) -> Slot {
+        let meter = Meter { watch: None, began: self.now, was_anchor: false };
+        if let Some(slot) = self.free.pop() {
+            self.meters[slot.0 as usize] = meter;
+            return slot;
         }
-        meter.policy = policy.clone();
+        self.meters.push(meter);
+        self.own.resize_with(self.meters.len().saturating_sub(self.shared.len()), Default::default);
+        Slot(self.meters.len() as u32 - 1)
     }
 
-    pub fn remove(&mut self, session: &str, now: Instant, out: &mut Output) {
-        self.0
-            .remove(session)
-            .and_then(|meter| meter.tally)
-            .into_iter()
-            .for_each(|tally| tally.end(now, out));
+    pub fn free(&mut self, slot: Slot) {
+        self.accounts(slot).iter().for_each(Account::clear);
+        self.meters[slot.0 as usize].watch = None;
+        self.free.push(slot);
     }
 
-    pub fn close_all(&mut self, cause: Cause, now: Instant, out: &mut Output) {
-        self.0
-            .values_mut()
-            .filter_map(|meter| meter.tally.as_mut())
-            .for_each(|tally| tally.close(cause, now, out));
+    pub fn is_shared(&self, slot: Slot) -> bool {
+        (slot.0 as usize) < self.shared.len()
     }
-}
 
-impl Meter {
+    pub fn accounts(&self, slot: Slot) -> &Accounts {
+        self.shared.get(slot.0 as usize).unwrap_or_else(|| &self.own[slot.0 as usize - self.shared.len()])
+    }
+
     /// Where a packet enters or leaves the path. `plain` is its class unless it is exempt.
     pub fn judge(
         &mut self,
+        session: &Session,
         direction: Direction,
         inner: &Inner,
         plain: Class,
-        now: Instant,
     ) -> Result<Class, DropReason> {
-        let finding = self.policy.exemptions.test(&mut self.sightings, direction, inner);
-        if let Some(tally) = self.tally.as_mut().filter(|_| self.policy.data_off == DataOff::Flag) {
-            tally.exempt_used |= finding == Finding::Exempt;
+        let Some(policy) = session.policy.as_deref().filter(|policy| policy.inspects()) else {
+            return Ok(plain);
+        };
+        let (finding, clock) = (self.observe(session, direction, inner), self.clock);
+        if (policy.data_off, finding) == (DataOff::Flag, Finding::Exempt) {
+            self.accounts(session.slot)[direction as usize].set_exempt_used(true);
         }
-        let mut is_allowed =
-            || self.allowance.take(inner.bytes.len(), ALLOWANCE_BIT_RATE, ALLOWANCE_BURST, now);
-        match (self.policy.data_off, finding) {
+        let allowance = &self.watch(session.slot).1;
+        let is_allowed = || allowance.take(inner.bytes.len(), ALLOWANCE, ALLOWANCE_BURST_NANOSECONDS, clock);
+        match (policy.data_off, finding) {
             (DataOff::On | DataOff::Flag, _) => Ok(plain),
             (_, Finding::Dhcp) if is_allowed() => Ok(Class::Exempt),
             (_, Finding::Exempt) => Ok(Class::Exempt),
@@ -139,17 +133,61 @@ impl Meter {
         }
     }
 
-    pub fn limit(&mut self, direction: Direction, bytes: usize, now: Instant) -> Result<(), DropReason> {
-        let allowed = self.buckets[direction as usize].take(
-            bytes,
-            self.policy.bit_rates[direction as usize],
-            BURST,
-            now,
-        );
-        allowed.then_some(()).ok_or(DropReason::RateLimited)
+    fn observe(&mut self, session: &Session, direction: Direction, inner: &Inner) -> Finding {
+        let Some(policy) = &session.policy else { return Finding::Ordinary };
+        let (clock, (sightings, _)) = (self.clock, self.watch(session.slot));
+        let before = sightings.has_openings();
+        sightings.advance(clock);
+        let finding = policy.exemptions.test(sightings, direction, inner);
+        if let after = sightings.has_openings()
+            && after != before
+        {
+            self.accounts(session.slot).iter().for_each(|account| account.summon(Summons::Tls, after));
+        }
+        finding
     }
 
-    pub fn count(&mut self, direction: Direction, class: Class, bytes: usize) {
-        self.tally.iter_mut().for_each(|tally| tally.add(direction, class, bytes));
+    /// Learns from a DNS answer that a later gateway has judged.
+    pub fn overhear(&mut self, session: &Session, inner: &Inner) {
+        let learns = session.policy.as_ref().is_some_and(|policy| !policy.exemptions.dns_names.is_empty());
+        if learns && inner.ports().is_some_and(|(source, _)| source == sightings::DNS_PORT) {
+            self.observe(session, Direction::Downlink, inner);
+        }
+    }
+
+    /// Whether DNS has given this address for an exempt name.
+    pub fn has_resolved(&mut self, session: &Session, server: IpAddr) -> bool {
+        session.policy.as_deref().is_some_and(Policy::shares_names)
+            && self.watch(session.slot).0.has_resolved(server)
+    }
+
+    /// Takes an earlier gateway's word for that.
+    pub fn note_resolved(&mut self, session: &Session, server: IpAddr) {
+        if session.policy.as_deref().is_some_and(Policy::shares_names) {
+            self.watch(session.slot).0.note_resolved(server);
+        }
+    }
+
+    pub fn limit(&self, session: &Session, direction: Direction, bytes: usize) -> Result<(), DropReason> {
+        let price =
+            session.policy.as_ref().map(|policy| policy.prices[direction as usize]).unwrap_or_default();
+        let bucket = &self.accounts(session.slot)[direction as usize].bucket;
+        bucket.take(bytes, price, BURST_NANOSECONDS, self.clock).then_some(()).ok_or(DropReason::RateLimited)
+    }
+
+    pub fn count(&self, charge: Charge) {
+        let account = &self.accounts(charge.slot)[charge.direction as usize];
+        account.add(charge.class, wire::Volume { packets: 1, bytes: charge.bytes as u64 });
+        if charge.class == Class::Exempt {
+            account.set_exempt_used(true);
+        }
+    }
+
+    pub fn refund(&self, charge: Charge) {
+        self.accounts(charge.slot)[charge.direction as usize].subtract(charge.class, charge.bytes as u64);
+    }
+
+    fn watch(&mut self, slot: Slot) -> &mut (Sightings, Bucket) {
+        self.meters[slot.0 as usize].watch.get_or_insert_default()
     }
 }

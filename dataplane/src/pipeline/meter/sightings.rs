@@ -9,11 +9,12 @@ use hickory_proto::op::Message;
 use super::exemptions::{Exemptions, Finding, Flow};
 use crate::pipeline::inner::Inner;
 
-const DNS_PORT: u16 = 53;
+pub const DNS_PORT: u16 = 53;
 const TLS_PORT: u16 = 443;
 const SIP_PORT: u16 = 5060;
 /// What a connection may exchange before it shows what it is. A ClientHello fits twice over.
 const OPENING_BYTES: usize = 8192;
+const OPENING_NANOSECONDS: u64 = 60_000_000_000;
 
 /// One session's. Each list is bounded, and forgets its oldest.
 #[derive(Default)]
@@ -22,6 +23,7 @@ pub struct Sightings {
     addresses: Recent<IpAddr, 256>,
     openings: Recent<Opening, 16>,
     datagrams: Recent<(IpAddr, u32), 16>,
+    now: u64,
 }
 
 /// A TCP connection that the UE has begun.
@@ -30,6 +32,7 @@ struct Opening {
     next_sequence: u32,
     sent: Vec<u8>,
     spent: usize,
+    expires: u64,
 }
 
 struct Recent<T, const LIMIT: usize>(VecDeque<T>);
@@ -60,6 +63,25 @@ impl<T, const LIMIT: usize> Recent<T, LIMIT> {
 }
 
 impl Sightings {
+    pub fn advance(&mut self, now: u64) {
+        self.now = now;
+        self.openings.0.retain(|opening| opening.expires > now);
+    }
+
+    pub fn has_openings(&self) -> bool {
+        !self.openings.0.is_empty()
+    }
+
+    pub fn has_resolved(&mut self, server: IpAddr) -> bool {
+        self.addresses.touch(&server)
+    }
+
+    pub fn note_resolved(&mut self, server: IpAddr) {
+        if !self.has_resolved(server) {
+            self.addresses.add(server);
+        }
+    }
+
     pub fn observe(
         &mut self,
         exemptions: &Exemptions,
@@ -74,11 +96,11 @@ impl Sightings {
             return Finding::Exempt;
         }
         let is_watched = match flow.port {
-            TLS_PORT => !exemptions.rules.server_names.is_empty(),
-            port => port == SIP_PORT && exemptions.rules.sip,
+            TLS_PORT => !exemptions.server_names.is_empty(),
+            port => port == SIP_PORT && exemptions.sip,
         };
         let finding = match (inner.segment(IpNumber::UDP), inner.segment(IpNumber::TCP)) {
-            (Some(udp), _) if exemptions.rules.sip && udp.get(8..).is_some_and(is_sip) => Finding::Exempt,
+            (Some(udp), _) if exemptions.sip && udp.get(8..).is_some_and(is_sip) => Finding::Exempt,
             (_, Some(tcp)) if is_watched && let Ok(tcp) = TcpSlice::from_slice(tcp) => {
                 self.open(exemptions, flow, direction, &tcp)
             }
@@ -119,11 +141,13 @@ impl Sightings {
             return false;
         };
         let [question] = &message.queries[..] else { return false };
-        let exempt = is_under(&exemptions.rules.dns_names, &question.name.to_ascii());
-        for address in message.answers.iter().filter_map(|record| record.data.ip_addr()) {
-            if exempt && direction == Direction::Downlink && !self.addresses.touch(&address) {
-                self.addresses.add(address);
-            }
+        let exempt = is_under(&exemptions.dns_names, &question.name.to_ascii());
+        if exempt && direction == Direction::Downlink {
+            message
+                .answers
+                .iter()
+                .filter_map(|record| record.data.ip_addr())
+                .for_each(|address| self.note_resolved(address));
         }
         exempt
     }
@@ -136,6 +160,7 @@ impl Sightings {
             next_sequence: tcp.sequence_number().wrapping_add(1),
             sent: Vec::new(),
             spent: 0,
+            expires: self.now + OPENING_NANOSECONDS,
         };
         let Some(mut opening) = known.or_else(|| (is_uplink && tcp.syn() && !tcp.ack()).then(fresh)) else {
             return Finding::Ordinary;
@@ -157,7 +182,7 @@ impl Sightings {
             _ if opening.sent.is_empty() => Finding::Undecided,
             SIP_PORT if is_sip(&opening.sent) => Finding::Exempt,
             SIP_PORT => Finding::Ordinary,
-            _ => judge_client_hello(&exemptions.rules.server_names, &opening.sent),
+            _ => judge_client_hello(&exemptions.server_names, &opening.sent),
         };
         if finding == Finding::Undecided {
             self.openings.add(opening);
@@ -168,7 +193,9 @@ impl Sightings {
 
 fn is_sip(payload: &[u8]) -> bool {
     let start_line = payload.split(|byte| *byte == b'\r').next().unwrap_or_default();
-    start_line.starts_with(b"SIP/2.0 ") || start_line.ends_with(b" SIP/2.0")
+    // The fast path picks out candidates by their first three letters.
+    let has_method = start_line.iter().take(3).all(u8::is_ascii_uppercase);
+    start_line.starts_with(b"SIP/2.0 ") || (has_method && start_line.ends_with(b" SIP/2.0"))
 }
 
 fn judge_client_hello(names: &[String], mut bytes: &[u8]) -> Finding {

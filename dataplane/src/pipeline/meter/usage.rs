@@ -1,11 +1,11 @@
-//! Counting, and the records that come of it.
+//! Opening and closing usage records.
 
 use std::{ops::Range, time::Instant};
 
-use baton_gtpu::Direction;
 use baton_proto::{self as wire, Cause, DataOff};
 
-use super::{Class, Output, Policy, Session};
+use super::{Account, Meters, Summons};
+use crate::pipeline::{Output, session::Session};
 
 /// A closed record. The shell gives it an ID, and the times of day.
 #[derive(Debug)]
@@ -15,98 +15,91 @@ pub struct Record {
     pub usage: wire::UsageRecord,
 }
 
-/// An open record.
-pub struct Tally {
-    /// The fields that say whose it is.
-    heading: wire::UsageRecord,
-    mode: DataOff,
-    began: Instant,
-    /// By direction, then core, local and exempt.
-    volumes: [[wire::Volume; 3]; 2],
-    pub exempt_used: bool,
-    /// Or the last gateway before a foreign one.
-    pub is_anchor: bool,
-}
+/// By direction, then core, local and exempt.
+type Volumes = [[wire::Volume; 3]; 2];
 
-impl Tally {
-    pub fn new(session: &Session, policy: &Policy, now: Instant) -> Self {
-        let heading = wire::UsageRecord {
-            session: session.id.to_string(),
-            imsi: policy.imsi.clone(),
-            foreign_anchor: policy.foreign_anchor,
-            data_network: policy.data_network.clone(),
-            prefixes: session
-                .hops
-                .iter()
-                .take(1)
-                .flat_map(|hop| &hop.prefixes)
-                .map(ToString::to_string)
-                .collect(),
-            ..Default::default()
-        };
-        let is_anchor = policy.principal;
-        Self {
-            heading,
-            mode: policy.data_off,
-            began: now,
-            volumes: Default::default(),
-            exempt_used: false,
-            is_anchor,
+impl Meters {
+    /// Takes up a session's new rules, closing its record if they begin another.
+    pub fn follow(&mut self, old: Option<&Session>, new: &Session, out: &mut Output) {
+        let mode = |session: &Session| session.policy.as_ref().map(|policy| policy.data_off);
+        let ending = old.and_then(|old| match old {
+            _ if holder(old) != holder(new) => Some((old, self.cause_of_end(old))),
+            _ => (mode(old) != mode(new)).then_some((old, Cause::Flip)),
+        });
+        if let Some((old, cause)) = ending {
+            self.close(old, cause, out);
+            self.accounts(new.slot).iter().for_each(|account| _ = account.set_exempt_used(false));
+            let meter = &mut self.meters[new.slot.0 as usize];
+            (meter.began, meter.was_anchor) = (self.now, false);
+        }
+        self.meters[new.slot.0 as usize].was_anchor |=
+            new.policy.as_ref().is_some_and(|policy| policy.principal);
+        let policies = old.and_then(|old| old.policy.as_ref()).zip(new.policy.as_ref());
+        if policies.is_some_and(|(old, new)| !old.exemptions.learns_as(&new.exemptions)) {
+            self.watch(new.slot).0 = Default::default();
+            self.accounts(new.slot).iter().for_each(|account| account.summon(Summons::Tls, false));
         }
     }
 
-    pub fn is_same_session(&self, other: &Self) -> bool {
-        self.heading == other.heading
+    pub fn end(&mut self, session: &Session, out: &mut Output) {
+        self.close(session, self.cause_of_end(session), out);
+        self.free(session.slot);
     }
 
-    pub fn add(&mut self, direction: Direction, class: Class, bytes: usize) {
-        let volume = &mut self.volumes[direction as usize][(class as usize).min(Class::Exempt as usize)];
-        volume.packets += 1;
-        volume.bytes += bytes as u64;
-        self.exempt_used |= class == Class::Exempt;
-    }
-
-    pub fn end(mut self, now: Instant, out: &mut Output) {
-        self.close(if self.is_anchor { Cause::Release } else { Cause::PathChange }, now, out);
+    fn cause_of_end(&self, session: &Session) -> Cause {
+        if self.meters[session.slot.0 as usize].was_anchor { Cause::Release } else { Cause::PathChange }
     }
 
     /// A record that counted nothing is left out, unless it is the anchor's at a flip or a release.
     /// The next one then covers its time too.
-    pub fn close(&mut self, cause: Cause, now: Instant, out: &mut Output) {
-        let is_empty = |volumes: &[[wire::Volume; 3]; 2]| *volumes == <[[wire::Volume; 3]; 2]>::default();
-        let is_news = self.is_anchor && matches!(cause, Cause::Flip | Cause::Release);
-        if is_empty(&self.volumes) && !is_news {
+    pub fn close(&mut self, session: &Session, cause: Cause, out: &mut Output) {
+        let accounts = self.accounts(session.slot);
+        let mut volumes = accounts.each_ref().map(Account::take);
+        let is_news =
+            self.meters[session.slot.0 as usize].was_anchor && matches!(cause, Cause::Flip | Cause::Release);
+        let Some(policy) = session.policy.as_ref().filter(|_| is_news || volumes != Volumes::default())
+        else {
             return;
-        }
-        let (mut volumes, exempt_used) =
-            (std::mem::take(&mut self.volumes), std::mem::take(&mut self.exempt_used));
-        let interval = std::mem::replace(&mut self.began, now)..now;
-        let mut emit = |volumes: [[wire::Volume; 3]; 2], do_not_charge| {
+        };
+        let exempt_used = accounts.each_ref().map(|account| account.set_exempt_used(false)).contains(&true);
+        let interval = std::mem::replace(&mut self.meters[session.slot.0 as usize].began, self.now)..self.now;
+        let mut emit = |volumes: Volumes, do_not_charge| {
             let [downlink, uplink] = volumes
                 .map(|volumes| volumes.map(Some))
                 .map(|[core, local, exempt]| Some(wire::Volumes { core, local, exempt }));
-            let data_off = self.mode != DataOff::On;
+            let prefixes = session.hops.iter().take(1).flat_map(|hop| hop.leases.iter());
             let usage = wire::UsageRecord {
+                session: session.id.to_string(),
+                imsi: session.imsi.to_string(),
+                data_network: policy.data_network.clone(),
+                prefixes: prefixes.map(|prefix| prefix.to_string()).collect(),
+                foreign_anchor: policy.foreign_anchor,
                 cause: cause.into(),
-                data_off,
+                data_off: policy.data_off != DataOff::On,
                 do_not_charge,
                 exempt_used,
                 uplink,
                 downlink,
-                ..self.heading.clone()
+                ..Default::default()
             };
             out.close(Record { interval: interval.clone(), usage });
         };
-        if self.mode == DataOff::ZeroRate {
+        if policy.data_off == DataOff::ZeroRate {
             let free = volumes
                 .each_mut()
                 .map(|[.., exempt]| [Default::default(), Default::default(), std::mem::take(exempt)]);
-            if !is_empty(&free) {
+            if free != Volumes::default() {
                 emit(free, true);
             }
         }
-        if is_news || !is_empty(&volumes) {
-            emit(volumes, self.mode == DataOff::Flag);
+        if is_news || volumes != Volumes::default() {
+            emit(volumes, policy.data_off == DataOff::Flag);
         }
     }
+}
+
+/// What a record says of whose it is.
+fn holder(session: &Session) -> impl PartialEq + use<'_> {
+    let policy = session.policy.as_ref().map(|policy| (&policy.data_network, policy.foreign_anchor));
+    (&session.imsi, policy, session.hops.first().map(|hop| hop.leases).unwrap_or_default())
 }

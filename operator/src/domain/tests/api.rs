@@ -59,7 +59,7 @@ impl Api {
         let object = self.objects.get_mut(&(kind.clone(), write.name.0));
         if let Some(object) = object.filter(|object| object["metadata"]["uid"] == write.uid) {
             self.ue_writes += usize::from(kind == "UserEquipment");
-            if std::mem::replace(&mut object["status"], write.status) != object["status"] {
+            if std::mem::replace(&mut object["status"], write.status.parse().unwrap()) != object["status"] {
                 self.events.push_back(input(&kind, Change::Applied(Box::new(object.clone()))));
             }
         }

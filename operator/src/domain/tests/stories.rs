@@ -7,15 +7,7 @@ use super::{promises::udp, world::World};
 fn one_change_costs_one_write_and_no_work_for_other_ues() {
     let cost_of_a_move = |others: usize| {
         let mut world = World::new(0);
-        for number in 0..others {
-            let sessions = json!([{"name": "internet", "dataNetwork": "internet"}]);
-            let spec = json!({
-                "imsi": format!("9{number:09}"),
-                "sessions": sessions,
-                "attachment": {"baseStation": "enb-east"},
-            });
-            world.api.edit("UserEquipment", &format!("other-{number}"), json!({"spec": spec}));
-        }
+        (0..others).for_each(|number| attach_other(&mut world, number));
         world.pass(3);
         let (writes, plans) = (world.api.ue_writes, world.plans);
         world.edit_attachment("phone-1", json!({"baseStation": "gnb-far"}));
@@ -25,6 +17,35 @@ fn one_change_costs_one_write_and_no_work_for_other_ues() {
     };
     let (alone, in_a_crowd) = (cost_of_a_move(0), cost_of_a_move(300));
     assert_eq!((alone.0, alone), (1, in_a_crowd));
+}
+
+#[test]
+fn a_move_waits_behind_neither_a_bulk_attach_nor_an_edit_that_touches_every_ue() {
+    const CROWD: usize = 2000;
+    let mut world = World::new(0);
+    let attach = |world: &mut World| (0..CROWD).for_each(|number| attach_other(world, number));
+    let edit = |world: &mut World| {
+        world.api.edit("DataNetwork", "internet", json!({"spec": {"dnsServers": ["192.0.2.53"]}}));
+    };
+    for (burden, station) in [(&attach as &dyn Fn(&mut World), "gnb-far"), (&edit, "enb-west")] {
+        burden(&mut world);
+        while world.watch_next() {}
+        world.turn();
+        let plans = world.plans;
+        world.edit_attachment("phone-2", json!({"baseStation": station}));
+        while world.session("phone-2").serving.base_station.0 != station {
+            world.turn();
+            world.deliver();
+        }
+        assert!(world.plans - plans < CROWD as u64 / 10, "it waited for {} plans", world.plans - plans);
+        world.pass(6);
+    }
+}
+
+fn attach_other(world: &mut World, number: usize) {
+    let sessions = json!([{"name": "internet", "dataNetwork": "internet"}]);
+    let spec = json!({"imsi": format!("9{number:09}"), "sessions": sessions, "attachment": {"baseStation": "enb-east"}});
+    world.api.edit("UserEquipment", &format!("other-{number}"), json!({"spec": spec}));
 }
 
 #[test]

@@ -59,7 +59,7 @@ impl World {
         let gateway = self.gateways.get(name);
         gateway.updates.clear();
         gateway.reports.clear();
-        let greeting = Greeting { address: gateway.address.into(), warnings: Vec::new() };
+        let greeting = Greeting { address: gateway.address.into(), health: Default::default() };
         self.domain.handle(Input::Connected(name.clone(), greeting), self.now);
     }
 
@@ -70,17 +70,34 @@ impl World {
     /// Lets the domain do all that is due.
     pub fn work(&mut self) {
         for _ in 0..1000 {
-            let effects = self.domain.work(self.now);
-            self.plans += effects.plans;
-            self.api.writes.extend(effects.writes);
-            for (name, parts) in effects.updates {
-                self.gateways.get(&name).updates.extend(parts);
-            }
+            self.turn();
             if self.domain.due().is_none_or(|due| due > self.now) {
                 return;
             }
         }
         panic!("the domain never rests");
+    }
+
+    /// As much as the domain does between two looks at its inputs.
+    pub fn turn(&mut self) {
+        let effects = self.domain.work(self.now);
+        self.plans += effects.plans;
+        self.api.writes.extend(effects.writes);
+        for (name, parts) in effects.updates {
+            self.gateways.get(&name).updates.extend(parts);
+        }
+    }
+
+    /// Returns whether anything was on its way.
+    pub fn deliver(&mut self) -> bool {
+        let mut busy = false;
+        while self.watch_next() | self.api.write_next() {
+            busy = true;
+        }
+        for name in self.names() {
+            busy |= self.gateways.obey(&name) | self.hear_next(&name);
+        }
+        busy
     }
 
     pub fn watch_next(&mut self) -> bool {
@@ -96,14 +113,7 @@ impl World {
     pub fn settle(&mut self) {
         for _ in 0..10_000 {
             self.work();
-            let mut busy = false;
-            while self.watch_next() | self.api.write_next() {
-                busy = true;
-            }
-            for name in self.names() {
-                busy |= self.gateways.obey(&name) | self.hear_next(&name);
-            }
-            if !busy {
+            if !self.deliver() {
                 return;
             }
         }

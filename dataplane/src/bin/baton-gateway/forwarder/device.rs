@@ -48,8 +48,8 @@ impl Device {
         Ok(self.device.if_index()?)
     }
 
-    /// `None` stands for a frame that could not be split.
-    pub fn receive(&mut self, mut handle: impl FnMut(Option<&[u8]>)) -> Result<()> {
+    /// `None` stands for a frame that could not be split. Returns whether more may be waiting.
+    pub fn receive(&mut self, mut handle: impl FnMut(Option<&[u8]>)) -> Result<bool> {
         let mut taken = 0;
         while taken < BATCH {
             match self.device.recv_multiple(&mut self.frame, &mut self.segments, &mut self.sizes, 0) {
@@ -68,11 +68,12 @@ impl Device {
                 }
             }
         }
-        Ok(())
+        Ok(taken >= BATCH)
     }
 
-    pub fn send<'a>(&mut self, packets: impl Iterator<Item = &'a [u8]>, mut failed: impl FnMut()) {
-        let mut packets = packets.peekable();
+    /// `failed` gets the index of each packet in a batch that the device refused.
+    pub fn send<'a>(&mut self, packets: impl Iterator<Item = &'a [u8]>, mut failed: impl FnMut(usize)) {
+        let (mut packets, mut done) = (packets.peekable(), 0);
         while packets.peek().is_some() {
             let mut count = 0;
             for (slot, packet) in self.outgoing.iter_mut().zip(packets.by_ref()) {
@@ -86,8 +87,9 @@ impl Device {
                 .send_multiple(&mut self.merger, &mut self.outgoing[..count], VIRTIO_NET_HDR_LEN)
                 .is_err()
             {
-                failed();
+                (done..done + count).for_each(&mut failed);
             }
+            done += count;
         }
     }
 }

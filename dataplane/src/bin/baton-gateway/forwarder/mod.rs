@@ -5,13 +5,14 @@ mod socket;
 
 use std::{
     net::SocketAddr,
+    ops::ControlFlow,
     os::fd::AsFd,
     sync::{Arc, mpsc::TryRecvError},
     time::Instant,
 };
 
 use anyhow::{Context, Result};
-use baton_gateway::pipeline::{Config, DropReason, Limits, Output, Pipeline, RuleError, SessionId};
+use baton_gateway::pipeline::{Config, DropReason, Limits, Output, Parcel, Pipeline, RuleError, SessionId};
 use baton_proto as wire;
 pub use device::Device;
 use nix::{
@@ -22,7 +23,7 @@ use nix::{
 pub use socket::Socket;
 use tokio::sync::{mpsc, oneshot};
 
-use crate::{metrics::Metrics, records::Records};
+use crate::{fast, metrics::Metrics, records::Records};
 
 /// Packets for each system call, and from each side before the other gets a turn.
 const BATCH: usize = 64;
@@ -49,8 +50,9 @@ pub struct Forwarder {
 
 /// Also returns a future that ends if the thread does.
 pub fn spawn(
-    socket: Socket,
+    mut socket: Socket,
     device: Device,
+    maps: Option<fast::Maps>,
     limits: Limits,
     records: Arc<Records>,
     metrics: Metrics,
@@ -59,10 +61,17 @@ pub fn spawn(
     let (commands, inbox) = std::sync::mpsc::channel();
     let (report, waiting) = mpsc::unbounded_channel();
     let (stop, stopped) = oneshot::channel();
-    let (pipeline, output) = (Pipeline::new(limits, Instant::now()), Output::default());
+    let accounts = maps.as_ref().map_or(&[][..], |maps| maps.accounts);
+    let (pipeline, output) =
+        (Pipeline::with_fast_path(limits, Instant::now(), fast::clock(), accounts), Output::default());
+    if maps.is_none() {
+        socket.merge(usize::from(limits.mtu) - 40 - 8);
+    }
     let worker = Worker {
         socket,
         device,
+        maps,
+        failed: Vec::new(),
         pipeline,
         output,
         limits,
@@ -79,15 +88,22 @@ pub fn spawn(
 }
 
 impl Forwarder {
-    /// Applies both between the same two packets. Returns once they are in force, and the packets
-    /// that they release have been sent.
+    /// Returns once both are in force, and the packets that they release have been sent.
     pub async fn apply(&self, config: Option<Config>, update: wire::Update) -> Result<Refusals> {
-        self.remote
-            .run(|pipeline, output| {
-                config.into_iter().for_each(|config| pipeline.configure(config));
-                pipeline.apply(update, output)
-            })
-            .await
+        let commit = |pipeline: &mut Pipeline, output: &mut Output, config: Option<Config>, staged| {
+            config.into_iter().for_each(|config| pipeline.reconfigure(config, output));
+            pipeline.commit(staged, output)
+        };
+        let first = self.remote.run(move |pipeline, output| match pipeline.stage(update, output) {
+            staged if staged.needs_pause => ControlFlow::Continue((config, staged)),
+            staged => ControlFlow::Break(commit(pipeline, output, config, staged)),
+        });
+        let (config, staged) = match first.await? {
+            ControlFlow::Break(refusals) => return Ok(refusals),
+            ControlFlow::Continue(waiting) => waiting,
+        };
+        tokio::task::spawn_blocking(fast::pause).await?;
+        self.remote.run(move |pipeline, output| commit(pipeline, output, config, staged)).await
     }
 
     /// When awaited, closes every usage record and waits for their delivery.
@@ -109,7 +125,7 @@ impl Remote {
         let (done, result) = oneshot::channel();
         let _ = self.commands.send(Box::new(|worker| {
             let result = work(&mut worker.pipeline, &mut worker.output);
-            worker.flush();
+            worker.flush(false);
             let _ = done.send(result);
         }));
         self.bell.write(1)?;
@@ -120,6 +136,8 @@ impl Remote {
 struct Worker {
     socket: Socket,
     device: Device,
+    maps: Option<fast::Maps>,
+    failed: Vec<Parcel>,
     pipeline: Pipeline,
     output: Output,
     limits: Limits,
@@ -140,18 +158,20 @@ impl Worker {
                 Err(error) => return Err(error).context("waiting for packets"),
             }
             let [datagrams, packets, commands] = polled.map(|fd| fd.any().unwrap_or(true));
+            self.maps.iter().for_each(fast::Maps::beat);
             let Self { socket, device, pipeline, output, metrics, .. } = &mut self;
+            let mut more = false;
             pipeline.advance(Instant::now(), output);
             if datagrams {
-                socket.receive(|datagram, from| pipeline.handle_datagram(datagram, from, output))?;
+                more |= socket.receive(|datagram, from| pipeline.handle_datagram(datagram, from, output))?;
             }
             if packets {
-                device.receive(|packet| match packet {
+                more |= device.receive(|packet| match packet {
                     Some(packet) => pipeline.handle_packet(packet, output),
                     None => metrics.count_drop(DropReason::NetworkDeviceFailed),
                 })?;
             }
-            self.flush();
+            self.flush(!more);
             if commands && !self.obey() {
                 return Ok(());
             }
@@ -169,16 +189,30 @@ impl Worker {
         }
     }
 
-    fn flush(&mut self) {
-        let Self { output, metrics, .. } = self;
+    /// `caught_up` says that the queues were empty after the last read.
+    fn flush(&mut self, caught_up: bool) {
+        let Self { output, metrics, failed, .. } = self;
         let room =
             |to: &SocketAddr| usize::from(self.limits.mtu) - if to.is_ipv4() { 20 + 8 } else { 40 + 8 };
         metrics
             .fragmented
             .inc_by(output.datagrams().filter(|(to, bytes)| bytes.len() > room(to)).count() as u64);
         metrics.record(output, self.pipeline.holdings());
-        self.socket.send(output.datagrams(), || metrics.count_drop(DropReason::SendFailed));
-        self.device.send(output.packets(), || metrics.count_drop(DropReason::NetworkDeviceFailed));
+        self.socket.send(output.datagrams(), |index| failed.push(Parcel::Datagram(index)));
+        self.device.send(output.packets(), |index| failed.push(Parcel::Packet(index)));
+        if !failed.is_empty() {
+            self.pipeline.refund(output, failed);
+        }
+        for parcel in failed.drain(..) {
+            metrics.count_drop(match parcel {
+                Parcel::Datagram(_) => DropReason::SendFailed,
+                Parcel::Packet(_) => DropReason::NetworkDeviceFailed,
+            });
+        }
+        if let Some(maps) = &mut self.maps {
+            output.take_edits().into_iter().for_each(|edit| maps.edit(edit));
+        }
+        self.pipeline.settle(caught_up);
         for session in output.waiting() {
             let _ = self.report.send(session.clone());
         }

@@ -34,7 +34,13 @@ impl Collector for Drops {
     fn encode(&self, mut encoder: DescriptorEncoder) -> fmt::Result {
         let queues = [
             ("socket_full", self.socket_overflows()),
-            ("device_full", read_number(&format!("/sys/class/net/{DEVICE}/statistics/tx_dropped"))),
+            (
+                "device_full",
+                [DEVICE, crate::fast::DOOR]
+                    .iter()
+                    .filter_map(|name| read_number(&format!("/sys/class/net/{name}/statistics/tx_dropped")))
+                    .reduce(|a, b| a + b),
+            ),
         ];
         let filters = filter_counters().unwrap_or_default();
         let filters = filters["nftables"].as_array().into_iter().flatten().map(|entry| &entry["counter"]);

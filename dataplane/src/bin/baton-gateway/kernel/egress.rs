@@ -1,4 +1,4 @@
-//! Each subnet's own way out: a routing table that only UEs' packets consult.
+//! Routing tables that only UEs' packets consult: each subnet's own way out, and a way back.
 
 use std::{collections::BTreeSet, net::IpAddr};
 
@@ -6,7 +6,7 @@ use anyhow::{Context, Result};
 use baton_gateway::pipeline::{Config, Subnet};
 use ipnet::IpNet;
 use rtnetlink::{
-    Handle, RouteMessageBuilder,
+    Handle, RouteMessageBuilder, RuleAddRequest,
     packet_route::{
         AddressFamily,
         route::{RouteAttribute, RouteMessage, RouteScope, RouteType},
@@ -19,19 +19,27 @@ use super::{DEVICE, Survey};
 
 /// Also the priority of the rule that leads to it.
 const TABLE: u32 = 2152;
+/// Leads what NAT cannot translate back to the pipeline, which takes it off the session's usage.
+const RETURNS: u32 = 2151;
+pub const RETURN_MARK: u32 = 0x2152_0000;
+const FAMILIES: [(AddressFamily, &str); 2] =
+    [(AddressFamily::Inet, "0.0.0.0/0"), (AddressFamily::Inet6, "::/0")];
 
 pub struct Egress {
     netlink: Handle,
+    device: u32,
+    /// How many of `FAMILIES` have their rules.
+    families: usize,
     prefixes: BTreeSet<IpNet>,
 }
 
 impl Egress {
-    pub fn new(netlink: Handle) -> Self {
-        Self { netlink, prefixes: BTreeSet::new() }
+    pub fn new(netlink: Handle, device: u32) -> Self {
+        Self { netlink, device, families: 0, prefixes: BTreeSet::new() }
     }
 
     /// Returns a warning for each subnet that cannot be reached as it asks.
-    pub async fn configure(&mut self, config: &Config, survey: &Survey) -> Result<Vec<String>> {
+    pub async fn configure(&mut self, config: &Config, survey: &Survey, ipv6: bool) -> Result<Vec<String>> {
         let has_own =
             |subnet: &&Subnet| !subnet.closed && (subnet.interface.is_some() || subnet.next_hop.is_some());
         let (mut wanted, mut warnings) = (BTreeSet::new(), Vec::new());
@@ -50,7 +58,7 @@ impl Egress {
             let name = subnet.name.trim_end_matches('/');
             warnings.extend(failure.map(|error| format!("subnet {name} is unreachable: {error:#}")));
         }
-        self.consult(&self.prefixes, &wanted).await?;
+        self.consult(ipv6).await?;
         for prefix in self.prefixes.difference(&wanted) {
             self.remove(*prefix, 1).await;
             self.remove(*prefix, 2).await;
@@ -59,15 +67,19 @@ impl Egress {
         Ok(warnings)
     }
 
-    /// Removes what this gateway, or one that was killed here, has added.
-    pub async fn clear(&self) -> Result<()> {
-        let routes = self.netlink.route().get(RouteMessageBuilder::<IpAddr>::new().build()).execute();
-        let ours = |route: &RouteMessage| route.attributes.contains(&RouteAttribute::Table(TABLE));
-        for mut route in routes.filter_map(|route| route.ok().filter(ours)).collect::<Vec<_>>().await {
-            route.header.flags = Default::default();
-            self.netlink.route().del(route).execute().await.context("removing a route")?;
+    async fn consult(&mut self, ipv6: bool) -> Result<()> {
+        let has_ipv6 = ipv6 && std::path::Path::new("/proc/sys/net/ipv6").exists();
+        for (family, everywhere) in FAMILIES.into_iter().take(1 + usize::from(has_ipv6)).skip(self.families) {
+            let back = super::route_to(everywhere.parse()?)?.table_id(RETURNS).output_interface(self.device);
+            if let Err(error) = self.netlink.route().add(back.build()).replace().execute().await {
+                tracing::warn!(%error, "cannot add a route");
+            }
+            for table in [TABLE, RETURNS] {
+                rule(&self.netlink, table, family).execute().await.context("adding a routing rule")?;
+            }
+            self.families += 1;
         }
-        self.consult(&BTreeSet::new(), &BTreeSet::new()).await
+        Ok(())
     }
 
     async fn add(&self, prefix: IpNet, subnet: &Subnet, survey: &Survey) -> Result<()> {
@@ -102,24 +114,37 @@ impl Egress {
             let _ = self.netlink.route().del(route).execute().await;
         }
     }
+}
 
-    /// Keeps a rule for each version of IP that the table has routes in.
-    async fn consult(&self, before: &BTreeSet<IpNet>, after: &BTreeSet<IpNet>) -> Result<()> {
-        for family in [AddressFamily::Inet, AddressFamily::Inet6] {
-            let has = |prefixes: &BTreeSet<IpNet>| {
-                prefixes.iter().any(|p| p.addr().is_ipv4() == (family == AddressFamily::Inet))
-            };
-            let rule = self.netlink.rule().add().input_interface(DEVICE).table_id(TABLE).priority(TABLE);
-            let mut rule = rule.action(RuleAction::ToTable);
-            rule.message_mut().header.family = family;
-            if !has(after) {
-                let _ = self.netlink.rule().del(rule.message_mut().clone()).execute().await;
-            } else if !has(before) {
-                rule.execute().await.context("adding a routing rule")?;
-            }
-        }
-        Ok(())
+/// Removes what this gateway, or one that was killed here, has added.
+pub async fn clear(netlink: &Handle) -> Result<()> {
+    let routes = netlink.route().get(RouteMessageBuilder::<IpAddr>::new().build()).execute();
+    let ours = |route: &RouteMessage| {
+        [TABLE, RETURNS].iter().any(|table| route.attributes.contains(&RouteAttribute::Table(*table)))
+    };
+    for mut route in routes.filter_map(|route| route.ok().filter(ours)).collect::<Vec<_>>().await {
+        route.header.flags = Default::default();
+        netlink.route().del(route).execute().await.context("removing a route")?;
     }
+    for (table, family) in
+        [TABLE, RETURNS].into_iter().flat_map(|table| FAMILIES.map(|(family, _)| (table, family)))
+    {
+        let _ = netlink.rule().del(rule(netlink, table, family).message_mut().clone()).execute().await;
+    }
+    Ok(())
+}
+
+fn rule(netlink: &Handle, table: u32, family: AddressFamily) -> RuleAddRequest {
+    let rule = netlink
+        .rule()
+        .add()
+        .input_interface(DEVICE)
+        .table_id(table)
+        .priority(table)
+        .action(RuleAction::ToTable);
+    let mut rule = if table == RETURNS { rule.fw_mark(RETURN_MARK) } else { rule };
+    rule.message_mut().header.family = family;
+    rule
 }
 
 fn route(prefix: IpNet, metric: u32) -> Result<RouteMessageBuilder<IpAddr>> {

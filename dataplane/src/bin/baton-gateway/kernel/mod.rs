@@ -19,13 +19,13 @@ use ipnet::IpNet;
 pub use link::TunnelLink;
 use routes::Routes;
 use rtnetlink::RouteMessageBuilder;
-pub use survey::Survey;
+pub use survey::{Interface, Survey, enable_forwarding};
 
 /// The TUN device. Its routes go with it when the gateway exits.
 pub const DEVICE: &str = "baton0";
 
 pub struct Kernel {
-    netlink: rtnetlink::Handle,
+    pub netlink: rtnetlink::Handle,
     routes: Routes,
     egress: Egress,
     /// What is wrong with the configuration on this machine.
@@ -41,8 +41,9 @@ impl Kernel {
             connection.await;
             Ok(())
         });
-        let (routes, egress) = (Routes::new(netlink.clone(), device), Egress::new(netlink.clone()));
-        egress.clear().await?;
+        let (routes, egress) = (Routes::new(netlink.clone(), device), Egress::new(netlink.clone(), device));
+        egress::clear(&netlink).await?;
+        crate::fast::remove(&netlink).await?;
         Ok(Self { routes, egress, netlink, table: String::new(), warnings: Vec::new() })
     }
 
@@ -58,7 +59,7 @@ impl Kernel {
             nftables::load(&table).await?;
             self.table = table;
         }
-        self.warnings = self.egress.configure(config, survey).await?;
+        self.warnings = self.egress.configure(config, survey, ipv6).await?;
         self.warnings.extend(ipv6.then(|| survey.forward_ipv6().err()).flatten());
         self.routes.set_pools(config).await
     }
@@ -76,7 +77,8 @@ pub async fn clean_up() -> Result<()> {
     nftables::remove_table().await?;
     let (connection, netlink, _) = rtnetlink::new_connection()?;
     tokio::spawn(connection);
-    Egress::new(netlink).clear().await
+    crate::fast::remove(&netlink).await?;
+    egress::clear(&netlink).await
 }
 
 fn route_to(prefix: IpNet) -> Result<RouteMessageBuilder<IpAddr>> {

@@ -7,7 +7,7 @@ use baton_gateway::pipeline::{Config, Subnet};
 use ipnet::IpNet;
 use tokio::{io::AsyncWriteExt, process::Command};
 
-use super::{DEVICE, Survey};
+use super::{DEVICE, Survey, egress::RETURN_MARK};
 
 pub const TABLE: &str = "baton";
 
@@ -46,7 +46,8 @@ fn table(ip: &str, config: &Config, survey: &Survey) -> String {
     ]
     .concat();
     // By number, since the image has no /etc/protocols.
-    let (icmp, is_router) = if ip == "ip" { (1, survey.is_router) } else { (58, survey.is_ipv6_router) };
+    let (icmp, redirect, is_router) =
+        if ip == "ip" { (1, 5, survey.is_router) } else { (58, 137, survey.is_ipv6_router) };
     // Forwarding that was turned on for UEs must not join the machine's other networks together.
     let transit = match is_router {
         true => String::new(),
@@ -66,12 +67,21 @@ fn table(ip: &str, config: &Config, survey: &Survey) -> String {
                 type filter hook input priority filter;
                 iifname {DEVICE} {ip} daddr != @named_hosts counter name gateway_itself drop
             }}
+            chain prerouting {{
+                type filter hook prerouting priority mangle;
+                iifname != {DEVICE} accept
+                ct state invalid {ip} daddr @routed_subnets accept
+                ct state invalid {ip} daddr @nat_subnets counter name untranslatable meta mark set {RETURN_MARK} accept
+                ct state invalid {ip} saddr @nat_pools counter name untranslatable meta mark set {RETURN_MARK}
+            }}
+            chain output {{
+                type filter hook output priority filter;
+                oifname {DEVICE} meta l4proto {icmp} @th,0,8 {redirect} drop
+            }}
             chain forward {{
                 type filter hook forward priority filter;
                 {transit}
-                iifname {DEVICE} ct state invalid {ip} daddr @routed_subnets accept
-                iifname {DEVICE} ct state invalid {ip} daddr @nat_subnets counter name untranslatable drop
-                iifname {DEVICE} ct state invalid {ip} saddr @nat_pools counter name untranslatable drop
+                oifname != {DEVICE} iifname {DEVICE} meta mark {RETURN_MARK} drop
                 oifname != {DEVICE} accept
                 iifname {DEVICE} accept
                 ct state related meta l4proto {icmp} accept

@@ -28,6 +28,11 @@ pub struct Survey {
 #[derive(Clone, Debug, PartialEq)]
 pub struct Interface {
     pub index: u32,
+    pub addresses: Vec<IpAddr>,
+    /// Absent unless it is Ethernet.
+    pub mac: Option<[u8; 6]>,
+    /// Absent for a virtual one.
+    pub driver: Option<String>,
     /// An interface that went down has lost its routes, even if it is up again.
     carrier_changes: Option<u64>,
 }
@@ -78,6 +83,13 @@ impl Survey {
                 name.clone(),
                 Interface {
                     index: read("ifindex")?.try_into().ok()?,
+                    addresses: addresses
+                        .iter()
+                        .filter(|(other, _)| other == name)
+                        .map(|(_, address)| *address)
+                        .collect(),
+                    mac: mac(name).filter(|_| read("type") == Some(nix::libc::ARPHRD_ETHER.into())),
+                    driver: driver(name),
                     carrier_changes: read("carrier_changes"),
                 },
             ))
@@ -93,11 +105,26 @@ impl Survey {
 }
 
 /// Through netlink, because `/proc/sys` is read-only in a pod.
-async fn enable_forwarding(netlink: &Handle, interface: &str) -> Result<(), rtnetlink::Error> {
+pub async fn enable_forwarding(netlink: &Handle, interface: &str) -> Result<(), rtnetlink::Error> {
     let mut settings = InetDevConf::default();
     settings.forwarding = 1;
     let request = AfSpecUnspec::Inet(vec![AfSpecInet::DevConfRequest(settings)]);
     let link = LinkUnspec::new_with_name(interface)
         .append_extra_attribute(LinkAttribute::AfSpecUnspec(vec![request]));
     netlink.link().set(link.build()).execute().await
+}
+
+fn mac(interface: &str) -> Option<[u8; 6]> {
+    let text = std::fs::read_to_string(format!("/sys/class/net/{interface}/address")).ok()?;
+    text.trim()
+        .split(':')
+        .map(|byte| u8::from_str_radix(byte, 16).ok())
+        .collect::<Option<Vec<_>>>()?
+        .try_into()
+        .ok()
+}
+
+fn driver(interface: &str) -> Option<String> {
+    let link = std::fs::read_link(format!("/sys/class/net/{interface}/device/driver")).ok()?;
+    Some(link.file_name()?.to_str()?.to_owned())
 }

@@ -1,0 +1,90 @@
+//! The shell around the eBPF programs in `bpf/`.
+
+mod door;
+mod hooks;
+mod maps;
+mod ports;
+mod state;
+
+use std::{net::IpAddr, time::Duration};
+
+use anyhow::{Context, Result, ensure};
+use aya::{EbpfLoader, maps::PerCpuArray};
+use baton_gateway::pipeline::Accounts;
+pub use door::FRONT as DOOR;
+pub use hooks::{Hooks, remove};
+pub use maps::{Maps, Statistics};
+use nix::libc;
+use state::{State, share};
+
+static PROGRAMS: &[u8] = aya::include_bytes_aligned!(concat!(env!("OUT_DIR"), "/gateway.o"));
+
+#[derive(Clone, Copy, Debug, PartialEq, clap::ValueEnum)]
+pub enum Mode {
+    /// XDP on network cards that are known to do it well, and tc elsewhere
+    Auto,
+    /// XDP wherever the driver takes it. On veth, the far end needs GRO on and checksum offload off
+    Xdp,
+    Tc,
+    /// Every packet goes through user space
+    Disabled,
+}
+
+pub struct FastPath {
+    pub maps: Maps,
+    pub hooks: Hooks,
+    pub statistics: Statistics,
+}
+
+impl FastPath {
+    /// `device` is the TUN device's index, and `sessions` how many to have room for.
+    pub async fn load(
+        mode: Mode,
+        sessions: u32,
+        local: IpAddr,
+        device: u32,
+        netlink: &rtnetlink::Handle,
+    ) -> Result<Self> {
+        ensure!(!PROGRAMS.is_empty(), "this gateway was built without clang");
+        let mut loader = EbpfLoader::new();
+        // A session has two lanes when it stands still. Past the limit, its packets just come up.
+        loader.btf(None).map_max_entries("lanes", 4 * sessions).map_max_entries("accounts", 2 * sessions);
+        let mut programs =
+            loader.load(PROGRAMS).context("loading it needs Linux 6.1, CAP_BPF and CAP_PERFMON")?;
+        let map = |name: &str| programs.map(name).with_context(|| format!("no map {name}"));
+        // SAFETY: both types are made of atomics alone, for which any bytes are valid.
+        let (shared, state) = unsafe {
+            (share::<Accounts>(map("accounts")?, sessions as usize)?, &share::<State>(map("states")?, 1)?[0])
+        };
+        let mut take = |name: &str| programs.take_map(name).with_context(|| format!("no map {name}"));
+        let statistics = take("processors")?;
+        let maps = Maps::new(take, shared, state)?;
+        let statistics = Statistics(PerCpuArray::try_from(statistics)?);
+        state.describe(local, device, door::open(netlink).await?);
+        let hooks = Hooks::load(programs, mode, sessions, local, state, netlink.clone())?;
+        Ok(Self { maps, hooks, statistics })
+    }
+}
+
+/// The fast path's clock.
+pub fn clock() -> Duration {
+    nix::time::ClockId::CLOCK_MONOTONIC.now().map(Duration::from).unwrap_or_default()
+}
+
+/// Waits until each packet that the programs had begun on has left the kernel's receive path.
+pub fn pause() {
+    const GLOBAL: libc::c_int = 1;
+    // SAFETY: the call takes no pointer. It waits for an RCU grace period.
+    if unsafe { libc::syscall(libc::SYS_membarrier, GLOBAL, 0, 0) } != 0 {
+        // Kernels with tickless processors refuse it.
+        std::thread::sleep(Duration::from_millis(20));
+    }
+}
+
+/// Removes what a failed load has left. Returns what pool status should say.
+pub async fn give_up(error: Option<anyhow::Error>, netlink: &rtnetlink::Handle) -> Result<Vec<String>> {
+    let Some(error) = error else { return Ok(Vec::new()) };
+    tracing::warn!("running without the fast path: {error:#}");
+    remove(netlink).await?;
+    Ok(vec![format!("runs without the fast path: {error}: {}", error.root_cause())])
+}

@@ -1,0 +1,175 @@
+//! The forwarding benchmarks. Each contender has a testbed of its own, all alike, and they take turns.
+
+mod contender;
+mod load;
+mod rules;
+mod sockets;
+
+use std::{
+    sync::atomic::{AtomicBool, Ordering},
+    time::{Duration, Instant},
+};
+
+use anyhow::{Result, ensure};
+use baton_e2e::{
+    sample,
+    testbed::{GATEWAY, Testbed},
+};
+use contender::{Contender, ENGINES};
+use load::{Scenario, Way};
+
+use crate::figures::{Samples, memory_of, row, table};
+
+const MANY: u32 = 100_000;
+const CHANGES_PER_SECOND: f64 = 1000.0;
+
+#[derive(clap::Args)]
+#[group(id = "packets")]
+pub struct Flags {
+    /// How often each contender runs each scenario
+    #[arg(long, default_value_t = 7, value_parser = clap::value_parser!(u32).range(1..=100))]
+    rounds: u32,
+    /// How long each of those turns is
+    #[arg(long, default_value_t = 500, value_parser = clap::value_parser!(u64).range(100..=60_000))]
+    milliseconds: u64,
+    /// Leave out the scenarios whose names lack this text
+    #[arg(long, default_value = "", value_name = "TEXT")]
+    only: String,
+    /// Make a testbed for another gateway, and wait for you to start it there
+    #[arg(long, value_name = "NAME")]
+    guest: Option<String>,
+}
+
+pub struct Field<'a> {
+    flags: &'a Flags,
+    /// Drops at the gateway's door, and so shows what sending and counting cost.
+    door: Contender,
+    /// The bare redirect comes first.
+    contenders: Vec<Contender>,
+}
+
+impl<'a> Field<'a> {
+    pub fn start(flags: &'a Flags) -> Result<Self> {
+        let mut contenders = vec![Contender::bare()?];
+        for engine in ENGINES {
+            contenders.push(Contender::baton(engine)?);
+        }
+        contenders.extend([Contender::kernel()?, Contender::osmo_ggsn()?]);
+        contenders.extend(flags.guest.as_deref().map(Contender::guest).transpose()?);
+        Ok(Self { flags, door: Contender::door()?, contenders })
+    }
+
+    fn turn(&self) -> Duration {
+        Duration::from_millis(self.flags.milliseconds)
+    }
+
+    pub fn costs(&self) -> Result<()> {
+        let scenarios =
+            Vec::from_iter(Scenario::all().into_iter().filter(|s| s.to_string().contains(&self.flags.only)));
+        let mut costs = vec![vec![Samples::default(); self.contenders.len()]; scenarios.len()];
+        let (before, mut carried) = (self.allocations()?, vec![0; self.contenders.len()]);
+        for round in 0..self.flags.rounds as usize {
+            eprintln!("round {} of {}", round + 1, self.flags.rounds);
+            for (scenario, costs) in scenarios.iter().zip(&mut costs) {
+                let door = self.door.carry(scenario, self.turn())?.cost();
+                // Each round has another order.
+                for index in (0..costs.len()).map(|index| (index + round) % self.contenders.len()) {
+                    let contender = &self.contenders[index];
+                    if contender.takes(scenario) {
+                        let turn = contender.carry(scenario, self.turn())?;
+                        ensure!(
+                            turn.delivered > turn.sent / 100 * 99,
+                            "{} lost packets in {scenario}: {turn:?}",
+                            contender.name
+                        );
+                        costs[index].0.push(turn.cost() - door);
+                        carried[index] += turn.delivered;
+                    }
+                }
+            }
+        }
+        let names = || self.contenders.iter().map(|contender| &contender.name);
+        table("nanoseconds for each packet", names());
+        scenarios.iter().zip(&costs).for_each(|(scenario, costs)| row(&scenario.to_string(), costs));
+        table("times the bare redirect", names().skip(1));
+        for (scenario, costs) in scenarios.iter().zip(&costs) {
+            row(&scenario.to_string(), costs[1..].iter().map(|cost| format!("{:.2}", cost.over(&costs[0]))));
+        }
+        table("allocations", ["for each million packets"]);
+        for (((name, before), after), carried) in names().zip(before).zip(self.allocations()?).zip(carried) {
+            if let Some((before, after)) = before.zip(after) {
+                row(name, [format!("{:.0}", (after - before) as f64 * 1e6 / carried as f64)]);
+            }
+        }
+        Ok(())
+    }
+
+    fn allocations(&self) -> Result<Vec<Option<u64>>> {
+        let count = |contender: &Contender| {
+            contender.gateway.as_ref().map(|g| sample(&g.metrics()?, "allocations_total")).transpose()
+        };
+        self.contenders.iter().map(count).collect()
+    }
+
+    /// Each change turns a busy session's downlink to another tunnel, as a handover does.
+    pub fn churn(&self) -> Result<()> {
+        let scenario = Scenario { way: Way::Downlink, sessions: MANY, ..Scenario::PLAIN };
+        table("while rules change", ["changes a second", "packets lost", "rate, against undisturbed"]);
+        for contender in &self.contenders {
+            let Some(gateway) = &contender.gateway else { continue };
+            let (mut ratios, mut paces, mut lost, mut changed) =
+                (Samples::default(), Samples::default(), 0, 0);
+            for _ in 0..self.flags.rounds {
+                let calm = contender.carry(&scenario, 2 * self.turn())?;
+                let (done, began, first) = (AtomicBool::new(false), Instant::now(), changed);
+                let stirred = std::thread::scope(|scope| {
+                    let load = scope.spawn(|| {
+                        (contender.carry(&scenario, 2 * self.turn()), done.store(true, Ordering::Relaxed)).0
+                    });
+                    while !done.load(Ordering::Relaxed) {
+                        let due = first + (began.elapsed().as_secs_f64() * CHANGES_PER_SECOND) as u32;
+                        if due > changed {
+                            gateway.put(
+                                None,
+                                (changed..due)
+                                    .map(|change| rules::anchored(1 + change % (MANY - 1), 1 << 30 | change))
+                                    .collect(),
+                            )?;
+                            changed = due;
+                        }
+                        std::thread::sleep(Duration::from_millis(1));
+                    }
+                    load.join().map_err(|_| anyhow::anyhow!("the load panicked"))?
+                })?;
+                paces.0.push(f64::from(changed - first) / began.elapsed().as_secs_f64());
+                ratios.0.push(stirred.rate() / calm.rate());
+                lost += stirred.sent - stirred.delivered;
+            }
+            row(&contender.name, [format!("{paces}"), lost.to_string(), format!("{ratios:.2}")]);
+        }
+        Ok(())
+    }
+}
+
+pub fn memory() -> Result<()> {
+    table(
+        "a gateway's memory",
+        ["empty, MiB", "with 100,000 sessions, MiB", "all of that for each session, bytes"],
+    );
+    for (name, mode, _) in &ENGINES[1..] {
+        let testbed = Testbed::new("bench-memory")?;
+        let gateway = testbed.start(mode, GATEWAY.into(), &[])?;
+        gateway.put(Some(rules::config()), Vec::new())?;
+        let empty = memory_of(gateway.process.id())?;
+        gateway.put(Some(rules::config()), (0..MANY).map(|number| rules::anchored(number, 1)).collect())?;
+        // By the next answer, it has freed the messages.
+        gateway.put(None, Vec::new())?;
+        let full = memory_of(gateway.process.id())?;
+        row(
+            name,
+            [empty / 1048576.0, full / 1048576.0, full / f64::from(MANY)]
+                .map(|figure| format!("{figure:.0}")),
+        );
+    }
+    Ok(())
+}
