@@ -2,10 +2,13 @@ TARGET := $(or $(CARGO_TARGET_DIR),target)
 LAB := $(TARGET)/debug/baton-lab
 # A user's PATH, passed through sudo, may lack the folders that hold nft.
 export PATH := $(PATH):/usr/sbin:/sbin
-SCRIPTS := .ci/run $(wildcard e2e/*.sh e2e/tools/*.sh)
+SCRIPTS := .ci/run $(wildcard e2e/*.sh e2e/*/*.sh)
 C_PROGRAMS := dataplane/bpf/gateway.c e2e/bench/yardsticks.c
+TEST := cargo test --locked --workspace
+# Most tests mostly wait, so several share a processor. Those that hold Baton to a deadline do not.
+CROWDED := --test-threads=4 --skip in_time
 
-.PHONY: help demo test lab lab-down kind bench generate lint build lab-tools test-tools
+.PHONY: help demo test lab lab-down kind bench soak fuzz generate lint build lab-tools test-tools
 .NOTPARALLEL:
 
 help:
@@ -15,8 +18,10 @@ demo: lab-tools build ## a phone moves between gateways, in a lab that is then r
 	@$(LAB) demo
 
 test: test-tools lint build ## linters, then every test
-	cargo test --locked --workspace
-	BATON_FAST_PATH=disabled cargo test --locked --workspace --test lab --test marathon --test rates
+	$(TEST) -- $(CROWDED)
+	$(TEST) --test lab in_time
+	BATON_FAST_PATH=disabled $(TEST) --test lab --test marathon --test rates -- $(CROWDED)
+	BATON_FAST_PATH=disabled $(TEST) --test lab in_time
 
 lab: lab-tools build ## start the lab and leave it running
 	@$(LAB) up
@@ -35,12 +40,18 @@ bench: ## every benchmark, from release builds; BENCH='packets --only NAT' picks
 	@$(TARGET)/release/baton-bench $(BENCH)
 	@$(if $(BENCH),true,$(TARGET)/release/baton-lab bench)
 
+soak: lab-tools build ## ten minutes of random faults; SOAK='--seed 7' repeats a run's choices
+	@$(LAB) soak $(SOAK)
+
+fuzz: ## fuzz each parser for FUZZ_SECONDS
+	@e2e/fuzz/run.sh $(or $(FUZZ_SECONDS),60)
+
 generate: ## write the CRDs and docs/api.md from the Rust types
 	cargo run --quiet --locked --bin baton-generate
 
 lint: build
 	cargo fmt --all --check
-	cargo clippy --locked --workspace --all-targets -- --deny warnings
+	cargo clippy --locked --workspace --all-targets --features baton-fuzz/targets -- --deny warnings
 	clang-format --dry-run --Werror $(C_PROGRAMS) dataplane/bpf/*.h
 	clang-tidy --quiet $(C_PROGRAMS) -- $$(cat dataplane/bpf/compile_flags.txt) -Werror
 	shellcheck $(SCRIPTS)

@@ -26,6 +26,8 @@ usage:
 dataOffUrl: ""
 
 operator:
+  # With two, a standby takes over if the leader's node fails.
+  replicas: 1
   logLevel: info
   # Further flags, such as --grace=10s. See baton-operator --help.
   extraArgs: []

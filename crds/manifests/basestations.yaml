@@ -82,6 +82,21 @@ spec:
                 minimum: 0
                 nullable: true
                 type: integer
+              sourceCidrs:
+                description: >-
+                  Where else its GTP-U may come from, as when it has several ports or is behind
+                  NAT.
+                items:
+                  maxLength: 49
+                  type: string
+                  x-kubernetes-validations:
+                  - message: must be an IP prefix, such as 192.0.2.0/24 or 2001:db8::/48
+                    rule: isCIDR(self)
+                  - message: "has host bits set: write the network's address, such as 192.0.2.0/24 for 192.0.2.7/24"
+                    rule: "!isCIDR(self) || cidr(self) == cidr(self).masked()"
+                maxItems: 16
+                type: array
+                x-kubernetes-list-type: set
               system:
                 default: EPS
                 description: >-

@@ -3,7 +3,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    Address, Cell, Conditions, Name, TrackingArea,
+    Address, Cell, Cidr, Conditions, Name, TrackingArea,
     schema::{rule, set},
 };
 
@@ -25,6 +25,10 @@ pub struct BaseStationSpec {
     /// every two seconds.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub host: Option<Name>,
+    /// Where else its GTP-U may come from, as when it has several ports or is behind NAT.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    #[schemars(transform = set(16))]
+    pub source_cidrs: Vec<Cidr>,
     /// Its tracking area code.
     pub tracking_area: TrackingArea,
     /// Its cells, which attachments, service areas and access rules may name.

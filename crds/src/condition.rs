@@ -61,6 +61,8 @@ pub enum Reason {
     DataNetworkNotFound,
     /// The named GatewayPool does not exist.
     GatewayPoolNotFound,
+    /// A pool is to drain a gateway that is not its own.
+    GatewayNotFound,
     /// The named LocalNetwork does not exist.
     LocalNetworkNotFound,
     /// A base station's host name has no address.
@@ -85,6 +87,8 @@ pub enum Reason {
     NoPath,
     /// A gateway that is needed is not connected, or does not hold its configuration yet.
     GatewayNotReady,
+    /// A gateway that is needed does not answer the others' echo requests, and there is no way around it.
+    GatewayUnreachable,
     /// Every gateway of a pool is at its capacity.
     PoolAtCapacity,
     /// A gateway refused the session's rules.
@@ -108,6 +112,7 @@ impl Reason {
             | CellNotFound
             | DataNetworkNotFound
             | GatewayPoolNotFound
+            | GatewayNotFound
             | LocalNetworkNotFound
             | HostNotResolved
             | LocalNetworkUnreachable => RESOLVED_REFS,

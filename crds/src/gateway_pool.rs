@@ -1,6 +1,7 @@
 use std::collections::BTreeMap;
 
 use k8s_openapi::api::core::v1::{NodeAffinity, ResourceRequirements, Toleration};
+use k8s_openapi::apimachinery::pkg::apis::meta::v1::Time;
 use kube::CustomResource;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -39,6 +40,14 @@ pub struct GatewayPoolSpec {
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schemars(range(min = 1))]
     pub capacity: Option<u32>,
+    /// Gateways to empty, by name. They take no new session for as long as they are listed.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    #[schemars(transform = set(256))]
+    pub drain: Vec<GatewayName>,
+    /// How long a gateway that is drained, scaled away or stopped keeps anchoring sessions that do not go idle.
+    #[serde(default = "two_minutes")]
+    #[schemars(range(max = 86_400))]
+    pub drain_seconds: u32,
     /// Where this pool anchors new sessions and relays visiting ones. The most specific match among
     /// all pools wins: cell, then base station, then tracking area. An edit applies from a UE's next move.
     #[serde(default)]
@@ -54,6 +63,10 @@ pub struct GatewayPoolSpec {
     /// Requests and limits of each gateway's container.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub resources: Option<ResourceRequirements>,
+}
+
+fn two_minutes() -> u32 {
+    120
 }
 
 fn one() -> u32 {
@@ -90,7 +103,7 @@ pub struct Link {
     #[schemars(range(min = 1, max = 1_000_000))]
     pub cost: u32,
     /// `All`: every gateway of one pool reaches every gateway of the other. `Default`: only the two
-    /// default gateways reach each other.
+    /// with ordinal 0 reach each other.
     #[serde(default)]
     pub gateways: LinkGateways,
 }
@@ -210,7 +223,7 @@ pub struct Placement {
 #[serde(rename_all = "camelCase", default)]
 pub struct GatewayPoolStatus {
     pub conditions: Conditions,
-    /// How many gateways the pool has.
+    /// How many gateways the pool has, with those that are still draining after a scale-down.
     pub replicas: u32,
     /// How many of them are ready.
     pub ready_replicas: u32,
@@ -218,7 +231,7 @@ pub struct GatewayPoolStatus {
     pub sessions: u32,
     /// The label selector of the pool's pods.
     pub selector: String,
-    /// The gateway with ordinal 0. It carries the pool's routed egress and its `Default` links.
+    /// The first gateway that is neither lost nor drained. It carries the pool's routed egress.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub default_gateway: Option<GatewayName>,
     /// Each gateway.
@@ -226,8 +239,37 @@ pub struct GatewayPoolStatus {
     pub gateways: Vec<GatewayStatus>,
 }
 
+/// The most that one gateway's status lists.
+pub const MAX_OWNED_PREFIXES: usize = 1024;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[non_exhaustive]
+pub enum GatewayState {
+    #[default]
+    Serving,
+    Draining,
+    Drained,
+    Unreachable,
+    Lost,
+}
+
+impl GatewayPool {
+    /// Its replicas, then those that status shows to be still draining after a scale-down.
+    pub fn members(&self) -> Vec<GatewayName> {
+        let pool = Name(self.metadata.name.clone().unwrap_or_default());
+        let mut members =
+            Vec::from_iter((0..self.spec.replicas).map(|ordinal| GatewayName::new(&pool, ordinal)));
+        let listed = self.status.iter().flat_map(|status| &status.gateways).map(|gateway| &gateway.name);
+        let departing =
+            Vec::from_iter(listed.filter(|name| name.pool() == pool.0 && !members.contains(name)).cloned());
+        members.extend(departing);
+        members
+    }
+}
+
 /// One gateway.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
 pub struct GatewayStatus {
     /// Also the name of its pod.
     pub name: GatewayName,
@@ -236,6 +278,18 @@ pub struct GatewayStatus {
     pub address: Option<Address>,
     /// It is connected to the operator and holds its configuration.
     pub ready: bool,
+    /// `Serving`. `Draining`: its sessions are leaving. `Drained`: none is left. `Unreachable`: no other
+    /// gateway hears it, so paths go around it. `Lost`: for so long that siblings anchor its sessions.
+    #[serde(default)]
+    pub state: GatewayState,
+    /// When the sessions that it still anchors are moved.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub drain_deadline: Option<Time>,
+    /// The address pools with routed egress that routers should send to it.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    // As `Cidr`s, this many would be more than the API server agrees to validate.
+    #[schemars(transform = atomic(MAX_OWNED_PREFIXES as u32), inner(length(max = 49)))]
+    pub prefixes: Vec<String>,
     /// What carries its established traffic. If it is `UserSpace` unasked, a warning says why.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub engine: Option<Engine>,

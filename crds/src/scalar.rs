@@ -145,6 +145,10 @@ impl GatewayName {
         Self(format!("{pool}-{ordinal}"))
     }
 
+    pub fn ordinal(&self) -> Option<usize> {
+        self.0.rsplit_once('-')?.1.parse().ok()
+    }
+
     pub fn pool(&self) -> &str {
         self.0.rsplit_once('-').map_or("", |(pool, _)| pool)
     }

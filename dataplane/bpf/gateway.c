@@ -237,3 +237,33 @@ SEC("classifier") int baton_door(struct __sk_buff *skb) {
     const struct query query = {&inner->source, inner->is_v6, lane->access};
     return enter(&frame, lane, shape == PLAIN ? find_server(&frame, query) : 0, &packet);
 }
+
+// On the way in from the TUN device. Opening another process's maps would take CAP_SYS_ADMIN.
+// No UE's packet gets here with these addresses.
+SEC("classifier") int baton_heir(struct __sk_buff *skb) {
+    struct frame frame;
+    struct {
+        struct iphdr ip;
+        __u32 first;
+    } question;
+    if (skb->len != sizeof(struct inquiry) || bpf_skb_load_bytes(skb, 0, &question, sizeof question) ||
+        question.ip.version != 4 || question.ip.protocol != INQUIRY_PROTOCOL || question.ip.saddr ||
+        question.ip.daddr) {
+        return TC_ACT_UNSPEC;
+    }
+    open_frame(&frame, skb, false);
+    if (!frame.state) {
+        return TC_ACT_SHOT;
+    }
+    bpf_skb_store_bytes(skb, __builtin_offsetof(struct inquiry, secret), &frame.state->secret, sizeof(__u64),
+                        0);
+    for (__u32 offset = 0; offset < INQUIRY_ACCOUNTS; offset++) {
+        __u32 index = question.first + offset;
+        const struct account *account = bpf_map_lookup_elem(&accounts, &index);
+        if (account) {
+            bpf_skb_store_bytes(skb, __builtin_offsetof(struct inquiry, accounts) + offset * sizeof *account,
+                                account, sizeof *account, 0);
+        }
+    }
+    return to_pipeline(skb, frame.state);
+}

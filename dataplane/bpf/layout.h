@@ -153,6 +153,18 @@ struct processor {
     __be32 chunk[CHECKSUM_CHUNK / 4];
 };
 
+#define INQUIRY_PROTOCOL 253
+#define INQUIRY_ACCOUNTS 16
+
+// A new process's question to the programs of one that was killed, behind an IPv4 header with no
+// addresses. It may come from a later release, so this layout and that of an account must stay.
+struct inquiry {
+    __u32 header[5];
+    __u32 first;
+    __u64 secret;
+    struct account accounts[INQUIRY_ACCOUNTS];
+};
+
 // The loader sets the sizes that depend on the number of sessions.
 #define MAP(name, kind, key_type, value_type, entries, flags)                                                \
     struct {                                                                                                 \

@@ -1,5 +1,6 @@
 fn main() -> Result<(), Box<dyn std::error::Error>> {
-    println!("cargo::rerun-if-changed=gateway.proto");
-    tonic_prost_build::configure().compile_fds(protox::compile(["gateway.proto"], ["."])?)?;
+    let files = ["gateway.proto", "checkpoint.proto"];
+    files.iter().for_each(|file| println!("cargo::rerun-if-changed={file}"));
+    tonic_prost_build::configure().compile_fds(protox::compile(files, ["."])?)?;
     Ok(())
 }

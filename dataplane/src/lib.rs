@@ -1,3 +1,4 @@
 //! The gateway's pure core. The program around it is in `bin/baton-gateway`.
 
+pub mod checkpoint;
 pub mod pipeline;

@@ -10,6 +10,7 @@ pub mod network;
 pub mod process;
 pub mod rig;
 mod servers;
+pub mod soak;
 pub mod stand_in;
 pub mod testbed;
 pub mod traffic;

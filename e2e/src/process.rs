@@ -59,11 +59,30 @@ impl Process {
 
     pub fn signal(&mut self, signal: Signal) -> Result<()> {
         ensure!(self.exit().is_none(), "process {} has exited", self.id());
-        Ok(kill(Pid::from_raw(self.id().try_into()?), signal)?)
+        kill(Pid::from_raw(self.id().try_into()?), signal)?;
+        eventually(|| Ok(ensure!(signal != Signal::SIGSTOP || self.is_frozen(), "it still runs")))
+    }
+
+    pub fn is_frozen(&self) -> bool {
+        std::fs::read_to_string(format!("/proc/{}/status", self.id()))
+            .is_ok_and(|status| status.contains("(stopped)"))
     }
 
     pub fn exit(&mut self) -> Option<ExitStatus> {
         self.0.try_wait().ok()?
+    }
+
+    pub fn kill(&mut self) {
+        let _ = self.0.kill();
+        let _ = self.0.wait();
+    }
+
+    /// What it has allocated and touched, in bytes.
+    pub fn memory(&self) -> Result<u64> {
+        let status = std::fs::read_to_string(format!("/proc/{}/status", self.id()))?;
+        let kibibytes =
+            status.lines().find_map(|line| line.strip_prefix("RssAnon:")?.split_whitespace().next());
+        Ok(1024 * kibibytes.context("it has exited")?.parse::<u64>()?)
     }
 
     pub fn terminate(&mut self) -> Result<ExitStatus> {
@@ -74,8 +93,7 @@ impl Process {
 
 impl Drop for Process {
     fn drop(&mut self) {
-        let _ = self.0.kill();
-        let _ = self.0.wait();
+        self.kill();
     }
 }
 

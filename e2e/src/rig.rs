@@ -7,7 +7,10 @@ use std::{
     os::unix::fs::PermissionsExt,
     path::{Path, PathBuf},
     process::Command,
-    sync::atomic::{AtomicU32, Ordering},
+    sync::{
+        Mutex, PoisonError,
+        atomic::{AtomicU32, Ordering},
+    },
 };
 
 use anyhow::{Context, Result};
@@ -68,7 +71,7 @@ pub struct Rig {
     pub runtime: Runtime,
     pub place: Place,
     others: Vec<Process>,
-    servers: Option<Servers>,
+    servers: Mutex<Option<Servers>>,
     /// The servers have Baton's CRDs, and can go to the next lab.
     is_reusable: bool,
     pub network: Network,
@@ -124,7 +127,7 @@ impl Rig {
             runtime,
             place,
             others: Vec::new(),
-            servers: Some(servers),
+            servers: Some(servers).into(),
             is_reusable,
             network,
             scratch,
@@ -190,6 +193,22 @@ impl Rig {
         run(self.command(tool("kubectl")?).current_dir(source("")).args(arguments.split_whitespace()), input)
     }
 
+    /// Where the API server's keys and certificate are.
+    pub(crate) fn server_files(&self) -> Result<PathBuf> {
+        let servers = self.servers.lock().unwrap_or_else(PoisonError::into_inner);
+        Ok(servers.as_ref().context("there are no servers")?.folder.path().to_owned())
+    }
+
+    /// Kills etcd and the API server, and starts them again after `meanwhile`. No watch can be resumed then.
+    pub fn without_api<T>(&self, meanwhile: impl FnOnce() -> Result<T>) -> Result<T> {
+        let mut servers = self.servers.lock().unwrap_or_else(PoisonError::into_inner);
+        let servers = servers.as_mut().context("there are no servers")?;
+        servers.kill();
+        let outcome = meanwhile();
+        servers.start_again(&self.place, &self.host("core"))?;
+        eventually(|| self.kubectl("get --raw /readyz")).and(outcome)
+    }
+
     pub fn install_crds(&self) -> Result<()> {
         self.kubectl("create -f crds/manifests")?;
         eventually(|| self.kubectl("wait --for=condition=Established crd --all"))?;
@@ -210,7 +229,8 @@ impl Rig {
 
 impl Drop for Rig {
     fn drop(&mut self) {
-        if let Some(servers) = self.servers.take_if(|_| self.is_reusable && !std::thread::panicking()) {
+        let servers = self.servers.get_mut().unwrap_or_else(PoisonError::into_inner);
+        if let Some(servers) = servers.take_if(|_| self.is_reusable && !std::thread::panicking()) {
             // If this fails, the next lab starts its own.
             let _ = servers.leave(self);
         }

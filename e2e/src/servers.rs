@@ -22,7 +22,7 @@ static SPARE: Mutex<Vec<Servers>> = Mutex::new(Vec::new());
 pub struct Servers {
     processes: [Process; 2],
     pub kubeconfig: String,
-    _folder: tempfile::TempDir,
+    pub folder: tempfile::TempDir,
 }
 
 impl Servers {
@@ -46,31 +46,16 @@ impl Servers {
             }}],
         });
 
-        let mut etcd = inside(core, tool("etcd")?);
-        etcd.current_dir(scratch).args(["--data-dir=etcd", "--unsafe-no-fsync", "--log-level=warn"]);
-        etcd.args([
-            "--listen-client-urls=http://127.0.0.1:2379",
-            "--advertise-client-urls=http://127.0.0.1:2379",
-        ]);
-        let mut api = inside(core, tool("kube-apiserver")?);
-        api.current_dir(scratch).args([
-            "--etcd-servers=http://127.0.0.1:2379",
-            "--cert-dir=.",
-            &format!("--advertise-address={CORE}"),
-            &format!("--service-cluster-ip-range={SERVICE_RANGE}"),
-            "--service-account-issuer=https://kubernetes.default.svc",
-            "--service-account-key-file=accounts.pub",
-            "--service-account-signing-key-file=accounts.key",
-            "--token-auth-file=tokens.csv",
-            "--authorization-mode=RBAC",
-            // Some distributions turn this on, and the chart's role must do there too.
-            "--enable-admission-plugins=OwnerReferencesPermissionEnforcement",
-            "--allow-privileged",
-            "--kubelet-preferred-address-types=InternalIP",
-        ]);
-        let processes =
-            [Process::start(etcd, &place.log("etcd"))?, Process::start(api, &place.log("kube-apiserver"))?];
-        Ok(Self { processes, kubeconfig: format!("{kubeconfig:#}\n"), _folder: folder })
+        let processes = launch(place, core, scratch)?;
+        Ok(Self { processes, kubeconfig: format!("{kubeconfig:#}\n"), folder })
+    }
+
+    pub fn kill(&mut self) {
+        self.processes.iter_mut().for_each(Process::kill);
+    }
+
+    pub fn start_again(&mut self, place: &Place, core: &Netns) -> Result<()> {
+        launch(place, core, self.folder.path()).map(|processes| self.processes = processes)
     }
 
     /// Takes those that an earlier lab of this process has left, and gives their namespace the name `core`.
@@ -96,7 +81,10 @@ impl Servers {
             ["userequipments", "subnets", "localnetworks", "datanetworks", "basestations", "gatewaypools"];
         let kinds = batons.map(|kind| ("apis/baton.dev/v1alpha1", kind)).into_iter();
         rig.wait(async {
-            for (group, kind) in kinds.chain(["secrets", "events", "pods"].map(|kind| ("api/v1", kind))) {
+            for (group, kind) in kinds
+                .chain(["secrets", "events", "pods"].map(|kind| ("api/v1", kind)))
+                .chain([("apis/coordination.k8s.io/v1", "leases")])
+            {
                 let request = Request::new(format!("/{group}/namespaces/default/{kind}"));
                 rig.client
                     .request_text(request.delete_collection(&Default::default(), &Default::default())?)
@@ -108,4 +96,30 @@ impl Servers {
         SPARE.lock().unwrap_or_else(PoisonError::into_inner).push(self);
         Ok(())
     }
+}
+
+fn launch(place: &Place, core: &Netns, scratch: &std::path::Path) -> Result<[Process; 2]> {
+    let mut etcd = inside(core, tool("etcd")?);
+    etcd.current_dir(scratch).args(["--data-dir=etcd", "--unsafe-no-fsync", "--log-level=warn"]);
+    etcd.args([
+        "--listen-client-urls=http://127.0.0.1:2379",
+        "--advertise-client-urls=http://127.0.0.1:2379",
+    ]);
+    let mut api = inside(core, tool("kube-apiserver")?);
+    api.current_dir(scratch).args([
+        "--etcd-servers=http://127.0.0.1:2379",
+        "--cert-dir=.",
+        &format!("--advertise-address={CORE}"),
+        &format!("--service-cluster-ip-range={SERVICE_RANGE}"),
+        "--service-account-issuer=https://kubernetes.default.svc",
+        "--service-account-key-file=accounts.pub",
+        "--service-account-signing-key-file=accounts.key",
+        "--token-auth-file=tokens.csv",
+        "--authorization-mode=RBAC",
+        // Some distributions turn this on, and the chart's role must do there too.
+        "--enable-admission-plugins=OwnerReferencesPermissionEnforcement",
+        "--allow-privileged",
+        "--kubelet-preferred-address-types=InternalIP",
+    ]);
+    Ok([Process::start(etcd, &place.log("etcd"))?, Process::start(api, &place.log("kube-apiserver"))?])
 }

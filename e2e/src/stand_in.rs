@@ -25,7 +25,7 @@ impl StandIn {
             tls = tls.identity(Identity::from_pem(read(wire::CERTIFICATE_FILE)?, key));
         }
         let (reports, outgoing) = mpsc::unbounded_channel();
-        reports.send(Kind::Hello(wire::Hello { address: address.into(), health: None }).into())?;
+        reports.send(Kind::Hello(wire::Hello { address: address.into(), ..Default::default() }).into())?;
         rig.wait(async {
             let channel =
                 Endpoint::from_shared(format!("https://{operator}"))?.tls_config(tls)?.connect().await?;

@@ -191,7 +191,7 @@ impl Stream {
         let (from, to) = (from.try_clone()?, to.try_clone()?);
         let (stop, sent) = (Arc::<AtomicBool>::default(), Arc::<AtomicU32>::default());
         let (stopped, count) = (stop.clone(), sent.clone());
-        let send = move |number: u32| from.send(&number.to_be_bytes().repeat(50));
+        let send = move |number: u32| despite_icmp(|| from.send(&number.to_be_bytes().repeat(50)));
         thread::spawn(move || {
             let began = Instant::now();
             for number in (0..per_second * 3600).take_while(|_| !stopped.load(Ordering::Relaxed)) {
@@ -203,7 +203,7 @@ impl Stream {
         });
         let tally = thread::spawn(move || {
             let (mut arrivals, mut number) = (Vec::new(), [0; 4]);
-            while to.recv(&mut number).context("the stream went silent")? == 4
+            while despite_icmp(|| to.recv(&mut number)).context("the stream went silent")? == 4
                 && u32::from_be_bytes(number) != END
             {
                 arrivals.push(u32::from_be_bytes(number));
@@ -211,6 +211,16 @@ impl Stream {
             Ok(Tally::of(sent.load(Ordering::SeqCst), &arrivals))
         });
         Ok(Self { stop: Stop(stop), tally })
+    }
+}
+
+/// A connected socket fails its next call when an earlier datagram has earned an ICMP error.
+fn despite_icmp(mut call: impl FnMut() -> std::io::Result<usize>) -> std::io::Result<usize> {
+    loop {
+        match call() {
+            Err(error) if error.kind() == std::io::ErrorKind::ConnectionRefused => {}
+            result => return result,
+        }
     }
 }
 

@@ -24,6 +24,7 @@ fn the_chart_installs_carries_traffic_scales_upgrades_and_uninstalls() -> Result
     a_phone_cannot_reach_the_cluster(&cluster)?;
     a_client_gets_only_its_own_rules(&cluster)?;
     drift_is_corrected(&cluster)?;
+    a_killed_container_goes_on_from_its_checkpoint(&cluster)?;
     a_pod_gets_ipv6_forwarding_when_its_pool_asks(&cluster)?;
     a_pool_scales_on_the_host_network(&cluster)?;
     an_upgrade_replaces_pods_and_crds(&cluster)?;
@@ -58,7 +59,7 @@ fn the_chart_checks_its_values() -> Result<()> {
     };
     for (values, field) in [
         ("logFormat=xml", "logFormat"),
-        ("operator.replicas=2", "replicas"),
+        ("operator.replicas=two", "replicas"),
         ("clusterCidrs={ten}", "clusterCidrs"),
     ] {
         let error = template(values).unwrap_err().to_string();
@@ -109,6 +110,11 @@ fn gateway(cluster: &Cluster, name: &str, holds: impl Fn(&Value) -> bool) -> Res
     })
 }
 
+fn leader(cluster: &Cluster) -> Result<String> {
+    let holder = kubectl(cluster, "get lease baton-operator -o jsonpath={.spec.holderIdentity}")?;
+    Ok(holder.split_once('_').context("no pod leads")?.0.to_owned())
+}
+
 fn story(cluster: &Cluster) -> Result<()> {
     let told = kubectl(cluster, "exec deploy/baton-simulator -- baton-simulator demo")?;
     ensure!(told.contains("(Relay) => east-0 (Anchor)") && told.contains("office-0 (Local)"), "{told}");
@@ -122,7 +128,11 @@ fn install_an_older_chart(cluster: &Cluster) -> Result<()> {
     fs::write(&crd, fs::read_to_string(&crd)?.replace("name: CIDRs", "name: Older"))?;
     let mut deploy = cluster.command(source("e2e/deploy.sh"));
     let told = run(
-        deploy.env("CHART", chart).args(["--set", "image.tag=old,image.pullPolicy=Never", "--timeout=2m"]),
+        deploy.env("CHART", chart).args([
+            "--set",
+            "image.tag=old,image.pullPolicy=Never,operator.replicas=2",
+            "--timeout=2m",
+        ]),
         "",
     )?;
     assert!(told.contains("1 packets transmitted, 1 received"), "{told}");
@@ -157,6 +167,7 @@ fn privileges_are_few(cluster: &Cluster) -> Result<()> {
         (&Value::Null, &json!({"drop": ["ALL"], "add": ["NET_ADMIN", "BPF", "PERFMON"]}))
     );
     assert_eq!(pod["metadata"]["ownerReferences"][0]["kind"], "GatewayPool");
+    assert_eq!(kubectl(cluster, "get gatewaypools -o jsonpath={..engine}")?, "TC TC TC");
     let may = |what: &str| {
         kubectl(cluster, &format!("auth can-i {what} --as system:serviceaccount:baton:baton-operator"))
             .is_ok()
@@ -203,8 +214,7 @@ fn a_phone_cannot_reach_the_cluster(cluster: &Cluster) -> Result<()> {
 fn a_client_gets_only_its_own_rules(cluster: &Cluster) -> Result<()> {
     let pool = "{apiVersion: baton.dev/v1alpha1, kind: GatewayPool, metadata: {name: edge}, spec: {network: {mode: External}}}";
     cluster.rig.kubectl_with("-n baton create -f -", &format!("---\n{pool}"))?;
-    let address =
-        kubectl(cluster, "get pods -l app.kubernetes.io/name=baton-operator -o jsonpath={..podIP}")?;
+    let address = kubectl(cluster, &format!("get pod {} -o jsonpath={{.status.podIP}}", leader(cluster)?))?;
     let (operator, credentials) =
         (format!("{address}:7443").parse()?, cluster.rig.credentials("baton", "edge-0")?);
     let connect = || StandIn::connect(&cluster.rig, operator, &credentials, [198, 18, 0, 1]);
@@ -233,6 +243,37 @@ fn drift_is_corrected(cluster: &Cluster) -> Result<()> {
     // A pod that only shares the label is not the operator's to delete.
     assert_eq!(kubectl(cluster, "get pod mine -o jsonpath={.metadata.deletionTimestamp}")?, "");
     kubectl(cluster, "delete pod mine --now").map(drop)
+}
+
+fn a_killed_container_goes_on_from_its_checkpoint(cluster: &Cluster) -> Result<()> {
+    let container =
+        gateway(cluster, "east-0", |_| true)?["status"]["containerStatuses"][0]["containerID"].clone();
+    let id = container.as_str().and_then(|id| id.split_once("://")).context("no container")?.1;
+    let is_inside =
+        |pid: &i32| fs::read_to_string(format!("/proc/{pid}/cgroup")).is_ok_and(|groups| groups.contains(id));
+    let pid = fs::read_dir("/proc")?
+        .flatten()
+        .filter_map(|entry| entry.file_name().to_str()?.parse().ok())
+        .find(is_inside);
+    let ping = |count: u32| {
+        kubectl(
+            cluster,
+            &format!(
+                "exec deploy/baton-simulator -- ip netns exec baton-phone-2 ping -c{count} -i0.02 -W5 203.0.113.10"
+            ),
+        )
+    };
+    ping(1)?;
+    nix::sys::signal::kill(
+        nix::unistd::Pid::from_raw(pid.context("no process")?),
+        nix::sys::signal::Signal::SIGKILL,
+    )?;
+    let told = ping(150)?;
+    assert!(told.contains(" 0% packet loss"), "{told}");
+    gateway(cluster, "east-0", |pod| pod["status"]["containerStatuses"][0]["restartCount"] == 1)?;
+    let log = kubectl(cluster, "logs east-0")?;
+    assert!(log.contains("forwards from its checkpoint") && !log.contains("WARN"), "{log}");
+    Ok(())
 }
 
 fn a_pod_gets_ipv6_forwarding_when_its_pool_asks(cluster: &Cluster) -> Result<()> {
@@ -319,12 +360,14 @@ fn an_upgrade_replaces_pods_and_crds(cluster: &Cluster) -> Result<()> {
     })?;
     let images = kubectl(cluster, "get pods -o jsonpath={..spec.containers[*].image}")?;
     assert_eq!(images.matches("baton-gateway:old").count(), 2, "{images}");
+    let old_leader = leader(cluster)?;
     upgrade("image.tag=new")?;
     for name in ["east-0", "west-0", "office-0"] {
         gateway(cluster, name, |pod| pod["spec"]["containers"][0]["image"] == "baton-gateway:new")?;
     }
     assert!(kubectl(cluster, "get subnets")?.contains("CIDRS"));
     assert_eq!(addresses()?, before);
+    assert_ne!(leader(cluster)?, old_leader);
     // The simulator's pod is new too, and so are its address and its TEIDs.
     eventually(|| {
         kubectl(cluster, "exec deploy/baton-simulator -- ip netns exec baton-phone-1 ping -c1 -W1 192.0.2.10")

@@ -23,7 +23,7 @@ if [ "${1:-}" = test ]; then
     rustup component add rustfmt clippy || refuse "rustfmt and clippy."
   fi
   needs+=(git:git tshark:tshark shellcheck:shellcheck containerd:containerd runc:runc iptables:iptables)
-  needs+=(curl:curl clang-format:clang-format clang-tidy:clang-tidy)
+  needs+=(curl:curl clang-format:clang-format clang-tidy:clang-tidy bird:bird2)
   needs+=(conntrack:conntrack /usr/lib/cni/ptp:containernetworking-plugins)
 fi
 missing=()

@@ -14,7 +14,7 @@ use prometheus_client::metrics::{counter::Counter, gauge::Gauge};
 use tokio::sync::{mpsc, watch};
 
 use crate::{
-    api::StatusWriter,
+    api::{StatusWriter, Tenure},
     domain::{Domain, Input},
     export::Flips,
     topology::Greeting,
@@ -85,7 +85,7 @@ impl Controller {
         self.hosts.subscribe()
     }
 
-    pub async fn run(mut self) -> Result<()> {
+    pub async fn run(mut self, tenure: Tenure) -> Result<()> {
         let mut events = Vec::new();
         loop {
             let wait = self
@@ -97,6 +97,7 @@ impl Controller {
                 _ = self.events.recv_many(&mut events, QUEUE) => {}
                 () = pause(wait) => {}
             }
+            tenure.held().await;
             let now = Timestamp::now();
             let stations_changed =
                 events.iter().any(|event| matches!(event, Event::Input(Input::Stations(_))));

@@ -8,7 +8,7 @@ use crate::{fleet::PodSettings, planner::Timing};
 /// Baton's operator: turns one namespace's objects into rules, and pushes them to the gateways.
 ///
 /// It finds the API server as kubectl does: by KUBECONFIG, or by its pod's service account.
-/// Run only one for a namespace.
+/// Of several for one namespace, one leads and the others stand by.
 #[derive(Debug, clap::Parser)]
 #[command(version)]
 pub struct Flags {

@@ -20,6 +20,7 @@ mod topology;
 use anyhow::{Context, Result};
 use baton_service::Service;
 use clap::Parser;
+use futures::FutureExt;
 pub use offline::Offline;
 use tokio::{net::TcpListener, sync::watch};
 
@@ -35,27 +36,36 @@ pub async fn run() -> Result<()> {
     let listener = listener.with_context(|| format!("listening on {} (--grpc-listen)", flags.grpc_listen))?;
     tracing::info!(namespace = cluster.namespace, "started");
 
+    let tenure = api::Tenure::default();
+    let candidate = api::Candidate::new(cluster.api(), tenure.clone(), listener.local_addr()?);
+    service.spawn("holding the Lease", candidate.clone().run(service.readiness.clone()));
+    service.metrics.register_collector(Box::new(tenure.clone()));
+    let cluster = cluster.fenced(tenure.clone());
+
     let writer = api::StatusWriter::start(&cluster, &mut service);
     let domain = domain::Domain::new(flags.timing, flags.pods.image.is_some(), rand::make_rng());
     let flips = export::Flips::start(&flags.export, &cluster, &mut service)?;
     let usage = export::Usage::open(&flags.export, &mut service).await?;
     let (controller, inputs) = Controller::new(domain, writer, flips, &mut service);
-    service.spawn("watching GatewayPools", cluster.follow(inputs.clone(), Input::Pools));
-    service.spawn("watching BaseStations", cluster.follow(inputs.clone(), Input::Stations));
-    service.spawn("watching DataNetworks", cluster.follow(inputs.clone(), Input::DataNetworks));
-    service.spawn("watching LocalNetworks", cluster.follow(inputs.clone(), Input::LocalNetworks));
-    service.spawn("watching Subnets", cluster.follow(inputs.clone(), Input::Subnets));
-    service.spawn("watching UserEquipments", cluster.follow(inputs.clone(), Input::Ues));
-    service.spawn(
-        "watching the cluster's ranges",
-        api::follow_ranges(cluster.clone(), flags.cluster_cidrs, inputs.clone()),
-    );
-    service.spawn("resolving hosts", hosts::resolve(controller.hosts(), inputs.clone()));
-
     let (publish, roster) = watch::channel(None);
-    let fleet = fleet::run(cluster, flags.pods, flags.certificate_lifetime, publish, inputs.clone());
-    service.spawn("running gateways", fleet);
-    service.spawn("serving gateways", server::serve(listener, roster, inputs, usage));
-    service.spawn("planning", controller.run());
-    service.run().await
+    let ranges = api::follow_ranges(cluster.clone(), flags.cluster_cidrs, inputs.clone());
+    let fleet = fleet::run(cluster.clone(), flags.pods, flags.certificate_lifetime, publish, inputs.clone());
+    for (name, task) in [
+        ("watching GatewayPools", cluster.follow(inputs.clone(), Input::Pools).boxed()),
+        ("watching BaseStations", cluster.follow(inputs.clone(), Input::Stations).boxed()),
+        ("watching DataNetworks", cluster.follow(inputs.clone(), Input::DataNetworks).boxed()),
+        ("watching LocalNetworks", cluster.follow(inputs.clone(), Input::LocalNetworks).boxed()),
+        ("watching Subnets", cluster.follow(inputs.clone(), Input::Subnets).boxed()),
+        ("watching UserEquipments", cluster.follow(inputs.clone(), Input::Ues).boxed()),
+        ("watching the cluster's ranges", ranges.boxed()),
+        ("resolving hosts", hosts::resolve(controller.hosts(), inputs.clone()).boxed()),
+        ("running gateways", fleet.boxed()),
+        ("planning", controller.run(tenure.clone()).boxed()),
+    ] {
+        service.spawn(name, tenure.then(task));
+    }
+    service.spawn("serving gateways", server::serve(listener, roster, inputs, usage, tenure));
+    let result = service.run().await;
+    candidate.resign().await;
+    result
 }

@@ -63,7 +63,10 @@ impl Offline {
 
     pub fn connect(&mut self, gateway: GatewayName, address: IpAddr) {
         self.0.handle(
-            Input::Connected(gateway, Greeting { address, health: Default::default() }),
+            Input::Connected(
+                gateway,
+                Greeting { address, health: Default::default(), version: wire::VERSION },
+            ),
             Timestamp::now(),
         );
     }

@@ -6,15 +6,16 @@
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use baton_crds::GatewayName;
-use baton_proto as wire;
+use baton_proto::{self as wire, Encoding};
 
 use crate::{
     ledger::SessionId,
     queue::{Priority, Queue},
 };
 
-/// Keeps each message far below the size limit.
+/// Each keeps a message far below the size limit.
 const SESSIONS_PER_MESSAGE: usize = 1000;
+const BYTES_PER_MESSAGE: usize = 1 << 20;
 /// In a delta, beside the UEs that move: the next to move waits for this many to be applied.
 const OTHERS_PER_UPDATE: usize = 256;
 
@@ -126,11 +127,19 @@ impl Outbox {
                 .collect(),
             ..Default::default()
         }];
+        let mut bytes = 0;
         for (rules, _) in sessions.iter().filter_map(|id| self.sessions.get(id)) {
-            match parts.last_mut() {
-                Some(part) if part.put.len() < SESSIONS_PER_MESSAGE => part.put.push((**rules).clone()),
-                _ => parts.push(wire::Update { put: vec![(**rules).clone()], ..Default::default() }),
+            match parts
+                .last_mut()
+                .filter(|part| part.put.len() < SESSIONS_PER_MESSAGE && bytes < BYTES_PER_MESSAGE)
+            {
+                Some(part) => part.put.push((**rules).clone()),
+                None => {
+                    parts.push(wire::Update { put: vec![(**rules).clone()], ..Default::default() });
+                    bytes = 0;
+                }
             }
+            bytes += rules.encoded_len();
         }
         parts.iter_mut().rev().skip(1).for_each(|part| part.continued = true);
         stream.in_flight = Some(InFlight { config, sessions });
@@ -157,6 +166,14 @@ impl Outbox {
             }
         }
         sessions
+    }
+
+    pub fn is_connected(&self) -> bool {
+        self.stream.is_some()
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.sessions.is_empty()
     }
 
     pub fn is_ready(&self) -> bool {
@@ -199,6 +216,18 @@ mod tests {
         assert!(parts[0].snapshot && !outbox.is_ready());
         assert_eq!(outbox.acknowledge(wire::Ack { sequence: 1, refusals: vec![] }).len(), 2500);
         assert!(outbox.is_ready());
+    }
+
+    #[test]
+    fn sessions_with_the_longest_rules_still_fit_their_messages() {
+        let mut outbox = Outbox::default();
+        for (id, mut rules) in (0..100).map(|n| session(n, 1)) {
+            rules.hops[0].breakout =
+                Some(wire::Breakout { subnets: vec!["s".repeat(253); 4096], ..Default::default() });
+            outbox.set_session(&id, Some(rules), Priority::Edit);
+        }
+        outbox.reset(true);
+        assert!(outbox.poll().unwrap().iter().all(|part| part.encoded_len() < wire::MAX_MESSAGE_BYTES / 8));
     }
 
     #[test]

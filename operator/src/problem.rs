@@ -22,6 +22,13 @@ impl Problem {
         Self::new(reason, format!("{} {name} does not exist", kind.trim_end_matches("NotFound")))
     }
 
+    pub fn unreachable(gateway: &baton_crds::GatewayName) -> Self {
+        Self::new(
+            Reason::GatewayUnreachable,
+            format!("gateway {gateway} does not answer GTP-U echo requests"),
+        )
+    }
+
     pub fn tolerated(self) -> Self {
         Self { tolerated: true, ..self }
     }

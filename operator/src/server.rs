@@ -25,6 +25,7 @@ use tokio_stream::wrappers::{ReceiverStream, UnboundedReceiverStream};
 use tonic::{Request, Response, Status, Streaming};
 
 use crate::{
+    api::Tenure,
     controller::{Event, Inputs, StreamEvent},
     export::Usage,
     fleet::{Certificate, Roster},
@@ -41,9 +42,11 @@ pub async fn serve(
     roster: RosterWatch,
     inputs: Inputs,
     usage: Arc<Usage>,
+    tenure: Tenure,
 ) -> Result<()> {
     let (accepted, connections) = mpsc::channel::<std::io::Result<_>>(16);
-    let server = Server { roster: roster.clone(), inputs, usage, streams: AtomicU64::new(0) };
+    let server =
+        Server { roster: roster.clone(), inputs, usage, tenure: tenure.clone(), streams: AtomicU64::new(0) };
     let grpc = tonic::transport::Server::builder()
         .http2_keepalive_interval(Some(PATIENCE))
         .http2_keepalive_timeout(Some(PATIENCE))
@@ -56,7 +59,9 @@ pub async fn serve(
                 tokio::time::sleep(Duration::from_millis(100)).await;
                 continue;
             };
-            let Some(tls) = roster.borrow().as_ref().map(|roster| roster.tls.clone()) else { continue };
+            // A standby hangs up, and the gateway dials again.
+            let tls = roster.borrow().as_ref().map(|roster| roster.tls.clone());
+            let Some(tls) = tenure.term().and(tls) else { continue };
             let accepted = accepted.clone();
             tokio::spawn(async move {
                 let _ = socket.set_nodelay(true);
@@ -78,6 +83,7 @@ struct Server {
     roster: RosterWatch,
     inputs: Inputs,
     usage: Arc<Usage>,
+    tenure: Tenure,
     streams: AtomicU64,
 }
 
@@ -98,6 +104,7 @@ impl Control for Server {
             roster: self.roster.clone(),
             inputs: self.inputs.clone(),
             usage: self.usage.clone(),
+            tenure: self.tenure.clone(),
         };
         stream.current_certificate()?;
 
@@ -117,7 +124,7 @@ impl Control for Server {
         };
         let address = wire::decode_address(&hello.address).filter(usable);
         let address = address.ok_or_else(|| Status::invalid_argument("the address is not one host's"))?;
-        let greeting = Greeting { address, health: hello.health.unwrap_or_default() };
+        let greeting = Greeting { address, health: hello.health.unwrap_or_default(), version: hello.version };
 
         let (outgoing, response) = mpsc::unbounded_channel();
         tokio::spawn(stream.run(greeting, reports, outgoing));
@@ -132,6 +139,7 @@ struct GatewayStream {
     roster: RosterWatch,
     inputs: Inputs,
     usage: Arc<Usage>,
+    tenure: Tenure,
 }
 
 impl GatewayStream {
@@ -150,6 +158,12 @@ impl GatewayStream {
     ) -> Result<(), Status> {
         let (sender, mut updates) = mpsc::unbounded_channel();
         self.tell(StreamEvent::Opened(greeting, sender)).await?;
+        let tenure = self.tenure.clone();
+        let send = |update: wire::Update| {
+            let term = tenure.term().ok_or_else(deposed)?;
+            let _ = outgoing.send(Ok(wire::Update { version: wire::VERSION, term, ..update }));
+            Ok::<_, Status>(())
+        };
         let mut certificate = String::new();
         let mut configured = false;
         let mut deliveries = tokio::task::JoinSet::new();
@@ -170,20 +184,20 @@ impl GatewayStream {
                 },
                 parts = updates.recv() => {
                     let parts = parts.ok_or_else(|| Status::aborted("another stream has this gateway's credentials"))?;
-                    parts.into_iter().for_each(|part| drop(outgoing.send(Ok(part))));
+                    parts.into_iter().try_for_each(send)?;
                     configured = true;
                 }
                 Some(Ok(())) = deliveries.join_next() => {
-                    let _ = outgoing.send(Ok(wire::Update { usage_delivered: true, ..Default::default() }));
+                    send(wire::Update { usage_delivered: true, ..Default::default() })?;
                 }
                 Ok(()) = self.roster.changed() => {}
                 () = outgoing.closed() => return Ok(()),
+                () = tenure.lapsed() => return Err(deposed()),
             }
             let current = self.current_certificate()?;
             if configured && current != certificate {
                 certificate = current;
-                let _ = outgoing
-                    .send(Ok(wire::Update { certificate: certificate.clone(), ..Default::default() }));
+                send(wire::Update { certificate: certificate.clone(), ..Default::default() })?;
             }
         }
     }
@@ -205,4 +219,8 @@ impl GatewayStream {
         let sent = self.inputs.send_event(Event::Stream(self.gateway.clone(), self.id, event)).await;
         sent.map_err(|_| Status::unavailable("the operator is stopping"))
     }
+}
+
+fn deposed() -> Status {
+    Status::unavailable("this operator no longer leads")
 }

@@ -3,9 +3,11 @@ apiVersion: apps/v1
 kind: Deployment
 metadata: {{- include "baton.metadata" $operator | nindent 2 }}
 spec:
-  # Two operators would give out the same addresses. Gateways keep forwarding while there is none.
-  replicas: 1
-  strategy: {type: Recreate}
+  # One leads, and the others stand by. A standby is ready, and hangs up on gateways until it leads.
+  replicas: {{ .Values.operator.replicas }}
+  strategy:
+    type: RollingUpdate
+    rollingUpdate: {maxSurge: 1, maxUnavailable: 0}
   selector:
     matchLabels: {{- include "baton.selector" $operator | nindent 6 }}
   template:
@@ -18,6 +20,12 @@ spec:
       nodeSelector: {{ toJson .Values.operator.nodeSelector }}
       tolerations: {{ toJson .Values.operator.tolerations }}
       affinity: {{ toJson .Values.operator.affinity }}
+      topologySpreadConstraints:
+        - maxSkew: 1
+          topologyKey: kubernetes.io/hostname
+          whenUnsatisfiable: ScheduleAnyway
+          labelSelector:
+            matchLabels: {{- include "baton.selector" $operator | nindent 14 }}
       priorityClassName: {{ quote .Values.operator.priorityClassName }}
       securityContext:
         runAsNonRoot: true

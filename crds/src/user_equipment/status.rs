@@ -32,7 +32,7 @@ pub struct UserEquipmentStatus {
     /// The `spec.dataOff` that was last acted on.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub data_off: bool,
-    /// Downlink is waiting for an idle or suspended UE: page it.
+    /// Downlink is waiting for a UE that is idle or suspended, or has lost a tunnel: page it.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub paging: bool,
     /// A suspended UE's ID, until it expires. Find the UE with `--field-selector status.resumeId=`.
@@ -76,6 +76,10 @@ pub struct SessionStatus {
     /// Where a foreign anchor sends downlink. It stays the same as the UE moves.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub core_downlink: Option<Endpoint>,
+    /// The base station said with an Error Indication that it no longer has this endpoint. The session
+    /// buffers and pages until the UE's spec is next edited.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub lost_tunnel: Option<Endpoint>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub reactivation: Option<Reactivation>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -128,7 +132,7 @@ pub struct Path {
     /// The session came here from the other system, so it keeps its anchor until it next moves.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub transferred: bool,
-    /// The UE is idle or suspended, so downlink waits where it enters the path.
+    /// The UE is idle or suspended, or its tunnel is lost, so downlink waits where it enters the path.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub idle: bool,
     /// The LocalNetwork that the first gateway breaks out to.

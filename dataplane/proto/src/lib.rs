@@ -4,7 +4,12 @@
 
 use std::net::IpAddr;
 
+pub use prost::Message as Encoding;
+
 tonic::include_proto!("baton.gateway.v1");
+
+/// What this release says in `Hello.version` and `Update.version`.
+pub const VERSION: u32 = 1;
 
 /// The name in the operator's certificate, whatever address a gateway dials.
 pub const OPERATOR_NAME: &str = "operator.baton.invalid";

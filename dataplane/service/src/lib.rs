@@ -96,6 +96,15 @@ impl Service {
 
     /// Like [`Self::run`], but the tasks go on while `farewell` does, for a few seconds at most.
     pub async fn run_then(self, farewell: impl Future<Output = ()>) -> Result<()> {
+        self.run_draining(async {}, farewell).await
+    }
+
+    /// Like [`Self::run_then`], but a signal first begins `drain`, which only a second one cuts short.
+    pub async fn run_draining(
+        self,
+        drain: impl Future<Output = ()>,
+        farewell: impl Future<Output = ()>,
+    ) -> Result<()> {
         let Self { metrics, readiness, http, mut tasks } = self;
         let metrics = Arc::new(metrics);
         let scrape = async move || {
@@ -112,7 +121,14 @@ impl Service {
             .route("/readyz", get(async move || readiness.answer()))
             .route("/metrics", get(scrape));
         tasks.spawn(async { axum::serve(http, routes).await.context("serving HTTP") });
-        let first = tasks.join_next().await.context("no task was started")?;
+        let mut first = tasks.join_next().await.context("no task was started")?;
+        if matches!(first, Ok(Ok(()))) {
+            tokio::select! {
+                () = drain => {}
+                () = stop_signal()? => {}
+                Some(failure) = tasks.join_next() => first = failure,
+            }
+        }
         let _ = tokio::time::timeout(std::time::Duration::from_secs(5), farewell).await;
         tasks.shutdown().await;
         first?

@@ -29,6 +29,9 @@ const ALWAYS_CLOSED: [&str; 8] = [
 pub struct Config {
     pub data_networks: Vec<DataNetwork>,
     pub subnets: Vec<Subnet>,
+    /// What routers should send here.
+    pub announced: Vec<IpNet>,
+    pub(super) neighbours: Vec<IpAddr>,
     pub(super) address: IpAddr,
     pub(super) usage_period: Duration,
     pub(super) peers: Vec<IpNet>,
@@ -98,6 +101,12 @@ impl Config {
             usage_period: Duration::from_millis(config.usage_period_ms),
             peers: if config.peers.is_empty() { everywhere().collect() } else { prefixes(&config.peers)? },
             infrastructure: prefixes(&config.closed)?,
+            announced: prefixes(&config.announced)?,
+            neighbours: config
+                .neighbours
+                .iter()
+                .map(|neighbour| address(neighbour))
+                .collect::<Result<_, _>>()?,
             zones,
             zone_index,
             data_networks,

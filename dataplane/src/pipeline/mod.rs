@@ -7,10 +7,12 @@ mod buffer;
 mod config;
 mod downlink;
 mod inner;
+mod linger;
 mod meter;
 mod names;
 mod output;
 mod peers;
+mod probes;
 mod router;
 mod rules;
 mod session;
@@ -34,8 +36,9 @@ use buffer::{Buffers, Origin};
 pub use config::{Config, DataNetwork, Subnet};
 use meter::Meters;
 pub use meter::{Account, Accounts, Record};
-pub use output::{DropReason, Outcome, Output, Parcel};
+pub use output::{DropReason, News, Outcome, Output, Parcel};
 use peers::Peers;
+use probes::Probes;
 pub use rules::RuleError;
 use rules::Rules;
 pub use session::SessionId;
@@ -53,7 +56,12 @@ pub struct Pipeline {
     meters: Meters,
     shortcuts: Shortcuts,
     detours: Detours,
+    probes: Probes,
     complaints: RateLimit,
+    /// Sessions whose lost tunnel has been reported.
+    lost: foldhash::HashSet<SessionId>,
+    linger_until: Option<Instant>,
+    is_staging: bool,
     /// When usage records were last closed, and prefixes last advertised.
     closed_at: Instant,
     advertised_at: Instant,
@@ -89,6 +97,11 @@ impl Pipeline {
         Self::with_fast_path(limits, now, Duration::ZERO, &[])
     }
 
+    /// One with no fast path, that counts in memory which outlasts it.
+    pub fn with_accounts(limits: Limits, now: Instant, accounts: &'static [Accounts]) -> Self {
+        Self { meters: Meters::new(accounts, false, now, Duration::ZERO), ..Self::new(limits, now) }
+    }
+
     /// One that shares a session's `accounts` with a fast path, and says in its output what that
     /// should do. `clock` is the time `now` as the fast path tells it.
     pub fn with_fast_path(
@@ -103,10 +116,14 @@ impl Pipeline {
             rules: Rules::default(),
             peers: Peers::default(),
             buffers: Buffers::default(),
-            meters: Meters::new(accounts, now, clock),
+            meters: Meters::new(accounts, true, now, clock),
             shortcuts: Shortcuts::new(!accounts.is_empty()),
             detours: Detours::default(),
+            probes: Probes::default(),
             complaints: RateLimit::default(),
+            lost: Default::default(),
+            linger_until: None,
+            is_staging: false,
             closed_at: now,
             advertised_at: now,
         }
@@ -115,9 +132,13 @@ impl Pipeline {
     /// Tells the time, and does what has come due. Call it before each batch, and when idle every so often.
     pub fn advance(&mut self, now: Instant, out: &mut Output) {
         self.meters.advance(now);
+        self.probes.advance(now, out);
+        if self.linger_until.take_if(|until| *until <= now && !self.is_staging).is_some() {
+            self.end_lingering(out);
+        }
         let period =
             self.config.as_ref().map(|config| config.usage_period).filter(|period| !period.is_zero());
-        if period.is_some_and(|period| now >= self.closed_at + period) {
+        if period.is_some_and(|period| now.saturating_duration_since(self.closed_at) >= period) {
             self.close_records(baton_proto::Cause::Period, out);
         }
         if now >= self.advertised_at + Duration::from_secs(router::INTERVAL.into()) {
@@ -146,7 +167,9 @@ impl Pipeline {
                 }
                 verdict
             }
-            Ok(message) => signalling::answer(&message, from, out),
+            Ok(message) => {
+                return self.answer(&message, from, out).into_iter().for_each(|verdict| out.record(verdict));
+            }
         };
         out.record(verdict);
     }
@@ -168,6 +191,18 @@ impl Pipeline {
             if failed.binary_search(parcel).is_ok() {
                 self.meters.refund(*charge);
             }
+        }
+    }
+
+    /// Which of the accounts are a session's.
+    pub fn slot_of(&self, session: &str) -> Option<u32> {
+        Some(self.rules.sessions().get(session)?.slot.0)
+    }
+
+    /// Goes on with the usage record that an earlier process had open. `counted` is its accounts, as they lay in memory.
+    pub fn resume_record(&mut self, session: &str, began: Instant, counted: &[u8; size_of::<Accounts>()]) {
+        if let Some(session) = self.rules.sessions().get(session) {
+            self.meters.resume(session.slot, began, counted);
         }
     }
 

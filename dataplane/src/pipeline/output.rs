@@ -1,6 +1,9 @@
 //! What the pipeline produces.
 
-use std::{net::SocketAddr, ops::Range};
+use std::{
+    net::{IpAddr, SocketAddr},
+    ops::Range,
+};
 
 use super::{Record, SessionId, Verdict, meter::Charge, shortcuts::Edit};
 
@@ -69,6 +72,16 @@ counted! {
     }
 }
 
+/// What the operator should hear of.
+#[derive(Debug, PartialEq)]
+#[non_exhaustive]
+pub enum News {
+    /// Every neighbour that does not answer.
+    Unreachable(Vec<IpAddr>),
+    /// A base station no longer has a session's endpoint.
+    TunnelLost(SessionId, baton_gtpu::Endpoint),
+}
+
 /// A place in [`Output::datagrams`] or [`Output::packets`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Parcel {
@@ -83,6 +96,7 @@ pub struct Output {
     datagrams: Vec<(SocketAddr, Range<usize>)>,
     packets: Vec<Range<usize>>,
     waiting: Vec<SessionId>,
+    news: Vec<News>,
     records: Vec<Record>,
     edits: Vec<Edit>,
     pub(super) charges: Vec<(Parcel, Charge)>,
@@ -104,6 +118,10 @@ impl Output {
     /// Idle sessions that have begun to buffer.
     pub fn waiting(&self) -> &[SessionId] {
         &self.waiting
+    }
+
+    pub fn take_news(&mut self) -> Vec<News> {
+        std::mem::take(&mut self.news)
     }
 
     /// Usage records that have closed.
@@ -129,6 +147,7 @@ impl Output {
         self.datagrams.clear();
         self.packets.clear();
         self.waiting.clear();
+        self.news.clear();
         self.records.clear();
         self.edits.clear();
         self.charges.clear();
@@ -176,6 +195,10 @@ impl Output {
 
     pub(super) fn edit(&mut self, edit: Edit) {
         self.edits.push(edit);
+    }
+
+    pub(super) fn tell(&mut self, news: News) {
+        self.news.push(news);
     }
 
     pub(super) fn close(&mut self, record: Record) {

@@ -1,8 +1,8 @@
 //! The sessions, indexed by what packets carry.
 
-use std::{net::IpAddr, sync::Arc};
+use std::{hash::BuildHasher, net::IpAddr, sync::Arc};
 
-use baton_gtpu::{Direction, Teid};
+use baton_gtpu::{Direction, Endpoint, Teid};
 use baton_proto as wire;
 use foldhash::HashMap;
 use ipnet::IpNet;
@@ -39,6 +39,8 @@ pub struct Rules {
     sessions: HashMap<SessionId, Arc<Session>>,
     tunnels: HashMap<Teid, (Arc<Session>, u8, Direction)>,
     addresses: HashMap<Key, Arc<Session>>,
+    /// By the hash of a base station's endpoint, which takes a third of the room.
+    stations: HashMap<u64, Arc<Session>>,
 }
 
 impl Rules {
@@ -59,6 +61,11 @@ impl Rules {
         self.addresses.get(&Key::address(address))
     }
 
+    pub fn by_station(&self, endpoint: Endpoint) -> Option<&Arc<Session>> {
+        let session = self.stations.get(&self.stations.hasher().hash_one(endpoint))?;
+        session.stations().any(|known| known == endpoint).then_some(session)
+    }
+
     /// Adds a session that is not here, whole or not at all.
     pub fn insert(&mut self, session: &Arc<Session>) -> Result<(), RuleError> {
         let teids = || session.tunnels().map(|(teid, ..)| teid);
@@ -74,6 +81,9 @@ impl Rules {
             .extend(session.tunnels().map(|(teid, hop, way)| (teid, (session.clone(), hop as u8, way))));
         self.addresses
             .extend(session.addresses().map(|address| (Key::address(address.addr()), session.clone())));
+        for endpoint in session.stations() {
+            self.stations.insert(self.stations.hasher().hash_one(endpoint), session.clone());
+        }
         self.sessions.insert(session.id.clone(), session.clone());
         Ok(())
     }
@@ -85,6 +95,12 @@ impl Rules {
         }
         for address in session.addresses() {
             self.addresses.remove(&Key::address(address.addr()));
+        }
+        for endpoint in session.stations() {
+            // A base station that has restarted may have given it to another session since.
+            if self.by_station(endpoint).is_some_and(|holder| Arc::ptr_eq(holder, &session)) {
+                self.stations.remove(&self.stations.hasher().hash_one(endpoint));
+            }
         }
         Some(session)
     }

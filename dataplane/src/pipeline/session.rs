@@ -20,7 +20,7 @@ use super::{
 
 pub type SessionId = Arc<str>;
 
-#[derive(Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Session {
     pub id: SessionId,
     pub imsi: Box<str>,
@@ -32,7 +32,7 @@ pub struct Session {
     pub slot: Slot,
 }
 
-#[derive(Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Hop {
     /// Empty while a foreign anchor has not told them.
     pub leases: Leases,
@@ -44,6 +44,8 @@ pub struct Hop {
     pub idle: bool,
     pub first: bool,
     pub last: bool,
+    /// The operator no longer names it.
+    pub lingers: bool,
 }
 
 /// A UE's IPv4 address and the first half of its IPv6 ones.
@@ -110,6 +112,11 @@ impl Session {
         own.chain(self.referral.iter().map(|referral| referral.0)).flat_map(Leases::iter)
     }
 
+    /// Where its downlink goes to base stations.
+    pub fn stations(&self) -> impl Iterator<Item = Endpoint> {
+        self.hops.iter().filter(|hop| hop.first).filter_map(|hop| Some(hop.downstream?.to))
+    }
+
     /// The far ends of its tunnels.
     pub fn peers(&self) -> impl Iterator<Item = Endpoint> {
         self.hops.iter().flat_map(|hop| hop.upstream.iter().chain(&hop.downstream)).map(|tunnel| tunnel.to)
@@ -135,6 +142,7 @@ impl Hop {
             idle: hop.idle,
             first: hop.first,
             last: hop.last,
+            lingers: false,
         })
     }
 

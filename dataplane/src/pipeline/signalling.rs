@@ -7,25 +7,43 @@ use std::{
 
 use baton_gtpu::{Endpoint, Kind, Message, PORT, Teid, signalling};
 
-use super::{DropReason, Outcome, Output, Pipeline, Verdict};
+use super::{DropReason, News, Outcome, Output, Pipeline, Verdict};
 
 pub(super) const COMPLAINTS_PER_SECOND: u32 = 100;
 
-pub(super) fn answer(message: &Message, from: SocketAddr, out: &mut Output) -> Verdict {
-    match message.header.kind {
-        Kind::ECHO_REQUEST => {
-            out.send(from, |bytes| signalling::echo_response(message.header.sequence.unwrap_or(0), bytes));
-            Ok(Outcome::EchoAnswered)
-        }
-        Kind::ERROR_INDICATION => match signalling::indicated_endpoint(message.payload) {
-            Some(_) => Ok(Outcome::ErrorIndication),
-            None => Err(DropReason::MalformedGtp),
-        },
-        _ => Err(DropReason::UnexpectedMessage),
-    }
-}
-
 impl Pipeline {
+    /// `None` for a neighbour's probe or its answer to one, which are nobody's traffic.
+    pub(super) fn answer(
+        &mut self,
+        message: &Message,
+        from: SocketAddr,
+        out: &mut Output,
+    ) -> Option<Verdict> {
+        match message.header.kind {
+            Kind::ECHO_REQUEST => {
+                out.send(from, |bytes| {
+                    signalling::echo_response(message.header.sequence.unwrap_or(0), bytes)
+                });
+                (!self.probes.hear(from.ip())).then_some(Ok(Outcome::EchoAnswered))
+            }
+            Kind::ECHO_RESPONSE if self.probes.hear(from.ip()) => None,
+            Kind::ERROR_INDICATION => {
+                let Some(endpoint) = signalling::indicated_endpoint(message.payload) else {
+                    return Some(Err(DropReason::MalformedGtp));
+                };
+                // Only the base station itself is believed.
+                if let Some(session) =
+                    self.rules.by_station(endpoint).filter(|_| endpoint.address == from.ip())
+                    && self.lost.insert(session.id.clone())
+                {
+                    out.tell(News::TunnelLost(session.id.clone(), endpoint));
+                }
+                Some(Ok(Outcome::ErrorIndication))
+            }
+            _ => Some(Err(DropReason::UnexpectedMessage)),
+        }
+    }
+
     /// A peer tears a bearer down on an Error Indication, so only an unknown TEID earns one, and
     /// never before the first snapshot, when every TEID is unknown.
     pub(super) fn complain(

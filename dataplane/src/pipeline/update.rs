@@ -1,21 +1,22 @@
 //! Changing the rules between two packets.
 
-use std::sync::Arc;
+use std::{sync::Arc, time::Duration};
 
 use baton_gtpu::{Kind, Message};
 use baton_proto as wire;
 use foldhash::HashSet;
 
 use super::{
-    Config, DropReason, Outcome, Output, Pipeline, RuleError, SessionId, buffer::Origin, meter::Mark,
+    Config, DropReason, Outcome, Output, Pipeline, RuleError, SessionId, buffer::Origin, linger, meter::Mark,
     session::Session, tunnel::bare,
 };
 
 /// An update that has been checked, and is not in force yet.
+#[derive(Default)]
 pub struct Staged {
     snapshot: bool,
-    gone: Vec<SessionId>,
-    put: Vec<(SessionId, Result<Arc<Session>, RuleError>)>,
+    pub(super) gone: Vec<SessionId>,
+    pub(super) put: Vec<(SessionId, Result<Arc<Session>, RuleError>)>,
     /// The fast path has just carried packets of a session that changes. They must be out of the
     /// gateway before the commit, or they could follow an End Marker or enter the wrong record.
     pub needs_pause: bool,
@@ -35,6 +36,7 @@ impl Pipeline {
         config.peers.iter().for_each(|prefix| self.peers.add(*prefix, out));
         old.iter().flat_map(|old| &old.peers).for_each(|prefix| self.peers.remove(*prefix, out));
         self.shortcuts.configure(old.as_deref(), &config, out);
+        self.probes.configure(&config.neighbours, out);
         self.config = Some(config);
     }
 
@@ -48,26 +50,43 @@ impl Pipeline {
     /// The first half of [`Self::apply`]. From here on, the fast path passes up the packets of the
     /// sessions that change. Nothing else may be staged until the commit.
     pub fn stage(&mut self, update: wire::Update, out: &mut Output) -> Staged {
+        let begins_linger = update.snapshot && update.linger_ms > 0;
+        if begins_linger {
+            self.linger_until = self.meters.now.checked_add(Duration::from_millis(update.linger_ms));
+        }
+        self.is_staging = true;
         let mut put = Vec::with_capacity(update.put.len());
-        for session in update.put {
+        // Messages are freed only afterwards. Rules built in their holes would keep their pages from the system.
+        for session in &update.put {
             let old = self.rules.sessions().get(session.id.as_str());
             let id = old.map_or_else(|| session.id.as_str().into(), |old| old.id.clone());
             let sharing = &mut self.shortcuts.sharing(self.config.as_deref(), out);
-            let new = Session::parse(id.clone(), session, sharing).map(|new| match old {
-                Some(old) => Some(Session { slot: old.slot, ..new })
-                    .filter(|new| *new != **old)
-                    .map_or_else(|| old.clone(), Arc::new),
+            let new = Session::parse(id.clone(), session.clone(), sharing).map(|new| match old {
+                Some(old) => {
+                    linger::extend(Some(Session { slot: old.slot, ..new }), old, begins_linger, sharing)
+                        .filter(|new| *new != **old)
+                        .map_or_else(|| old.clone(), Arc::new)
+                }
                 None => Arc::new(new),
             });
             put.push((id, new));
         }
         let named = HashSet::from_iter(put.iter().map(|(id, _)| &**id));
-        let gone = match update.snapshot {
+        let mut gone = match update.snapshot {
             true => {
                 Vec::from_iter(self.rules.sessions().keys().filter(|id| !named.contains(&***id)).cloned())
             }
             false => update.remove.into_iter().filter(|id| !named.contains(&**id)).map(Into::into).collect(),
         };
+        let mut seen = HashSet::default();
+        gone.retain(|id| {
+            seen.insert(id.clone()) && {
+                let (old, sharing) =
+                    (self.rules.sessions().get(id), &mut self.shortcuts.sharing(self.config.as_deref(), out));
+                let remains = old.and_then(|old| linger::extend(None, old, begins_linger, sharing));
+                remains.map(|remains| put.push((id.clone(), Ok(remains.into())))).is_none()
+            }
+        });
         let changes = put.iter().filter_map(|(id, new)| Some((id, Some(&**new.as_ref().ok()?))));
         let mut needs_pause = false;
         for (id, new) in changes.chain(gone.iter().map(|id| (id, None))) {
@@ -79,6 +98,10 @@ impl Pipeline {
     }
 
     pub fn commit(&mut self, staged: Staged, out: &mut Output) -> Vec<(SessionId, RuleError)> {
+        self.is_staging = false;
+        if staged.snapshot {
+            self.lost.clear();
+        }
         // Everything old goes first, so that what one session frees another may take.
         let olds = Vec::from_iter(staged.put.iter().map(|(id, _)| self.rules.remove(id)));
         let gone = Vec::from_iter(staged.gone.iter().filter_map(|id| self.rules.remove(id)));
@@ -132,6 +155,7 @@ impl Pipeline {
             new.peers().for_each(|peer| self.peers.add(peer.address.into(), out));
         }
         for (old, new) in &changes {
+            old.iter().for_each(|old| _ = self.lost.remove(&old.id));
             old.iter()
                 .flat_map(|old| old.peers())
                 .for_each(|peer| self.peers.remove(peer.address.into(), out));

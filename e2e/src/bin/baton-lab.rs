@@ -1,4 +1,4 @@
-//! What `make lab`, `make lab-down`, `make demo` and `make bench` run.
+//! What `make lab`, `make lab-down`, `make demo`, `make soak` and `make bench` run.
 
 use std::{
     fs::{self, File},
@@ -38,6 +38,8 @@ enum Verb {
         #[arg(default_value_t = 1000, value_parser = clap::value_parser!(u16).range(2..=10_000))]
         handovers: u16,
     },
+    /// Mixes random faults among moving UEs in a lab of its own, and then checks that all agrees
+    Soak(baton_e2e::soak::Plan),
     /// What `up` leaves running
     #[command(hide = true)]
     Supervise,
@@ -51,6 +53,7 @@ fn main() -> Result<()> {
         Verb::Down => down(),
         Verb::Demo => demo(),
         Verb::Bench { handovers } => bench(handovers.into()),
+        Verb::Soak(plan) => baton_e2e::soak::run(plan),
         Verb::Supervise => supervise(),
     }
 }

@@ -34,7 +34,7 @@ impl Cluster {
         let controller = |name| {
             let mut command = rig.command(tool(name)?);
             command
-                .current_dir(&scratch)
+                .current_dir(rig.server_files()?)
                 .args(["--leader-elect=false", "--secure-port=0", "--kubeconfig"])
                 .arg(&kubeconfig);
             anyhow::Ok(command)

@@ -8,11 +8,11 @@ use std::{
 };
 
 use anyhow::{Context, Result, ensure};
-use baton_crds::{DataNetwork, GatewayName, GatewayPool, Name, NetworkMode};
+use baton_crds::{DataNetwork, GatewayName, GatewayPool, NetworkMode};
 use k8s_openapi::api::core::v1::Secret;
 use kube::ResourceExt;
 
-use super::{INTERNET, grpc_port};
+use super::{INTERNET, Options, grpc_port};
 use crate::{
     Netns,
     network::{route_through, set, twin},
@@ -33,6 +33,10 @@ pub struct Gateways {
     domains: Vec<String>,
     flags: Vec<String>,
     ipv6_transport: bool,
+    standby: bool,
+    no_routes: bool,
+    /// Not to be started for now.
+    pub(super) held: BTreeSet<String>,
     /// A gateway keeps its address, and its namespace, for the life of the lab.
     known: Vec<String>,
     wired: BTreeSet<String>,
@@ -42,29 +46,48 @@ pub struct Gateways {
 }
 
 impl Gateways {
-    pub(super) fn new(rig: Arc<Rig>, domains: Vec<String>, flags: Vec<String>, ipv6_transport: bool) -> Self {
+    pub(super) fn new(rig: Arc<Rig>, domains: Vec<String>, options: Options) -> Self {
+        let (Options { ipv6_transport, standby, no_routes, .. }, flags) =
+            (options, options.gateway_flags.iter().map(ToString::to_string).collect());
         let (known, wired, running, routes) = (FIRST.map(Into::into).into(), [].into(), [].into(), [].into());
-        Self { rig, domains, flags, ipv6_transport, known, wired, at_the_office: 0, running, routes }
+        Self {
+            rig,
+            domains,
+            flags,
+            ipv6_transport,
+            standby,
+            no_routes,
+            held: [].into(),
+            known,
+            wired,
+            at_the_office: 0,
+            running,
+            routes,
+        }
     }
 
     pub(super) fn reconcile(&mut self) -> Result<()> {
         let (mut wanted, mut routes) = (BTreeSet::new(), BTreeMap::new());
         for (index, domain) in self.domains.clone().iter().enumerate() {
             let secrets = self.rig.list::<Secret>(domain)?;
-            let mut pools = self.rig.list::<GatewayPool>(domain)?;
-            pools.retain(|pool| pool.spec.network.mode != NetworkMode::External);
-            for pool in pools {
-                for name in (0..pool.spec.replicas).map(|n| GatewayName::new(&Name(pool.name_any()), n).0) {
+            let pools = self.rig.list::<GatewayPool>(domain)?;
+            for pool in pools.iter().filter(|pool| pool.spec.network.mode != NetworkMode::External) {
+                for GatewayName(name) in pool.members() {
                     let secret =
                         secrets.iter().find(|secret| secret.name_any() == format!("baton-gateway-{name}"));
-                    if let Some(secret) = secret {
+                    if let Some(secret) = secret.filter(|_| !self.held.contains(&name)) {
                         self.run(&name, secret, index)?;
                     }
                     wanted.insert(name);
                 }
             }
             for pool in self.rig.list::<DataNetwork>(domain)?.iter().flat_map(|n| &n.spec.address_pools) {
-                let octet = self.octet(&GatewayName::new(&pool.pool, 0).0)?;
+                let status = pools
+                    .iter()
+                    .find(|known| known.name_any() == pool.pool.0)
+                    .and_then(|pool| pool.status.as_ref());
+                let default = status.and_then(|status| status.default_gateway.clone());
+                let octet = self.octet(&default.unwrap_or(GatewayName::new(&pool.pool, 0)).0)?;
                 let via = IpAddr::from([203, 0, 113, octet]);
                 routes.extend(
                     if pool.cidr.0.addr().is_ipv4() { Some(via) } else { twin(via) }
@@ -75,7 +98,7 @@ impl Gateways {
         for (_, mut process) in self.running.extract_if(.., |name, _| !wanted.contains(name)) {
             let _ = process.terminate();
         }
-        if routes != self.routes {
+        if routes != self.routes && !self.no_routes {
             let removed = self.routes.keys().filter(|prefix| !routes.contains_key(*prefix));
             let commands = (removed.map(|prefix| format!("route delete {prefix} metric 1\n"))).chain(
                 routes.iter().map(|(prefix, via)| format!("route replace {prefix} via {via} metric 1\n")),
@@ -93,6 +116,10 @@ impl Gateways {
             let address = twin(address.into()).filter(|_| self.ipv6_transport).unwrap_or(address.into());
             let mut command = gateway_command(&host, &credentials, domain)?;
             command.arg(format!("--bind-address={address}")).args(&self.flags);
+            command.args(
+                (self.standby && domain == 0)
+                    .then(|| format!("--operator={CORE}:{}", grpc_port(self.domains.len()))),
+            );
             self.running.insert(name.to_owned(), Process::start(command, &self.rig.log(name))?);
         }
         Ok(())
@@ -119,6 +146,15 @@ impl Gateways {
             self.wired.insert(name.to_owned());
         }
         Ok((rig.host(name), Ipv4Addr::new(198, 18, 0, octet)))
+    }
+
+    /// Takes away a gateway's process, machine and disk. The next of its name gets another address.
+    pub(super) fn scrap(&mut self, name: &str) -> Result<()> {
+        self.running.remove(name);
+        self.wired.remove(name);
+        self.known.iter_mut().filter(|known| *known == name).for_each(String::clear);
+        std::fs::remove_dir_all(self.rig.scratch.path().join(name))?;
+        self.rig.host(name).remove()
     }
 
     fn octet(&mut self, name: &str) -> Result<u8> {

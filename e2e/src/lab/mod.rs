@@ -1,5 +1,6 @@
 //! The lab: an API server, operators, gateways and the simulator, as processes in network namespaces.
 
+mod faults;
 mod gateways;
 mod verbs;
 
@@ -15,6 +16,7 @@ use std::{
 
 use anyhow::Result;
 use baton_crds::Engine;
+pub use faults::Blockade;
 use gateways::Gateways;
 
 use crate::{
@@ -44,6 +46,10 @@ pub struct Options<'a> {
     pub simulator_flags: &'a [&'a str],
     /// Gateways take GTP-U on their IPv6 addresses.
     pub ipv6_transport: bool,
+    /// `default` has a second operator.
+    pub standby: bool,
+    /// The lab leaves the internet's routes to address pools to a routing daemon.
+    pub no_routes: bool,
 }
 
 impl Options<'_> {
@@ -55,6 +61,8 @@ impl Options<'_> {
         gateway_flags: &[],
         simulator_flags: &[],
         ipv6_transport: false,
+        standby: false,
+        no_routes: false,
     };
 }
 
@@ -63,8 +71,10 @@ pub struct Lab {
     kubelet: Option<(mpsc::Sender<()>, JoinHandle<()>)>,
     simulator: Process,
     gateways: Arc<Mutex<Gateways>>,
-    /// The first is the operator of `default`.
+    /// One for each domain, `default` first, and then the standby.
     pub operators: Vec<Process>,
+    /// Which domain each serves. Its place here decides its ports.
+    seats: Vec<String>,
     operator_flags: Vec<String>,
     pub rig: Arc<Rig>,
 }
@@ -82,8 +92,9 @@ impl Lab {
         for domain in options.domains {
             rig.kubectl(&format!("create namespace {domain}"))?;
         }
+        let seats = Vec::from_iter(domains.iter().cloned().chain(options.standby.then(|| "default".into())));
         let operators =
-            domains.iter().enumerate().map(|(i, domain)| start_operator(&rig, i, domain, &operator_flags));
+            seats.iter().enumerate().map(|(i, domain)| start_operator(&rig, i, domain, &operator_flags));
         let operators = operators.collect::<Result<_>>()?;
 
         let mut simulator = rig.command(program("baton-simulator")?);
@@ -93,19 +104,22 @@ impl Lab {
         simulator.args(stations.iter().map(|name| format!("--station={name}={}", rig.host(name).0)));
         let simulator = Process::start(simulator, &rig.log("simulator"))?;
 
-        let gateways = Arc::new(Mutex::new(Gateways::new(
-            rig.clone(),
-            domains,
-            owned(options.gateway_flags),
-            options.ipv6_transport,
-        )));
+        let gateways = Arc::new(Mutex::new(Gateways::new(rig.clone(), domains, options)));
         let (shared, (stop, stopped)) = (gateways.clone(), mpsc::channel());
         let kubelet = std::thread::spawn(move || {
             while stopped.recv_timeout(KUBELET_PERIOD) == Err(RecvTimeoutError::Timeout) {
                 let _ = lock(&shared).reconcile().inspect_err(|error| eprintln!("lab: {error:#}"));
             }
         });
-        Ok(Self { kubelet: Some((stop, kubelet)), simulator, gateways, operators, operator_flags, rig })
+        Ok(Self {
+            kubelet: Some((stop, kubelet)),
+            simulator,
+            gateways,
+            operators,
+            seats,
+            operator_flags,
+            rig,
+        })
     }
 
     /// Applies `examples/campus.yaml`, and waits until both phones can send and receive.

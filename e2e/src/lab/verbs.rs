@@ -161,18 +161,11 @@ impl Lab {
     }
 
     pub fn signal(&self, gateway: &str, signal: Signal) -> Result<()> {
-        lock(&self.gateways).running.get_mut(gateway).context("no such gateway runs")?.signal(signal)
+        self.process(gateway, |process| process.signal(signal))
     }
 
     pub fn stop_simulator(&mut self) -> Result<()> {
         self.simulator.terminate().map(drop)
-    }
-
-    /// Starts the operator of `default` anew, killing the old one if it still runs.
-    pub fn restart_operator(&mut self) -> Result<()> {
-        drop(self.operators.remove(0));
-        self.operators.insert(0, start_operator(&self.rig, 0, "default", &self.operator_flags)?);
-        Ok(())
     }
 
     /// A host for an External pool's gateway: its address, and a command that lacks only `--bind-address`.

@@ -85,9 +85,14 @@ impl Directed {
         Ok(Self { process, host: host.clone(), updates, acks: acks.into(), heard, _runtime: runtime })
     }
 
+    /// Waits for no answer.
+    pub fn tell(&self, update: wire::Update) -> Result<()> {
+        Ok(self.updates.send(Ok(update))?)
+    }
+
     /// Sends one update's messages, and waits for the answer.
     pub fn exchange(&self, parts: impl IntoIterator<Item = wire::Update>) -> Result<wire::Ack> {
-        parts.into_iter().try_for_each(|part| self.updates.send(Ok(part)))?;
+        parts.into_iter().try_for_each(|part| self.tell(part))?;
         self.acks
             .lock()
             .ok()

@@ -3,6 +3,7 @@
 mod differential;
 mod fallback;
 mod order;
+mod restarts;
 mod samples;
 
 use std::net::IpAddr;

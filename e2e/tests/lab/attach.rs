@@ -129,8 +129,8 @@ fn sessions_spread_by_load_and_respect_capacity() -> Result<()> {
     eventually(|| {
         let status = lab.pools_ready()?.pop().and_then(|west| west.status).context("no status")?;
         let expected = json!([
-            {"name": "west-0", "address": "198.18.0.22", "ready": true, "engine": engine(), "sessions": 2},
-            {"name": "west-1", "address": "198.18.0.24", "ready": true, "engine": engine(), "sessions": 2},
+            {"name": "west-0", "address": "198.18.0.22", "ready": true, "state": "Serving", "engine": engine(), "sessions": 2},
+            {"name": "west-1", "address": "198.18.0.24", "ready": true, "state": "Serving", "engine": engine(), "sessions": 2},
         ]);
         ensure!(
             json!(status.gateways) == expected && json!(status.default_gateway) == "west-0",
@@ -140,7 +140,7 @@ fn sessions_spread_by_load_and_respect_capacity() -> Result<()> {
     })?;
 
     let before = lab.settled("phone-7")?;
-    lab.patch("gatewaypool/west", json!({"spec": {"capacity": null, "replicas": 1}}))?;
+    lab.patch("gatewaypool/west", json!({"spec": {"capacity": null, "replicas": 1, "drainSeconds": 0}}))?;
     lab.until("phone-7", "moved", |ue| {
         ue.established("internet").is_some_and(|s| hops(&s.serving) == "west-0:Anchor")
     })?;

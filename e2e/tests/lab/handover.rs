@@ -64,11 +64,11 @@ fn cancelling_or_a_silent_gateway_undoes_a_handover() -> Result<()> {
     assert!(lab.metric("west-0", "_tunnels")? > 0);
     undone()?;
 
-    lab.signal("west-0", Signal::SIGSTOP)?;
+    let blockade = lab.block("west-0", "tcp dport 7443")?;
     lab.edit_attachment("phone-2", json!({"target": "enb-west"}))?;
     assert!(lab.refused("phone-2", "GatewaySilent")?.contains("west-0"));
     assert_eq!(lab.until("phone-2", "there", |_| true)?.established("internet"), Some(&before));
-    lab.signal("west-0", Signal::SIGCONT)?;
+    drop(blockade);
     undone()?;
     assert!(streams.finish()?.iter().all(traffic::Tally::is_perfect));
     Ok(())

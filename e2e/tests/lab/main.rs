@@ -6,10 +6,12 @@ mod bad_input;
 mod control;
 mod data_off;
 mod domains;
+mod faults;
 mod foreign_core;
 mod handover;
 mod interworking;
 mod ipv6;
+mod manifests;
 mod offices;
 mod paths;
 mod policies;
@@ -86,6 +88,18 @@ fn route_egress(lab: &Lab, continuity: &str) -> Result<()> {
 /// Waits until an object's current generation is Programmed.
 fn programmed(lab: &Lab, object: &str) -> Result<()> {
     eventually(|| lab.rig.kubectl(&format!("wait --for=condition=Programmed --timeout=0 {object}"))).map(drop)
+}
+
+/// Makes `baton-spare` the base station `mine`, in the east, and waits until east-0 hears it.
+fn declare_spare(lab: &Lab) -> Result<()> {
+    lab.apply(&object("BaseStation", "mine", json!({"address": "198.18.0.98", "trackingArea": 1})))?;
+    let (socket, mut echo) = (traffic::udp_socket(&lab.host("spare"), ([198, 18, 0, 98], 0))?, Vec::new());
+    socket.set_read_timeout(Some(Duration::from_millis(200)))?;
+    baton_gtpu::signalling::echo_request(0, &mut echo);
+    eventually(|| {
+        socket.send_to(&echo, "198.18.0.21:2152").map_err(Into::into).and_then(|_| traffic::receive(&socket))
+    })
+    .map(drop)
 }
 
 fn until_tunnels(lab: &Lab, gateway: &str, count: u64) -> Result<()> {

@@ -63,7 +63,7 @@ pub fn records(lab: &Lab, ue: &str, hold: impl Fn(&[Value]) -> bool) -> Result<V
 }
 
 /// What opening a conversation and then these exchanges come to.
-fn volume(opened: u64, exchanges: &[u64]) -> [[u64; 2]; 2] {
+pub fn volume(opened: u64, exchanges: &[u64]) -> [[u64; 2]; 2] {
     [2 * opened, opened].map(|hellos| {
         [
             hellos + exchanges.len() as u64,

@@ -22,6 +22,7 @@ fn g_pdu(teid: u32, from: [u8; 4], port: u16, payload: &[u8]) -> Vec<u8> {
 #[test]
 fn tshark_finds_nothing_malformed() -> Result<()> {
     let lab = country(Options::default())?;
+    declare_spare(&lab)?;
     let capture = Capture::start(&lab.rig)?;
     let conversation = lab.converse("phone-1", INTERNET)?;
     lab.serve(INTERNET)?;
@@ -112,6 +113,7 @@ fn a_base_station_of_your_own_is_served_from_the_moment_of_programmed() -> Resul
 #[test]
 fn no_broken_packet_stops_a_gateway_and_each_is_counted() -> Result<()> {
     let lab = campus()?;
+    declare_spare(&lab)?;
     let (teid, conversation) =
         (lab.settled("phone-2")?.serving.uplink.teid.0, lab.converse("phone-2", INTERNET)?);
     let counted = || {

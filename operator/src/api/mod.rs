@@ -2,6 +2,7 @@
 
 mod ranges;
 mod status;
+mod tenure;
 
 use std::{collections::BTreeMap, time::Duration};
 
@@ -16,10 +17,13 @@ use kube::{
 pub use ranges::follow_ranges;
 use serde::de::DeserializeOwned;
 pub use status::StatusWriter;
+pub use tenure::{Candidate, Tenure};
 
 use crate::{controller::Inputs, domain::Input, store::Change};
 
 const RETRY: Duration = Duration::from_secs(1);
+/// A watch whose server has vanished stays silent, and is noticed only when it should have ended.
+const WATCH_SECONDS: u32 = 30;
 
 #[derive(Clone)]
 pub struct Cluster {
@@ -41,6 +45,24 @@ impl Cluster {
         let client =
             Client::try_default().await.context("finding the Kubernetes API server; is KUBECONFIG set?")?;
         Ok(Self { namespace: namespace.unwrap_or_else(|| client.default_namespace().to_owned()), client })
+    }
+
+    /// A client that changes nothing unless this operator leads at the moment of the request.
+    pub fn fenced(&self, tenure: Tenure) -> Self {
+        let client = self.client.clone();
+        let send = move |request: hyper::Request<kube::client::Body>| {
+            let (client, tenure) = (client.clone(), tenure.clone());
+            async move {
+                match request.method().is_safe() || tenure.term().is_some() {
+                    true => client.send(request).await,
+                    false => Err(kube::Error::Service("this operator does not lead".into())),
+                }
+            }
+        };
+        Self {
+            client: Client::new(tower::service_fn(send), &self.namespace),
+            namespace: self.namespace.clone(),
+        }
     }
 
     pub fn api<K: Resource<DynamicType = (), Scope = NamespaceResourceScope>>(&self) -> Api<K> {
@@ -68,7 +90,7 @@ pub fn changes<K: Watchable>(
     api: Api<DeserializeGuard<K>>,
     labels: &str,
 ) -> impl Stream<Item = Change<K>> + use<K> {
-    let events = watcher(api, watcher::Config::default().labels(labels)).boxed();
+    let events = watcher(api, watcher::Config::default().labels(labels).timeout(WATCH_SECONDS)).boxed();
     futures::stream::unfold(events, async |mut events| {
         let (mut listed, mut unreadable, mut last_error) = (Vec::new(), Vec::new(), String::new());
         let read = |object: DeserializeGuard<K>| {

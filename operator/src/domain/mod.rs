@@ -3,6 +3,7 @@
 mod agenda;
 mod flip;
 mod record;
+mod reports;
 #[cfg(test)]
 mod tests;
 
@@ -26,7 +27,7 @@ use crate::{
     planner::{self, Timing, UeState, World},
     queue::Priority,
     store::{Change, StatusWrite, Store},
-    topology::{Greeting, Objects, Surroundings, Topology},
+    topology::{Evidence, Greeting, Objects, Surroundings, Topology},
 };
 
 /// UEs planned between looks at the inputs.
@@ -127,34 +128,6 @@ impl Domain {
         self.topology_stale = true;
     }
 
-    fn handle_report(&mut self, gateway: &GatewayName, report: report::Kind) {
-        match report {
-            report::Kind::Ack(ack) => {
-                let outbox = self.outboxes.of(gateway);
-                self.topology_stale |= !outbox.is_ready();
-                for SessionId { ue, .. } in outbox.acknowledge(ack) {
-                    if let Some(record) = self.records.get(&ue) {
-                        self.agenda.add(ue, record.priority);
-                    }
-                }
-            }
-            report::Kind::Health(health) => {
-                self.surroundings.gateways.entry(gateway.clone()).and_modify(|g| g.health = health);
-            }
-            report::Kind::DownlinkWaiting(waiting) => {
-                let ue = waiting.session.split_once('/').map_or("", |(ue, _)| ue);
-                if let Some(record) =
-                    self.records.get_mut(ue).filter(|r| r.placed.iter().any(|(_, g)| g == gateway))
-                {
-                    record.state.request_paging();
-                    record.priority = Priority::Move;
-                    self.agenda.add(Name(ue.to_owned()), record.priority);
-                }
-            }
-            report::Kind::Hello(_) | report::Kind::Usage(_) => {}
-        }
-    }
-
     /// Brings the ledger up to date with one UE's arrival, change or departure.
     fn track(&mut self, name: Name, now: Timestamp) {
         let stored = self.ues.get(&name.0);
@@ -198,7 +171,9 @@ impl Domain {
             return effects;
         }
         self.ledger.end_rests(now);
-        if std::mem::take(&mut self.topology_stale) {
+        if std::mem::take(&mut self.topology_stale)
+            || (self.report_at <= now && self.topology.is_outdated(self.evidence(now)))
+        {
             self.rebuild(now);
         }
         while (!self.serving || effects.plans < PLANS_PER_TURN as u64)
@@ -218,18 +193,29 @@ impl Domain {
                 now,
             ));
             self.outboxes.0.values_mut().for_each(Outbox::offer_refused_again);
+            effects.updates.extend(self.dismissals());
         }
         let members =
             self.outboxes.0.iter_mut().filter(|(gateway, _)| self.topology.gateway(gateway).is_some());
-        effects
-            .updates
-            .extend(members.filter_map(|(gateway, outbox)| Some((gateway.clone(), outbox.poll()?))));
+        for (gateway, mut parts) in
+            members.filter_map(|(gateway, outbox)| Some((gateway.clone(), outbox.poll()?)))
+        {
+            if parts[0].snapshot {
+                parts[0].linger_ms = self.timing.grace.as_millis() as u64;
+            }
+            effects.updates.push((gateway, parts));
+        }
         effects
     }
 
+    fn evidence(&self, now: Timestamp) -> Evidence<'_> {
+        let Self { surroundings, outboxes, timing, .. } = self;
+        Evidence { surroundings, outboxes, timing, now, is_complete: self.serving }
+    }
+
     fn rebuild(&mut self, now: Timestamp) {
-        self.topology =
-            Topology::build(&self.objects, &self.surroundings, &self.outboxes, self.topology.revision + 1);
+        let next = self.topology.next(&self.objects, self.evidence(now));
+        let earlier = std::mem::replace(&mut self.topology, next);
         let (topology, outboxes) = (&self.topology, &mut self.outboxes);
         outboxes.0.retain(|_, outbox| !outbox.is_unused());
         self.surroundings
@@ -238,7 +224,18 @@ impl Domain {
         for (gateway, config) in topology.configs(&self.surroundings, self.timing.usage_period) {
             outboxes.of(gateway).set_config(config);
         }
-        self.ues.iter().for_each(|(name, _)| self.agenda.add(name.clone(), Priority::Sweep));
+        let troubled = topology.troubled_since(&earlier);
+        for (name, _) in self.ues.iter() {
+            let record = self
+                .records
+                .get_mut(name)
+                .filter(|record| record.placed.iter().any(|(_, at)| troubled.contains(at)));
+            let priority = record.map_or(Priority::Sweep, |record| {
+                record.priority = record.priority.min(Priority::Edit);
+                Priority::Edit
+            });
+            self.agenda.add(name.clone(), priority);
+        }
         // At start, give gateways time to dial in before reporting them missing.
         self.report_at = self.report_at.min(now + if self.serving { REPORT_DELAY } else { REPORT_PERIOD });
     }

@@ -89,9 +89,7 @@ pub async fn run(
         }
         let members: Vec<_> = (pools.iter())
             .filter(|(_, pool)| pool.metadata.deletion_timestamp.is_none())
-            .flat_map(|(name, pool)| {
-                (0..pool.spec.replicas).map(move |n| Member { name: GatewayName::new(name, n), pool })
-            })
+            .flat_map(|(_, pool)| pool.members().into_iter().map(move |name| Member { name, pool }))
             .collect();
         let mut warnings = Warnings::new();
         let mut gateways =
@@ -114,6 +112,11 @@ pub async fn run(
 }
 
 impl Member<'_> {
+    /// The pool has been scaled down, and it stays only to drain.
+    fn is_departing(&self) -> bool {
+        self.name.ordinal() >= Some(self.pool.spec.replicas as usize)
+    }
+
     fn metadata(&self, name: String) -> ObjectMeta {
         let selector = pool_selector(&Name(self.pool.name_any()));
         let labels = selector.split(',').filter_map(|term| term.split_once('='));

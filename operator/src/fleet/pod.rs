@@ -11,6 +11,8 @@ use super::{Member, secrets::secret_name};
 /// A digest of everything that can change only by replacing the pod.
 pub const TEMPLATE: &str = "baton.dev/template";
 const HTTP_PORT: u16 = 9152;
+/// After a drain's deadline: for the last sessions to move, and for usage records to be handed in.
+const STOPPING_SECONDS: u32 = 30;
 
 #[derive(Debug, clap::Args)]
 pub struct PodSettings {
@@ -38,10 +40,11 @@ impl PodSettings {
         let on_host = network.mode == NetworkMode::Host;
         let placement = pool.placement.clone().unwrap_or_default();
         let metadata = member.metadata(member.name.to_string());
-        let link = network
-            .interface
-            .as_ref()
-            .map_or("--bind-address=$(POD_IP)".into(), |name| format!("--interface={name}"));
+        let own_address = json!({"fieldRef": {"fieldPath": "status.podIP"}});
+        let link = match &network.interface {
+            Some(name) => json!({"name": "BATON_INTERFACE", "value": name}),
+            None => json!({"name": "BATON_BIND_ADDRESS", "valueFrom": own_address}),
+        };
         let probe = |path| json!({"httpGet": {"path": path, "port": "http"}, "timeoutSeconds": 3});
         let mut readiness = probe("/readyz");
         readiness["periodSeconds"] = json!(1);
@@ -57,12 +60,12 @@ impl PodSettings {
             "imagePullPolicy": self.pull_policy,
             "args": [
                 format!("--operator={}", self.operator_address.as_deref().unwrap_or_default()),
-                link,
+                "--state-dir=/var/lib/baton",
                 format!("--fast-path={fast_path:?}").to_lowercase(),
                 format!("--http-listen=$(POD_IP):{HTTP_PORT}"),
                 format!("--log-format={}", self.gateway_log_format),
             ],
-            "env": [{"name": "POD_IP", "valueFrom": {"fieldRef": {"fieldPath": "status.podIP"}}}],
+            "env": [{"name": "POD_IP", "valueFrom": own_address}, link],
             // On the host's network these become host ports, which keeps two gateways off one node.
             "ports": [
                 {"name": "gtpu", "containerPort": 2152, "protocol": "UDP"},
@@ -85,6 +88,7 @@ impl PodSettings {
             "volumeMounts": [
                 {"name": "credentials", "mountPath": "/etc/baton", "readOnly": true},
                 {"name": "tun", "mountPath": "/dev/net/tun"},
+                {"name": "state", "mountPath": "/var/lib/baton"},
             ],
         });
         let apart = json!({
@@ -100,7 +104,9 @@ impl PodSettings {
             "volumes": [
                 {"name": "credentials", "secret": {"secretName": secret_name(&member.name), "defaultMode": 0o400}},
                 {"name": "tun", "hostPath": {"path": "/dev/net/tun", "type": "CharDevice"}},
+                {"name": "state", "emptyDir": {}},
             ],
+            "terminationGracePeriodSeconds": pool.drain_seconds + STOPPING_SECONDS,
             "hostNetwork": on_host,
             "dnsPolicy": if on_host { "ClusterFirstWithHostNet" } else { "ClusterFirst" },
             "automountServiceAccountToken": false,

@@ -23,9 +23,10 @@ pub(super) async fn reconcile(
         members.iter().filter(|m| m.pool.spec.network.mode != NetworkMode::External).collect();
     let pod_of = |member: &Member| existing.get(member.name.0.as_str());
     // A working pod is replaced only while all the others of its pool work, so a bad change stops at one.
-    let unready = members.iter().filter(|member| !pod_of(member).is_some_and(is_ready));
+    let unready =
+        members.iter().filter(|member| member.is_departing() || !pod_of(member).is_some_and(is_ready));
     let mut disrupted: BTreeSet<_> = unready.map(|member| member.name.pool()).collect();
-    for member in members.iter().rev() {
+    for member in members.iter().rev().filter(|member| !member.is_departing()) {
         // A new image is common to all pools, so it must work in one before it reaches the next.
         let new_image =
             pod_of(member).is_some_and(|pod| image(pod) != settings.image && !image_was_edited(pod));

@@ -7,7 +7,11 @@ use std::{
 
 use baton_crds::{GatewayName, LinkGateways, Name, Path, Reason};
 
-use crate::{ledger::Ledger, problem::Problem, topology::Topology};
+use crate::{
+    ledger::Ledger,
+    problem::Problem,
+    topology::{Gateway, Topology},
+};
 
 pub struct Gateways<'a> {
     pub topology: &'a Topology,
@@ -17,29 +21,69 @@ pub struct Gateways<'a> {
     pub known: &'a [&'a Path],
 }
 
+/// Which of a pool's gateways will do.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Want {
+    Any,
+    /// The one that routers outside know.
+    Default,
+    /// The one at the end of a `Default` link.
+    First,
+}
+
+/// Added to the cost of a step to a draining gateway. It is more than any chain costs.
+const RELUCTANCE: u64 = 1 << 32;
+
 impl<'a> Gateways<'a> {
     /// The session's gateway in a pool, else the least loaded.
-    pub fn pick(&self, pool: &str, only_default: bool) -> Result<&'a GatewayName, Problem> {
+    pub fn pick(&self, pool: &str, want: Want) -> Result<&'a GatewayName, Problem> {
+        self.pick_among(pool, want, |_| true)
+    }
+
+    fn pick_among(
+        &self,
+        pool: &str,
+        want: Want,
+        in_reach: impl Fn(&GatewayName) -> bool,
+    ) -> Result<&'a GatewayName, Problem> {
         let found = self.topology.pool(pool)?;
-        let eligible =
-            &found.gateways[..if only_default { found.gateways.len().min(1) } else { found.gateways.len() }];
-        let mut used = self.known.iter().flat_map(|path| &path.hops);
-        if let Some(kept) = used.find_map(|hop| eligible.iter().find(|gateway| gateway.name == hop.gateway)) {
+        let wanted = match want {
+            Want::Any => Vec::from_iter(&found.gateways),
+            Want::Default => Vec::from_iter(found.default_gateway()),
+            Want::First => Vec::from_iter(found.gateways.first()),
+        };
+        let (alive, silent): (Vec<&Gateway>, Vec<_>) =
+            wanted.into_iter().partition(|g| !g.standing.is_down() && in_reach(&g.name));
+        if let ([], [first, ..]) = (&alive[..], &silent[..]) {
+            return Err(Problem::unreachable(&first.name));
+        }
+        let is_open = |gateway: &&&Gateway| want != Want::Any || !gateway.standing.is_draining();
+        let hops = self.known.iter().flat_map(|path| &path.hops);
+        let mut used = hops.filter_map(|hop| alive.iter().find(|gateway| gateway.name == hop.gateway));
+        if let Some(kept) = used.clone().find(is_open) {
             return Ok(&kept.name);
         }
-        let which = if only_default { "default gateway" } else { "gateway" };
-        let ready = eligible.iter().filter(|gateway| gateway.ready).map(|gateway| &gateway.name);
-        let lightest = ready.min_by_key(|gateway| self.ledger.load(gateway)).ok_or_else(|| {
-            Problem::new(Reason::GatewayNotReady, format!("GatewayPool {pool} has no ready {which}"))
-        })?;
-        match found.object.spec.capacity.filter(|capacity| self.ledger.load(lightest) >= *capacity) {
-            Some(capacity) => {
-                let message =
-                    format!("GatewayPool {pool} has no {which} below its capacity of {capacity} sessions");
-                Err(Problem::new(Reason::PoolAtCapacity, message))
-            }
-            None => Ok(lightest),
-        }
+        let which = if want == Want::Any { "gateway" } else { "default gateway" };
+        let ready = alive.iter().filter(is_open).filter(|gateway| gateway.ready).map(|gateway| &gateway.name);
+        let problem =
+            match (ready.min_by_key(|gateway| self.ledger.load(gateway)), found.object.spec.capacity) {
+                (Some(lightest), Some(capacity)) if self.ledger.load(lightest) >= capacity => {
+                    let message = format!(
+                        "GatewayPool {pool} has no {which} below its capacity of {capacity} sessions"
+                    );
+                    Problem::new(Reason::PoolAtCapacity, message)
+                }
+                (Some(lightest), _) => return Ok(lightest),
+                (None, _) if alive.iter().any(|gateway| gateway.ready) => Problem::new(
+                    Reason::GatewayNotReady,
+                    format!("every ready gateway of GatewayPool {pool} is draining"),
+                ),
+                (None, _) => {
+                    Problem::new(Reason::GatewayNotReady, format!("GatewayPool {pool} has no ready {which}"))
+                }
+            };
+        // A session that has nowhere to go stays on a draining gateway.
+        used.next().map(|kept| &kept.name).ok_or(problem)
     }
 
     /// Sessions for each ready gateway.
@@ -69,7 +113,12 @@ impl<'a> Gateways<'a> {
             for (rank, (step, next)) in self.neighbours(here, to).into_iter().enumerate() {
                 match next {
                     Ok(next) if here == from && next == to => return Ok(vec![from, to]),
-                    Ok(next) => frontier.push(Reverse((cost + u64::from(step), hops + 1, rank, next, here))),
+                    Ok(next) => {
+                        let is_draining =
+                            self.topology.gateway(next).is_some_and(|next| next.standing.is_draining());
+                        let cost = cost + u64::from(step) + RELUCTANCE * u64::from(is_draining);
+                        frontier.push(Reverse((cost, hops + 1, rank, next, here)));
+                    }
                     Err(problem) => obstacle = obstacle.or(Some(problem)),
                 }
             }
@@ -83,32 +132,37 @@ impl<'a> Gateways<'a> {
         }))
     }
 
-    /// One step on, with its cost. Of each pool, only one gateway and the default are worth trying.
+    /// One step on, with its cost. Of each pool, only one gateway and the first are worth trying.
     fn neighbours(
         &self,
         here: &GatewayName,
         to: &'a GatewayName,
     ) -> Vec<(u32, Result<&'a GatewayName, Problem>)> {
         let Ok(pool) = self.topology.pool(here.pool()) else { return Vec::new() };
-        let any = |pool: &str| if pool == to.pool() { Ok(to) } else { self.pick(pool, false) };
-        let at_default = pool.gateways.first().is_some_and(|default| default.name == *here);
+        let in_reach = |next: &GatewayName| !self.topology.is_cut(here, next);
+        let step = |pool: &str, want: Want| match pool == to.pool() && in_reach(to) {
+            true if want == Want::Any || to.ordinal() == Some(0) => Ok(to),
+            _ => self.pick_among(pool, want, in_reach),
+        };
         let mut steps = Vec::new();
         for link in &pool.links {
             if link.gateways == LinkGateways::All {
-                steps.push((link.cost, any(&link.pool.0)));
+                steps.push((link.cost, step(&link.pool.0, Want::Any)));
             }
-            if link.gateways == LinkGateways::All || at_default {
-                let is_to = *to == GatewayName::new(&link.pool, 0);
-                steps.push((link.cost, if is_to { Ok(to) } else { self.pick(&link.pool.0, true) }));
+            if link.gateways == LinkGateways::All || here.ordinal() == Some(0) {
+                steps.push((link.cost, step(&link.pool.0, Want::First)));
             }
         }
-        steps.extend([(0, any(here.pool())), (0, self.pick(here.pool(), true))]);
+        steps.extend([Want::Any, Want::First].map(|want| (0, step(here.pool(), want))));
+        // A sibling may reach what this gateway is cut off from.
+        let sibling = self.pick_among(here.pool(), Want::Any, |next| next != here && in_reach(next));
+        steps.extend(sibling.ok().map(|sibling| (0, Ok(sibling))));
         steps
     }
 
     /// The pool that passes a test at the least cost from `from`, which may be `from` itself.
     pub fn nearest(&self, from: &str, wanted: impl Fn(&Name) -> bool) -> Option<&'a Name> {
-        self.topology.ways_from(from, |_| true).into_iter().map(|(pool, _)| pool).find(|pool| wanted(pool))
+        self.topology.ways_from(from, |_, _| true).into_iter().map(|(pool, _)| pool).find(|pool| wanted(pool))
     }
 }
 

@@ -24,16 +24,20 @@ pub struct Choice<'a> {
     pub known: &'a [&'a Path],
     /// What keeps the UE from a local network. It gets a path all the same.
     pub shortfalls: Vec<Problem>,
+    /// An endpoint that its base station no longer has.
+    pub lost: Option<Endpoint>,
 }
 
 impl<'a> Choice<'a> {
     pub fn path(&mut self, location: Location, ledger: &mut Ledger) -> Result<Path, Problem> {
         let Subject { attachment, spec, .. } = self.subject;
         let idle = attachment.state != State::Connected;
-        if let Some(current) = self.known.first().filter(|path| self.stands(path)) {
-            if let Some(relay) = attachment.foreign_relay(&spec.name) {
+        if let Some(current) = self.known.first() {
+            let has_anchor =
+                current.hops.last().is_some_and(|hop| self.world.topology.gateway(&hop.gateway).is_some());
+            if let Some(relay) = attachment.foreign_relay(&spec.name).filter(|_| has_anchor) {
                 return Ok(handed_over(current, relay));
-            } else if attachment.state == State::Suspended {
+            } else if attachment.state == State::Suspended && self.stands(current) {
                 return Ok(Path { idle, downlink: None, ..(*current).clone() });
             }
         }
@@ -69,13 +73,13 @@ impl<'a> Choice<'a> {
             );
             return Err(Problem::new(Reason::NoPath, message));
         }
+        let downlink =
+            attachment.tunnel(&spec.name, location.station).map(|t| Endpoint { address, teid: t.teid });
+        let idle = idle || (downlink.is_some() && downlink == self.lost);
         Ok(Path {
             base_station: location.station.clone(),
             cell: location.cell,
-            downlink: attachment
-                .tunnel(&spec.name, location.station)
-                .filter(|_| !idle)
-                .map(|t| Endpoint { address, teid: t.teid }),
+            downlink: downlink.filter(|_| !idle),
             qfi,
             transferred,
             idle,
@@ -242,7 +246,11 @@ impl<'a> Choice<'a> {
     }
 
     fn stands(&self, path: &Path) -> bool {
-        path.hops.iter().all(|hop| self.world.topology.gateway(&hop.gateway).is_some())
+        let topology = self.world.topology;
+        path.hops
+            .iter()
+            .all(|hop| topology.gateway(&hop.gateway).is_some_and(|gateway| gateway.standing.is_serving()))
+            && path.hops.windows(2).all(|pair| !topology.is_cut(&pair[0].gateway, &pair[1].gateway))
     }
 }
 

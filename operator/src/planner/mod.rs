@@ -46,6 +46,9 @@ pub struct Timing {
     /// How long a suspended UE's resume ID is good for
     #[arg(long, env = "BATON_RESUME_LIFETIME", default_value = "24h", value_parser = crate::flags::duration)]
     pub resume_lifetime: SignedDuration,
+    /// How long an anchor may be unreachable before its sessions move to a sibling
+    #[arg(long, env = "BATON_FAILOVER_AFTER", default_value = "15s", value_parser = crate::flags::duration)]
+    pub failover_after: SignedDuration,
     /// How often usage records close
     #[arg(long, env = "BATON_USAGE_PERIOD", default_value = "5m", value_parser = crate::flags::duration)]
     pub usage_period: SignedDuration,
@@ -107,8 +110,13 @@ impl UeState {
         };
         let mut sessions = BTreeMap::from_iter(status.released.iter().map(released));
         for stored in &status.sessions {
-            let (id, state) =
-                (SessionId { ue: name.clone(), session: stored.name.clone() }, SessionState::from(stored));
+            let id = SessionId { ue: name.clone(), session: stored.name.clone() };
+            let generation =
+                status.conditions.get(PROGRAMMED).and_then(|condition| condition.observed_generation);
+            let state = SessionState {
+                lost: stored.lost_tunnel.map(|lost| (lost, generation).into()),
+                ..stored.into()
+            };
             let claims = state.claims(None);
             if ledger.admits(&id, &claims) && !stored.serving.hops.is_empty() {
                 ledger.settle(&id, claims, now);
@@ -123,6 +131,17 @@ impl UeState {
         self.suspension.end(name, ledger);
         for session in self.sessions.into_keys() {
             ledger.settle(&SessionId { ue: name.clone(), session }, Default::default(), now);
+        }
+    }
+
+    /// A base station has sent an Error Indication. It counts only for the tunnel in use.
+    pub fn lose_tunnel(&mut self, session: &str, endpoint: Endpoint, ue: &UserEquipment) {
+        let is_in_use = |state: &&mut Box<SessionState>| {
+            ue.spec.attachment.as_ref().is_some_and(|attachment| attachment.foreign_relays.is_empty())
+                && state.committed.as_ref().is_some_and(|layout| layout.serving.downlink == Some(endpoint))
+        };
+        if let Some(state) = self.sessions.get_mut(session).filter(is_in_use) {
+            state.lost = Some((endpoint, ue.metadata.generation).into());
         }
     }
 

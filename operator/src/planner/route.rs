@@ -5,7 +5,7 @@ use ipnet::IpNet;
 
 use super::{
     breakout::Breakout,
-    chain::{Gateways, without_loops},
+    chain::{Gateways, Want, without_loops},
     choice::Choice,
     policy,
 };
@@ -42,7 +42,7 @@ impl Choice<'_> {
             }
             Ok(Route { shortfall, ..self.route(&gateways, serving, None, reanchor)? })
         };
-        match self.serving_pools(location, &gateways) {
+        match self.serving_pools(location, &gateways).map(|pools| self.with_stand_ins(pools, location)) {
             Ok(pools) => pools.into_iter().map(|pool| attempt(Some(pool))).collect(),
             // In front of a foreign core, a local gateway or the `via` pool can do alone.
             Err(problem) if let Some(foreign) = self.foreign() => {
@@ -73,6 +73,44 @@ impl Choice<'_> {
         Ok(pools)
     }
 
+    /// If no gateway of those pools can relay, others whose areas name the location come first.
+    fn with_stand_ins<'a>(&'a self, pools: Vec<&'a Name>, location: Location) -> Vec<&'a Name> {
+        let topology = self.world.topology;
+        let anchor = self.known.first().and_then(|path| path.hops.last()).map(|hop| hop.gateway.pool());
+        let is_out = |pool: &Name| {
+            let gateways = &topology.pools[pool].gateways;
+            Some(&*pool.0) != anchor
+                && !gateways.is_empty()
+                && !gateways.iter().any(|gateway| gateway.standing.is_serving())
+        };
+        match pools.iter().all(|pool| is_out(pool)) {
+            true => topology.covering(location).flatten().filter(|pool| !is_out(pool)).chain(pools).collect(),
+            false => pools,
+        }
+    }
+
+    /// Routers outside know one gateway for each pool, so routed egress is anchored at the default.
+    fn anchor<'a>(&self, gateways: &Gateways<'a>, pool: &str) -> Result<&'a GatewayName, Problem> {
+        if self.foreign().is_none() && !self.network.object.spec.egress.nat {
+            return gateways.pick(pool, Want::Default);
+        }
+        let mut anchors =
+            self.known.iter().filter_map(|path| gateways.topology.gateway(&path.hops.last()?.gateway));
+        let Some(kept) = anchors.find(|gateway| gateway.name.pool() == pool) else {
+            return gateways.pick(pool, Want::Any);
+        };
+        // What is buffered for a UE that is being paged would stay behind.
+        let is_quiet = self.subject.attachment.state != State::Connected
+            && self.subject.ue.status.as_ref().is_none_or(|status| !status.paging)
+            && self.foreign().is_none();
+        let leaves = kept.standing.relieved || (kept.standing.is_draining() && is_quiet);
+        match leaves.then(|| gateways.pick(pool, Want::Any)) {
+            Some(Ok(sibling)) => Ok(sibling),
+            _ if kept.standing.is_down() => Err(Problem::unreachable(&kept.name)),
+            _ => Ok(&kept.name),
+        }
+    }
+
     fn route(
         &self,
         gateways: &Gateways,
@@ -94,17 +132,11 @@ impl Choice<'_> {
             }
             None => self.home(gateways, serving_pool, reanchor)?,
         };
-        // Routers outside know one gateway for each pool, so routed egress stays on the default.
-        let routed = self.foreign().is_none() && !self.network.object.spec.egress.nat;
-        let mut anchors =
-            self.known.iter().filter_map(|path| gateways.topology.gateway(&path.hops.last()?.gateway));
-        let anchor = match anchors.find(|gateway| gateway.name.pool() == anchor_pool && !routed) {
-            Some(kept) => &kept.name,
-            None => gateways.pick(anchor_pool, routed)?,
-        };
-        let pick = |pool: &Name, only_default: bool| match pool.0 == anchor_pool && !only_default {
-            true => Ok(anchor),
-            false => gateways.pick(&pool.0, only_default),
+        let anchor = self.anchor(gateways, anchor_pool)?;
+        let pick = |pool: &Name, only_default: bool| match only_default {
+            true => gateways.pick(&pool.0, Want::Default),
+            false if pool.0 == anchor_pool => Ok(anchor),
+            false => gateways.pick(&pool.0, Want::Any),
         };
         let local = breakout.map(|breakout| pick(breakout.pool, breakout.routed)).transpose()?;
         let serving = match (serving_pool, local) {
@@ -182,7 +214,7 @@ impl Choice<'_> {
     }
 }
 
-/// A gateway that is starting or full is worth waiting for. A missing pool or link is not.
+/// A gateway that is starting or full is worth waiting for. A missing or dead one, or a missing link, is not.
 fn unreachable(network: &Name, cause: Problem) -> Problem {
     let message = format!("LocalNetwork {network} is out of reach: {}", cause.message);
     match cause.reason {

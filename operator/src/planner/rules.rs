@@ -63,7 +63,7 @@ pub fn of(state: &SessionState, subject: Subject, world: World) -> Rules {
 fn referral(state: &SessionState, topology: &Topology) -> Option<(GatewayName, wire::Referral)> {
     let path = &state.committed.as_ref()?.serving;
     let anchor = path.hops.last().filter(|_| !has_foreign_anchor(path))?;
-    let default = &topology.pools.get(anchor.gateway.pool())?.gateways.first()?.name;
+    let default = &topology.pools.get(anchor.gateway.pool())?.default_gateway()?.name;
     let wanted =
         topology.data_networks.get(&state.data_network)?.object.spec.ue_to_ue && *default != anchor.gateway;
     wanted.then(|| {

@@ -33,6 +33,8 @@ pub struct SessionState {
     pub silence_deadline: Option<Timestamp>,
     pub reactivation: Option<Reactivation>,
     pub transferability: Option<Transferability>,
+    /// An endpoint that its base station no longer has, and the UE's generation at the time.
+    pub lost: Option<Box<(Endpoint, Option<i64>)>>,
     /// Why it is not established.
     pub released: Option<ReleaseReason>,
 }
@@ -115,6 +117,7 @@ impl SessionState {
             *self = Self { data_network: subject.spec.data_network.clone(), ..Self::default() };
         }
         self.setback.take_if(|setback| setback.generation != subject.ue.metadata.generation);
+        self.lost.take_if(|lost| lost.1 != subject.ue.metadata.generation);
         let layouts =
             self.committed.iter_mut().chain(self.change.iter_mut().map(|change| &mut change.layout));
         layouts
@@ -133,7 +136,8 @@ impl SessionState {
     ) -> (Option<Layout>, Vec<Problem>) {
         let attachment = subject.attachment;
         let known: Vec<_> = self.layouts().flat_map(Layout::paths).collect();
-        let mut choice = Choice { subject, world, network, known: &known, shortfalls: Vec::new() };
+        let lost = self.lost.as_ref().map(|lost| lost.0);
+        let mut choice = Choice { subject, world, network, known: &known, shortfalls: Vec::new(), lost };
         let serving = match choice.path(subject.location(), ledger) {
             Ok(serving) => serving,
             Err(problem) => {
@@ -195,6 +199,7 @@ impl SessionState {
             subnets: subnets().map(|(name, _)| name.clone()).collect(),
             anchor_uplink: Some(uplink_of(last)),
             core_downlink: downlink_of(last),
+            lost_tunnel: self.lost.as_ref().map(|lost| lost.0).filter(|_| serving.idle),
             reactivation: self.reactivation.clone(),
             interworking: self.transferability.clone(),
             serving,

@@ -161,7 +161,9 @@ impl Pass<'_> {
         status.system_entry = self.attachment.map(|_| system_entry(ue, &status.sessions));
         status.data_off = ue.spec.data_off;
         // Gateways report once for each idle spell, and a wake that fails does not end the spell.
-        let asleep = self.refusal.is_some() || self.attachment.is_some_and(|a| a.state != State::Connected);
+        let asleep = self.refusal.is_some()
+            || state.sessions.values().any(|session| session.lost.is_some())
+            || self.attachment.is_some_and(|a| a.state != State::Connected);
         state.paging &= asleep || status.sessions.iter().any(|session| session.serving.idle);
         status.paging = state.paging && asleep;
         state.suspension.report(&mut status);

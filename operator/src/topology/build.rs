@@ -1,30 +1,59 @@
 //! Resolving the objects into a topology.
 
 use super::*;
-use crate::outbox::Outboxes;
 
 impl Topology {
-    pub fn build(objects: &Objects, surroundings: &Surroundings, outboxes: &Outboxes, revision: u64) -> Self {
-        let mut topology = Self { revision, ..Self::default() };
-        topology.add_pools(objects, surroundings, outboxes);
-        topology.add_stations(objects, surroundings);
+    /// What follows `self`.
+    pub fn next(&self, objects: &Objects, evidence: Evidence) -> Self {
+        let mut topology = Self { revision: self.revision + 1, ..Self::default() };
+        topology.add_pools(objects, self, evidence);
+        let assessment = topology.assess(evidence);
+        for pool in topology.pools.values_mut() {
+            pool.gateways
+                .iter_mut()
+                .for_each(|gateway| gateway.standing = assessment.standings[&gateway.name]);
+            pool.gateways.retain(|gateway| !(gateway.is_departing && gateway.standing.dismissed));
+        }
+        topology.cuts = assessment.cuts;
+        topology.add_stations(objects, evidence.surroundings);
         topology.add_data_networks(objects);
         topology.add_local_networks(objects);
         topology
     }
 
-    fn add_pools(&mut self, objects: &Objects, surroundings: &Surroundings, outboxes: &Outboxes) {
+    fn add_pools(&mut self, objects: &Objects, previous: &Self, evidence: Evidence) {
         for (name, object) in objects.pools.iter() {
-            let gateway = |ordinal: u32| {
-                let name = GatewayName::new(name, ordinal);
-                let advertised = object.spec.network.advertised_addresses.get(ordinal as usize).map(|a| a.0);
-                let greeted = surroundings.gateways.get(&name).map(|greeting| greeting.address);
+            let before =
+                previous.pools.get(name).filter(|pool| pool.object.metadata.uid == object.metadata.uid);
+            let replicas =
+                Vec::from_iter((0..object.spec.replicas).map(|ordinal| GatewayName::new(name, ordinal)));
+            let known = before.map_or_else(
+                || object.members(),
+                |pool| pool.gateways.iter().map(|g| g.name.clone()).collect(),
+            );
+            let departing = Vec::from_iter(known.into_iter().filter(|known| !replicas.contains(known)));
+            let gateway = |(index, name): (usize, GatewayName)| {
+                let is_departing = index >= object.spec.replicas as usize;
+                let advertised =
+                    name.ordinal().and_then(|ordinal| object.spec.network.advertised_addresses.get(ordinal));
+                let greeted = evidence.surroundings.gateways.get(&name).map(|greeting| greeting.address);
                 let mut stored = object.status.iter().flat_map(|status| &status.gateways);
                 let remembered = stored.find(|stored| stored.name == name).and_then(|stored| stored.address);
-                let ready = outboxes.0.get(&name).is_some_and(|outbox| outbox.is_ready());
-                Gateway { address: advertised.or(greeted).or(remembered.map(|a| a.0)), ready, name }
+                let standing = match before {
+                    Some(pool) => {
+                        pool.gateways.iter().find(|known| known.name == name).map(|known| known.standing)
+                    }
+                    None => object.status.as_ref().map(|status| Standing::adopt(status, &name, evidence.now)),
+                };
+                Gateway {
+                    address: advertised.map(|a| a.0).or(greeted).or(remembered.map(|a| a.0)),
+                    ready: evidence.outboxes.0.get(&name).is_some_and(|outbox| outbox.is_ready()),
+                    standing: standing.unwrap_or_default(),
+                    is_departing,
+                    name,
+                }
             };
-            let gateways = (0..object.spec.replicas).map(gateway).collect();
+            let gateways = replicas.into_iter().chain(departing).enumerate().map(gateway).collect();
             self.pools.insert(
                 name.clone(),
                 Pool { object: object.clone(), gateways, links: vec![], problems: vec![] },

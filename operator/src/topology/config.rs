@@ -25,6 +25,12 @@ impl Topology {
         let mut infrastructure = surroundings.cluster.clone().unwrap_or_default();
         infrastructure.extend(self.tunnel_ends().map(IpNet::from));
 
+        let greeted =
+            self.gateways().filter_map(|gateway| Some(surroundings.gateways.get(&gateway.name)?.address));
+        let further =
+            self.stations.values().flat_map(|station| &station.object.spec.source_cidrs).map(|cidr| cidr.0);
+        let peers =
+            texts(BTreeSet::from_iter(self.tunnel_ends().chain(greeted).map(IpNet::from).chain(further)));
         let mut configs = Vec::new();
         for (name, pool) in &self.pools {
             let (mut own, mut exposed, mut subnets) = (Vec::new(), self.orphaned.clone(), Vec::new());
@@ -50,7 +56,9 @@ impl Topology {
                     subnets: subnets.clone(),
                     closed: closed.clone(),
                     usage_period_ms: usage_period.as_millis() as u64,
-                    peers: vec![],
+                    peers: peers.clone(),
+                    neighbours: self.neighbours(gateway).into_keys().map(wire::encode_address).collect(),
+                    announced: texts(self.owned_by(&gateway.name)),
                 };
                 Some((&gateway.name, config))
             }));

@@ -7,6 +7,7 @@ mod config;
 mod enterprise;
 mod peers;
 mod report;
+mod standing;
 
 use std::{
     collections::{BTreeMap, BTreeSet},
@@ -19,6 +20,7 @@ use baton_crds::*;
 use calendar::Calendar;
 pub use enterprise::{Enterprise, Part};
 use ipnet::IpNet;
+pub use standing::{Evidence, Standing};
 
 use crate::{problem::Problem, store::Store};
 
@@ -50,6 +52,7 @@ pub struct Surroundings {
 pub struct Greeting {
     pub address: IpAddr,
     pub health: baton_proto::Health,
+    pub version: u32,
 }
 
 #[derive(Default)]
@@ -64,11 +67,12 @@ pub struct Topology {
     /// The prefixes of Subnets whose local network does not exist.
     orphaned: Vec<IpNet>,
     areas: BTreeMap<Place, Vec<Name>>,
+    cuts: BTreeMap<GatewayName, BTreeSet<GatewayName>>,
 }
 
 pub struct Pool {
     pub object: Arc<GatewayPool>,
-    /// By ordinal, so the default comes first.
+    /// By ordinal.
     pub gateways: Vec<Gateway>,
     /// Declared by either end.
     pub links: Vec<Link>,
@@ -79,6 +83,9 @@ pub struct Gateway {
     pub name: GatewayName,
     pub address: Option<IpAddr>,
     pub ready: bool,
+    /// The pool has been scaled down, and it stays only to drain.
+    pub is_departing: bool,
+    pub standing: Standing,
 }
 
 pub struct Station {
@@ -140,23 +147,41 @@ impl Topology {
     }
 
     fn tunnel_ends(&self) -> impl Iterator<Item = IpAddr> {
-        let gateways =
-            self.pools.values().flat_map(|pool| &pool.gateways).filter_map(|gateway| gateway.address);
+        let gateways = self.gateways().filter_map(|gateway| gateway.address);
         gateways.chain(self.stations.values().filter_map(|station| station.address.as_ref().ok().copied()))
     }
 
     /// The pools whose service areas name a location most specifically.
     pub fn serving_pools(&self, location: Location) -> Result<&[Name], Problem> {
         let (name, area) = (location.station, self.station(location)?.object.spec.tracking_area);
-        let places = location
-            .cell
-            .map(Place::Cell)
-            .into_iter()
-            .chain([Place::Station(name.clone()), Place::TrackingArea(area)]);
-        places.into_iter().find_map(|place| self.areas.get(&place)).map(Vec::as_slice).ok_or_else(|| {
+        self.covering(location).next().ok_or_else(|| {
             let message = format!("no GatewayPool serves BaseStation {name} in tracking area {area}");
             Problem::new(Reason::NoServingPool, message)
         })
+    }
+
+    /// The pools whose service areas name a location at all, the most specific first.
+    pub fn covering(&self, location: Location) -> impl Iterator<Item = &[Name]> + use<'_> {
+        let area = self.stations.get(location.station).map(|station| station.object.spec.tracking_area);
+        let places = [
+            location.cell.map(Place::Cell),
+            Some(Place::Station(location.station.clone())),
+            area.map(Place::TrackingArea),
+        ];
+        places.into_iter().flatten().filter_map(|place| self.areas.get(&place)).map(Vec::as_slice)
+    }
+
+    /// The address pools with routed egress that a gateway anchors.
+    fn owned_by(&self, gateway: &GatewayName) -> Vec<IpNet> {
+        let is_default =
+            self.pools[gateway.pool()].default_gateway().is_some_and(|default| default.name == *gateway);
+        let routed =
+            self.data_networks.values().filter(|network| is_default && !network.object.spec.egress.nat);
+        routed
+            .flat_map(|network| &network.ranges)
+            .filter(|(pool, _)| pool.0 == gateway.pool())
+            .map(|(_, range)| *range)
+            .collect()
     }
 }
 
@@ -207,7 +232,7 @@ impl<'a> From<&'a Path> for Location<'a> {
 }
 
 /// The first 32 bits of a text's SHA-256.
-fn digest(text: &str) -> u32 {
+pub fn digest(text: &str) -> u32 {
     let digest = ring::digest::digest(&ring::digest::SHA256, text.as_bytes());
     digest.as_ref()[..4].iter().fold(0, |number, byte| number << 8 | u32::from(*byte))
 }

@@ -1,5 +1,5 @@
-//! UE-to-UE traffic between gateways. It goes from default gateway to default gateway, which every
-//! kind of link joins; the last of them knows which gateway of its pool anchors the address.
+//! UE-to-UE traffic between gateways. It goes from default gateway to default gateway, and the
+//! last of them knows which gateway of its pool anchors the address.
 
 use std::{cmp::Reverse, collections::BinaryHeap};
 
@@ -10,13 +10,17 @@ use crate::ledger::FIRST_SESSION_TEID;
 
 impl Topology {
     /// For each pool in reach of `from`, cheapest first: the first pool on the way there.
-    pub fn ways_from(&self, from: &str, passable: impl Fn(&Pool) -> bool) -> Vec<(&Name, &Name)> {
+    pub fn ways_from(&self, from: &str, passable: impl Fn(&Pool, &Pool) -> bool) -> Vec<(&Name, &Name)> {
         let start = self.pools.get_key_value(from).map(|(name, _)| Reverse((0u64, name, name)));
         let (mut frontier, mut seen, mut ways) = (BinaryHeap::from_iter(start), BTreeSet::new(), Vec::new());
         while let Some(Reverse((cost, pool, first))) = frontier.pop() {
-            if seen.insert(pool) && passable(&self.pools[pool]) {
+            if seen.insert(pool) {
                 ways.push((pool, first));
-                frontier.extend(self.pools[pool].links.iter().map(|link| {
+                let links = self.pools[pool]
+                    .links
+                    .iter()
+                    .filter(|link| passable(&self.pools[pool], &self.pools[&link.pool]));
+                frontier.extend(links.map(|link| {
                     Reverse((
                         cost + u64::from(link.cost),
                         &link.pool,
@@ -32,13 +36,14 @@ impl Topology {
         if !network.object.spec.ue_to_ue {
             return None;
         }
-        let ways = BTreeMap::from_iter(self.ways_from(gateway.pool(), |pool| {
-            pool.gateways.first().is_some_and(|default| default.address.is_some())
+        let ways = BTreeMap::from_iter(self.ways_from(gateway.pool(), |from, to| {
+            let ends = from.default_gateway().zip(to.default_gateway());
+            ends.is_some_and(|(from, to)| to.address.is_some() && !self.is_cut(&from.name, &to.name))
         }));
-        let own = self.pools.get(gateway.pool())?.gateways.first()?;
+        let own = self.pools.get(gateway.pool())?.default_gateway()?;
         let route = |(pool, range): &(Name, IpNet)| {
             let next =
-                if own.name == *gateway { self.pools[*ways.get(pool)?].gateways.first()? } else { own };
+                if own.name == *gateway { self.pools[*ways.get(pool)?].default_gateway()? } else { own };
             let via = next.address.filter(|_| next.name != *gateway)?;
             Some(wire::PeerRoute { prefix: range.to_string(), via: wire::encode_address(via) })
         };

@@ -7,7 +7,7 @@ use crate::{
     fleet::pool_selector,
     ledger::Ledger,
     outbox::Outboxes,
-    problem::conditions,
+    problem::{api_time, conditions},
     queue::Priority,
     store::{Kind, StatusWrite},
 };
@@ -26,12 +26,30 @@ impl Topology {
 
         for (name, pool) in &self.pools {
             let mut problems = pool.problems.clone();
-            problems.extend(pool.gateways.iter().filter(|gateway| !gateway.ready).map(|gateway| {
-                Problem::new(Reason::GatewayNotReady, format!("gateway {} is not ready", gateway.name))
+            problems.extend(pool.gateways.iter().filter(|gateway| !gateway.is_departing).filter_map(
+                |gateway| match gateway {
+                    Gateway { ready: false, name, .. } => {
+                        Some(Problem::new(Reason::GatewayNotReady, format!("gateway {name} is not ready")))
+                    }
+                    _ => gateway.standing.is_down().then(|| Problem::unreachable(&gateway.name)),
+                },
+            ));
+            let strangers = pool
+                .object
+                .spec
+                .drain
+                .iter()
+                .filter(|gateway| gateway.pool() != name.0 || gateway.ordinal().is_none());
+            problems.extend(strangers.map(|gateway| {
+                Problem::new(
+                    Reason::GatewayNotFound,
+                    format!("spec.drain names {gateway:.63}, which is no gateway of this pool"),
+                )
+                .tolerated()
             }));
             report.add(&mut objects.pools, name, &problems, |conditions| GatewayPoolStatus {
                 conditions,
-                ..pool_status(name, pool, surroundings, ledger)
+                ..pool_status(self, name, surroundings, ledger)
             });
         }
         for (name, station) in &self.stations {
@@ -103,15 +121,34 @@ impl Topology {
     }
 }
 
-fn pool_status(name: &Name, pool: &Pool, surroundings: &Surroundings, ledger: &Ledger) -> GatewayPoolStatus {
+fn pool_status(
+    topology: &Topology,
+    name: &Name,
+    surroundings: &Surroundings,
+    ledger: &Ledger,
+) -> GatewayPoolStatus {
+    let pool = &topology.pools[name];
     let status = |gateway: &Gateway| {
         let health = surroundings.gateways.get(&gateway.name).map(|greeting| &greeting.health);
         let own = health.into_iter().flat_map(|health| &health.warnings);
-        let warnings = surroundings.fleet_warnings.get(&gateway.name).into_iter().chain(own);
+        let cut_off = Vec::from_iter(
+            topology.cuts.get(&gateway.name).into_iter().flatten().map(|other| other.0.as_str()),
+        );
+        let cuts = (!cut_off.is_empty())
+            .then(|| format!("no GTP-U echo passes between it and {}", cut_off.join(", ")));
+        let warnings = surroundings.fleet_warnings.get(&gateway.name).into_iter().chain(&cuts).chain(own);
         GatewayStatus {
             name: gateway.name.clone(),
             address: gateway.address.map(Address),
             ready: gateway.ready,
+            state: gateway.standing.state(),
+            drain_deadline: gateway.standing.drain_deadline.map(api_time),
+            prefixes: topology
+                .owned_by(&gateway.name)
+                .into_iter()
+                .take(MAX_OWNED_PREFIXES)
+                .map(|prefix| prefix.to_string())
+                .collect(),
             engine: health.filter(|_| gateway.ready).map(|health| match health.engine() {
                 baton_proto::Engine::Xdp => Engine::Xdp,
                 baton_proto::Engine::Tc => Engine::Tc,
@@ -128,7 +165,7 @@ fn pool_status(name: &Name, pool: &Pool, surroundings: &Surroundings, ledger: &L
         ready_replicas: gateways.iter().filter(|gateway| gateway.ready).count() as u32,
         sessions: gateways.iter().map(|gateway| gateway.sessions).sum(),
         selector: pool_selector(name),
-        default_gateway: gateways.first().map(|gateway| gateway.name.clone()),
+        default_gateway: pool.default_gateway().map(|gateway| gateway.name.clone()),
         gateways,
     }
 }

@@ -50,6 +50,25 @@ spec:
                 minimum: 1
                 nullable: true
                 type: integer
+              drain:
+                description: >-
+                  Gateways to empty, by name. They take no new session for as long as they are
+                  listed.
+                items:
+                  maxLength: 63
+                  type: string
+                maxItems: 256
+                type: array
+                x-kubernetes-list-type: set
+              drainSeconds:
+                default: 120
+                description: >-
+                  How long a gateway that is drained, scaled away or stopped keeps anchoring
+                  sessions that do not go idle.
+                format: int32
+                maximum: 86400
+                minimum: 0
+                type: integer
               links:
                 description: Pools that this one can tunnel to. A link works both ways.
                 items:
@@ -64,7 +83,7 @@ spec:
                       type: integer
                     gateways:
                       default: All
-                      description: "`All`: every gateway of one pool reaches every gateway of the other. `Default`: only the two default gateways reach each other."
+                      description: "`All`: every gateway of one pool reaches every gateway of the other. `Default`: only the two with ordinal 0 reach each other."
                       enum:
                       - All
                       - Default
@@ -543,8 +562,8 @@ spec:
                 x-kubernetes-list-type: map
               defaultGateway:
                 description: >-
-                  The gateway with ordinal 0. It carries the pool's routed egress and its
-                  `Default` links.
+                  The first gateway that is neither lost nor drained. It carries the pool's
+                  routed egress.
                 maxLength: 63
                 nullable: true
                 type: string
@@ -564,6 +583,11 @@ spec:
                         rule: >-
                           isIP(self) && !ip(self).isUnspecified() &&
                           !self.matches('^(2(2[4-9]|[3-5][0-9])[.]|[fF][fF]..:)')
+                    drainDeadline:
+                      description: When the sessions that it still anchors are moved.
+                      format: date-time
+                      nullable: true
+                      type: string
                     engine:
                       description: >-
                         What carries its established traffic. If it is `UserSpace` unasked, a warning
@@ -579,6 +603,14 @@ spec:
                       description: Also the name of its pod.
                       maxLength: 63
                       type: string
+                    prefixes:
+                      description: The address pools with routed egress that routers should send to it.
+                      items:
+                        maxLength: 49
+                        type: string
+                      maxItems: 1024
+                      type: array
+                      x-kubernetes-list-type: atomic
                     ready:
                       description: It is connected to the operator and holds its configuration.
                       type: boolean
@@ -588,6 +620,16 @@ spec:
                       maximum: 2147483647
                       minimum: 0
                       type: integer
+                    state:
+                      default: Serving
+                      description: "`Serving`. `Draining`: its sessions are leaving. `Drained`: none is left. `Unreachable`: no other gateway hears it, so paths go around it. `Lost`: for so long that siblings anchor its sessions."
+                      enum:
+                      - Serving
+                      - Draining
+                      - Drained
+                      - Unreachable
+                      - Lost
+                      type: string
                     warnings:
                       description: What stops it from running, or may eat its traffic.
                       items:
@@ -614,7 +656,9 @@ spec:
                 type: integer
               replicas:
                 default: 0
-                description: How many gateways the pool has.
+                description: >-
+                  How many gateways the pool has, with those that are still draining after a
+                  scale-down.
                 format: int32
                 maximum: 2147483647
                 minimum: 0

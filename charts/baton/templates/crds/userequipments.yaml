@@ -711,7 +711,7 @@ spec:
                 description: The `spec.dataOff` that was last acted on.
                 type: boolean
               paging:
-                description: "Downlink is waiting for an idle or suspended UE: page it."
+                description: "Downlink is waiting for a UE that is idle or suspended, or has lost a tunnel: page it."
                 type: boolean
               released:
                 description: The sessions that are not, on purpose.
@@ -896,7 +896,9 @@ spec:
                       - teid
                       type: object
                     idle:
-                      description: The UE is idle or suspended, so downlink waits where it enters the path.
+                      description: >-
+                        The UE is idle or suspended, or its tunnel is lost, so downlink waits where it
+                        enters the path.
                       type: boolean
                     interworking:
                       description: >-
@@ -962,6 +964,31 @@ spec:
                       nullable: true
                       pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
                       type: string
+                    lostTunnel:
+                      description: >-
+                        The base station said with an Error Indication that it no longer has this
+                        endpoint. The session buffers and pages until the UE's spec is next edited.
+                      nullable: true
+                      properties:
+                        address:
+                          description: Where to send, on UDP port 2152.
+                          maxLength: 45
+                          type: string
+                          x-kubernetes-validations:
+                          - message: must be one host's IP address, such as 192.0.2.1 or 2001:db8::1
+                            rule: >-
+                              isIP(self) && !ip(self).isUnspecified() &&
+                              !self.matches('^(2(2[4-9]|[3-5][0-9])[.]|[fF][fF]..:)')
+                        teid:
+                          description: The TEID to put in each packet.
+                          format: int64
+                          maximum: 4294967295
+                          minimum: 1
+                          type: integer
+                      required:
+                      - address
+                      - teid
+                      type: object
                     name:
                       description: The session's name.
                       maxLength: 253
@@ -1227,7 +1254,9 @@ spec:
                           type: array
                           x-kubernetes-list-type: atomic
                         idle:
-                          description: The UE is idle or suspended, so downlink waits where it enters the path.
+                          description: >-
+                            The UE is idle or suspended, or its tunnel is lost, so downlink waits where it
+                            enters the path.
                           type: boolean
                         ipv4:
                           description: The UE's IPv4 address.

@@ -9,13 +9,17 @@ use tonic::transport::Uri;
 #[derive(Debug, clap::Parser)]
 #[command(version)]
 pub struct Flags {
-    /// The operator's gRPC address
+    /// The operator's gRPC address, or each of its replicas'
     #[arg(long, env = "BATON_OPERATOR", value_name = "HOST:PORT", value_parser = operator)]
-    pub operator: Uri,
+    #[arg(required = true, value_delimiter = ',')]
+    pub operator: Vec<Uri>,
     /// A folder with ca.crt, tls.crt and tls.key from the Secret baton-gateway-<name>.
     /// The certificate decides which gateway this is
     #[arg(long, env = "BATON_CREDENTIALS", default_value = "/etc/baton", value_name = "FOLDER")]
     pub credentials: PathBuf,
+    /// A folder for the checkpoint, from which it starts when there is no operator [default: that of --credentials]
+    #[arg(long, env = "BATON_STATE_DIR", value_name = "FOLDER")]
+    pub state_dir: Option<PathBuf>,
     /// The local address for GTP-U
     #[arg(long, env = "BATON_BIND_ADDRESS", required_unless_present = "interface", value_name = "ADDRESS")]
     pub bind_address: Option<IpAddr>,
@@ -34,7 +38,7 @@ pub struct Flags {
 
     /// How many sessions the fast path has room for, at 192 bytes each whether used or not
     #[arg(long, env = "BATON_FAST_PATH_SESSIONS", default_value_t = 1 << 17, value_name = "SESSIONS")]
-    #[arg(value_parser = clap::value_parser!(u32).range(1..=1 << 24))]
+    #[arg(value_parser = clap::value_parser!(u32).range(1..=i64::from(crate::fast::MAX_SESSIONS)))]
     pub fast_path_sessions: u32,
 
     /// The most downlink to buffer for one session

@@ -22,6 +22,7 @@ pub struct Metrics {
     buffered_bytes: Gauge,
     pub fragmented: Counter,
     pub connected: Gauge,
+    pub unreachable: Gauge,
     pub records_waiting: Gauge,
     pub records_discarded: Counter,
 }
@@ -54,6 +55,11 @@ impl Metrics {
             "usage_records_discarded",
             "Usage records that found no room",
             this.records_discarded.clone(),
+        );
+        registry.register(
+            "unreachable_neighbours",
+            "Gateways that do not answer its echo requests",
+            this.unreachable.clone(),
         );
         registry.register("connected", "Whether the stream to the operator is up", this.connected.clone());
         this
@@ -99,7 +105,7 @@ impl Collector for Verdicts {
                 ConstCounter::new(count).encode(family.encode_family(&[(label, value)])?)?;
             }
         }
-        let help = "Heap allocations, which forwarding should not cause";
+        let help = "Heap allocations by the forwarding thread, which ordinary packets do not cause";
         ConstCounter::new(crate::heap::allocations()).encode(encoder.encode_descriptor(
             "allocations",
             help,

@@ -49,6 +49,14 @@ impl Account {
         bytes.fetch_add(volume.bytes, Relaxed);
     }
 
+    /// Adds what another account had counted. Later releases read this layout, so it must stay.
+    pub(super) fn absorb(&self, other: &[u8; size_of::<Self>()]) {
+        for (ours, theirs) in self.volumes.as_flattened().iter().zip(other.as_chunks().0) {
+            ours.fetch_add(u64::from_ne_bytes(*theirs), Relaxed);
+        }
+        self.exempt_used.fetch_or(other[std::mem::offset_of!(Self, exempt_used)], Relaxed);
+    }
+
     /// Takes one packet back, unless its record has closed.
     pub(super) fn subtract(&self, class: Class, length: u64) {
         let [packets, bytes] = self.volume(class);

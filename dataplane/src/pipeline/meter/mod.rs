@@ -47,8 +47,10 @@ pub struct Charge {
 pub struct Meters {
     meters: Vec<Meter>,
     free: Vec<Slot>,
-    /// The first slots' accounts, which the fast path reaches too.
+    /// The first slots' accounts, which outlast this process.
     shared: &'static [Accounts],
+    /// It reaches those too.
+    has_fast_path: bool,
     own: Vec<Accounts>,
     pub now: Instant,
     /// The same time by the fast path's clock, in nanoseconds.
@@ -65,11 +67,12 @@ struct Meter {
 }
 
 impl Meters {
-    pub fn new(shared: &'static [Accounts], now: Instant, clock: Duration) -> Self {
+    pub fn new(shared: &'static [Accounts], has_fast_path: bool, now: Instant, clock: Duration) -> Self {
         Self {
             meters: Vec::new(),
             free: Vec::new(),
             shared,
+            has_fast_path,
             own: Vec::new(),
             now,
             clock: clock.as_nanos() as u64,
@@ -99,7 +102,7 @@ impl Meters {
     }
 
     pub fn is_shared(&self, slot: Slot) -> bool {
-        (slot.0 as usize) < self.shared.len()
+        self.has_fast_path && (slot.0 as usize) < self.shared.len()
     }
 
     pub fn accounts(&self, slot: Slot) -> &Accounts {

@@ -4,7 +4,7 @@ use std::{ops::Range, time::Instant};
 
 use baton_proto::{self as wire, Cause, DataOff};
 
-use super::{Account, Meters, Summons};
+use super::{Account, Meters, Slot, Summons};
 use crate::pipeline::{Output, session::Session};
 
 /// A closed record. The shell gives it an ID, and the times of day.
@@ -39,6 +39,14 @@ impl Meters {
             self.watch(new.slot).0 = Default::default();
             self.accounts(new.slot).iter().for_each(|account| account.summon(Summons::Tls, false));
         }
+    }
+
+    pub fn resume(&mut self, slot: Slot, began: Instant, counted: &[u8]) {
+        self.meters[slot.0 as usize].began = began;
+        self.accounts(slot)
+            .iter()
+            .zip(counted.as_chunks().0)
+            .for_each(|(account, counted)| account.absorb(counted));
     }
 
     pub fn end(&mut self, session: &Session, out: &mut Output) {

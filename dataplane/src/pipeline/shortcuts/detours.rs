@@ -66,6 +66,7 @@ impl Pipeline {
     /// Lets the fast path go on, once the output has been sent and its edits made. `caught_up`
     /// says that the last read left nothing in the queues.
     pub fn settle(&mut self, caught_up: bool) {
+        self.probes.has_caught_up |= caught_up;
         let Self { detours, meters, .. } = self;
         let detoured =
             |(slot, is_uplink): (Slot, bool)| &meters.accounts(slot)[usize::from(is_uplink)].detoured;

@@ -1,6 +1,7 @@
 //! One gateway, with a phone that a subnet admits.
 
 mod buffering;
+mod faults;
 mod ipv6;
 mod metering;
 mod names;
@@ -48,7 +49,7 @@ fn config() -> wire::Config {
         subnets: vec![subnet("engineering", "192.0.2.0/25"), subnet("finance", "192.0.2.128/25")],
         closed: vec!["10.244.0.0/16".into()],
         usage_period_ms: 60_000,
-        peers: vec![],
+        ..Default::default()
     }
 }
 

@@ -79,6 +79,10 @@ impl Api {
         self.objects.iter().filter(move |((theirs, _), _)| theirs == kind).map(|(_, object)| object)
     }
 
+    pub fn pool_status(&self, name: &str) -> &Value {
+        &self.objects[&("GatewayPool".into(), name.into())]["status"]
+    }
+
     pub fn ues(&self) -> Vec<UserEquipment> {
         self.of("UserEquipment").map(|ue| UserEquipment::deserialize(ue).unwrap()).collect()
     }

@@ -11,6 +11,8 @@ use baton_gateway::pipeline::{Config, Limits, Output, Pipeline};
 use baton_gtpu::{Header, Kind, Message};
 use baton_proto::{self as wire, report};
 
+const STATION: [u8; 4] = [198, 18, 0, 11];
+
 pub struct Gateway {
     pub address: Ipv4Addr,
     pub pipeline: Pipeline,
@@ -20,6 +22,9 @@ pub struct Gateway {
     pub refusing: bool,
     /// It reads no update.
     pub silent: bool,
+    pub health: wire::Health,
+    pub is_dismissed: bool,
+    started: Instant,
     held: BTreeMap<String, wire::Session>,
 }
 
@@ -42,9 +47,20 @@ impl Gateways {
             reports: VecDeque::new(),
             refusing: false,
             silent: false,
+            health: Default::default(),
+            is_dismissed: false,
+            started: Instant::now(),
             held: BTreeMap::new(),
         };
         self.0.insert(name, gateway);
+    }
+
+    pub fn tell_time(&mut self, now: jiff::Timestamp) {
+        for gateway in self.0.values_mut() {
+            gateway
+                .pipeline
+                .advance(gateway.started + now.as_duration().unsigned_abs(), &mut Output::default());
+        }
     }
 
     pub fn get(&mut self, name: &GatewayName) -> &mut Gateway {
@@ -58,6 +74,7 @@ impl Gateways {
         if let Some(config) = &update.config {
             gateway.pipeline.configure(Config::parse(config, &[]).unwrap());
         }
+        gateway.is_dismissed |= update.dismissed;
         let mut refusals = Vec::new();
         for session in update.put.iter_mut().filter(|_| gateway.refusing) {
             let old = gateway.held.get(&session.id).cloned();
@@ -84,7 +101,7 @@ impl Gateways {
     pub fn send_up(&mut self, to: Endpoint, packet: &[u8]) -> Vec<Arrival> {
         let mut datagram = Vec::new();
         Header::new(Kind::G_PDU, baton_gtpu::Teid(to.teid.0)).encode(None, packet, &mut datagram).unwrap();
-        self.deliver(to.address.0, &datagram, 0)
+        self.deliver(STATION.into(), to.address.0, &datagram, 0)
     }
 
     pub fn send_down(&mut self, at: &GatewayName, packet: &[u8]) -> Vec<Arrival> {
@@ -93,7 +110,7 @@ impl Gateways {
         self.carry(at, &out, 0)
     }
 
-    fn deliver(&mut self, to: IpAddr, datagram: &[u8], hops: usize) -> Vec<Arrival> {
+    fn deliver(&mut self, from: IpAddr, to: IpAddr, datagram: &[u8], hops: usize) -> Vec<Arrival> {
         let message = Message::parse(datagram).unwrap();
         assert!(hops <= self.0.len(), "a packet is going round in a loop");
         let Some((name, gateway)) = self.0.iter_mut().find(|(_, gateway)| gateway.address == to) else {
@@ -102,7 +119,7 @@ impl Gateways {
             return Vec::from_iter(Some(arrival).filter(|_| message.header.kind == Kind::G_PDU));
         };
         let (name, mut out) = (name.clone(), Output::default());
-        gateway.pipeline.handle_datagram(datagram, ([198, 18, 2, 1], 2152).into(), &mut out);
+        gateway.pipeline.handle_datagram(datagram, (from, 2152).into(), &mut out);
         self.carry(&name, &out, hops)
     }
 
@@ -112,7 +129,8 @@ impl Gateways {
         let mut arrivals: Vec<_> =
             out.packets().map(|packet| Arrival::Network(from.clone(), packet.to_vec())).collect();
         for (to, datagram) in out.datagrams() {
-            arrivals.extend(self.deliver(to.ip(), datagram, hops + 1));
+            let address = self.get(from).address.into();
+            arrivals.extend(self.deliver(address, to.ip(), datagram, hops + 1));
         }
         arrivals
     }

@@ -1,6 +1,7 @@
 //! The real planner and real pipelines, joined by queues that a test may hold up.
 
 mod api;
+mod faults;
 mod gateways;
 mod offices;
 mod promises;

@@ -94,7 +94,8 @@ impl History {
             let programmed = ue.status.as_ref().unwrap().conditions.get(PROGRAMMED).unwrap();
             assert_eq!(programmed.observed_generation, ue.metadata.generation);
             assert!(
-                !["GatewaySilent", "GatewayRefused", "GatewayNotReady"].contains(&&*programmed.reason),
+                !["GatewaySilent", "GatewayRefused", "GatewayNotReady"].contains(&&*programmed.reason)
+                    || programmed.message.contains("is draining"),
                 "{programmed:?}"
             );
         }

@@ -122,7 +122,7 @@ impl History {
 
     fn administer(&mut self) {
         let (ue, pool, station) = (self.one_of(&UES), self.one_of(&POOLS), self.one_of(&STATIONS));
-        let (kind, name, patch) = match self.random.random_range(0..9) {
+        let (kind, name, patch) = match self.random.random_range(0..10) {
             0 => return self.world.api.delete("UserEquipment", ue),
             1 | 2 if self.world.api.ue(ue).is_none() => return,
             1 => (
@@ -167,6 +167,15 @@ impl History {
                 pool,
                 json!({"spec": {"serviceArea": {"baseStations": self.one_of(&[vec![], vec![station]])}}}),
             ),
+            9 => {
+                let drain = self.one_of(&[
+                    json!([]),
+                    json!([]),
+                    json!([format!("{pool}-0")]),
+                    json!([format!("{pool}-1")]),
+                ]);
+                ("GatewayPool", pool, json!({"spec": {"drain": drain, "drainSeconds": 8}}))
+            }
             7 => (
                 "BaseStation",
                 station,

@@ -18,6 +18,7 @@ pub const TIMING: Timing = Timing {
     ack_timeout: SignedDuration::from_secs(5),
     rest: SignedDuration::from_secs(10),
     resume_lifetime: SignedDuration::from_secs(60),
+    failover_after: SignedDuration::from_secs(15),
     usage_period: SignedDuration::from_secs(300),
 };
 
@@ -59,7 +60,8 @@ impl World {
         let gateway = self.gateways.get(name);
         gateway.updates.clear();
         gateway.reports.clear();
-        let greeting = Greeting { address: gateway.address.into(), health: Default::default() };
+        let greeting =
+            Greeting { address: gateway.address.into(), health: gateway.health.clone(), version: 1 };
         self.domain.handle(Input::Connected(name.clone(), greeting), self.now);
     }
 
@@ -80,6 +82,7 @@ impl World {
 
     /// As much as the domain does between two looks at its inputs.
     pub fn turn(&mut self) {
+        self.gateways.tell_time(self.now);
         let effects = self.domain.work(self.now);
         self.plans += effects.plans;
         self.api.writes.extend(effects.writes);

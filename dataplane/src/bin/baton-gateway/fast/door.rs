@@ -14,8 +14,14 @@ pub const BACK: &str = "baton0-back";
 
 /// Returns the index of the front.
 pub async fn open(netlink: &Handle) -> Result<u32> {
-    let pair = LinkVeth::new(FRONT, BACK).build();
-    netlink.link().add(pair).execute().await.context("making a veth pair")?;
+    if if_nametoindex(FRONT).is_err() {
+        netlink
+            .link()
+            .add(LinkVeth::new(FRONT, BACK).build())
+            .execute()
+            .await
+            .context("making a veth pair")?;
+    }
     turn_off_checksums(FRONT).context("turning offloads off")?;
     // Route lookups are made in these devices' names, and are refused unless they forward.
     enable_forwarding(netlink, FRONT).await?;

@@ -74,12 +74,30 @@ impl Hooks {
             has_ipsec: false,
             has_xdp_loaded: false,
         };
-        for name in ["baton_port", "baton_door", "baton_routed"] {
+        for name in ["baton_port", "baton_door", "baton_routed", "baton_heir"] {
             hooks.classifier(name)?.load().context("the kernel refuses the programs")?;
         }
-        hooks.attach_tc("baton_door", door::BACK, TcAttachType::Ingress, ALONE)?;
-        hooks.attach_tc("baton_routed", DEVICE, TcAttachType::Egress, ALONE)?;
         Ok(hooks)
+    }
+
+    /// Puts the programs in the places of any that an earlier process has left, with no gap.
+    pub async fn take_over(&mut self, secret: Option<u64>, config: &Config, survey: &Survey) -> Result<()> {
+        secret.into_iter().for_each(|secret| self.state.inherit(secret));
+        self.has_ipsec = ports::has_ipsec();
+        for (program, interface, side) in [
+            ("baton_door", door::BACK, TcAttachType::Ingress),
+            ("baton_routed", DEVICE, TcAttachType::Egress),
+        ] {
+            self.replace_tc(program, interface, side, ALONE)
+                .or_else(|_| self.attach_tc(program, interface, side, ALONE))?;
+        }
+        self.follow(config, survey).await;
+        detach_ports(&self.netlink, |index| self.attached.iter().all(|known| known.port.index != index)).await
+    }
+
+    /// Lets the next process ask what these programs have counted.
+    pub fn admit_heir(&mut self) -> Result<()> {
+        self.attach_tc("baton_heir", DEVICE, TcAttachType::Ingress, ALONE)
     }
 
     /// Keeps the programs on the interfaces that should have them.
@@ -132,6 +150,12 @@ impl Hooks {
     }
 
     async fn attach(&mut self, port: Port) -> Attached {
+        if self.inherit(&port).await.is_ok() {
+            let engine = if port.wants_xdp { Engine::Xdp } else { Engine::Tc };
+            return Attached { port, engine, shortfall: None };
+        }
+        self.state.remove_port(&port);
+        detach(&self.netlink, &port.name, port.index).await;
         let mut shortfall = None;
         if port.wants_xdp {
             let Err(error) = self.attach_xdp(&port).await else {
@@ -153,15 +177,52 @@ impl Hooks {
         }
     }
 
+    /// Fails unless an earlier process has left the same kind of programs there.
+    async fn inherit(&mut self, port: &Port) -> Result<()> {
+        let xdp = port.wants_xdp.then(|| self.xdp()).transpose()?;
+        self.state.set_port(port, port.wants_xdp);
+        self.replace_tc(
+            "baton_port",
+            &port.name,
+            TcAttachType::Ingress,
+            if port.wants_xdp { BESIDE_XDP } else { ALONE },
+        )?;
+        match xdp {
+            Some(program) => set_xdp(&self.netlink, port.index, program, 0).await,
+            None => Ok(()),
+        }
+    }
+
     async fn attach_xdp(&mut self, port: &Port) -> Result<()> {
         self.attach_tc("baton_port", &port.name, TcAttachType::Ingress, BESIDE_XDP)?;
+        let program = self.xdp()?;
+        set_xdp(&self.netlink, port.index, program, XDP_UNLESS_TAKEN).await?;
+        self.state.set_port(port, true);
+        Ok(())
+    }
+
+    fn xdp(&mut self) -> Result<RawFd> {
         let program: &mut Xdp = self.programs.program_mut("baton_xdp").context("no program")?.try_into()?;
         if !self.has_xdp_loaded {
             program.load()?;
             self.has_xdp_loaded = true;
         }
-        set_xdp(&self.netlink, port.index, program.fd()?.as_fd().as_raw_fd(), XDP_UNLESS_TAKEN).await?;
-        self.state.set_port(port, true);
+        Ok(program.fd()?.as_fd().as_raw_fd())
+    }
+
+    fn replace_tc(
+        &mut self,
+        program: &str,
+        interface: &str,
+        side: TcAttachType,
+        handle: TcHandle,
+    ) -> Result<()> {
+        let (old, program) = (
+            SchedClassifierLink::attached(interface, side, PRIORITY, handle, None)?,
+            self.classifier(program)?,
+        );
+        let link = program.attach_to_link(old)?;
+        std::mem::forget(program.take_link(link)?);
         Ok(())
     }
 
@@ -191,12 +252,33 @@ impl Hooks {
 
 /// Removes the programs and the door, whichever process put them there.
 pub async fn remove(netlink: &Handle) -> Result<()> {
-    for interface in &nix::net::if_::if_nameindex()? {
-        detach(netlink, &interface.name().to_string_lossy(), interface.index()).await;
-    }
+    remove_heir();
+    stand_down(netlink).await
+}
+
+/// Removes all that carries traffic. What it has counted can still be asked for.
+pub async fn stand_down(netlink: &Handle) -> Result<()> {
+    detach_ports(netlink, |_| true).await?;
     let _ =
         SchedClassifierLink::attached(DEVICE, TcAttachType::Egress, PRIORITY, ALONE, None).map(Link::detach);
     door::remove(netlink).await
+}
+
+pub fn remove_heir() {
+    let _ = detach_tc(DEVICE, ALONE);
+}
+
+async fn detach_ports(netlink: &Handle, is_unwanted: impl Fn(u32) -> bool) -> Result<()> {
+    let interfaces = Vec::from_iter(
+        nix::net::if_::if_nameindex()?.iter().map(|i| (i.name().to_string_lossy().into_owned(), i.index())),
+    );
+    for (name, index) in interfaces
+        .into_iter()
+        .filter(|(name, index)| ![DEVICE, door::BACK].contains(&&**name) && is_unwanted(*index))
+    {
+        detach(netlink, &name, index).await;
+    }
+    Ok(())
 }
 
 async fn detach(netlink: &Handle, name: &str, index: u32) {

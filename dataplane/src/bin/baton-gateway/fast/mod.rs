@@ -2,6 +2,7 @@
 
 mod door;
 mod hooks;
+mod inquiry;
 mod maps;
 mod ports;
 mod state;
@@ -12,10 +13,13 @@ use anyhow::{Context, Result, ensure};
 use aya::{EbpfLoader, maps::PerCpuArray};
 use baton_gateway::pipeline::Accounts;
 pub use door::FRONT as DOOR;
-pub use hooks::{Hooks, remove};
+pub use hooks::{Hooks, remove, remove_heir, stand_down};
+pub use inquiry::{Counted, Inquiry};
 pub use maps::{Maps, Statistics};
 use nix::libc;
 use state::{State, share};
+
+pub const MAX_SESSIONS: u32 = 1 << 24;
 
 static PROGRAMS: &[u8] = aya::include_bytes_aligned!(concat!(env!("OUT_DIR"), "/gateway.o"));
 
@@ -81,10 +85,13 @@ pub fn pause() {
     }
 }
 
-/// Removes what a failed load has left. Returns what pool status should say.
-pub async fn give_up(error: Option<anyhow::Error>, netlink: &rtnetlink::Handle) -> Result<Vec<String>> {
-    let Some(error) = error else { return Ok(Vec::new()) };
+/// Whether an earlier process has left its programs here.
+pub fn is_inherited() -> bool {
+    nix::net::if_::if_nametoindex(DOOR).is_ok()
+}
+
+/// What pool status should say of a load that failed.
+pub fn explain(error: &anyhow::Error) -> String {
     tracing::warn!("running without the fast path: {error:#}");
-    remove(netlink).await?;
-    Ok(vec![format!("runs without the fast path: {error}: {}", error.root_cause())])
+    format!("runs without the fast path: {error}: {}", error.root_cause())
 }

@@ -47,6 +47,11 @@ impl State {
         self.door.store(door, SeqCst);
     }
 
+    /// Lets these programs and an earlier process's hand packets to each other while they change places.
+    pub fn inherit(&self, secret: u64) {
+        self.secret.store(secret, SeqCst);
+    }
+
     pub fn beat(&self, clock: Duration) {
         self.alive_until.store((clock + PATIENCE).as_nanos() as u64, SeqCst);
     }

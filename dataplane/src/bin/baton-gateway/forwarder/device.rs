@@ -1,5 +1,5 @@
-//! The TUN device. With offloads on, one read or write moves up to 64 KiB of a flow, and `tun_rs`
-//! splits and merges the segments and completes their checksums.
+//! The TUN device. With offloads on, one read or write moves up to 64 KiB of a flow. `tun_rs`
+//! splits what is read and completes its checksums.
 
 use std::{
     io::ErrorKind,
@@ -7,9 +7,9 @@ use std::{
 };
 
 use anyhow::{Context, Result};
-use tun_rs::{DeviceBuilder, GROTable, SyncDevice, VIRTIO_NET_HDR_LEN};
+use tun_rs::{DeviceBuilder, SyncDevice, VIRTIO_NET_HDR_LEN};
 
-use super::BATCH;
+use super::{BATCH, merge::Run};
 
 /// What a phone can take. The kernel fragments larger packets, or answers "too big".
 const MTU: u16 = 1500;
@@ -23,8 +23,6 @@ pub struct Device {
     frame: Vec<u8>,
     segments: Vec<Vec<u8>>,
     sizes: Vec<usize>,
-    outgoing: Vec<Vec<u8>>,
-    merger: GROTable,
 }
 
 impl Device {
@@ -33,14 +31,12 @@ impl Device {
         let device = builder.build_sync().with_context(|| {
             format!("creating the TUN device {name}, which needs /dev/net/tun and CAP_NET_ADMIN")
         })?;
-        device.set_nonblocking(true)?;
+        device.set_nonblocking(true).and_then(|()| device.persist())?;
         Ok(Self {
             device,
             frame: vec![0; MAX_FRAME],
             segments: vec![vec![0; MTU.into()]; MAX_SEGMENTS],
             sizes: vec![0; MAX_SEGMENTS],
-            outgoing: (0..BATCH).map(|_| Vec::with_capacity(VIRTIO_NET_HDR_LEN + MAX_FRAME)).collect(),
-            merger: GROTable::default(),
         })
     }
 
@@ -71,25 +67,15 @@ impl Device {
         Ok(taken >= BATCH)
     }
 
-    /// `failed` gets the index of each packet in a batch that the device refused.
-    pub fn send<'a>(&mut self, packets: impl Iterator<Item = &'a [u8]>, mut failed: impl FnMut(usize)) {
-        let (mut packets, mut done) = (packets.peekable(), 0);
-        while packets.peek().is_some() {
-            let mut count = 0;
-            for (slot, packet) in self.outgoing.iter_mut().zip(packets.by_ref()) {
-                slot.clear();
-                slot.resize(VIRTIO_NET_HDR_LEN, 0);
-                slot.extend_from_slice(packet);
-                count += 1;
+    /// `failed` gets the index of each packet that the device refused.
+    pub fn send<'a>(&self, packets: impl Iterator<Item = &'a [u8]>, mut failed: impl FnMut(usize)) {
+        let (mut packets, mut run) = (packets.enumerate().peekable(), Run::new());
+        while let Some((index, first)) = packets.next() {
+            run.begin(first, self.device.udp_gso());
+            while packets.next_if(|(_, next)| run.extend(next)).is_some() {}
+            if run.emit(|parts| self.device.send_vectored(parts)).is_err() {
+                (index..index + run.count()).for_each(&mut failed);
             }
-            if self
-                .device
-                .send_multiple(&mut self.merger, &mut self.outgoing[..count], VIRTIO_NET_HDR_LEN)
-                .is_err()
-            {
-                (done..done + count).for_each(&mut failed);
-            }
-            done += count;
         }
     }
 }

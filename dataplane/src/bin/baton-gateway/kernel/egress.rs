@@ -9,11 +9,10 @@ use rtnetlink::{
     Handle, RouteMessageBuilder, RuleAddRequest,
     packet_route::{
         AddressFamily,
-        route::{RouteAttribute, RouteMessage, RouteScope, RouteType},
+        route::{RouteAttribute, RouteScope, RouteType},
         rule::RuleAction,
     },
 };
-use tokio_stream::StreamExt;
 
 use super::{DEVICE, Survey};
 
@@ -34,8 +33,9 @@ pub struct Egress {
 }
 
 impl Egress {
-    pub fn new(netlink: Handle, device: u32) -> Self {
-        Self { netlink, device, families: 0, prefixes: BTreeSet::new() }
+    pub async fn adopt(netlink: Handle, device: u32) -> Self {
+        let found = super::routes_with(&netlink, &[RouteAttribute::Table(TABLE)]).await;
+        Self { netlink, device, families: 0, prefixes: found.into_iter().map(|(prefix, _)| prefix).collect() }
     }
 
     /// Returns a warning for each subnet that cannot be reached as it asks.
@@ -75,7 +75,10 @@ impl Egress {
                 tracing::warn!(%error, "cannot add a route");
             }
             for table in [TABLE, RETURNS] {
-                rule(&self.netlink, table, family).execute().await.context("adding a routing rule")?;
+                match rule(&self.netlink, table, family).execute().await {
+                    Err(rtnetlink::Error::NetlinkError(error)) if error.raw_code() == -nix::libc::EEXIST => {}
+                    added => added.context("adding a routing rule")?,
+                }
             }
             self.families += 1;
         }
@@ -118,13 +121,11 @@ impl Egress {
 
 /// Removes what this gateway, or one that was killed here, has added.
 pub async fn clear(netlink: &Handle) -> Result<()> {
-    let routes = netlink.route().get(RouteMessageBuilder::<IpAddr>::new().build()).execute();
-    let ours = |route: &RouteMessage| {
-        [TABLE, RETURNS].iter().any(|table| route.attributes.contains(&RouteAttribute::Table(*table)))
-    };
-    for mut route in routes.filter_map(|route| route.ok().filter(ours)).collect::<Vec<_>>().await {
-        route.header.flags = Default::default();
-        netlink.route().del(route).execute().await.context("removing a route")?;
+    for table in [TABLE, RETURNS] {
+        for (_, mut route) in super::routes_with(netlink, &[RouteAttribute::Table(table)]).await {
+            route.header.flags = Default::default();
+            netlink.route().del(route).execute().await.context("removing a route")?;
+        }
     }
     for (table, family) in
         [TABLE, RETURNS].into_iter().flat_map(|table| FAMILIES.map(|(family, _)| (table, family)))

@@ -1,5 +1,6 @@
 //! The kernel routes, resolves neighbours, reassembles and does NAT. This sets it up to.
 
+mod announcements;
 mod drops;
 mod egress;
 mod link;
@@ -9,6 +10,7 @@ mod survey;
 
 use std::net::IpAddr;
 
+use announcements::Announcements;
 use anyhow::{Context, Result};
 use baton_gateway::pipeline::Config;
 use baton_proto as wire;
@@ -18,16 +20,21 @@ use egress::Egress;
 use ipnet::IpNet;
 pub use link::TunnelLink;
 use routes::Routes;
-use rtnetlink::RouteMessageBuilder;
+use rtnetlink::{
+    Handle, RouteMessageBuilder,
+    packet_route::route::{RouteAddress, RouteAttribute, RouteMessage},
+};
 pub use survey::{Interface, Survey, enable_forwarding};
+use tokio_stream::StreamExt;
 
-/// The TUN device. Its routes go with it when the gateway exits.
+/// The TUN device. It outlasts a process that is killed, and with it its routes and the fast path.
 pub const DEVICE: &str = "baton0";
 
 pub struct Kernel {
     pub netlink: rtnetlink::Handle,
     routes: Routes,
     egress: Egress,
+    announcements: Announcements,
     /// What is wrong with the configuration on this machine.
     pub warnings: Vec<String>,
     /// The nftables script in force.
@@ -41,10 +48,11 @@ impl Kernel {
             connection.await;
             Ok(())
         });
-        let (routes, egress) = (Routes::new(netlink.clone(), device), Egress::new(netlink.clone(), device));
-        egress::clear(&netlink).await?;
-        crate::fast::remove(&netlink).await?;
-        Ok(Self { routes, egress, netlink, table: String::new(), warnings: Vec::new() })
+        // What a killed process has left stays in use until it is known to be stale.
+        let routes = Routes::adopt(netlink.clone(), device).await;
+        let egress = Egress::adopt(netlink.clone(), device).await;
+        let announcements = Announcements::adopt(netlink.clone(), device).await;
+        Ok(Self { routes, egress, announcements, netlink, table: String::new(), warnings: Vec::new() })
     }
 
     /// Turns forwarding on where it is off, and reports what it cannot mend.
@@ -61,7 +69,9 @@ impl Kernel {
         }
         self.warnings = self.egress.configure(config, survey, ipv6).await?;
         self.warnings.extend(ipv6.then(|| survey.forward_ipv6().err()).flatten());
-        self.routes.set_pools(config).await
+        self.routes.set_pools(config).await?;
+        self.warnings.extend(self.announcements.set(&config.announced).await);
+        Ok(())
     }
 
     /// Returns whether the kernel must be configured again, for the first visitor with IPv6.
@@ -72,13 +82,41 @@ impl Kernel {
     }
 }
 
-/// Removes what does not go with the TUN device.
+/// Removes all that the gateway has added.
 pub async fn clean_up() -> Result<()> {
     nftables::remove_table().await?;
     let (connection, netlink, _) = rtnetlink::new_connection()?;
     tokio::spawn(connection);
     crate::fast::remove(&netlink).await?;
-    egress::clear(&netlink).await
+    egress::clear(&netlink).await?;
+    netlink
+        .link()
+        .del(nix::net::if_::if_nametoindex(DEVICE)?)
+        .execute()
+        .await
+        .context("removing the TUN device")
+}
+
+/// The routes that have all of these attributes, each with its destination.
+async fn routes_with(netlink: &Handle, attributes: &[RouteAttribute]) -> Vec<(IpNet, RouteMessage)> {
+    let describe = |route: RouteMessage| {
+        let named = route.attributes.iter().find_map(|attribute| match attribute {
+            RouteAttribute::Destination(RouteAddress::Inet(address)) => Some(IpAddr::V4(*address)),
+            RouteAttribute::Destination(RouteAddress::Inet6(address)) => Some(IpAddr::V6(*address)),
+            _ => None,
+        });
+        let is_v4 = route.header.address_family == rtnetlink::packet_route::AddressFamily::Inet;
+        let address = named.unwrap_or(if is_v4 { [0u8; 4].into() } else { [0u8; 16].into() });
+        let prefix = IpNet::new(address, route.header.destination_prefix_length).ok()?;
+        attributes.iter().all(|wanted| route.attributes.contains(wanted)).then_some((prefix, route))
+    };
+    netlink
+        .route()
+        .get(RouteMessageBuilder::<IpAddr>::new().build())
+        .execute()
+        .filter_map(|route| describe(route.ok()?))
+        .collect()
+        .await
 }
 
 fn route_to(prefix: IpNet) -> Result<RouteMessageBuilder<IpAddr>> {

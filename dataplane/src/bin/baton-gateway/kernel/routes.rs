@@ -6,7 +6,10 @@ use anyhow::{Context, Result};
 use baton_gateway::pipeline::Config;
 use baton_proto as wire;
 use ipnet::IpNet;
-use rtnetlink::{Handle, packet_route::route::RouteMessage};
+use rtnetlink::{
+    Handle,
+    packet_route::route::{RouteAttribute, RouteMessage},
+};
 
 /// Keeps these routes from replacing the machine's own for the same prefix.
 const METRIC: u32 = 2152;
@@ -22,8 +25,13 @@ pub struct Routes {
 }
 
 impl Routes {
-    pub fn new(netlink: Handle, device: u32) -> Self {
-        Self { netlink, device, pools: BTreeSet::new(), foreign: HashMap::new(), has_foreign_ipv6: false }
+    /// Routes that are there already count as those of a session that the first snapshot removes.
+    pub async fn adopt(netlink: Handle, device: u32) -> Self {
+        let found =
+            super::routes_with(&netlink, &[RouteAttribute::Priority(METRIC), RouteAttribute::Oif(device)])
+                .await;
+        let foreign = [(String::new(), found.into_iter().map(|(prefix, _)| prefix).collect())].into();
+        Self { netlink, device, pools: BTreeSet::new(), foreign, has_foreign_ipv6: false }
     }
 
     pub async fn set_pools(&mut self, config: &Config) -> Result<()> {

@@ -1,0 +1,14 @@
+#!/usr/bin/env bash
+# Fuzzes each target for $1 seconds. What fails is left in findings/, where `make test` replays it.
+set -euo pipefail
+cd "$(dirname "$0")"
+command -v cargo-fuzz >/dev/null || cargo install --locked cargo-fuzz
+corpus=$(realpath -m ../../target/corpus)
+BATON_CORPUS=$corpus cargo test --locked --workspace --lib the_seeds
+
+for target in $(cargo fuzz list --fuzz-dir .); do
+  mkdir -p "findings/$target"
+  # Sanitizers would need a nightly compiler, and the parsers have no unsafe code.
+  cargo fuzz run --fuzz-dir . --sanitizer none --debug-assertions --features libfuzzer --codegen-units 16 \
+    "$target" "$corpus/$target" -- -max_total_time="$1" -timeout=10 -artifact_prefix="findings/$target/"
+done

@@ -1,0 +1,100 @@
+//! Paths go around what is dead.
+
+use baton_gtpu::{Endpoint, Message, PORT, Teid, signalling};
+
+use super::*;
+
+const PROMISE: Duration = Duration::from_secs(3);
+
+#[test]
+fn paths_go_around_a_dead_relay_or_local_gateway_in_time_even_while_phones_sleep() -> Result<()> {
+    let lab = campus()?;
+    for (number, state) in [(3, "Idle"), (4, "Suspended"), (5, "Connected")] {
+        let ue = format!("phone-{number}");
+        lab.apply(&phone(number, "enb-east", json!({})))?;
+        lab.settled(&ue).and_then(|_| lab.move_to(&ue, "enb-west"))?;
+        lab.edit_attachment(&ue, json!({"state": state})).and_then(|_| lab.settled(&ue))?;
+    }
+    scale(&lab, "west", json!({"replicas": 2})).and(scale(&lab, "office", json!({"replicas": 2})))?;
+    let streams = [stream(&lab, "phone-5", INTERNET)?, stream(&lab, "phone-1", INTERNET)?];
+    lab.unplug("west-0").and(lab.unplug("office-0"))?;
+    for ue in ["phone-3", "phone-4", "phone-5"] {
+        assert_eq!(until_path(&lab, ue, "west-1:Relay east-0:Anchor")?.serving.idle, ue != "phone-5");
+    }
+    until_path(&lab, "phone-1", "office-1:Local east-0:Anchor")?;
+    for (ue, server) in
+        [("phone-1", ENGINEERING), ("phone-3", INTERNET), ("phone-4", INTERNET), ("phone-5", INTERNET)]
+    {
+        until_online(&lab, ue, server)?;
+    }
+    for streams in streams {
+        assert!(outage("relay or local gateway dead", streams)? < PROMISE);
+    }
+    until_column(&lab, "west", "state", "Unreachable Serving")?;
+
+    // With no gateway left in front of the office, the phone keeps the internet.
+    lab.unplug("office-1")?;
+    until_path(&lab, "phone-1", "east-0:Anchor")?;
+    until_online(&lab, "phone-1", INTERNET)
+}
+
+#[test]
+fn paths_go_around_a_cut_link_in_time_and_come_back_when_it_is_mended() -> Result<()> {
+    let lab = campus()?;
+    scale(&lab, "west", json!({"links": [{"pool": "office"}]}))?;
+    lab.hand_over("phone-2", "enb-west")?;
+    let (streams, blockade) =
+        (stream(&lab, "phone-2", INTERNET)?, lab.block("west-0", "ip daddr 198.18.0.21")?);
+    until_path(&lab, "phone-2", "west-0:Relay office-0:Relay east-0:Anchor")?;
+    until_online(&lab, "phone-2", INTERNET)?;
+    assert!((Duration::from_millis(1)..PROMISE).contains(&outage("link cut", streams)?));
+
+    let streams = stream(&lab, "phone-2", INTERNET)?;
+    drop(blockade);
+    until_path(&lab, "phone-2", "west-0:Relay east-0:Anchor")?;
+    assert_eq!(outage("link mended", streams)?, NONE);
+    Ok(())
+}
+
+#[test]
+fn after_an_error_indication_the_session_buffers_and_pages() -> Result<()> {
+    let mut lab = campus()?;
+    route_egress(&lab, "Relay").and(declare_spare(&lab))?;
+    lab.apply(&phone(3, "mine", json!({"ipv4": "100.64.3.3"})))?;
+    let set_tunnel = |lab: &Lab, teid: u32| {
+        lab.edit_attachment(
+            "phone-3",
+            json!({"tunnels": [{"session": "internet", "baseStation": "mine", "teid": teid}]}),
+        )?;
+        lab.until("phone-3", "programmed", |ue| ue.is_programmed())
+    };
+    set_tunnel(&lab, 7)?;
+    let station = traffic::udp_socket(&lab.host("spare"), ([198, 18, 0, 98], PORT))?;
+    let server = traffic::udp_socket(&lab.host("internet"), (INTERNET, 0))?;
+    let send = |number: u8| server.send_to(&[number], "100.64.3.3:9");
+    send(0)?;
+    let ((_, gateway), mut indication) = (station.recv_from(&mut [0; 64])?, Vec::new());
+    signalling::error_indication(
+        Endpoint { address: station.local_addr()?.ip(), teid: Teid(7) },
+        PORT,
+        &mut indication,
+    );
+    let began = Instant::now();
+    station.send_to(&indication, gateway)?;
+    lab.until("phone-3", "buffering", |ue| {
+        ue.established("internet").is_some_and(|s| s.lost_tunnel.is_some())
+    })?;
+    println!("from an Error Indication to buffering: {:?}", began.elapsed());
+
+    (1..=50).try_for_each(|number| send(number).map(drop))?;
+    lab.until("phone-3", "paged", |ue| ue.status.as_ref().is_some_and(|status| status.paging))?;
+    lab.restart_operator()?;
+    lab.leader(3)?;
+    assert!(!set_tunnel(&lab, 8)?.status.context("no status")?.paging);
+    for number in 1..=50 {
+        let datagram = traffic::receive(&station)?;
+        let message = Message::parse(&datagram)?;
+        assert_eq!((message.header.teid, message.payload.last()), (Teid(8), Some(&number)));
+    }
+    Ok(())
+}

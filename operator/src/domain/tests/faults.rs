@@ -1,0 +1,153 @@
+//! What the domain makes of gateways' word about each other, and of their leaving.
+
+use baton_proto::{Health, report::Kind};
+use serde_json::{Value, json};
+
+use super::{stories::gateway, world::World};
+
+impl World {
+    fn report(&mut self, name: &str, change: impl FnOnce(&mut Health)) {
+        let gateway = self.gateways.get(&gateway(name));
+        change(&mut gateway.health);
+        gateway.reports.push_back(Kind::Health(gateway.health.clone()));
+    }
+
+    fn complain(&mut self, witnesses: &str, of: &str) {
+        let addresses = Vec::from_iter(
+            of.split_whitespace().map(|name| self.gateways.get(&gateway(name)).address.octets().to_vec()),
+        );
+        witnesses
+            .split_whitespace()
+            .for_each(|witness| self.report(witness, |health| health.unreachable = addresses.clone()));
+        self.pass(1);
+    }
+
+    fn path(&self, ue: &str) -> String {
+        Vec::from_iter(self.session(ue).serving.hops.into_iter().map(|hop| hop.gateway.0)).join(" ")
+    }
+
+    fn column(&self, pool: &str, field: &str) -> Value {
+        self.api.pool_status(pool)["gateways"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .map(|gateway| gateway[field].clone())
+            .collect()
+    }
+
+    /// East and west have two gateways each, and phone-2 has moved west.
+    fn with_siblings() -> Self {
+        let mut world = Self::new(0);
+        for pool in ["east", "west"] {
+            world.api.edit("GatewayPool", pool, json!({"spec": {"replicas": 2}}));
+        }
+        world.edit_attachment("phone-2", json!({"baseStation": "enb-west"}));
+        world.pass(6);
+        assert_eq!(world.path("phone-2"), "west-0 east-0");
+        world
+    }
+}
+
+#[test]
+fn a_cut_is_gone_around_through_a_sibling_and_nobody_is_taken_for_dead() {
+    let mut world = World::with_siblings();
+    world.complain("west-0", "east-0");
+    assert_eq!(world.path("phone-2"), "west-0 west-1 east-0");
+    assert_eq!(
+        [world.column("east", "state"), world.column("west", "state")],
+        [(); 2].map(|()| json!(["Serving", "Serving"]))
+    );
+    world.complain("west-0", "");
+    assert_eq!(world.path("phone-2"), "west-0 east-0");
+}
+
+#[test]
+fn two_dead_gateways_do_not_vouch_for_each_other() {
+    let mut world = World::with_siblings();
+    world.api.edit(
+        "GatewayPool",
+        "north",
+        json!({"spec": {"serviceArea": {"trackingAreas": [2]}, "links": [{"pool": "east"}]}}),
+    );
+    world.complain("east-0 east-1", "west-0 west-1");
+    assert_eq!(world.column("west", "state"), json!(["Unreachable", "Unreachable"]));
+    assert_eq!(world.path("phone-2"), "north-0 east-0");
+}
+
+#[test]
+fn a_lone_gateway_that_is_cut_off_still_serves_its_own_area() {
+    let mut world = World::new(0);
+    world.edit_attachment("phone-2", json!(null));
+    world.complain("north-0", "far-0");
+    world.complain("far-0", "north-0");
+    world.api.edit(
+        "DataNetwork",
+        "internet",
+        json!({"spec": {"addressPools": [{"pool": "far", "cidr": "100.70.0.0/16"}]}}),
+    );
+    world.edit_attachment("phone-2", json!({"baseStation": "gnb-far"}));
+    world.pass(20);
+    assert_eq!(
+        (&*world.path("phone-2"), &*world.reason("UserEquipment", "phone-2")),
+        ("far-0", "Programmed")
+    );
+}
+
+#[test]
+fn a_lost_anchor_stays_replaced_under_a_new_operator_until_it_is_fit() {
+    let mut world = World::with_siblings();
+    world.api.edit("DataNetwork", "internet", json!({"spec": {"egress": {"nat": false}}}));
+    let (address, witnesses) = (world.session("phone-2").serving.ipv4, "east-1 west-0 west-1 office-0");
+    world.gateways.get(&gateway("east-0")).silent = true;
+    world.complain(witnesses, "east-0");
+    assert_eq!(
+        (&*world.path("phone-2"), &*world.reason("UserEquipment", "phone-2")),
+        ("west-0 east-0", "GatewayUnreachable")
+    );
+    world.pass(17);
+    for _ in 0..2 {
+        assert_eq!(
+            (&*world.path("phone-2"), world.session("phone-2").serving.ipv4),
+            ("west-0 east-1", address)
+        );
+        assert_eq!(world.column("east", "prefixes"), json!([null, ["100.64.0.0/16"]]));
+        world.restart_operator();
+        world.pass(3);
+    }
+    world.gateways.get(&gateway("east-0")).silent = false;
+    world.complain(witnesses, "");
+    assert_eq!(
+        (&*world.path("phone-2"), world.column("east", "prefixes")),
+        ("west-0 east-0", json!([["100.64.0.0/16"], null]))
+    );
+}
+
+#[test]
+fn a_gateway_that_is_leaving_is_dismissed_only_when_nothing_is_gained_by_its_staying() {
+    let mut world = World::with_siblings();
+    for name in ["east-0", "far-0"] {
+        world.report(name, |health| health.leaving = true);
+    }
+    let dismissed =
+        |world: &mut World| ["east-0", "far-0"].map(|name| world.gateways.get(&gateway(name)).is_dismissed);
+    world.pass(60);
+    // A new operator neither begins the wait again nor takes its own empty outboxes for the truth.
+    world.restart_operator();
+    world.pass(55);
+    assert_eq!((&*world.path("phone-2"), dismissed(&mut world)), ("west-0 east-0", [false, true]));
+    world.pass(16);
+    assert_eq!((&*world.path("phone-2"), dismissed(&mut world)), ("west-0 east-1", [true, true]));
+}
+
+#[test]
+fn a_gateway_of_the_first_version_is_served_and_is_no_witness() {
+    let mut world = World::with_siblings();
+    world.domain.surroundings.gateways.get_mut(&gateway("north-0")).unwrap().version = 0;
+    world.complain("east-0 east-1 west-1", "west-0");
+    world.edit_attachment("phone-2", json!({"baseStation": "enb-north"}));
+    world.pass(1);
+    assert_eq!(
+        (&*world.path("phone-2"), &world.column("west", "state")[0]),
+        ("north-0 west-1 east-0", &json!("Unreachable"))
+    );
+}
