@@ -5,6 +5,7 @@
 #include "parse.h"
 
 #define CACHE_NANOSECONDS 250000000ULL
+#define GOLDEN 0x9e3779b97f4a7c15ULL
 #define AF_INET 2
 #define AF_INET6 10
 
@@ -20,10 +21,9 @@ struct query {
 // Sets `*is_known` if the entry is this query's. If not, it is the caller's to fill and `seal`.
 INLINE struct entry *find(const struct frame *frame, enum purpose purpose, struct query query,
                           bool *is_known) {
-    const __u64 golden = 0x9e3779b97f4a7c15ULL;
     const __u32 tag = 2 * query.access + query.is_v6;
-    __u64 hash = (query.address->halves[0] + query.address->halves[1] + tag) * golden;
-    __u32 index = purpose << CACHE_BITS | (hash ^ hash >> 32) * golden >> (64 - CACHE_BITS);
+    __u64 hash = (query.address->halves[0] + query.address->halves[1] + tag) * GOLDEN;
+    __u32 index = purpose << CACHE_BITS | (hash ^ hash >> 32) * GOLDEN >> (64 - CACHE_BITS);
     struct entry *entry = bpf_map_lookup_elem(&cache, &index);
     if (!entry) {
         return 0;

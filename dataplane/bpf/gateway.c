@@ -19,9 +19,22 @@ INLINE bool fills_frame(const struct frame *frame, __u32 length) {
     return all == length || (length < all && all <= HEADERS);
 }
 
+// With many sessions the cost is in cache misses: one here, where a hash map has three.
+INLINE struct lane *lane_of(__u64 key) {
+    const __u32 home = (key * GOLDEN >> 32) * homes >> 32;
+    for (__u32 probe = 0; probe < PROBES; probe++) {
+        __u32 index = home + probe;
+        struct row *row = bpf_map_lookup_elem(&table, &index);
+        if (row && *(volatile __u64 *)&row->inverse_key == ~key) {
+            return &row->lane;
+        }
+    }
+    return bpf_map_lookup_elem(&overflow, &key);
+}
+
 INLINE struct lane *lane_of_address(const union address *address, bool is_v6) {
     __u64 key = is_v6 ? bpf_be64_to_cpu(address->halves[0]) : KEY_IPV4 | bpf_ntohl(address->words[0]);
-    return is_v6 && key >> 56 == 0xff ? 0 : bpf_map_lookup_elem(&lanes, &key);
+    return is_v6 && key >> 56 == 0xff ? 0 : lane_of(key);
 }
 
 INLINE struct account *account_of(const struct lane *lane) {
@@ -41,8 +54,7 @@ INLINE int from_tunnel(const struct frame *frame, const union address *sender, c
     if (!is_peer(frame, sender)) {
         return drop(frame, UNKNOWN_PEER);
     }
-    __u64 key = KEY_TUNNEL | bpf_ntohl(gtp->teid);
-    const struct lane *lane = bpf_map_lookup_elem(&lanes, &key);
+    const struct lane *lane = lane_of(KEY_TUNNEL | bpf_ntohl(gtp->teid));
     struct account *account = lane ? account_of(lane) : 0;
     if (!account) {
         return pass(frame);

@@ -30,7 +30,7 @@ enum lane_flag {
 
 enum framing { FRAMING_TRANSPARENT, FRAMING_EPS, FRAMING_5GS };
 
-// What happens to the packets of one TEID or address. With its key it fills a 128-byte element.
+// What happens to the packets of one TEID or address. With its key it fills one cache line.
 struct lane {
     union address peer;
     __u64 ue_v6;
@@ -43,6 +43,14 @@ struct lane {
     __u16 flags;
     __u8 framing;
     __u8 qfi;
+};
+
+// A lane is at most this far from where its key's hash points in `table`, or else in `overflow`.
+#define PROBES 4
+
+struct row {
+    __u64 inverse_key;
+    struct lane lane;
 };
 
 #define KEY_TUNNEL (0xff01ULL << 48)
@@ -165,7 +173,8 @@ struct inquiry {
     struct account accounts[INQUIRY_ACCOUNTS];
 };
 
-// The loader sets the sizes that depend on the number of sessions.
+// The loader sets this, and the sizes that depend on the number of sessions.
+const volatile __u32 homes = 1;
 #define MAP(name, kind, key_type, value_type, entries, flags)                                                \
     struct {                                                                                                 \
         __uint(type, BPF_MAP_TYPE_##kind);                                                                   \
@@ -175,7 +184,8 @@ struct inquiry {
         __uint(map_flags, flags);                                                                            \
     } name SEC(".maps") /* NOLINT(bugprone-macro-parentheses): it is a declarator */
 
-MAP(lanes, HASH, __u64, struct lane, 1, BPF_F_NO_PREALLOC);
+MAP(table, ARRAY, __u32, struct row, 1, BPF_F_MMAPABLE);
+MAP(overflow, HASH, __u64, struct lane, 1, BPF_F_NO_PREALLOC);
 MAP(accounts, ARRAY, __u32, struct account, 1, BPF_F_MMAPABLE);
 MAP(states, ARRAY, __u32, struct state, 1, BPF_F_MMAPABLE);
 MAP(filters, HASH, __u32, struct filter, 1 << 14, BPF_F_NO_PREALLOC);

@@ -1,5 +1,7 @@
 //! What every Baton program has: logs, probes, metrics and a clean exit.
 
+pub mod heap;
+
 use std::{
     io::IsTerminal,
     net::SocketAddr,
@@ -67,6 +69,7 @@ pub struct Service {
 impl Service {
     /// Starts logging and listens for signals. Metrics' names begin with `prefix`.
     pub async fn start(flags: &Flags, prefix: &str) -> Result<Self> {
+        heap::keep_lean();
         let filter = EnvFilter::try_new(&flags.log_level).context("--log-level")?;
         let logs = tracing_subscriber::fmt().with_env_filter(filter).with_writer(std::io::stderr);
         match flags.log_format {

@@ -122,6 +122,11 @@ impl Config {
             .chain(self.subnets.iter().flat_map(|subnet| &subnet.prefixes))
     }
 
+    pub fn has_nat(&self) -> bool {
+        self.data_networks.iter().any(|network| network.nat)
+            || self.subnets.iter().any(|subnet| subnet.nat && !subnet.closed)
+    }
+
     /// The address that peers are told.
     pub fn address(&self) -> IpAddr {
         self.address

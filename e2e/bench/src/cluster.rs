@@ -99,20 +99,24 @@ pub fn run(ues: u32) -> Result<()> {
     let resolvers = json!({"spec": {"dnsServers": ["203.0.113.53", "203.0.113.54"]}});
     lab.patch("datanetwork/internet", resolvers)?;
     let swept = served.until(|seen| seen.with_two_resolvers.len() >= ues as usize);
-    let during_edit = lab.rig.wait(served.move_during(&mut next, swept))?;
+    let during_edit = lab.rig.wait(served.move_during(&bare, &mut next, swept))?;
+    std::thread::sleep(REST);
     let full = memory_of(operator)?;
     let during_attach =
-        lab.rig.wait(served.move_during(&mut next, served.create(ues..ues + ues / 5, None)))?;
-    table("from API write to Programmed", ["median, ms", "p99, ms", "p99 against a bare write's"]);
-    for (name, samples) in [
-        ("a bare write", &writes),
-        ("a move", &moves),
-        ("a move during an edit that touches every UE", &during_edit),
-        ("a move during a bulk attach", &during_attach),
+        lab.rig.wait(served.move_during(&bare, &mut next, served.create(ues..ues + ues / 5, None)))?;
+    table(
+        "a move, from API write to Programmed",
+        ["median, ms", "p99, ms", "a bare write's median", "its p99", "ratio of p99s"],
+    );
+    for (name, [moves, writes]) in [
+        ("alone", [moves, writes]),
+        ("during an edit that touches every UE", during_edit),
+        ("during a bulk attach", during_attach),
     ] {
+        let worst = [&moves, &writes].map(|samples| samples.quantile(0.99));
         row(
             name,
-            [samples.median(), samples.quantile(0.99), samples.quantile(0.99) / writes.quantile(0.99)]
+            [moves.median(), worst[0], writes.median(), worst[1], worst[0] / worst[1]]
                 .map(|figure| format!("{figure:.1}")),
         );
     }
@@ -214,15 +218,18 @@ impl Population {
         Ok(began.elapsed().as_secs_f64() * 1e3)
     }
 
+    /// Moves, and bare writes in turn with them.
     async fn move_during<T>(
         &self,
+        bare: &Self,
         numbers: &mut std::ops::Range<u32>,
         work: impl Future<Output = Result<T>>,
-    ) -> Result<Samples> {
-        let (done, mut samples) = (AtomicBool::new(false), Samples::default());
+    ) -> Result<[Samples; 2]> {
+        let (done, mut samples) = (AtomicBool::new(false), <[Samples; 2]>::default());
         let moving = async {
             while let Some(number) = numbers.next().filter(|_| !done.load(Ordering::Relaxed)) {
-                samples.0.push(self.hand_over(number, true).await?);
+                samples[0].0.push(self.hand_over(number, true).await?);
+                samples[1].0.push(bare.hand_over(number, false).await?);
                 tokio::time::sleep(Duration::from_millis(50)).await;
             }
             Ok(())

@@ -3,6 +3,10 @@
 use std::{fmt, fs, time::Instant};
 
 use anyhow::{Context, Result};
+use nix::{
+    sched::{CpuSet, sched_getaffinity, sched_setaffinity},
+    unistd::Pid,
+};
 
 #[derive(Clone, Default)]
 pub struct Samples(pub Vec<f64>);
@@ -16,6 +20,10 @@ impl Samples {
 
     pub fn median(&self) -> f64 {
         self.quantile(0.5)
+    }
+
+    pub fn in_units_of(&self, unit: f64) -> Self {
+        Self(self.0.iter().map(|sample| sample / unit).collect())
     }
 
     /// Round by round, so that what disturbs a whole round cancels out.
@@ -46,18 +54,31 @@ pub fn row(name: &str, cells: impl IntoIterator<Item = impl fmt::Display>) {
 
 /// Runs `work`, and also returns the seconds that it took and that all processors were busy meanwhile.
 pub fn timed<T>(work: impl FnOnce() -> Result<T>) -> Result<(T, f64, f64)> {
-    let (began, (_, idle)) = (Instant::now(), idleness()?);
+    let (before, began) = (busy_seconds()?, Instant::now());
     let result = work()?;
-    let (elapsed, (processors, after)) = (began.elapsed().as_secs_f64(), idleness()?);
-    Ok((result, elapsed, processors * elapsed - (after - idle)))
+    Ok((result, began.elapsed().as_secs_f64(), busy_seconds()? - before))
 }
 
-/// How many processors there are, and their idle seconds. Those are measured, where busy ones are only sampled.
-fn idleness() -> Result<(f64, f64)> {
-    let text = fs::read_to_string("/proc/stat")?;
-    let hundredths =
-        text.split_whitespace().skip(4).take(2).map(str::parse::<f64>).sum::<Result<f64, _>>()?;
-    Ok((text.lines().filter(|line| line.starts_with("cpu")).count() as f64 - 1.0, hundredths / 100.0))
+/// Idle time is measured, where busy time is only sampled. `/proc/stat` rounds it to hundredths,
+/// and the list of timers has it right only for a processor that is awake.
+fn busy_seconds() -> Result<f64> {
+    let (own, mut nanoseconds) = (sched_getaffinity(Pid::from_raw(0))?, 0.0);
+    for processor in (0..CpuSet::count()).filter(|processor| own.is_set(*processor) == Ok(true)) {
+        let mut only = CpuSet::new();
+        only.set(processor).and_then(|()| sched_setaffinity(Pid::from_raw(0), &only))?;
+        let timers = fs::read_to_string("/proc/timer_list")?;
+        let number =
+            |text: &str, label| text.split_once(label)?.1.split_whitespace().next()?.parse::<f64>().ok();
+        let idle = timers
+            .split_once(&format!("cpu: {processor}\n"))
+            .and_then(|(_, rest)| number(rest, ".idle_sleeptime :"));
+        nanoseconds += number(&timers, "now at")
+            .zip(idle)
+            .map(|(now, idle)| now - idle)
+            .context("the kernel does not tell idle time")?;
+    }
+    sched_setaffinity(Pid::from_raw(0), &own)?;
+    Ok(nanoseconds / 1e9)
 }
 
 /// A process's own memory in bytes: what it has allocated, and its eBPF maps and programs.
@@ -86,7 +107,7 @@ pub fn describe_machine() -> Result<()> {
     );
     println!(
         "{} × {model}, Linux {}, {build} build. Medians, ± half the interquartile range.",
-        idleness()?.0,
+        std::thread::available_parallelism()?,
         kernel.trim()
     );
     Ok(())

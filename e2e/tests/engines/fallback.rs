@@ -36,7 +36,8 @@ fn without_the_privileges_a_gateway_runs_in_user_space_and_says_why() -> Result<
     let health = until_engine(&gateway, Engine::UserSpace)?;
     assert!(health.warnings.iter().any(|warning| warning.contains("CAP_BPF")), "{health:?}");
     assert_eq!(hooks(&testbed)?, "");
-    forwards(&taps)
+    // An End Marker closes the tunnel that its checkpoint had.
+    collect(&taps[0], 1).and_then(|_| forwards(&taps))
 }
 
 #[test]
@@ -71,6 +72,35 @@ fn sessions_that_the_fast_path_has_no_room_for_go_through_user_space() -> Result
         gateway.stop()?[0].uplink.and_then(|volumes| volumes.core).map(|volume| volume.packets),
         Some(2)
     );
+    Ok(())
+}
+
+#[test]
+fn a_crowded_table_still_gives_each_tunnel_its_own_lane() -> Result<()> {
+    const HOPS: u32 = 40;
+    let (testbed, taps) = silent_testbed("crowded")?;
+    let gateway = testbed.start("tc", GATEWAY.into(), &["--fast-path-sessions=4"])?;
+    gateway.put(Some(plain_config()), phone(Some(1)))?;
+    forwards(&taps)?;
+    // Lanes come, change and go, in the table and past it.
+    for (first, onward) in [(1, 100), (1, 200), (21, 300)] {
+        let mut session = phone(Some(1));
+        let hop = |teid| wire::Hop {
+            uplink_teid: teid,
+            uplink: Some(Uplink::Upstream(tunnel(INTERNET, onward + teid, wire::Framing::Transparent))),
+            ..session[0].hops[0].clone()
+        };
+        session[0].hops = (first..first + HOPS).map(hop).collect();
+        gateway.put(None, session)?;
+        let (before, packet) = (verdicts(&gateway)?[0], udp((PHONE, 9), (INTERNET, 9), b"up"));
+        (1..first + HOPS)
+            .try_for_each(|teid| taps[0].send(&udp((RADIO, 2152), (GATEWAY, 2152), &g_pdu(teid, &packet))))?;
+        let relayed = collect(&taps[1], HOPS as usize)?
+            .into_iter()
+            .map(|packet| u32::from_be_bytes(*packet[32..].first_chunk().unwrap()));
+        assert!(relayed.eq(onward + first..onward + first + HOPS));
+        assert_eq!(verdicts(&gateway)?[0] - before, u64::from(HOPS));
+    }
     Ok(())
 }
 

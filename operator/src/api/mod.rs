@@ -3,6 +3,7 @@
 mod ranges;
 mod status;
 mod tenure;
+mod window;
 
 use std::{collections::BTreeMap, time::Duration};
 

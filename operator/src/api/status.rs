@@ -2,7 +2,7 @@
 
 use std::{
     collections::{HashMap, HashSet},
-    time::Duration,
+    time::{Duration, Instant},
 };
 
 use anyhow::Result;
@@ -18,15 +18,15 @@ use prometheus_client::metrics::counter::Counter;
 use serde_json::json;
 use tokio::sync::mpsc;
 
-use super::{Cluster, RETRY};
+use super::{Cluster, RETRY, window::Window};
 use crate::{
     queue::{Priority, Queue},
     store::StatusWrite,
 };
 
 const PARALLEL_WRITES: usize = 48;
-/// Of those, how many may be for UEs that do not move. More would only queue in the API server, ahead of those that do.
-const PARALLEL_OTHERS: usize = 16;
+/// After a backlog of this many, the memory that it took is given back.
+const LARGE_BACKLOG: usize = 1000;
 const TIMEOUT: Duration = Duration::from_secs(30);
 const MANAGER: &str = "baton-operator";
 
@@ -69,6 +69,7 @@ impl Worker {
     async fn run(self, mut writes: mpsc::UnboundedReceiver<StatusWrite>) -> Result<()> {
         let (mut pending, mut order) = (HashMap::<Key, StatusWrite>::new(), Queue::default());
         let (mut busy, mut running) = (HashSet::<Key>::new(), FuturesUnordered::new());
+        let (mut window, mut had_backlog) = (Window::default(), false);
         loop {
             tokio::select! {
                 Some(mut write) = writes.recv() => {
@@ -79,7 +80,8 @@ impl Worker {
                     }
                     pending.insert(key, write);
                 }
-                Some((key, unfinished)) = running.next() => {
+                Some((key, took, unfinished)) = running.next() => {
+                    window.note(took);
                     busy.remove(&key);
                     if let Some(write) = unfinished {
                         pending.entry(key.clone()).or_insert(write);
@@ -91,24 +93,30 @@ impl Worker {
                 else => return Ok(()),
             }
             while busy.len() < PARALLEL_WRITES
-                && let lowest = if busy.len() < PARALLEL_OTHERS { Priority::Sweep } else { Priority::Move }
+                && let lowest = if busy.len() < window.size() { Priority::Sweep } else { Priority::Move }
                 && let Some((key, write)) = order.pop(lowest).and_then(|key| pending.remove_entry(&key))
             {
                 busy.insert(key.clone());
                 running.push(self.attempt(key, write));
             }
+            had_backlog |= pending.len() >= LARGE_BACKLOG;
+            if busy.is_empty() && std::mem::take(&mut had_backlog) {
+                (pending, order) = Default::default();
+                tokio::task::spawn_blocking(baton_service::heap::trim);
+            }
         }
     }
 
     /// Gives the write back if it should be tried again.
-    async fn attempt(&self, key: Key, write: StatusWrite) -> (Key, Option<StatusWrite>) {
+    async fn attempt(&self, key: Key, write: StatusWrite) -> (Key, Duration, Option<StatusWrite>) {
+        let began = Instant::now();
         match tokio::time::timeout(TIMEOUT, self.send(&write)).await.unwrap_or_else(|late| Err(late.into())) {
-            Ok(()) => (key, None),
+            Ok(()) => (key, began.elapsed(), None),
             Err(error) => {
                 tracing::warn!(kind = key.0, name = %key.1, %error, "cannot write a status; retrying");
                 self.failed.inc();
                 tokio::time::sleep(RETRY).await;
-                (key, Some(write))
+                (key, began.elapsed(), Some(write))
             }
         }
     }

@@ -36,7 +36,7 @@ pub struct Flags {
     #[arg(long, env = "BATON_FAST_PATH", default_value = "auto", value_name = "MODE")]
     pub fast_path: crate::fast::Mode,
 
-    /// How many sessions the fast path has room for, at 192 bytes each whether used or not
+    /// How many sessions the fast path has room for, at 330 bytes each whether used or not
     #[arg(long, env = "BATON_FAST_PATH_SESSIONS", default_value_t = 1 << 17, value_name = "SESSIONS")]
     #[arg(value_parser = clap::value_parser!(u32).range(1..=i64::from(crate::fast::MAX_SESSIONS)))]
     pub fast_path_sessions: u32,

@@ -53,12 +53,3 @@ unsafe impl GlobalAlloc for Counted {
         System.dealloc(pointer, layout);
     }
 }
-
-/// Gives back to the system what a large update has freed.
-pub fn trim() {
-    // SAFETY: it takes no pointer, and may be called at any time.
-    #[cfg(target_env = "gnu")]
-    unsafe {
-        nix::libc::malloc_trim(0);
-    }
-}

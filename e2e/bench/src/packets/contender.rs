@@ -1,6 +1,12 @@
 //! Each way of getting a packet from one side of a testbed to the other.
 
-use std::{io::BufRead, num::NonZero, os::fd::AsFd, process::Command, sync::atomic::AtomicU64};
+use std::{
+    io::BufRead,
+    num::NonZero,
+    os::fd::AsFd,
+    process::Command,
+    sync::atomic::{AtomicBool, AtomicU64, Ordering},
+};
 
 use anyhow::{Context, Result, bail, ensure};
 use aya::{
@@ -39,6 +45,7 @@ pub struct Contender {
     pub arrivals: &'static AtomicU64,
     /// The sinks go with it.
     pub yardsticks: Option<Ebpf>,
+    has_nat: AtomicBool,
     _ggsn: Option<Ggsn>,
     pub testbed: Testbed,
 }
@@ -86,6 +93,7 @@ impl Contender {
             gateway: None,
             arrivals,
             yardsticks: Some(yardsticks),
+            has_nat: false.into(),
             _ggsn: None,
             testbed,
         })
@@ -125,7 +133,7 @@ impl Contender {
     pub fn baton((name, mode, engine): (&str, &str, Engine)) -> Result<Self> {
         let mut this = Self::new(name, Kind::Baton)?;
         let gateway = this.testbed.start(mode, GATEWAY.into(), &["--fast-path-sessions=262144"])?;
-        gateway.put(Some(rules::config()), rules::all())?;
+        gateway.put(Some(rules::config(false)), rules::all())?;
         eventually(|| Ok(ensure!(gateway.health().engine() == engine, "{:?}", gateway.health())))?;
         this.gateway = Some(gateway);
         this.with("sink", false)
@@ -162,6 +170,24 @@ impl Contender {
         ensure!(!phones.is_empty(), "{name} has no session");
         this.kind = Kind::Other(phones);
         Ok(this)
+    }
+
+    /// NAT is configured only while it is measured, since the kernel then tracks all that it forwards.
+    pub fn prepare(&self, scenario: &Scenario) -> Result<()> {
+        let nat = matches!(scenario.way, Way::NatUplink | Way::NatDownlink);
+        if let Some(gateway) =
+            self.gateway.as_ref().filter(|_| self.has_nat.swap(nat, Ordering::Relaxed) != nat)
+        {
+            gateway
+                .exchange([baton_proto::Update { config: Some(rules::config(nat)), ..Default::default() }])?;
+        }
+        Ok(())
+    }
+
+    pub fn allocations(&self) -> Result<u64> {
+        self.gateway
+            .as_ref()
+            .map_or(Ok(0), |gateway| baton_e2e::sample(&gateway.metrics()?, "allocations_total"))
     }
 
     pub fn takes(&self, scenario: &Scenario) -> bool {

@@ -154,8 +154,6 @@ impl Contender {
 
     fn template(&self, scenario: &Scenario, tap: &Tap, is_uplink: bool) -> Template {
         let mut packet = udp((SERVER, 9), (SERVER, 9), &vec![0; scenario.bytes - 28]);
-        // No UDP checksum, since the addresses vary.
-        packet[26..28].fill(0);
         let is_tunnelled =
             !matches!(self.kind, Kind::Router) && (is_uplink || scenario.way == Way::RelayDownlink);
         if is_tunnelled {
@@ -178,11 +176,15 @@ impl Template {
         let phone = if way == Way::NatDownlink { EGRESS } else { address };
         let addresses =
             if self.is_uplink { [phone, server] } else { [server, phone] }.map(|address| address.octets());
-        let header = &mut frame[self.inner..self.inner + 20];
-        header[10..12].fill(0);
-        header[12..].copy_from_slice(addresses.as_flattened());
-        let sum: u32 = header.as_chunks().0.iter().map(|word| u32::from(u16::from_be_bytes(*word))).sum();
-        let sum = (sum & 0xffff) + (sum >> 16);
-        header[10..12].copy_from_slice(&(!(sum + (sum >> 16)) as u16).to_be_bytes());
+        let packet = &mut frame[self.inner..];
+        packet[12..20].copy_from_slice(addresses.as_flattened());
+        // The IP header's checksum, and UDP's, whose payload is zeros and whose length counts twice.
+        for (at, words, extra) in [(10, 0..20, [0; 4]), (26, 12..28, [0, 17, packet[24], packet[25]])] {
+            packet[at..at + 2].fill(0);
+            let words = packet[words].as_chunks().0.iter().chain(extra.as_chunks().0);
+            let sum: u32 = words.map(|word| u32::from(u16::from_be_bytes(*word))).sum();
+            let sum = (sum & 0xffff) + (sum >> 16);
+            packet[at..at + 2].copy_from_slice(&(!(sum + (sum >> 16)) as u16).to_be_bytes());
+        }
     }
 }

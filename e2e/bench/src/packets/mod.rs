@@ -11,10 +11,7 @@ use std::{
 };
 
 use anyhow::{Result, ensure};
-use baton_e2e::{
-    sample,
-    testbed::{GATEWAY, Testbed},
-};
+use baton_e2e::testbed::{GATEWAY, Testbed};
 use contender::{Contender, ENGINES};
 use load::{Scenario, Way};
 
@@ -27,10 +24,10 @@ const CHANGES_PER_SECOND: f64 = 1000.0;
 #[group(id = "packets")]
 pub struct Flags {
     /// How often each contender runs each scenario
-    #[arg(long, default_value_t = 7, value_parser = clap::value_parser!(u32).range(1..=100))]
+    #[arg(long, default_value_t = 41, value_parser = clap::value_parser!(u32).range(1..=1000))]
     rounds: u32,
     /// How long each of those turns is
-    #[arg(long, default_value_t = 500, value_parser = clap::value_parser!(u64).range(100..=60_000))]
+    #[arg(long, default_value_t = 50, value_parser = clap::value_parser!(u64).range(20..=60_000))]
     milliseconds: u64,
     /// Leave out the scenarios whose names lack this text
     #[arg(long, default_value = "", value_name = "TEXT")]
@@ -59,6 +56,11 @@ impl<'a> Field<'a> {
         Ok(Self { flags, door: Contender::door()?, contenders })
     }
 
+    /// For what needs longer to show than a packet's cost: how many turns, and how long each is.
+    fn long_turns(&self) -> (u32, Duration) {
+        (self.flags.rounds.div_ceil(4), 20 * self.turn())
+    }
+
     fn turn(&self) -> Duration {
         Duration::from_millis(self.flags.milliseconds)
     }
@@ -67,15 +69,17 @@ impl<'a> Field<'a> {
         let scenarios =
             Vec::from_iter(Scenario::all().into_iter().filter(|s| s.to_string().contains(&self.flags.only)));
         let mut costs = vec![vec![Samples::default(); self.contenders.len()]; scenarios.len()];
-        let (before, mut carried) = (self.allocations()?, vec![0; self.contenders.len()]);
+        let mut tallies = vec![(0, 0); self.contenders.len()];
         for round in 0..self.flags.rounds as usize {
             eprintln!("round {} of {}", round + 1, self.flags.rounds);
             for (scenario, costs) in scenarios.iter().zip(&mut costs) {
+                self.contenders.iter().try_for_each(|contender| contender.prepare(scenario))?;
                 let door = self.door.carry(scenario, self.turn())?.cost();
                 // Each round has another order.
                 for index in (0..costs.len()).map(|index| (index + round) % self.contenders.len()) {
                     let contender = &self.contenders[index];
                     if contender.takes(scenario) {
+                        let before = contender.allocations()?;
                         let turn = contender.carry(scenario, self.turn())?;
                         ensure!(
                             turn.delivered > turn.sent / 100 * 99,
@@ -83,7 +87,10 @@ impl<'a> Field<'a> {
                             contender.name
                         );
                         costs[index].0.push(turn.cost() - door);
-                        carried[index] += turn.delivered;
+                        tallies[index] = (
+                            tallies[index].0 + contender.allocations()? - before,
+                            tallies[index].1 + turn.delivered,
+                        );
                     }
                 }
             }
@@ -93,22 +100,18 @@ impl<'a> Field<'a> {
         scenarios.iter().zip(&costs).for_each(|(scenario, costs)| row(&scenario.to_string(), costs));
         table("times the bare redirect", names().skip(1));
         for (scenario, costs) in scenarios.iter().zip(&costs) {
-            row(&scenario.to_string(), costs[1..].iter().map(|cost| format!("{:.2}", cost.over(&costs[0]))));
+            row(
+                &scenario.to_string(),
+                costs[1..].iter().map(|cost| format!("{:.2}", cost.in_units_of(costs[0].median()))),
+            );
         }
         table("allocations", ["for each million packets"]);
-        for (((name, before), after), carried) in names().zip(before).zip(self.allocations()?).zip(carried) {
-            if let Some((before, after)) = before.zip(after) {
-                row(name, [format!("{:.0}", (after - before) as f64 * 1e6 / carried as f64)]);
-            }
+        for (contender, (allocations, packets)) in
+            self.contenders.iter().zip(tallies).filter(|(c, _)| c.gateway.is_some())
+        {
+            row(&contender.name, [format!("{:.1}", allocations as f64 * 1e6 / packets as f64)]);
         }
         Ok(())
-    }
-
-    fn allocations(&self) -> Result<Vec<Option<u64>>> {
-        let count = |contender: &Contender| {
-            contender.gateway.as_ref().map(|g| sample(&g.metrics()?, "allocations_total")).transpose()
-        };
-        self.contenders.iter().map(count).collect()
     }
 
     /// Each change turns a busy session's downlink to another tunnel, as a handover does.
@@ -117,15 +120,16 @@ impl<'a> Field<'a> {
         table("while rules change", ["changes a second", "packets lost", "rate, against undisturbed"]);
         for contender in &self.contenders {
             let Some(gateway) = &contender.gateway else { continue };
+            contender.prepare(&scenario)?;
             let (mut ratios, mut paces, mut lost, mut changed) =
                 (Samples::default(), Samples::default(), 0, 0);
-            for _ in 0..self.flags.rounds {
-                let calm = contender.carry(&scenario, 2 * self.turn())?;
+            let (turns, span) = self.long_turns();
+            for _ in 0..turns {
+                let calm = contender.carry(&scenario, span)?;
                 let (done, began, first) = (AtomicBool::new(false), Instant::now(), changed);
                 let stirred = std::thread::scope(|scope| {
-                    let load = scope.spawn(|| {
-                        (contender.carry(&scenario, 2 * self.turn()), done.store(true, Ordering::Relaxed)).0
-                    });
+                    let load = scope
+                        .spawn(|| (contender.carry(&scenario, span), done.store(true, Ordering::Relaxed)).0);
                     while !done.load(Ordering::Relaxed) {
                         let due = first + (began.elapsed().as_secs_f64() * CHANGES_PER_SECOND) as u32;
                         if due > changed {
@@ -159,11 +163,14 @@ pub fn memory() -> Result<()> {
     for (name, mode, _) in &ENGINES[1..] {
         let testbed = Testbed::new("bench-memory")?;
         let gateway = testbed.start(mode, GATEWAY.into(), &[])?;
-        gateway.put(Some(rules::config()), Vec::new())?;
+        gateway.put(Some(rules::config(true)), Vec::new())?;
         let empty = memory_of(gateway.process.id())?;
-        gateway.put(Some(rules::config()), (0..MANY).map(|number| rules::anchored(number, 1)).collect())?;
-        // By the next answer, it has freed the messages.
-        gateway.put(None, Vec::new())?;
+        gateway.put(
+            Some(rules::config(true)),
+            (0..MANY).map(|number| rules::anchored(number, 1 + number)).collect(),
+        )?;
+        // It is compacting its checkpoint.
+        std::thread::sleep(Duration::from_secs(3));
         let full = memory_of(gateway.process.id())?;
         row(
             name,

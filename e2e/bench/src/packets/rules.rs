@@ -31,7 +31,7 @@ pub fn phone(way: Way, number: u32) -> Phone {
     )
 }
 
-pub fn config() -> wire::Config {
+pub fn config(nat: bool) -> wire::Config {
     let network = |name: &str, pool: &str, nat| wire::DataNetwork {
         name: name.into(),
         pools: vec![pool.into()],
@@ -48,7 +48,7 @@ pub fn config() -> wire::Config {
         Vec::from_iter((0..1000).map(|number| format!("10.1.{}.{}/32", number / 250, number % 250)));
     wire::Config {
         address: GATEWAY.octets().into(),
-        data_networks: vec![network("internet", "100.64.0.0/12", false), network("hidden", NAT_POOL, true)],
+        data_networks: vec![network("internet", "100.64.0.0/12", false), network("hidden", NAT_POOL, nat)],
         subnets: vec![office],
         closed: stations.clone(),
         peers: stations,

@@ -32,9 +32,10 @@ impl Field<'_> {
     pub fn sockets(&mut self) -> Result<()> {
         self.contenders.retain(|contender| !matches!(contender.kind, Kind::Blind));
         self.contenders.iter_mut().for_each(|contender| contender.yardsticks = None);
+        self.contenders.iter().try_for_each(|contender| contender.prepare(&super::Scenario::PLAIN))?;
         let mut figures = vec![<[Samples; 4]>::default(); self.contenders.len()];
         let phones = self.contenders.iter().map(Contender::add_phone).collect::<Result<Vec<_>>>()?;
-        for _ in 0..self.flags.rounds {
+        for _ in 0..self.long_turns().0 {
             for (contender, [_, _, median, worst]) in self.contenders.iter().zip(&mut figures) {
                 let trips = contender.round_trips()?;
                 median.0.push(trips.median());
@@ -43,15 +44,15 @@ impl Field<'_> {
         }
         let _stations =
             self.contenders.iter().map(Contender::start_base_station).collect::<Result<Vec<_>>>()?;
-        for _ in 0..self.flags.rounds {
+        for _ in 0..self.long_turns().0 {
             for ((contender, phone), [up, down, ..]) in self.contenders.iter().zip(&phones).zip(&mut figures)
             {
                 let listener =
                     contender.testbed.host(Side::Internet).run(|| TcpListener::bind((INTERNET, 0)))?;
                 let near = phone.run(|| TcpStream::connect_timeout(&listener.local_addr()?, PATIENCE))?;
                 let far = listener.accept()?.0;
-                up.0.push(transfer(&near, &far, 2 * self.turn()).context(contender.name.clone())?);
-                down.0.push(transfer(&far, &near, 2 * self.turn()).context(contender.name.clone())?);
+                up.0.push(transfer(&near, &far, self.long_turns().1).context(contender.name.clone())?);
+                down.0.push(transfer(&far, &near, self.long_turns().1).context(contender.name.clone())?);
             }
         }
         table("sockets", ["TCP up, Gbit/s", "TCP down, Gbit/s", "round trip, µs", "its p99"]);

@@ -7,12 +7,15 @@ use aya::{
 };
 use baton_gateway::pipeline::{
     Accounts, DropReason, Outcome,
-    shortcuts::{Edit, Filter, Lane, Ruling, RulingKey, padded},
+    shortcuts::{Edit, Filter, Ruling, RulingKey, padded},
 };
 use ipnet::IpNet;
 use zerocopy::transmute;
 
-use super::state::State;
+use super::{
+    state::State,
+    table::{Row, Table},
+};
 
 /// In the order of `enum statistic`.
 const STATISTICS: [Result<Outcome, DropReason>; 10] = [
@@ -35,7 +38,7 @@ type Prefixes = LpmTrie<MapData, [u8; 20], u32>;
 pub struct Maps {
     pub accounts: &'static [Accounts],
     state: &'static State,
-    lanes: HashMap<MapData, u64, [u8; size_of::<Lane>()]>,
+    lanes: Table,
     filters: HashMap<MapData, u32, [u8; size_of::<Filter>()]>,
     rulings: HashMap<MapData, [u8; size_of::<RulingKey>()], [u8; size_of::<Ruling>()]>,
     zones: Prefixes,
@@ -48,12 +51,13 @@ impl Maps {
     pub(super) fn new(
         mut take: impl FnMut(&str) -> Result<Map>,
         accounts: &'static [Accounts],
+        rows: &'static [Row],
         state: &'static State,
     ) -> Result<Self> {
         Ok(Self {
             accounts,
             state,
-            lanes: take("lanes")?.try_into()?,
+            lanes: Table::new(rows, take("overflow")?.try_into()?),
             filters: take("filters")?.try_into()?,
             rulings: take("rulings")?.try_into()?,
             zones: take("zones")?.try_into()?,
@@ -68,7 +72,7 @@ impl Maps {
 
     pub fn edit(&mut self, edit: Edit) {
         match edit {
-            Edit::Lane(key, lane) => set(&mut self.lanes, key.0, lane.map(|lane| transmute!(lane))),
+            Edit::Lane(key, lane) => self.lanes.set(key, lane),
             Edit::Filter(id, filter) => set(&mut self.filters, id, filter.map(|filter| transmute!(*filter))),
             Edit::Ruling(key, ruling) => {
                 set(&mut self.rulings, transmute!(key), ruling.map(|ruling| transmute!(ruling)))

@@ -6,6 +6,7 @@ mod inquiry;
 mod maps;
 mod ports;
 mod state;
+mod table;
 
 use std::{net::IpAddr, time::Duration};
 
@@ -51,18 +52,27 @@ impl FastPath {
     ) -> Result<Self> {
         ensure!(!PROGRAMS.is_empty(), "this gateway was built without clang");
         let mut loader = EbpfLoader::new();
-        // A session has two lanes when it stands still. Past the limit, its packets just come up.
-        loader.btf(None).map_max_entries("lanes", 4 * sessions).map_max_entries("accounts", 2 * sessions);
+        // A session has two lanes when it stands still.
+        let homes = 3 * sessions;
+        loader
+            .btf(None)
+            .override_global("homes", &homes, true)
+            .map_max_entries("table", homes + table::PROBES);
+        loader.map_max_entries("overflow", sessions / 2 + 64).map_max_entries("accounts", 2 * sessions);
         let mut programs =
             loader.load(PROGRAMS).context("loading it needs Linux 6.1, CAP_BPF and CAP_PERFMON")?;
         let map = |name: &str| programs.map(name).with_context(|| format!("no map {name}"));
-        // SAFETY: both types are made of atomics alone, for which any bytes are valid.
-        let (shared, state) = unsafe {
-            (share::<Accounts>(map("accounts")?, sessions as usize)?, &share::<State>(map("states")?, 1)?[0])
+        // SAFETY: these types are made of atomics alone, for which any bytes are valid.
+        let (shared, rows, state) = unsafe {
+            (
+                share::<Accounts>(map("accounts")?, sessions as usize)?,
+                share::<table::Row>(map("table")?, (homes + table::PROBES) as usize)?,
+                &share::<State>(map("states")?, 1)?[0],
+            )
         };
         let mut take = |name: &str| programs.take_map(name).with_context(|| format!("no map {name}"));
         let statistics = take("processors")?;
-        let maps = Maps::new(take, shared, state)?;
+        let maps = Maps::new(take, shared, rows, state)?;
         let statistics = Statistics(PerCpuArray::try_from(statistics)?);
         state.describe(local, device, door::open(netlink).await?);
         let hooks = Hooks::load(programs, mode, sessions, local, state, netlink.clone())?;

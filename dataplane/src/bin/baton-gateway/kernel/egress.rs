@@ -58,7 +58,10 @@ impl Egress {
             let name = subnet.name.trim_end_matches('/');
             warnings.extend(failure.map(|error| format!("subnet {name} is unreachable: {error:#}")));
         }
-        self.consult(ipv6).await?;
+        // The first rule makes every route lookup on the machine slower.
+        if config.has_nat() || !wanted.is_empty() {
+            self.consult(ipv6).await?;
+        }
         for prefix in self.prefixes.difference(&wanted) {
             self.remove(*prefix, 1).await;
             self.remove(*prefix, 2).await;

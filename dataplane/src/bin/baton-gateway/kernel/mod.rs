@@ -32,6 +32,7 @@ pub const DEVICE: &str = "baton0";
 
 pub struct Kernel {
     pub netlink: rtnetlink::Handle,
+    device: u32,
     routes: Routes,
     egress: Egress,
     announcements: Announcements,
@@ -52,7 +53,15 @@ impl Kernel {
         let routes = Routes::adopt(netlink.clone(), device).await;
         let egress = Egress::adopt(netlink.clone(), device).await;
         let announcements = Announcements::adopt(netlink.clone(), device).await;
-        Ok(Self { routes, egress, announcements, netlink, table: String::new(), warnings: Vec::new() })
+        Ok(Self {
+            device,
+            routes,
+            egress,
+            announcements,
+            netlink,
+            table: String::new(),
+            warnings: Vec::new(),
+        })
     }
 
     /// Turns forwarding on where it is off, and reports what it cannot mend.
@@ -62,7 +71,7 @@ impl Kernel {
 
     pub async fn configure(&mut self, config: &Config, survey: &Survey) -> Result<()> {
         let ipv6 = self.routes.has_foreign_ipv6 || config.prefixes().any(|prefix| prefix.addr().is_ipv6());
-        let table = nftables::render(config, survey, ipv6);
+        let table = nftables::render(config, survey, self.device, ipv6);
         if table != self.table {
             nftables::load(&table).await?;
             self.table = table;

@@ -7,18 +7,18 @@ use baton_gateway::pipeline::{Config, Subnet};
 use ipnet::IpNet;
 use tokio::{io::AsyncWriteExt, process::Command};
 
-use super::{DEVICE, Survey, egress::RETURN_MARK};
+use super::{Survey, egress::RETURN_MARK};
 
 pub const TABLE: &str = "baton";
 
 /// Replaces the tables' rules in one transaction. Their counters and the kernel's bindings carry on.
-pub fn render(config: &Config, survey: &Survey, ipv6: bool) -> String {
-    let second = if ipv6 { table("ip6", config, survey) } else { removal("ip6") };
-    table("ip", config, survey) + &second
+pub fn render(config: &Config, survey: &Survey, device: u32, ipv6: bool) -> String {
+    let second = if ipv6 { table("ip6", config, survey, device) } else { removal("ip6") };
+    table("ip", config, survey, device) + &second
 }
 
 /// `ip` is nftables' name for a version of IP.
-fn table(ip: &str, config: &Config, survey: &Survey) -> String {
+fn table(ip: &str, config: &Config, survey: &Survey, device: u32) -> String {
     let open = || config.subnets.iter().filter(|subnet| !subnet.closed);
     let subnets = |nat| open().filter(move |subnet| subnet.nat == nat).flat_map(|s| &s.prefixes);
     // The pipeline trusts a packet's source to say which subnet it is from.
@@ -51,7 +51,40 @@ fn table(ip: &str, config: &Config, survey: &Survey) -> String {
     // Forwarding that was turned on for UEs must not join the machine's other networks together.
     let transit = match is_router {
         true => String::new(),
-        false => format!("iifname != {DEVICE} oifname != {DEVICE} counter name transit drop"),
+        false => format!("iif != {device} oif != {device} counter name transit drop"),
+    };
+    // A rule that mentions connections makes the kernel track every packet, tunnels too.
+    let tracking = match config.has_nat() || !guards.is_empty() {
+        false => String::new(),
+        true => format!(
+            "chain forward {{
+                oif != {device} iif {device} meta mark {RETURN_MARK} drop
+                oif != {device} accept
+                iif {device} accept
+                ct state related meta l4proto {icmp} accept
+                {guards}
+                ct state established,related accept
+                {ip} saddr @routed_subnets accept
+                {ip} saddr @nat_subnets counter name unsolicited drop
+                {ip} daddr @nat_pools counter name unsolicited drop
+            }}
+            chain prerouting {{
+                type filter hook prerouting priority mangle;
+                iif != {device} accept
+                ct state != invalid accept
+                {ip} daddr @routed_subnets accept
+                {ip} daddr @nat_subnets counter name untranslatable meta mark set {RETURN_MARK} accept
+                {ip} saddr @nat_pools counter name untranslatable meta mark set {RETURN_MARK}
+            }}
+            chain postrouting {{
+                type nat hook postrouting priority srcnat;
+                iif != {device} accept
+                oif {device} accept
+                {ip} daddr @routed_subnets accept
+                {ip} daddr @nat_subnets masquerade
+                {ip} saddr @nat_pools masquerade
+            }}"
+        ),
     };
     format!(
         "add table {ip} {TABLE}
@@ -65,40 +98,19 @@ fn table(ip: &str, config: &Config, survey: &Survey) -> String {
             counter wrong_interface {{}}
             chain input {{
                 type filter hook input priority filter;
-                iifname {DEVICE} {ip} daddr != @named_hosts counter name gateway_itself drop
-            }}
-            chain prerouting {{
-                type filter hook prerouting priority mangle;
-                iifname != {DEVICE} accept
-                ct state invalid {ip} daddr @routed_subnets accept
-                ct state invalid {ip} daddr @nat_subnets counter name untranslatable meta mark set {RETURN_MARK} accept
-                ct state invalid {ip} saddr @nat_pools counter name untranslatable meta mark set {RETURN_MARK}
+                iif {device} {ip} daddr != @named_hosts counter name gateway_itself drop
             }}
             chain output {{
                 type filter hook output priority filter;
-                oifname {DEVICE} meta l4proto {icmp} @th,0,8 {redirect} drop
+                oif {device} meta l4proto {icmp} @th,0,8 {redirect} drop
             }}
             chain forward {{
                 type filter hook forward priority filter;
                 {transit}
-                oifname != {DEVICE} iifname {DEVICE} meta mark {RETURN_MARK} drop
-                oifname != {DEVICE} accept
-                iifname {DEVICE} accept
-                ct state related meta l4proto {icmp} accept
-                {guards}
-                ct state established,related accept
-                {ip} saddr @routed_subnets accept
-                {ip} saddr @nat_subnets counter name unsolicited drop
-                {ip} daddr @nat_pools counter name unsolicited drop
             }}
-            chain postrouting {{
-                type nat hook postrouting priority srcnat;
-                iifname != {DEVICE} accept
-                oifname {DEVICE} accept
-                {ip} daddr @routed_subnets accept
-                {ip} daddr @nat_subnets masquerade
-                {ip} saddr @nat_pools masquerade
-            }}
+        }}
+        table {ip} {TABLE} {{
+            {tracking}
         }}
         "
     )

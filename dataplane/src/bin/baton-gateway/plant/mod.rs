@@ -101,7 +101,7 @@ impl Plant {
             self.record(entry);
         }
         if is_large {
-            crate::heap::trim();
+            baton_service::heap::trim();
         }
         if let Some((session, error)) = applied.refusals.first() {
             tracing::warn!(%session, %error, others = applied.refusals.len() - 1, "refused a session's rules");

@@ -58,7 +58,7 @@ impl Journal {
                 if let Err(error) = this.compact(up_to) {
                     this.settle(&mut this.lock(), Err(error));
                 }
-                crate::heap::trim();
+                baton_service::heap::trim();
             });
         }
     }
