@@ -40,11 +40,13 @@ pub struct GatewayPoolSpec {
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schemars(range(min = 1))]
     pub capacity: Option<u32>,
-    /// Gateways to empty, by name. They take no new session for as long as they are listed.
+    /// Gateways to empty, by name. They take no new session, except that routed egress stays
+    /// at the default gateway until the deadline.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     #[schemars(transform = set(256))]
     pub drain: Vec<GatewayName>,
     /// How long a gateway that is drained, scaled away or stopped keeps anchoring sessions that do not go idle.
+    /// A pod that is stopped gets no longer than this was when it was made.
     #[serde(default = "two_minutes")]
     #[schemars(range(max = 86_400))]
     pub drain_seconds: u32,

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: Apache-2.0 OR GPL-2.0-only
-// The fast path's programs. docs/performance.md says how they fit together.
+// The fast path's programs. docs/architecture.md says how they fit together.
 
 #include <linux/if_packet.h>
 
@@ -164,7 +164,8 @@ INLINE int from_port(struct frame *frame) {
     if (is_v6 != state->local_is_v6 || !is_same(&destination, &state->local)) {
         return from_network(frame, &destination, is_v6);
     }
-    return next ? from_tunnel(frame, &source, next, length) : pass(frame);
+    return next && (is_v6 || header_sum(v4) == 0xffff) ? from_tunnel(frame, &source, next, length)
+                                                       : pass(frame);
 }
 
 INLINE void make_headers_readable(const struct frame *frame) {

@@ -44,6 +44,8 @@ impl Checkpoint {
                 .split_first_chunk::<12>()
                 .map(|(header, after)| (header.as_chunks::<4>().0, after))
             {
+                // A power cut may leave a file longer than what was written to it.
+                _ if rest.iter().all(|byte| *byte == 0) => None,
                 Some((&[length, check, _], _)) if checksum(&length) != check => return Err(damaged()),
                 Some((&[length, _, check], after)) => {
                     after.split_at_checked(u32::from_le_bytes(length) as usize).map(|parts| (check, parts))
@@ -155,6 +157,7 @@ mod tests {
     fn only_a_change_may_be_cut_short() {
         let ([first, second, _], whole) = (history(), history().concat());
         assert!((0..first.len()).all(|length| Checkpoint::parse(&whole[..length]).is_err()));
+        assert!(Checkpoint::parse(&[&first[..], &[0; 99]].concat()).unwrap().is_torn);
         for length in first.len() + 1..first.len() + second.len() {
             assert_eq!(
                 Checkpoint::parse(&whole[..length]),

@@ -56,7 +56,7 @@ pub async fn run() -> Result<()> {
         ("watching DataNetworks", cluster.follow(inputs.clone(), Input::DataNetworks).boxed()),
         ("watching LocalNetworks", cluster.follow(inputs.clone(), Input::LocalNetworks).boxed()),
         ("watching Subnets", cluster.follow(inputs.clone(), Input::Subnets).boxed()),
-        ("watching UserEquipments", cluster.follow(inputs.clone(), Input::Ues).boxed()),
+        ("watching UserEquipments", cluster.clone().follow_ues(inputs.clone()).boxed()),
         ("watching the cluster's ranges", ranges.boxed()),
         ("resolving hosts", hosts::resolve(controller.hosts(), inputs.clone()).boxed()),
         ("running gateways", fleet.boxed()),

@@ -172,8 +172,8 @@ impl Outbox {
         self.stream.is_some()
     }
 
-    pub fn is_empty(&self) -> bool {
-        self.sessions.is_empty()
+    pub fn session_count(&self) -> usize {
+        self.sessions.len()
     }
 
     pub fn is_ready(&self) -> bool {

@@ -48,6 +48,17 @@ pub enum Change<K> {
     Deleted(Name),
 }
 
+impl<K: ResourceExt> Change<K> {
+    /// Whether it shows that an object which could not be read now can be, or is gone.
+    pub fn settles(&self, name: &Name) -> bool {
+        match self {
+            Self::Listed(_, unreadable) => !unreadable.contains(name),
+            Self::Applied(object) => object.meta().name.as_ref() == Some(&name.0),
+            Self::Deleted(deleted) => deleted == name,
+        }
+    }
+}
+
 /// Orders objects from the oldest. Creation times are whole seconds, so arrival breaks ties.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Seniority(Option<Timestamp>, u64);

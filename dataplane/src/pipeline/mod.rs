@@ -132,6 +132,7 @@ impl Pipeline {
     /// Tells the time, and does what has come due. Call it before each batch, and when idle every so often.
     pub fn advance(&mut self, now: Instant, out: &mut Output) {
         self.meters.advance(now);
+        self.detours.take_stock(&self.meters);
         self.probes.advance(now, out);
         if self.linger_until.take_if(|until| *until <= now && !self.is_staging).is_some() {
             self.end_lingering(out);

@@ -76,8 +76,8 @@ counted! {
 #[derive(Debug, PartialEq)]
 #[non_exhaustive]
 pub enum News {
-    /// Every neighbour that does not answer.
-    Unreachable(Vec<IpAddr>),
+    /// One that is new, or that this gateway's own overload may hide, is in neither list.
+    Neighbours { unreachable: Vec<IpAddr>, heard: Vec<IpAddr> },
     /// A base station no longer has a session's endpoint.
     TunnelLost(SessionId, baton_gtpu::Endpoint),
 }

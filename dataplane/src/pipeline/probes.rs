@@ -29,6 +29,8 @@ pub struct Probes {
 struct Neighbour {
     is_unreachable: bool,
     was_heard: bool,
+    /// For how many more rounds it counts as heard.
+    credit: u8,
     /// Rounds in a row that have spoken against `is_unreachable`.
     doubts: u8,
 }
@@ -38,7 +40,7 @@ impl Probes {
         let mut known = std::mem::take(&mut self.neighbours);
         self.neighbours
             .extend(addresses.iter().map(|address| (*address, known.remove(address).unwrap_or_default())));
-        if known.values().any(|gone| gone.is_unreachable) {
+        if !known.is_empty() {
             self.report(out);
         }
     }
@@ -55,7 +57,9 @@ impl Probes {
         (self.due, self.sequence) = (Some(now + PERIOD), self.sequence.wrapping_add(1));
         let (has_caught_up, mut is_news) = (std::mem::take(&mut self.has_caught_up), false);
         for (address, neighbour) in &mut self.neighbours {
-            let was_heard = std::mem::take(&mut neighbour.was_heard);
+            let (was_heard, had_credit) = (std::mem::take(&mut neighbour.was_heard), neighbour.credit > 0);
+            neighbour.credit = if was_heard { SILENT_ROUNDS } else { neighbour.credit.saturating_sub(1) };
+            is_news |= had_credit != (neighbour.credit > 0);
             if was_heard != neighbour.is_unreachable {
                 neighbour.doubts = 0;
             } else if was_heard || has_caught_up {
@@ -72,7 +76,12 @@ impl Probes {
     }
 
     fn report(&self, out: &mut Output) {
-        let silent = self.neighbours.iter().filter(|(_, neighbour)| neighbour.is_unreachable);
-        out.tell(News::Unreachable(silent.map(|(address, _)| *address).collect()));
+        let list = |is_it: fn(&Neighbour) -> bool| {
+            self.neighbours.iter().filter(|(_, n)| is_it(n)).map(|(address, _)| *address).collect()
+        };
+        out.tell(News::Neighbours {
+            unreachable: list(|n| n.is_unreachable),
+            heard: list(|n| n.credit > 0 && !n.is_unreachable),
+        });
     }
 }

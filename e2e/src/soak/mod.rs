@@ -46,8 +46,13 @@ pub fn run(plan: Plan) -> Result<()> {
     println!("{plan:?}");
     let (mut lab, mut random) = (open(plan.ues)?, StdRng::seed_from_u64(plan.seed));
     audit::run(&lab)?;
-    let mover =
-        lab.rig.runtime.spawn(keep_moving(lab.mobility("default"), plan.ues, StdRng::from_rng(&mut random)));
+    let server = crate::traffic::udp_socket(&lab.host("internet"), (crate::lab::INTERNET, 0))?;
+    let mover = lab.rig.runtime.spawn(keep_moving(
+        lab.mobility("default"),
+        server,
+        plan.ues,
+        StdRng::from_rng(&mut random),
+    ));
     let began = Instant::now();
     let mut torment = |lab: &mut Lab, faults: &[faults::Fault], until_share: f64| {
         let mut deck = Vec::new();
@@ -114,8 +119,8 @@ fn attachment(station: usize, teid: u32) -> Value {
     json!({"state": "Connected", "baseStation": name, "tunnels": [{"session": "internet", "baseStation": name, "teid": teid}]})
 }
 
-/// An edit that finds no API server is simply not made.
-async fn keep_moving(mobility: Mobility, ues: u32, mut random: StdRng) {
+/// Also sends downlink, which sleeping UEs buffer. An edit that finds no API server is simply not made.
+async fn keep_moving(mobility: Mobility, server: std::net::UdpSocket, ues: u32, mut random: StdRng) {
     for teid in ues + 1..u32::MAX {
         let (number, there) = (random.random_range(0..ues), attachment(random.random_range(0..2), teid));
         let name = format!("ue-{number}");
@@ -129,6 +134,10 @@ async fn keep_moving(mobility: Mobility, ues: u32, mut random: StdRng) {
                     let _ = mobility.0.create(&Default::default(), &ue).await;
                 }
             }
+        }
+        for _ in 0..10 {
+            let [.., high, low] = random.random_range(2..2 + ues).to_be_bytes();
+            let _ = server.send_to(b"soak", (Ipv4Addr::new(100, random.random_range(64..=65), high, low), 9));
         }
         tokio::time::sleep(MOVE_PERIOD).await;
     }

@@ -253,7 +253,11 @@ impl Samples {
             datagram.truncate(self.random.random_range(0..datagram.len()));
         }
         let from = if self.rarely() { [198, 18, 0, 99].into() } else { from };
-        udp((self.end(from), PORT), (self.end(GATEWAY), PORT), &datagram)
+        let mut packet = udp((self.end(from), PORT), (self.end(GATEWAY), PORT), &datagram);
+        if !self.tunnels_are_v6 && self.rarely() {
+            packet[10] ^= 0x55;
+        }
+        packet
     }
 
     fn pick<T: Copy>(&mut self, choices: &[T]) -> T {

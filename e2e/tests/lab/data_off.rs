@@ -150,7 +150,10 @@ fn exempt_traffic_is_told_by_sip_dns_name_or_tls_server_name() -> Result<()> {
         b"REGISTER sip:example.net SIP/2.0\r\n",
     );
     near.write_all(request)?;
-    registrar.accept()?.0.write_all(b"SIP")?;
+    // A server that spoke before the request had crossed the gateway would not be taken for SIP.
+    let mut far = registrar.accept()?.0;
+    far.set_read_timeout(Some(PATIENCE)).and_then(|()| far.read_exact(&mut request.clone()))?;
+    far.write_all(b"SIP")?;
     near.set_read_timeout(Some(PATIENCE)).and_then(|()| near.read_exact(&mut [0; 3]))?;
 
     let listener = lab.host("internet").run(|| TcpListener::bind((INTERNET, 443)))?;

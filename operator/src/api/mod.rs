@@ -8,7 +8,7 @@ mod window;
 use std::{collections::BTreeMap, time::Duration};
 
 use anyhow::{Context, Result};
-use baton_crds::Name;
+use baton_crds::{Name, UserEquipment};
 use futures::{Stream, StreamExt};
 use kube::{
     Api, Client, Resource, ResourceExt,
@@ -68,6 +68,31 @@ impl Cluster {
 
     pub fn api<K: Resource<DynamicType = (), Scope = NamespaceResourceScope>>(&self) -> Api<K> {
         Api::namespaced(self.client.clone(), &self.namespace)
+    }
+
+    /// Like [`Self::follow`], but first tells what each UE that cannot be read holds.
+    pub async fn follow_ues(self, inputs: Inputs) -> Result<()> {
+        let resource = kube::core::ApiResource::erase::<UserEquipment>(&());
+        let raw =
+            Api::<kube::api::DynamicObject>::namespaced_with(self.client.clone(), &self.namespace, &resource);
+        let mut changes = changes(self.api(), "").boxed();
+        while let Some(change) = changes.next().await {
+            for name in if let Change::Listed(_, unreadable) = &change { &unreadable[..] } else { &[] } {
+                let object = loop {
+                    match raw.get_opt(&name.0).await {
+                        Ok(object) => break object,
+                        Err(_) => tokio::time::sleep(RETRY).await,
+                    }
+                };
+                if let Some(Ok(status)) =
+                    object.map(|mut object| serde_json::from_value(object.data["status"].take()))
+                {
+                    inputs.send(Input::Salvaged(name.clone(), status)).await?;
+                }
+            }
+            inputs.send(Input::Ues(change)).await?;
+        }
+        Ok(())
     }
 
     /// Passes every change of one kind to the domain.

@@ -8,7 +8,7 @@ use std::{
 use anyhow::Result;
 use baton_crds::Name;
 use baton_service::Service;
-use futures::{StreamExt, stream::FuturesUnordered};
+use futures::{FutureExt, StreamExt, stream::FuturesUnordered};
 use kube::{
     Api, Resource,
     api::DynamicObject,
@@ -24,7 +24,7 @@ use crate::{
     store::StatusWrite,
 };
 
-const PARALLEL_WRITES: usize = 48;
+const PARALLEL_MOVES: usize = 48;
 /// After a backlog of this many, the memory that it took is given back.
 const LARGE_BACKLOG: usize = 1000;
 const TIMEOUT: Duration = Duration::from_secs(30);
@@ -68,55 +68,70 @@ struct Worker {
 impl Worker {
     async fn run(self, mut writes: mpsc::UnboundedReceiver<StatusWrite>) -> Result<()> {
         let (mut pending, mut order) = (HashMap::<Key, StatusWrite>::new(), Queue::default());
-        let (mut busy, mut running) = (HashSet::<Key>::new(), FuturesUnordered::new());
+        let (mut busy, mut running) = (HashMap::<Key, Priority>::new(), FuturesUnordered::new());
+        // Writes that have failed wait without taking up the window.
+        let (mut resting, mut rests) = (HashSet::<Key>::new(), FuturesUnordered::new());
+        let others = |busy: &HashMap<Key, Priority>| {
+            busy.values().filter(|priority| **priority != Priority::Move).count()
+        };
         let (mut window, mut had_backlog) = (Window::default(), false);
         loop {
-            tokio::select! {
+            let key = tokio::select! {
                 Some(mut write) = writes.recv() => {
                     let key = (write.resource.kind.clone(), write.name.clone());
                     write.priority = pending.get(&key).map_or(write.priority, |older| older.priority.min(write.priority));
-                    if !busy.contains(&key) {
-                        order.push(key.clone(), write.priority);
-                    }
-                    pending.insert(key, write);
+                    pending.insert(key.clone(), write);
+                    key
                 }
-                Some((key, took, unfinished)) = running.next() => {
-                    window.note(took);
+                Some((key, outcome)) = running.next() => {
+                    let key: Key = key;
                     busy.remove(&key);
-                    if let Some(write) = unfinished {
-                        pending.entry(key.clone()).or_insert(write);
+                    match outcome {
+                        Ok(took) => window.note(took),
+                        Err(write) => {
+                            pending.entry(key.clone()).or_insert(write);
+                            resting.insert(key.clone());
+                            let key = key.clone();
+                            rests.push(tokio::time::sleep(RETRY).map(|()| key));
+                        }
                     }
-                    if let Some(write) = pending.get(&key) {
-                        order.push(key, write.priority);
-                    }
+                    key
+                }
+                Some(key) = rests.next() => {
+                    resting.remove(&key);
+                    key
                 }
                 else => return Ok(()),
+            };
+            if let Some(write) =
+                pending.get(&key).filter(|_| !busy.contains_key(&key) && !resting.contains(&key))
+            {
+                order.push(key, write.priority);
             }
-            while busy.len() < PARALLEL_WRITES
-                && let lowest = if busy.len() < window.size() { Priority::Sweep } else { Priority::Move }
+            while let lowest = if others(&busy) < window.size() { Priority::Sweep } else { Priority::Move }
+                && busy.len() - others(&busy) < PARALLEL_MOVES
                 && let Some((key, write)) = order.pop(lowest).and_then(|key| pending.remove_entry(&key))
             {
-                busy.insert(key.clone());
+                busy.insert(key.clone(), write.priority);
                 running.push(self.attempt(key, write));
             }
             had_backlog |= pending.len() >= LARGE_BACKLOG;
-            if busy.is_empty() && std::mem::take(&mut had_backlog) {
+            if busy.is_empty() && pending.is_empty() && std::mem::take(&mut had_backlog) {
                 (pending, order) = Default::default();
                 tokio::task::spawn_blocking(baton_service::heap::trim);
             }
         }
     }
 
-    /// Gives the write back if it should be tried again.
-    async fn attempt(&self, key: Key, write: StatusWrite) -> (Key, Duration, Option<StatusWrite>) {
+    /// Returns how long it took, or gives the write back if it should be tried again.
+    async fn attempt(&self, key: Key, write: StatusWrite) -> (Key, Result<Duration, StatusWrite>) {
         let began = Instant::now();
         match tokio::time::timeout(TIMEOUT, self.send(&write)).await.unwrap_or_else(|late| Err(late.into())) {
-            Ok(()) => (key, began.elapsed(), None),
+            Ok(()) => (key, Ok(began.elapsed())),
             Err(error) => {
                 tracing::warn!(kind = key.0, name = %key.1, %error, "cannot write a status; retrying");
                 self.failed.inc();
-                tokio::time::sleep(RETRY).await;
-                (key, began.elapsed(), Some(write))
+                (key, Err(write))
             }
         }
     }

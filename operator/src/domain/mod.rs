@@ -45,6 +45,8 @@ pub enum Input {
     LocalNetworks(Change<LocalNetwork>),
     Subnets(Change<Subnet>),
     Ues(Change<UserEquipment>),
+    /// The status of a UE whose spec cannot be read. What it shows is given to nobody else.
+    Salvaged(Name, Box<UserEquipmentStatus>),
     Cluster(BTreeSet<IpNet>),
     Hosts(BTreeMap<Name, IpAddr>),
     FleetWarnings(BTreeMap<GatewayName, String>),
@@ -70,6 +72,7 @@ pub struct Domain {
     report_at: Timestamp,
     ues: Store<UserEquipment>,
     records: HashMap<Name, Record>,
+    salvaged: HashMap<Name, UeState>,
     ledger: Ledger,
     outboxes: Outboxes,
     agenda: Agenda,
@@ -89,6 +92,7 @@ impl Domain {
             report_at: Timestamp::MAX,
             ues: Store::default(),
             records: HashMap::new(),
+            salvaged: HashMap::new(),
             ledger: Ledger::new(timing.rest, random),
             outboxes: Outboxes::default(),
             agenda: Agenda::default(),
@@ -104,7 +108,18 @@ impl Domain {
             Input::DataNetworks(change) => self.objects.data_networks.apply(change),
             Input::LocalNetworks(change) => self.objects.local_networks.apply(change),
             Input::Subnets(change) => self.objects.subnets.apply(change),
+            Input::Salvaged(name, status) => {
+                if !self.records.contains_key(&name) && !self.salvaged.contains_key(&name) {
+                    self.salvaged
+                        .insert(name.clone(), UeState::adopt(&name, Some(&status), &mut self.ledger, now));
+                }
+                return;
+            }
             Input::Ues(change) => {
+                // If it has been mended, it takes them back as it is tracked.
+                for (name, state) in self.salvaged.extract_if(|name, _| change.settles(name)) {
+                    state.release(&name, &mut self.ledger, now);
+                }
                 return self.ues.apply(change).into_iter().for_each(|ue| self.track(ue.name, now));
             }
             Input::Reported(gateway, report) => return self.handle_report(&gateway, report),
@@ -149,7 +164,7 @@ impl Domain {
             let record = self.records.entry(name.clone()).or_insert_with(|| {
                 Record::new(
                     stored.object.clone(),
-                    UeState::adopt(&name, &stored.object, &mut self.ledger, now),
+                    UeState::adopt(&name, stored.object.status.as_ref(), &mut self.ledger, now),
                 )
             });
             record.see(stored.object.clone());
@@ -209,8 +224,8 @@ impl Domain {
     }
 
     fn evidence(&self, now: Timestamp) -> Evidence<'_> {
-        let Self { surroundings, outboxes, timing, .. } = self;
-        Evidence { surroundings, outboxes, timing, now, is_complete: self.serving }
+        let Self { surroundings, outboxes, ledger, timing, .. } = self;
+        Evidence { surroundings, outboxes, ledger, timing, now, is_complete: self.serving }
     }
 
     fn rebuild(&mut self, now: Timestamp) {

@@ -18,7 +18,9 @@ impl Domain {
                 if let Some(Greeting { health: known, .. }) = self.surroundings.gateways.get_mut(gateway) {
                     self.topology_stale |=
                         (&known.unreachable, known.leaving) != (&health.unreachable, health.leaving);
-                    *known = health;
+                    // Who is heard matters only while someone is not.
+                    let is_news = std::mem::replace(known, health).heard != known.heard;
+                    self.topology_stale |= is_news && self.topology.has_trouble();
                 }
             }
             report::Kind::DownlinkWaiting(waiting) => {

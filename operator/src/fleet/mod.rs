@@ -29,6 +29,7 @@ use crate::{
     api::{Cluster, Mirror, Watchable, changes},
     controller::Inputs,
     domain::Input,
+    store::Change,
 };
 
 /// Selects what the fleet owns.
@@ -70,11 +71,19 @@ pub async fn run(
     let mut pod_changes = changes::<Pod>(cluster.api(), MANAGED).boxed();
     let (mut pools, mut secrets, mut pods, mut reported) =
         (Mirror(None), Mirror(None), Mirror(None), Warnings::new());
+    // What a pool that cannot be read owns is left alone.
+    let mut unreadable = BTreeSet::<Name>::new();
     let mut last_seen = BTreeMap::<GatewayName, (Certificate, Timestamp)>::new();
     loop {
         let mut next_change = async || {
             tokio::select! {
-                Some(change) = pool_changes.next() => pools.apply(change, |pool| pool),
+                Some(change) = pool_changes.next() => {
+                    unreadable.retain(|name| !change.settles(name));
+                    if let Change::Listed(_, names) = &change {
+                        unreadable.extend(names.iter().cloned());
+                    }
+                    pools.apply(change, |pool| pool);
+                }
                 Some(change) = secret_changes.next() => secrets.apply(change, |secret| secret),
                 Some(change) = pod_changes.next() => pods.apply(change, |pod| pod),
             }
@@ -83,6 +92,8 @@ pub async fn run(
         while next_change().now_or_never().is_some() {}
         let (Some(pools), Some(secrets), Some(pods)) = (&pools.0, &secrets.0, &pods.0) else { continue };
 
+        let is_spared = |pool: &str| unreadable.contains(pool) && !pools.contains_key(pool);
+        let (secrets, pods) = (&without(secrets, is_spared), &without(pods, is_spared));
         let now = Timestamp::now();
         if now >= renew_at {
             (tls, renew_at) = authority.server(now)?;
@@ -127,6 +138,12 @@ impl Member<'_> {
             ..ObjectMeta::default()
         }
     }
+}
+
+fn without<K: Watchable>(objects: &BTreeMap<Name, K>, is_spared: impl Fn(&str) -> bool) -> BTreeMap<Name, K> {
+    let is_kept =
+        |(_, object): &(&Name, &K)| !object.labels().get(POOL_LABEL).is_some_and(|pool| is_spared(pool));
+    objects.iter().filter(is_kept).map(|(name, object)| (name.clone(), object.clone())).collect()
 }
 
 /// A label is not enough: users put the same one on gateways of their own.

@@ -106,7 +106,6 @@ impl PodSettings {
                 {"name": "tun", "hostPath": {"path": "/dev/net/tun", "type": "CharDevice"}},
                 {"name": "state", "emptyDir": {}},
             ],
-            "terminationGracePeriodSeconds": pool.drain_seconds + STOPPING_SECONDS,
             "hostNetwork": on_host,
             "dnsPolicy": if on_host { "ClusterFirstWithHostNet" } else { "ClusterFirst" },
             "automountServiceAccountToken": false,
@@ -133,6 +132,9 @@ impl PodSettings {
         );
         pod.annotations_mut()
             .insert(TEMPLATE.into(), digest.as_ref()[..8].iter().map(|byte| format!("{byte:02x}")).collect());
+        // After the digest, so that hurrying one drain does not replace every pod.
+        pod.spec.get_or_insert_default().termination_grace_period_seconds =
+            Some((pool.drain_seconds + STOPPING_SECONDS).into());
         Ok(pod)
     }
 }

@@ -100,8 +100,13 @@ impl<'a> Subject<'a> {
 
 impl UeState {
     /// Takes over what an earlier operator allocated, unless another UE has it.
-    pub fn adopt(name: &Name, ue: &UserEquipment, ledger: &mut Ledger, now: Timestamp) -> Self {
-        let Some(status) = &ue.status else { return Self::default() };
+    pub fn adopt(
+        name: &Name,
+        status: Option<&UserEquipmentStatus>,
+        ledger: &mut Ledger,
+        now: Timestamp,
+    ) -> Self {
+        let Some(status) = status else { return Self::default() };
         let released = |session: &Released| {
             (
                 session.name.clone(),

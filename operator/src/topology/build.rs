@@ -8,11 +8,15 @@ impl Topology {
         let mut topology = Self { revision: self.revision + 1, ..Self::default() };
         topology.add_pools(objects, self, evidence);
         let assessment = topology.assess(evidence);
-        for pool in topology.pools.values_mut() {
+        for (name, pool) in &mut topology.pools {
             pool.gateways
                 .iter_mut()
                 .for_each(|gateway| gateway.standing = assessment.standings[&gateway.name]);
             pool.gateways.retain(|gateway| !(gateway.is_departing && gateway.standing.dismissed));
+            let stored = pool.object.status.as_ref().and_then(|status| status.default_gateway.clone());
+            let current =
+                self.pools.get(name).and_then(Pool::default_gateway).map(|gateway| gateway.name.clone());
+            pool.choose_default(current.or(stored).as_ref());
         }
         topology.cuts = assessment.cuts;
         topology.add_stations(objects, evidence.surroundings);
@@ -56,7 +60,7 @@ impl Topology {
             let gateways = replicas.into_iter().chain(departing).enumerate().map(gateway).collect();
             self.pools.insert(
                 name.clone(),
-                Pool { object: object.clone(), gateways, links: vec![], problems: vec![] },
+                Pool { object: object.clone(), gateways, default: 0, links: vec![], problems: vec![] },
             );
 
             let area = &object.spec.service_area;

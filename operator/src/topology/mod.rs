@@ -76,6 +76,8 @@ pub struct Pool {
     pub gateways: Vec<Gateway>,
     /// Declared by either end.
     pub links: Vec<Link>,
+    /// Among `gateways`.
+    default: usize,
     problems: Vec<Problem>,
 }
 

@@ -136,7 +136,15 @@ fn pool_status(
         );
         let cuts = (!cut_off.is_empty())
             .then(|| format!("no GTP-U echo passes between it and {}", cut_off.join(", ")));
-        let warnings = surroundings.fleet_warnings.get(&gateway.name).into_iter().chain(&cuts).chain(own);
+        let is_older = surroundings
+            .gateways
+            .get(&gateway.name)
+            .is_some_and(|greeting| greeting.version < baton_proto::VERSION);
+        let older = is_older.then(|| {
+            "it is older than the operator: it probes nobody, and stops without draining".to_owned()
+        });
+        let warnings =
+            surroundings.fleet_warnings.get(&gateway.name).into_iter().chain(&cuts).chain(&older).chain(own);
         GatewayStatus {
             name: gateway.name.clone(),
             address: gateway.address.map(Address),

@@ -5,7 +5,7 @@
 use jiff::{SignedDuration, Timestamp};
 
 use super::*;
-use crate::{outbox::Outboxes, planner::Timing, problem::api_time};
+use crate::{ledger::Ledger, outbox::Outboxes, planner::Timing, problem::api_time};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Standing {
@@ -30,6 +30,7 @@ pub struct Assessment {
 pub struct Evidence<'a> {
     pub surroundings: &'a Surroundings,
     pub outboxes: &'a Outboxes,
+    pub ledger: &'a Ledger,
     pub timing: &'a Timing,
     pub now: Timestamp,
     /// Every UE has been planned, so an empty outbox means what it says.
@@ -39,13 +40,13 @@ pub struct Evidence<'a> {
 impl Standing {
     /// What an earlier operator made of a gateway.
     pub(super) fn adopt(status: &GatewayPoolStatus, name: &GatewayName, now: Timestamp) -> Self {
-        let place = |name: &GatewayName| status.gateways.iter().position(|gateway| gateway.name == *name);
-        let Some(index) = place(name) else { return Self::default() };
-        let (stored, default) = (&status.gateways[index], status.default_gateway.as_ref().and_then(place));
+        let Some(stored) = status.gateways.iter().find(|gateway| gateway.name == *name) else {
+            return Self::default();
+        };
         Self {
             down_since: matches!(stored.state, GatewayState::Unreachable | GatewayState::Lost).then_some(now),
             drain_deadline: stored.drain_deadline.as_ref().map(|time| time.0),
-            relieved: stored.state == GatewayState::Lost || Some(index) < default,
+            relieved: stored.state == GatewayState::Lost,
             ..Self::default()
         }
     }
@@ -75,16 +76,27 @@ impl Standing {
 
 impl Pool {
     pub fn default_gateway(&self) -> Option<&Gateway> {
-        let fit = |(index, gateway): &(usize, &Gateway)| {
-            !gateway.standing.relieved && (*index == 0 || gateway.address.is_some())
+        self.gateways.get(self.default)
+    }
+
+    /// The first that is fit. The one that has it keeps it until another can take it up.
+    pub(super) fn choose_default(&mut self, current: Option<&GatewayName>) {
+        let current = self.gateways.iter().position(|gateway| Some(&gateway.name) == current).unwrap_or(0);
+        let is_fit = |(index, gateway): (usize, &Gateway)| {
+            !gateway.standing.relieved
+                && (index == current || (gateway.ready && gateway.standing.is_serving()))
         };
-        self.gateways.iter().enumerate().find(fit).map(|(_, gateway)| gateway).or(self.gateways.first())
+        self.default = self.gateways.iter().enumerate().position(is_fit).unwrap_or(current);
     }
 }
 
 impl Topology {
     pub fn is_cut(&self, one: &GatewayName, other: &GatewayName) -> bool {
         self.cuts.get(one).is_some_and(|cut_off| cut_off.contains(other))
+    }
+
+    pub fn has_trouble(&self) -> bool {
+        !self.cuts.is_empty() || self.gateways().any(|gateway| gateway.standing.is_down())
     }
 
     /// The gateways that one may have a tunnel to.
@@ -141,13 +153,9 @@ impl Topology {
             );
             let has_successor =
                 pool.gateways.iter().any(|g| g.address.is_some() && standings[&g.name].is_serving());
-            let leeway = 2 * evidence.timing.grace + evidence.timing.ack_timeout;
             for gateway in &pool.gateways {
                 standings.entry(gateway.name.clone()).and_modify(|standing| {
-                    let is_futile = standing.drained || standing.is_down() || !has_successor;
-                    standing.dismissed = standing
-                        .drain_deadline
-                        .is_some_and(|deadline| is_futile || evidence.now >= deadline + leeway);
+                    standing.dismissed = may_go(pool, gateway, standing, has_successor, evidence);
                 });
             }
         }
@@ -171,8 +179,8 @@ fn judge(pool: &Pool, gateway: &Gateway, is_down: bool, evidence: Evidence) -> S
     let drain_deadline = (is_leaving || gateway.is_departing || spec.drain.contains(&gateway.name))
         .then(|| before.drain_deadline.unwrap_or(deadline).min(deadline));
     let down_since = is_down.then(|| before.down_since.unwrap_or(now));
-    let is_empty =
-        evidence.is_complete && evidence.outboxes.0.get(&gateway.name).is_none_or(|outbox| outbox.is_empty());
+    let is_empty = evidence.is_complete
+        && evidence.outboxes.0.get(&gateway.name).is_none_or(|outbox| outbox.session_count() == 0);
     let drained = drain_deadline.is_some() && is_empty;
     let is_fit = gateway.ready && !is_down && drain_deadline.is_none();
     let is_due = down_since
@@ -187,6 +195,28 @@ fn judge(pool: &Pool, gateway: &Gateway, is_down: bool, evidence: Evidence) -> S
         drained,
         dismissed: false,
     }
+}
+
+fn may_go(
+    pool: &Pool,
+    gateway: &Gateway,
+    standing: &Standing,
+    has_successor: bool,
+    evidence: Evidence,
+) -> bool {
+    let (Some(deadline), Evidence { timing, now, .. }) = (standing.drain_deadline, evidence) else {
+        return false;
+    };
+    let (leeway, spec) = (2 * timing.grace + timing.ack_timeout, &pool.object.spec);
+    // With no sibling, some paths may still have gone by other pools, and be in their grace here.
+    let has_retiring = evidence
+        .outboxes
+        .0
+        .get(&gateway.name)
+        .is_some_and(|outbox| outbox.session_count() > evidence.ledger.load(&gateway.name) as usize)
+        && now < deadline - SignedDuration::from_secs(spec.drain_seconds.into()) + leeway;
+    let is_alone = if gateway.is_departing { spec.replicas == 0 } else { !has_successor && !has_retiring };
+    standing.drained || standing.is_down() || is_alone || now >= deadline + leeway
 }
 
 /// What the connected gateways say of their neighbours.
@@ -206,19 +236,16 @@ impl<'a> Hearing<'a> {
         for witness in topology.gateways() {
             let is_connected =
                 evidence.outboxes.0.get(&witness.name).is_some_and(|outbox| outbox.is_connected());
-            let Some(greeting) =
-                evidence.surroundings.gateways.get(&witness.name).filter(|g| is_connected && g.version >= 1)
+            let Some(greeting) = evidence.surroundings.gateways.get(&witness.name).filter(|_| is_connected)
             else {
                 continue;
             };
-            let silent = BTreeSet::from_iter(
-                greeting.health.unreachable.iter().filter_map(|bytes| baton_proto::decode_address(bytes)),
-            );
+            let [silent, audible] = [&greeting.health.unreachable, &greeting.health.heard].map(|list| {
+                BTreeSet::from_iter(list.iter().filter_map(|bytes| baton_proto::decode_address(bytes)))
+            });
             for (address, other) in topology.neighbours(witness) {
-                match silent.contains(&address) {
-                    true => _ = complaints.insert((&witness.name, &other.name)),
-                    false => heard.push((&witness.name, &other.name)),
-                }
+                complaints.extend(silent.contains(&address).then_some((&witness.name, &other.name)));
+                heard.extend(audible.contains(&address).then_some((&witness.name, &other.name)));
             }
         }
         let (complainers, accused): (BTreeSet<_>, BTreeSet<_>) = complaints.iter().copied().unzip();

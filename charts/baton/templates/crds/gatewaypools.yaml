@@ -52,8 +52,8 @@ spec:
                 type: integer
               drain:
                 description: >-
-                  Gateways to empty, by name. They take no new session for as long as they are
-                  listed.
+                  Gateways to empty, by name. They take no new session, except that routed egress
+                  stays at the default gateway until the deadline.
                 items:
                   maxLength: 63
                   type: string
@@ -64,7 +64,8 @@ spec:
                 default: 120
                 description: >-
                   How long a gateway that is drained, scaled away or stopped keeps anchoring
-                  sessions that do not go idle.
+                  sessions that do not go idle. A pod that is stopped gets no longer than this was when
+                  it was made.
                 format: int32
                 maximum: 86400
                 minimum: 0

@@ -47,6 +47,8 @@ pub struct Charge {
 pub struct Meters {
     meters: Vec<Meter>,
     free: Vec<Slot>,
+    /// Free once the fast path has lost the lanes that lead to them.
+    freed: Vec<Slot>,
     /// The first slots' accounts, which outlast this process.
     shared: &'static [Accounts],
     /// It reaches those too.
@@ -71,6 +73,7 @@ impl Meters {
         Self {
             meters: Vec::new(),
             free: Vec::new(),
+            freed: Vec::new(),
             shared,
             has_fast_path,
             own: Vec::new(),
@@ -88,6 +91,7 @@ impl Meters {
         let meter = Meter { watch: None, began: self.now, was_anchor: false };
         if let Some(slot) = self.free.pop() {
             self.meters[slot.0 as usize] = meter;
+            self.accounts(slot).iter().for_each(Account::clear);
             return slot;
         }
         self.meters.push(meter);
@@ -96,9 +100,12 @@ impl Meters {
     }
 
     pub fn free(&mut self, slot: Slot) {
-        self.accounts(slot).iter().for_each(Account::clear);
         self.meters[slot.0 as usize].watch = None;
-        self.free.push(slot);
+        if self.is_shared(slot) { &mut self.freed } else { &mut self.free }.push(slot);
+    }
+
+    pub fn settle(&mut self) {
+        self.free.append(&mut self.freed);
     }
 
     pub fn is_shared(&self, slot: Slot) -> bool {

@@ -3,7 +3,10 @@
 //! The fast path counts each packet that it passes up, and passes up all that follow until the
 //! pipeline has counted them off again. So none overtakes one that is waiting in a queue.
 
-use std::{net::IpAddr, sync::atomic::Ordering::SeqCst};
+use std::{
+    net::IpAddr,
+    sync::atomic::{AtomicU32, Ordering::SeqCst},
+};
 
 use baton_gtpu::{Direction, Teid};
 use foldhash::HashMap;
@@ -15,18 +18,32 @@ use crate::pipeline::{
     session::Session,
 };
 
-/// A count that stays up through this many batches, each of which emptied the queues, is of
-/// packets that were lost on their way up.
-const LOSS_BATCHES: u32 = 64;
-/// A pipeline that is this many full batches behind will not catch up while the fast path waits.
-const OVERLOAD_BATCHES: u32 = 64 * LOSS_BATCHES;
+/// What has been counted before each of this many reads in a row that emptied the queues, and has
+/// not come, was lost on its way up.
+const LOSS_BATCHES: u32 = 16;
+/// A pipeline that has not caught up in this many batches will not while the fast path waits.
+const OVERLOAD_BATCHES: u32 = 4096;
+
+/// A session's slot, and whether it is the uplink.
+type Way = (Slot, bool);
+
+/// Of an account that has had more packets counted than have come.
+#[derive(Default)]
+struct Arrears {
+    /// Counted before this batch was read, less what it held. Absent if nobody looked.
+    missing: Option<u32>,
+    /// Batches in a row from which some were missing, and the fewest.
+    short_batches: u32,
+    fewest: u32,
+    full_batches: u32,
+}
 
 #[derive(Default)]
 pub struct Detours {
     /// Handled, and not yet sent. A run of one account's packets is one entry.
-    handled: Vec<((Slot, bool), u32)>,
-    /// For how many batches, weighted, accounts have had packets on their way up.
-    behind: HashMap<(Slot, bool), u32>,
+    handled: Vec<(Way, u32)>,
+    behind: HashMap<Way, Arrears>,
+    was_caught_up: bool,
     held: Vec<Slot>,
     released: Vec<Slot>,
 }
@@ -46,6 +63,15 @@ impl Detours {
         let accounts = meters.accounts(old.slot);
         accounts.iter().for_each(|account| account.summon(Summons::Everything, true));
         accounts.iter().any(|account| account.is_busy(meters.clock))
+    }
+
+    /// Call it before the queues are read.
+    pub fn take_stock(&mut self, meters: &Meters) {
+        if self.was_caught_up {
+            self.behind
+                .iter_mut()
+                .for_each(|(way, arrears)| arrears.missing = Some(detoured(meters, *way).load(SeqCst)));
+        }
     }
 
     /// They end once the output has been carried out.
@@ -68,24 +94,43 @@ impl Pipeline {
     pub fn settle(&mut self, caught_up: bool) {
         self.probes.has_caught_up |= caught_up;
         let Self { detours, meters, .. } = self;
-        let detoured =
-            |(slot, is_uplink): (Slot, bool)| &meters.accounts(slot)[usize::from(is_uplink)].detoured;
-        for (account, count) in detours.handled.drain(..) {
+        let count_off = |way, count: u32| {
             let before =
-                detoured(account).fetch_update(SeqCst, SeqCst, |left| Some(left.saturating_sub(count)));
-            if before.is_ok_and(|before| before > count) {
-                let batches = detours.behind.entry(account).or_default();
-                *batches += if caught_up { OVERLOAD_BATCHES / LOSS_BATCHES } else { 1 };
-                if *batches < OVERLOAD_BATCHES {
-                    continue;
-                }
-                detoured(account).store(0, SeqCst);
+                detoured(meters, way).fetch_update(SeqCst, SeqCst, |left| Some(left.saturating_sub(count)));
+            before.unwrap_or(0).saturating_sub(count)
+        };
+        for (way, count) in detours.handled.drain(..) {
+            if count_off(way, count) == 0 {
+                detours.behind.remove(&way);
+                continue;
             }
-            detours.behind.remove(&account);
+            let arrears = detours.behind.entry(way).or_default();
+            arrears.missing = arrears.missing.map(|missing| missing.saturating_sub(count));
+            arrears.full_batches += u32::from(!caught_up);
+            if arrears.full_batches >= OVERLOAD_BATCHES {
+                count_off(way, u32::MAX);
+                detours.behind.remove(&way);
+            }
+        }
+        if std::mem::replace(&mut detours.was_caught_up, caught_up) {
+            detours.behind.retain(|way, arrears| match arrears.missing.take().filter(|_| caught_up) {
+                None => true,
+                Some(0) => false,
+                Some(missing) => {
+                    arrears.fewest =
+                        if arrears.short_batches == 0 { missing } else { missing.min(arrears.fewest) };
+                    arrears.short_batches += 1;
+                    if arrears.short_batches >= LOSS_BATCHES {
+                        count_off(*way, arrears.fewest);
+                    }
+                    arrears.short_batches < LOSS_BATCHES
+                }
+            });
         }
         for slot in detours.released.drain(..) {
             meters.accounts(slot).iter().for_each(|account| account.summon(Summons::Everything, false));
         }
+        meters.settle();
     }
 
     /// Reads no more of the datagram than the fast path did before it counted.
@@ -109,4 +154,8 @@ impl Pipeline {
             self.detours.note(session.slot, Direction::Downlink);
         }
     }
+}
+
+fn detoured(meters: &Meters, (slot, is_uplink): Way) -> &AtomicU32 {
+    &meters.accounts(slot)[usize::from(is_uplink)].detoured
 }

@@ -5,16 +5,16 @@ use baton_gtpu::{Endpoint, signalling};
 use super::*;
 
 impl Bench {
-    /// Lets rounds of probes go by. Returns what was last reported of the neighbours, if anything.
-    fn rounds(&mut self, count: u32, answered: bool, caught_up: bool) -> Option<usize> {
+    /// Lets rounds of probes go by. Returns the last report, if any: how many are unreachable, and how many heard.
+    fn rounds(&mut self, count: u32, answered: bool, caught_up: bool) -> Option<[usize; 2]> {
         let mut reported = None;
         for _ in 0..count {
             self.out.clear();
             self.now += Duration::from_millis(200);
             self.pipeline.advance(self.now, &mut self.out);
             assert_eq!(self.headers(), [(Kind::ECHO_REQUEST, 0)]);
-            if let Some(News::Unreachable(silent)) = self.out.take_news().pop() {
-                reported = Some(silent.len());
+            if let Some(News::Neighbours { unreachable, heard }) = self.out.take_news().pop() {
+                reported = Some([unreachable.len(), heard.len()]);
             }
             let mut answer = Vec::new();
             signalling::echo_response(0, &mut answer);
@@ -31,13 +31,13 @@ impl Bench {
 fn a_neighbour_is_blamed_for_steady_silence_and_not_for_this_gateways_own_trouble() {
     let mut bench = Bench::with(relay());
     bench.configure(&wire::Config { neighbours: vec![NEXT_GATEWAY.into()], ..config() });
-    bench.rounds(1, true, true);
+    assert_eq!(bench.rounds(2, true, true), Some([0, 1]));
     bench.now += Duration::from_secs(3600);
     assert_eq!((bench.rounds(6, false, true), bench.rounds(1, true, true)), (None, None));
-    assert_eq!(bench.rounds(50, false, false), None);
-    assert_eq!(bench.rounds(8, false, true), Some(1));
-    assert_eq!((bench.rounds(3, true, true), bench.rounds(2, false, true)), (None, None));
-    assert_eq!(bench.rounds(5, true, true), Some(0));
+    assert_eq!(bench.rounds(50, false, false), Some([0, 0]));
+    assert_eq!(bench.rounds(8, false, true), Some([1, 0]));
+    assert_eq!((bench.rounds(3, true, true), bench.rounds(2, false, true)), (Some([1, 0]), None));
+    assert_eq!(bench.rounds(5, true, true), Some([0, 1]));
 }
 
 #[test]

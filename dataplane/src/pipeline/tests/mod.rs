@@ -1,6 +1,7 @@
 //! One gateway, with a phone that a subnet admits.
 
 mod buffering;
+mod detours;
 mod faults;
 mod ipv6;
 mod metering;

@@ -5,10 +5,7 @@ mod load;
 mod rules;
 mod sockets;
 
-use std::{
-    sync::atomic::{AtomicBool, Ordering},
-    time::{Duration, Instant},
-};
+use std::time::{Duration, Instant};
 
 use anyhow::{Result, ensure};
 use baton_e2e::testbed::{GATEWAY, Testbed};
@@ -114,32 +111,40 @@ impl<'a> Field<'a> {
         Ok(())
     }
 
-    /// Each change turns a busy session's downlink to another tunnel, as a handover does.
+    /// Each change turns a session's downlink to another tunnel, as a handover does. With few
+    /// sessions, every one of them is busy at the time.
     pub fn churn(&self) -> Result<()> {
-        let scenario = Scenario { way: Way::Downlink, sessions: MANY, ..Scenario::PLAIN };
-        table("while rules change", ["changes a second", "packets lost", "rate, against undisturbed"]);
-        for contender in &self.contenders {
+        table(
+            "while rules change",
+            ["changes a second", "packets lost", "rate, against undisturbed", "an update, ms"],
+        );
+        for (sessions, contender) in
+            [MANY, 1000].into_iter().flat_map(|sessions| self.contenders.iter().map(move |c| (sessions, c)))
+        {
             let Some(gateway) = &contender.gateway else { continue };
+            let (scenario, (turns, span)) =
+                (Scenario { way: Way::Downlink, sessions, ..Scenario::PLAIN }, self.long_turns());
+            let ([mut ratios, mut paces, mut waits], mut lost, mut changed) =
+                (<[Samples; 3]>::default(), 0, 0);
             contender.prepare(&scenario)?;
-            let (mut ratios, mut paces, mut lost, mut changed) =
-                (Samples::default(), Samples::default(), 0, 0);
-            let (turns, span) = self.long_turns();
             for _ in 0..turns {
                 let calm = contender.carry(&scenario, span)?;
-                let (done, began, first) = (AtomicBool::new(false), Instant::now(), changed);
+                let (began, first) = (Instant::now(), changed);
                 let stirred = std::thread::scope(|scope| {
-                    let load = scope
-                        .spawn(|| (contender.carry(&scenario, span), done.store(true, Ordering::Relaxed)).0);
-                    while !done.load(Ordering::Relaxed) {
-                        let due = first + (began.elapsed().as_secs_f64() * CHANGES_PER_SECOND) as u32;
+                    let load = scope.spawn(|| contender.carry(&scenario, span));
+                    while !load.is_finished() {
+                        let (due, sent) = (
+                            first + (began.elapsed().as_secs_f64() * CHANGES_PER_SECOND) as u32,
+                            Instant::now(),
+                        );
                         if due > changed {
+                            let change =
+                                |number| rules::anchored(number % sessions, (sessions << 12) + number);
                             gateway.put(
                                 None,
-                                (changed..due)
-                                    .map(|change| rules::anchored(1 + change % (MANY - 1), 1 << 30 | change))
-                                    .collect(),
+                                (std::mem::replace(&mut changed, due)..due).map(change).collect(),
                             )?;
-                            changed = due;
+                            waits.0.push(sent.elapsed().as_secs_f64() * 1e3);
                         }
                         std::thread::sleep(Duration::from_millis(1));
                     }
@@ -149,7 +154,8 @@ impl<'a> Field<'a> {
                 ratios.0.push(stirred.rate() / calm.rate());
                 lost += stirred.sent - stirred.delivered;
             }
-            row(&contender.name, [format!("{paces}"), lost.to_string(), format!("{ratios:.2}")]);
+            let name = format!("{}, {},000 sessions", contender.name, sessions / 1000);
+            row(&name, [format!("{paces}"), lost.to_string(), format!("{ratios:.2}"), format!("{waits:.1}")]);
         }
         Ok(())
     }

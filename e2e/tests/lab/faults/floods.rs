@@ -39,9 +39,10 @@ fn floods_leave_memory_bounded_logs_quiet_and_other_sessions_served() -> Result<
         ("buffer_full", &|| server.send_to(&[0; 1000], (address(&asleep), 9))),
     ];
     for (counter, send) in floods {
-        // In bursts that fit the kernel's queues, which drop a flood's packets and others' alike.
-        for burst in 1..=PACKETS / 4000 {
-            (0..4000).try_for_each(|_| send().map(drop))?;
+        // In user space other sessions share the flood's queue, so there each burst must fit it.
+        let size = if engine() == baton_crds::Engine::UserSpace { 4000 } else { PACKETS };
+        for burst in 1..=PACKETS / size {
+            (0..size).try_for_each(|_| send().map(drop))?;
             lab.until_metric("east-0", &format!("=\"{counter}\"}}"), |count| count + 1000 >= 4000 * burst)?;
         }
     }

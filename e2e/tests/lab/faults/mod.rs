@@ -1,6 +1,7 @@
 //! Faults, with traffic running. `--show-output` prints each outage.
 
 mod anchors;
+mod backup;
 mod drains;
 mod floods;
 mod gateways;

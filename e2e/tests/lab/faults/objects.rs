@@ -54,21 +54,34 @@ fn a_stuck_gateway_and_an_unreadable_object_delay_nobody_else() -> Result<()> {
     let streams = stream(&lab, "phone-1", INTERNET)?;
     lab.hand_over("phone-1", "enb-west")?;
 
-    let field =
-        "/spec/versions/0/schema/openAPIV3Schema/properties/spec/properties/attachment/properties/state/enum";
-    lab.rig.kubectl(&format!(
-        r#"patch crd userequipments.baton.dev --type=json -p [{{"op":"remove","path":"{field}"}}]"#
-    ))?;
-    eventually(|| {
-        lab.apply(
-            &phone(3, "mine", json!({})).replace(r#""baseStation""#, r#""state":"Dancing","baseStation""#),
-        )
-    })?;
-    for number in [4, 5] {
-        lab.apply(&phone(number, "mine", json!({})))?;
-        lab.until(&format!("phone-{number}"), "programmed", |ue| ue.is_programmed())?;
-        lab.restart_operator()?;
+    // Both become unreadable while no operator that knew them runs.
+    lab.apply(&phone(3, "mine", json!({"ipv4": "100.64.9.9"})))?;
+    lab.until("phone-3", "programmed", |ue| ue.is_programmed())?;
+    let secret =
+        |lab: &Lab| anyhow::Ok(std::fs::read(lab.rig.credentials("default", "edge-0")?.join("tls.key"))?);
+    let key = secret(&lab)?;
+    lab.operators[0].kill();
+    for (kind, object, part, field) in [
+        ("userequipments", "phone-3", "attachment", "state"),
+        ("gatewaypools", "edge", "network", "fastPath"),
+    ] {
+        let path = format!("/spec/versions/0/schema/openAPIV3Schema/properties/spec/properties/{part}");
+        let patch = json!([{"op": "remove", "path": format!("{path}/properties/{field}/enum")}, {"op": "add", "path": format!("{path}/x-kubernetes-validations"), "value": []}]);
+        lab.rig.kubectl(&format!("patch crd {kind}.baton.dev --type=json -p {patch}"))?;
+        eventually(|| {
+            lab.rig.kubectl(&format!(
+                "patch {kind} {object} --type=merge -p {}",
+                json!({"spec": {part: {field: "Dancing"}}})
+            ))
+        })?;
     }
+    lab.restart_operator()?;
+    for (number, session) in [(4, json!({"ipv4": "100.64.9.9"})), (5, json!({}))] {
+        lab.rig.kubectl_with("apply -f -", &phone(number, "mine", session))?;
+    }
+    lab.until("phone-5", "programmed", |ue| ue.is_programmed())?;
+    assert!(lab.refused("phone-4", "DuplicateAddress")?.contains("phone-3"));
+    assert_eq!(secret(&lab)?, key);
     assert!(std::fs::read_to_string(lab.rig.log("operator-default"))?.contains("Dancing"));
     assert_eq!(outage("stuck gateway and unreadable object", streams)?, NONE);
     Ok(())

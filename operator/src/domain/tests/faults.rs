@@ -16,9 +16,16 @@ impl World {
         let addresses = Vec::from_iter(
             of.split_whitespace().map(|name| self.gateways.get(&gateway(name)).address.octets().to_vec()),
         );
-        witnesses
-            .split_whitespace()
-            .for_each(|witness| self.report(witness, |health| health.unreachable = addresses.clone()));
+        let all = Vec::from_iter(self.gateways.0.values().map(|gateway| gateway.address.octets().to_vec()));
+        for name in self.names() {
+            self.report(&name.0, |health| {
+                if witnesses.contains(&name.0) {
+                    health.unreachable = addresses.clone();
+                }
+                health.heard =
+                    all.iter().filter(|address| !health.unreachable.contains(address)).cloned().collect();
+            });
+        }
         self.pass(1);
     }
 
@@ -144,10 +151,41 @@ fn a_gateway_of_the_first_version_is_served_and_is_no_witness() {
     let mut world = World::with_siblings();
     world.domain.surroundings.gateways.get_mut(&gateway("north-0")).unwrap().version = 0;
     world.complain("east-0 east-1 west-1", "west-0");
+    world.report("north-0", |health| *health = Health::default());
     world.edit_attachment("phone-2", json!({"baseStation": "enb-north"}));
     world.pass(1);
     assert_eq!(
         (&*world.path("phone-2"), &world.column("west", "state")[0]),
         ("north-0 west-1 east-0", &json!("Unreachable"))
     );
+    assert!(world.column("north", "warnings").to_string().contains("older than the operator"));
+}
+
+#[test]
+fn the_default_passes_only_to_a_gateway_that_can_take_it_up() {
+    let mut world = World::with_siblings();
+    world.gateways.get(&gateway("east-1")).silent = true;
+    world.reconnect(&gateway("east-1"));
+    world.api.edit("GatewayPool", "east", json!({"spec": {"drain": ["east-0"], "drainSeconds": 1}}));
+    for default in ["east-0", "east-1"] {
+        world.pass(5);
+        assert_eq!(world.api.pool_status("east")["defaultGateway"], default);
+        world.gateways.get(&gateway("east-1")).silent = false;
+    }
+}
+
+#[test]
+fn a_lone_relay_that_is_leaving_stays_for_the_grace_of_paths_that_have_gone_elsewhere() {
+    let mut world = World::new(0);
+    world.edit_attachment("phone-2", json!({"baseStation": "enb-north"}));
+    world.api.edit("GatewayPool", "office", json!({"spec": {"links": [{"pool": "north", "cost": 9}]}}));
+    world.pass(6);
+    world.report("west-0", |health| health.leaving = true);
+    for is_dismissed in [false, true] {
+        world.pass(4);
+        assert_eq!(
+            (&*world.path("phone-2"), world.gateways.get(&gateway("west-0")).is_dismissed),
+            ("north-0 office-0 east-0", is_dismissed)
+        );
+    }
 }

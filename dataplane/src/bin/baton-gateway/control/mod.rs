@@ -40,6 +40,7 @@ pub struct Control {
     departure: watch::Sender<Departure>,
     surveys: Interval,
     unreachable: Vec<IpAddr>,
+    heard: Vec<IpAddr>,
     /// The latest that an operator has shown.
     term: u64,
     /// Why the last update could not be applied.
@@ -57,6 +58,7 @@ impl Control {
             departure: Default::default(),
             surveys,
             unreachable: Vec::new(),
+            heard: Vec::new(),
             term: 0,
             failure: None,
         }
@@ -64,9 +66,10 @@ impl Control {
 
     /// When awaited, asks the operator to move the sessions away, and ends once it has.
     pub fn drain(&self) -> impl Future<Output = ()> + use<> {
-        let (departure, connected) = (self.departure.clone(), self.metrics.connected.clone());
+        let (departure, metrics) = (self.departure.clone(), self.metrics.clone());
         async move {
-            if connected.get() == 1 {
+            // With no stream, a standby may be about to take over.
+            if metrics.sessions.get() > 0 {
                 tracing::info!("draining; a second signal ends that");
                 departure.send_replace(Departure::Asking);
                 let _ = departure.subscribe().wait_for(|departure| *departure == Departure::Dismissed).await;
@@ -191,10 +194,12 @@ impl Control {
                 address: wire::encode_address(endpoint.address),
                 teid: endpoint.teid.0,
             })),
-            Notice::News(News::Unreachable(neighbours)) => {
-                tracing::info!(?neighbours, "does not hear these gateways");
-                self.metrics.unreachable.set(neighbours.len() as i64);
-                self.unreachable = neighbours;
+            Notice::News(News::Neighbours { unreachable, heard }) => {
+                if unreachable != self.unreachable {
+                    tracing::info!(?unreachable, "its neighbours' reach has changed");
+                }
+                self.metrics.unreachable.set(unreachable.len() as i64);
+                (self.unreachable, self.heard) = (unreachable, heard);
                 None
             }
             Notice::News(_) => None,
@@ -207,6 +212,7 @@ impl Control {
             warnings: self.failure.iter().cloned().chain(warnings).collect(),
             engine: engine.into(),
             unreachable: self.unreachable.iter().copied().map(wire::encode_address).collect(),
+            heard: self.heard.iter().copied().map(wire::encode_address).collect(),
             leaving: *self.departure.borrow() != Departure::Staying,
         }
     }

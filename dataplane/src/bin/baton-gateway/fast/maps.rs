@@ -70,6 +70,10 @@ impl Maps {
         self.state.beat(super::clock());
     }
 
+    pub fn halt(&self) {
+        self.state.halt();
+    }
+
     pub fn edit(&mut self, edit: Edit) {
         match edit {
             Edit::Lane(key, lane) => self.lanes.set(key, lane),

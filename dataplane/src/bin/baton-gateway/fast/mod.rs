@@ -51,6 +51,12 @@ impl FastPath {
         netlink: &rtnetlink::Handle,
     ) -> Result<Self> {
         ensure!(!PROGRAMS.is_empty(), "this gateway was built without clang");
+        // An older one takes the programs, and then refuses their packets that change IP version.
+        let release = std::fs::read_to_string("/proc/sys/kernel/osrelease")?;
+        let version = Vec::from_iter(
+            release.split(|c: char| !c.is_ascii_digit()).map_while(|number| number.parse::<u32>().ok()),
+        );
+        ensure!(version[..] >= [6, 3][..], "it needs Linux 6.3, and this is {}", release.trim());
         let mut loader = EbpfLoader::new();
         // A session has two lanes when it stands still.
         let homes = 3 * sessions;
@@ -59,8 +65,7 @@ impl FastPath {
             .override_global("homes", &homes, true)
             .map_max_entries("table", homes + table::PROBES);
         loader.map_max_entries("overflow", sessions / 2 + 64).map_max_entries("accounts", 2 * sessions);
-        let mut programs =
-            loader.load(PROGRAMS).context("loading it needs Linux 6.1, CAP_BPF and CAP_PERFMON")?;
+        let mut programs = loader.load(PROGRAMS).context("loading it needs CAP_BPF and CAP_PERFMON")?;
         let map = |name: &str| programs.map(name).with_context(|| format!("no map {name}"));
         // SAFETY: these types are made of atomics alone, for which any bytes are valid.
         let (shared, rows, state) = unsafe {

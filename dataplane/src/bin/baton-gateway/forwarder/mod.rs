@@ -79,6 +79,7 @@ pub fn spawn(
         device,
         maps,
         failed: Vec::new(),
+        is_halted: false,
         pipeline,
         output: Output::default(),
         limits,
@@ -142,10 +143,15 @@ impl Forwarder {
         None
     }
 
-    /// When awaited, closes every usage record and waits for their delivery.
+    /// When awaited, stops forwarding, closes every usage record and waits for their delivery.
     pub fn farewell(&self) -> impl Future<Output = ()> + use<> {
         let (remote, records) = (self.remote.clone(), self.records.clone());
         async move {
+            let halt = |worker: &mut Worker| {
+                worker.is_halted = true;
+                worker.maps.iter().for_each(fast::Maps::halt);
+            };
+            let _ = (remote.run(halt).await, tokio::task::spawn_blocking(fast::pause).await);
             let _ = remote
                 .run(|worker| worker.pipeline.close_records(wire::Cause::Shutdown, &mut worker.output))
                 .await;

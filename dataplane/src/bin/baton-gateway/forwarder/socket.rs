@@ -44,9 +44,10 @@ union Name {
 #[repr(C)]
 struct Segments<T>(libc::cmsghdr, T);
 
-/// Consecutive datagrams for one peer, of one size but for the last.
+/// Consecutive datagrams for one tunnel, of one size but for the last.
 struct Run {
     to: SocketAddr,
+    teid: Option<[u8; 4]>,
     datagrams: std::ops::Range<usize>,
 }
 
@@ -118,18 +119,20 @@ impl Socket {
         let (mut datagrams, mut done) = (datagrams.peekable(), 0);
         while let Some(&(to, _)) = datagrams.peek() {
             let mut slices = [iovec { iov_base: null_mut(), iov_len: 0 }; DATAGRAMS_PER_CALL];
-            let (mut runs, mut count, mut used) = ([(); BATCH].map(|()| Run { to, datagrams: 0..0 }), 0, 0);
+            let (mut runs, mut count, mut used) =
+                ([(); BATCH].map(|()| Run { to, teid: None, datagrams: 0..0 }), 0, 0);
             while used < DATAGRAMS_PER_CALL
                 && count < BATCH
                 && let Some((to, bytes)) = datagrams.next()
             {
                 slices[used] = iovec { iov_base: bytes.as_ptr().cast_mut().cast(), iov_len: bytes.len() };
-                match runs[..count]
-                    .last_mut()
-                    .filter(|run| run.to == to && self.continues(&slices[run.datagrams.clone()], bytes))
-                {
+                // A fast path takes a run that reaches it whole for one tunnel's.
+                let teid = bytes.first_chunk::<8>().map(|&[_, _, _, _, teid @ ..]| teid);
+                match runs[..count].last_mut().filter(|run| {
+                    run.to == to && run.teid == teid && self.continues(&slices[run.datagrams.clone()], bytes)
+                }) {
                     Some(run) => run.datagrams.end += 1,
-                    None => (runs[count], count) = (Run { to, datagrams: used..used + 1 }, count + 1),
+                    None => (runs[count], count) = (Run { to, teid, datagrams: used..used + 1 }, count + 1),
                 }
                 used += 1;
             }
@@ -168,7 +171,7 @@ impl Socket {
                 Err(_) if run.datagrams.len() == 1 => failed(run.datagrams.start),
                 // Some routes take no runs.
                 Err(_) => run.datagrams.clone().for_each(|index| {
-                    self.send_runs(&[Run { to: run.to, datagrams: index..index + 1 }], slices, failed);
+                    self.send_runs(&[Run { datagrams: index..index + 1, ..*run }], slices, failed);
                 }),
             }
             next += 1;

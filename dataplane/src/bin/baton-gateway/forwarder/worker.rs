@@ -31,6 +31,8 @@ pub struct Worker {
     pub device: Device,
     pub maps: Option<fast::Maps>,
     pub failed: Vec<Parcel>,
+    /// The last records are being closed, so nothing more may be forwarded.
+    pub is_halted: bool,
     pub pipeline: Pipeline,
     pub output: Output,
     pub limits: Limits,
@@ -54,9 +56,13 @@ impl Worker {
             }
             let [datagrams, packets, commands] = polled.map(|fd| fd.any().unwrap_or(true));
             self.maps.iter().for_each(fast::Maps::beat);
-            let Self { socket, device, pipeline, output, metrics, answers, .. } = &mut self;
+            let Self { socket, device, pipeline, output, metrics, answers, is_halted, .. } = &mut self;
             let mut more = false;
             pipeline.advance(Instant::now(), output);
+            if *is_halted {
+                std::thread::sleep(std::time::Duration::from_millis(1));
+            }
+            let [datagrams, packets] = [datagrams, packets].map(|is_ready| is_ready && !*is_halted);
             if datagrams {
                 more |= socket.receive(|datagram, from| pipeline.handle_datagram(datagram, from, output))?;
             }

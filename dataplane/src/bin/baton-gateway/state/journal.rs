@@ -91,7 +91,7 @@ impl Journal {
             .truncate(true)
             .mode(0o600)
             .open(self.path.with_extension(extension))?;
-        file.write_all(&checkpoint.encode())?;
+        file.write_all(&checkpoint.encode()).and_then(|()| file.sync_data())?;
         Ok(file)
     }
 
