@@ -33,12 +33,11 @@ lab-down: ## remove the lab
 kind: ## the demo on a kind cluster; needs Docker, kind, kubectl and helm
 	@e2e/kind.sh
 
-bench: ## every benchmark, from release builds; BENCH='packets --only NAT' picks some
+bench: lab-tools build ## every benchmark; BENCH='packets --only NAT' picks some
 	@e2e/tools/install.sh bench
-	@e2e/tools/build.sh kube-apiserver kubectl etcd
-	@cargo build --locked --release --workspace
+	@cargo build --locked --release --workspace --bin baton-gateway --bin baton-operator --bin baton-simulator --bin baton-bench
 	@$(TARGET)/release/baton-bench $(BENCH)
-	@$(if $(BENCH),true,$(TARGET)/release/baton-lab bench)
+	@$(if $(BENCH),true,$(LAB) bench)
 
 soak: lab-tools build ## ten minutes of random faults; SOAK='--seed 7' repeats a run's choices
 	@$(LAB) soak $(SOAK)

@@ -64,3 +64,7 @@ pub fn eventually<T>(mut check: impl FnMut() -> Result<T>) -> Result<T> {
         pause = Duration::from_millis(250).min(pause * 2);
     }
 }
+
+pub fn wait_for(mut holds: impl FnMut() -> Result<bool>) -> Result<()> {
+    eventually(|| holds()?.then_some(()).context("a condition does not hold"))
+}

@@ -60,7 +60,10 @@ impl Process {
     pub fn signal(&mut self, signal: Signal) -> Result<()> {
         ensure!(self.exit().is_none(), "process {} has exited", self.id());
         kill(Pid::from_raw(self.id().try_into()?), signal)?;
-        eventually(|| Ok(ensure!(signal != Signal::SIGSTOP || self.is_frozen(), "it still runs")))
+        eventually(|| {
+            ensure!(signal != Signal::SIGSTOP || self.is_frozen(), "it still runs");
+            Ok(())
+        })
     }
 
     pub fn is_frozen(&self) -> bool {

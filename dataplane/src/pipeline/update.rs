@@ -4,7 +4,7 @@ use std::{sync::Arc, time::Duration};
 
 use baton_gtpu::{Kind, Message};
 use baton_proto as wire;
-use foldhash::HashSet;
+use foldhash::{HashMap, HashSet};
 
 use super::{
     Config, DropReason, Outcome, Output, Pipeline, RuleError, SessionId, buffer::Origin, linger, meter::Mark,
@@ -56,8 +56,13 @@ impl Pipeline {
         }
         self.is_staging = true;
         let mut put = Vec::with_capacity(update.put.len());
+        // Of a session that is named twice, the later counts.
+        let last =
+            HashMap::from_iter(update.put.iter().enumerate().map(|(index, session)| (&*session.id, index)));
         // Messages are freed only afterwards. Rules built in their holes would keep their pages from the system.
-        for session in &update.put {
+        for (_, session) in
+            update.put.iter().enumerate().filter(|(index, session)| last[&*session.id] == *index)
+        {
             let old = self.rules.sessions().get(session.id.as_str());
             let id = old.map_or_else(|| session.id.as_str().into(), |old| old.id.clone());
             let sharing = &mut self.shortcuts.sharing(self.config.as_deref(), out);

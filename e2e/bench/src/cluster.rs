@@ -197,10 +197,7 @@ impl Population {
             }
             anyhow::Ok(())
         };
-        futures::stream::iter(numbers)
-            .map(Ok)
-            .try_for_each_concurrent(WRITERS, |number| create(number))
-            .await?;
+        futures::stream::iter(numbers).map(Ok).try_for_each_concurrent(WRITERS, create).await?;
         self.until(|seen| seen.generations.len() >= count).await?;
         Ok(began.elapsed().as_secs_f64())
     }

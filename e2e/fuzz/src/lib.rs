@@ -8,6 +8,7 @@ use std::time::{Duration, Instant};
 
 use baton_gateway::{
     checkpoint::{Checkpoint, frame},
+    merge::Run,
     pipeline::{Config, Limits, Output, Pipeline},
 };
 use baton_gtpu::{Message, signalling};
@@ -24,11 +25,18 @@ pub fn gtpu(input: &[u8]) {
     assert_eq!((copy.header, copy.payload), (message.header, message.payload));
 }
 
-/// Packets through sessions of every kind: IP, TCP options, ICMP quotes, DNS, SIP and TLS.
+/// Packets through sessions of every kind: IP, TCP options, ICMP quotes, DNS, SIP and TLS. And their merging.
 pub fn traffic(input: &[u8]) {
     let mut gateway = Gateway::new();
     gateway.apply(fixture::snapshot());
     steps(input).for_each(|(kind, bytes)| gateway.carry(kind, bytes));
+    let mut run = Run::default();
+    for (_, packet) in steps(input) {
+        if !run.extend(packet) {
+            run.begin(packet, true);
+        }
+        run.emit(|parts| assert_eq!(parts.len(), 1 + run.count()));
+    }
 }
 
 /// Updates between packets. Whatever they were, an empty snapshot leaves nothing.
@@ -97,7 +105,7 @@ impl Gateway {
         // No mutation would find the right checksum.
         let header = bytes
             .first()
-            .filter(|first| kind % 8 != 0 && *first >> 4 == 4)
+            .filter(|first| !kind.is_multiple_of(8) && *first >> 4 == 4)
             .map(|first| 4 * usize::from(first & 15));
         if let Some(header) = header.and_then(|length| bytes.get_mut(..length.max(12))) {
             header[10..12].fill(0);

@@ -60,7 +60,12 @@ fn conversations(teid: u8) -> Vec<Vec<u8>> {
         .icmpv6_raw(133, 0, [0; 4])
         .write(&mut solicitation, &[])
         .unwrap();
+    let segments = [1, 3].map(|sequence| {
+        let mut segment = Vec::new();
+        tcp(sequence).ack(1).write(&mut segment, b"ab").map(|()| step(teid, &segment)).unwrap()
+    });
     vec![
+        segments.concat(),
         [step(teid, &syn), step(teid, &opening), step(1, &error)].concat(),
         [
             step(teid, &udp((phone, 9), (SERVER, 53), &question(1, 0, b"\x04wiki"))),

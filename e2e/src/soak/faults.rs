@@ -58,11 +58,14 @@ impl Fault {
             StopLeader => drop(lab.operators[leader].terminate()?),
             FreezeLeader => {
                 lab.operators[leader].signal(Signal::SIGSTOP)?;
-                eventually(|| Ok(ensure!(lab.leader(0)? != leader)))?;
+                crate::wait_for(|| Ok(lab.leader(0)? != leader))?;
                 lab.operators[leader].signal(Signal::SIGCONT)?;
-                eventually(|| Ok(ensure!(lab.operators[leader].exit().is_some())))?;
+                crate::wait_for(|| Ok(lab.operators[leader].exit().is_some()))?;
             }
-            StopApi => lab.rig.without_api(|| Ok(sleep(spell)))?,
+            StopApi => lab.rig.without_api(|| {
+                sleep(spell);
+                Ok(())
+            })?,
             KillGateway | KillGatewayForLong | DamageCheckpoint => {
                 lab.kill(gateway);
                 match self {

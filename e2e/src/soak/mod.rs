@@ -34,7 +34,8 @@ pub struct Plan {
     pub seed: u64,
     #[arg(long, default_value_t = 1000, value_parser = clap::value_parser!(u32).range(1..=10_000))]
     pub ues: u32,
-    #[arg(long, default_value_t = 600, value_parser = clap::value_parser!(u64).range(1..=86_400))]
+    /// At most half an hour: each gateway that is replaced uses up one of the lab's addresses
+    #[arg(long, default_value_t = 600, value_parser = clap::value_parser!(u64).range(1..=1800))]
     pub seconds: u64,
 }
 

@@ -87,7 +87,8 @@ fn carry((mode, engine): (&str, Engine), mut samples: Samples) -> Result<(Result
     eventually(|| {
         let before =
             std::mem::replace(&mut page, gateway.put(None, Vec::new()).and_then(|()| gateway.metrics())?);
-        Ok(ensure!(counters(&before) == counters(&page), "it is still at work"))
+        ensure!(counters(&before) == counters(&page), "it is still at work");
+        Ok(())
     })?;
     let (mut records, mut packets) = (gateway.stop()?, Vec::new());
     for (side, tap) in Side::BOTH.into_iter().zip(&taps) {

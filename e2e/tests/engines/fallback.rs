@@ -65,7 +65,7 @@ fn sessions_that_the_fast_path_has_no_room_for_go_through_user_space() -> Result
     let gateway = testbed.start("tc", GATEWAY.into(), &["--fast-path-sessions=1"])?;
     let filler = wire::Session { id: "first/s".into(), ..Default::default() };
     gateway.put(Some(plain_config()), [vec![filler], phone(Some(1))].concat())?;
-    eventually(|| Ok(ensure!(gateway.health().warnings.concat().contains("--fast-path-sessions"))))?;
+    wait_for(|| Ok(gateway.health().warnings.concat().contains("--fast-path-sessions")))?;
     forwards(&taps).and(forwards(&taps))?;
     assert_eq!(verdicts(&gateway)?[0], 0);
     assert_eq!(
@@ -132,9 +132,10 @@ fn what_cannot_be_sent_or_translated_is_not_usage() -> Result<()> {
         let (gateway, mut config) = (testbed.start(mode, GATEWAY.into(), &[])?, plain_config());
         let until_dropped = |reason: &str| {
             eventually(|| {
-                Ok(ensure!(
+                ensure!(
                     sample(&gateway.metrics()?, &format!("gateway_drops_total{{reason=\"{reason}\"}}"))? == 1
-                ))
+                );
+                Ok(())
             })
         };
         config.data_networks[0].nat = true;

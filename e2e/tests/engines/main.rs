@@ -14,6 +14,7 @@ use baton_e2e::{
     process::{inside, run},
     sample,
     testbed::*,
+    wait_for,
 };
 use baton_proto::{self as wire, Engine, encode_address, hop::Uplink};
 

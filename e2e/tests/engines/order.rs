@@ -109,7 +109,8 @@ fn a_packet_that_is_lost_on_its_way_up_does_not_keep_its_session_there() -> Resu
             radio.send(&numbered(1, true))?;
             collect(&internet, 1)?;
         }
-        Ok(ensure!(verdicts(&gateway)?[0] > before, "they all go up"))
+        ensure!(verdicts(&gateway)?[0] > before, "they all go up");
+        Ok(())
     })
 }
 
@@ -128,7 +129,10 @@ fn established_traffic_needs_no_user_space_even_through_nat() -> Result<()> {
         // A packet that waits for the pipeline holds the others back only for a while.
         radio.send(&numbered(49, true))?;
         eventually(|| {
-            radio.send(&numbered(2, true)).and_then(|()| Ok(ensure!(!internet.take()?.is_empty())))
+            radio.send(&numbered(2, true)).and_then(|()| {
+                ensure!(!internet.take()?.is_empty());
+                Ok(())
+            })
         })?;
     }
     Ok(())

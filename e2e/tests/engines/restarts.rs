@@ -70,7 +70,10 @@ fn a_large_snapshot_is_applied_compacted_and_restored() -> Result<()> {
     gateway.put(Some(large_config()), crowd(sessions - 1))?;
     gateway.put(None, phone(Some(9)))?;
     collect(&taps[0], 1).context("the End Marker")?;
-    eventually(|| Ok(ensure!(identity()? != first, "it has not been compacted")))?;
+    eventually(|| {
+        ensure!(identity()? != first, "it has not been compacted");
+        Ok(())
+    })?;
     exchange(&taps)?;
     drop(gateway);
     let gateway = restored(&testbed, "tc")?;
@@ -95,7 +98,7 @@ fn a_deposed_leader_is_refused() -> Result<()> {
     };
     gateway.exchange([snapshot(5, phone(Some(1)))])?;
     gateway.tell(snapshot(4, Vec::new()))?;
-    eventually(|| Ok(ensure!(sample(&gateway.metrics()?, "_connected")? == 0)))?;
+    wait_for(|| Ok(sample(&gateway.metrics()?, "_connected")? == 0))?;
     exchange(&taps)
 }
 

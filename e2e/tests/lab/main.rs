@@ -30,6 +30,7 @@ use baton_e2e::{
     marathon::country,
     process::{inside, run},
     traffic::{self, ping},
+    wait_for,
     web::{self, Download},
 };
 use baton_simulator::mobility::is_settled;

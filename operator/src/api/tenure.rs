@@ -102,7 +102,8 @@ pub struct Candidate {
 }
 
 enum Sighting {
-    Leading(Lease),
+    /// Since this time.
+    Leading(Timestamp),
     Following,
 }
 
@@ -125,11 +126,11 @@ impl Candidate {
             let (began, has_led) = (Instant::now(), self.tenure.0.borrow().is_some());
             let sighting = timeout(REQUEST_TIMEOUT, self.look(has_led, &mut observed)).await;
             match sighting.unwrap_or_else(|late| Err(late.into())) {
-                Ok(Sighting::Leading(lease)) => {
+                Ok(Sighting::Leading(since)) => {
                     if self.tenure.term().is_none() {
                         tracing::info!(identity = self.identity, "leads");
                     }
-                    let number = acquired(&lease).as_microsecond().unsigned_abs();
+                    let number = since.as_microsecond().unsigned_abs();
                     self.tenure.0.send_replace(Some(Term { number, trusted_until: began + TRUST }));
                     last_error.clear();
                     sleep(LEADER_PERIOD).await;
@@ -165,16 +166,16 @@ impl Candidate {
             }
             let metadata = ObjectMeta { name: Some(NAME.into()), ..Default::default() };
             let lease = self.claim(Lease { metadata, spec: None });
-            return Ok(Sighting::Leading(self.api.create(&Default::default(), &lease).await?));
+            return Ok(Sighting::Leading(acquired(&self.api.create(&Default::default(), &lease).await?)));
         };
         let (holder, is_challenged) = (holder(&lease), lease.annotations().contains_key(CHALLENGER));
         let is_free = holder.is_empty() || holder.starts_with(&self.seat) || (is_challenged && is_expired);
         if holder == self.identity && !is_challenged {
-            return Ok(Sighting::Leading(lease));
+            return Ok(Sighting::Leading(acquired(&lease)));
         } else if holder == self.identity || (is_free && !has_led) {
-            return Ok(Sighting::Leading(
-                self.api.replace(NAME, &Default::default(), &self.claim(lease)).await?,
-            ));
+            return Ok(Sighting::Leading(acquired(
+                &self.api.replace(NAME, &Default::default(), &self.claim(lease)).await?,
+            )));
         } else if !is_challenged && !has_led {
             lease.annotations_mut().insert(CHALLENGER.into(), self.identity.clone());
             self.api.replace(NAME, &Default::default(), &lease).await?;

@@ -134,7 +134,10 @@ impl Contender {
         let mut this = Self::new(name, Kind::Baton)?;
         let gateway = this.testbed.start(mode, GATEWAY.into(), &["--fast-path-sessions=262144"])?;
         gateway.put(Some(rules::config(false)), rules::all())?;
-        eventually(|| Ok(ensure!(gateway.health().engine() == engine, "{:?}", gateway.health())))?;
+        eventually(|| {
+            ensure!(gateway.health().engine() == engine, "{:?}", gateway.health());
+            Ok(())
+        })?;
         this.gateway = Some(gateway);
         this.with("sink", false)
     }

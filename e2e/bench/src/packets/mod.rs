@@ -154,6 +154,8 @@ impl<'a> Field<'a> {
                 ratios.0.push(stirred.rate() / calm.rate());
                 lost += stirred.sent - stirred.delivered;
             }
+            // The next part's base station knows the first session by this tunnel.
+            gateway.put(None, vec![rules::anchored(0, 1)])?;
             let name = format!("{}, {},000 sessions", contender.name, sessions / 1000);
             row(&name, [format!("{paces}"), lost.to_string(), format!("{ratios:.2}"), format!("{waits:.1}")]);
         }

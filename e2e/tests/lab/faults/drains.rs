@@ -23,7 +23,8 @@ fn relays_and_local_gateways_are_drained_scaled_away_and_upgraded_with_no_loss()
     until_on(0)?;
     pools.iter().try_for_each(|pool| until_column(&lab, pool, "state", "Serving"))?;
     eventually(|| {
-        Ok(ensure!(pools.iter().all(|pool| lab.process(&format!("{pool}-1"), |_| Ok(())).is_err())))
+        ensure!(pools.iter().all(|pool| lab.process(&format!("{pool}-1"), |_| Ok(())).is_err()));
+        Ok(())
     })?;
 
     // An upgrade or an eviction stops the process, and the lab starts another.
@@ -31,7 +32,7 @@ fn relays_and_local_gateways_are_drained_scaled_away_and_upgraded_with_no_loss()
     let stopped = lab.process("west-0", |process| Ok(process.id()))?;
     pools.iter().try_for_each(|pool| lab.signal(&format!("{pool}-0"), Signal::SIGTERM))?;
     until_on(1)?;
-    eventually(|| Ok(ensure!(lab.process("west-0", |process| Ok(process.id()))? != stopped)))?;
+    wait_for(|| Ok(lab.process("west-0", |process| Ok(process.id()))? != stopped))?;
     pools.iter().try_for_each(|pool| until_column(&lab, pool, "state", "Serving Serving"))?;
     for streams in streams {
         assert_eq!(outage("drain, scale-down and upgrade", streams)?, NONE);

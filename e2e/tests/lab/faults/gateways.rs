@@ -48,7 +48,7 @@ fn with_no_operator_a_gateway_starts_from_its_checkpoint_unless_that_is_damaged(
     lab.until_metric("east-0", "_connected", |connected| connected == 0)?;
     // A clean stop leaves nothing in the kernel, and closes records that nobody takes.
     lab.signal("east-0", Signal::SIGTERM)?;
-    eventually(|| Ok(ensure!(std::fs::read_to_string(lab.rig.log("east-0"))?.contains("draining"))))?;
+    wait_for(|| Ok(std::fs::read_to_string(lab.rig.log("east-0"))?.contains("draining")))?;
     assert!(lab.process("east-0", |process| process.terminate())?.success());
     eventually(|| lab.fetch("east-0", "/readyz"))?;
     ping(&lab.host("phone-1"), INTERNET)?;

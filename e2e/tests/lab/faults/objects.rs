@@ -27,7 +27,7 @@ fn what_is_deleted_while_in_use_goes_at_once_and_heals_when_it_is_back() -> Resu
     restore("BaseStation", "enb-west")?;
     assert_eq!(outage("base station deleted", streams)?, NONE);
     delete("GatewayPool", "west", "NoServingPool")?;
-    eventually(|| Ok(ensure!(lab.process("west-0", |_| Ok(())).is_err())))?;
+    wait_for(|| Ok(lab.process("west-0", |_| Ok(())).is_err()))?;
     restore("GatewayPool", "west")?;
     assert_eq!(outage("another phone's pool deleted", bystander)?, NONE);
 

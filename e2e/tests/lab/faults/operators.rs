@@ -65,7 +65,7 @@ fn depose(lab: &mut Lab, signal: Signal) -> Result<(usize, Duration)> {
     eventually(|| web::fetch(&lab.host("core"), standby, "/readyz", baton_e2e::PATIENCE))?;
     let began = Instant::now();
     lab.operators[old].signal(signal)?;
-    eventually(|| Ok(ensure!(lab.leader(3)? != old)))?;
+    wait_for(|| Ok(lab.leader(3)? != old))?;
     println!("takeover after {signal}: {:?}", began.elapsed());
     Ok((old, began.elapsed()))
 }

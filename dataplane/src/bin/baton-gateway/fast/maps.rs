@@ -17,8 +17,10 @@ use super::{
     table::{Row, Table},
 };
 
+type Verdict = Result<Outcome, DropReason>;
+
 /// In the order of `enum statistic`.
-const STATISTICS: [Result<Outcome, DropReason>; 10] = [
+const STATISTICS: [Verdict; 10] = [
     Ok(Outcome::RelayedUplink),
     Ok(Outcome::SentDownlink),
     Ok(Outcome::ToDataNetwork),
@@ -131,7 +133,7 @@ impl std::fmt::Debug for Statistics {
 }
 
 impl Statistics {
-    pub fn read(&self) -> Result<[(Result<Outcome, DropReason>, u64); STATISTICS.len()], MapError> {
+    pub fn read(&self) -> Result<[(Verdict, u64); STATISTICS.len()], MapError> {
         let processors = self.0.get(&0, 0)?;
         Ok(std::array::from_fn(|index| {
             (STATISTICS[index], processors.iter().map(|words| words[index]).sum())

@@ -42,7 +42,7 @@ impl Table {
     pub fn set(&mut self, key: Key, lane: Option<Lane>) {
         let (homes, now) = (self.rows.len() as u64 - u64::from(PROBES), super::clock().as_secs());
         let near =
-            &self.rows[((key.0.wrapping_mul(GOLDEN) >> 32) * homes >> 32) as usize..][..PROBES as usize];
+            &self.rows[(((key.0.wrapping_mul(GOLDEN) >> 32) * homes) >> 32) as usize..][..PROBES as usize];
         let own = near.iter().find(|row| row.inverse_key.load(Relaxed) == !key.0);
         let vacant = || {
             near.iter()

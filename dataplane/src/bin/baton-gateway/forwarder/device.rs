@@ -7,9 +7,10 @@ use std::{
 };
 
 use anyhow::{Context, Result};
+use baton_gateway::merge::Run;
 use tun_rs::{DeviceBuilder, SyncDevice, VIRTIO_NET_HDR_LEN};
 
-use super::{BATCH, merge::Run};
+use super::BATCH;
 
 /// What a phone can take. The kernel fragments larger packets, or answers "too big".
 const MTU: u16 = 1500;
@@ -69,7 +70,7 @@ impl Device {
 
     /// `failed` gets the index of each packet that the device refused.
     pub fn send<'a>(&self, packets: impl Iterator<Item = &'a [u8]>, mut failed: impl FnMut(usize)) {
-        let (mut packets, mut run) = (packets.enumerate().peekable(), Run::new());
+        let (mut packets, mut run) = (packets.enumerate().peekable(), Run::default());
         while let Some((index, first)) = packets.next() {
             run.begin(first, self.device.udp_gso());
             while packets.next_if(|(_, next)| run.extend(next)).is_some() {}

@@ -1,7 +1,6 @@
 //! The thread that moves packets. There is one, so packets leave in the order that they came.
 
 mod device;
-mod merge;
 mod socket;
 mod worker;
 

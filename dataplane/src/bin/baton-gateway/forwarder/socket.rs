@@ -44,6 +44,9 @@ union Name {
 #[repr(C)]
 struct Segments<T>(libc::cmsghdr, T);
 
+/// What the header of a datagram that is received points to.
+type Parts = (Name, iovec, Segments<i32>);
+
 /// Consecutive datagrams for one tunnel, of one size but for the last.
 struct Run {
     to: SocketAddr,
@@ -82,8 +85,7 @@ impl Socket {
     /// Returns whether more may be waiting.
     pub fn receive(&mut self, mut handle: impl FnMut(&[u8], SocketAddr)) -> Result<bool> {
         // SAFETY: these are C structures of numbers and pointers, for which zero is valid.
-        let (mut headers, mut parts): ([mmsghdr; BATCH], [(Name, iovec, Segments<i32>); BATCH]) =
-            unsafe { zeroed() };
+        let (mut headers, mut parts): ([mmsghdr; BATCH], [Parts; BATCH]) = unsafe { zeroed() };
         for ((header, (name, slice, control)), slot) in
             headers.iter_mut().zip(&mut parts).zip(self.space.chunks_mut(SLOT_BYTES))
         {

@@ -27,11 +27,13 @@ struct Layout {
     payload: usize,
 }
 
-impl<'a> Run<'a> {
-    pub fn new() -> Self {
-        Self { packets: [&[]; _], count: 0, layout: None }
+impl Default for Run<'_> {
+    fn default() -> Self {
+        Self { packets: [&[]; _], count: 1, layout: None }
     }
+}
 
+impl<'a> Run<'a> {
     pub fn begin(&mut self, first: &'a [u8], takes_udp: bool) {
         (self.packets[0], self.count) = (first, 1);
         self.layout = Layout::of(first).filter(|layout| takes_udp || layout.protocol == TCP);
@@ -184,7 +186,7 @@ mod tests {
     }
 
     fn taken(packets: &[Vec<u8>]) -> usize {
-        let mut run = Run::new();
+        let mut run = Run::default();
         run.begin(&packets[0], true);
         1 + packets[1..].iter().take_while(|next| run.extend(next)).count()
     }
