@@ -16,7 +16,8 @@ fn objects_can_be_applied_in_any_order() -> Result<()> {
 #[test]
 fn each_conflict_names_its_cause_disturbs_nobody_and_clears_by_itself() -> Result<()> {
     let lab = Lab::campus(Options { stations: &["enb-new"], ..SHORT_GRACE })?;
-    let versions = || lab.rig.kubectl("get ue phone-1 phone-2 -o jsonpath={..resourceVersion}");
+    let versions =
+        || lab.rig.kubectl("get ue phone-1 phone-2 -o jsonpath={.items[*].metadata.resourceVersion}");
     let (before, streams) = (versions()?, lab.converse("phone-1", INTERNET)?.stream(100)?);
     let says = |ue: &str, reason: &str, cause: &str| {
         let message = lab.refused(ue, reason)?;

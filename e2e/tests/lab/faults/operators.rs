@@ -91,7 +91,8 @@ fn a_standby_replaces_a_killed_or_frozen_leader_which_changes_nothing_if_it_wake
     // The frozen one has these edits waiting in its watches, and would plan them otherwise.
     lab.hand_over("phone-1", "enb-west")?;
     lab.apply(&phone(3, "enb-east", json!({}))).and_then(|()| lab.settled("phone-3"))?;
-    let versions = |lab: &Lab| lab.rig.kubectl("get ue,secrets -o jsonpath={..resourceVersion}");
+    let versions =
+        |lab: &Lab| lab.rig.kubectl("get ue,secrets -o jsonpath={.items[*].metadata.resourceVersion}");
     let before = versions(&lab)?;
     lab.operators[frozen].signal(Signal::SIGCONT)?;
     assert!(!eventually(|| lab.operators[frozen].exit().context("it still runs"))?.success());
