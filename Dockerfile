@@ -6,7 +6,7 @@ FROM $BUILDER AS build
 RUN apt-get update && apt-get install -y --no-install-recommends clang iproute2 iputils-ping libbpf-dev nftables
 WORKDIR /src
 COPY . .
-RUN cargo build --locked --release -p baton-operator -p baton-gateway -p baton-simulator \
+RUN cargo build --locked --release -p baton-operator -p baton-s11 -p baton-gateway -p baton-simulator \
     && for image in operator gateway simulator; do \
         e2e/rootfs.sh "/images/$image" "target/release/baton-$image" || exit; \
     done

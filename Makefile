@@ -35,7 +35,7 @@ kind: ## the demo on a kind cluster; needs Docker, kind, kubectl and helm
 
 bench: lab-tools build ## every benchmark; BENCH='packets --only NAT' picks some
 	@e2e/tools/install.sh bench
-	@cargo build --locked --release --workspace --bin baton-gateway --bin baton-operator --bin baton-simulator --bin baton-bench
+	@cargo build --locked --release --workspace --bin baton-gateway --bin baton-operator --bin baton-s11 --bin baton-simulator --bin baton-bench
 	@$(TARGET)/release/baton-bench $(BENCH)
 	@$(if $(BENCH),true,$(LAB) bench)
 
@@ -51,9 +51,13 @@ generate: ## write the CRDs and docs/api.md from the Rust types
 lint: build
 	cargo fmt --all --check
 	cargo clippy --locked --workspace --all-targets --features baton-fuzz/targets -- --deny warnings
-	clang-format --dry-run --Werror $(C_PROGRAMS) dataplane/bpf/*.h
+	clang-format --dry-run --Werror $(C_PROGRAMS) e2e/fuzz/headers.c dataplane/bpf/*.h
 	clang-tidy --quiet $(C_PROGRAMS) -- $$(cat dataplane/bpf/compile_flags.txt) -Werror
+	clang-tidy --quiet e2e/fuzz/headers.c -- -Wall -Wextra -Werror
 	shellcheck $(SCRIPTS)
+	target/lab/python/bin/ruff check --quiet e2e
+	target/lab/python/bin/ruff format --quiet --diff e2e/tests
+	npm --prefix operator/plugin/web run --silent lint
 	$(TARGET)/debug/baton-generate --check
 
 build:
@@ -67,3 +71,4 @@ lab-tools:
 test-tools:
 	@e2e/tools/install.sh test
 	@e2e/tools/build.sh kube-apiserver kubectl etcd kubelet kube-controller-manager kube-scheduler kube-proxy helm coredns
+	@e2e/tools/scripting.sh

@@ -5,6 +5,7 @@ set -euo pipefail
 root=$1
 programs=("$2")
 case $2 in
+  */baton-operator) programs+=("${2%/*}/baton-s11") ;;
   */baton-gateway) programs+=(nft) ;;
   */baton-simulator) programs+=(ip ping) ;;
 esac

@@ -51,11 +51,49 @@ podDisruptionBudget:
   enabled: true
   maxUnavailable: 1
 
-# Scrapes the operator and the gateway pods. It needs the Prometheus operator's CRDs.
+# Scrapes the operator, the gateway pods and the S11 front end. It needs the Prometheus operator's CRDs.
 serviceMonitor:
   enabled: false
   interval: 30s
   labels: {}
+
+# files/alerts.yaml as a PrometheusRule. It needs the Prometheus operator's CRDs.
+alerts:
+  enabled: false
+  labels: {}
+
+# files/dashboard.json in a ConfigMap, with the labels by which Grafana's sidecar finds it.
+dashboard:
+  enabled: false
+  labels: {grafana_dashboard: "1"}
+
+# Lets MMEs use Baton as their serving and packet gateway.
+s11:
+  enabled: false
+  # Their addresses. Nobody else is heard.
+  mmes: []
+  # Where it listens, on UDP 2123. Empty: the pod's address. It must stay the same across restarts, so either
+  # keep hostNetwork and pick one node, or attach an interface through podAnnotations.
+  address: ""
+  hostNetwork: true
+  nodeSelector: {}
+  tolerations: []
+  podAnnotations: {}
+  # Make a BaseStation for an eNB that has none, instead of refusing its UEs.
+  learnBaseStations: false
+  # The MMEs pass a new S1-U endpoint in a Modify Bearer Response on to the eNB. Open5GS does not.
+  endpointChanges: false
+  ueMtu: 1400
+  # Raise it to make MMEs drop their sessions, as after restoring a backup.
+  restartCounter: 1
+  # Further flags, such as --rate=200. See baton-s11 --help.
+  extraArgs: []
+  resources:
+    requests:
+      cpu: 100m
+      memory: 64Mi
+    limits:
+      memory: 1Gi
 
 # Phones, base stations and servers for trying Baton. Its pod is privileged.
 simulator:

@@ -15,7 +15,10 @@ use crate::{
 #[kube(printcolumn(name = "Area", type_ = "integer", json_path = ".spec.trackingArea"))]
 #[kube(printcolumn(name = "System", type_ = "string", json_path = ".spec.system"))]
 #[serde(rename_all = "camelCase")]
-#[schemars(transform = rule("has(self.address) != has(self.host)", "set either address or host"))]
+#[schemars(transform = rule(
+    "has(self.address) != has(self.host) || (!has(self.address) && has(self.awaitsAddress) && self.awaitsAddress)",
+    "set either address or host",
+))]
 #[non_exhaustive]
 pub struct BaseStationSpec {
     /// Its GTP-U address.
@@ -25,6 +28,10 @@ pub struct BaseStationSpec {
     /// every two seconds.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub host: Option<Name>,
+    /// It may have neither `address` nor `host` yet, as when an MME has named only its cell. Sessions can
+    /// be set up there meanwhile, but carry nothing.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub awaits_address: bool,
     /// Where else its GTP-U may come from, as when it has several ports or is behind NAT.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     #[schemars(transform = set(16))]

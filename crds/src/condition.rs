@@ -95,6 +95,10 @@ pub enum Reason {
     GatewayRefused,
     /// A gateway did not acknowledge the session's rules in time.
     GatewaySilent,
+    /// The attachment asks for a session that the UE's spec does not have.
+    SessionNotFound,
+    /// The attachment asks for a version of IP that the session or its data network does not have.
+    SessionTypeNotAllowed,
 }
 
 impl Reason {
@@ -115,6 +119,7 @@ impl Reason {
             | GatewayNotFound
             | LocalNetworkNotFound
             | HostNotResolved
+            | SessionNotFound
             | LocalNetworkUnreachable => RESOLVED_REFS,
             _ => PROGRAMMED,
         }

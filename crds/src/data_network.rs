@@ -40,6 +40,10 @@ pub struct DataNetworkSpec {
     /// Let this data network's UEs send to each other, on any gateways that links join.
     #[serde(default)]
     pub ue_to_ue: bool,
+    /// Let an MME attach an IMSI that no UserEquipment has. The S11 front end makes one, with the label
+    /// `s11.baton.dev/guest: "true"`, and deletes it when it detaches.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub admit_unknown_imsis: bool,
     #[serde(default)]
     pub egress: DataNetworkEgress,
     #[serde(default)]

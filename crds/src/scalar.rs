@@ -140,6 +140,17 @@ impl Borrow<str> for Name {
     }
 }
 
+impl Cidr {
+    /// How many sessions it has room for as an address pool.
+    pub fn leases(&self) -> u64 {
+        match self.0 {
+            IpNet::V4(range) if range.prefix_len() < 31 => (1 << (32 - range.prefix_len())) - 3,
+            IpNet::V4(range) => 1 << (32 - range.prefix_len()),
+            IpNet::V6(range) => 2u64.saturating_pow(64u32.saturating_sub(range.prefix_len().into())),
+        }
+    }
+}
+
 impl GatewayName {
     pub fn new(pool: &Name, ordinal: u32) -> Self {
         Self(format!("{pool}-{ordinal}"))

@@ -65,6 +65,21 @@ impl Selector {
     }
 }
 
+/// As `kubectl --selector` takes it.
+impl std::fmt::Display for Selector {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let labels = self.match_labels.iter().map(|(key, value)| format!("{key}={value}"));
+        let tests =
+            self.match_expressions.iter().map(|Requirement { key, operator, values }| match operator {
+                Operator::In => format!("{key} in ({})", values.join(",")),
+                Operator::NotIn => format!("{key} notin ({})", values.join(",")),
+                Operator::Exists => key.clone(),
+                Operator::DoesNotExist => format!("!{key}"),
+            });
+        f.write_str(&Vec::from_iter(labels.chain(tests)).join(","))
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

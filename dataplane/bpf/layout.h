@@ -57,7 +57,7 @@ struct row {
 #define KEY_IPV4 (0xff02ULL << 48)
 
 enum class { CLASS_CORE, CLASS_LOCAL, CLASS_EXEMPT, CLASS_HANDSHAKE };
-enum summons { SUMMON_EVERYTHING = 1, SUMMON_TLS = 2 };
+enum summons { SUMMON_EVERYTHING = 1, SUMMON_TLS = 2, SUMMON_TAP = 4 };
 
 struct account {
     struct {

@@ -15,8 +15,8 @@ enum finding { ASK_PIPELINE = -1, BLOCKED = -2 };
 // Whether the packet must go up to stay behind those that have. Nothing waits for a pipeline that has died.
 INLINE bool must_follow(const struct frame *frame, struct account *account) {
     *(volatile __u16 *)&account->used = frame->now >> 24;
-    const bool is_called =
-        *(volatile __u32 *)&account->detoured || *(volatile __u8 *)&account->summons & SUMMON_EVERYTHING;
+    const bool is_called = *(volatile __u32 *)&account->detoured ||
+                           *(volatile __u8 *)&account->summons & (SUMMON_EVERYTHING | SUMMON_TAP);
     return is_called && frame->now < frame->state->alive_until;
 }
 

@@ -8,7 +8,7 @@ BATON_CORPUS=$corpus cargo test --locked --workspace --lib the_seeds
 
 for target in $(cargo fuzz list --fuzz-dir .); do
   mkdir -p "findings/$target"
-  # Sanitizers would need a nightly compiler, and the parsers have no unsafe code.
+  # Sanitizers would need a nightly compiler, and the parsers in Rust have no unsafe code.
   cargo fuzz run --fuzz-dir . --sanitizer none --debug-assertions --features libfuzzer --codegen-units 16 \
-    "$target" "$corpus/$target" -- -max_total_time="$1" -timeout=10 -artifact_prefix="findings/$target/"
+    "$target" "$corpus/$target" -- -max_total_time="$1" -timeout=10 -close_fd_mask=2 -artifact_prefix="findings/$target/"
 done

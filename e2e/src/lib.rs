@@ -1,14 +1,18 @@
 //! Baton's lab and test cluster, and the traffic that tests send through them. All of it lives in
 //! network namespaces with no route out, and needs root.
 
+pub mod browser;
 pub mod capture;
 pub mod cluster;
+mod door;
 pub mod ggsn;
 pub mod lab;
 pub mod marathon;
 pub mod network;
+pub mod plugin;
 pub mod process;
 pub mod rig;
+pub mod s11;
 mod servers;
 pub mod soak;
 pub mod stand_in;
@@ -50,7 +54,7 @@ pub fn sample(page: &str, series: &str) -> Result<u64> {
         .find(|(name, _)| name.ends_with(series))
         .with_context(|| format!("there is no {series}"))?
         .1
-        .parse()?)
+        .parse::<f64>()? as u64)
 }
 
 /// Waits until `check` passes. Its last error says why it never did.

@@ -21,6 +21,7 @@ fn the_chart_installs_carries_traffic_scales_upgrades_and_uninstalls() -> Result
     install_an_older_chart(&cluster)?;
     gateways_on_different_nodes_carry_the_story(&cluster)?;
     privileges_are_few(&cluster)?;
+    the_plugin_reaches_the_leader_through_the_api_server(&cluster)?;
     a_phone_cannot_reach_the_cluster(&cluster)?;
     a_client_gets_only_its_own_rules(&cluster)?;
     drift_is_corrected(&cluster)?;
@@ -28,6 +29,7 @@ fn the_chart_installs_carries_traffic_scales_upgrades_and_uninstalls() -> Result
     a_pod_gets_ipv6_forwarding_when_its_pool_asks(&cluster)?;
     a_pool_scales_on_the_host_network(&cluster)?;
     an_upgrade_replaces_pods_and_crds(&cluster)?;
+    an_mme_attaches_a_guest_at_an_enb_that_is_learned(&cluster)?;
     the_packaged_chart_runs_in_a_restricted_namespace(&cluster)?;
     uninstalling_leaves_nothing_stuck(&cluster)?;
 
@@ -61,6 +63,7 @@ fn the_chart_checks_its_values() -> Result<()> {
         ("logFormat=xml", "logFormat"),
         ("operator.replicas=two", "replicas"),
         ("clusterCidrs={ten}", "clusterCidrs"),
+        ("s11.enabled=true", "s11.mmes"),
     ] {
         let error = template(values).unwrap_err().to_string();
         assert!(error.split_once("failed:").is_some_and(|(_, said)| said.contains(field)), "{error}");
@@ -183,6 +186,40 @@ fn privileges_are_few(cluster: &Cluster) -> Result<()> {
         assert!(!may(what), "{what}");
     }
     Ok(())
+}
+
+fn the_plugin_reaches_the_leader_through_the_api_server(cluster: &Cluster) -> Result<()> {
+    kubectl(cluster, "create rolebinding ada --user=ada --role=baton-capture")?;
+    eventually(|| kubectl(cluster, "auth can-i list ue --as ada"))?;
+    let baton = |arguments: &str| cluster.rig.baton(&format!("-n baton --as ada {arguments}"));
+    baton("trace phone-2 203.0.113.10")?.says(0, &["east-0", "to_data_network"]);
+    baton("capture phone-2 -d 1s")?.says(0, &["at east-0, office-0, west-0"]);
+    kubectl(cluster, "delete rolebinding ada").map(drop)
+}
+
+fn an_mme_attaches_a_guest_at_an_enb_that_is_learned(cluster: &Cluster) -> Result<()> {
+    use baton_gtpc::*;
+    kubectl(cluster, r#"patch datanetwork internet --type=merge -p {"spec":{"admitUnknownImsis":true}}"#)?;
+    patch_pool(cluster, "east", json!({"serviceArea": {"trackingAreas": [1, 7]}}))?;
+    eventually(|| kubectl(cluster, "wait gatewaypool/east --for=condition=Programmed --timeout=0"))?;
+    let mme = baton_e2e::traffic::udp_socket(&cluster.rig.host("core"), ([198, 18, 0, 1], 0))?;
+    mme.connect((
+        kubectl(cluster, "get pod -l app.kubernetes.io/name=baton-s11 -o jsonpath={..podIP}")?,
+        PORT,
+    ))?;
+    let ask = |kind, teid, elements| {
+        mme.send(&Message::new(kind, Some(teid), 1, elements).encode())?;
+        let answer = Message::parse(&baton_e2e::traffic::receive(&mme)?)?.elements;
+        ensure!(answer.get(0) == Some(Cause::ACCEPTED), "{answer:?}");
+        Ok(answer.get(0).map_or(0, |own: Fteid| own.teid))
+    };
+    let teid = ask(Kind::CREATE_SESSION_REQUEST, 0, baton_e2e::s11::create_session("001010000000077", 7))?;
+    ask(Kind::MODIFY_BEARER_REQUEST, teid, baton_e2e::s11::modify_bearer([198, 18, 0, 97].into(), 1))?;
+    assert_eq!(
+        kubectl(cluster, "get ue guest-001010000000077 -o jsonpath={..downlink.address}")?,
+        "198.18.0.97"
+    );
+    ask(Kind::DELETE_SESSION_REQUEST, teid, Elements::default()).map(drop)
 }
 
 fn a_phone_cannot_reach_the_cluster(cluster: &Cluster) -> Result<()> {
@@ -361,7 +398,7 @@ fn an_upgrade_replaces_pods_and_crds(cluster: &Cluster) -> Result<()> {
     let images = kubectl(cluster, "get pods -o jsonpath={..spec.containers[*].image}")?;
     assert_eq!(images.matches("baton-gateway:old").count(), 2, "{images}");
     let old_leader = leader(cluster)?;
-    upgrade("image.tag=new")?;
+    upgrade("image.tag=new,s11.enabled=true,s11.mmes={198.18.0.1},s11.learnBaseStations=true")?;
     for name in ["east-0", "west-0", "office-0"] {
         gateway(cluster, name, |pod| pod["spec"]["containers"][0]["image"] == "baton-gateway:new")?;
     }

@@ -25,7 +25,7 @@ fn cargo_installs_the_programs_from_a_clone() -> Result<()> {
             fs::remove_dir_all(entry.path()).or_else(|_| fs::remove_file(entry.path()))?;
         }
     }
-    let programs = ["baton-operator", "baton-gateway"];
+    let programs = ["baton-operator", "baton-gateway", "kubectl-baton"];
     let mut install = Command::new(env!("CARGO"));
     install.current_dir(&root).args(["install", "--locked", "--debug", "--root", "."]).args(programs);
     install.arg(format!("--git=file://{}", clone.display()));

@@ -24,6 +24,8 @@ if [ "${1:-}" = test ]; then
   fi
   needs+=(git:git tshark:tshark shellcheck:shellcheck containerd:containerd runc:runc iptables:iptables)
   needs+=(curl:curl clang-format:clang-format clang-tidy:clang-tidy bird:bird2)
+  needs+=(promtool:prometheus chromium:chromium chromedriver:chromium-driver script:bsdutils npm:npm)
+  python3 -c 'import ensurepip' 2>/dev/null || needs+=(/nonexistent:python3-venv)
   needs+=(conntrack:conntrack /usr/lib/cni/ptp:containernetworking-plugins)
 fi
 missing=()

@@ -10,13 +10,13 @@ use baton_crds::{GatewayName, Name};
 use baton_proto::{self as wire, report};
 use baton_service::{Readiness, Service};
 use jiff::Timestamp;
-use prometheus_client::metrics::{counter::Counter, gauge::Gauge};
 use tokio::sync::{mpsc, watch};
 
 use crate::{
     api::{StatusWriter, Tenure},
     domain::{Domain, Input},
     export::Flips,
+    metrics::Metrics,
     topology::Greeting,
 };
 
@@ -60,21 +60,9 @@ pub struct Controller {
     metrics: Metrics,
 }
 
-#[derive(Default)]
-struct Metrics {
-    plans: Counter,
-    updates: Counter,
-    sessions: Gauge,
-    gateways: Gauge,
-}
-
 impl Controller {
     pub fn new(domain: Domain, writer: StatusWriter, flips: Flips, service: &mut Service) -> (Self, Inputs) {
-        let (metrics, registry) = (Metrics::default(), &mut service.metrics);
-        registry.register("plans", "Times that a UE was planned", metrics.plans.clone());
-        registry.register("updates", "Snapshots and deltas sent to gateways", metrics.updates.clone());
-        registry.register("sessions", "Sessions that hold an address or a TEID", metrics.sessions.clone());
-        registry.register("connected_gateways", "Gateways with a stream", metrics.gateways.clone());
+        let metrics = Metrics::register(&mut service.metrics);
         let (inputs, events) = mpsc::channel(QUEUE);
         let (streams, hosts, readiness) =
             (HashMap::new(), watch::Sender::default(), service.readiness.clone());
@@ -146,6 +134,8 @@ impl Controller {
         }
         effects.writes.into_iter().for_each(|write| self.writer.write(write));
         effects.flips.into_iter().for_each(|flip| self.flips.announce(flip));
+        effects.endings.into_iter().for_each(|ending| self.metrics.count(ending));
+        effects.census.into_iter().for_each(|census| self.metrics.show(census));
         self.metrics.plans.inc_by(effects.plans);
         self.metrics.sessions.set(self.domain.session_count() as i64);
         self.metrics.gateways.set(self.streams.len() as i64);

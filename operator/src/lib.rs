@@ -7,12 +7,15 @@ mod export;
 mod flags;
 mod fleet;
 mod hosts;
+mod inspection;
 mod ledger;
+mod metrics;
 mod offline;
 mod outbox;
 mod planner;
 mod problem;
 mod queue;
+mod rehearsal;
 mod server;
 mod store;
 mod topology;
@@ -22,7 +25,15 @@ use baton_service::Service;
 use clap::Parser;
 use futures::FutureExt;
 pub use offline::Offline;
+pub use rehearsal::Rehearsal;
 use tokio::{net::TcpListener, sync::watch};
+pub use topology::Consideration;
+#[doc(hidden)]
+pub use {
+    api::{Mirror, changes},
+    flags::duration,
+    store::Change,
+};
 
 use crate::{api::Cluster, controller::Controller, domain::Input};
 
@@ -40,6 +51,8 @@ pub async fn run() -> Result<()> {
     let candidate = api::Candidate::new(cluster.api(), tenure.clone(), listener.local_addr()?);
     service.spawn("holding the Lease", candidate.clone().run(service.readiness.clone()));
     service.metrics.register_collector(Box::new(tenure.clone()));
+    let exchange = inspection::Exchange::default();
+    service.route(inspection::routes(exchange.clone(), cluster.clone(), tenure.clone()));
     let cluster = cluster.fenced(tenure.clone());
 
     let writer = api::StatusWriter::start(&cluster, &mut service);
@@ -64,7 +77,7 @@ pub async fn run() -> Result<()> {
     ] {
         service.spawn(name, tenure.then(task));
     }
-    service.spawn("serving gateways", server::serve(listener, roster, inputs, usage, tenure));
+    service.spawn("serving gateways", server::serve(listener, roster, inputs, usage, exchange, tenure));
     let result = service.run().await;
     candidate.resign().await;
     result

@@ -24,40 +24,44 @@ struct Defaults {
     timing: Timing,
 }
 
+/// One with the default timing, that has been told that there is nothing.
+pub(crate) fn empty_domain(now: Timestamp) -> Domain {
+    let mut domain = Domain::new(Defaults::parse_from([""]).timing, false, rand::make_rng());
+    fn none<K>() -> Change<K> {
+        Change::Listed(Vec::new(), Vec::new())
+    }
+    let topology = [Input::Pools(none()), Input::Stations(none()), Input::DataNetworks(none())];
+    let rest =
+        [Input::LocalNetworks(none()), Input::Subnets(none()), Input::Ues(none()), Input::Cluster([].into())];
+    topology.into_iter().chain(rest).for_each(|input| domain.handle(input, now));
+    domain
+}
+
+pub(crate) fn input(object: Value) -> Result<Input> {
+    fn applied<K: DeserializeOwned>(object: Value) -> Result<Change<K>> {
+        Ok(Change::Applied(serde_json::from_value(object)?))
+    }
+    Ok(match object["kind"].as_str().unwrap_or_default() {
+        "GatewayPool" => Input::Pools(applied(object)?),
+        "BaseStation" => Input::Stations(applied(object)?),
+        "DataNetwork" => Input::DataNetworks(applied(object)?),
+        "LocalNetwork" => Input::LocalNetworks(applied(object)?),
+        "Subnet" => Input::Subnets(applied(object)?),
+        "UserEquipment" => Input::Ues(applied(object)?),
+        other => bail!("{other:?} is not one of Baton's kinds"),
+    })
+}
+
 impl Default for Offline {
     fn default() -> Self {
-        let mut domain = Domain::new(Defaults::parse_from([""]).timing, false, rand::make_rng());
-        fn none<K>() -> Change<K> {
-            Change::Listed(Vec::new(), Vec::new())
-        }
-        let topology = [Input::Pools(none()), Input::Stations(none()), Input::DataNetworks(none())];
-        let rest = [
-            Input::LocalNetworks(none()),
-            Input::Subnets(none()),
-            Input::Ues(none()),
-            Input::Cluster([].into()),
-        ];
-        topology.into_iter().chain(rest).for_each(|input| domain.handle(input, Timestamp::now()));
-        Self(domain)
+        Self(empty_domain(Timestamp::now()))
     }
 }
 
 impl Offline {
     /// Adds or replaces an object. Raise its `metadata.generation` with each edit, as the API server would.
     pub fn apply(&mut self, object: Value) -> Result<()> {
-        fn applied<K: DeserializeOwned>(object: Value) -> Result<Change<K>> {
-            Ok(Change::Applied(serde_json::from_value(object)?))
-        }
-        let input = match object["kind"].as_str().unwrap_or_default() {
-            "GatewayPool" => Input::Pools(applied(object)?),
-            "BaseStation" => Input::Stations(applied(object)?),
-            "DataNetwork" => Input::DataNetworks(applied(object)?),
-            "LocalNetwork" => Input::LocalNetworks(applied(object)?),
-            "Subnet" => Input::Subnets(applied(object)?),
-            "UserEquipment" => Input::Ues(applied(object)?),
-            other => bail!("{other:?} is not one of Baton's kinds"),
-        };
-        self.0.handle(input, Timestamp::now());
+        self.0.handle(input(object)?, Timestamp::now());
         Ok(())
     }
 

@@ -13,8 +13,10 @@ use baton_crds::GatewayName;
 use baton_proto::{
     self as wire,
     control_server::{Control, ControlServer},
+    inspection_server::{Inspection, InspectionServer},
     report::Kind,
 };
+use futures::StreamExt;
 use tokio::{
     net::TcpListener,
     sync::{mpsc, watch},
@@ -26,9 +28,10 @@ use tonic::{Request, Response, Status, Streaming};
 
 use crate::{
     api::Tenure,
-    controller::{Event, Inputs, StreamEvent},
+    controller::{Event, Inputs, StreamEvent, Updates},
     export::Usage,
     fleet::{Certificate, Roster},
+    inspection::Exchange,
     topology::Greeting,
 };
 
@@ -42,15 +45,23 @@ pub async fn serve(
     roster: RosterWatch,
     inputs: Inputs,
     usage: Arc<Usage>,
+    exchange: Exchange,
     tenure: Tenure,
 ) -> Result<()> {
     let (accepted, connections) = mpsc::channel::<std::io::Result<_>>(16);
-    let server =
-        Server { roster: roster.clone(), inputs, usage, tenure: tenure.clone(), streams: AtomicU64::new(0) };
+    let server = Arc::new(Server {
+        roster: roster.clone(),
+        inputs,
+        usage,
+        exchange,
+        tenure: tenure.clone(),
+        streams: AtomicU64::new(0),
+    });
     let grpc = tonic::transport::Server::builder()
         .http2_keepalive_interval(Some(PATIENCE))
         .http2_keepalive_timeout(Some(PATIENCE))
-        .add_service(ControlServer::new(server).max_decoding_message_size(wire::MAX_MESSAGE_BYTES))
+        .add_service(InspectionServer::from_arc(server.clone()))
+        .add_service(ControlServer::from_arc(server).max_decoding_message_size(wire::MAX_MESSAGE_BYTES))
         .serve_with_incoming(ReceiverStream::new(connections));
     // TLS is done here rather than by tonic, so that each connection gets the current certificate.
     let accept = async {
@@ -84,7 +95,50 @@ struct Server {
     inputs: Inputs,
     usage: Arc<Usage>,
     tenure: Tenure,
+    exchange: Exchange,
     streams: AtomicU64,
+}
+
+impl Server {
+    /// Refuses any client but a gateway with its current key.
+    fn admit<T>(&self, request: &Request<T>) -> Result<GatewayStream, Status> {
+        let presented = request.peer_certs().and_then(|chain| Certificate::from_der(chain.first()?));
+        let presented = presented.ok_or_else(|| Status::unauthenticated("no client certificate"))?;
+        let stream = GatewayStream {
+            gateway: GatewayName(presented.name),
+            key: presented.public_key,
+            id: self.streams.fetch_add(1, Ordering::Relaxed),
+            roster: self.roster.clone(),
+            inputs: self.inputs.clone(),
+            usage: self.usage.clone(),
+            exchange: self.exchange.clone(),
+            tenure: self.tenure.clone(),
+        };
+        stream.current_certificate().map(|_| stream)
+    }
+}
+
+#[tonic::async_trait]
+impl Inspection for Server {
+    async fn answer(
+        &self,
+        request: Request<Streaming<wire::Finding>>,
+    ) -> Result<Response<wire::Heard>, Status> {
+        let (gateway, mut findings) = (self.admit(&request)?.gateway, request.into_inner());
+        if let Ok(Ok(Some(first))) = timeout(PATIENCE, findings.message()).await {
+            let cut = |status: Status| wire::Finding {
+                kind: Some(wire::finding::Kind::Failure(format!(
+                    "its answer was cut short: {}",
+                    status.message()
+                ))),
+                ..Default::default()
+            };
+            self.exchange
+                .deliver(gateway, first.id, findings.map(move |finding| finding.unwrap_or_else(cut)))
+                .await;
+        }
+        Ok(Response::new(wire::Heard {}))
+    }
 }
 
 #[tonic::async_trait]
@@ -95,19 +149,7 @@ impl Control for Server {
         &self,
         request: Request<Streaming<wire::Report>>,
     ) -> Result<Response<Self::FollowStream>, Status> {
-        let presented = request.peer_certs().and_then(|chain| Certificate::from_der(chain.first()?));
-        let presented = presented.ok_or_else(|| Status::unauthenticated("no client certificate"))?;
-        let stream = GatewayStream {
-            gateway: GatewayName(presented.name),
-            key: presented.public_key,
-            id: self.streams.fetch_add(1, Ordering::Relaxed),
-            roster: self.roster.clone(),
-            inputs: self.inputs.clone(),
-            usage: self.usage.clone(),
-            tenure: self.tenure.clone(),
-        };
-        stream.current_certificate()?;
-
+        let stream = self.admit(&request)?;
         let mut reports = request.into_inner();
         let first = timeout(PATIENCE, reports.message())
             .await
@@ -139,6 +181,7 @@ struct GatewayStream {
     roster: RosterWatch,
     inputs: Inputs,
     usage: Arc<Usage>,
+    exchange: Exchange,
     tenure: Tenure,
 }
 
@@ -147,6 +190,7 @@ impl GatewayStream {
         if let Err(status) = self.relay(greeting, reports, &outgoing).await {
             let _ = outgoing.send(Err(status));
         }
+        self.exchange.disconnect(&self.gateway, self.id);
         let _ = self.tell(StreamEvent::Closed).await;
     }
 
@@ -157,6 +201,13 @@ impl GatewayStream {
         outgoing: &Outgoing,
     ) -> Result<(), Status> {
         let (sender, mut updates) = mpsc::unbounded_channel();
+        // Weak, so that the stream still ends when the controller lets go of it.
+        let line = sender.downgrade();
+        let ask = move |question| {
+            let update = wire::Update { question: Some(question), ..Default::default() };
+            let _ = line.upgrade().map(|line: Updates| line.send(vec![update]));
+        };
+        self.exchange.connect(self.gateway.clone(), self.id, greeting.version, Box::new(ask));
         self.tell(StreamEvent::Opened(greeting, sender)).await?;
         let tenure = self.tenure.clone();
         let send = |update: wire::Update| {
@@ -184,8 +235,8 @@ impl GatewayStream {
                 },
                 parts = updates.recv() => {
                     let parts = parts.ok_or_else(|| Status::aborted("another stream has this gateway's credentials"))?;
+                    configured |= parts[0].snapshot;
                     parts.into_iter().try_for_each(send)?;
-                    configured = true;
                 }
                 Some(Ok(())) = deliveries.join_next() => {
                     send(wire::Update { usage_delivered: true, ..Default::default() })?;

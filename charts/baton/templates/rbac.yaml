@@ -37,7 +37,7 @@ rules:
     resources: [events]
     verbs: [create, patch]
 ---
-# The cluster's own address ranges, which are closed to UEs.
+# The cluster's own address ranges, which are closed to UEs, and the tokens that `kubectl baton` shows.
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRole
 metadata:
@@ -46,6 +46,7 @@ metadata:
 rules:
   - {apiGroups: [""], resources: [nodes], verbs: [list, watch]}
   - {apiGroups: [networking.k8s.io], resources: [servicecidrs], verbs: [list, watch]}
+  - {apiGroups: [authentication.k8s.io], resources: [tokenreviews], verbs: [create]}
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRoleBinding

@@ -1,5 +1,5 @@
 {{- if .Values.serviceMonitor.enabled }}
-{{- range list "operator" "gateway" }}
+{{- range list "operator" "gateway" (and (.Values.s11).enabled "s11") | compact }}
 apiVersion: v1
 kind: Service
 metadata:

@@ -2,7 +2,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    Address, Cell, Cidr, Endpoint, Name, Registration, ResumeId, Teid, Transfer,
+    Address, BitRates, Cell, Cidr, Endpoint, Name, Registration, ResumeId, SessionType, Teid, Transfer,
     schema::{keyed, only_ipv4, rule},
 };
 
@@ -60,6 +60,42 @@ pub struct Attachment {
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     #[schemars(transform = keyed(&["session"], 15))]
     pub foreign_relays: Vec<ForeignRelay>,
+    /// The sessions that the UE has asked for. Absent: all of `spec.sessions`.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    #[schemars(transform = keyed(&["name"], 15))]
+    pub sessions: Vec<SessionRequest>,
+    /// When the signalling side can give the base station another `uplink`. `OnMove`: as the UE moves or
+    /// wakes. `Never`: only by setting the session up again, which is asked for when the UE is idle. Absent: at any time.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub uplink_changes: Option<UplinkChanges>,
+}
+
+/// The annotation in which the S11 front end keeps what it knows of a UE that an MME has attached.
+pub const S11_CONTEXT: &str = "s11.baton.dev/context";
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[non_exhaustive]
+pub enum UplinkChanges {
+    OnMove,
+    Never,
+}
+
+/// What the UE, or its core, asks of one session. It can narrow what `spec.sessions` allows, and not widen it.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+#[non_exhaustive]
+pub struct SessionRequest {
+    /// The session's name.
+    pub name: Name,
+    /// It gets those of these addresses that its own `type` and its data network have.
+    #[serde(rename = "type", skip_serializing_if = "Option::is_none")]
+    pub type_: Option<SessionType>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub max_bit_rate: Option<BitRates>,
+    /// Its EPS bearer ID, in place of the session's own.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schemars(range(min = 5, max = 15))]
+    pub bearer_id: Option<u8>,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]

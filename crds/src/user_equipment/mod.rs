@@ -143,6 +143,12 @@ pub struct BitRates {
     pub downlink: Option<BitRate>,
 }
 
+impl BitRates {
+    pub fn new(uplink: Option<BitRate>, downlink: Option<BitRate>) -> Self {
+        Self { uplink, downlink }
+    }
+}
+
 impl UserEquipment {
     /// A session's status, if it is established.
     pub fn established(&self, session: &str) -> Option<&SessionStatus> {

@@ -4,7 +4,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    Address, Cell, Cidr, Conditions, Endpoint, GatewayName, Name, ResumeId, SystemEntry, Teid,
+    Address, BitRates, Cell, Cidr, Conditions, Endpoint, GatewayName, Name, ResumeId, SystemEntry, Teid,
     Transferability,
     schema::{atomic, keyed},
 };
@@ -84,6 +84,8 @@ pub struct SessionStatus {
     pub reactivation: Option<Reactivation>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub interworking: Option<Transferability>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub max_bit_rate: Option<BitRates>,
 }
 
 /// A session that was released.

@@ -9,7 +9,7 @@ pub use prost::Message as Encoding;
 tonic::include_proto!("baton.gateway.v1");
 
 /// What this release says in `Hello.version` and `Update.version`.
-pub const VERSION: u32 = 1;
+pub const VERSION: u32 = 2;
 
 /// The name in the operator's certificate, whatever address a gateway dials.
 pub const OPERATOR_NAME: &str = "operator.baton.invalid";
@@ -21,6 +21,25 @@ pub const KEY_FILE: &str = "tls.key";
 
 /// The largest message that either side accepts.
 pub const MAX_MESSAGE_BYTES: usize = 64 << 20;
+
+/// What one gateway gives to one capture, whatever is asked.
+pub const MAX_CAPTURE_SECONDS: u32 = 3600;
+pub const MAX_CAPTURE_BYTES: u64 = 1 << 30;
+
+/// The header in which the operator expects the token that goes with a question.
+pub const TOKEN_HEADER: &str = "baton-token";
+
+impl Question {
+    /// The ServiceAccount whose token it takes, and that token's audience.
+    pub fn warrant(&self) -> (&'static str, String) {
+        match &self.kind {
+            Some(question::Kind::Capture(capture)) => {
+                ("baton-capture", format!("baton.dev/capture/{}", capture.ue))
+            }
+            _ => ("baton-trace", "baton.dev/trace".into()),
+        }
+    }
+}
 
 pub fn encode_address(address: IpAddr) -> Vec<u8> {
     match address {

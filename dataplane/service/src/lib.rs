@@ -12,8 +12,15 @@ use std::{
 };
 
 use anyhow::{Context, Result, anyhow};
-use axum::{Router, http::StatusCode, routing::get};
-use prometheus_client::{encoding::text::encode, registry::Registry};
+use axum::{
+    Router,
+    http::{HeaderMap, StatusCode, header::ACCEPT},
+    routing::get,
+};
+use prometheus_client::{
+    encoding::{prometheus_text, text},
+    registry::Registry,
+};
 use tokio::{
     net::TcpListener,
     signal::unix::{SignalKind, signal},
@@ -63,6 +70,7 @@ pub struct Service {
     pub metrics: Registry,
     pub readiness: Readiness,
     http: TcpListener,
+    routes: Router,
     tasks: JoinSet<Result<()>>,
 }
 
@@ -85,11 +93,22 @@ impl Service {
         });
         let http = TcpListener::bind(flags.http_listen).await;
         let http = http.with_context(|| format!("listening on {} (--http-listen)", flags.http_listen))?;
-        Ok(Self { metrics: Registry::with_prefix(prefix), readiness: Readiness::default(), http, tasks })
+        Ok(Self {
+            metrics: Registry::with_prefix(prefix),
+            readiness: Readiness::default(),
+            http,
+            routes: Router::new(),
+            tasks,
+        })
     }
 
     pub fn spawn(&mut self, name: &'static str, task: impl Future<Output = Result<()>> + Send + 'static) {
         self.tasks.spawn(async move { Err(task.await.err().unwrap_or(anyhow!("it ended")).context(name)) });
+    }
+
+    /// Serves these beside the probes and the metrics.
+    pub fn route(&mut self, routes: Router) {
+        self.routes = std::mem::take(&mut self.routes).merge(routes);
     }
 
     /// Serves until a signal arrives or a task ends, then drops every task.
@@ -108,18 +127,21 @@ impl Service {
         drain: impl Future<Output = ()>,
         farewell: impl Future<Output = ()>,
     ) -> Result<()> {
-        let Self { metrics, readiness, http, mut tasks } = self;
+        let Self { metrics, readiness, http, routes, mut tasks } = self;
         let metrics = Arc::new(metrics);
-        let scrape = async move || {
+        let scrape = async move |headers: HeaderMap| {
+            let accepted = headers.get(ACCEPT).and_then(|value| value.to_str().ok());
+            let is_open = accepted.is_some_and(|types| types.contains("application/openmetrics-text"));
             // Collectors may ask the kernel.
             let encoded = tokio::task::spawn_blocking(move || {
-                let mut text = String::new();
-                encode(&mut text, &metrics).ok().map(|()| text)
+                let (mut page, encode) =
+                    (String::new(), if is_open { text::encode } else { prometheus_text::encode });
+                encode(&mut page, &metrics).ok().map(|()| page)
             });
             let text = encoded.await.ok().flatten().ok_or(StatusCode::INTERNAL_SERVER_ERROR);
-            text.map(|text| ([("content-type", OPEN_METRICS)], text))
+            text.map(|text| ([("content-type", if is_open { OPEN_METRICS } else { PLAIN_METRICS })], text))
         };
-        let routes = Router::new()
+        let routes = routes
             .route("/healthz", get(async || "ok\n"))
             .route("/readyz", get(async move || readiness.answer()))
             .route("/metrics", get(scrape));
@@ -138,6 +160,7 @@ impl Service {
     }
 }
 
+const PLAIN_METRICS: &str = "text/plain; version=0.0.4; charset=utf-8";
 const OPEN_METRICS: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
 
 /// Resolves at SIGTERM, SIGINT or SIGHUP. They are caught from the moment of this call.

@@ -74,6 +74,10 @@ impl Buffers {
         queue
     }
 
+    pub fn packets(&self, session: &SessionId) -> usize {
+        self.queues.get(session).map_or(0, |queue| queue.packets.len())
+    }
+
     pub fn bytes(&self) -> usize {
         self.bytes
     }

@@ -19,8 +19,10 @@ mod session;
 mod shared;
 pub mod shortcuts;
 mod signalling;
+mod taps;
 #[cfg(test)]
 mod tests;
+mod trace;
 mod tunnel;
 mod update;
 mod uplink;
@@ -57,6 +59,7 @@ pub struct Pipeline {
     shortcuts: Shortcuts,
     detours: Detours,
     probes: Probes,
+    taps: taps::Taps,
     complaints: RateLimit,
     /// Sessions whose lost tunnel has been reported.
     lost: foldhash::HashSet<SessionId>,
@@ -120,6 +123,7 @@ impl Pipeline {
             shortcuts: Shortcuts::new(!accounts.is_empty()),
             detours: Detours::default(),
             probes: Probes::default(),
+            taps: Default::default(),
             complaints: RateLimit::default(),
             lost: Default::default(),
             linger_until: None,
@@ -155,24 +159,29 @@ impl Pipeline {
 
     /// Handles a UDP datagram from a base station or another gateway.
     pub fn handle_datagram(&mut self, datagram: &[u8], from: SocketAddr, out: &mut Output) {
+        let before = out.position();
+        if let Some(verdict) = self.on_datagram(datagram, from, out) {
+            self.copy_arrival((Some(from.ip()), datagram), verdict, before, out);
+            out.record(verdict);
+        }
+    }
+
+    fn on_datagram(&mut self, datagram: &[u8], from: SocketAddr, out: &mut Output) -> Option<Verdict> {
         if self.config.is_some() && !self.peers.knows(from.ip()) {
-            return out.record(Err(DropReason::UnknownPeer));
+            return Some(Err(DropReason::UnknownPeer));
         }
         self.note_tunnel_detour(datagram);
-        let verdict = match Message::parse(datagram) {
-            Err(_) => Err(DropReason::MalformedGtp),
+        match Message::parse(datagram) {
+            Err(_) => Some(Err(DropReason::MalformedGtp)),
             Ok(message) if matches!(message.header.kind, Kind::G_PDU | Kind::END_MARKER) => {
                 let verdict = self.on_tunnel(&message, datagram, false, out);
                 if let Err(reason) = verdict {
                     self.complain(reason, &message, from, out);
                 }
-                verdict
+                Some(verdict)
             }
-            Ok(message) => {
-                return self.answer(&message, from, out).into_iter().for_each(|verdict| out.record(verdict));
-            }
-        };
-        out.record(verdict);
+            Ok(message) => self.answer(&message, from, out),
+        }
     }
 
     /// Handles an IP packet from a data network or a subnet.
@@ -182,7 +191,9 @@ impl Pipeline {
             return;
         }
         self.note_network_detour(packet);
+        let before = out.position();
         let verdict = self.enter(Origin::Network, packet, false, out);
+        self.copy_arrival((None, packet), verdict, before, out);
         out.record(verdict);
     }
 

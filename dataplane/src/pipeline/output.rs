@@ -5,6 +5,8 @@ use std::{
     ops::Range,
 };
 
+use baton_proto as wire;
+
 use super::{Record, SessionId, Verdict, meter::Charge, shortcuts::Edit};
 
 macro_rules! counted {
@@ -43,7 +45,7 @@ counted! {
 }
 
 counted! {
-    /// Why a packet was dropped; `docs/operations.md` explains each.
+    /// Why a packet was dropped; `docs/troubleshooting.md` explains each.
     DropReason {
         NotConfigured = "not_configured",
         MalformedGtp = "malformed_gtp",
@@ -99,6 +101,7 @@ pub struct Output {
     news: Vec<News>,
     records: Vec<Record>,
     edits: Vec<Edit>,
+    sightings: Vec<(u64, wire::Sighting)>,
     pub(super) charges: Vec<(Parcel, Charge)>,
     outcomes: [u64; Outcome::ALL.len()],
     drops: [u64; DropReason::ALL.len()],
@@ -134,6 +137,11 @@ impl Output {
         std::mem::take(&mut self.edits)
     }
 
+    /// Copies of packets, each with its tap. The shell gives them their time.
+    pub fn take_sightings(&mut self) -> Vec<(u64, wire::Sighting)> {
+        std::mem::take(&mut self.sightings)
+    }
+
     pub fn count(&self, outcome: Outcome) -> u64 {
         self.outcomes[outcome as usize]
     }
@@ -150,6 +158,7 @@ impl Output {
         self.news.clear();
         self.records.clear();
         self.edits.clear();
+        self.sightings.clear();
         self.charges.clear();
         self.outcomes.fill(0);
         self.drops.fill(0);
@@ -182,6 +191,19 @@ impl Output {
     /// How many datagrams and packets there are.
     pub(super) fn position(&self) -> (usize, usize) {
         (self.datagrams.len(), self.packets.len())
+    }
+
+    /// Copies of what has been queued since a position.
+    pub(super) fn since(&self, (datagrams, packets): (usize, usize)) -> Vec<wire::Packet> {
+        let copy =
+            |peer, range: &Range<usize>| wire::Packet { peer, bytes: self.bytes[range.clone()].into() };
+        let sent =
+            self.datagrams[datagrams..].iter().map(|(to, range)| copy(wire::encode_address(to.ip()), range));
+        sent.chain(self.packets[packets..].iter().map(|range| copy(Vec::new(), range))).collect()
+    }
+
+    pub(super) fn sight(&mut self, tap: u64, sighting: wire::Sighting) {
+        self.sightings.push((tap, sighting));
     }
 
     /// Ties usage to what has been queued since `position`, in case that cannot be sent.

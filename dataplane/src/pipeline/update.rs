@@ -117,10 +117,12 @@ impl Pipeline {
             changes.push((Some(old), None));
         }
         for ((id, new), old) in staged.put.into_iter().zip(olds) {
+            let before = out.position();
             match new.and_then(|new| self.admit(new, old.as_deref())) {
                 Ok(new) if old.as_ref().is_some_and(|old| Arc::ptr_eq(old, &new)) => {}
                 Ok(new) => {
                     self.meters.follow(old.as_deref(), &new, out);
+                    self.summon_if_tapped(&new);
                     old.iter().for_each(|old| self.mark_ends(old, &new, out));
                     // A phone that was out of reach, or that data off kept from hearing, may lack its prefix.
                     if old.as_ref().is_none_or(|old| old.audience() != new.audience()) {
@@ -140,6 +142,7 @@ impl Pipeline {
             // A new operator has not heard what is waiting.
             let idle = self.rules.sessions().get(&id).is_some_and(|s| s.hops.iter().any(|hop| hop.idle));
             self.replay(&id, idle && !staged.snapshot, out);
+            self.copy_departures(&id, before, out);
         }
         self.publish(changes, out);
         refusals

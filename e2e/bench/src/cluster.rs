@@ -67,7 +67,7 @@ pub fn run(ues: u32) -> Result<()> {
     lab.apply(TOPOLOGY)?;
     lab.pools_ready()?;
     lab.rig.kubectl("create namespace bare")?;
-    let (operator, lab) = (lab.operators[0].id(), &lab);
+    let (operator, lab) = (&lab.operators[0], &lab);
     let empty = memory_of(operator)?;
     let (served, bare) = (Population::watch(lab, "default"), Population::watch(lab, "bare"));
 

@@ -82,16 +82,14 @@ fn busy_seconds() -> Result<f64> {
 }
 
 /// A process's own memory in bytes: what it has allocated, and its eBPF maps and programs.
-pub fn memory_of(process: u32) -> Result<f64> {
+pub fn memory_of(process: &baton_e2e::process::Process) -> Result<f64> {
     let field = |text: &str, name: &str| {
         text.lines().find_map(|line| line.strip_prefix(name)?.split_whitespace().next()?.parse::<f64>().ok())
     };
-    let heap =
-        field(&fs::read_to_string(format!("/proc/{process}/status"))?, "RssAnon:").context("no RssAnon")?;
-    let descriptors = fs::read_dir(format!("/proc/{process}/fdinfo"))?
+    let descriptors = fs::read_dir(format!("/proc/{}/fdinfo", process.id()))?
         .flatten()
         .flat_map(|entry| fs::read_to_string(entry.path()));
-    Ok(1024.0 * heap + descriptors.filter_map(|text| field(&text, "memlock:")).sum::<f64>())
+    Ok(process.memory()? as f64 + descriptors.filter_map(|text| field(&text, "memlock:")).sum::<f64>())
 }
 
 pub fn describe_machine() -> Result<()> {

@@ -4,6 +4,7 @@ mod cluster;
 mod figures;
 mod packets;
 mod planner;
+mod s11;
 
 use anyhow::Result;
 use clap::{Parser, ValueEnum};
@@ -34,6 +35,8 @@ enum Part {
     Planner,
     /// Attaches and moves through a real API server
     Cluster,
+    /// Attaches through the S11 front end
+    S11,
 }
 
 fn main() -> Result<()> {
@@ -60,6 +63,9 @@ fn main() -> Result<()> {
     }
     if wants(Part::Cluster) {
         cluster::run(flags.ues)?;
+    }
+    if wants(Part::S11) {
+        s11::run()?;
     }
     Ok(())
 }

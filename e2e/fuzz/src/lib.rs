@@ -1,8 +1,10 @@
 //! What each fuzz target does with its input. Beside not panicking, each has a promise to keep.
 
 mod fixture;
+mod headers;
 #[cfg(test)]
 mod seeds;
+mod signalling;
 
 use std::time::{Duration, Instant};
 
@@ -11,14 +13,16 @@ use baton_gateway::{
     merge::Run,
     pipeline::{Config, Limits, Output, Pipeline},
 };
-use baton_gtpu::{Message, signalling};
+use baton_gtpu::Message;
 use baton_proto::{self as wire, Encoding};
 use etherparse::checksum::Sum16BitWords;
+pub use {headers::headers, signalling::gtpc};
 
 /// What parses is written out as something that parses to the same.
 pub fn gtpu(input: &[u8]) {
     let Ok(message) = Message::parse(input) else { return };
-    let _ = (signalling::indicated_endpoint(message.payload), message.extensions.session_container());
+    let _ =
+        (baton_gtpu::signalling::indicated_endpoint(message.payload), message.extensions.session_container());
     let mut again = Vec::new();
     message.header.encode(message.extensions, message.payload, &mut again).expect("it fitted before");
     let copy = Message::parse(&again).expect("the codec reads what it writes");
@@ -65,6 +69,24 @@ pub fn checkpoint(input: &[u8]) {
             assert_eq!(Checkpoint::parse(&first.encode()), Ok(second));
         }
     }
+}
+
+/// Through the CRDs' rules, and then the planner with its schedules and times of day.
+pub fn manifests(input: &[u8]) {
+    kubectl_baton::plan_of(input);
+}
+
+/// Whatever a SIM vendor's list holds, the manifests made from it are valid.
+pub fn sheet(input: &[u8]) {
+    let Some(manifests) = kubectl_baton::import_of(input).filter(|text| !text.is_empty()) else { return };
+    let networks = manifests.lines().filter_map(|line| line.trim().strip_prefix("dataNetwork: "));
+    let network = |name| {
+        format!(
+            "---\n{{apiVersion: baton.dev/v1alpha1, kind: DataNetwork, metadata: {{name: {name}}}, spec: {{}}}}\n"
+        )
+    };
+    let whole = String::from_iter(networks.map(network)) + &manifests;
+    assert!(kubectl_baton::plan_of(whole.as_bytes()).is_some(), "{whole}");
 }
 
 /// Each is a byte that says its kind, two that say its length, and that many.

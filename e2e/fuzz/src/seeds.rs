@@ -2,15 +2,23 @@
 
 use std::{fs, path::Path};
 
-use baton_gtpu::{Endpoint, Extension, Header, Kind, Teid};
+use baton_gtpu::{Endpoint, Extension, Header, Kind, Teid, signalling};
 use etherparse::{PacketBuilder, TcpOptionElement::MaximumSegmentSize};
 
 use super::{fixture::*, *};
 
 type Target = fn(&[u8]);
 
-const TARGETS: [(&str, Target); 4] =
-    [("gtpu", gtpu), ("traffic", traffic), ("rules", rules), ("checkpoint", checkpoint)];
+const TARGETS: [(&str, Target); 8] = [
+    ("gtpu", gtpu),
+    ("traffic", traffic),
+    ("rules", rules),
+    ("checkpoint", checkpoint),
+    ("gtpc", gtpc),
+    ("headers", headers),
+    ("manifests", manifests),
+    ("sheet", sheet),
+];
 
 fn step(kind: u8, bytes: &[u8]) -> Vec<u8> {
     [&[kind][..], &(bytes.len() as u16).to_be_bytes(), bytes].concat()
@@ -86,6 +94,38 @@ fn conversations(teid: u8) -> Vec<Vec<u8>> {
     ]
 }
 
+const SMALL_CAMPUS: &str = "
+{apiVersion: baton.dev/v1alpha1, kind: GatewayPool, metadata: {name: a}, spec: {replicas: 2, serviceArea: {trackingAreas: [1]}}}
+---
+{apiVersion: baton.dev/v1alpha1, kind: DataNetwork, metadata: {name: a}, spec: {addressPools: [{pool: a, cidr: 100.64.0.0/30}]}}
+---
+{apiVersion: baton.dev/v1alpha1, kind: BaseStation, metadata: {name: a}, spec: {address: 192.0.2.1, trackingArea: 1, localNetworks: [a]}}
+---
+{apiVersion: baton.dev/v1alpha1, kind: LocalNetwork, metadata: {name: a}, spec: {gatewayPool: a, cidrs: [10.0.0.0/8],
+ access: [{selector: {}, schedule: {timeZone: UTC, windows: [{from: '22:00', to: '06:00:30'}]}}]}}
+---
+{apiVersion: baton.dev/v1alpha1, kind: UserEquipment, metadata: {name: a},
+ spec: {imsi: '001011', sessions: [{name: a, dataNetwork: a}], attachment: {baseStation: a}}}
+";
+
+#[test]
+fn the_manifests_seed_gets_as_far_as_a_path() {
+    assert!(kubectl_baton::plan_of(SMALL_CAMPUS.as_bytes()).is_some_and(|plan| plan.contains("└──> a")));
+}
+
+fn create_session() -> Vec<u8> {
+    use baton_gtpc::*;
+    let (network, own) = ([0x00, 0xf1, 0x10], Fteid::new(Interface::S11_MME, STATION.into(), 1));
+    let elements = Elements::default()
+        .with(0, Imsi("001010000000001".into()))
+        .with(0, Location { tracking_area: Some((network, 1)), cell: Some((network, 257)) })
+        .with(0, Apn("internet.mnc001.mcc001.gprs".into()))
+        .with(0, Allocation { ipv4: Some(SERVER.into()), ipv6: Some([0x20; 16].into()) })
+        .with(0, Options(vec![(0x8021, vec![1, 1, 0, 10, 129, 6, 0, 0, 0, 0]), (0x17, vec![2])]))
+        .with(0, Bearer(Elements::default().with(0, BearerId(5)).with(0, own)));
+    baton_gtpc::Message::new(baton_gtpc::Kind::CREATE_SESSION_REQUEST, Some(0), 1, elements).encode()
+}
+
 fn seeds(target: &str) -> Vec<Vec<u8>> {
     let packets = [3, 4, 6]
         .into_iter()
@@ -105,6 +145,21 @@ fn seeds(target: &str) -> Vec<Vec<u8>> {
     };
     match target {
         "gtpu" => datagrams(),
+        "gtpc" => vec![create_session()],
+        "headers" => {
+            let mut six = Vec::new();
+            PacketBuilder::ipv6([0x20; 16], [0x21; 16], 64)
+                .tcp(9, 9, 1, 1)
+                .ack(1)
+                .write(&mut six, b"x")
+                .unwrap();
+            [datagrams(), vec![g_pdu(3, &six)]].concat()
+        }
+        "manifests" => vec![SMALL_CAMPUS.into()],
+        "sheet" => vec![
+            include_bytes!("../../../examples/sims.csv").into(),
+            b"imsi,apn,ip\n\"=\"\"001011\"\"\",ims,100.64.0.9\n".into(),
+        ],
         "traffic" => packets.collect(),
         "rules" => packets
             .map(|packets| {

@@ -96,10 +96,12 @@ fn up() -> Result<()> {
     println!(
         "The lab is up, with logs in target/lab/logs. `make lab-down` removes it. Try:
 
+  . target/lab/env
+  kubectl baton status
+  kubectl baton move phone-1 enb-west
   ip netns exec baton-phone-1 ping 203.0.113.10
-  alias k='ip netns exec baton-core target/lab/bin/kubectl --kubeconfig target/lab/kubeconfig'
-  k get baton
-  k patch ue phone-1 --type merge -p '{{\"spec\":{{\"attachment\":{{\"baseStation\":\"enb-west\"}}}}}}'"
+
+docs/tutorial.md goes on from there."
     );
     Ok(())
 }
@@ -108,8 +110,14 @@ fn supervise() -> Result<()> {
     let _lock = try_lock()?.context("another lab is running")?;
     fs::write("/run/baton-lab.pid", std::process::id().to_string())?;
     let stop = Stop::listen()?;
-    let lab = Lab::start(standard(), Options::default())?;
+    let lab = Lab::start(standard(), Options { s11: Some(&[]), ..Default::default() })?;
     lab.open_campus()?;
+    let (kubeconfig, plugin) = (lab.rig.open_door()?, program("kubectl-baton")?);
+    let quoted = |path: &std::path::Path| format!("'{}'", path.display().to_string().replace('\'', r"'\''"));
+    let (tools, programs) =
+        (quoted(&source("target/lab/bin")), quoted(plugin.parent().context("no folder")?));
+    let settings = format!("export KUBECONFIG={} PATH={tools}:{programs}:\"$PATH\"\n", quoted(&kubeconfig));
+    fs::write(standard().folder.join("env"), settings)?;
     println!("ready");
     stop.wait();
     Ok(())
@@ -123,7 +131,9 @@ fn down() -> Result<()> {
     let _lock = eventually(|| try_lock()?.context("the lab is still running"))?;
     // A supervisor that was killed took its processes along, but left the rest.
     sweep(NAME);
-    let _ = fs::remove_file(standard().folder.join("kubeconfig"));
+    for file in ["kubeconfig", "loopback.kubeconfig", "env"] {
+        let _ = fs::remove_file(standard().folder.join(file));
+    }
     for entry in fs::read_dir(standard().folder).into_iter().flatten().flatten() {
         if entry.file_name().to_string_lossy().starts_with("scratch") {
             fs::remove_dir_all(entry.path())?;

@@ -2,6 +2,7 @@
 
 mod faults;
 mod gateways;
+mod inspection;
 mod verbs;
 
 use std::{
@@ -32,6 +33,7 @@ pub const FINANCE: IpAddr = IpAddr::V4(Ipv4Addr::new(192, 0, 2, 140));
 pub const CAMPUS: &str = include_str!("../../../examples/campus.yaml");
 
 const SIMULATOR_PORT: u16 = 9089;
+const S11_PORT: u16 = 9088;
 const KUBELET_PERIOD: Duration = Duration::from_millis(500);
 
 /// How a lab differs from the standard one. Build it with `..Default::default()`.
@@ -50,6 +52,8 @@ pub struct Options<'a> {
     pub standby: bool,
     /// The lab leaves the internet's routes to address pools to a routing daemon.
     pub no_routes: bool,
+    /// The S11 front end runs, with these further flags. It hears the addresses of `spare`.
+    pub s11: Option<&'a [&'a str]>,
 }
 
 impl Options<'_> {
@@ -63,6 +67,7 @@ impl Options<'_> {
         ipv6_transport: false,
         standby: false,
         no_routes: false,
+        s11: None,
     };
 }
 
@@ -70,6 +75,7 @@ impl Options<'_> {
 pub struct Lab {
     kubelet: Option<(mpsc::Sender<()>, JoinHandle<()>)>,
     simulator: Process,
+    s11: Option<Process>,
     gateways: Arc<Mutex<Gateways>>,
     /// One for each domain, `default` first, and then the standby.
     pub operators: Vec<Process>,
@@ -97,6 +103,14 @@ impl Lab {
             seats.iter().enumerate().map(|(i, domain)| start_operator(&rig, i, domain, &operator_flags));
         let operators = operators.collect::<Result<_>>()?;
 
+        for domain in &domains {
+            inspection::expose(
+                &rig,
+                domain,
+                (0..seats.len()).filter(|seat| seats[*seat] == *domain).map(|seat| 9090 + seat),
+            )?;
+        }
+
         let mut simulator = rig.command(program("baton-simulator")?);
         simulator.args(["radio", "--namespace", &domains.join(",")]).args(options.simulator_flags);
         simulator.arg(format!("--http-listen=127.0.0.1:{SIMULATOR_PORT}"));
@@ -111,15 +125,20 @@ impl Lab {
                 let _ = lock(&shared).reconcile().inspect_err(|error| eprintln!("lab: {error:#}"));
             }
         });
-        Ok(Self {
-            kubelet: Some((stop, kubelet)),
-            simulator,
-            gateways,
-            operators,
-            seats,
-            operator_flags,
-            rig,
-        })
+        let kubelet = Some((stop, kubelet));
+        let mut lab = Self { kubelet, simulator, s11: None, gateways, operators, seats, operator_flags, rig };
+        options.s11.map(|flags| lab.start_s11(flags)).transpose()?;
+        Ok(lab)
+    }
+
+    /// Kills the S11 front end if it runs, and waits until a new one is ready.
+    pub fn start_s11(&mut self, flags: &[&str]) -> Result<()> {
+        self.s11 = None;
+        let mut command = self.rig.command(program("baton-s11")?);
+        command.args(["--listen", crate::rig::CORE, "--mme=198.18.0.98,198.18.0.99"]).args(flags);
+        command.arg(format!("--http-listen=127.0.0.1:{S11_PORT}"));
+        self.s11 = Some(Process::start(command, &self.rig.log("s11"))?);
+        crate::wait_for(|| Ok(self.fetch("s11", "/readyz")?.starts_with("ready")))
     }
 
     /// Applies `examples/campus.yaml`, and waits until both phones can send and receive.

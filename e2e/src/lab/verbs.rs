@@ -124,11 +124,12 @@ impl Lab {
         Conversation::open(&self.host(phone), &self.host_of(server), server)
     }
 
-    /// A page of a gateway, of `operator` or of `simulator`.
+    /// A page of a gateway, or of `operator`, `simulator` or `s11`.
     pub fn fetch(&self, program: &str, path: &str) -> Result<String> {
         let (host, port) = match program {
             "operator" => ("core", 9090),
             "simulator" => ("core", SIMULATOR_PORT),
+            "s11" => ("core", S11_PORT),
             gateway => (gateway, 9090),
         };
         web::fetch(&self.host(host), (Ipv4Addr::LOCALHOST, port).into(), path, PATIENCE)

@@ -4,16 +4,6 @@ use baton_e2e::traffic::{receive, udp_socket};
 
 use super::*;
 
-fn uplink(payload: &[u8]) -> Vec<u8> {
-    udp((RADIO, 2152), (GATEWAY, 2152), &g_pdu(1, payload))
-}
-
-fn forwards(taps: &[Tap; 2]) -> Result<()> {
-    taps[0].send(&uplink(&udp((PHONE, 9), (INTERNET, 9), b"up")))?;
-    taps[1].send(&udp((INTERNET, 9), (PHONE, 9), b"down"))?;
-    collect(&taps[0], 1).and(collect(&taps[1], 1)).map(drop)
-}
-
 fn hooks(testbed: &Testbed) -> Result<String> {
     let script = "ip -brief link | grep baton0-; ip link | grep xdp; tc filter show dev n3 ingress; tc filter show dev n6 ingress";
     run(inside(&testbed.gateway, "sh").args(["-c", script]), "")

@@ -97,3 +97,13 @@ fn collect(tap: &Tap, count: usize) -> Result<Vec<Vec<u8>>> {
     })?;
     Ok(packets)
 }
+
+fn uplink(payload: &[u8]) -> Vec<u8> {
+    udp((RADIO, 2152), (GATEWAY, 2152), &g_pdu(1, payload))
+}
+
+fn forwards(taps: &[Tap; 2]) -> Result<()> {
+    taps[0].send(&uplink(&udp((PHONE, 9), (INTERNET, 9), b"up")))?;
+    taps[1].send(&udp((INTERNET, 9), (PHONE, 9), b"down"))?;
+    collect(&taps[0], 1).and(collect(&taps[1], 1)).map(drop)
+}

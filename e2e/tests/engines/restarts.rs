@@ -4,12 +4,6 @@ use anyhow::Context;
 
 use super::*;
 
-fn exchange(taps: &[Tap; 2]) -> Result<()> {
-    taps[0].send(&udp((RADIO, 2152), (GATEWAY, 2152), &g_pdu(1, &udp((PHONE, 9), (INTERNET, 9), b"up"))))?;
-    taps[1].send(&udp((INTERNET, 9), (PHONE, 9), b"down"))?;
-    collect(&taps[0], 1).and(collect(&taps[1], 1)).map(drop)
-}
-
 /// Others that make the phone's slot a late one, and a different one after each restart.
 fn crowd(count: u32) -> Vec<wire::Session> {
     let other = |number: u32| {
@@ -44,10 +38,10 @@ fn rules_and_counts_pass_through_kills_from_any_engine_to_any_other() -> Result<
     gateway.put(Some(large_config()), crowd(100))?;
     let (mut exchanges, mut was_fast) = (0, true);
     for mode in ["xdp", "tc", "tc", "disabled", "disabled", "xdp", "disabled", "tc"] {
-        exchange(&taps)?;
+        forwards(&taps)?;
         drop(gateway);
         if was_fast {
-            exchange(&taps)?;
+            forwards(&taps)?;
         }
         exchanges += 1 + u64::from(was_fast);
         (gateway, was_fast) = (restored(&testbed, mode)?, mode != "disabled");
@@ -74,7 +68,7 @@ fn a_large_snapshot_is_applied_compacted_and_restored() -> Result<()> {
         ensure!(identity()? != first, "it has not been compacted");
         Ok(())
     })?;
-    exchange(&taps)?;
+    forwards(&taps)?;
     drop(gateway);
     let gateway = restored(&testbed, "tc")?;
     assert_eq!(sample(&gateway.metrics()?, "_sessions")?, u64::from(sessions));
@@ -99,7 +93,7 @@ fn a_deposed_leader_is_refused() -> Result<()> {
     gateway.exchange([snapshot(5, phone(Some(1)))])?;
     gateway.tell(snapshot(4, Vec::new()))?;
     wait_for(|| Ok(sample(&gateway.metrics()?, "_connected")? == 0))?;
-    exchange(&taps)
+    forwards(&taps)
 }
 
 #[test]
@@ -125,7 +119,7 @@ fn no_name_reaches_nftables_a_path_or_a_metric() -> Result<()> {
         Some(config),
         [phone(Some(1)), vec![wire::Session { id: NAME.into(), ..Default::default() }]].concat(),
     )?;
-    exchange(&taps)?;
+    forwards(&taps)?;
     let rules = run(inside(&testbed.gateway, "nft").args(["list", "ruleset"]), "")?;
     let files = run(std::process::Command::new("find").arg(&testbed.place.folder), "")?;
     assert!(

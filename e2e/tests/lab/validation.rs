@@ -1,4 +1,4 @@
-//! Each case breaks one field of a valid object, and expects the API server to name it.
+//! Each case breaks one field of a valid object, and expects the API server, and `kubectl baton plan`, to name it.
 
 use baton_e2e::rig::{Place, Rig};
 
@@ -67,10 +67,23 @@ fn a_malformed_field_is_refused_by_name() -> Result<()> {
             &format!(r#"{{"spec":{spec}}}"#),
         )
     };
+    let originals = serde_saphyr::from_multiple::<serde_json::Value>(baton_e2e::lab::CAMPUS)?;
+    let manifest = rig.scratch.path().join("manifest.json");
     for case in CASES.trim().lines() {
         let [object, spec, field, message] = Vec::from_iter(case.split(" | "))[..] else { panic!("{case}") };
         let error = patch(object, spec).expect_err(case).to_string();
-        assert!(error.contains(&format!("{field}:")) && error.contains(message), "{case}\n{error}");
+        let name = object.split('/').nth(1);
+        let mut edited = originals
+            .iter()
+            .find(|original| original["metadata"]["name"].as_str() == name)
+            .context(case)?
+            .clone();
+        json_patch::merge(&mut edited["spec"], &spec.parse()?);
+        std::fs::write(&manifest, edited.to_string())?;
+        let plan = rig.baton(&format!("plan -f {}", manifest.display()))?.says(1, &[]).output.clone();
+        for error in [error, plan] {
+            assert!(error.contains(&format!("{field}:")) && error.contains(message), "{case}\n{error}");
+        }
     }
     patch(
         "ue/phone-1",

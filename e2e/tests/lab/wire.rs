@@ -3,7 +3,7 @@
 use std::net::Ipv4Addr;
 
 use baton_e2e::{capture::Capture, network};
-use baton_gtpu::{Header, Kind, Message, PORT, Teid, signalling};
+use baton_gtpu::{Message, PORT, signalling};
 use etherparse::PacketBuilder;
 use rand::{RngExt, SeedableRng, rngs::StdRng};
 
@@ -13,10 +13,9 @@ const SPARE: [u8; 4] = [198, 18, 0, 98];
 const EAST: ([u8; 4], u16) = ([198, 18, 0, 21], PORT);
 
 fn g_pdu(teid: u32, from: [u8; 4], port: u16, payload: &[u8]) -> Vec<u8> {
-    let (mut packet, mut datagram) = (Vec::new(), Vec::new());
+    let mut packet = Vec::new();
     PacketBuilder::ipv4(from, [203, 0, 113, 10], 64).udp(4000, port).write(&mut packet, payload).unwrap();
-    Header::new(Kind::G_PDU, Teid(teid)).encode(None, &packet, &mut datagram).unwrap();
-    datagram
+    baton_e2e::testbed::g_pdu(teid, &packet)
 }
 
 #[test]

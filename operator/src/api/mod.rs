@@ -1,6 +1,7 @@
 //! Reading from and writing to the Kubernetes API.
 
 mod ranges;
+mod salvage;
 mod status;
 mod tenure;
 mod window;
@@ -72,20 +73,11 @@ impl Cluster {
 
     /// Like [`Self::follow`], but first tells what each UE that cannot be read holds.
     pub async fn follow_ues(self, inputs: Inputs) -> Result<()> {
-        let resource = kube::core::ApiResource::erase::<UserEquipment>(&());
-        let raw =
-            Api::<kube::api::DynamicObject>::namespaced_with(self.client.clone(), &self.namespace, &resource);
         let mut changes = changes(self.api(), "").boxed();
         while let Some(change) = changes.next().await {
             for name in if let Change::Listed(_, unreadable) = &change { &unreadable[..] } else { &[] } {
-                let object = loop {
-                    match raw.get_opt(&name.0).await {
-                        Ok(object) => break object,
-                        Err(_) => tokio::time::sleep(RETRY).await,
-                    }
-                };
-                if let Some(Ok(status)) =
-                    object.map(|mut object| serde_json::from_value(object.data["status"].take()))
+                if let Ok(status) =
+                    serde_json::from_value(self.raw::<UserEquipment>(name).await["status"].take())
                 {
                     inputs.send(Input::Salvaged(name.clone(), status)).await?;
                 }
@@ -101,12 +93,35 @@ impl Cluster {
         inputs: Inputs,
         input: fn(Change<K>) -> Input,
     ) -> impl Future<Output = Result<()>> + use<K> {
-        let mut changes = changes(self.api(), "").boxed();
+        let (cluster, mut changes) = (self.clone(), changes(self.api(), "").boxed());
         async move {
+            // Later on, what was last known of an object is better than a part of it.
+            if let Some(Change::Listed(mut objects, unreadable)) = changes.next().await {
+                for name in &unreadable {
+                    if let Some((object, fields)) = salvage::salvage(cluster.raw::<K>(name).await) {
+                        tracing::error!(kind = %K::kind(&()), %name, ?fields, "serving an object without some fields");
+                        objects.push(slim(object));
+                    }
+                }
+                inputs.send(input(Change::Listed(objects, unreadable))).await?;
+            }
             while let Some(change) = changes.next().await {
                 inputs.send(input(change)).await?;
             }
             Ok(())
+        }
+    }
+
+    /// Null if there is none.
+    async fn raw<K: Watchable>(&self, name: &Name) -> serde_json::Value {
+        let resource = kube::core::ApiResource::erase::<K>(&());
+        let api =
+            Api::<kube::api::DynamicObject>::namespaced_with(self.client.clone(), &self.namespace, &resource);
+        loop {
+            match api.get_opt(&name.0).await {
+                Ok(object) => return serde_json::json!(object),
+                Err(_) => tokio::time::sleep(RETRY).await,
+            }
         }
     }
 }
@@ -160,6 +175,12 @@ fn slim<K: Watchable>(mut object: K) -> K {
 
 /// What `keep` makes of each object of a kind, once the kind has been listed.
 pub struct Mirror<T>(pub Option<BTreeMap<Name, T>>);
+
+impl<T> Default for Mirror<T> {
+    fn default() -> Self {
+        Self(None)
+    }
+}
 
 impl<T> Mirror<T> {
     pub fn apply<K: Watchable>(&mut self, change: Change<K>, keep: impl Fn(K) -> T) {

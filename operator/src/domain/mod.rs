@@ -1,6 +1,7 @@
 //! One control domain's whole state, with no I/O: inputs go in, and updates and status writes come out.
 
 mod agenda;
+mod census;
 mod flip;
 mod record;
 mod reports;
@@ -15,6 +16,7 @@ use std::{
 use agenda::Agenda;
 use baton_crds::*;
 use baton_proto::{self as wire, report};
+pub use census::{Census, Ending};
 pub use flip::Flip;
 use ipnet::IpNet;
 use jiff::{SignedDuration, Timestamp};
@@ -61,6 +63,8 @@ pub struct Effects {
     pub writes: Vec<StatusWrite>,
     pub flips: Vec<Flip>,
     pub plans: u64,
+    pub endings: Vec<Ending>,
+    pub census: Option<Census>,
 }
 
 pub struct Domain {
@@ -77,6 +81,8 @@ pub struct Domain {
     outboxes: Outboxes,
     agenda: Agenda,
     flips: Vec<Flip>,
+    endings: Vec<Ending>,
+    troubles: BTreeMap<Box<str>, i64>,
     /// Every stored UE has been planned once, so a snapshot leaves nobody out.
     serving: bool,
 }
@@ -97,6 +103,8 @@ impl Domain {
             outboxes: Outboxes::default(),
             agenda: Agenda::default(),
             flips: Vec::new(),
+            endings: Vec::new(),
+            troubles: BTreeMap::new(),
             serving: false,
         }
     }
@@ -150,6 +158,7 @@ impl Domain {
         if self.records.get(&name).is_some_and(|record| Some(&record.object.metadata.uid) != uid)
             && let Some(record) = self.records.remove(&name)
         {
+            record.trouble.into_iter().for_each(|reason| *self.troubles.entry(reason).or_default() -= 1);
             record.state.release(&name, &mut self.ledger, now);
             for (session, gateway) in record.placed {
                 self.outboxes.of(&gateway).set_session(
@@ -161,6 +170,8 @@ impl Domain {
             self.agenda.set_timer(&name, None);
         }
         if let Some(stored) = stored {
+            let before = self.records.get(&name).and_then(|record| record.object.spec.attachment.as_ref());
+            let procedure = census::procedure(before, stored.object.spec.attachment.as_ref());
             let record = self.records.entry(name.clone()).or_insert_with(|| {
                 Record::new(
                     stored.object.clone(),
@@ -168,6 +179,10 @@ impl Domain {
                 )
             });
             record.see(stored.object.clone());
+            if let Some(procedure) = procedure.filter(|_| self.serving) {
+                self.endings.extend(record.end_procedure("Superseded", now));
+                record.procedure = Some((procedure, now).into());
+            }
             // Its own status coming back frees what the last one showed, which should not wait for a sweep.
             self.agenda.add(name.clone(), record.priority.min(Priority::Edit));
             if std::mem::replace(&mut record.data_off, stored.object.spec.data_off) != record.data_off {
@@ -197,7 +212,7 @@ impl Domain {
             effects.writes.extend(self.plan(&name, now));
             effects.plans += 1;
         }
-        self.serving = true;
+        (self.serving, effects.endings) = (true, std::mem::take(&mut self.endings));
         if self.report_at <= now {
             self.report_at = now + REPORT_PERIOD;
             effects.writes.extend(self.topology.report(
@@ -209,6 +224,7 @@ impl Domain {
             ));
             self.outboxes.0.values_mut().for_each(Outbox::offer_refused_again);
             effects.updates.extend(self.dismissals());
+            effects.census = Some(self.census());
         }
         let members =
             self.outboxes.0.iter_mut().filter(|(gateway, _)| self.topology.gateway(gateway).is_some());
@@ -286,6 +302,11 @@ impl Domain {
         self.agenda.set_timer(name, plan.look_again);
         let status = plan.status?;
         record.priority = Priority::Sweep;
+        let trouble = census::trouble(&status);
+        self.endings.extend(record.end_procedure(trouble.as_deref().unwrap_or(PROGRAMMED), now));
+        for (reason, step) in [(std::mem::replace(&mut record.trouble, trouble.clone()), -1), (trouble, 1)] {
+            reason.into_iter().for_each(|reason| *self.troubles.entry(reason).or_default() += step);
+        }
         self.ues.report(name, status, priority)
     }
 
@@ -296,6 +317,10 @@ impl Domain {
 
     pub fn ue(&self, name: &str) -> Option<&UserEquipment> {
         Some(&self.ues.get(name)?.object)
+    }
+
+    pub fn topology(&self) -> &Topology {
+        &self.topology
     }
 
     pub fn is_serving(&self) -> bool {

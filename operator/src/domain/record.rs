@@ -1,7 +1,9 @@
 use std::sync::Arc;
 
 use baton_crds::{GatewayName, Name, SessionStatus, UserEquipment};
+use jiff::Timestamp;
 
+use super::Ending;
 use crate::{planner::UeState, queue::Priority};
 
 /// What the domain remembers of one UE.
@@ -14,6 +16,10 @@ pub struct Record {
     pub placed: Box<[(Name, GatewayName)]>,
     /// Of whatever it is in the middle of.
     pub priority: Priority,
+    /// The one under way, and when it was seen.
+    pub procedure: Option<Box<(&'static str, Timestamp)>>,
+    /// Why it is not Programmed.
+    pub trouble: Option<Box<str>>,
     /// It has finished attaching.
     was_served: bool,
 }
@@ -21,7 +27,21 @@ pub struct Record {
 impl Record {
     pub fn new(object: Arc<UserEquipment>, state: UeState) -> Self {
         let data_off = object.status.as_ref().map_or(object.spec.data_off, |status| status.data_off);
-        Self { object, state, data_off, placed: Box::default(), priority: Priority::Edit, was_served: false }
+        Self {
+            object,
+            state,
+            data_off,
+            placed: Box::default(),
+            priority: Priority::Edit,
+            procedure: None,
+            trouble: None,
+            was_served: false,
+        }
+    }
+
+    pub fn end_procedure(&mut self, outcome: &str, now: Timestamp) -> Option<Ending> {
+        let (procedure, began) = *self.procedure.take()?;
+        Some(Ending { procedure, outcome: outcome.into(), took: now.duration_since(began) })
     }
 
     pub fn see(&mut self, object: Arc<UserEquipment>) {

@@ -41,6 +41,11 @@ impl Addresses {
         self.taken.insert(run(lease));
     }
 
+    pub fn taken_in(&self, range: IpNet) -> u64 {
+        let all = run(range);
+        self.taken.overlapping(&all).map(|run| (run.end.min(all.end) - run.start.max(all.start)) as u64).sum()
+    }
+
     pub fn end_rests(&mut self, now: Timestamp) {
         self.leases.end_rests(now, |lease| self.taken.remove(run(lease)));
     }

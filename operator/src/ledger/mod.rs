@@ -130,6 +130,11 @@ impl Ledger {
         self.load.get(gateway).copied().unwrap_or(0)
     }
 
+    /// Held, or resting.
+    pub fn addresses_taken(&self, range: IpNet) -> u64 {
+        self.addresses.taken_in(range)
+    }
+
     pub fn sessions_in(&self, local_network: &Name) -> u32 {
         self.network_load.get(local_network).copied().unwrap_or(0)
     }

@@ -1,13 +1,11 @@
 //! Which local network a session should be in, and what it reaches there.
 
-use std::cmp::Reverse;
-
 use baton_crds::*;
 
 use super::{Subject, World, choice::Choice};
 use crate::{
     ledger::Ledger,
-    topology::{Location, Part, rank},
+    topology::{Location, Part},
 };
 
 /// A local network that admits the UE.
@@ -21,17 +19,13 @@ pub struct Breakout<'a> {
 impl<'a> Choice<'a> {
     /// The candidates, best first.
     pub fn breakouts(&self, location: Location, ledger: &Ledger) -> Vec<Breakout<'a>> {
-        let (topology, Subject { ue, attachment, .. }) = (self.world.topology, self.subject);
+        let (topology, Subject { ue, .. }) = (self.world.topology, self.subject);
         let candidate = |network: &'a Name| {
             let enterprise = topology.local_networks.get(network)?;
             let best =
                 *topology.admitting(network, location.station, ue, location, self.world.now).first()?;
             let order = (
-                attachment.proposed_network.as_ref() != Some(network),
-                rank(ue, |wish| {
-                    wish.local_network.as_ref() == Some(network) || wish.subnet.as_ref() == Some(&best.key)
-                }),
-                Reverse(enterprise.object.spec.priority),
+                topology.precedence(network, best, ue)?,
                 // Load places a session; it does not move one.
                 self.known
                     .iter()

@@ -103,11 +103,12 @@ impl SessionState {
         if let Some(mut old) = self.committed.take() {
             let moved = Location::from(&old.serving) != Location::from(&new.serving);
             if old.serving.prefixes() != new.serving.prefixes() {
-                let procedure = if subject.ue.spec.sessions.len() == 1 {
-                    Procedure::Reattach
-                } else {
-                    Procedure::Reconnect
-                };
+                let procedure =
+                    if subject.ue.spec.sessions.len() == 1 || subject.attachment.sessions.len() == 1 {
+                        Procedure::Reattach
+                    } else {
+                        Procedure::Reconnect
+                    };
                 self.transferability = None;
                 self.reactivation = Some(Reactivation {
                     procedure,

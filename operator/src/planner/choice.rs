@@ -47,34 +47,37 @@ impl<'a> Choice<'a> {
             return Err(Problem::new(Reason::SplitUplinkWithNat, message));
         }
         let station = self.world.topology.station(location)?;
-        let address = Address(station.address.clone()?);
+        let address = station.address.clone()?.map(Address);
 
-        let when_idle = spec.reanchor_when_idle.unwrap_or(self.network.object.spec.reanchor_when_idle);
         let qfi = (station.object.spec.system == System::FiveGs).then_some(spec.qfi.unwrap_or(1));
         let transferred = self.continuity() == Continuity::Reanchor
             && self.known.first().is_some_and(|current| match current.base_station == *location.station {
                 true => current.transferred,
                 false => current.qfi.is_some() != qfi.is_some(),
             });
-        let path = match self.continuity() {
-            Continuity::Reanchor if !transferred => self.first_feasible(location, true, ledger)?,
+        let reanchor = self.continuity() == Continuity::Reanchor && !transferred;
+        let path = match self.held_path(location, reanchor, ledger) {
+            Some(held) => held,
+            None if reanchor => self.first_feasible(location, true, ledger)?,
             // Failing to shorten the path must not keep the UE from going idle.
-            _ if when_idle && attachment.state == State::Idle => self
+            None if self.reanchors_when_idle() => self
                 .first_feasible(location, true, ledger)
                 .or_else(|_| self.first_feasible(location, false, ledger))?,
-            _ => self.first_feasible(location, false, ledger)?,
+            None => self.first_feasible(location, false, ledger)?,
         };
         let mut ends =
             path.hops.iter().map(|hop| hop.address).chain(path.foreign_uplink.map(|end| end.address));
-        if let Some(other) = ends.find(|end| end.0.is_ipv4() != address.0.is_ipv4()) {
+        if let Some(address) = address
+            && let Some(other) = ends.find(|end| end.0.is_ipv4() != address.0.is_ipv4())
+        {
             let message = format!(
                 "BaseStation {} has the address {address}, and cannot share a path with {other}",
                 location.station
             );
             return Err(Problem::new(Reason::NoPath, message));
         }
-        let downlink =
-            attachment.tunnel(&spec.name, location.station).map(|t| Endpoint { address, teid: t.teid });
+        let tunnel = attachment.tunnel(&spec.name, location.station);
+        let downlink = address.zip(tunnel).map(|(address, tunnel)| Endpoint { address, teid: tunnel.teid });
         let idle = idle || (downlink.is_some() && downlink == self.lost);
         Ok(Path {
             base_station: location.station.clone(),

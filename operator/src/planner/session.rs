@@ -202,6 +202,7 @@ impl SessionState {
             lost_tunnel: self.lost.as_ref().map(|lost| lost.0).filter(|_| serving.idle),
             reactivation: self.reactivation.clone(),
             interworking: self.transferability.clone(),
+            max_bit_rate: subject.spec.max_bit_rate.clone(),
             serving,
             target,
         })

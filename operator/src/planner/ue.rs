@@ -3,7 +3,7 @@
 use baton_crds::*;
 
 use super::{
-    Plan, Subject, UeState, World, policy,
+    Plan, Subject, UeState, World, policy, requests,
     session::{Progress, SessionState},
     transfer::{Passage, system_entry},
 };
@@ -21,18 +21,19 @@ pub fn plan(
     world: World,
 ) -> Plan {
     let rival = ledger.identities.imsi_owner(&ue.spec.imsi).filter(|owner| *owner != name);
-    let problems = Vec::from_iter(rival.map(|owner| {
+    let mut problems = Vec::from_iter(rival.map(|owner| {
         Problem::new(Reason::DuplicateImsi, format!("IMSI {} belongs to UserEquipment {owner}", ue.spec.imsi))
     }));
     let attachment = ue.spec.attachment.as_ref().filter(|_| problems.is_empty());
     let refusal = state.suspension.follow(name, attachment, ledger, world).err();
+    let sessions = requests::granted(ue, state, world, &mut problems);
     let (plan, status) = Default::default();
     let mut pass = Pass { name, ue, attachment, refusal, world, plan, status, problems, waiting: false };
     pass.plan.wake_at(state.suspension.expiry());
 
     // A session is left behind only once it is known how those that move have fared.
     let (moving, ending): (Vec<_>, Vec<_>) =
-        (ue.spec.sessions.iter()).partition(|spec| !matches!(pass.passage(spec, state), Passage::Ends(_)));
+        sessions.iter().partition(|spec| !matches!(pass.passage(spec, state), Passage::Ends(_)));
     for spec in &moving {
         pass.session(&spec.name, Some(spec), false, state, ledger);
     }
@@ -40,8 +41,7 @@ pub fn plan(
     for spec in ending {
         pass.session(&spec.name, Some(spec), committed, state, ledger);
     }
-    let unlisted =
-        state.sessions.keys().filter(|name| ue.spec.sessions.iter().all(|spec| spec.name != **name));
+    let unlisted = state.sessions.keys().filter(|name| sessions.iter().all(|spec| spec.name != **name));
     for session in Vec::from_iter(unlisted.cloned()) {
         pass.session(&session, None, false, state, ledger);
     }

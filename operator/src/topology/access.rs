@@ -7,6 +7,16 @@ use kube::ResourceExt;
 
 use super::*;
 
+/// Why an access rule does not admit a UE.
+#[derive(Clone, Copy)]
+pub(super) enum Objection {
+    Who,
+    Where,
+    When,
+    /// Its time zone is unknown.
+    Zone,
+}
+
 impl Topology {
     /// The parts of a local network that a UE at `location` may reach by a path through `station`,
     /// the most preferred first.
@@ -18,21 +28,12 @@ impl Topology {
         location: Location,
         now: Timestamp,
     ) -> Vec<&Part> {
-        let spec = |name| self.stations.get(name).map(|station| &station.object.spec);
-        let reached = spec(station).is_some_and(|station| station.local_networks.contains(network));
+        let reached =
+            self.stations.get(station).is_some_and(|s| s.object.spec.local_networks.contains(network));
         let Some(enterprise) = self.local_networks.get(network).filter(|_| reached) else {
             return Vec::new();
         };
-        let is_in = |area: &Area| {
-            spec(location.station).is_some_and(|station| area.tracking_areas.contains(&station.tracking_area))
-                || area.base_stations.contains(location.station)
-                || location.cell.is_some_and(|cell| area.cells.contains(&cell))
-        };
-        let holds = |(rule, calendar): &(AccessRule, Option<Calendar>)| {
-            selects(rule, ue)
-                && rule.locations.as_ref().is_none_or(is_in)
-                && calendar.as_ref().is_none_or(|calendar| calendar.is_open(now))
-        };
+        let holds = |rule| self.objection(rule, ue, location, now).is_none();
         let mut parts: Vec<_> = enterprise.parts.iter().filter(|part| part.rules.iter().any(holds)).collect();
         let priority = |part: &Part| part.subnet.as_ref().map_or(0, |subnet| subnet.spec.priority);
         parts.sort_by_key(|part| {
@@ -42,6 +43,45 @@ impl Topology {
             parts.truncate(1);
         }
         parts
+    }
+
+    /// The first of a rule's terms that a UE fails.
+    pub(super) fn objection(
+        &self,
+        (rule, calendar): &(AccessRule, Option<Calendar>),
+        ue: &UserEquipment,
+        location: Location,
+        now: Timestamp,
+    ) -> Option<Objection> {
+        let is_in = |area: &Area| {
+            let station = self.stations.get(location.station);
+            station.is_some_and(|station| area.tracking_areas.contains(&station.object.spec.tracking_area))
+                || area.base_stations.contains(location.station)
+                || location.cell.is_some_and(|cell| area.cells.contains(&cell))
+        };
+        if !selects(rule, ue) {
+            Some(Objection::Who)
+        } else if !rule.locations.as_ref().is_none_or(is_in) {
+            Some(Objection::Where)
+        } else {
+            calendar.as_ref().filter(|calendar| !calendar.is_open(now)).map(|_| Objection::When)
+        }
+    }
+
+    /// Orders the local networks that admit a UE: by proposal, preference and priority. Lower is better.
+    pub fn precedence(
+        &self,
+        network: &Name,
+        best: &Part,
+        ue: &UserEquipment,
+    ) -> Option<(bool, usize, Reverse<i32>)> {
+        Some((
+            ue.spec.attachment.as_ref()?.proposed_network.as_ref() != Some(network),
+            rank(ue, |wish| {
+                wish.local_network.as_ref() == Some(network) || wish.subnet.as_ref() == Some(&best.key)
+            }),
+            Reverse(self.local_networks.get(network)?.object.spec.priority),
+        ))
     }
 
     /// When a schedule may next change what a UE reaches from a base station.
@@ -68,7 +108,7 @@ impl Part {
 }
 
 /// The place of the first of a UE's preferences that passes a test. Lower is better.
-pub fn rank(ue: &UserEquipment, names: impl Fn(&Preference) -> bool) -> usize {
+fn rank(ue: &UserEquipment, names: impl Fn(&Preference) -> bool) -> usize {
     ue.spec.preferences.iter().position(names).unwrap_or(usize::MAX)
 }
 

@@ -105,13 +105,14 @@ impl Topology {
                 object.status.as_ref().filter(|s| s.conditions.holds(ACCEPTED, object.metadata.generation));
             let address = (object.spec.address.map(|address| address.0))
                 .or(surroundings.hosts.get(&host).copied())
-                .or(current.and_then(|status| status.address).map(|address| address.0))
-                .ok_or_else(|| {
-                    Problem::new(
-                        Reason::HostNotResolved,
-                        format!("host {host} of BaseStation {name} has no address"),
-                    )
-                });
+                .or(current.and_then(|status| status.address).map(|address| address.0));
+            let address = match address {
+                None if object.spec.host.is_some() => {
+                    let message = format!("host {host} of BaseStation {name} has no address");
+                    Err(Problem::new(Reason::HostNotResolved, message))
+                }
+                address => Ok(address),
+            };
             let site_id = object.spec.site_id.unwrap_or_else(|| digest(&name.0) >> 12);
             self.stations.insert(name.clone(), Station { object: object.clone(), address, site_id });
         }

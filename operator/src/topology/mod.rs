@@ -6,6 +6,7 @@ mod calendar;
 mod config;
 mod enterprise;
 mod peers;
+mod reasons;
 mod report;
 mod standing;
 
@@ -15,11 +16,11 @@ use std::{
     sync::Arc,
 };
 
-pub use access::rank;
 use baton_crds::*;
 use calendar::Calendar;
 pub use enterprise::{Enterprise, Part};
 use ipnet::IpNet;
+pub use reasons::Consideration;
 pub use standing::{Evidence, Standing};
 
 use crate::{problem::Problem, store::Store};
@@ -92,7 +93,8 @@ pub struct Gateway {
 
 pub struct Station {
     pub object: Arc<BaseStation>,
-    pub address: Result<IpAddr, Problem>,
+    /// `None` while it awaits one.
+    pub address: Result<Option<IpAddr>, Problem>,
     pub site_id: u32,
 }
 
@@ -150,7 +152,7 @@ impl Topology {
 
     fn tunnel_ends(&self) -> impl Iterator<Item = IpAddr> {
         let gateways = self.gateways().filter_map(|gateway| gateway.address);
-        gateways.chain(self.stations.values().filter_map(|station| station.address.as_ref().ok().copied()))
+        gateways.chain(self.stations.values().filter_map(|station| *station.address.as_ref().ok()?))
     }
 
     /// The pools whose service areas name a location most specifically.
@@ -199,7 +201,11 @@ impl Family {
     }
 
     pub fn needed(session: &Session) -> &'static [Self] {
-        match session.type_ {
+        Self::in_type(session.type_)
+    }
+
+    pub fn in_type(type_: SessionType) -> &'static [Self] {
+        match type_ {
             SessionType::IPv4 => &[Self::IPv4],
             SessionType::IPv6 => &[Self::IPv6],
             _ => &[Self::IPv4, Self::IPv6],

@@ -63,7 +63,7 @@ impl Topology {
             let cells = station.object.spec.cells.iter().copied().map(Some).chain([None]);
             let served = cells.map(|cell| self.serving_pools(Location { station: name, cell }));
             problems.extend(served.reduce(Result::or).and_then(Result::err));
-            let (address, site_id) = (station.address.clone().ok().map(Address), station.site_id);
+            let (address, site_id) = (station.address.clone().ok().flatten().map(Address), station.site_id);
             report.add(&mut objects.stations, name, &problems, |conditions| BaseStationStatus {
                 conditions,
                 address,
@@ -136,13 +136,12 @@ fn pool_status(
         );
         let cuts = (!cut_off.is_empty())
             .then(|| format!("no GTP-U echo passes between it and {}", cut_off.join(", ")));
-        let is_older = surroundings
-            .gateways
-            .get(&gateway.name)
-            .is_some_and(|greeting| greeting.version < baton_proto::VERSION);
-        let older = is_older.then(|| {
-            "it is older than the operator: it probes nobody, and stops without draining".to_owned()
+        let lack = surroundings.gateways.get(&gateway.name).and_then(|greeting| match greeting.version {
+            0 => Some("it probes nobody, and stops without draining"),
+            1 => Some("it cannot trace or capture"),
+            _ => None,
         });
+        let older = lack.map(|lack| format!("it is older than the operator: {lack}"));
         let warnings =
             surroundings.fleet_warnings.get(&gateway.name).into_iter().chain(&cuts).chain(&older).chain(own);
         GatewayStatus {

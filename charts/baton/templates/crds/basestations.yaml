@@ -53,6 +53,11 @@ spec:
                   rule: >-
                     isIP(self) && !ip(self).isUnspecified() &&
                     !self.matches('^(2(2[4-9]|[3-5][0-9])[.]|[fF][fF]..:)')
+              awaitsAddress:
+                description: >-
+                  It may have neither `address` nor `host` yet, as when an MME has named only its
+                  cell. Sessions can be set up there meanwhile, but carry nothing.
+                type: boolean
               cells:
                 description: Its cells, which attachments, service areas and access rules may name.
                 items:
@@ -120,7 +125,9 @@ spec:
             type: object
             x-kubernetes-validations:
             - message: set either address or host
-              rule: has(self.address) != has(self.host)
+              rule: >-
+                has(self.address) != has(self.host) || (!has(self.address) &&
+                has(self.awaitsAddress) && self.awaitsAddress)
           status:
             description: What the operator made of the base station.
             nullable: true

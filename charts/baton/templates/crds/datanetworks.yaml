@@ -78,6 +78,9 @@ spec:
                 - pool
                 - cidr
                 x-kubernetes-list-type: map
+              admitUnknownImsis:
+                description: "Let an MME attach an IMSI that no UserEquipment has. The S11 front end makes one, with the label `s11.baton.dev/guest: \"true\"`, and deletes it when it detaches."
+                type: boolean
               continuity:
                 default: Relay
                 description: "What happens when a UE leaves its anchor's area. `Relay`: it keeps its address, and both directions pass through the anchor. `SplitUplink`: the same, but uplink leaves in the new area. `Reanchor`: the session is rebuilt in the new area with a new address."

@@ -210,6 +210,63 @@ spec:
                     x-kubernetes-validations:
                     - message: a resume ID is ten lower-case hexadecimal digits
                       rule: self.matches('^[0-9a-f]{10}$')
+                  sessions:
+                    description: "The sessions that the UE has asked for. Absent: all of `spec.sessions`."
+                    items:
+                      description: >-
+                        What the UE, or its core, asks of one session. It can narrow what
+                        `spec.sessions` allows, and not widen it.
+                      properties:
+                        bearerId:
+                          description: Its EPS bearer ID, in place of the session's own.
+                          format: int32
+                          maximum: 15
+                          minimum: 5
+                          nullable: true
+                          type: integer
+                        maxBitRate:
+                          description: >-
+                            The most bits a second that pass, counting whole IP packets. What is over is
+                            dropped.
+                          nullable: true
+                          properties:
+                            downlink:
+                              description: "To the UE. Absent: no limit."
+                              format: int64
+                              maximum: 4000000000000
+                              minimum: 8000
+                              nullable: true
+                              type: integer
+                            uplink:
+                              description: "From the UE. Absent: no limit."
+                              format: int64
+                              maximum: 4000000000000
+                              minimum: 8000
+                              nullable: true
+                              type: integer
+                          type: object
+                        name:
+                          description: The session's name.
+                          maxLength: 253
+                          pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                          type: string
+                        type:
+                          description: It gets those of these addresses that its own `type` and its data network have.
+                          enum:
+                          - IPv4
+                          - IPv6
+                          - IPv4v6
+                          - null
+                          nullable: true
+                          type: string
+                      required:
+                      - name
+                      type: object
+                    maxItems: 15
+                    type: array
+                    x-kubernetes-list-map-keys:
+                    - name
+                    x-kubernetes-list-type: map
                   state:
                     default: Connected
                     description: >-
@@ -312,6 +369,14 @@ spec:
                     - session
                     - baseStation
                     x-kubernetes-list-type: map
+                  uplinkChanges:
+                    description: "When the signalling side can give the base station another `uplink`. `OnMove`: as the UE moves or wakes. `Never`: only by setting the session up again, which is asked for when the UE is idle. Absent: at any time."
+                    enum:
+                    - OnMove
+                    - Never
+                    - null
+                    nullable: true
+                    type: string
                 required:
                 - baseStation
                 type: object
@@ -988,6 +1053,27 @@ spec:
                       required:
                       - address
                       - teid
+                      type: object
+                    maxBitRate:
+                      description: >-
+                        The most bits a second that pass, counting whole IP packets. What is over is
+                        dropped.
+                      nullable: true
+                      properties:
+                        downlink:
+                          description: "To the UE. Absent: no limit."
+                          format: int64
+                          maximum: 4000000000000
+                          minimum: 8000
+                          nullable: true
+                          type: integer
+                        uplink:
+                          description: "From the UE. Absent: no limit."
+                          format: int64
+                          maximum: 4000000000000
+                          minimum: 8000
+                          nullable: true
+                          type: integer
                       type: object
                     name:
                       description: The session's name.

@@ -7,6 +7,7 @@ use prometheus_client::{
     metrics::{
         MetricType,
         counter::{ConstCounter, Counter},
+        family::Family,
         gauge::Gauge,
     },
     registry::Registry,
@@ -25,6 +26,7 @@ pub struct Metrics {
     pub unreachable: Gauge,
     pub records_waiting: Gauge,
     pub records_discarded: Counter,
+    usage_bytes: Family<[(&'static str, &'static str); 2], Counter>,
 }
 
 /// The pipeline's counts, to which a scrape adds the fast path's.
@@ -41,6 +43,7 @@ impl Metrics {
         let verdicts =
             Verdicts { outcomes: counters(Outcome::ALL.len()), drops: counters(DropReason::ALL.len()), fast };
         let this = Self { verdicts: verdicts.into(), ..Self::default() };
+        this.count_usage(&Default::default());
         registry.register_collector(Box::new(this.verdicts.clone()));
         registry.register("sessions", "Sessions with rules here", this.sessions.clone());
         registry.register("tunnels", "TEIDs on which this gateway receives", this.tunnels.clone());
@@ -61,6 +64,7 @@ impl Metrics {
             "Gateways that do not answer its echo requests",
             this.unreachable.clone(),
         );
+        registry.register("usage_bytes", "Users' bytes in closed usage records", this.usage_bytes.clone());
         registry.register("connected", "Whether the stream to the operator is up", this.connected.clone());
         this
     }
@@ -74,6 +78,16 @@ impl Metrics {
         self.sessions.set(holdings.sessions as i64);
         self.tunnels.set(holdings.tunnels as i64);
         self.buffered_bytes.set(holdings.buffered_bytes as i64);
+    }
+
+    pub fn count_usage(&self, record: &baton_proto::UsageRecord) {
+        for (direction, volumes) in [("uplink", record.uplink), ("downlink", record.downlink)] {
+            let baton_proto::Volumes { core, local, exempt } = volumes.unwrap_or_default();
+            for (class, volume) in [("core", core), ("local", local), ("exempt", exempt)] {
+                let counter = self.usage_bytes.get_or_create(&[("direction", direction), ("class", class)]);
+                counter.inc_by(volume.unwrap_or_default().bytes);
+            }
+        }
     }
 
     pub fn count_drop(&self, reason: DropReason) {

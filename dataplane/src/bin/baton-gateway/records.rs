@@ -87,6 +87,7 @@ impl Records {
     pub fn add(&self, record: Record) {
         let (mut queue, now, time_of_day) = (self.lock(), Instant::now(), time_of_day());
         let milliseconds = |time: Instant| time_of_day - (now - time).as_millis() as i64;
+        self.metrics.count_usage(&record.usage);
         if queue.records.len() >= self.limit {
             self.metrics.records_discarded.inc();
             return;

@@ -31,6 +31,8 @@ pub enum Summons {
     Everything = 1,
     /// A TLS connection has yet to name its server.
     Tls = 2,
+    /// Everything, for a capture.
+    Tap = 4,
 }
 
 /// A token bucket, kept as the time in nanoseconds at which it would be full again.
@@ -63,6 +65,11 @@ impl Account {
         if bytes.fetch_update(Relaxed, Relaxed, |bytes| bytes.checked_sub(length)).is_ok() {
             let _ = packets.fetch_update(Relaxed, Relaxed, |packets| packets.checked_sub(1));
         }
+    }
+
+    /// Packets and bytes, of all classes.
+    pub(super) fn total(&self) -> [u64; 2] {
+        [0, 1].map(|index| self.volumes.iter().map(|volume| volume[index].load(Relaxed)).sum())
     }
 
     pub(super) fn take(&self) -> [wire::Volume; 3] {
@@ -104,6 +111,10 @@ impl Account {
 }
 
 impl Bucket {
+    pub fn fill_like(&self, other: &Self) {
+        self.0.store(other.0.load(Relaxed), Relaxed);
+    }
+
     pub fn take(&self, bytes: usize, price: Price, burst: u64, now: u64) -> bool {
         let cost = (bytes as u64).saturating_mul(price.0) >> 16;
         // It may go into debt by one packet, so that no packet is too large for a low rate.

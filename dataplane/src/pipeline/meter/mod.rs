@@ -99,6 +99,38 @@ impl Meters {
         Slot(self.meters.len() as u32 - 1)
     }
 
+    /// A slot with what another has learned, and has left of its rate limits.
+    pub fn open_like(&mut self, others: &Self, theirs: Slot) -> Slot {
+        let slot = self.open();
+        for (ours, theirs) in self.accounts(slot).iter().zip(others.accounts(theirs)) {
+            ours.bucket.fill_like(&theirs.bucket);
+        }
+        if let Some((sightings, allowance)) = others.meters[theirs.0 as usize].watch.as_deref() {
+            self.watch(slot).0 = sightings.clone();
+            self.watch(slot).1.fill_like(allowance);
+        }
+        slot
+    }
+
+    pub fn time(&self) -> Duration {
+        Duration::from_nanos(self.clock)
+    }
+
+    pub fn tally(&self, slot: Slot) -> wire::Tally {
+        let [[downlink_packets, downlink_bytes], [uplink_packets, uplink_bytes]] =
+            self.accounts(slot).each_ref().map(Account::total);
+        let age_ms =
+            self.now.saturating_duration_since(self.meters[slot.0 as usize].began).as_millis() as u64;
+        wire::Tally {
+            age_ms,
+            uplink_packets,
+            uplink_bytes,
+            downlink_packets,
+            downlink_bytes,
+            ..Default::default()
+        }
+    }
+
     pub fn free(&mut self, slot: Slot) {
         self.meters[slot.0 as usize].watch = None;
         if self.is_shared(slot) { &mut self.freed } else { &mut self.free }.push(slot);

@@ -17,7 +17,7 @@ const OPENING_BYTES: usize = 8192;
 const OPENING_NANOSECONDS: u64 = 60_000_000_000;
 
 /// One session's. Each list is bounded, and forgets its oldest.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Sightings {
     flows: Recent<Flow, 256>,
     addresses: Recent<IpAddr, 256>,
@@ -27,6 +27,7 @@ pub struct Sightings {
 }
 
 /// A TCP connection that the UE has begun.
+#[derive(Clone)]
 struct Opening {
     flow: Flow,
     next_sequence: u32,
@@ -35,6 +36,7 @@ struct Opening {
     expires: u64,
 }
 
+#[derive(Clone)]
 struct Recent<T, const LIMIT: usize>(VecDeque<T>);
 
 impl<T, const LIMIT: usize> Default for Recent<T, LIMIT> {

@@ -3,6 +3,7 @@
 mod buffering;
 mod detours;
 mod faults;
+mod inspection;
 mod ipv6;
 mod metering;
 mod names;
@@ -202,7 +203,7 @@ fn a_snapshot_removes_what_it_does_not_name() {
 #[test]
 fn the_manual_explains_every_drop_reason() {
     let manual =
-        std::fs::read_to_string(concat!(env!("CARGO_MANIFEST_DIR"), "/../docs/operations.md")).unwrap();
+        std::fs::read_to_string(concat!(env!("CARGO_MANIFEST_DIR"), "/../docs/troubleshooting.md")).unwrap();
     for reason in DropReason::ALL {
         assert!(manual.contains(&format!("`{}`", reason.label())), "{reason:?}");
     }

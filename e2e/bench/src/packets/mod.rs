@@ -172,14 +172,14 @@ pub fn memory() -> Result<()> {
         let testbed = Testbed::new("bench-memory")?;
         let gateway = testbed.start(mode, GATEWAY.into(), &[])?;
         gateway.put(Some(rules::config(true)), Vec::new())?;
-        let empty = memory_of(gateway.process.id())?;
+        let empty = memory_of(&gateway.process)?;
         gateway.put(
             Some(rules::config(true)),
             (0..MANY).map(|number| rules::anchored(number, 1 + number)).collect(),
         )?;
         // It is compacting its checkpoint.
         std::thread::sleep(Duration::from_secs(3));
-        let full = memory_of(gateway.process.id())?;
+        let full = memory_of(&gateway.process)?;
         row(
             name,
             [empty / 1048576.0, full / 1048576.0, full / f64::from(MANY)]

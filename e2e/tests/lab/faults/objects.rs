@@ -54,7 +54,7 @@ fn a_stuck_gateway_and_an_unreadable_object_delay_nobody_else() -> Result<()> {
     let streams = stream(&lab, "phone-1", INTERNET)?;
     lab.hand_over("phone-1", "enb-west")?;
 
-    // Both become unreadable while no operator that knew them runs.
+    // They become unreadable while no operator that knew them runs.
     lab.apply(&phone(3, "mine", json!({"ipv4": "100.64.9.9"})))?;
     lab.until("phone-3", "programmed", |ue| ue.is_programmed())?;
     let secret =
@@ -64,6 +64,7 @@ fn a_stuck_gateway_and_an_unreadable_object_delay_nobody_else() -> Result<()> {
     for (kind, object, part, field) in [
         ("userequipments", "phone-3", "attachment", "state"),
         ("gatewaypools", "edge", "network", "fastPath"),
+        ("datanetworks", "internet", "dataOff", "mode"),
     ] {
         let path = format!("/spec/versions/0/schema/openAPIV3Schema/properties/spec/properties/{part}");
         let patch = json!([{"op": "remove", "path": format!("{path}/properties/{field}/enum")}, {"op": "add", "path": format!("{path}/x-kubernetes-validations"), "value": []}]);

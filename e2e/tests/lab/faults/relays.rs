@@ -18,9 +18,12 @@ fn paths_go_around_a_dead_relay_or_local_gateway_in_time_even_while_phones_sleep
     scale(&lab, "west", json!({"replicas": 2})).and(scale(&lab, "office", json!({"replicas": 2})))?;
     let streams = [stream(&lab, "phone-5", INTERNET)?, stream(&lab, "phone-1", INTERNET)?];
     lab.unplug("west-0").and(lab.unplug("office-0"))?;
+    let began = Instant::now();
     for ue in ["phone-3", "phone-4", "phone-5"] {
         assert_eq!(until_path(&lab, ue, "west-1:Relay east-0:Anchor")?.serving.idle, ue != "phone-5");
     }
+    println!("until sleeping phones have new paths: {:?}", began.elapsed());
+    assert!(began.elapsed() < PROMISE);
     until_path(&lab, "phone-1", "office-1:Local east-0:Anchor")?;
     for (ue, server) in
         [("phone-1", ENGINEERING), ("phone-3", INTERNET), ("phone-4", INTERNET), ("phone-5", INTERNET)]

@@ -3,6 +3,7 @@
 mod api;
 mod faults;
 mod gateways;
+mod holding;
 mod offices;
 mod promises;
 mod simulation;

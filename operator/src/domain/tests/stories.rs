@@ -142,3 +142,34 @@ fn coming_back_from_another_domain_is_no_change_of_system() {
     world.settle();
     assert_eq!(world.session("phone-2").serving.base_station.0, "gnb-far");
 }
+
+#[test]
+fn each_procedure_is_counted_once_with_its_outcome() {
+    let mut world = World::new(0);
+    for edit in [
+        json!({"target": "enb-west"}),
+        json!({"baseStation": "enb-west", "target": null}),
+        json!({"state": "Idle"}),
+        json!({"state": "Connected"}),
+        json!(null),
+        json!({"baseStation": "nowhere"}),
+    ] {
+        world.edit_attachment("phone-1", edit);
+        world.pass(11);
+    }
+    let endings = Vec::from_iter(world.endings.iter().map(|e| format!("{} {}", e.procedure, e.outcome)));
+    assert_eq!(
+        endings.join(", "),
+        "prepare Programmed, handover Programmed, idle Programmed, wake Programmed, detach Programmed, \
+         attach BaseStationNotFound"
+    );
+    assert_eq!(world.census.troubles["BaseStationNotFound"], 1);
+    assert_eq!(
+        Vec::from_iter(world.census.address_pools.iter().map(|pool| (pool.size, pool.taken))),
+        [(65_533, 1), (65_533, 0)]
+    );
+
+    world.api.delete("UserEquipment", "phone-1");
+    world.pass(3);
+    assert!(world.census.troubles.values().all(|count| *count == 0));
+}

@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 
 use super::{api::Api, gateways::Gateways};
 use crate::{
-    domain::{Domain, Input},
+    domain::{Census, Domain, Ending, Input},
     planner::Timing,
     topology::Greeting,
 };
@@ -28,6 +28,8 @@ pub struct World {
     pub gateways: Gateways,
     pub now: Timestamp,
     pub plans: u64,
+    pub endings: Vec<Ending>,
+    pub census: Census,
     random: StdRng,
 }
 
@@ -37,7 +39,16 @@ impl World {
         let mut random = StdRng::seed_from_u64(seed);
         let domain = Domain::new(TIMING, false, StdRng::from_rng(&mut random));
         let (api, gateways, now) = (Api::default(), Gateways::default(), Timestamp::UNIX_EPOCH);
-        let mut world = Self { domain, api, gateways, now, plans: 0, random };
+        let mut world = Self {
+            domain,
+            api,
+            gateways,
+            now,
+            plans: 0,
+            endings: Vec::new(),
+            census: Census::default(),
+            random,
+        };
         world.api.load(include_str!("../../../../examples/campus.yaml"));
         world.api.load(include_str!("../../../../examples/country.yaml"));
         for (pool, ordinal) in POOLS.into_iter().flat_map(|pool| [(pool, 0), (pool, 1)]) {
@@ -60,8 +71,11 @@ impl World {
         let gateway = self.gateways.get(name);
         gateway.updates.clear();
         gateway.reports.clear();
-        let greeting =
-            Greeting { address: gateway.address.into(), health: gateway.health.clone(), version: 1 };
+        let greeting = Greeting {
+            address: gateway.address.into(),
+            health: gateway.health.clone(),
+            version: baton_proto::VERSION,
+        };
         self.domain.handle(Input::Connected(name.clone(), greeting), self.now);
     }
 
@@ -86,6 +100,8 @@ impl World {
         let effects = self.domain.work(self.now);
         self.plans += effects.plans;
         self.api.writes.extend(effects.writes);
+        self.endings.extend(effects.endings);
+        effects.census.into_iter().for_each(|census| self.census = census);
         for (name, parts) in effects.updates {
             self.gateways.get(&name).updates.extend(parts);
         }

@@ -1,5 +1,6 @@
 //! The stream to the operator. Forwarding goes on without it.
 
+mod answers;
 mod dial;
 
 use std::{convert::Infallible, net::IpAddr, pin::pin, time::Duration};
@@ -116,7 +117,8 @@ impl Control {
     }
 
     async fn follow(&mut self, channel: Channel, dialler: &Dialler) -> Result<Infallible> {
-        let mut client = ControlClient::new(channel).max_decoding_message_size(wire::MAX_MESSAGE_BYTES);
+        let mut client =
+            ControlClient::new(channel.clone()).max_decoding_message_size(wire::MAX_MESSAGE_BYTES);
         let (reports, outgoing) = mpsc::unbounded_channel();
         let report = |kind: Kind| reports.send(kind.into()).context("the operator closed the stream");
         let (mut departure, mut health) = (self.departure.subscribe(), self.health());
@@ -127,11 +129,15 @@ impl Control {
         loop {
             tokio::select! {
                 part = updates.message() => {
-                    let update = join(partial.take(), part?.context("the operator closed the stream")?);
+                    let mut update = join(partial.take(), part?.context("the operator closed the stream")?);
                     ensure!(update.term >= self.term, "this operator has been deposed");
                     (self.term, version) = (update.term, update.version);
                     if update.continued {
                         partial = Some(update);
+                        continue;
+                    }
+                    if let Some(question) = update.question.take() {
+                        tokio::spawn(answers::give(question, channel.clone(), self.plant.forwarder.remote.clone()));
                         continue;
                     }
                     if update.usage_delivered {

@@ -1,6 +1,7 @@
 //! The thread that moves packets. There is one, so packets leave in the order that they came.
 
 mod device;
+mod outlet;
 mod socket;
 mod worker;
 
@@ -44,14 +45,14 @@ pub struct Applied {
 }
 
 #[derive(Clone)]
-struct Remote {
+pub struct Remote {
     commands: std::sync::mpsc::Sender<Command>,
     bell: Arc<EventFd>,
 }
 
 /// The control task's handle on the thread.
 pub struct Forwarder {
-    remote: Remote,
+    pub remote: Remote,
     pub records: Arc<Records>,
     pub notices: mpsc::UnboundedReceiver<Notice>,
     answers: mpsc::Receiver<Inquiry>,
@@ -78,6 +79,7 @@ pub fn spawn(
         device,
         maps,
         failed: Vec::new(),
+        outlets: Default::default(),
         is_halted: false,
         pipeline,
         output: Output::default(),
@@ -161,6 +163,38 @@ impl Forwarder {
 }
 
 impl Remote {
+    pub async fn look<T: Send + 'static>(
+        &self,
+        look: impl FnOnce(&Pipeline) -> T + Send + 'static,
+    ) -> Result<T> {
+        self.run(|worker| look(&worker.pipeline)).await
+    }
+
+    /// Passes on a UE's packets until [`Self::untap`]. Returns what ends once `bytes` of them have come.
+    pub async fn tap(
+        &self,
+        tap: u64,
+        ue: String,
+        bytes: u64,
+        findings: mpsc::Sender<Option<wire::finding::Kind>>,
+    ) -> Result<oneshot::Receiver<()>> {
+        self.run(move |worker| {
+            worker.pipeline.tap(tap, &ue);
+            let (outlet, full) = outlet::Outlet::new(findings, bytes);
+            worker.outlets.insert(tap, outlet);
+            full
+        })
+        .await
+    }
+
+    pub async fn untap(&self, tap: u64) -> Result<()> {
+        self.run(move |worker| {
+            worker.pipeline.untap(tap);
+            worker.outlets.remove(&tap);
+        })
+        .await
+    }
+
     async fn run<T: Send + 'static>(
         &self,
         work: impl FnOnce(&mut Worker) -> T + Send + 'static,

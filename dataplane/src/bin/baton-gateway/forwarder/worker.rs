@@ -1,6 +1,7 @@
 //! The forwarding thread's loop.
 
 use std::{
+    collections::HashMap,
     net::SocketAddr,
     os::fd::AsFd,
     sync::{Arc, mpsc::TryRecvError},
@@ -16,7 +17,7 @@ use nix::{
 };
 use tokio::sync::mpsc;
 
-use super::{Command, Device, Notice, Socket};
+use super::{Command, Device, Notice, Socket, outlet::Outlet};
 use crate::{
     fast::{self, Inquiry},
     metrics::Metrics,
@@ -31,6 +32,8 @@ pub struct Worker {
     pub device: Device,
     pub maps: Option<fast::Maps>,
     pub failed: Vec<Parcel>,
+    /// By tap.
+    pub outlets: HashMap<u64, Outlet>,
     /// The last records are being closed, so nothing more may be forwarded.
     pub is_halted: bool,
     pub pipeline: Pipeline,
@@ -100,6 +103,12 @@ impl Worker {
             .fragmented
             .inc_by(output.datagrams().filter(|(to, bytes)| bytes.len() > room(to)).count() as u64);
         metrics.record(output, self.pipeline.holdings());
+        // Before they are sent, so that the next gateway's copy has a later time.
+        for (tap, sighting) in output.take_sightings() {
+            if let Some(outlet) = self.outlets.get_mut(&tap) {
+                outlet.pass(sighting);
+            }
+        }
         self.socket.send(output.datagrams(), |index| failed.push(Parcel::Datagram(index)));
         self.device.send(output.packets(), |index| failed.push(Parcel::Packet(index)));
         if !failed.is_empty() {

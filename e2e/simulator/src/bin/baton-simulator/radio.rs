@@ -107,6 +107,12 @@ impl Radio {
             };
             match event {
                 Ok(Event::Init) => listed.retain(|(theirs, _)| *theirs != namespace),
+                // A real MME has it, even if its tracking area has put it at one of these base stations.
+                Ok(Event::InitApply(ue) | Event::Apply(ue))
+                    if ue.annotations().contains_key(baton_crds::S11_CONTEXT) =>
+                {
+                    phones.get(&ue.name_any()).into_iter().for_each(forget);
+                }
                 Ok(Event::InitApply(ue) | Event::Apply(ue)) => {
                     listed.insert((namespace, ue.name_any()));
                     let phone = phones.entry(ue.name_any()).or_insert_with_key(|name| {

@@ -1,0 +1,14 @@
+// The fast path's parsers, built for this machine so that a fuzzer can follow them.
+
+#include "../../dataplane/bpf/parse.h"
+
+// Returns the length of a G-PDU's header if the fast path would forward it, and then fills in `inner`.
+__u32 baton_parse_tunnel(const void *bytes, __u32 length, struct inner *inner) {
+    const void *end = bytes + length;
+    struct options options;
+    const __u32 header = length < sizeof(struct gtp) ? 0 : parse_gtp(bytes, end, &options);
+    const bool is_whole = header && parse_inner(bytes + header, end, inner) == PLAIN &&
+                          length == header + inner->length &&
+                          length == sizeof(struct gtp) + bpf_ntohs(((const struct gtp *)bytes)->length);
+    return is_whole ? header : 0;
+}

@@ -1,0 +1,64 @@
+//! `kubectl baton`, run as a user would: through kubectl, which finds it on the path.
+
+use std::process::Command;
+
+use anyhow::{Context, Result};
+use serde_json::Value;
+
+use crate::{program, rig::Rig, source, tool};
+
+#[derive(Debug)]
+pub struct Told {
+    pub code: Option<i32>,
+    pub output: String,
+    pub notes: String,
+}
+
+/// With kubectl and Baton's programs in front.
+pub fn path() -> Result<String> {
+    let (tools, programs) = (source("target/lab/bin"), program("kubectl-baton")?);
+    Ok(format!(
+        "{}:{}:{}",
+        tools.display(),
+        programs.parent().context("no folder")?.display(),
+        std::env::var("PATH")?
+    ))
+}
+
+impl Told {
+    pub fn by(command: &mut Command) -> Result<Self> {
+        let (ended, text) = (command.output()?, |bytes: &[u8]| String::from_utf8_lossy(bytes).into_owned());
+        Ok(Self { code: ended.status.code(), output: text(&ended.stdout), notes: text(&ended.stderr) })
+    }
+
+    /// Checks the exit code, and that each of these is somewhere in what it printed.
+    #[track_caller]
+    pub fn says(&self, code: i32, parts: &[&str]) -> &Self {
+        let has = |part: &&str| self.output.contains(part) || self.notes.contains(part);
+        assert!(
+            self.code == Some(code) && parts.iter().all(has),
+            "not {code} and {parts:?}, but {:?}:\n{}{}",
+            self.code,
+            self.output,
+            self.notes
+        );
+        self
+    }
+
+    pub fn json(&self) -> Result<Value> {
+        self.output.parse().with_context(|| format!("{self:?}"))
+    }
+}
+
+impl Rig {
+    /// Arguments are split at white space.
+    pub fn baton_command(&self, arguments: &str) -> Result<Command> {
+        let mut command = self.command(tool("kubectl")?);
+        command.current_dir(source("")).env("PATH", path()?).arg("baton").args(arguments.split_whitespace());
+        Ok(command)
+    }
+
+    pub fn baton(&self, arguments: &str) -> Result<Told> {
+        Told::by(&mut self.baton_command(arguments)?)
+    }
+}

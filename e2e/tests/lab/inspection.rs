@@ -1,0 +1,114 @@
+//! What `kubectl baton` learns from gateways, on either engine.
+
+use baton_e2e::{network::twin, process::Process};
+use nix::sys::signal::Signal;
+
+use super::*;
+
+/// Each gateway and its verdict, out and back.
+fn verdicts(lab: &Lab, arguments: &str, code: i32) -> Result<String> {
+    let trace = lab.rig.baton(&format!("trace {arguments} -o json"))?.says(code, &[]).json()?;
+    let steps = ["uplink", "reply"].into_iter().flat_map(|way| trace[way].as_array().into_iter().flatten());
+    Ok(Vec::from_iter(steps.map(|step| format!("{}:{}", step["gateway"], step["verdict"]).replace('"', "")))
+        .join(" "))
+}
+
+#[test]
+fn a_trace_gives_each_gateways_verdict_and_leaves_no_mark() -> Result<()> {
+    // Either operator may be the one that the API server picks.
+    let lab = Lab::campus(Options { standby: true, ..Options::default() })?;
+    let through =
+        "office-0:relayed_uplink east-0:to_data_network east-0:sent_downlink office-0:sent_downlink";
+    assert_eq!(verdicts(&lab, "phone-1 203.0.113.10:443", 0)?, through);
+    assert_eq!(verdicts(&lab, "001010000000001 192.0.2.10", 0)?, "office-0:to_subnet office-0:sent_downlink");
+    let own = address(&lab.settled("phone-1")?);
+    lab.rig
+        .baton(&format!("trace {own} 192.0.2.140"))?
+        .says(1, &["subnet_forbidden", "Subnet finance", "team=finance"]);
+    lab.rig.baton("trace phone-2 192.0.2.10")?.says(1, &["data network instead", "team=engineering"]);
+    assert_eq!(verdicts(&lab, "phone-2 198.18.0.22 -p udp --port 2152", 1)?, "east-0:closed_destination");
+    assert_eq!(verdicts(&lab, &format!("phone-2 {own}"), 1)?, "east-0:ue_to_ue");
+    lab.rig
+        .baton(&format!("trace phone-1 {}", twin(INTERNET).context("no twin")?))?
+        .says(1, &["no session with an IPv6"]);
+    lab.rig.baton("trace phone-1 wiki.example")?.says(2, &["neither an IP address"]);
+
+    let exemptions = json!([{"name": "portal", "flows": [{"protocol": "TCP", "port": 443}]}]);
+    lab.edit("phone-2", json!({"spec": {"dataOff": true, "exemptions": exemptions}}))
+        .and_then(|_| lab.settled("phone-2"))?;
+    assert_eq!(verdicts(&lab, "phone-2 203.0.113.10:80", 1)?, "east-0:data_off");
+    lab.rig.baton("trace phone-2 203.0.113.10:443")?.says(0, &["but this is exempt"]);
+
+    lab.edit_attachment("phone-1", json!({"state": "Idle"})).and_then(|_| lab.settled("phone-1"))?;
+    lab.rig.baton("trace phone-1 203.0.113.10")?.says(0, &["buffered", "it is paged"]);
+    for gateway in ["east-0", "office-0"] {
+        for series in [
+            "{outcome=\"buffered\"}",
+            "{outcome=\"to_subnet\"}",
+            "{outcome=\"to_data_network\"}",
+            "{reason=\"data_off\"}",
+        ] {
+            assert_eq!(lab.metric(gateway, series)?, 0, "{series} at {gateway}");
+        }
+    }
+
+    lab.signal("east-0", Signal::SIGSTOP)?;
+    assert_eq!(verdicts(&lab, "phone-2 203.0.113.10", 1)?, "east-0:no_answer");
+    Ok(())
+}
+
+#[test]
+fn a_capture_follows_one_ue_over_all_its_hops_and_keeps_its_bounds() -> Result<()> {
+    let lab = campus()?;
+    let (file, log) = (lab.rig.place.folder.join("ue.pcapng"), lab.rig.log("capture"));
+    let start = |flags: &str| {
+        let _ = (std::fs::remove_file(&file), std::fs::remove_file(&log));
+        let capture =
+            Process::start_apart(lab.rig.baton_command(&format!("capture phone-1 {flags}"))?, &file, &log)?;
+        wait_for(|| Ok(std::fs::read_to_string(&log)?.contains("at east-0, office-0, west-0")))?;
+        anyhow::Ok(capture)
+    };
+    let finish = |mut capture: Process| {
+        eventually(|| capture.exit().context("it runs on")).map(|status| assert!(status.success()))
+    };
+    let read = |filter: &str| {
+        let mut tshark = std::process::Command::new("tshark");
+        tshark
+            .args(["-Y", filter, "-T", "fields", "-e", "frame.interface_name", "-e", "frame.comment", "-r"])
+            .arg(&file);
+        anyhow::Ok(run(&mut tshark, "")?.split_whitespace().collect::<Vec<_>>().join(" "))
+    };
+    let echo = |phone, count: u32| shell(&lab, phone, &format!("ping -n -c{count} -i0.002 -W30 {INTERNET}"));
+    echo("phone-1", 3)?;
+    let counters =
+        lab.rig.baton("describe phone-1 -o json")?.says(0, &[]).json()?["sessions"][0]["counters"].take();
+    assert_eq!(
+        json!([counters["east-0"]["uplinkBytes"], counters["office-0"]["downlinkPackets"]]),
+        json!([3 * 84, 3])
+    );
+
+    let mut capture = start("")?;
+    echo("phone-1", 1).and(echo("phone-2", 5))?;
+    knock(&lab, "phone-1", FINANCE).and_then(|()| lab.dropped("office-0", "subnet_forbidden"))?;
+    lab.hand_over("phone-1", "enb-west").and_then(|_| echo("phone-1", 1))?;
+    wait_for(|| Ok(read("icmp.type == 0")?.ends_with("west-0: sent_downlink west-0")))?;
+    capture.signal(Signal::SIGINT).and_then(|()| finish(capture))?;
+    let out =
+        |first| format!("{first} {first}: relayed_uplink {first} east-0 east-0: to_data_network east-0");
+    assert_eq!(read("icmp.type == 8")?, format!("{} {}", out("office-0"), out("west-0")));
+    assert_eq!(read("udp.dstport == 9")?, "office-0 office-0: dropped, subnet_forbidden");
+    assert!(read("gtp.message == 0xfe")?.contains("end_marker"));
+    assert_eq!(read("_ws.malformed")?, "");
+
+    let capture = start("--max-size 4K")?;
+    echo("phone-1", 50).and_then(|_| finish(capture))?;
+    assert!((3000..=4096).contains(&file.metadata()?.len()) && !read("icmp")?.is_empty());
+    finish(start("--duration 1s")?)?;
+
+    if engine() != baton_crds::Engine::UserSpace {
+        let fast = || lab.metric("west-0", "verdicts_total{engine=\"fast_path\"}");
+        let before = fast()?;
+        wait_for(|| Ok(echo("phone-1", 5).and_then(|_| fast())? > before))?;
+    }
+    Ok(())
+}

@@ -1,0 +1,46 @@
+use super::*;
+
+#[test]
+fn the_front_ends_restart_loses_no_session_and_an_mmes_releases_its_own() -> Result<()> {
+    let mut lab = with_enbs(&[])?;
+    let mme = Mme::start(&lab)?;
+    mme.attach(IMSI, "east")?;
+    let (before, server) = (session(&lab)?, mme.converse(&lab, INTERNET)?);
+    mme.tell(RELEASE_ACCESS)?;
+    server.send(b"across a restart")?;
+    until(&lab, "paged", |ue| ue.status.as_ref().is_some_and(|status| status.paging))?;
+
+    lab.start_s11(&[QUICK, PERSISTENT])?;
+    assert_eq!(mme.call("echo", json!({}))?["restart_counter"], 1);
+    mme.call("expect", json!({"kind": NOTIFICATION}))?;
+    mme.accepted("connect", json!({"enb": "east"}))?;
+    assert_eq!(mme.call("receive", json!({}))?, "across a restart");
+    assert_eq!(session(&lab)?.serving.uplink, before.serving.uplink);
+
+    // The second time, the front end never heard the old counter.
+    for is_running in [true, false] {
+        if !is_running {
+            mme.attach(IMSI, "east")?;
+            lab.start_s11(&[QUICK, PERSISTENT])?;
+        }
+        mme.call("echo", json!({"restart": true}))?;
+        until(&lab, "detached", |ue| ue.spec.attachment.is_none())?;
+    }
+    ping(&lab.host("phone-1"), INTERNET)
+}
+
+#[test]
+fn the_mme_hears_of_a_session_that_ends_or_loses_its_gateway() -> Result<()> {
+    let lab = with_enbs(&[])?;
+    let mme = Mme::start(&lab)?;
+    mme.attach(IMSI, "east")?;
+    lab.unplug("office-0")?;
+    assert_eq!(mme.call("expect", json!({"kind": DELETE_BEARER}))?["cause"], 8);
+    until(&lab, "detached", |ue| ue.spec.attachment.is_none())?;
+    mme.attach(IMSI, "east").and_then(|_| mme.converse(&lab, INTERNET))?;
+
+    lab.rig.kubectl("delete ue handset")?;
+    let deletion = mme.call("expect", json!({"kind": DELETE_BEARER}))?;
+    assert_eq!(json!([deletion["ebi"], deletion["cause"]]), json!([5, null]));
+    Ok(())
+}

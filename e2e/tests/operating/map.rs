@@ -1,0 +1,82 @@
+//! The map, in Chromium. Pictures go to `target/runs`.
+
+use baton_crds::UserEquipment;
+use baton_e2e::browser::Browser;
+use futures::{StreamExt, TryStreamExt};
+
+use super::*;
+
+const MARKUP: &str = "<img src=x onerror=document.title=1>";
+const CROWD: u32 = 10_000;
+
+/// Returns its address.
+fn serve(lab: &Lab, namespace: &str) -> Result<(Process, String)> {
+    let log = lab.rig.log(&format!("ui-{namespace}"));
+    let server = Process::start(lab.rig.baton_command(&format!("ui -n {namespace}"))?, &log)?;
+    let url = eventually(|| {
+        Ok(std::fs::read_to_string(&log)?.split_once(" at ").context("no address")?.1.trim().to_owned())
+    })?;
+    Ok((server, url))
+}
+
+#[test]
+fn the_map_follows_a_ue_keeps_names_as_text_and_copes_with_a_crowd() -> Result<()> {
+    let lab = campus()?;
+    let ((server, url), browser) = (serve(&lab, "default")?, Browser::start(&lab.rig)?);
+    browser.open(&url)?;
+    browser.shows("#notice", "Live")?;
+    browser.shows("#map .name", "Head office|internet|office|east|west")?;
+    browser.shows("#map .station > title", "enb-east|enb-west")?;
+    assert_eq!(
+        browser.evaluate(
+            "[...document.querySelectorAll('#map .link')].filter(it => it.getTotalLength()).length"
+        )?,
+        2
+    );
+
+    browser.click("#ues button[value=phone-1]")?;
+    browser.shows("#map .lit > .note.role", "Local|Anchor")?;
+    browser.shows("#detail .local span", "enb-east|office-0|engineering")?;
+    browser.photograph("at-home")?;
+    lab.hand_over("phone-1", "enb-west")?;
+    browser.shows("#detail .hops span", "enb-west|west-0|east-0|internet")?;
+    browser.shows("#map .lit > .note.role", "Anchor|Relay")?;
+    browser.photograph("moved")?;
+
+    lab.patch("localnetwork/hq", json!({"spec": {"displayName": MARKUP}}))?;
+    browser.shows("#map [data-key='local/hq'] > title", MARKUP)?;
+    assert_eq!(browser.evaluate("[document.title, document.images.length]")?, json!(["Baton", 0]));
+    assert_eq!(browser.complaints()?, json!([]));
+
+    let origin = url.split_inclusive('/').take(3).collect::<String>();
+    let foreign = format!(
+        "performance.getEntriesByType('resource').filter(it => !it.name.startsWith('{origin}')).length"
+    );
+    assert_eq!((browser.evaluate(&foreign)?, origin.starts_with("http://127.0.0.1:")), (json!(0), true));
+    let code = |arguments: &[&str]| {
+        run(lab.rig.command("curl").args(["-so", "/dev/null", "-w", "%{http_code}"]).args(arguments), "")
+    };
+    assert_eq!(code(&[&format!("{origin}events")])?, "404");
+    assert_eq!(code(&["-H", "Host: rebound.example", &url])?, "421");
+    assert_eq!(code(&["-X", "POST", &format!("{url}events")])?, "405");
+    drop(server);
+    browser.shows("#notice", "kubectl baton ui is not answering")?;
+
+    lab.rig.kubectl("create namespace crowd")?;
+    let api = kube::Api::<UserEquipment>::namespaced(lab.rig.client.clone(), "crowd");
+    let create = async |number: u32| {
+        let sessions = json!([{"name": "internet", "dataNetwork": "internet"}]);
+        let ue = json!({"metadata": {"name": format!("ue-{number}")}, "spec": {"imsi": format!("00101{number:010}"), "sessions": sessions}});
+        api.create(&Default::default(), &serde_json::from_value(ue)?).await?;
+        anyhow::Ok(())
+    };
+    lab.rig.wait(futures::stream::iter(0..CROWD).map(Ok).try_for_each_concurrent(8, create))?;
+    let (_server, url) = serve(&lab, "crowd")?;
+    browser.open(&url)?;
+    browser.shows("#matches", "The first 100 of 10,000 UEs")?;
+    assert!(browser.evaluate("document.querySelectorAll('*').length")?.as_u64() < Some(1000));
+    browser.type_into("#search", "001010000009876")?;
+    browser.shows("#ues b", "ue-9876")?;
+    browser.click("#ues button")?;
+    browser.shows("#detail h2 span", "Detached · IMSI 001010000009876")
+}

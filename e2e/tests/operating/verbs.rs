@@ -1,0 +1,163 @@
+use super::*;
+
+#[test]
+fn status_and_describe_say_what_is_wrong_and_why_a_path_is_as_it_is() -> Result<()> {
+    let mut lab = campus()?;
+    let baton = |arguments: &str| lab.rig.baton(arguments);
+    wait_for(|| Ok(baton("status")?.code == Some(0)))?;
+    let status = baton("status -o json")?.json()?;
+    assert_eq!(json!([status["addressPools"][0]["used"], status["ues"]]), json!([2, {"Connected": 2}]));
+    assert_eq!(
+        serde_saphyr::from_str::<Value>(&baton("-o yaml status")?.output)?["addressPools"],
+        status["addressPools"]
+    );
+    baton("status -n kube-public")?.says(1, &["no GatewayPool"]);
+    baton("status --context elsewhere")?.says(2, &["elsewhere"]);
+    baton("describe phone-9")?.says(2, &["no UE in the namespace default"]);
+
+    let (mut terminal, plugin) = (lab.rig.command("script"), baton_e2e::program("kubectl-baton")?);
+    terminal.env("TERM", "xterm").env_remove("NO_COLOR").args([
+        "-qec",
+        &format!("{} status", plugin.display()),
+        "/dev/null",
+    ]);
+    assert!(
+        Told::by(&mut terminal)?.output.contains("\x1b[32m") && !baton("status")?.output.contains('\x1b')
+    );
+
+    let complete = |words: &[&str]| {
+        let mut kubectl = lab.rig.command(tool("kubectl")?);
+        let printed = run(
+            kubectl.env("PATH", baton_e2e::plugin::path()?).args(["__complete", "baton"]).args(words),
+            "",
+        )?;
+        anyhow::Ok(printed.split_whitespace().collect::<Vec<_>>().join(" "))
+    };
+    assert_eq!(complete(&["tr"])?, "trace :4");
+    assert_eq!(complete(&["describe", "ph"])?, "phone-1 phone-2 :4");
+    assert_eq!(complete(&["move", "-n", "default", "phone-1", "enb-w"])?, "enb-west :4");
+    assert_eq!(complete(&["capture", "phone-1", "--max"])?, "--max-size :4");
+    baton("completion zsh")?.says(0, &["#compdef kubectl-baton"]);
+
+    let closed =
+        json!({"timeZone": "UTC", "windows": [{"days": ["Mon"], "from": "00:00", "to": "00:00:01"}]});
+    let rules = json!([{"ues": ["phone-2"]}, {"selector": {}, "locations": {"trackingAreas": [2]}}, {"selector": {}, "schedule": closed}]);
+    lab.patch("subnet/finance", json!({"spec": {"access": rules}}))?;
+    let reasons = ["it serves tracking area 1", "it does not serve enb-east", "access[0] admits the UE"];
+    let objections = "access[0] names other UEs; access[1] does not hold at enb-east; access[2] is closed at this time in UTC";
+    baton("describe phone-1")?.says(0, &reasons).says(0, &[objections]);
+
+    lab.edit_attachment("phone-2", json!({"baseStation": "enb-gone"}))
+        .and_then(|_| lab.refused("phone-2", "BaseStationNotFound"))?;
+    baton("status")?.says(1, &["UserEquipment/phone-2", "BaseStation enb-gone does not exist"]);
+    baton("describe phone-2")?.says(1, &["BaseStationNotFound"]);
+    lab.operators[0].kill();
+    lab.rig.baton("status")?.says(1, &["Operator/baton-operator", "NotAnswering"]);
+    lab.rig.baton("describe phone-1")?.says(0, &["office-0", "no live counters"]);
+    Ok(())
+}
+
+#[test]
+fn move_and_drain_wait_until_it_is_done_and_lose_nothing() -> Result<()> {
+    let lab = Lab::campus(baton_e2e::marathon::PATIENT)?;
+    let baton = |arguments: &str| lab.rig.baton(arguments);
+    let streams = lab.converse("phone-1", INTERNET)?.stream(500)?;
+    baton("move phone-1 enb-west")?
+        .says(0, &["Prepared", "moved from enb-east to enb-west in", "west-0 (Relay)"]);
+    baton("move phone-1 enb-nowhere")?.says(2, &["no BaseStation enb-nowhere"]);
+    lab.apply("{\"apiVersion\": \"baton.dev/v1alpha1\", \"kind\": \"BaseStation\", \"metadata\": {\"name\": \"enb-lone\"}, \"spec\": {\"address\": \"198.18.0.98\", \"trackingArea\": 9}}")?;
+    eventually(|| lab.rig.kubectl("wait basestation/enb-lone --for=condition=Accepted --timeout=0"))?;
+    baton("move phone-1 enb-lone")?.says(1, &["NoServingPool", "Cancelled"]);
+    assert_eq!(lab.settled("phone-1")?.serving.base_station.0, "enb-west");
+
+    lab.patch("gatewaypool/west", json!({"spec": {"replicas": 2}})).and_then(|()| lab.pools_ready())?;
+    let drained = baton("drain west-0 -o json")?.says(0, &[]).json()?;
+    assert_eq!(
+        json!([drained["gateways"][0]["state"], lab.settled("phone-1")?.serving.hops[0].gateway]),
+        json!(["Drained", "west-1"])
+    );
+    baton("drain west-0 --undo")?.says(0, &["back into service"]);
+    assert_eq!(lab.rig.kubectl("get gatewaypool west -o jsonpath={..state}")?, "Serving Serving");
+    assert!(streams.finish()?.iter().all(|tally| tally.is_perfect()));
+    baton("drain east --timeout 1s")?.says(1, &["nowhere to go", "not drained"]);
+    baton("drain north-0")?.says(2, &["no gateway or GatewayPool north-0"]);
+    Ok(())
+}
+
+#[test]
+fn tracing_and_capturing_take_the_charts_roles() -> Result<()> {
+    let lab = campus()?;
+    let objects = serde_saphyr::from_multiple::<Value>(&chart("--show-only templates/inspection.yaml")?)?;
+    for role in objects.iter().filter(|object| object["kind"] == "Role") {
+        lab.rig.kubectl_with("apply -f -", &role.to_string())?;
+    }
+    let bind = |user: &str, role: &str| {
+        lab.rig.kubectl_with(
+            "apply -f -",
+            &lab.rig.kubectl(&format!(
+                "create rolebinding {user} --user={user} --role={role} --dry-run=client -o json"
+            ))?,
+        )
+    };
+    let reader = lab
+        .rig
+        .kubectl("create role reader --verb=get,list --resource=*.baton.dev --dry-run=client -o json")?;
+    lab.rig.kubectl_with("apply -f -", &reader)?;
+    bind("reader", "reader").and(bind("tracer", "baton-trace")).and(bind("capturer", "baton-capture"))?;
+    eventually(|| lab.rig.kubectl("auth can-i list ue --as capturer"))?;
+
+    let file = lab.rig.scratch.path().join("ue.pcapng");
+    for (user, may_trace, may_capture) in
+        [("reader", false, false), ("tracer", true, false), ("capturer", true, true)]
+    {
+        let baton = |arguments: &str| lab.rig.baton(&format!("--as {user} {arguments}"));
+        let check = |told: Told, may: bool, role: &str| {
+            _ = if may { told.says(0, &[]) } else { told.says(2, &[role, "forbidden"]) }
+        };
+        baton("status")?.says(0, &[]);
+        baton("describe phone-1")?
+            .says(0, &[if may_trace { "to the UE 0 packets" } else { "no live counters" }]);
+        check(baton("trace phone-1 203.0.113.10")?, may_trace, "Role baton-trace");
+        check(
+            baton(&format!("capture phone-1 -d 1s -w {}", file.display()))?,
+            may_capture,
+            "Role baton-capture",
+        );
+        assert_eq!(file.exists(), may_capture);
+    }
+
+    // Whoever reaches the operator's port gets only what their token was made for.
+    let question = lab.rig.scratch.path().join("question");
+    let capture = baton_proto::Capture { ue: "phone-1".into(), ..Default::default() };
+    let asked = baton_proto::Question {
+        kind: Some(baton_proto::question::Kind::Capture(capture)),
+        ..Default::default()
+    };
+    std::fs::write(&question, baton_proto::Encoding::encode_to_vec(&asked))?;
+    for (token, code) in [
+        (None, "403"),
+        (Some("baton-trace --audience baton.dev/capture/phone-1"), "403"),
+        (Some("baton-capture --audience baton.dev/capture/phone-2"), "403"),
+        (Some("baton-capture"), "403"),
+        (Some("baton-capture --audience baton.dev/capture/phone-1"), "200"),
+    ] {
+        let mut curl = lab.rig.command("curl");
+        curl.args([
+            "-so",
+            "/dev/null",
+            "-w",
+            "%{http_code}",
+            "--data-binary",
+            &format!("@{}", question.display()),
+        ]);
+        if let Some(token) = token {
+            curl.args([
+                "-H",
+                &format!("baton-token: {}", lab.rig.kubectl(&format!("create token {token}"))?.trim()),
+            ]);
+        }
+        assert_eq!(run(curl.arg("http://127.0.0.1:9090/questions"), "")?, code, "{token:?}");
+    }
+    lab.rig.baton("trace phone-1 203.0.113.10 --operator-url http://127.0.0.1:9090")?.says(0, &[]);
+    Ok(())
+}

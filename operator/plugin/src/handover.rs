@@ -1,0 +1,186 @@
+//! `kubectl baton move`
+
+use std::{fmt, time::Duration};
+
+use anyhow::{Context, Result, ensure};
+use baton_crds::*;
+use kube::{Api, ResourceExt, api::Patch, runtime::wait::await_condition};
+use serde::Serialize;
+use serde_json::{Value, json};
+use tokio::time::{Instant, timeout, timeout_at};
+
+use crate::{
+    cluster::{Cluster, edit_parameters, sessions, ue_trouble},
+    drawing,
+    output::{Report, judge, note, time},
+};
+
+/// How long to wait for a base station's TEID. Nothing may be there to write one.
+const TEID_PATIENCE: Duration = Duration::from_secs(3);
+
+#[derive(clap::Args)]
+pub struct Flags {
+    /// Its name, IMSI or address
+    ue: String,
+    /// The BaseStation to move it to
+    station: String,
+    /// Which of its cells
+    #[arg(long)]
+    cell: Option<u64>,
+    /// Switch without preparing the target, which may lose a few packets
+    #[arg(long)]
+    one_step: bool,
+    /// When to give up
+    #[arg(long, default_value = "30s", value_parser = crate::duration)]
+    timeout: Duration,
+}
+
+#[derive(Serialize)]
+pub struct Move {
+    ue: String,
+    from: Name,
+    to: String,
+    moved: bool,
+    /// Until the new path was Programmed, or the move failed.
+    seconds: f64,
+    failure: Option<String>,
+    sessions: Vec<SessionStatus>,
+}
+
+struct Mover {
+    api: Api<UserEquipment>,
+    ue: UserEquipment,
+    began: Instant,
+    deadline: Instant,
+}
+
+pub async fn run(cluster: &Cluster, flags: Flags) -> Result<Move> {
+    let (ue, station) =
+        futures::try_join!(cluster.ue(&flags.ue), cluster.get::<BaseStation>(&flags.station))?;
+    let (name, to, cell) = (ue.name_any(), &flags.station, flags.cell);
+    let before =
+        ue.spec.attachment.clone().with_context(|| format!("{name} is detached, so it cannot move"))?;
+    ensure!(
+        !ue.annotations().contains_key(S11_CONTEXT),
+        "an MME has attached {name}, and only that can move it"
+    );
+    ensure!(
+        cell.is_none_or(|cell| station.spec.cells.contains(&Cell(cell))),
+        "BaseStation {to} has no such cell"
+    );
+
+    let mut mover =
+        Mover { api: cluster.api(), ue, began: Instant::now(), deadline: Instant::now() + flags.timeout };
+    let is_prepared = !flags.one_step && before.state == State::Connected && before.base_station.0 != *to;
+    let mut failure = None;
+    if is_prepared {
+        failure = tokio::select! {
+            failure = mover.prepare(to, cell) => failure?,
+            _ = tokio::signal::ctrl_c() => Some("interrupted".into()),
+        };
+        if failure.is_some() {
+            mover.edit(json!({"target": null, "targetCell": null})).await?;
+            mover.progress("Cancelled");
+        }
+    }
+    if failure.is_none() {
+        failure =
+            mover.step(json!({"baseStation": to, "cell": cell, "target": null, "targetCell": null})).await?;
+    }
+    let seconds = mover.began.elapsed().as_secs_f64();
+    if failure.is_none() && before.state == State::Connected {
+        mover.progress("Switched");
+        if !mover.has_teids(|session| Some(&session.serving)).await? {
+            note(format_args!(
+                "{to} has given no TEID, so downlink waits until one is in spec.attachment.tunnels."
+            ));
+        }
+    }
+    let sessions = sessions(&mover.ue).to_vec();
+    Ok(Move {
+        ue: name,
+        from: before.base_station,
+        to: flags.station,
+        moved: failure.is_none(),
+        seconds,
+        failure,
+        sessions,
+    })
+}
+
+impl Mover {
+    /// These return why the step failed, if it did.
+    async fn prepare(&mut self, to: &str, cell: Option<u64>) -> Result<Option<String>> {
+        let failure = self.step(json!({"target": to, "targetCell": cell})).await?;
+        if failure.is_none() {
+            self.progress(&format!("Prepared the path to {to}"));
+            if self.has_teids(|session| Some(&session.target.as_ref()?.path)).await? {
+                self.progress(&format!("{to} is ready"));
+            }
+        }
+        Ok(failure)
+    }
+
+    async fn step(&mut self, attachment: Value) -> Result<Option<String>> {
+        self.edit(attachment).await?;
+        let is_answered = |ue: &UserEquipment| ue_trouble(ue).is_none_or(|(reason, _)| reason != "Pending");
+        Ok(match timeout_at(self.deadline, self.until(is_answered)).await.ok().transpose()? {
+            None => Some("timed out waiting for the operator".into()),
+            Some(()) if self.ue.is_programmed() => None,
+            Some(()) => Some(
+                ue_trouble(&self.ue)
+                    .map_or("it has detached".into(), |(reason, why)| format!("{reason}: {why}")),
+            ),
+        })
+    }
+
+    async fn has_teids(&mut self, path: fn(&SessionStatus) -> Option<&Path>) -> Result<bool> {
+        let holds =
+            |ue: &UserEquipment| sessions(ue).iter().filter_map(path).all(|path| path.downlink.is_some());
+        Ok(timeout(TEID_PATIENCE, self.until(holds)).await.ok().transpose()?.is_some())
+    }
+
+    async fn edit(&mut self, attachment: Value) -> Result<()> {
+        let patch = Patch::Merge(json!({"spec": {"attachment": attachment}}));
+        self.ue = self.api.patch(&self.ue.name_any(), &edit_parameters(), &patch).await?;
+        Ok(())
+    }
+
+    async fn until(&mut self, holds: impl Fn(&UserEquipment) -> bool) -> Result<()> {
+        if !holds(&self.ue) {
+            let (name, generation) = (self.ue.name_any(), self.ue.metadata.generation);
+            let is_it = |ue: Option<&UserEquipment>| {
+                ue.is_none_or(|ue| ue.metadata.generation >= generation && holds(ue))
+            };
+            self.ue =
+                await_condition(self.api.clone(), &name, is_it).await?.context("the UE has been deleted")?;
+        }
+        Ok(())
+    }
+
+    fn progress(&self, what: &str) {
+        note(format_args!("{:>8}  {what}", time(self.began.elapsed())));
+    }
+}
+
+impl Report for Move {
+    fn is_yes(&self) -> bool {
+        self.moved
+    }
+}
+
+impl fmt::Display for Move {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        let Self { ue, from, to, .. } = self;
+        let outcome = match &self.failure {
+            None => {
+                format!("{ue} moved from {from} to {to} in {}.", time(Duration::from_secs_f64(self.seconds)))
+            }
+            Some(why) => format!("{ue} did not move to {to}: {why}"),
+        };
+        writeln!(f, "{}", judge(self.moved, outcome))?;
+        self.sessions
+            .iter()
+            .try_for_each(|s| writeln!(f, "{}  {}", drawing::addresses(&s.serving), drawing::line(s)))
+    }
+}

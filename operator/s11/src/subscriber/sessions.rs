@@ -1,0 +1,355 @@
+//! Creating and deleting sessions, and the mobile-data switch.
+
+use std::net::{IpAddr, Ipv6Addr};
+
+use baton_crds::{self as crds, *};
+use baton_gtpc::{self as gtpc, *};
+use kube::ResourceExt;
+use serde_json::{Value, json};
+
+use super::{Failure, Outcome, Subscriber, access::uplink};
+use crate::{
+    context::{Bearer, Context, Told, is_guest},
+    door::Request,
+    places::Place,
+};
+
+/// The gateway's own link-local address ends in 1.
+const INTERFACE_ID: u128 = 2;
+/// The least that a limit can be.
+const SLOWEST: u64 = 8000;
+
+/// What a Create Session Request asks for.
+struct Wish {
+    sender: Fteid,
+    apn: String,
+    bearer: u8,
+    pdn_type: PdnType,
+    ambr: Option<Ambr>,
+    place: Option<Place>,
+    is_handover: bool,
+    options: Configuration,
+}
+
+/// The UE's protocol configuration options. They are answered in the kind of element that they came in.
+struct Configuration {
+    options: Option<Options>,
+    is_extended: bool,
+}
+
+impl Configuration {
+    fn of(elements: &Elements) -> Self {
+        let extended = elements.get(0).map(|ExtendedOptions(options)| options);
+        Self { is_extended: extended.is_some(), options: extended.or(elements.get(0)) }
+    }
+
+    fn data_off(&self) -> Option<bool> {
+        self.options.as_ref()?.data_off()
+    }
+
+    fn answer(&self, elements: Elements, resolvers: &[IpAddr], mtu: Option<u16>) -> Elements {
+        let answer = self.options.clone().unwrap_or_default().answer(resolvers, mtu);
+        if self.is_extended { elements.with(0, ExtendedOptions(answer)) } else { elements.with(0, answer) }
+    }
+}
+
+impl Wish {
+    fn of(elements: &Elements) -> Outcome<Self> {
+        let (sender, rat, apn): (Fteid, RatType, Apn) =
+            (elements.need(0)?, elements.need(0)?, elements.need(0)?);
+        let BearerId(bearer) = elements.need::<gtpc::Bearer>(0)?.0.need(0)?;
+        let pdn_type = elements
+            .expect(0)
+            .or_else(|lack| elements.get(0).map(|asked: Allocation| asked.pdn_type()).ok_or(lack))?;
+        let is_handover = elements.get(0).is_some_and(|flags: Indication| flags.handover);
+        if bearer < 5 {
+            return Err(Refusal::about::<BearerId>(Cause::MANDATORY_IE_INCORRECT, 0).into());
+        } else if ![RatType::EUTRAN, RatType::NB_IOT, RatType::LTE_M].contains(&rat) {
+            return Err(Cause::DENIED_IN_RAT.into());
+        } else if !is_handover && elements.get(1).is_some_and(|gateway: Fteid| gateway.teid != 0) {
+            return Err(Failure::new(
+                Cause::SERVICE_NOT_SUPPORTED,
+                "the session has a packet gateway already",
+            ));
+        }
+        let (ambr, place, options) = (elements.get(0), Place::of(elements), Configuration::of(elements));
+        Ok(Self { sender, apn: apn.network(), bearer, pdn_type, ambr, place, is_handover, options })
+    }
+
+    fn request(&self, session: &Name) -> Outcome<Value> {
+        let type_ = match self.pdn_type {
+            PdnType::IPV4 => SessionType::IPv4,
+            PdnType::IPV6 => SessionType::IPv6,
+            PdnType::IPV4V6 => SessionType::IPv4v6,
+            _ => return Err(Cause::PDN_TYPE_NOT_SUPPORTED.into()),
+        };
+        let rate = |kilobits: u32| {
+            (kilobits > 0).then(|| BitRate((1000 * u64::from(kilobits)).clamp(SLOWEST, 4_000_000_000_000)))
+        };
+        let mut request = SessionRequest::default();
+        (request.name, request.type_, request.bearer_id) = (session.clone(), Some(type_), Some(self.bearer));
+        request.max_bit_rate = self.ambr.map(|ambr| BitRates::new(rate(ambr.uplink), rate(ambr.downlink)));
+        Ok(json!(request))
+    }
+}
+
+impl Subscriber {
+    pub(super) async fn create_session(&mut self, request: &Request) -> Outcome<Elements> {
+        let (wish, mme) = (Wish::of(&request.message.elements)?, request.ticket.0.ip());
+        let (mut session, _) = self.session_for(&wish)?;
+        wish.request(&session)?;
+        let (station, cell) = match (wish.place, self.attached()) {
+            (Some(place), _) => self.front.site_of_place(place).await?,
+            (None, Ok((_, attachment))) => (attachment.base_station, attachment.cell),
+            (None, _) => return Err(Refusal::about::<Location>(Cause::CONDITIONAL_IE_MISSING, 0).into()),
+        };
+        self.make_room(&wish, &session, request).await?;
+        // A guest that has gone may leave the IMSI to a declared UE.
+        let guest_sessions;
+        (session, guest_sessions) = self.session_for(&wish)?;
+
+        let (teid, restart_counter) = {
+            let state = self.front.state();
+            (state.directory.free_teid(), state.peers.counter(mme))
+        };
+        let fresh = Context { mme, mme_teid: 0, restart_counter, teid, place: None, bearers: Vec::new() };
+        let mut context = self.context.clone().unwrap_or(fresh);
+        let is_first = context.bearers.is_empty();
+        (context.mme_teid, context.place) = (wish.sender.teid, wish.place.or(context.place));
+        context.bearers.retain(|bearer| bearer.session != session);
+        context.bearers.push(Bearer { id: wish.bearer, session: session.clone(), told: None });
+
+        let before = self.attached().ok();
+        let mut attachment = self.requests_with(&session, wish.request(&session)?, wish.is_handover);
+        // A UE that has tunnels is where their addresses say, which is more exact.
+        if is_first || wish.is_handover {
+            (attachment["baseStation"], attachment["cell"]) = (json!(station), json!(cell));
+        }
+        let mut spec = json!({"attachment": attachment});
+        guest_sessions.into_iter().for_each(|sessions| spec["sessions"] = sessions);
+        // A UE that says nothing as it attaches has no such switch.
+        wish.options
+            .data_off()
+            .or(before.is_none().then_some(false))
+            .into_iter()
+            .for_each(|off| spec["dataOff"] = json!(off));
+
+        // Unless it is accepted, the session is taken away again, even if time runs out first.
+        self.over.push(wish.bearer);
+        self.write(spec, Some(context.clone())).await?;
+        let ue = self.programmed(|_| true).await?;
+        let refused = || {
+            Failure::new(
+                Cause::SERVICE_DENIED,
+                "the session is released while data is off, or cannot change system",
+            )
+        };
+        let established = ue.established(&session.0).ok_or_else(refused)?;
+        self.over.clear();
+        context
+            .bearers
+            .iter_mut()
+            .filter(|bearer| bearer.id == wish.bearer)
+            .for_each(|bearer| bearer.told = Some(Told::from(established)));
+        let answer = self.created(&wish, established, context.teid);
+        self.context = Some(context);
+        Ok(answer)
+    }
+
+    /// The subscribed session that an APN stands for. For a guest, also all that it then has.
+    fn session_for(&self, wish: &Wish) -> Outcome<(Name, Option<Value>)> {
+        let networks = self.front.state().directory.networks_of(&wish.apn);
+        let (ue, bearers) = (self.ue(), self.context.iter().flat_map(|context| &context.bearers));
+        if networks.is_empty() {
+            return Err(Failure::new(
+                Cause::UNKNOWN_APN,
+                format!("no DataNetwork has the APN {:?}", wish.apn),
+            ));
+        }
+        if let Some(ue) = ue.as_ref().filter(|ue| !is_guest(ue)) {
+            let fits = |session: &&Session| {
+                networks.iter().any(|network| network.name_any() == session.data_network.0)
+            };
+            let is_taken = |session: &&Session| {
+                bearers.clone().any(|bearer| bearer.session == session.name && bearer.id != wish.bearer)
+            };
+            let denied = || {
+                Failure::new(
+                    Cause::APN_ACCESS_DENIED,
+                    format!("{} has no session in {}", ue.name_any(), wish.apn),
+                )
+            };
+            return Ok((
+                ue.spec.sessions.iter().filter(fits).min_by_key(is_taken).ok_or_else(denied)?.name.clone(),
+                None,
+            ));
+        }
+        let cause = if ue.is_some() { Cause::APN_ACCESS_DENIED } else { Cause::USER_AUTHENTICATION_FAILED };
+        let unknown = || {
+            Failure::new(
+                cause,
+                format!("no UserEquipment is declared for the IMSI, and {} admits no others", wish.apn),
+            )
+        };
+        let name = Name(
+            networks.iter().find(|network| network.spec.admit_unknown_imsis).ok_or_else(unknown)?.name_any(),
+        );
+        let names = bearers.map(|bearer| &bearer.session).filter(|other| **other != name).chain([&name]);
+        let sessions = names
+            .map(|name| json!({"name": name, "dataNetwork": name, "type": SessionType::IPv4v6}))
+            .collect();
+        Ok((name, Some(sessions)))
+    }
+
+    /// Ends what the new session replaces: everything if the UE attaches anew, or else what has its bearer ID or name.
+    async fn make_room(&mut self, wish: &Wish, session: &Name, request: &Request) -> Outcome<()> {
+        if wish.is_handover {
+            let exists = self.ue().is_some_and(|ue| ue.established(&session.0).is_some());
+            let others = self
+                .context
+                .iter()
+                .flat_map(|context| context.bearer(wish.bearer))
+                .filter(|other| other.session != *session);
+            return match exists {
+                true => self.release(others.map(|other| other.id).collect()).await,
+                false => Err(Failure::new(Cause::CONTEXT_NOT_FOUND, "there is no session to hand over")),
+            };
+        }
+        match self.context.clone() {
+            Some(context) => {
+                let rivals = context
+                    .bearers
+                    .iter()
+                    .filter(|bearer| bearer.id == wish.bearer || bearer.session == *session);
+                let rivals = Vec::from_iter(rivals.map(|bearer| bearer.id));
+                let is_same = (context.mme, context.mme_teid) == (request.ticket.0.ip(), wish.sender.teid);
+                let goes_on =
+                    request.message.header.teid == Some(context.teid) || (is_same && rivals.is_empty());
+                self.release(if goes_on { rivals } else { context.ids() }).await?;
+            }
+            None if self.attached().is_ok() => self.detach().await?,
+            None => return Ok(()),
+        }
+        self.settled().await;
+        Ok(())
+    }
+
+    /// The attachment's fields that ask for one more session.
+    fn requests_with(&self, session: &Name, request: Value, is_handover: bool) -> Value {
+        let changes =
+            if self.front.flags.endpoint_changes { UplinkChanges::OnMove } else { UplinkChanges::Never };
+        let mut fields = json!({"sessions": [request], "uplinkChanges": changes});
+        let Ok((ue, attachment)) = self.attached() else { return fields };
+        // Another signalling side has listed none, and its sessions must stay until they are handed over too.
+        let mut others = Vec::from_iter(attachment.sessions.iter().map(|other| json!(other)));
+        if others.is_empty() {
+            others.extend(ue.spec.sessions.iter().map(|other| json!({"name": other.name})));
+        }
+        fields["sessions"] =
+            others.into_iter().filter(|other| other["name"] != session.0).chain([request]).collect();
+        if is_handover {
+            let asked = attachment
+                .transfer
+                .iter()
+                .flat_map(|transfer| &transfer.requested)
+                .filter(|other| *other != session);
+            fields["transfer"] =
+                json!({"system": crds::System::Eps, "requested": Vec::from_iter(asked.chain([session]))});
+            (fields["state"], fields["target"], fields["targetCell"]) =
+                (json!(State::Connected), Value::Null, Value::Null);
+        }
+        fields
+    }
+
+    fn created(&self, wish: &Wish, session: &SessionStatus, teid: u32) -> Elements {
+        let (flags, path) = (&self.front.flags, &session.serving);
+        let mut allocation = Allocation { ipv4: None, ipv6: None };
+        for prefix in path.prefixes() {
+            match prefix.addr() {
+                IpAddr::V4(address) => allocation.ipv4 = Some(address),
+                IpAddr::V6(address) => {
+                    allocation.ipv6 = Some(Ipv6Addr::from_bits(address.to_bits() | INTERFACE_ID))
+                }
+            }
+        }
+        let cause = if allocation.pdn_type() == wish.pdn_type {
+            Cause::ACCEPTED
+        } else {
+            Cause::NEW_PDN_TYPE_BY_NETWORK_PREFERENCE
+        };
+        let anchor =
+            session.anchor_uplink.map(|end| Fteid::new(Interface::S5U_PGW, end.address.0, end.teid.0));
+        let bearer = Elements::from(Cause::ACCEPTED)
+            .with(0, BearerId(wish.bearer))
+            .with(0, uplink(path))
+            .with_all(2, anchor);
+        let elements = Elements::from(cause)
+            .with(0, Fteid::new(Interface::S11_SGW, flags.address(), teid))
+            .with(1, Fteid::new(Interface::S5C_PGW, flags.address(), teid))
+            .with(0, allocation)
+            .with(0, ApnRestriction(0))
+            .with_all(
+                0,
+                Some(ambr(session))
+                    .filter(|granted| session.max_bit_rate.is_some() && Some(*granted) != wish.ambr),
+            );
+        let resolvers = Vec::from_iter(session.dns_servers.iter().map(|resolver| resolver.0));
+        wish.options
+            .answer(elements, &resolvers, Some(flags.ue_mtu))
+            .with(0, gtpc::Bearer(bearer))
+            .with(0, Recovery(flags.restart_counter))
+    }
+
+    pub(super) async fn delete_session(&mut self, request: &Request, context: Context) -> Outcome<()> {
+        let ids = match request.message.elements.get(0) {
+            Some(BearerId(id)) => vec![context.bearer(id).ok_or(Cause::CONTEXT_NOT_FOUND)?.id],
+            None => context.ids(),
+        };
+        // The MME forgets them whatever the answer.
+        self.over.extend(&ids);
+        self.release(ids).await?;
+        self.settled().await;
+        self.front.answer(request, context.mme_teid, Cause::ACCEPTED.into());
+        Ok(())
+    }
+
+    /// A UE tells of its mobile-data switch by asking to modify a bearer, which an Update Bearer Request grants.
+    pub(super) async fn switch_data(&mut self, request: &Request, context: Context) -> Outcome<()> {
+        let elements = &request.message.elements;
+        let (BearerId(id), transaction, options): (_, Transaction, _) =
+            (elements.need(0)?, elements.need(0)?, Configuration::of(elements));
+        let name = &context.bearer(id).ok_or(Cause::CONTEXT_NOT_FOUND)?.session;
+        let off = options
+            .data_off()
+            .ok_or(Failure::new(Cause::SERVICE_NOT_SUPPORTED, "there are no dedicated bearers"))?;
+        let rates = self.ue().and_then(|ue| ue.established(&name.0).map(ambr));
+        self.write(json!({"dataOff": off}), Some(context.clone())).await?;
+        self.programmed(|_| true).await?;
+        let bearer = gtpc::Bearer(Elements::default().with(0, BearerId(id)));
+        let update = options.answer(
+            Elements::default().with(0, bearer).with(0, transaction).with_all(0, rates),
+            &[],
+            None,
+        );
+        let update = self.front.answer_as(Kind::UPDATE_BEARER_REQUEST, request, context.mme_teid, update);
+        let (front, mme) = (self.front.clone(), request.ticket.0);
+        self.calls.spawn(async move {
+            front.insist(mme, update).await;
+            Vec::new()
+        });
+        Ok(())
+    }
+}
+
+/// GTP has no way to say that there is no limit, so that is the highest.
+fn ambr(session: &SessionStatus) -> Ambr {
+    let kilobits = |pick: fn(&BitRates) -> Option<BitRate>| {
+        session
+            .max_bit_rate
+            .as_ref()
+            .and_then(pick)
+            .and_then(|rate| (rate.0 / 1000).try_into().ok())
+            .unwrap_or(u32::MAX)
+    };
+    Ambr { uplink: kilobits(|rates| rates.uplink), downlink: kilobits(|rates| rates.downlink) }
+}
