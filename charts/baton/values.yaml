@@ -83,6 +83,8 @@ s11:
   learnBaseStations: false
   # The MMEs pass a new S1-U endpoint in a Modify Bearer Response on to the eNB. Open5GS does not.
   endpointChanges: false
+  # Do not ask idle UEs to reconnect for a shorter path.
+  keepAnchors: false
   ueMtu: 1400
   # Raise it to make MMEs drop their sessions, as after restoring a backup.
   restartCounter: 1

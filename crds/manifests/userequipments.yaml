@@ -247,6 +247,10 @@ spec:
                           maxLength: 253
                           pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
                           type: string
+                        reanchorWhenIdle:
+                          description: For a session that does not say, in place of the data network's.
+                          nullable: true
+                          type: boolean
                         type:
                           description: It gets those of these addresses that its own `type` and its data network have.
                           enum:
@@ -367,7 +371,7 @@ spec:
                     - baseStation
                     x-kubernetes-list-type: map
                   uplinkChanges:
-                    description: "When the signalling side can give the base station another `uplink`. `OnMove`: as the UE moves or wakes. `Never`: only by setting the session up again, which is asked for when the UE is idle. Absent: at any time."
+                    description: "When the signalling side can give the base station another `uplink`. `OnMove`: as the UE moves or wakes. `Never`: only by setting the session up again, as `reanchorWhenIdle` asks. Absent: at any time."
                     enum:
                     - OnMove
                     - Never

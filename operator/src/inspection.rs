@@ -22,14 +22,15 @@ use futures::{Stream, StreamExt, stream::BoxStream};
 use k8s_openapi::api::authentication::v1::{TokenReview, TokenReviewSpec};
 use kube::Api;
 use tokio::{
-    sync::{OwnedSemaphorePermit, Semaphore, oneshot},
+    sync::{OwnedSemaphorePermit, Semaphore, mpsc, oneshot},
     time::timeout,
 };
+use tokio_stream::wrappers::ReceiverStream;
 
 use crate::api::{Cluster, Tenure};
 
 const PATIENCE: Duration = Duration::from_secs(3);
-const CAPTURES: usize = 4;
+pub const CAPTURES: usize = 4;
 /// Bounds what callers with no token can make the API server do.
 const REVIEWS: usize = 4;
 /// Room for the largest packet to trace.
@@ -143,18 +144,25 @@ async fn serve(
         wire::Question::decode(body).map_err(|error| (StatusCode::BAD_REQUEST, error.to_string()))?;
     let token = headers.get(wire::TOKEN_HEADER).and_then(|token| token.to_str().ok());
     desk.review(&question, token.ok_or((StatusCode::FORBIDDEN, "the question has no token".into()))?).await?;
-    let place = desk.place_for(&question)?;
+    let (place, patience) = desk.place_for(&question)?;
 
     let gateways = match audience.gateways {
         Some(names) => names.split(',').map(|name| GatewayName(name.into())).collect(),
         None => Vec::from_iter(desk.exchange.lock().gateways.keys().cloned()),
     };
-    let findings =
+    let mut findings =
         futures::stream::select_all(gateways.into_iter().map(|name| desk.exchange.ask(name, &question)));
-    Ok(Body::from_stream(findings.map(move |finding| {
-        let _held = &place;
-        Ok::<_, Infallible>(finding.encode_length_delimited_to_vec())
-    })))
+    // A task of its own, since the body of a client that has stalled is not polled, and so could not time out.
+    let (sender, body) = mpsc::channel(16);
+    tokio::spawn(timeout(patience, async move {
+        let _held = place;
+        while let Some(finding) =
+            tokio::select! { finding = findings.next() => finding, () = sender.closed() => None }
+        {
+            let _ = sender.send(Ok::<_, Infallible>(finding.encode_length_delimited_to_vec())).await;
+        }
+    }));
+    Ok(Body::from_stream(ReceiverStream::new(body)))
 }
 
 impl Desk {
@@ -179,9 +187,20 @@ impl Desk {
         }
     }
 
-    fn place_for(&self, question: &wire::Question) -> Result<Option<OwnedSemaphorePermit>, Refusal> {
-        let is_capture = matches!(question.kind, Some(wire::question::Kind::Capture(_)));
-        let place = is_capture.then(|| self.captures.clone().try_acquire_owned()).transpose();
-        place.map_err(|_| (StatusCode::CONFLICT, format!("{CAPTURES} captures are running already")))
+    /// With how long the answer may take.
+    fn place_for(
+        &self,
+        question: &wire::Question,
+    ) -> Result<(Option<OwnedSemaphorePermit>, Duration), Refusal> {
+        let Some(wire::question::Kind::Capture(capture)) = &question.kind else {
+            return Ok((None, 2 * PATIENCE));
+        };
+        let place = self.captures.clone().try_acquire_owned();
+        let place =
+            place.map_err(|_| (StatusCode::CONFLICT, format!("{CAPTURES} captures are running already")))?;
+        Ok((
+            Some(place),
+            Duration::from_secs(capture.seconds.min(wire::MAX_CAPTURE_SECONDS).into()) + 2 * PATIENCE,
+        ))
     }
 }

@@ -36,6 +36,7 @@ use crate::{
 };
 
 const PATIENCE: Duration = Duration::from_secs(5);
+const STREAM_WINDOW: u32 = 1 << 20;
 
 type RosterWatch = watch::Receiver<Option<Roster>>;
 type Outgoing = mpsc::UnboundedSender<Result<wire::Update, Status>>;
@@ -58,6 +59,9 @@ pub async fn serve(
         streams: AtomicU64::new(0),
     });
     let grpc = tonic::transport::Server::builder()
+        // Captures that nobody reads fill their own windows, and must leave room for acknowledgements.
+        .initial_stream_window_size(STREAM_WINDOW)
+        .initial_connection_window_size(STREAM_WINDOW * 4 * crate::inspection::CAPTURES as u32)
         .http2_keepalive_interval(Some(PATIENCE))
         .http2_keepalive_timeout(Some(PATIENCE))
         .add_service(InspectionServer::from_arc(server.clone()))

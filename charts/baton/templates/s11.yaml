@@ -59,6 +59,9 @@ spec:
             {{- if .endpointChanges }}
             - --endpoint-changes
             {{- end }}
+            {{- if .keepAnchors }}
+            - --keep-anchors
+            {{- end }}
             {{- range .extraArgs }}
             - {{ quote . }}
             {{- end }}

@@ -65,7 +65,7 @@ pub struct Attachment {
     #[schemars(transform = keyed(&["name"], 15))]
     pub sessions: Vec<SessionRequest>,
     /// When the signalling side can give the base station another `uplink`. `OnMove`: as the UE moves or
-    /// wakes. `Never`: only by setting the session up again, which is asked for when the UE is idle. Absent: at any time.
+    /// wakes. `Never`: only by setting the session up again, as `reanchorWhenIdle` asks. Absent: at any time.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub uplink_changes: Option<UplinkChanges>,
 }
@@ -92,6 +92,9 @@ pub struct SessionRequest {
     pub type_: Option<SessionType>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub max_bit_rate: Option<BitRates>,
+    /// For a session that does not say, in place of the data network's.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub reanchor_when_idle: Option<bool>,
     /// Its EPS bearer ID, in place of the session's own.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schemars(range(min = 5, max = 15))]

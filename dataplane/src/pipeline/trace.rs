@@ -32,10 +32,24 @@ impl Pipeline {
         let outcome = Outcome::ALL.iter().copied().find(|outcome| out.count(*outcome) > 0);
         let reason = DropReason::ALL.iter().copied().find(|reason| out.dropped(*reason) > 0);
         let verdict = outcome.ok_or(reason.unwrap_or(DropReason::NoSession));
+        let [sender, receiver] = copy.concerned(arrival);
+        let is_filtered =
+            |session: &&Session| session.policy.as_ref().is_some_and(|p| p.data_off == wire::DataOff::Filter);
+        let counted =
+            sender.filter(is_filtered).filter(|session| copy.meters.tally(session.slot).uplink_packets > 0);
+        let is_exempt = counted.map(|session| copy.meters.has_used_exemption(session.slot));
+        let note = match is_exempt {
+            Some(true) => "; data is off, but this is exempt",
+            Some(false) => "; data is off, so it depends on what the connection says first",
+            None => "",
+        };
+        let is_idle = receiver.or(sender).is_some_and(|session| session.hops.iter().any(|hop| hop.idle));
         wire::Ruling {
+            provisional: is_exempt == Some(false),
+            pages: verdict == Ok(Outcome::Buffered) && is_idle,
             verdict: label(verdict),
             dropped: verdict.is_err(),
-            rule: copy.rule(arrival, verdict).unwrap_or_default(),
+            rule: copy.rule(arrival, verdict).unwrap_or_default() + note,
             sent: out.since((0, 0)).pop().filter(|_| verdict.is_ok()),
         }
     }
@@ -63,10 +77,9 @@ impl Pipeline {
         let tunnel = teid.and_then(|teid| self.rules.by_teid(teid));
         let is_uplink = tunnel.is_some_and(|(.., direction)| direction == Direction::Uplink);
         let far = if is_uplink { inner.destination } else { inner.source };
-        let session = self.concerned(arrival).into_iter().flatten().next();
         let access = tunnel.map(|(session, hop, _)| &*session.hops[hop].access);
         let subnet = config.subnet(far).map(|subnet| (title(subnet), subnet.nat));
-        let rule = match verdict {
+        Some(match verdict {
             Ok(RelayedUplink) if access?.breakout.is_some() => {
                 format!("{far} is in no subnet of this local network, so it goes toward the anchor")
             }
@@ -92,7 +105,9 @@ impl Pipeline {
                 None => "this gateway is not the session's anchor".into(),
             },
             Err(ClosedDestination) => closure(config, far),
-            Err(UeToUe) => format!("{far} is a UE's, and only ueToUe in a shared DataNetwork opens those"),
+            Err(UeToUe) => {
+                format!("{far} is among UEs' addresses, and only ueToUe in a shared DataNetwork opens those")
+            }
             Err(DataOff) => "the UE's data is off, and no exemption matches".into(),
             Err(RateLimited) => "the session is at its maxBitRate".into(),
             Err(NoUpstream) => "the foreign anchor's uplink endpoint is not known yet".into(),
@@ -101,12 +116,6 @@ impl Pipeline {
             Err(UnknownTeid) => format!("no tunnel here has TEID {}", teid?),
             Err(UnknownPeer) => format!("{} is no base station or gateway that it knows", peer?),
             _ => return None,
-        };
-        let policy = session.and_then(|session| session.policy.as_ref());
-        let is_filtered = policy.is_some_and(|policy| policy.data_off == wire::DataOff::Filter);
-        Some(match verdict {
-            Ok(ToSubnet | ToDataNetwork) if is_filtered => format!("{rule}; data is off, but this is exempt"),
-            _ => rule,
         })
     }
 }

@@ -39,6 +39,13 @@ fn a_trace_gives_each_gateways_verdict_and_leaves_no_mark() -> Result<()> {
     assert_eq!(verdicts(&lab, "phone-2 203.0.113.10:80", 1)?, "east-0:data_off");
     lab.rig.baton("trace phone-2 203.0.113.10:443")?.says(0, &["but this is exempt"]);
 
+    lab.edit(
+        "phone-2",
+        json!({"spec": {"exemptions": [{"name": "portal", "serverNames": ["care.example"]}]}}),
+    )
+    .and_then(|_| lab.settled("phone-2"))?;
+    lab.rig.baton("trace phone-2 203.0.113.10:443")?.says(0, &["only if it names an exempt server"]);
+
     lab.edit_attachment("phone-1", json!({"state": "Idle"})).and_then(|_| lab.settled("phone-1"))?;
     lab.rig.baton("trace phone-1 203.0.113.10")?.says(0, &["buffered", "it is paged"]);
     for gateway in ["east-0", "office-0"] {
@@ -104,6 +111,13 @@ fn a_capture_follows_one_ue_over_all_its_hops_and_keeps_its_bounds() -> Result<(
     echo("phone-1", 50).and_then(|_| finish(capture))?;
     assert!((3000..=4096).contains(&file.metadata()?.len()) && !read("icmp")?.is_empty());
     finish(start("--duration 1s")?)?;
+
+    // A reader that stops holds up neither traffic nor the gateways' acknowledgements.
+    let mut capture = start("--duration 1h --max-size 1G")?;
+    capture.signal(Signal::SIGSTOP)?;
+    (0..3).try_for_each(|_| exercise(&lab, "phone-1", INTERNET).map(drop))?;
+    lab.hand_over("phone-1", "enb-east").and_then(|_| lab.hand_over("phone-1", "enb-west"))?;
+    drop(capture);
 
     if engine() != baton_crds::Engine::UserSpace {
         let fast = || lab.metric("west-0", "verdicts_total{engine=\"fast_path\"}");

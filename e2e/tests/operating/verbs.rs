@@ -68,6 +68,8 @@ fn move_and_drain_wait_until_it_is_done_and_lose_nothing() -> Result<()> {
     lab.apply("{\"apiVersion\": \"baton.dev/v1alpha1\", \"kind\": \"BaseStation\", \"metadata\": {\"name\": \"enb-lone\"}, \"spec\": {\"address\": \"198.18.0.98\", \"trackingArea\": 9}}")?;
     eventually(|| lab.rig.kubectl("wait basestation/enb-lone --for=condition=Accepted --timeout=0"))?;
     baton("move phone-1 enb-lone")?.says(1, &["NoServingPool", "Cancelled"]);
+    baton("move phone-2 enb-lone --one-step")?.says(1, &["NoServingPool", "Undone"]);
+    assert_eq!(lab.settled("phone-2")?.serving.base_station.0, "enb-east");
     assert_eq!(lab.settled("phone-1")?.serving.base_station.0, "enb-west");
 
     lab.patch("gatewaypool/west", json!({"spec": {"replicas": 2}})).and_then(|()| lab.pools_ready())?;
@@ -76,10 +78,11 @@ fn move_and_drain_wait_until_it_is_done_and_lose_nothing() -> Result<()> {
         json!([drained["gateways"][0]["state"], lab.settled("phone-1")?.serving.hops[0].gateway]),
         json!(["Drained", "west-1"])
     );
-    baton("drain west-0 --undo")?.says(0, &["back into service"]);
+    baton("drain west-0 --undo")?.says(0, &["back in service"]);
     assert_eq!(lab.rig.kubectl("get gatewaypool west -o jsonpath={..state}")?, "Serving Serving");
     assert!(streams.finish()?.iter().all(|tally| tally.is_perfect()));
     baton("drain east --timeout 1s")?.says(1, &["nowhere to go", "not drained"]);
+    lab.patch("gatewaypool/east", json!({"spec": {"drain": ["north-0"]}}))?;
     baton("drain north-0")?.says(2, &["no gateway or GatewayPool north-0"]);
     Ok(())
 }
@@ -114,7 +117,7 @@ fn tracing_and_capturing_take_the_charts_roles() -> Result<()> {
         let check = |told: Told, may: bool, role: &str| {
             _ = if may { told.says(0, &[]) } else { told.says(2, &[role, "forbidden"]) }
         };
-        baton("status")?.says(0, &[]);
+        assert_eq!(baton("status")?.says(0, &[]).notes.contains("not checked"), !may_trace);
         baton("describe phone-1")?
             .says(0, &[if may_trace { "to the UE 0 packets" } else { "no live counters" }]);
         check(baton("trace phone-1 203.0.113.10")?, may_trace, "Role baton-trace");

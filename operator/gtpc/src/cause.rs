@@ -27,7 +27,9 @@ impl Cause {
     pub const APN_ACCESS_DENIED: Self = Self(93);
     pub const CONDITIONAL_IE_MISSING: Self = Self(103);
     pub const DATA_FORWARDING_NOT_SUPPORTED: Self = Self(106);
+    pub const INVALID_PEER: Self = Self(109);
     pub const TEMPORARILY_REJECTED: Self = Self(110);
+    pub const MULTIPLE_CONNECTIONS_NOT_ALLOWED: Self = Self(116);
 
     pub fn is_acceptance(self) -> bool {
         (16..64).contains(&self.0)

@@ -31,7 +31,7 @@ use pcap_file::{
 use tokio::time::{Instant, sleep_until};
 
 use crate::{
-    cluster::Cluster,
+    cluster::{Cluster, sessions},
     output::{count, is_unread, list, note},
 };
 
@@ -81,19 +81,29 @@ pub async fn run(cluster: &Cluster, flags: Flags) -> Result<bool> {
         file.is_some() || !std::io::stdout().is_terminal(),
         "give a file with -w, or pipe this to `wireshark -k -i -`"
     );
-    let ue = cluster.ue(&flags.ue).await?.name_any();
+    let found = cluster.ue(&flags.ue).await?;
+    let (ue, open) = (found.name_any(), |file: &PathBuf| {
+        private_file(file).with_context(|| format!("writing {}", file.display()))
+    });
+    // A named pipe opens only once it has a reader. A file is replaced only once the capture is granted.
+    let pipe = file.as_ref().filter(|file| file.exists() && !file.is_file()).map(open).transpose()?;
+    if sessions(&found).is_empty() {
+        note(format_args!("{ue} has no session, so there will be nothing until it attaches."));
+    }
     let question = wire::Capture { ue: ue.clone(), seconds, bytes: flags.max_size };
     let mut findings = cluster.ask(&[], question::Kind::Capture(question)).await?;
     let sink: Box<dyn Write> = match &file {
-        Some(file) => Box::new(private_file(file).with_context(|| format!("writing {}", file.display()))?),
+        Some(file) => Box::new(pipe.map_or_else(|| open(file), Ok)?),
         None => Box::new(std::io::stdout()),
     };
     let mut pages = Pages::begin(sink, flags.max_size, flags.count.unwrap_or(u64::MAX))?;
 
-    let (deadline, mut tick) =
-        (Instant::now() + flags.duration + PATIENCE, tokio::time::interval(SORTING / 3));
+    let (deadline, mut tick) = (
+        Instant::now() + flags.duration + PATIENCE,
+        tokio::time::interval_at(Instant::now() + SORTING / 3, SORTING / 3),
+    );
     let (mut waiting, mut arrivals, mut missed) = (BTreeMap::new(), 0u64, 0);
-    let (mut listening, mut announced, mut is_whole) = (BTreeSet::new(), 0, true);
+    let (mut listening, mut announced, mut failures) = (BTreeSet::new(), 0, BTreeMap::new());
     let mut interrupt = std::pin::pin!(tokio::signal::ctrl_c());
     let outcome = async {
         while !pages.is_full {
@@ -115,10 +125,7 @@ pub async fn run(cluster: &Cluster, flags: Flags) -> Result<bool> {
                     waiting.insert((sighting.nanoseconds, arrivals), (Instant::now(), gateway, sighting));
                 }
                 Some(Kind::Missed(packets)) => missed += packets,
-                Some(Kind::Failure(why)) => {
-                    note(format_args!("{gateway} is missing from the capture: {why}"));
-                    is_whole = false;
-                }
+                Some(Kind::Failure(why)) => drop(failures.insert(gateway, why)),
                 _ => drop(listening.insert(gateway)),
             }
         }
@@ -132,7 +139,17 @@ pub async fn run(cluster: &Cluster, flags: Flags) -> Result<bool> {
     }
     outcome.or_else(|error| if is_unread(&error) { Ok(()) } else { Err(error) })?;
     ensure!(!listening.is_empty(), "no gateway took part");
-    Ok(is_whole)
+    for hop in sessions(&found)
+        .iter()
+        .flat_map(|session| &session.serving.hops)
+        .filter(|hop| !listening.contains(&hop.gateway.0))
+    {
+        failures.entry(hop.gateway.0.clone()).or_insert("it is not connected to the operator".into());
+    }
+    failures
+        .iter()
+        .for_each(|(gateway, why)| note(format_args!("{gateway} is missing from the capture: {why}")));
+    Ok(failures.is_empty())
 }
 
 /// It holds someone's traffic.

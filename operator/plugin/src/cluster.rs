@@ -36,6 +36,9 @@ pub struct Flags {
     /// The kubeconfig's user
     #[arg(long, global = true)]
     user: Option<String>,
+    /// The API server's address, in place of the cluster's
+    #[arg(long, short, global = true, value_name = "URL")]
+    server: Option<hyper::Uri>,
     /// A bearer token, in place of the user's credentials
     #[arg(long, global = true)]
     token: Option<String>,
@@ -43,10 +46,10 @@ pub struct Flags {
     #[arg(long = "as", global = true, value_name = "USER")]
     impersonate: Option<String>,
     /// A group to impersonate
-    #[arg(long, global = true, value_name = "GROUP")]
+    #[arg(long, global = true, value_name = "GROUP", requires = "impersonate")]
     as_group: Vec<String>,
-    /// How long to wait for each answer
-    #[arg(long, global = true, default_value = "15s", value_parser = crate::duration, value_name = "DURATION")]
+    /// How long to wait for each answer; 0 is for ever
+    #[arg(long, global = true, default_value = "15s", value_parser = patience, value_name = "DURATION")]
     request_timeout: Duration,
     /// The HTTP port of an operator that runs outside the cluster, such as http://192.0.2.1:9090
     #[arg(long, global = true, env = "BATON_OPERATOR_URL", value_name = "URL")]
@@ -102,6 +105,7 @@ impl Flags {
             })
         };
         let mut config = config.await.context("finding the cluster; see --kubeconfig and --context")?;
+        config.cluster_url = self.server.unwrap_or(config.cluster_url);
         if let Some(token) = self.token {
             config.auth_info = kube::config::AuthInfo { token: Some(token.into()), ..Default::default() };
         }
@@ -113,6 +117,15 @@ impl Flags {
         let operator =
             self.operator_url.map(|url| client(Config::new(url), self.request_timeout)).transpose()?;
         Ok(Cluster { client: client(config, self.request_timeout)?, namespace, operator })
+    }
+}
+
+/// As kubectl takes it: a bare number is seconds.
+fn patience(text: &str) -> Result<Duration, &'static str> {
+    match text.trim_end_matches('s').parse::<u32>() {
+        Ok(0) => Ok(Duration::from_secs(u32::MAX.into())),
+        Ok(seconds) => Ok(Duration::from_secs(seconds.into())),
+        Err(_) => crate::duration(text),
     }
 }
 
@@ -183,7 +196,7 @@ impl Cluster {
             return Ok(ue);
         }
         let mut found = Vec::new();
-        if let Ok(address) = key.parse::<IpAddr>() {
+        if let Ok(address) = key.trim_end_matches("/64").parse::<IpAddr>() {
             self.each("", |ue| found.extend(has_address(&ue, address).then_some(ue))).await?;
         } else if key.bytes().all(|byte| byte.is_ascii_digit()) {
             self.each(&format!("spec.imsi={key}"), |ue| found.push(ue)).await?;

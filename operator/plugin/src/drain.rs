@@ -42,7 +42,9 @@ pub struct Drain {
 
 pub async fn run(cluster: &Cluster, flags: Flags) -> Result<Drain> {
     let (pools, named) = (cluster.all::<GatewayPool>().await?, GatewayName(flags.gateway.clone()));
-    let has = |pool: &&GatewayPool| pool.members().contains(&named) || pool.spec.drain.contains(&named);
+    let has = |pool: &&GatewayPool| {
+        pool.members().contains(&named) || (pool.name_any() == named.pool() && flags.undo)
+    };
     let found = pools.iter().find(has).map(|pool| (pool, vec![named.clone()]));
     let whole = || pools.iter().find(|pool| pool.name_any() == named.0).map(|pool| (pool, pool.members()));
     let missing =
@@ -53,7 +55,7 @@ pub async fn run(cluster: &Cluster, flags: Flags) -> Result<Drain> {
     let pool = mark(cluster, pool.clone(), &targets, flags.undo).await?;
     if !flags.undo && pool.members().iter().all(|gateway| pool.spec.drain.contains(gateway)) {
         note(format_args!(
-            "No gateway of {} is left, so the sessions that it anchors have nowhere to go.",
+            "No gateway of {} is left, so sessions that need the pool have nowhere to go, and stay.",
             pool.name_any()
         ));
     }
@@ -132,7 +134,7 @@ impl fmt::Display for Drain {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         let (names, took) = (&self.names, time(Duration::from_secs_f64(self.seconds)));
         let outcome = match (self.done, self.undo) {
-            (true, true) => format!("Put {names} back into service in {took}."),
+            (true, true) => format!("{names}: back in service after {took}."),
             (true, false) => format!("Drained {names} in {took}. --undo reverses that."),
             (false, true) => format!("{names}: still draining after {took}."),
             (false, false) => {

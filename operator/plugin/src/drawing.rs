@@ -35,7 +35,7 @@ pub fn ladder(
 ) -> fmt::Result {
     let (address, teid) = match path.downlink {
         Some(end) => (end.address.to_string(), format!("TEID {:#010x}", end.teid.0)),
-        None => (String::new(), if path.idle { "asleep" } else { "no tunnel" }.into()),
+        None => (String::new(), if path.idle { "asleep" } else { "no TEID, so downlink waits" }.into()),
     };
     let station = if path.qfi.is_some() { "gNB" } else { "eNB" };
     let mut rows =

@@ -86,6 +86,10 @@ pub async fn run(cluster: &Cluster, flags: Flags) -> Result<Move> {
     if failure.is_none() {
         failure =
             mover.step(json!({"baseStation": to, "cell": cell, "target": null, "targetCell": null})).await?;
+        if failure.is_some() {
+            mover.edit(json!({"baseStation": before.base_station, "cell": before.cell})).await?;
+            mover.progress("Undone");
+        }
     }
     let seconds = mover.began.elapsed().as_secs_f64();
     if failure.is_none() && before.state == State::Connected {
@@ -95,6 +99,9 @@ pub async fn run(cluster: &Cluster, flags: Flags) -> Result<Move> {
                 "{to} has given no TEID, so downlink waits until one is in spec.attachment.tunnels."
             ));
         }
+    }
+    if before.state == State::Suspended {
+        note("A suspended UE keeps its path until it resumes.");
     }
     let sessions = sessions(&mover.ue).to_vec();
     Ok(Move {
@@ -137,7 +144,9 @@ impl Mover {
     async fn has_teids(&mut self, path: fn(&SessionStatus) -> Option<&Path>) -> Result<bool> {
         let holds =
             |ue: &UserEquipment| sessions(ue).iter().filter_map(path).all(|path| path.downlink.is_some());
-        Ok(timeout(TEID_PATIENCE, self.until(holds)).await.ok().transpose()?.is_some())
+        // The steps that follow must have time too.
+        let patience = TEID_PATIENCE.min(self.deadline.duration_since(Instant::now()) / 2);
+        Ok(timeout(patience, self.until(holds)).await.ok().transpose()?.is_some())
     }
 
     async fn edit(&mut self, attachment: Value) -> Result<()> {
@@ -173,6 +182,7 @@ impl fmt::Display for Move {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         let Self { ue, from, to, .. } = self;
         let outcome = match &self.failure {
+            None if from.0 == *to => format!("{ue} is at {to}."),
             None => {
                 format!("{ue} moved from {from} to {to} in {}.", time(Duration::from_secs_f64(self.seconds)))
             }

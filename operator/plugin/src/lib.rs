@@ -100,7 +100,7 @@ async fn obey(Flags { verb, output, cluster }: Flags) -> Result<bool> {
 #[doc(hidden)]
 pub fn plan_of(bytes: &[u8]) -> Option<String> {
     let files = [("file".into(), text::decode(bytes, None))];
-    let plan = plan::of(&files, "default", jiff::Timestamp::UNIX_EPOCH).ok()?;
+    let plan = plan::of(&files, None, jiff::Timestamp::UNIX_EPOCH).ok()?;
     Some(plan.to_string()).filter(|_| output::Report::is_yes(&plan))
 }
 

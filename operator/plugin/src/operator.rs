@@ -11,7 +11,10 @@ use k8s_openapi::api::{
 };
 use kube::client::Body;
 
-use crate::cluster::{Cluster, explain};
+use crate::{
+    cluster::{Cluster, explain},
+    output::note,
+};
 
 /// The API server picks any of the Service's operators, and all but one stand by.
 const TRIES: usize = 40;
@@ -51,7 +54,14 @@ impl Cluster {
     pub async fn operator_trouble(&self) -> Result<Option<String>> {
         Ok(match self.call_operator(Request::get("/readyz").body(Vec::new())?).await {
             Ok(response) if response.status().is_server_error() => Some(complaint(response).await),
-            Ok(_) => None,
+            Ok(response) if response.status().is_success() => None,
+            Ok(response) => {
+                note(format_args!(
+                    "Whether the operator is up was not checked: {}",
+                    complaint(response).await
+                ));
+                None
+            }
             Err(error) => Some(explain(&error)),
         })
     }

@@ -25,6 +25,8 @@ pub struct Status {
     address_pools: Vec<Addresses>,
     /// By state.
     ues: BTreeMap<String, u64>,
+    /// Of connected UEs, with no TEID from their base station. That is usual for a moment.
+    sessions_without_tunnel: u64,
     problems: Vec<Problem>,
 }
 
@@ -67,6 +69,17 @@ pub async fn run(cluster: &Cluster) -> Result<Status> {
         status
             .problems
             .extend(warnings.map(|(name, text)| Problem::new("Gateway", &name.0, "Warning", text)));
+        let is_overdue = |gateway: &&GatewayStatus| {
+            let deadline = gateway.drain_deadline.as_ref().filter(|_| gateway.sessions > 0);
+            deadline.is_some_and(|deadline| deadline.0 < jiff::Timestamp::now())
+        };
+        let stuck = "it is past its drain's deadline, and has sessions with nowhere to go";
+        status.problems.extend(
+            gateways
+                .iter()
+                .filter(is_overdue)
+                .map(|gateway| Problem::new("Gateway", &gateway.name.0, "DrainOverdue", stuck)),
+        );
         status.pools.push(Pool {
             name,
             replicas: pool.spec.replicas,
@@ -93,6 +106,8 @@ pub async fn run(cluster: &Cluster) -> Result<Status> {
             ue.spec.attachment.as_ref().map_or("Detached".into(), |attachment| word(attachment.state));
         *status.ues.entry(state).or_default() += 1;
         for session in sessions(&ue) {
+            status.sessions_without_tunnel +=
+                u64::from(session.serving.downlink.is_none() && !session.serving.idle);
             let holds = |prefix: &IpNet, pool: &Addresses| {
                 pool.data_network == session.data_network.0 && pool.cidr.0.contains(prefix)
             };
@@ -205,6 +220,10 @@ impl fmt::Display for Status {
         let total = count(self.ues.values().sum::<u64>(), "UE");
         writeln!(f, "\n{total}{}{states}\n", if states.is_empty() { "" } else { ": " })?;
 
+        if self.sessions_without_tunnel > 0 {
+            let waiting = count(self.sessions_without_tunnel, "session");
+            writeln!(f, "Downlink waits for a base station's TEID in {waiting}.\n")?;
+        }
         if self.problems.is_empty() {
             return writeln!(f, "{}", judge(true, "All is well."));
         }

@@ -24,7 +24,7 @@ const UE_PORT: u16 = 49_152;
 pub struct Flags {
     /// Its name, IMSI or address
     ue: String,
-    /// An address or a subnet's host name, with a port or without
+    /// An address, a subnet's host or another UE, with a port or without
     destination: String,
     /// [default: tcp with a port, else icmp]
     #[arg(long, short)]
@@ -67,6 +67,9 @@ struct Step {
     verdict: String,
     dropped: bool,
     rule: String,
+    provisional: bool,
+    #[serde(skip)]
+    pages: bool,
 }
 
 struct Tracer<'a> {
@@ -140,27 +143,31 @@ pub async fn run(cluster: &Cluster, flags: Flags) -> Result<Trace> {
 }
 
 async fn resolve(cluster: &Cluster, text: &str) -> Result<(IpAddr, Option<u16>)> {
-    if let Ok(address) = text.parse() {
+    if let Ok(address) = text.trim_matches(['[', ']']).parse() {
         return Ok((address, None));
-    } else if let Ok(both) = text.parse::<SocketAddr>() {
-        return Ok((both.ip(), Some(both.port())));
     }
-    let (name, port) = text
-        .rsplit_once(':')
-        .and_then(|(name, port)| Some((name, Some(port.parse().ok()?))))
-        .unwrap_or((text, None));
+    let (name, port) = text.rsplit_once(':').map_or((text, None), |(name, port)| (name, Some(port)));
+    let port = port
+        .map(|port| port.parse().with_context(|| format!("{port:?} is not a port's number")))
+        .transpose()?;
+    if let Ok(address) = name.trim_matches(['[', ']']).parse() {
+        return Ok((address, port));
+    }
     let (subnets, networks) = futures::try_join!(cluster.all::<Subnet>(), cluster.all::<LocalNetwork>())?;
     let segments = subnets.iter().map(|s| &s.spec.segment).chain(networks.iter().map(|n| &n.spec.segment));
     let mut hosts = segments.flat_map(|segment| &segment.hosts);
     // This machine's resolver might not answer as the phone's does.
     let host = hosts
         .find(|host| host.names.iter().any(|known| known.0.eq_ignore_ascii_case(name.trim_end_matches('.'))));
-    Ok((
-        host.with_context(|| format!("{text} is neither an IP address nor the name of a subnet's host"))?
-            .address
-            .0,
-        port,
-    ))
+    let address = match host {
+        Some(host) => Some(host.address.0),
+        None => cluster.ue(name).await.ok().and_then(|ue| {
+            let path = &sessions(&ue).first()?.serving;
+            source(path, path.prefixes().first()?.addr())
+        }),
+    };
+    let unknown = || format!("{name} is neither an IP address, a subnet's host nor an attached UE");
+    Ok((address.with_context(unknown)?, port))
 }
 
 fn source(path: &Path, destination: IpAddr) -> Option<IpAddr> {
@@ -207,7 +214,8 @@ impl Trace {
             }
             _ => None,
         };
-        if let Some((gateway, packet)) = entry {
+        let is_provisional = self.uplink.iter().any(|step| step.provisional);
+        if let Some((gateway, packet)) = entry.filter(|_| !is_provisional) {
             tracer.walk(&gateway, packet, &mut self.reply).await?;
         }
         let step = self.reply.last().or(self.uplink.last()).context("no gateway was asked")?;
@@ -215,11 +223,14 @@ impl Trace {
         (self.passes, self.conclusion) = match &*step.verdict {
             "no_answer" => (false, format!("{} cannot be asked.", step.gateway)),
             verdict if step.dropped => (false, format!("{what} is dropped at {}: {verdict}.", step.gateway)),
-            "buffered" if path.idle || self.reply.is_empty() => {
-                (true, format!("{what} waits at {} for its receiver.", step.gateway))
+            "buffered" if step.pages => {
+                (true, format!("{what} waits at {} while the UE is paged.", step.gateway))
             }
             "buffered" => {
                 (false, format!("{what} is stuck at {}: the base station has given no TEID.", step.gateway))
+            }
+            _ if is_provisional => {
+                (true, "The connection opens, and lasts only if it names an exempt server or is SIP.".into())
             }
             _ if self.reply.is_empty() => (true, "Baton carries the packet.".into()),
             _ => (true, "Baton carries the packet and its reply.".into()),
@@ -269,15 +280,18 @@ impl Tracer<'_> {
         // Traffic between UEs crosses two paths, and the way between their anchors.
         for _ in 0..3 * MAX_PATH {
             let question = question::Kind::Trace(wire::Trace { packet: Some(packet) });
-            let wire::Ruling { verdict, dropped, rule, sent } =
-                match self.cluster.ask_one(gateway, question).await? {
-                    Some(finding::Kind::Ruling(ruling)) => ruling,
-                    Some(finding::Kind::Failure(rule)) => {
-                        wire::Ruling { verdict: "no_answer".into(), dropped: true, rule, sent: None }
-                    }
-                    _ => bail!("{gateway} gave no verdict"),
-                };
-            steps.push(Step { gateway: gateway.into(), verdict, dropped, rule });
+            let wire::Ruling { verdict, dropped, rule, sent, provisional, pages } = match self
+                .cluster
+                .ask_one(gateway, question)
+                .await?
+            {
+                Some(finding::Kind::Ruling(ruling)) => ruling,
+                Some(finding::Kind::Failure(rule)) => {
+                    wire::Ruling { verdict: "no_answer".into(), dropped: true, rule, ..Default::default() }
+                }
+                _ => bail!("{gateway} gave no verdict"),
+            };
+            steps.push(Step { gateway: gateway.into(), verdict, dropped, rule, provisional, pages });
             let Some((to, bytes)) =
                 sent.and_then(|sent| Some((wire::decode_address(&sent.peer)?, sent.bytes)))
             else {

@@ -38,7 +38,7 @@ fn a_manifest_gives_the_same_plan_however_it_was_saved() {
     let list = json!({"apiVersion": "v1", "kind": "List", "items": serde_saphyr::from_multiple::<Value>(CAMPUS).unwrap()});
     for saved in [
         format!("\u{feff}{CAMPUS}\n---\n\n---\n# nothing\n").replace('\n', "\r\n").into_bytes(),
-        CAMPUS.replace('\n', "\r").into_bytes(),
+        CAMPUS.replace('\n', "\r").replace("replicas: 1", "replicas: 1.0").into_bytes(),
         utf16(&format!("\u{feff}{CAMPUS}"), u16::to_le_bytes),
         format!("{list:#}").into_bytes(),
     ] {
@@ -84,6 +84,10 @@ fn an_error_names_the_file_the_object_and_the_field() {
         ("  labels:", "  lables:", "FILE: UserEquipment/phone-1: metadata.lables: is an unknown field"),
         ("kind: Subnet", "kind: SubNet", "FILE: SubNet/engineering: kind: must be one of"),
         ("/v1alpha1", "/v1", "FILE: GatewayPool/east: apiVersion: must be baton.dev/v1alpha1"),
+        ("baton.dev/v1alpha1", "v1alpha1", "FILE: GatewayPool/east: apiVersion: must be"),
+        ("replicas: 1", "resources: {limits: {cpu: 0.5}}", "spec.resources.limits.cpu: must be an integer"),
+        ("  name: east", "  name: east\n  namespace: Bad_NS", "GatewayPool/east: metadata.namespace: "),
+        ("replicas: 1", "servicearea:", "spec.servicearea: is an unknown field"),
         ("  replicas: 1", "\treplicas: 1", "line 8"),
     ] {
         let (code, printed, _) = baton("plan -f FILE", CAMPUS.replacen(from, to, 1));
@@ -144,16 +148,18 @@ fn a_bad_row_is_refused_by_its_number_and_the_others_are_kept() {
         (";spare;;", "row 9: it has no IMSI"),
         ("0010100000000055;;;", "row 10: 0010100000000055 has 16 digits"),
         ("001010000000006;;100.64.0;", "row 11: \"100.64.0\" is not"),
-        ("001010000000007;Tür;;", "row 12: \"Tür\" cannot become"),
+        ("001010000000007;--;;", "row 12: \"--\" cannot become"),
         ("001010000000008;a;b;c;d", "row 13: it has more cells"),
-        ("001010000000009;;100.64.0.9;", ""),
+        ("001010000000009;Tür 9;100.64.0.9;", ""),
+        ("001010000000010;\"5 inch;;\n001010000000011;;;", "row 15: a quote that is not closed"),
     ];
-    let file = format!("SIMs\nIMSI;Name;IP;APN\n{}", rows.map(|(row, _)| row).join("\n"));
+    let file = format!("Imsi;;;\nIMSI;Name;IP;APN\n{}", rows.map(|(row, _)| row).join("\n"));
     let (code, ues, notes) = imported("import FILE", file);
     assert!(rows.iter().all(|(_, complaint)| notes.contains(complaint)), "{notes}");
     let sessions = json!([[{"name": "ims", "dataNetwork": "ims"}], [{"name": "internet", "dataNetwork": "internet", "ipv4": "100.64.0.9"}]]);
     assert_eq!((code, ues.iter().map(|ue| ue["spec"]["sessions"].clone()).collect()), (1, sessions));
 
+    assert_eq!(ues[1]["metadata"]["name"], "tur-9");
     for (content, complaint) in
         [("ICCID\n1\n", "no row has a column titled IMSI"), ("IMSI\n", "no rows"), ("PK\x03\x04", "workbook")]
     {

@@ -19,6 +19,8 @@ pub struct Context {
     pub mme_teid: u32,
     /// The MME's when it made this, once known.
     pub restart_counter: Option<u8>,
+    /// The front end's. The MME has dropped what it made under another.
+    pub own_counter: u8,
     pub teid: u32,
     /// The last that the MME has named.
     pub place: Option<Place>,
@@ -30,7 +32,7 @@ pub struct Context {
 pub struct Bearer {
     pub id: u8,
     pub session: Name,
-    /// Absent while an answer that tells it is under way.
+    /// Absent until the session has been programmed.
     pub told: Option<Told>,
 }
 
@@ -73,7 +75,7 @@ mod tests {
     #[test]
     fn the_first_format_is_read_whole() {
         let stored = serde_json::json!({
-            "mme": "192.0.2.1", "mmeTeid": 1, "restartCounter": 7, "teid": 2, "place": {"trackingArea": 1, "cell": 257},
+            "mme": "192.0.2.1", "mmeTeid": 1, "restartCounter": 7, "ownCounter": 1, "teid": 2, "place": {"trackingArea": 1, "cell": 257},
             "bearers": [{"id": 5, "session": "internet", "told": {
                 "uplink": {"address": "192.0.2.2", "teid": 3}, "ipv4": "100.64.0.2", "ipv6": "2001:db8::/64",
             }}],

@@ -35,6 +35,9 @@ pub struct Flags {
     /// The MMEs pass a new S1-U endpoint in a Modify Bearer Response on to the eNB
     #[arg(long, env = "BATON_S11_ENDPOINT_CHANGES")]
     pub endpoint_changes: bool,
+    /// Do not ask idle UEs to reconnect for a shorter path, unless their sessions or data networks say to
+    #[arg(long, env = "BATON_S11_KEEP_ANCHORS")]
+    pub keep_anchors: bool,
     /// The MTU that UEs are told
     #[arg(long, env = "BATON_S11_UE_MTU", default_value_t = 1400, value_parser = clap::value_parser!(u16).range(1280..=1500))]
     pub ue_mtu: u16,
@@ -59,6 +62,11 @@ impl Flags {
         let stranger = self.mmes.iter().find(|mme| mme.is_ipv4() != self.listen.is_ipv4());
         ensure!(stranger.is_none(), "every --mme must be of the version of IP that --listen has");
         Ok(())
+    }
+
+    /// What sessions ask for as `reanchorWhenIdle`. Where endpoints cannot change, nothing else shortens a path.
+    pub fn reanchors(&self) -> Option<bool> {
+        (!self.endpoint_changes && !self.keep_anchors).then_some(true)
     }
 
     pub fn address(&self) -> IpAddr {

@@ -32,6 +32,8 @@ struct Front {
     link: link::Link,
     metrics: metrics::Metrics,
     writes: Semaphore,
+    /// A part of those, for writes that no request waits for. An MME's restart causes one for each UE.
+    chores: Semaphore,
     /// Rung when a BaseStation has changed.
     stations_changed: Notify,
     /// Takes subscribers' tasks to where they are supervised.
@@ -61,6 +63,7 @@ async fn main() -> Result<()> {
         link,
         metrics: metrics::Metrics::register(&mut service.metrics),
         writes: Semaphore::new(WRITES),
+        chores: Semaphore::new(WRITES / 4),
         stations_changed: Notify::new(),
         nursery,
         state: Mutex::default(),

@@ -16,12 +16,21 @@ pub struct Peers {
     counters: HashMap<IpAddr, u8>,
     /// When each bucket would be full again. Requests have their own, so that too many cannot make the path seem dead.
     buckets: HashMap<(IpAddr, bool), Instant>,
+    /// A counter that went down, until an echo settles it.
+    doubted: HashMap<IpAddr, u8>,
     doubts: HashMap<IpAddr, Arc<Notify>>,
 }
 
 impl Peers {
     pub fn counter(&self, mme: IpAddr) -> Option<u8> {
         self.counters.get(&mme).copied()
+    }
+
+    /// Whether the MME has not restarted since it had this counter. An unknown one becomes the present one.
+    pub fn vouches_for(&self, mme: IpAddr, counter: &mut Option<u8>) -> bool {
+        *counter = counter.or(self.counter(mme));
+        self.counter(mme).is_none_or(|known| *counter == Some(known))
+            || *counter == self.doubted.get(&mme).copied()
     }
 
     /// A second's worth may come at once.
@@ -34,9 +43,11 @@ impl Peers {
     /// Returns what the counter was, if it has changed. One that went down may be in a message that was
     /// overtaken, so only the answer to a new echo is believed.
     fn hear(&mut self, mme: IpAddr, counter: u8, is_fresh: bool) -> Option<Option<u8>> {
+        self.doubted.retain(|other, _| !is_fresh || *other != mme);
         match self.counter(mme).map(|known| counter.wrapping_sub(known).cast_signed()) {
             Some(0) => None,
             Some(..0) if !is_fresh => {
+                self.doubted.insert(mme, counter);
                 self.doubts.entry(mme).or_default().notify_one();
                 None
             }
@@ -101,7 +112,12 @@ mod tests {
         assert_eq!(peers.hear(MME, 0, false), Some(Some(255)));
         assert_eq!(peers.hear(MME, 0, false), None);
         assert_eq!(peers.hear(MME, 255, false), None);
+        assert_eq!(
+            [255, 0, 9].map(|counter| peers.vouches_for(MME, &mut Some(counter))),
+            [true, true, false]
+        );
         assert_eq!(peers.hear(MME, 255, true), Some(Some(0)));
+        assert_eq!([255, 0].map(|counter| peers.vouches_for(MME, &mut Some(counter))), [true, false]);
     }
 
     #[test]

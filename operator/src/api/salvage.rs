@@ -20,7 +20,9 @@ pub fn salvage<K: DeserializeOwned>(mut object: Value) -> Option<(K, Vec<String>
         fields.push("/status".into());
         // Reading stops at the first fault, so only taking that away changes the error.
         let mut trials = fields.into_iter().filter_map(|field| Some((without(&object, &field)?, field)));
-        let (rest, field) = trials.find(|(rest, _)| read(rest).err().as_ref() != Some(&error))?;
+        let (rest, field) = trials.find(|(rest, _)| {
+            read(rest).err().is_none_or(|next| next != error && !next.starts_with("missing field"))
+        })?;
         object = rest;
         dropped.push(field);
     }
@@ -56,6 +58,7 @@ mod tests {
         assert_eq!(dropped, ["/spec/continuity", "/spec/dataOff/mode"]);
 
         let access = json!([{"selector": {"matchExpressions": [{"key": "a", "operator": "New"}]}}]);
+        assert!(salvage::<LocalNetwork>(object(json!({"gatewayPool": "a", "hosts": 7}))).is_some());
         let (subnet, _) = salvage::<Subnet>(object(
             json!({"localNetwork": "a", "cidrs": ["192.0.2.0/24"], "access": access}),
         ))

@@ -8,10 +8,9 @@ use crate::{ledger::Ledger, topology::Location};
 impl Choice<'_> {
     /// Whether to look for a shorter path now that the UE is idle, even at the cost of its address.
     pub fn reanchors_when_idle(&self) -> bool {
-        let (attachment, network) = (self.subject.attachment, &self.network.object.spec);
-        let by_default =
-            network.reanchor_when_idle || attachment.uplink_changes == Some(UplinkChanges::Never);
-        attachment.state == State::Idle && self.subject.spec.reanchor_when_idle.unwrap_or(by_default)
+        let is_wanted =
+            self.subject.spec.reanchor_when_idle.unwrap_or(self.network.object.spec.reanchor_when_idle);
+        is_wanted && self.subject.attachment.state == State::Idle
     }
 
     /// The gateways and TEIDs in use, with the policy of `location`. Absent if the path may change, or must.

@@ -39,6 +39,7 @@ fn narrow(
 ) -> Result<Session, Problem> {
     let mut session = spec.clone();
     session.bearer_id = request.bearer_id.or(spec.bearer_id);
+    session.reanchor_when_idle = spec.reanchor_when_idle.or(request.reanchor_when_idle);
     session.max_bit_rate = match (&spec.max_bit_rate, &request.max_bit_rate) {
         (Some(own), Some(asked)) => {
             let lower = |own: Option<BitRate>, asked| own.into_iter().chain(asked).min();

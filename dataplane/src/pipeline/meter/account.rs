@@ -79,6 +79,10 @@ impl Account {
         })
     }
 
+    pub(super) fn is_exempt_used(&self) -> bool {
+        self.exempt_used.load(Relaxed) != 0
+    }
+
     /// Returns what it was.
     pub(super) fn set_exempt_used(&self, used: bool) -> bool {
         self.exempt_used.swap(used.into(), Relaxed) != 0

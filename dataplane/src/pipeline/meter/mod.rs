@@ -112,6 +112,10 @@ impl Meters {
         slot
     }
 
+    pub fn has_used_exemption(&self, slot: Slot) -> bool {
+        self.accounts(slot).iter().any(Account::is_exempt_used)
+    }
+
     pub fn time(&self) -> Duration {
         Duration::from_nanos(self.clock)
     }

@@ -159,7 +159,7 @@ class Mme:
             v2.IE_IMSI(IMSI=imsi),
             v2.IE_NotImplementedTLV(ietype=240, data=b"unknown"),
             location(enb),
-            v2.IE_RAT(RAT_type=6),
+            v2.IE_RAT(RAT_type=wishes.get("rat", 6)),
             v2.IE_Indication(length=1, HI=int(wishes.get("handover", False))),
             fteid(10, OWN, self.own),
             v2.IE_APN(APN=apn),
@@ -192,6 +192,22 @@ class Mme:
         for bearer in answer.get("bearers", []) * follow:
             self.bearers[bearer["ebi"]]["uplink"] = bearer["fteid0"]
         return answer
+
+    def adopt(self) -> Summary:
+        """A tracking area update, as from another MME."""
+        self.own = next(self.teids)
+        unknown = v2.IE_BearerContext(IE_list=[v2.IE_EPSBearerID(EBI=9)])
+        known = v2.IE_BearerContext(IE_list=[v2.IE_EPSBearerID(EBI=5)])
+        answer = self.ask(34, [fteid(10, OWN, self.own), location(self.enb), known, unknown], self.theirs)
+        self.requests = [request for request in self.requests if request["teid"] == self.own]
+        return answer
+
+    def lose_tunnel(self) -> None:
+        """The eNB's Error Indication."""
+        state, peer = self.bearers[5], gtp.IE_GSNAddress(length=4, ipv4_address=ENBS[self.enb][0])
+        indication = gtp.GTPErrorIndication(IE_list=[gtp.IE_TEIDI(TEIDI=state["downlink"]), peer])
+        header = gtp.GTP_U_Header(gtp_type=26, S=1)
+        self.radios[self.enb].sendto(bytes(header / indication), (state["uplink"][1], 2152))
 
     def forward(self, target: str) -> Summary:
         """Makes an indirect tunnel, and sends a packet through it."""

@@ -36,11 +36,32 @@ fn the_mme_hears_of_a_session_that_ends_or_loses_its_gateway() -> Result<()> {
     mme.attach(IMSI, "east")?;
     lab.unplug("office-0")?;
     assert_eq!(mme.call("expect", json!({"kind": DELETE_BEARER}))?["cause"], 8);
-    until(&lab, "detached", |ue| ue.spec.attachment.is_none())?;
     mme.attach(IMSI, "east").and_then(|_| mme.converse(&lab, INTERNET))?;
 
     lab.rig.kubectl("delete ue handset")?;
     let deletion = mme.call("expect", json!({"kind": DELETE_BEARER}))?;
     assert_eq!(json!([deletion["ebi"], deletion["cause"]]), json!([5, null]));
     Ok(())
+}
+
+#[test]
+fn paging_follows_a_lost_tunnel_and_a_change_of_mme() -> Result<()> {
+    let mut lab = with_enbs(&["--keep-anchors"])?;
+    let mme = Mme::start(&lab)?;
+    mme.attach(IMSI, "east")?;
+    let server = mme.converse(&lab, INTERNET)?;
+    mme.call("lose_tunnel", json!({}))?;
+    assert_eq!(mme.call("expect", json!({"kind": NOTIFICATION}))?["cause"], 6);
+
+    mme.accepted("connect", json!({"enb": "west", "locate": true})).and_then(|_| mme.tell(RELEASE_ACCESS))?;
+    server.send(b"for whoever has it")?;
+    mme.call("expect", json!({"kind": NOTIFICATION, "cause": 90}))?;
+    assert_eq!(mme.call("adopt", json!({}))?["cause"], 17);
+    mme.call("expect", json!({"kind": NOTIFICATION}))?;
+    mme.accepted("connect", json!({"enb": "west"}))?;
+    assert_eq!(mme.call("receive", json!({}))?, "for whoever has it");
+
+    // MMEs drop what they made under the old counter.
+    lab.start_s11(&["--restart-counter=2"])?;
+    until(&lab, "detached", |ue| ue.spec.attachment.is_none()).map(drop)
 }

@@ -22,6 +22,7 @@ fn a_session_is_granted_as_far_as_the_objects_allow() -> Result<()> {
         (json!({"imsi": IMSI, "pdnType": 4}), 83),
         (json!({"imsi": IMSI, "handover": true}), 64),
         (json!({"imsi": IMSI, "bearer": 4}), 69),
+        (json!({"imsi": IMSI, "rat": 1}), 82),
     ] {
         assert_eq!(mme.call("create", wish.clone())?["cause"], cause, "{wish}");
         until(&lab, "detached", |ue| ue.spec.attachment.is_none())?;
@@ -49,6 +50,7 @@ fn a_session_is_granted_as_far_as_the_objects_allow() -> Result<()> {
     );
     let names = || lab.rig.kubectl("get ue handset -o jsonpath={.spec.dataOff}:{.status.sessions[*].name}");
     assert_eq!(names()?, "true:internet");
+    assert_eq!(mme.call("create", json!({"imsi": IMSI, "bearer": 6, "further": true}))?["cause"], 116);
     let second = mme.accepted("create", json!({"imsi": IMSI, "apn": "ims", "bearer": 6, "further": true}))?;
     assert_eq!((&second["fteid0"], &*names()?), (&narrowed["fteid0"], "false:internet calls"));
     assert_eq!(mme.accepted("connect", json!({"enb": "east"}))?["bearers"][1]["ebi"], 6);
@@ -62,7 +64,7 @@ fn a_session_is_granted_as_far_as_the_objects_allow() -> Result<()> {
 }
 
 #[test]
-fn a_handover_from_5g_keeps_the_address() -> Result<()> {
+fn a_handover_from_5g_and_back_keeps_the_address() -> Result<()> {
     let lab = with_enbs(&[])?;
     let mme = Mme::start(&lab)?;
     lab.apply(&object(
@@ -76,13 +78,36 @@ fn a_handover_from_5g_keeps_the_address() -> Result<()> {
     )?;
     until(&lab, "programmed", UserEquipment::is_programmed)?;
     let before = session(&lab)?.serving;
+
+    // One that is refused leaves the UE where it was. No gateway has IPv6.
+    lab.patch("basestation/real-west", json!({"spec": {"address": "2001:db8::99"}}))?;
+    lab.rig
+        .kubectl("wait basestation/real-west --for=jsonpath={.status.conditions[0].observedGeneration}=2")?;
+    assert_eq!(mme.call("create", json!({"imsi": IMSI, "enb": "west", "handover": true}))?["cause"], 89);
+    let is_back = |ue: &UserEquipment| {
+        ue.is_programmed() && json!(ue.spec.attachment) == json!({"baseStation": "gnb", "state": "Connected"})
+    };
+    until(&lab, "back", is_back)?;
+    assert_eq!(session(&lab)?.serving, before);
+
     assert_eq!(
         mme.accepted("create", json!({"imsi": IMSI, "handover": true}))?["address"],
         json!(before.ipv4)
     );
     mme.accepted("connect", json!({"enb": "east"}))?;
     assert_eq!((before.qfi, session(&lab)?.serving.qfi), (Some(1), None));
-    mme.converse(&lab, INTERNET).map(drop)
+    mme.converse(&lab, INTERNET)?;
+
+    lab.edit_attachment(
+        "handset",
+        json!({"baseStation": "gnb", "cell": null, "transfer": {"system": "5GS"}}),
+    )?;
+    until(&lab, "in 5G", |ue| {
+        ue.is_programmed() && ue.established("internet").is_some_and(|s| s.serving.qfi.is_some())
+    })?;
+    mme.tell(DELETE_SESSION)?;
+    assert_eq!(session(&lab)?.serving.ipv4, before.ipv4);
+    Ok(())
 }
 
 #[test]

@@ -24,8 +24,18 @@ use crate::{
 
 const IMSI: [&str; 6] = ["imsi", "imsi1", "imsino", "imsinumber", "simimsi", "supi"];
 const NAME: [&str; 3] = ["name", "uename", "devicename"];
-const NETWORK: [&str; 3] = ["apn", "dnn", "datanetwork"];
-const ADDRESS: [&str; 5] = ["ip", "ipv4", "ipaddress", "staticip", "staticipaddress"];
+const NETWORK: [&str; 5] = ["apn", "apnname", "dnn", "dnnname", "datanetwork"];
+const ADDRESS: [&str; 9] = [
+    "ip",
+    "ipaddr",
+    "ipaddress",
+    "ipv4",
+    "ipv4address",
+    "staticip",
+    "staticipaddress",
+    "staticipv4",
+    "fixedip",
+];
 
 #[derive(clap::Args)]
 pub struct Flags {
@@ -90,10 +100,7 @@ pub fn of(text: &str, flags: &Flags, namespace: Option<&str>) -> Result<List> {
 
     let (mut items, mut owners) = (Vec::new(), HashMap::new());
     for (number, cells) in &sheet.rows {
-        let fits = cells.iter().skip(sheet.header.len()).all(String::is_empty);
-        let made = fits
-            .then_some(())
-            .ok_or("it has more cells than the header; is a separator missing its quotes?".into());
+        let made = sheet.flaw(cells).map_or(Ok(()), |flaw| Err(flaw.to_owned()));
         let made = made.and_then(|()| columns.manifest(cells, flags, namespace)).and_then(|ue| {
             let claims = [
                 ("IMSI", &ue["spec"]["imsi"]),
@@ -203,9 +210,9 @@ fn imsi(cell: &str) -> Result<String, String> {
     }
 }
 
-/// `Gate Sensor_7` becomes `gate-sensor-7`.
+/// `Tür Sensor_7` becomes `tur-sensor-7`.
 fn name(cell: &str) -> Result<String, String> {
-    let lower = cell.to_lowercase();
+    let lower = deunicode::deunicode(cell).to_lowercase();
     let words = lower.split(|c: char| c != '.' && !c.is_alphanumeric()).filter(|word| !word.is_empty());
     Some(Vec::from_iter(words).join("-").replace(".-", "-").trim_matches('.').to_owned())
         .filter(|name| is_name(name))

@@ -18,15 +18,22 @@ pub fn plain(title: &str) -> String {
 }
 
 impl Sheet {
-    /// The header is the first row with a title that `is_key`. The separator is the one that gives it the most titles.
+    /// The header is the row, and the separator the one, that give the most titles with one that `is_key`.
     pub fn parse(text: &str, is_key: impl Fn(&str) -> bool) -> Result<Self> {
-        let header = |separator| {
-            let (number, cells) = rows(text, separator)
+        let headers = |separator| {
+            let titled = rows(text, separator)
                 .take(TITLE_ROWS)
-                .find(|(_, cells)| cells.iter().any(|cell| is_key(&plain(cell))))?;
-            Some((cells.len(), std::cmp::Reverse(number), separator, cells))
+                .filter(|(_, cells)| cells.iter().any(|cell| is_key(&plain(cell))));
+            titled.map(move |(number, cells)| {
+                (
+                    cells.iter().filter(|cell| !cell.is_empty()).count(),
+                    std::cmp::Reverse(number),
+                    separator,
+                    cells,
+                )
+            })
         };
-        let found = [b',', b';', b'\t', b'|'].into_iter().filter_map(header).max();
+        let found = [b',', b';', b'\t', b'|'].into_iter().flat_map(headers).max();
         let (_, number, separator, header) =
             found.context("no row has a column titled IMSI; name it with --imsi-column")?;
         let below = rows(text, separator).skip_while(|(row, _)| *row <= number.0);
@@ -35,6 +42,19 @@ impl Sheet {
             .filter(|(_, cells)| *cells != header && cells.iter().any(|cell| !cell.is_empty()))
             .collect();
         Ok(Self { header, rows })
+    }
+
+    /// Why a row's cells cannot be trusted to be in their columns.
+    pub fn flaw(&self, cells: &[String]) -> Option<&'static str> {
+        let has_imsi =
+            |line: &str| line.split(|c: char| !c.is_ascii_digit()).any(|digits| digits.len() >= 12);
+        if cells.iter().any(|cell| cell.lines().skip(1).any(has_imsi)) {
+            Some("a quote that is not closed has swallowed the rows after it")
+        } else if cells.iter().skip(self.header.len()).any(|cell| !cell.is_empty()) {
+            Some("it has more cells than the header; is a separator missing its quotes?")
+        } else {
+            None
+        }
     }
 
     pub fn column(&self, is_it: impl Fn(&str) -> bool) -> Result<Option<usize>> {

@@ -22,7 +22,7 @@ pub struct Manifest {
 }
 
 /// In the order given. An object that comes again replaces the earlier one, as it would if applied.
-pub fn read(files: &[(String, String)], namespace: &str, errors: &mut Vec<Error>) -> Vec<Manifest> {
+pub fn read(files: &[(String, String)], wanted: Option<&str>, errors: &mut Vec<Error>) -> Vec<Manifest> {
     static SCHEMAS: LazyLock<Schemas> = LazyLock::new(|| Schemas::load().expect("the CRDs are YAML"));
     let (mut manifests, mut places) = (Vec::<Manifest>::new(), HashMap::new());
     for (file, text) in files {
@@ -40,7 +40,11 @@ pub fn read(files: &[(String, String)], namespace: &str, errors: &mut Vec<Error>
                 continue;
             };
             faults.into_iter().for_each(|(field, message)| complain(&title, field, message));
-            let namespace = object["metadata"]["namespace"].as_str().unwrap_or(namespace).to_owned();
+            let namespace =
+                object["metadata"]["namespace"].as_str().or(wanted).unwrap_or("default").to_owned();
+            if let Some(wanted) = wanted.filter(|wanted| *wanted != namespace) {
+                complain(&title, "metadata.namespace".into(), format!("is not {wanted}, which -n asks for"));
+            }
             let place = *places.entry((namespace.clone(), title.clone())).or_insert(manifests.len());
             let manifest = Manifest { file: file.clone(), namespace, title, object };
             match manifests.get_mut(place) {

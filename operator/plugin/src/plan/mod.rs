@@ -27,8 +27,12 @@ pub struct Flags {
     #[arg(long = "filename", short, required = true, num_args = 1.., value_name = "FILE")]
     files: Vec<PathBuf>,
     /// When schedules are read, such as 2030-01-07T09:00:00Z [default: now]
-    #[arg(long, value_name = "TIME")]
+    #[arg(long, value_name = "TIME", value_parser = time)]
     at: Option<Timestamp>,
+}
+
+fn time(text: &str) -> Result<Timestamp, &'static str> {
+    text.parse().map_err(|_| "expected a time with its offset, such as 2030-01-07T09:00:00+01:00")
 }
 
 #[derive(Default, Serialize)]
@@ -74,15 +78,11 @@ struct Error {
 }
 
 pub fn run(flags: Flags, namespace: Option<&str>) -> Result<Plan> {
-    of(
-        &manifests::open(&flags.files)?,
-        namespace.unwrap_or("default"),
-        flags.at.unwrap_or_else(Timestamp::now),
-    )
+    of(&manifests::open(&flags.files)?, namespace, flags.at.unwrap_or_else(Timestamp::now))
 }
 
 /// Each file is its name and its text.
-pub fn of(files: &[(String, String)], namespace: &str, time: Timestamp) -> Result<Plan> {
+pub fn of(files: &[(String, String)], namespace: Option<&str>, time: Timestamp) -> Result<Plan> {
     let mut plan = Plan::default();
     let manifests = manifests::read(files, namespace, &mut plan.errors);
     plan.objects = manifests.len();

@@ -66,7 +66,9 @@ impl Schemas {
             (Some(VERSION), None) => {
                 return fault("kind", format!("must be one of {}", list(self.kinds.iter().map(|k| k.0))));
             }
-            (Some(other), _) if other.starts_with("baton") => {
+            (Some(other), _)
+                if other.to_lowercase().starts_with("baton") || (found.is_some() && !other.contains('/')) =>
+            {
                 return fault("apiVersion", format!("must be {VERSION}"));
             }
             _ => return None,
@@ -96,6 +98,12 @@ impl Schemas {
     }
 
     fn check(&self, schema: &Value, value: &mut Value, field: &str, faults: &mut Vec<Fault>) {
+        // kubectl sends 2.0 as 2.
+        if let Some(whole) =
+            value.as_f64().filter(|number| value.is_f64() && number.fract() == 0.0 && number.abs() < 1e15)
+        {
+            *value = (whole as i64).into();
+        }
         if let Some(message) = self.objection(schema, value) {
             return faults.push((field.into(), message));
         }
@@ -111,7 +119,10 @@ impl Schemas {
                 );
             }
             Value::Object(fields) => {
-                fields.retain(|_, value| !value.is_null());
+                fields.retain(|key, value| {
+                    !value.is_null()
+                        || (schema["properties"].is_object() && schema["properties"][key].is_null())
+                });
                 for (key, property) in schema["properties"].as_object().into_iter().flatten() {
                     if !property["default"].is_null() {
                         fields.entry(key).or_insert(property["default"].clone());
@@ -173,6 +184,11 @@ impl Schemas {
                         "must be of type string, and YAML reads it as the {found} {value}: put it in quotes"
                     )
                 }
+                _ if schema["x-kubernetes-int-or-string"] == true
+                    && !matches!(found, "integer" | "string") =>
+                {
+                    "must be an integer, or text in quotes".into()
+                }
                 (Some(wanted), ..) if wanted != found => format!("must be of type {wanted}, not {found}"),
                 (_, Some(allowed), _) if !allowed.contains(value) => {
                     format!("{value} is not one of {}", list(allowed.iter().filter(|value| !value.is_null())))
@@ -219,6 +235,21 @@ fn check_metadata(metadata: &Value) -> Vec<Fault> {
     if !metadata["name"].as_str().is_some_and(is_name) {
         faults
             .push(("metadata.name".into(), "must be text of lower-case letters, digits, '-' and '.'".into()));
+    }
+    if metadata["namespace"]
+        .as_str()
+        .is_some_and(|name| !is_name(name) || name.contains('.') || name.len() > 63)
+    {
+        faults.push((
+            "metadata.namespace".into(),
+            "must be up to 63 lower-case letters, digits and '-'".into(),
+        ));
+    }
+    for key in metadata["annotations"].as_object().into_iter().flat_map(Map::keys) {
+        faults.extend(
+            label_fault(&key.to_lowercase(), "")
+                .map(|_| (format!("metadata.annotations.{key}"), "is not a valid key".into())),
+        );
     }
     for (key, value) in metadata["labels"].as_object().into_iter().flatten() {
         let fault = value

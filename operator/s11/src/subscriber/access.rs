@@ -5,11 +5,7 @@ use baton_gtpc::{Bearer, BearerId, Cause, Elements, Fteid, Interface, Refusal};
 use serde_json::{Value, json};
 
 use super::{Failure, Outcome, Subscriber};
-use crate::{
-    context::{Context, Told},
-    door::Request,
-    places::Place,
-};
+use crate::{context::Context, door::Request, places::Place};
 
 /// One bearer context of a request.
 struct Mention {
@@ -84,6 +80,12 @@ impl Subscriber {
         if let Some(sender) = elements.get::<Fteid>(0) {
             (context.mme, context.mme_teid) = (request.ticket.0.ip(), sender.teid);
             context.restart_counter = self.front.state().peers.counter(context.mme);
+            // They are begun again, to the new MME.
+            self.deletions
+                .drain()
+                .map(|(_, call)| call)
+                .chain(self.paging.take())
+                .for_each(|call| call.abort());
         }
         // The first tunnels after an attach are in the cell that it named.
         let here =
@@ -95,7 +97,10 @@ impl Subscriber {
             (Some((_, enb)), _) => {
                 let area = context.place.map_or(0, |place| place.tracking_area);
                 let (station, cell) = self.front.site_of_enb(&enb, here, area).await?;
-                let cell = cell.or(before.cell.filter(|_| here.is_none() && station == before.base_station));
+                // A cell may grant access, so one is kept only while the UE cannot have left it unseen.
+                let has_stayed =
+                    here.is_none() && station == before.base_station && before.state == State::Connected;
+                let cell = cell.or(before.cell.filter(|_| has_stayed));
                 // A target's tunnels were only for forwarding, and its sessions' own are still to come.
                 let kept = before
                     .tunnels
@@ -112,28 +117,28 @@ impl Subscriber {
                 None => json!({"state": State::Idle}),
             },
         };
-        let (is_told, earlier) = (before.uplink_changes != Some(UplinkChanges::Never), context.clone());
-        let is_retold = |id: u8| is_told && mentions.iter().any(|mention| mention.id == id);
-        context
-            .bearers
-            .iter_mut()
-            .filter(|bearer| is_retold(bearer.id))
-            .for_each(|bearer| bearer.told = None);
-        self.write(json!({"attachment": attachment}), Some(context)).await?;
-        let has_tunnels = |ue: &UserEquipment| {
-            downlinks(&mentions).all(|(name, _)| {
-                ue.established(&name.0).is_none_or(|session| session.serving.downlink.is_some())
+        let is_in_place = |ue: &UserEquipment| {
+            downlinks(&mentions).all(|(name, enb)| {
+                let is_it = |end: Endpoint| {
+                    end.teid.0 == enb.teid && enb.addresses().any(|address| address == end.address.0)
+                };
+                ue.established(&name.0).is_none_or(|session| session.serving.downlink.is_some_and(is_it))
             })
         };
-        let ue = self.programmed(has_tunnels).await?;
+        self.write(json!({"attachment": attachment}), Some(context)).await?;
+        let ue = self.programmed(is_in_place).await?;
 
         // The answer tells the endpoint. A new address, which it cannot tell, still ends the session.
-        for (bearer, earlier) in self.context.iter_mut().flat_map(|now| &mut now.bearers).zip(earlier.bearers)
-        {
-            if let Some(session) = ue.established(&bearer.session.0).filter(|_| is_retold(bearer.id)) {
-                bearer.told =
-                    Some(Told { uplink: session.serving.uplink, ..earlier.told.unwrap_or(session.into()) });
+        if before.uplink_changes != Some(UplinkChanges::Never) {
+            for bearer in self.context.iter_mut().flat_map(|context| &mut context.bearers) {
+                let is_mentioned = mentions.iter().any(|mention| mention.id == bearer.id);
+                if let Some((told, session)) =
+                    bearer.told.as_mut().zip(ue.established(&bearer.session.0)).filter(|_| is_mentioned)
+                {
+                    told.uplink = session.serving.uplink;
+                }
             }
+            self.save().await?;
         }
         Ok(report(&ue, &mentions, |bearer, session| bearer.with(0, uplink(&session.serving))))
     }

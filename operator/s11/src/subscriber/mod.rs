@@ -35,6 +35,8 @@ pub const SERVED: [Kind; 10] = [
 const PATIENCE: Duration = Duration::from_secs(8);
 /// A procedure's next request usually comes within this, and its write then saves the context too.
 const LINGER: Duration = Duration::from_secs(2);
+/// For what cannot be refused: the answer goes after this, even if the operator has not acted.
+const SHORT_PATIENCE: Duration = Duration::from_secs(6);
 const QUEUE: usize = 16;
 
 pub struct Handle {
@@ -57,6 +59,8 @@ pub struct Subscriber {
     deletions: HashMap<u8, AbortHandle>,
     /// Bearers that the MME no longer has, and the object still does.
     over: Vec<u8>,
+    /// The spec and the context to put back, for a handover from 5G that has not been accepted.
+    undo: Option<(serde_json::Value, Option<Context>)>,
 }
 
 /// Why a request is refused: for the MME, and for the log.
@@ -119,7 +123,7 @@ impl Front {
     ) -> &'a Handle {
         let handle = state.subscribers.entry(imsi.clone()).or_insert_with(|| {
             let ((sender, requests), bell) = (mpsc::channel(QUEUE), Arc::<Notify>::default());
-            let (calls, paging, deletions, over) = Default::default();
+            let (calls, paging, deletions, over, undo) = Default::default();
             let (front, imsi) = (self.clone(), imsi.clone());
             let subscriber = Subscriber {
                 front,
@@ -131,6 +135,7 @@ impl Front {
                 paging,
                 deletions,
                 over,
+                undo,
             };
             let _ = self.nursery.send(subscriber);
             Handle { requests: sender, bell }
@@ -142,27 +147,47 @@ impl Front {
 
 impl Subscriber {
     async fn run(mut self) {
+        let mut is_due = false;
         loop {
             self.look();
-            let is_tidy = self.over.is_empty() || self.tidy().await;
+            let has_work = !self.over.is_empty() || self.undo.is_some() || (is_due && self.is_unsaved());
+            // Waiting for a write takes the bell's ring, so the object must be looked at again.
+            if has_work && self.requests.is_empty() && self.tidy().await {
+                continue;
+            } else if is_due && !has_work && self.calls.is_empty() && self.leave() {
+                return;
+            }
+            is_due = false;
             tokio::select! {
                 biased;
+                Some(ended) = self.calls.join_next_with_id() => ended.into_iter().for_each(|(call, ids)| self.end_call(call, ids)),
                 Some(request) = self.requests.recv() => self.serve(request).await,
-                Some(ended) = self.calls.join_next() => self.over.extend(ended.unwrap_or_default()),
                 () = self.bell.notified() => {}
-                () = sleep(LINGER) => {
-                    if is_tidy && self.tidy().await && self.calls.is_empty() && self.leave() {
-                        return;
-                    }
-                }
+                () = sleep(LINGER) => is_due = true,
             }
         }
     }
 
-    /// Brings the object up to date with what is known here. Returns whether it is.
+    /// One that was given up may have ended first, and its bearer IDs may be another session's by now.
+    fn end_call(&mut self, call: tokio::task::Id, ids: Vec<u8>) {
+        if self.deletions.values().chain(&self.paging).any(|wanted| wanted.id() == call) {
+            self.over.extend(ids);
+        }
+    }
+
+    /// Brings the object up to date with what is known here, unless a request comes first. Returns whether it did.
     async fn tidy(&mut self) -> bool {
+        let front = self.front.clone();
+        let _turn = tokio::select! {
+            biased;
+            turn = front.chores.acquire() => turn,
+            Some(request) = self.requests.recv() => {
+                self.serve(request).await;
+                return true;
+            }
+        };
         let work = async {
-            self.release(self.over.clone()).await?;
+            self.catch_up().await?;
             self.save().await
         };
         let outcome =
@@ -170,6 +195,14 @@ impl Subscriber {
         outcome
             .inspect_err(|failure| tracing::debug!(imsi = %self.imsi, failure.why, "cannot update a UE yet"))
             .is_ok()
+    }
+
+    async fn catch_up(&mut self) -> Outcome<()> {
+        if let Some((spec, context)) = self.undo.clone().filter(|_| self.attached().is_ok()) {
+            self.write(spec, context).await?;
+        }
+        self.undo = None;
+        self.release(self.over.clone()).await
     }
 
     fn leave(&self) -> bool {
@@ -192,7 +225,7 @@ impl Subscriber {
         let (header, elements) = (request.message.header, &request.message.elements);
         // The request may have brought the news of its MME's restart.
         self.look();
-        self.release(self.over.clone()).await?;
+        self.catch_up().await?;
         if header.kind == Kind::CREATE_SESSION_REQUEST {
             let answer = self.create_session(request).await?;
             return self.accept(request, answer);

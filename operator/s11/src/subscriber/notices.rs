@@ -29,9 +29,8 @@ impl Subscriber {
         self.context = self.context.take().or_else(|| Context::of(ue.as_ref()?));
         let mut wanted = None;
         if let Some(context) = &mut self.context {
-            let counter = self.front.state().peers.counter(context.mme);
-            context.restart_counter = context.restart_counter.or(counter);
-            if counter.is_some() && context.restart_counter != counter {
+            let is_current = self.front.state().peers.vouches_for(context.mme, &mut context.restart_counter);
+            if !is_current || context.own_counter != self.front.flags.restart_counter {
                 self.over = context.ids();
             }
             let (mme, teid) = (context.mme, context.mme_teid);

@@ -10,7 +10,7 @@ use kube::{
 };
 use serde_json::{Value, json};
 
-use super::{Failure, Outcome, Subscriber};
+use super::{Failure, Outcome, SHORT_PATIENCE, Subscriber};
 use crate::context::{Context, GUEST, is_guest};
 
 pub type Ue = Arc<UserEquipment>;
@@ -75,17 +75,16 @@ impl Subscriber {
         Ok(())
     }
 
-    /// Returns the object once the gateways hold it and `is_done`.
+    /// Returns the object once the operator has acted and `is_done`. Status shows only what the gateways hold,
+    /// so another session's trouble need not refuse this one.
     pub(super) async fn programmed(&self, is_done: impl Fn(&UserEquipment) -> bool) -> Outcome<Ue> {
         // The operator may have seen the UE before a base station that was learned for it.
-        let is_final = |found: &Condition| {
-            !matches!(&*found.reason, PROGRAMMED | "BaseStationNotFound" | "CellNotFound")
-        };
+        let is_final = |found: &Condition| !matches!(&*found.reason, "BaseStationNotFound" | "CellNotFound");
         let is_over = |ue: &UserEquipment| {
-            verdict(ue).is_some_and(|found| is_final(found) || (ue.is_programmed() && is_done(ue)))
+            verdict(ue).is_some_and(|found| is_done(ue) || (is_final(found) && !ue.is_programmed()))
         };
         let ue = self.until(|ue| ue.is_none_or(is_over)).await.ok_or(Cause::CONTEXT_NOT_FOUND)?;
-        let Some(problem) = verdict(&ue).filter(|_| !ue.is_programmed()) else { return Ok(ue) };
+        let Some(problem) = verdict(&ue).filter(|_| !is_done(&ue)) else { return Ok(ue) };
         let cause = match &*problem.reason {
             "AddressPoolExhausted" => Cause::ALL_ADDRESSES_OCCUPIED,
             "SessionTypeNotAllowed" => Cause::PDN_TYPE_NOT_SUPPORTED,
@@ -100,7 +99,9 @@ impl Subscriber {
 
     /// For what cannot be refused: waits only until the operator has acted.
     pub(super) async fn settled(&self) {
-        self.until(|ue| ue.is_none_or(|ue| verdict(ue).is_some())).await;
+        let _ =
+            tokio::time::timeout(SHORT_PATIENCE, self.until(|ue| ue.is_none_or(|ue| verdict(ue).is_some())))
+                .await;
     }
 
     /// Ends these bearers' sessions. With the last, the UE detaches.
@@ -118,6 +119,11 @@ impl Subscriber {
                 attachment.tunnels.retain(|tunnel| stays(&tunnel.session));
             }
             match attachment.filter(|attachment| !attachment.sessions.is_empty()) {
+                // The MME is only cleaning up after a UE that has taken its sessions to 5G.
+                _ if self.is_in_5g() && context.bearers.is_empty() => {
+                    self.write(json!({"attachment": {"uplinkChanges": null}}), None).await?
+                }
+                _ if self.is_in_5g() => self.context = Some(context),
                 Some(Attachment { sessions, tunnels, .. }) => {
                     self.write(
                         json!({"attachment": {"sessions": sessions, "tunnels": tunnels}}),
@@ -132,7 +138,18 @@ impl Subscriber {
         }
         self.over.retain(|id| !ids.contains(id));
         ids.iter().filter_map(|id| self.deletions.remove(id)).for_each(|call| call.abort());
+        self.paging.take_if(|_| !ids.is_empty()).iter().for_each(|call| call.abort());
         Ok(())
+    }
+
+    fn is_in_5g(&self) -> bool {
+        let Ok((_, attachment)) = self.attached() else { return false };
+        let state = self.front.state();
+        state
+            .directory
+            .stations()
+            .get(&attachment.base_station)
+            .is_some_and(|station| station.spec.system == System::FiveGs)
     }
 
     pub(super) async fn detach(&mut self) -> Outcome<()> {
@@ -152,12 +169,13 @@ impl Subscriber {
         Ok(())
     }
 
+    pub(super) fn is_unsaved(&self) -> bool {
+        self.ue().is_some_and(|ue| self.context.is_some() && Context::of(&ue) != self.context)
+    }
+
     /// Stores what has been noted since the last write.
     pub(super) async fn save(&mut self) -> Outcome<()> {
-        match self.ue().is_some_and(|ue| self.context.is_some() && Context::of(&ue) != self.context) {
-            true => self.write(json!({}), self.context.clone()).await,
-            false => Ok(()),
-        }
+        if self.is_unsaved() { self.write(json!({}), self.context.clone()).await } else { Ok(()) }
     }
 
     async fn until(&self, holds: impl Fn(Option<&UserEquipment>) -> bool) -> Option<Ue> {

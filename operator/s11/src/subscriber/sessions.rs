@@ -76,7 +76,7 @@ impl Wish {
         Ok(Self { sender, apn: apn.network(), bearer, pdn_type, ambr, place, is_handover, options })
     }
 
-    fn request(&self, session: &Name) -> Outcome<Value> {
+    fn request(&self, session: &Name, reanchors: Option<bool>) -> Outcome<Value> {
         let type_ = match self.pdn_type {
             PdnType::IPV4 => SessionType::IPv4,
             PdnType::IPV6 => SessionType::IPv6,
@@ -88,6 +88,7 @@ impl Wish {
         };
         let mut request = SessionRequest::default();
         (request.name, request.type_, request.bearer_id) = (session.clone(), Some(type_), Some(self.bearer));
+        request.reanchor_when_idle = reanchors;
         request.max_bit_rate = self.ambr.map(|ambr| BitRates::new(rate(ambr.uplink), rate(ambr.downlink)));
         Ok(json!(request))
     }
@@ -97,7 +98,7 @@ impl Subscriber {
     pub(super) async fn create_session(&mut self, request: &Request) -> Outcome<Elements> {
         let (wish, mme) = (Wish::of(&request.message.elements)?, request.ticket.0.ip());
         let (mut session, _) = self.session_for(&wish)?;
-        wish.request(&session)?;
+        wish.request(&session, None)?;
         let (station, cell) = match (wish.place, self.attached()) {
             (Some(place), _) => self.front.site_of_place(place).await?,
             (None, Ok((_, attachment))) => (attachment.base_station, attachment.cell),
@@ -110,9 +111,21 @@ impl Subscriber {
 
         let (teid, restart_counter) = {
             let state = self.front.state();
-            (state.directory.free_teid(), state.peers.counter(mme))
+            (
+                state.directory.free_teid(),
+                request.message.elements.get(0).map(|Recovery(counter)| counter).or(state.peers.counter(mme)),
+            )
         };
-        let fresh = Context { mme, mme_teid: 0, restart_counter, teid, place: None, bearers: Vec::new() };
+        let own_counter = self.front.flags.restart_counter;
+        let fresh = Context {
+            mme,
+            mme_teid: 0,
+            restart_counter,
+            own_counter,
+            teid,
+            place: None,
+            bearers: Vec::new(),
+        };
         let mut context = self.context.clone().unwrap_or(fresh);
         let is_first = context.bearers.is_empty();
         (context.mme_teid, context.place) = (wish.sender.teid, wish.place.or(context.place));
@@ -120,7 +133,11 @@ impl Subscriber {
         context.bearers.push(Bearer { id: wish.bearer, session: session.clone(), told: None });
 
         let before = self.attached().ok();
-        let mut attachment = self.requests_with(&session, wish.request(&session)?, wish.is_handover);
+        let mut attachment = self.requests_with(
+            &session,
+            wish.request(&session, self.front.flags.reanchors())?,
+            wish.is_handover,
+        );
         // A UE that has tunnels is where their addresses say, which is more exact.
         if is_first || wish.is_handover {
             (attachment["baseStation"], attachment["cell"]) = (json!(station), json!(cell));
@@ -134,10 +151,26 @@ impl Subscriber {
             .into_iter()
             .for_each(|off| spec["dataOff"] = json!(off));
 
-        // Unless it is accepted, the session is taken away again, even if time runs out first.
-        self.over.push(wish.bearer);
+        // Unless it is accepted, all this is taken back, even if time runs out in the middle of the write.
+        match before.filter(|_| wish.is_handover) {
+            Some((ue, _)) => {
+                let (was, fields) = (json!(ue.spec.attachment), attachment.as_object().into_iter().flatten());
+                let restored: Value = fields.map(|(field, _)| (field, was[field].clone())).collect();
+                self.undo = Some((json!({"attachment": restored}), self.context.clone()));
+            }
+            None => self.over.push(wish.bearer),
+        }
+        self.context = Some(context.clone());
         self.write(spec, Some(context.clone())).await?;
-        let ue = self.programmed(|_| true).await?;
+        let ue = self
+            .programmed(|ue| {
+                let is_here =
+                    |found: &SessionStatus| !wish.is_handover || found.serving.base_station == station;
+                let is_released =
+                    ue.status.iter().flat_map(|status| &status.released).any(|found| found.name == session);
+                is_released || ue.established(&session.0).is_some_and(is_here)
+            })
+            .await?;
         let refused = || {
             Failure::new(
                 Cause::SERVICE_DENIED,
@@ -145,7 +178,7 @@ impl Subscriber {
             )
         };
         let established = ue.established(&session.0).ok_or_else(refused)?;
-        self.over.clear();
+        (self.over, self.undo) = Default::default();
         context
             .bearers
             .iter_mut()
@@ -225,6 +258,12 @@ impl Subscriber {
                 let is_same = (context.mme, context.mme_teid) == (request.ticket.0.ip(), wish.sender.teid);
                 let goes_on =
                     request.message.header.teid == Some(context.teid) || (is_same && rivals.is_empty());
+                if goes_on && rivals.iter().any(|id| *id != wish.bearer && !self.deletions.contains_key(id)) {
+                    return Err(Failure::new(
+                        Cause::MULTIPLE_CONNECTIONS_NOT_ALLOWED,
+                        "each of its sessions in that APN is in use",
+                    ));
+                }
                 self.release(if goes_on { rivals } else { context.ids() }).await?;
             }
             None if self.attached().is_ok() => self.detach().await?,
@@ -301,6 +340,9 @@ impl Subscriber {
     }
 
     pub(super) async fn delete_session(&mut self, request: &Request, context: Context) -> Outcome<()> {
+        if request.message.elements.get(0).is_some_and(|sender: Fteid| sender.teid != context.mme_teid) {
+            return Err(Failure::new(Cause::INVALID_PEER, "another MME has the UE by now"));
+        }
         let ids = match request.message.elements.get(0) {
             Some(BearerId(id)) => vec![context.bearer(id).ok_or(Cause::CONTEXT_NOT_FOUND)?.id],
             None => context.ids(),
@@ -324,7 +366,7 @@ impl Subscriber {
             .ok_or(Failure::new(Cause::SERVICE_NOT_SUPPORTED, "there are no dedicated bearers"))?;
         let rates = self.ue().and_then(|ue| ue.established(&name.0).map(ambr));
         self.write(json!({"dataOff": off}), Some(context.clone())).await?;
-        self.programmed(|_| true).await?;
+        self.settled().await;
         let bearer = gtpc::Bearer(Elements::default().with(0, BearerId(id)));
         let update = options.answer(
             Elements::default().with(0, bearer).with(0, transaction).with_all(0, rates),

@@ -19,7 +19,10 @@ fn gateways(session: &SessionStatus) -> Vec<&str> {
 #[test]
 fn a_fixed_uplink_stays_while_access_follows_the_ue_and_idling_shortens_the_path() {
     let mut world = World::new(0);
-    let home = edit(&mut world, json!({"uplinkChanges": "Never"}));
+    let home = edit(
+        &mut world,
+        json!({"uplinkChanges": "Never", "sessions": [{"name": "internet", "reanchorWhenIdle": true}]}),
+    );
     assert_eq!((gateways(&home), home.subnets.len()), (vec!["office-0", "east-0"], 1));
 
     let prepared = edit(&mut world, json!({"target": "enb-west"})).target.unwrap();

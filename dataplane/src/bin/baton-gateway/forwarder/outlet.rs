@@ -28,22 +28,27 @@ impl Outlet {
             return;
         }
         // The last place is for the count of those missed.
-        if self.findings.capacity() <= 1 {
+        if self.findings.capacity() <= 1 + usize::from(self.missed > 0) {
             self.missed += 1;
             return;
         }
+        self.report_missed();
         sighting.nanoseconds = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_nanos() as u64;
         let _ = self.findings.try_send(Some(Kind::Sighting(sighting)));
         self.bytes_left = self.bytes_left.saturating_sub(length);
         self.open.take_if(|_| self.bytes_left == 0);
     }
+
+    fn report_missed(&mut self) {
+        if self.missed > 0 {
+            let _ = self.findings.try_send(Some(Kind::Missed(std::mem::take(&mut self.missed))));
+        }
+    }
 }
 
 impl Drop for Outlet {
     fn drop(&mut self) {
-        if self.missed > 0 {
-            let _ = self.findings.try_send(Some(Kind::Missed(self.missed)));
-        }
+        self.report_missed();
     }
 }
 
