@@ -37,14 +37,17 @@ impl Outboxes {
     /// What a gateway has said of exactly these rules.
     pub fn verdict(&self, gateway: &GatewayName, session: &SessionId, rules: &wire::Session) -> Verdict {
         let entry = self.0.get(gateway).and_then(|outbox| outbox.sessions.get(session));
-        entry.filter(|(held, _)| **held == *rules).map_or(Verdict::Pending, |(_, verdict)| verdict.clone())
+        entry
+            .filter(|(held, _)| **held == rules.encode_to_vec())
+            .map_or(Verdict::Pending, |(_, verdict)| verdict.clone())
     }
 }
 
 #[derive(Default)]
 pub struct Outbox {
     config: wire::Config,
-    sessions: HashMap<SessionId, (Box<wire::Session>, Verdict)>,
+    /// Encoded, which takes a sixth of the room.
+    sessions: HashMap<SessionId, (Box<[u8]>, Verdict)>,
     stream: Option<Stream>,
 }
 
@@ -72,15 +75,15 @@ impl Outbox {
     }
 
     pub fn set_session(&mut self, id: &SessionId, rules: Option<wire::Session>, priority: Priority) {
-        if self.sessions.get(id).map(|(held, _)| &**held) == rules.as_ref() {
+        let rules = rules.map(|rules| rules.encode_to_vec());
+        if self.sessions.get(id).map(|(held, _)| &**held) == rules.as_deref() {
             if let Some(stream) = self.stream.as_mut().filter(|stream| stream.changed.contains(id)) {
                 stream.changed.push(id.clone(), priority);
             }
             return;
         }
         match rules {
-            // A copy has no spare capacity.
-            Some(rules) => self.sessions.insert(id.clone(), (rules.clone().into(), Verdict::Pending)),
+            Some(rules) => self.sessions.insert(id.clone(), (rules.into(), Verdict::Pending)),
             None => self.sessions.remove(id),
         };
         if let Some(stream) = &mut self.stream {
@@ -128,18 +131,19 @@ impl Outbox {
             ..Default::default()
         }];
         let mut bytes = 0;
-        for (rules, _) in sessions.iter().filter_map(|id| self.sessions.get(id)) {
+        for (encoded, _) in sessions.iter().filter_map(|id| self.sessions.get(id)) {
+            let rules = wire::Session::decode(&**encoded).expect("it was encoded here");
             match parts
                 .last_mut()
                 .filter(|part| part.put.len() < SESSIONS_PER_MESSAGE && bytes < BYTES_PER_MESSAGE)
             {
-                Some(part) => part.put.push((**rules).clone()),
+                Some(part) => part.put.push(rules),
                 None => {
-                    parts.push(wire::Update { put: vec![(**rules).clone()], ..Default::default() });
+                    parts.push(wire::Update { put: vec![rules], ..Default::default() });
                     bytes = 0;
                 }
             }
-            bytes += rules.encoded_len();
+            bytes += encoded.len();
         }
         parts.iter_mut().rev().skip(1).for_each(|part| part.continued = true);
         stream.in_flight = Some(InFlight { config, sessions });
@@ -156,8 +160,8 @@ impl Outbox {
         let mut refusals: HashMap<_, _> = ack.refusals.into_iter().map(|r| (r.session, r.reason)).collect();
         sessions.retain(|id| !stream.changed.contains(id));
         for id in &sessions {
-            if let Some((rules, verdict)) = self.sessions.get_mut(id) {
-                *verdict = refusals.remove(&rules.id).map_or(Verdict::Accepted, Verdict::Refused);
+            if let Some((_, verdict)) = self.sessions.get_mut(id) {
+                *verdict = refusals.remove(&id.to_string()).map_or(Verdict::Accepted, Verdict::Refused);
                 if *verdict == Verdict::Accepted {
                     stream.refused.remove(id);
                 } else {

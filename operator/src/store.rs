@@ -1,6 +1,6 @@
 //! The operator's copy of one kind of object, and of the statuses that are on their way to the API.
 
-use std::{collections::BTreeMap, fmt::Debug, sync::Arc};
+use std::{borrow::Cow, collections::BTreeMap, fmt::Debug, sync::Arc};
 
 use baton_crds::*;
 use jiff::Timestamp;
@@ -12,7 +12,7 @@ use crate::queue::Priority;
 pub trait Kind:
     Resource<DynamicType = ()> + Clone + Debug + DeserializeOwned + Send + Sync + 'static
 {
-    type Status: Clone + PartialEq + Serialize;
+    type Status: Clone + PartialEq + Serialize + DeserializeOwned;
 
     fn stored_status(&self) -> Option<&Self::Status>;
     fn conditions(status: &Self::Status) -> &Conditions;
@@ -66,8 +66,8 @@ pub struct Seniority(Option<Timestamp>, u64);
 pub struct Stored<K: Kind> {
     pub object: Arc<K>,
     pub seniority: Seniority,
-    /// Written, but not yet seen in the watch.
-    sent: Option<Box<K::Status>>,
+    /// Written, but not yet seen in the watch. The write shares it.
+    sent: Option<Arc<str>>,
 }
 
 pub struct Store<K: Kind> {
@@ -89,7 +89,7 @@ pub struct StatusWrite {
     pub name: Name,
     pub uid: String,
     /// As JSON, which is several times smaller than a tree while it waits.
-    pub status: String,
+    pub status: Arc<str>,
     pub priority: Priority,
     /// Conditions that have just become false, to be announced as Events.
     pub warnings: Vec<Condition>,
@@ -135,7 +135,8 @@ impl<K: Kind> Store<K> {
             known.as_ref().is_none_or(|known| known.object.meta().generation != object.meta().generation);
         let (seniority, sent) = match known {
             Some(known) => {
-                (known.seniority, known.sent.filter(|sent| Some(&**sent) != object.stored_status()))
+                let has_landed = known.unseen().as_ref() == object.stored_status();
+                (known.seniority, known.sent.filter(|_| !has_landed))
             }
             None => {
                 self.arrivals += 1;
@@ -166,8 +167,9 @@ impl<K: Kind> Store<K> {
 
     /// The write that gives an object this status, unless it has it or is about to.
     pub fn report(&mut self, name: &Name, status: K::Status, priority: Priority) -> Option<StatusWrite> {
-        let stored = self.objects.get_mut(name).filter(|stored| stored.last_status() != Some(&status))?;
-        let last = stored.last_status().map(K::conditions);
+        let stored = self.objects.get_mut(name)?;
+        let last = Some(stored.last_status()).filter(|last| last.as_deref() != Some(&status))?;
+        let last = last.as_deref().map(K::conditions);
         let is_news = |condition: &&Condition| {
             let before = last.and_then(|last| last.get(&condition.type_));
             condition.status == "False"
@@ -180,18 +182,22 @@ impl<K: Kind> Store<K> {
             resource: ApiResource::erase::<K>(&()),
             name: name.clone(),
             uid: stored.object.uid().unwrap_or_default(),
-            status: serde_json::to_string(&status).ok()?,
+            status: serde_json::to_string(&status).ok()?.into(),
             priority,
             warnings,
         };
         // A write that changes nothing never shows in the watch.
-        stored.sent = (Some(&status) != stored.object.stored_status()).then(|| status.clone().into());
+        stored.sent = (Some(&status) != stored.object.stored_status()).then(|| write.status.clone());
         Some(write)
     }
 }
 
 impl<K: Kind> Stored<K> {
-    pub fn last_status(&self) -> Option<&K::Status> {
-        self.sent.as_deref().or(self.object.stored_status())
+    pub fn last_status(&self) -> Option<Cow<'_, K::Status>> {
+        self.unseen().map(Cow::Owned).or(self.object.stored_status().map(Cow::Borrowed))
+    }
+
+    fn unseen(&self) -> Option<K::Status> {
+        serde_json::from_str(self.sent.as_ref()?).ok()
     }
 }

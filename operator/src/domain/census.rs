@@ -34,7 +34,7 @@ pub struct AddressUse {
 impl Domain {
     pub(super) fn census(&self) -> Census {
         let pools = self.objects.pools.entries().filter_map(|(name, stored)| {
-            Some((name.clone(), stored.object.spec.capacity, stored.last_status()?.clone()))
+            Some((name.clone(), stored.object.spec.capacity, stored.last_status()?.into_owned()))
         });
         let address_pools = self.topology.data_networks.iter().flat_map(|(name, network)| {
             network.ranges.iter().map(|(pool, range)| AddressUse {

@@ -277,7 +277,7 @@ impl Domain {
         let plan = planner::plan(
             name,
             &stored.object,
-            stored.last_status(),
+            stored.last_status().as_deref(),
             &mut record.state,
             &mut self.ledger,
             world,

@@ -34,21 +34,24 @@ impl fmt::Display for SessionId {
     }
 }
 
-/// Everything that one session uses.
-#[derive(Clone, Debug, Default, PartialEq)]
-pub struct Claims {
-    pub addresses: BTreeSet<IpNet>,
-    pub teids: BTreeSet<Teid>,
-    pub gateways: BTreeSet<GatewayName>,
-    pub local_networks: BTreeSet<Name>,
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Claim {
+    Address(IpNet),
+    Teid(Teid),
+    Gateway(GatewayName),
+    LocalNetwork(Name),
 }
+
+/// Everything that one session uses.
+pub type Claims = BTreeSet<Claim>;
 
 pub struct Ledger {
     pub identities: Identities,
     addresses: Addresses,
     teids: Leases<Teid>,
     resume_ids: HashMap<ResumeId, Name>,
-    claims: HashMap<SessionId, Claims>,
+    /// Not as trees, which take room for eleven values however few they hold.
+    claims: HashMap<SessionId, Vec<Claim>>,
     load: HashMap<GatewayName, u32>,
     network_load: HashMap<Name, u32>,
     rest: SignedDuration,
@@ -78,7 +81,7 @@ impl Ledger {
             let teid = Teid(self.random.random_range(FIRST_SESSION_TEID..=u32::MAX));
             if self.teids.holder(&teid).is_none() {
                 self.teids.hold(teid, session);
-                self.claims.entry(session.clone()).or_default().teids.insert(teid);
+                self.claims.entry(session.clone()).or_default().push(Claim::Teid(teid));
                 return teid;
             }
         }
@@ -88,7 +91,7 @@ impl Ledger {
     pub fn allocate_address(&mut self, session: &SessionId, range: IpNet) -> Option<IpNet> {
         let address = self.addresses.next_free(range, |address| self.identities.is_static(address))?;
         self.addresses.hold(address, session);
-        self.claims.entry(session.clone()).or_default().addresses.insert(address);
+        self.claims.entry(session.clone()).or_default().push(Claim::Address(address));
         Some(address)
     }
 
@@ -99,24 +102,37 @@ impl Ledger {
 
     /// Whether none of these claims is another session's.
     pub fn admits(&self, session: &SessionId, claims: &Claims) -> bool {
-        claims.addresses.iter().all(|address| self.rival_for(*address, session).is_none())
-            && claims.teids.iter().all(|teid| self.teids.holder(teid).is_none_or(|holder| holder == session))
+        claims.iter().all(|claim| match claim {
+            Claim::Address(address) => self.rival_for(*address, session).is_none(),
+            Claim::Teid(teid) => self.teids.holder(teid).is_none_or(|holder| holder == session),
+            Claim::Gateway(_) | Claim::LocalNetwork(_) => true,
+        })
     }
 
     /// Makes `claims` all that a session holds. What it gives up begins to rest.
     pub fn settle(&mut self, session: &SessionId, claims: Claims, now: Timestamp) {
-        let old = self.claims.remove(session).unwrap_or_default();
-        let until = now + self.rest;
-        old.addresses
-            .difference(&claims.addresses)
-            .for_each(|a| self.addresses.leases.rest(*a, session, until));
-        claims.addresses.difference(&old.addresses).for_each(|a| self.addresses.hold(*a, session));
-        old.teids.difference(&claims.teids).for_each(|teid| self.teids.rest(*teid, session, until));
-        claims.teids.difference(&old.teids).for_each(|teid| self.teids.hold(*teid, session));
-        recount(&mut self.load, &old.gateways, &claims.gateways);
-        recount(&mut self.network_load, &old.local_networks, &claims.local_networks);
-        if claims != Claims::default() {
-            self.claims.insert(session.clone(), claims);
+        let (old, until) =
+            (Claims::from_iter(self.claims.remove(session).unwrap_or_default()), now + self.rest);
+        for claim in old.difference(&claims) {
+            match claim {
+                Claim::Address(address) => self.addresses.leases.rest(*address, session, until),
+                Claim::Teid(teid) => self.teids.rest(*teid, session, until),
+                Claim::Gateway(name) => self.load.get_mut(name).into_iter().for_each(|load| *load -= 1),
+                Claim::LocalNetwork(name) => {
+                    self.network_load.get_mut(name).into_iter().for_each(|load| *load -= 1)
+                }
+            }
+        }
+        for claim in claims.difference(&old) {
+            match claim {
+                Claim::Address(address) => self.addresses.hold(*address, session),
+                Claim::Teid(teid) => self.teids.hold(*teid, session),
+                Claim::Gateway(name) => *self.load.entry(name.clone()).or_default() += 1,
+                Claim::LocalNetwork(name) => *self.network_load.entry(name.clone()).or_default() += 1,
+            }
+        }
+        if !claims.is_empty() {
+            self.claims.insert(session.clone(), Vec::from_iter(claims));
         }
     }
 
@@ -158,18 +174,5 @@ impl Ledger {
         if let Some(new) = new {
             self.resume_ids.insert(new.clone(), ue.clone());
         }
-    }
-}
-
-fn recount<T: Clone + Ord + std::hash::Hash>(
-    counts: &mut HashMap<T, u32>,
-    old: &BTreeSet<T>,
-    new: &BTreeSet<T>,
-) {
-    for left in old.difference(new) {
-        counts.entry(left.clone()).and_modify(|count| *count -= 1);
-    }
-    for joined in new.difference(old) {
-        *counts.entry(joined.clone()).or_default() += 1;
     }
 }

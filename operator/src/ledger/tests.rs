@@ -71,7 +71,7 @@ proptest! {
 #[test]
 fn a_rebuilt_ledger_goes_on_after_the_highest_address_in_use() {
     let (mut ledger, range) = (ledger(0), "10.0.0.0/24".parse().unwrap());
-    let claims = Claims { addresses: ["10.0.0.7/32".parse().unwrap()].into(), ..Claims::default() };
+    let claims = Claims::from([Claim::Address("10.0.0.7/32".parse().unwrap())]);
     ledger.settle(&session(0), claims.clone(), Timestamp::UNIX_EPOCH);
     assert!(!ledger.admits(&session(1), &claims));
     assert_eq!(ledger.allocate_address(&session(1), range), "10.0.0.8/32".parse().ok());

@@ -122,9 +122,9 @@ impl SessionState {
             // A target outlives its handover, for forwarding, and its replacement. A cancelled one just goes.
             let kept: BTreeSet<_> = new.tunnels().collect();
             let replaced = old.tunnels().any(|tunnel| !kept.contains(&tunnel));
-            old.target.take_if(|Target { path, .. }| match subject.attachment.pending_target() {
-                Some(wanted) if *wanted == path.base_station => !replaced,
-                _ => !moved || path.base_station != new.serving.base_station,
+            old.target.take_if(|target| match subject.attachment.pending_target() {
+                Some(wanted) if *wanted == target.path.base_station => !replaced,
+                _ => !moved || target.path.base_station != new.serving.base_station,
             });
             if old.target.is_some() || private_hops(&old.serving, &new.serving) > 0 {
                 self.begin_retiring(old, None);
@@ -139,7 +139,7 @@ impl SessionState {
         let published = subject
             .ue
             .established(&subject.spec.name.0)
-            .is_some_and(|status| status.serving == *serving && status.target == *target);
+            .is_some_and(|status| status.serving == *serving && status.target.as_ref() == target.as_deref());
         self.retiring.retain_mut(|(layout, until)| {
             if published && until.is_none() {
                 let released = layout.serving.prefixes() != serving.prefixes();

@@ -8,7 +8,8 @@ use crate::topology::Topology;
 #[derive(Clone, Debug, PartialEq)]
 pub struct Layout {
     pub serving: Path,
-    pub target: Option<Target>,
+    /// Boxed, since few sessions have one.
+    pub target: Option<Box<Target>>,
 }
 
 impl Layout {

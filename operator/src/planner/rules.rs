@@ -22,7 +22,7 @@ pub fn of(state: &SessionState, subject: Subject, world: World) -> Rules {
         live.reverse();
     }
     let retiring = || state.retiring.iter().map(|(layout, _)| layout);
-    let targets = || live.iter().filter_map(|layout| layout.target.as_ref());
+    let targets = || live.iter().filter_map(|layout| layout.target.as_deref());
 
     // A hop that several paths share follows the first of them.
     let old_paths = retiring()
@@ -33,7 +33,7 @@ pub fn of(state: &SessionState, subject: Subject, world: World) -> Rules {
         .chain(old_paths.map(|path| (path, subject.location())))
         .flat_map(|(path, location)| path_hops(path, location, subject, world));
     let forwarding =
-        targets().chain(retiring().filter_map(|layout| layout.target.as_ref())).flat_map(forwarding_hops);
+        targets().chain(retiring().filter_map(|layout| layout.target.as_deref())).flat_map(forwarding_hops);
     let mut seen = BTreeSet::new();
     let mut hops: Vec<_> =
         hops.chain(forwarding).filter(|(_, hop)| seen.insert((hop.uplink_teid, hop.downlink_teid))).collect();

@@ -12,7 +12,7 @@ use super::{
     rules,
 };
 use crate::{
-    ledger::{Claims, Ledger},
+    ledger::{Claim, Claims, Ledger},
     problem::Problem,
     topology::{Family, Location, Network},
 };
@@ -153,19 +153,19 @@ impl SessionState {
         });
         let target = match (&self.committed, wanted) {
             (Some(committed), Some(station)) if committed.serving == serving => {
-                let known: Vec<_> = self.layouts().filter_map(|layout| layout.target.as_ref()).collect();
+                let known: Vec<_> = self.layouts().filter_map(|layout| layout.target.as_deref()).collect();
                 let target = choice.target(
                     Location { station, cell: attachment.target_cell },
                     &serving,
                     &known,
                     ledger,
                 );
-                target.map_err(|problem| choice.shortfalls.push(problem)).ok()
+                target.map_err(|problem| choice.shortfalls.push(problem)).ok().map(Box::new)
             }
             (Some(committed), _) => {
                 let released = Some(committed.serving.prefixes()).filter(|old| *old != serving.prefixes());
-                committed.target.clone().filter(|Target { path, .. }| {
-                    Some(&path.base_station) == wanted && Some(path.prefixes()) != released
+                committed.target.clone().filter(|target| {
+                    Some(&target.path.base_station) == wanted && Some(target.path.prefixes()) != released
                 })
             }
             (None, _) => None,
@@ -204,7 +204,7 @@ impl SessionState {
             interworking: self.transferability.clone(),
             max_bit_rate: subject.spec.max_bit_rate.clone(),
             serving,
-            target,
+            target: target.map(|target| *target),
         })
     }
 
@@ -212,16 +212,15 @@ impl SessionState {
     pub fn claims(&self, stored: Option<&SessionStatus>) -> Claims {
         let stored = stored.and_then(|stored| Self::from(stored).committed);
         let all = || self.layouts().chain(self.retiring.iter().map(|(layout, _)| layout)).chain(&stored);
-        Claims {
-            addresses: all().flat_map(Layout::paths).flat_map(Path::prefixes).collect(),
-            teids: all().flat_map(Layout::tunnels).map(|(_, teid)| teid).collect(),
-            local_networks: self
-                .layouts()
-                .flat_map(Layout::paths)
-                .filter_map(|path| path.local_network.clone())
-                .collect(),
-            gateways: self.layouts().flat_map(Layout::tunnels).map(|(gateway, _)| gateway.clone()).collect(),
-        }
+        let addresses = all().flat_map(Layout::paths).flat_map(Path::prefixes).map(Claim::Address);
+        let teids = all().flat_map(Layout::tunnels).map(|(_, teid)| Claim::Teid(teid));
+        let networks = self.layouts().flat_map(Layout::paths).filter_map(|path| path.local_network.clone());
+        let gateways = self.layouts().flat_map(Layout::tunnels).map(|(gateway, _)| gateway.clone());
+        addresses
+            .chain(teids)
+            .chain(networks.map(Claim::LocalNetwork))
+            .chain(gateways.map(Claim::Gateway))
+            .collect()
     }
 
     /// The committed layout, then the one being built.
@@ -234,7 +233,10 @@ impl From<&SessionStatus> for SessionState {
     fn from(status: &SessionStatus) -> Self {
         Self {
             data_network: status.data_network.clone(),
-            committed: Some(Layout { serving: status.serving.clone(), target: status.target.clone() }),
+            committed: Some(Layout {
+                serving: status.serving.clone(),
+                target: status.target.clone().map(Box::new),
+            }),
             reactivation: status.reactivation.clone(),
             transferability: status.interworking.clone(),
             ..Self::default()

@@ -119,7 +119,7 @@ impl Pass<'_> {
         }
         // What the API still shows stays taken: an operator that starts now would adopt it.
         let claims = current.claims(self.ue.established(&name.0));
-        if spec.is_some() || claims != Default::default() {
+        if spec.is_some() || !claims.is_empty() {
             state.sessions.insert(name.clone(), current);
         }
         ledger.settle(&id, claims, world.now);

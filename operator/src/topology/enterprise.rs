@@ -35,7 +35,7 @@ impl Topology {
                 Name(format!("{name}/")),
                 None,
                 &spec.segment,
-                held_at(&spec.gateway_pool, stored.last_status()),
+                held_at(&spec.gateway_pool, stored.last_status().as_deref()),
             );
             if !part.prefixes.is_empty() {
                 by_pool.entry(&spec.gateway_pool).or_default().push((stored.seniority, name, part));
@@ -49,7 +49,7 @@ impl Topology {
                     name.clone(),
                     Some(stored.object.clone()),
                     &spec.segment,
-                    held_at(pool, stored.last_status()),
+                    held_at(pool, stored.last_status().as_deref()),
                 );
                 by_pool.entry(pool).or_default().push((stored.seniority, &spec.local_network, part));
             } else {

@@ -191,8 +191,13 @@ impl Report {
         status: impl FnOnce(Conditions) -> K::Status,
     ) {
         let Some(stored) = store.get(&name.0) else { return };
-        let last = stored.last_status().map(K::conditions);
-        let conditions = conditions(problems, stored.object.meta().generation, last, self.now);
+        let last = stored.last_status();
+        let conditions = conditions(
+            problems,
+            stored.object.meta().generation,
+            last.as_deref().map(K::conditions),
+            self.now,
+        );
         self.writes.extend(store.report(name, status(conditions), Priority::Edit));
     }
 }

@@ -1,4 +1,4 @@
-//! Sending packets as fast as a contender delivers them.
+//! Sending packets as fast as a contender delivers them, or at a fixed rate.
 
 use std::{
     fmt,
@@ -46,6 +46,8 @@ pub struct Scenario {
     pub bytes: usize,
     pub sessions: u32,
     pub servers: u32,
+    /// Packets a second, sent whatever becomes of them.
+    pub pace: Option<f64>,
 }
 
 #[derive(Debug)]
@@ -57,7 +59,7 @@ pub struct Turn {
 }
 
 impl Scenario {
-    pub const PLAIN: Self = Self { way: Way::Uplink, bytes: 64, sessions: 1, servers: 1 };
+    pub const PLAIN: Self = Self { way: Way::Uplink, bytes: 64, sessions: 1, servers: 1, pace: None };
 
     pub fn all() -> Vec<Self> {
         let usual = [Way::Uplink, Way::Downlink, Way::RelayUplink];
@@ -139,6 +141,12 @@ impl Contender {
                 .count() as u64;
                 let (now, missing) = (Instant::now(), || (sent - written_off).saturating_sub(delivered()));
                 let is_over = now - began >= span;
+                if let Some(pace) = scenario.pace.filter(|_| !is_over) {
+                    std::thread::sleep(
+                        Duration::from_secs_f64(sent as f64 / pace).saturating_sub(now - began),
+                    );
+                    continue;
+                }
                 while missing() > if is_over { 0 } else { WINDOW - BATCH as u64 } && now.elapsed() < SILENCE {
                     std::thread::sleep(Duration::from_micros(20));
                 }

@@ -124,14 +124,11 @@ impl<'a> Field<'a> {
             let Some(gateway) = &contender.gateway else { continue };
             let (scenario, (turns, span)) =
                 (Scenario { way: Way::Downlink, sessions, ..Scenario::PLAIN }, self.long_turns());
-            let ([mut ratios, mut paces, mut waits], mut lost, mut changed) =
-                (<[Samples; 3]>::default(), 0, 0);
-            contender.prepare(&scenario)?;
-            for _ in 0..turns {
-                let calm = contender.carry(&scenario, span)?;
+            let ([mut ratios, mut paces, mut waits], mut changed) = (<[Samples; 3]>::default(), 0);
+            let mut stir = |scenario: &Scenario| {
                 let (began, first) = (Instant::now(), changed);
-                let stirred = std::thread::scope(|scope| {
-                    let load = scope.spawn(|| contender.carry(&scenario, span));
+                let turn = std::thread::scope(|scope| {
+                    let load = scope.spawn(|| contender.carry(scenario, span));
                     while !load.is_finished() {
                         let (due, sent) = (
                             first + (began.elapsed().as_secs_f64() * CHANGES_PER_SECOND) as u32,
@@ -149,15 +146,33 @@ impl<'a> Field<'a> {
                         std::thread::sleep(Duration::from_millis(1));
                     }
                     load.join().map_err(|_| anyhow::anyhow!("the load panicked"))?
-                })?;
+                });
                 paces.0.push(f64::from(changed - first) / began.elapsed().as_secs_f64());
+                turn
+            };
+            contender.prepare(&scenario)?;
+            let (mut sent, mut lost) = (0, 0);
+            for _ in 0..turns {
+                let calm = contender.carry(&scenario, span)?;
+                let stirred = stir(&scenario)?;
                 ratios.0.push(stirred.rate() / calm.rate());
-                lost += stirred.sent - stirred.delivered;
+                // A sender that waits for deliveries would hide a stall.
+                let paced = stir(&Scenario { pace: Some(calm.rate() / 2.0), ..scenario })?;
+                sent += stirred.sent + paced.sent;
+                lost += stirred.sent + paced.sent - stirred.delivered - paced.delivered;
             }
             // The next part's base station knows the first session by this tunnel.
             gateway.put(None, vec![rules::anchored(0, 1)])?;
             let name = format!("{}, {},000 sessions", contender.name, sessions / 1000);
-            row(&name, [format!("{paces}"), lost.to_string(), format!("{ratios:.2}"), format!("{waits:.1}")]);
+            row(
+                &name,
+                [
+                    format!("{paces}"),
+                    format!("{lost} of {sent}"),
+                    format!("{ratios:.2}"),
+                    format!("{waits:.1}"),
+                ],
+            );
         }
         Ok(())
     }
