@@ -25,12 +25,12 @@ INLINE struct entry *find(const struct frame *frame, enum purpose purpose, struc
     __u64 hash = (query.address->halves[0] + query.address->halves[1] + tag) * GOLDEN;
     __u32 index = purpose << CACHE_BITS | (hash ^ hash >> 32) * GOLDEN >> (64 - CACHE_BITS);
     struct entry *entry = bpf_map_lookup_elem(&cache, &index);
-    if (!entry) {
+    if (unlikely(!entry)) {
         return 0;
     }
     *is_known = is_same(&entry->address, query.address) && entry->tag == tag &&
                 entry->epoch == frame->state->epoch && frame->now < entry->expires;
-    if (!*is_known) {
+    if (unlikely(!*is_known)) {
         *entry = (struct entry){.address = *query.address, .tag = tag, .epoch = frame->state->epoch};
     }
     return entry;
@@ -50,10 +50,10 @@ INLINE bool is_peer(const struct frame *frame, const union address *sender) {
     const struct query query = {.address = sender, .is_v6 = frame->state->local_is_v6};
     bool is_known = false;
     struct entry *entry = find(frame, FOR_SENDER, query, &is_known);
-    if (!entry || is_known) {
+    if (likely(!entry || is_known)) {
         return is_known;
     }
-    if (!longest_match(&peers, 0, query)) {
+    if (unlikely(!longest_match(&peers, 0, query))) {
         return false;
     }
     seal(frame, entry);
@@ -64,19 +64,19 @@ INLINE bool is_peer(const struct frame *frame, const union address *sender) {
 INLINE struct entry *find_server(const struct frame *frame, struct query query) {
     bool is_known = false;
     struct entry *entry = find(frame, FOR_SERVER, query, &is_known);
-    if (!entry || is_known) {
+    if (likely(!entry || is_known)) {
         return entry;
     }
     // The epoch has been read first, so no entry outlives the generation that it came from.
     struct ruling_key key = {.generation = *(volatile __u32 *)&frame->state->generation,
                              .access = query.access};
     const __u32 *zone = longest_match(&zones, key.generation, query);
-    if (!zone) {
+    if (unlikely(!zone)) {
         return 0;
     }
     key.zone = *zone;
     const struct ruling *ruling = bpf_map_lookup_elem(&rulings, &key);
-    if (!ruling) {
+    if (unlikely(!ruling)) {
         return 0;
     }
     entry->ruling = *ruling;
@@ -106,15 +106,15 @@ INLINE long look_up_route(const struct frame *frame, struct entry *entry, const 
 // Finds the way out for uplink. Unless the kernel is to carry it, that must be a port
 // with a known neighbour.
 INLINE bool has_route(const struct frame *frame, struct entry *entry, const struct inner *inner) {
-    if (inner->length <= entry->fits) {
+    if (likely(inner->length <= entry->fits)) {
         return true;
     }
     const bool is_direct = entry->ruling.uplink == COURSE_DIRECT;
     const __u32 device = frame->state->device;
     const long result = look_up_route(frame, entry, &inner->source, device, is_direct ? inner->length : 1);
     // What is routed back to the device is for a visitor with a foreign anchor's address.
-    if ((result != BPF_FIB_LKUP_RET_SUCCESS && result != BPF_FIB_LKUP_RET_NO_NEIGH) ||
-        entry->interface == device) {
+    if (unlikely((result != BPF_FIB_LKUP_RET_SUCCESS && result != BPF_FIB_LKUP_RET_NO_NEIGH) ||
+                 entry->interface == device)) {
         return false;
     }
     const struct port *port = port_of(frame, entry->interface);
@@ -123,7 +123,7 @@ INLINE bool has_route(const struct frame *frame, struct entry *entry, const stru
         entry->fits = 0xffff;
         return true;
     }
-    if (result != BPF_FIB_LKUP_RET_SUCCESS) {
+    if (unlikely(result != BPF_FIB_LKUP_RET_SUCCESS)) {
         return false;
     }
     entry->has_xdp = port->has_xdp;
@@ -134,17 +134,18 @@ INLINE bool has_route(const struct frame *frame, struct entry *entry, const stru
 // The route for a tunnel packet of `length`, if it needs no fragments and its neighbour is known.
 INLINE const struct entry *route_to_peer(const struct frame *frame, const struct lane *lane, __u32 length) {
     const struct state *state = frame->state;
-    if (!(lane->flags & (state->local_is_v6 ? LANE_TUNNEL_V6 : LANE_TUNNEL_V4))) {
+    if (unlikely(!(lane->flags & (state->local_is_v6 ? LANE_TUNNEL_V6 : LANE_TUNNEL_V4)))) {
         return 0;
     }
     bool is_known = false;
     const struct query query = {.address = &lane->peer, .is_v6 = state->local_is_v6};
     struct entry *entry = find(frame, FOR_TUNNEL, query, &is_known);
-    if (!entry || length <= entry->fits) {
+    if (likely(!entry || length <= entry->fits)) {
         return entry;
     }
     // Not from the device, whose packets consult the subnets' routing table.
-    if (look_up_route(frame, entry, &state->local, state->door, length) != BPF_FIB_LKUP_RET_SUCCESS) {
+    if (unlikely(look_up_route(frame, entry, &state->local, state->door, length) !=
+                 BPF_FIB_LKUP_RET_SUCCESS)) {
         return 0;
     }
     const struct port *port = port_of(frame, entry->interface);

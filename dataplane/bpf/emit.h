@@ -115,7 +115,7 @@ INLINE bool write_tunnel(const struct frame *frame, const struct lane *lane, con
     struct udphdr *udp = 0;
     if (state->local_is_v6) {
         struct ipv6hdr *ip = (void *)(ethernet + 1);
-        if ((void *)(ip + 1) + tail > end) {
+        if (unlikely((void *)(ip + 1) + tail > end)) {
             return false;
         }
         *(__be32 *)ip = bpf_htonl(6U << 28);
@@ -127,7 +127,7 @@ INLINE bool write_tunnel(const struct frame *frame, const struct lane *lane, con
         udp = (void *)(ip + 1);
     } else {
         struct iphdr *ip = (void *)(ethernet + 1);
-        if ((void *)(ip + 1) + tail > end) {
+        if (unlikely((void *)(ip + 1) + tail > end)) {
             return false;
         }
         // Don't Fragment is clear, so each packet needs an identification. Processors count apart.
@@ -154,7 +154,7 @@ INLINE bool write_tunnel(const struct frame *frame, const struct lane *lane, con
     const int sum =
         frame->xdp ? sum_v6_in_xdp(frame->context, datagram) : sum_v6_in_tc(frame->context, datagram);
     udp = start_of(frame) + ETH_HLEN + sizeof(struct ipv6hdr);
-    if (sum < 0 || (void *)(udp + 1) > end_of(frame)) {
+    if (unlikely(sum < 0 || (void *)(udp + 1) > end_of(frame))) {
         return false;
     }
     udp->check = sum;

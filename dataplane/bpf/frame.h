@@ -83,7 +83,7 @@ INLINE bool resize(const struct frame *frame, __u32 strip, __u32 push, bool inne
     // A relay strips too: only that makes the kernel forget an outer checksum that is still to be filled in.
     __u64 version = inner_is_v6 ? DECAPSULATES_IPV6 : DECAPSULATES_IPV4;
     __u64 flags = frame->state->local_is_v6 == inner_is_v6 ? 0 : version;
-    if (strip && bpf_skb_adjust_room(frame->context, -(__s32)strip, BPF_ADJ_ROOM_MAC, flags)) {
+    if (unlikely(strip && bpf_skb_adjust_room(frame->context, -(__s32)strip, BPF_ADJ_ROOM_MAC, flags))) {
         return false;
     }
     return !push || !bpf_skb_change_head(frame->context, push, 0);
@@ -98,7 +98,7 @@ INLINE int to_pipeline(struct __sk_buff *skb, const struct state *state) {
 INLINE int hand_off(const struct frame *frame, __u32 target) {
     if (frame->xdp) {
         struct handoff *handoff = start_of(frame);
-        if ((void *)handoff + ETH_HLEN > end_of(frame)) {
+        if (unlikely((void *)handoff + ETH_HLEN > end_of(frame))) {
             return XDP_DROP;
         }
         handoff->secret = frame->state->secret;

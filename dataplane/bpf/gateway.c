@@ -25,7 +25,7 @@ INLINE struct lane *lane_of(__u64 key) {
     for (__u32 probe = 0; probe < PROBES; probe++) {
         __u32 index = home + probe;
         struct row *row = bpf_map_lookup_elem(&table, &index);
-        if (row && *(volatile __u64 *)&row->inverse_key == ~key) {
+        if (likely(row && *(volatile __u64 *)&row->inverse_key == ~key)) {
             return &row->lane;
         }
     }
@@ -48,15 +48,15 @@ INLINE int from_tunnel(const struct frame *frame, const union address *sender, c
                        __u32 length) {
     const void *end = end_of(frame);
     const struct gtp *gtp = (const void *)(udp + 1);
-    if ((void *)(gtp + 1) > end || udp->dest != bpf_htons(GTPU_PORT)) {
+    if (unlikely((void *)(gtp + 1) > end || udp->dest != bpf_htons(GTPU_PORT))) {
         return pass(frame);
     }
-    if (!is_peer(frame, sender)) {
+    if (unlikely(!is_peer(frame, sender))) {
         return drop(frame, UNKNOWN_PEER);
     }
     const struct lane *lane = lane_of(KEY_TUNNEL | bpf_ntohl(gtp->teid));
     struct account *account = lane ? account_of(lane) : 0;
-    if (!account) {
+    if (unlikely(!account)) {
         return pass(frame);
     }
     const __u32 datagrams = frame->xdp || !FIELD(__sk_buff, gso_size) ? 1 : FIELD(__sk_buff, gso_segs);
@@ -69,7 +69,7 @@ INLINE int from_tunnel(const struct frame *frame, const union address *sender, c
         length == sizeof *udp + sizeof *gtp + bpf_ntohs(gtp->length) &&
         fills_frame(frame, ETH_HLEN + packet.strip + packet.inner.length)) {
         const int verdict = at_hop(frame, lane, account, &packet, -1);
-        if (verdict != UP) {
+        if (likely(verdict != UP)) {
             return verdict;
         }
     }
@@ -88,7 +88,7 @@ INLINE int enter(const struct frame *frame, const struct lane *lane, const struc
         packet->options = (struct options){};
         packet->strip = 0;
         const int verdict = at_hop(frame, lane, account, packet, server->ruling.class);
-        if (verdict != UP) {
+        if (likely(verdict != UP)) {
             return verdict;
         }
     }
@@ -99,25 +99,25 @@ INLINE int enter(const struct frame *frame, const struct lane *lane, const struc
 // A packet for a UE skips the kernel's routing and filters if they would have nothing to say.
 INLINE int from_network(const struct frame *frame, const union address *destination, bool is_v6) {
     const struct lane *lane = lane_of_address(destination, is_v6);
-    if (!lane) {
+    if (unlikely(!lane)) {
         return pass(frame);
     }
     struct packet packet;
     const struct inner *inner = &packet.inner;
     const enum shape shape = parse_inner(start_of(frame) + ETH_HLEN, end_of(frame), &packet.inner);
-    if (shape == BROKEN || inner->is_v6 != is_v6 || inner->hops <= 1 ||
-        !fills_frame(frame, ETH_HLEN + inner->length)) {
+    if (unlikely(shape == BROKEN || inner->is_v6 != is_v6 || inner->hops <= 1 ||
+                 !fills_frame(frame, ETH_HLEN + inner->length))) {
         return pass(frame);
     }
     const struct entry *server = find_server(frame, (struct query){&inner->source, is_v6, lane->access});
-    if (!server || server->ruling.downlink != COURSE_DIRECT ||
-        (server->ruling.interface && server->ruling.interface != ingress_of(frame))) {
+    if (unlikely(!server || server->ruling.downlink != COURSE_DIRECT ||
+                 (server->ruling.interface && server->ruling.interface != ingress_of(frame)))) {
         return pass(frame);
     }
     __u32 mtu = 0;
     const __u32 door = frame->state->door;
-    if (inner->length > UE_MTU &&
-        (frame->xdp || bpf_check_mtu(frame->context, door, &mtu, 0, BPF_MTU_CHK_SEGS))) {
+    if (unlikely(inner->length > UE_MTU &&
+                 (frame->xdp || bpf_check_mtu(frame->context, door, &mtu, 0, BPF_MTU_CHK_SEGS)))) {
         return pass(frame);
     }
     age(frame, is_v6);
@@ -130,7 +130,7 @@ INLINE int from_port(struct frame *frame) {
     const struct state *state = frame->state;
     const struct iphdr *v4 = (const void *)(ethernet + 1);
     const struct ipv6hdr *v6 = (const void *)(ethernet + 1);
-    if ((void *)(v4 + 1) > end) {
+    if (unlikely((void *)(v4 + 1) > end)) {
         return pass(frame);
     }
     frame->now = bpf_ktime_get_coarse_ns();
@@ -178,14 +178,14 @@ INLINE void make_headers_readable(const struct frame *frame) {
 
 SEC("xdp") int baton_xdp(struct xdp_md *context) {
     struct frame frame;
-    if (!open_frame(&frame, context, true)) {
+    if (unlikely(!open_frame(&frame, context, true))) {
         return XDP_PASS;
     }
     const struct port *port = port_of(&frame, ingress_of(&frame));
     const __u8 *mac = start_of(&frame);
-    if (!port || (void *)mac + ETH_HLEN > end_of(&frame) ||
-        *(const __u32 *)mac != *(const __u32 *)port->mac ||
-        *(const __u16 *)(mac + 4) != *(const __u16 *)(port->mac + 4)) {
+    if (unlikely(!port || (void *)mac + ETH_HLEN > end_of(&frame) ||
+                 *(const __u32 *)mac != *(const __u32 *)port->mac ||
+                 *(const __u16 *)(mac + 4) != *(const __u16 *)(port->mac + 4))) {
         return XDP_PASS;
     }
     return from_port(&frame);
@@ -194,7 +194,7 @@ SEC("xdp") int baton_xdp(struct xdp_md *context) {
 // On a port's way in. Behind XDP it only takes what that hands on.
 SEC("classifier") int baton_port(struct __sk_buff *skb) {
     struct frame frame;
-    if (!open_frame(&frame, skb, false)) {
+    if (unlikely(!open_frame(&frame, skb, false))) {
         return TC_ACT_UNSPEC;
     }
     const struct port *port = port_of(&frame, skb->ifindex);
@@ -204,7 +204,7 @@ SEC("classifier") int baton_port(struct __sk_buff *skb) {
             (void *)handoff + ETH_HLEN <= end_of(&frame) && handoff->secret == frame.state->secret;
         return is_handed ? hand_off(&frame, handoff->target) : TC_ACT_UNSPEC;
     }
-    if (!port || skb->pkt_type != PACKET_HOST || skb->vlan_present) {
+    if (unlikely(!port || skb->pkt_type != PACKET_HOST || skb->vlan_present)) {
         return TC_ACT_UNSPEC;
     }
     make_headers_readable(&frame);
@@ -214,17 +214,17 @@ SEC("classifier") int baton_port(struct __sk_buff *skb) {
 // On the way out of the TUN device: what the kernel has routed to a UE goes through the door.
 SEC("classifier") int baton_routed(struct __sk_buff *skb) {
     struct frame frame;
-    if (!open_frame(&frame, skb, false) || skb->mark == (__u32)frame.state->secret) {
+    if (unlikely(!open_frame(&frame, skb, false) || skb->mark == (__u32)frame.state->secret)) {
         return TC_ACT_UNSPEC;
     }
     union address destination = {};
     struct ethhdr ethernet = {.h_proto = (__be16)skb->protocol};
     const bool is_v6 = ethernet.h_proto == bpf_htons(ETH_P_IPV6);
-    if (is_v6 ? bpf_skb_load_bytes(skb, __builtin_offsetof(struct ipv6hdr, daddr), &destination, 16)
-              : bpf_skb_load_bytes(skb, __builtin_offsetof(struct iphdr, daddr), &destination, 4)) {
+    if (unlikely(is_v6 ? bpf_skb_load_bytes(skb, __builtin_offsetof(struct ipv6hdr, daddr), &destination, 16)
+                       : bpf_skb_load_bytes(skb, __builtin_offsetof(struct iphdr, daddr), &destination, 4))) {
         return TC_ACT_UNSPEC;
     }
-    if (!lane_of_address(&destination, is_v6) || bpf_skb_change_head(skb, ETH_HLEN, 0)) {
+    if (unlikely(!lane_of_address(&destination, is_v6) || bpf_skb_change_head(skb, ETH_HLEN, 0))) {
         return TC_ACT_UNSPEC;
     }
     bpf_skb_store_bytes(skb, 0, &ethernet, ETH_HLEN, 0);
@@ -259,9 +259,9 @@ SEC("classifier") int baton_heir(struct __sk_buff *skb) {
         struct iphdr ip;
         __u32 first;
     } question;
-    if (skb->len != sizeof(struct inquiry) || bpf_skb_load_bytes(skb, 0, &question, sizeof question) ||
-        question.ip.version != 4 || question.ip.protocol != INQUIRY_PROTOCOL || question.ip.saddr ||
-        question.ip.daddr) {
+    if (unlikely(skb->len != sizeof(struct inquiry) ||
+                 bpf_skb_load_bytes(skb, 0, &question, sizeof question) || question.ip.version != 4 ||
+                 question.ip.protocol != INQUIRY_PROTOCOL || question.ip.saddr || question.ip.daddr)) {
         return TC_ACT_UNSPEC;
     }
     open_frame(&frame, skb, false);

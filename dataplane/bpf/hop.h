@@ -30,7 +30,7 @@ INLINE int into_tunnel(const struct frame *frame, const struct lane *lane, struc
                        struct packet *packet, int class, bool must_pay) {
     struct options *options = &packet->options;
     // The pipeline would put the added container before the mark.
-    if (reframe(lane, options) && options->mark) {
+    if (unlikely(reframe(lane, options) && options->mark)) {
         return UP;
     }
     const __u32 bytes = packet->inner.length;
@@ -38,14 +38,14 @@ INLINE int into_tunnel(const struct frame *frame, const struct lane *lane, struc
     const __u32 push = outer_length(frame->state) + header;
     const struct entry *route =
         push + bytes <= MAX_TUNNEL_PACKET ? route_to_peer(frame, lane, push + bytes) : 0;
-    if (!route) {
+    if (unlikely(!route)) {
         return UP;
     }
-    if (must_pay && !is_within_limit(frame, lane, account, bytes)) {
+    if (unlikely(must_pay && !is_within_limit(frame, lane, account, bytes))) {
         return drop(frame, RATE_LIMITED);
     }
-    if (!resize(frame, packet->strip, push, packet->inner.is_v6) ||
-        !write_tunnel(frame, lane, route, options, header + bytes)) {
+    if (unlikely(!resize(frame, packet->strip, push, packet->inner.is_v6) ||
+                 !write_tunnel(frame, lane, route, options, header + bytes))) {
         return drop(frame, SEND_FAILED);
     }
     if (class >= 0) {
@@ -58,14 +58,14 @@ INLINE int into_tunnel(const struct frame *frame, const struct lane *lane, struc
 INLINE int out_of_tunnel(const struct frame *frame, const struct lane *lane, struct account *account,
                          const struct packet *packet, const struct entry *server, int class) {
     const struct inner *inner = &packet->inner;
-    if (lane->flags & LANE_FIRST && !is_within_limit(frame, lane, account, inner->length)) {
+    if (unlikely(lane->flags & LANE_FIRST && !is_within_limit(frame, lane, account, inner->length))) {
         return drop(frame, RATE_LIMITED);
     }
-    if (!resize(frame, packet->strip, 0, inner->is_v6)) {
+    if (unlikely(!resize(frame, packet->strip, 0, inner->is_v6))) {
         return drop(frame, SEND_FAILED);
     }
     struct ethhdr *ethernet = start_of(frame);
-    if ((void *)(ethernet + 1) > end_of(frame)) {
+    if (unlikely((void *)(ethernet + 1) > end_of(frame))) {
         return drop(frame, SEND_FAILED);
     }
     write_ethernet(ethernet, server, inner->is_v6);
@@ -85,18 +85,19 @@ INLINE int at_hop(const struct frame *frame, const struct lane *lane, struct acc
     const bool is_uplink = entering < 0 && lane->flags & LANE_UPLINK;
     const __u32 server_port = is_uplink ? inner->destination_port : inner->source_port;
     __u32 *mark = &packet->options.mark;
-    if (lane->flags & LANE_CLOSED || (lane->flags & LANE_READS_DNS && server_port == DNS_PORT) ||
-        (is_uplink && *mark)) {
+    if (unlikely(lane->flags & LANE_CLOSED || (lane->flags & LANE_READS_DNS && server_port == DNS_PORT) ||
+                 (is_uplink && *mark))) {
         return UP;
     }
-    if (entering < 0 && !is_ue(lane, is_uplink ? &inner->source : &inner->destination, inner->is_v6)) {
+    if (unlikely(entering < 0 &&
+                 !is_ue(lane, is_uplink ? &inner->source : &inner->destination, inner->is_v6))) {
         return drop(frame, is_uplink ? SPOOFED_SOURCE : WRONG_DESTINATION);
     }
     int class = entering >= 0 ? entering : lane->flags & LANE_LAST ? CLASS_CORE : -1;
     struct entry *server = 0;
     if (is_uplink && lane->access) {
         server = find_server(frame, (struct query){&inner->destination, inner->is_v6, lane->access});
-        if (!server || server->ruling.uplink == COURSE_UP) {
+        if (unlikely(!server || server->ruling.uplink == COURSE_UP)) {
             return UP;
         }
         if (server->ruling.uplink == COURSE_TUNNEL) {

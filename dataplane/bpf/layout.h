@@ -10,6 +10,12 @@
 
 #define INLINE static __always_inline
 
+// They keep the usual path straight, which saves a tenth of its time or more. Newer libbpf has them too.
+#ifndef likely
+#define likely(condition) __builtin_expect(!!(condition), 1)
+#define unlikely(condition) __builtin_expect(!!(condition), 0)
+#endif
+
 // IPv4 takes the first word, and the rest is zero.
 union address {
     __u64 halves[2];

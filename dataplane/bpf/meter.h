@@ -83,7 +83,7 @@ INLINE bool is_within_limit(const struct frame *frame, const struct lane *lane, 
     }
     const __u64 cost = bytes * lane->price >> 16;
     const __u64 full_at = account->full_at;
-    if (full_at > frame->now + BURST_NANOSECONDS) {
+    if (unlikely(full_at > frame->now + BURST_NANOSECONDS)) {
         return false;
     }
     // Two processors that both find the bucket full may lose one charge, which matters to nobody.

@@ -82,8 +82,8 @@ INLINE bool is_same(const union address *one, const union address *other) {
 INLINE enum shape parse_transport(const __u8 *at, const void *end, __u32 length, struct inner *inner) {
     const __u32 protocol = inner->protocol;
     inner->source_port = inner->destination_port = inner->may_be_sip = 0;
-    if (protocol == IPPROTO_HOPOPTS || protocol == IPPROTO_ROUTING || protocol == IPPROTO_FRAGMENT ||
-        protocol == IPPROTO_DSTOPTS || length < 8 || (void *)at + 8 > end) {
+    if (unlikely(protocol == IPPROTO_HOPOPTS || protocol == IPPROTO_ROUTING || protocol == IPPROTO_FRAGMENT ||
+                 protocol == IPPROTO_DSTOPTS || length < 8 || (void *)at + 8 > end)) {
         return UNUSUAL;
     }
     if (protocol == IPPROTO_ICMP) {
@@ -113,7 +113,7 @@ INLINE enum shape parse_transport(const __u8 *at, const void *end, __u32 length,
 INLINE enum shape parse_inner(const void *at, const void *end, struct inner *inner) {
     const struct iphdr *v4 = at;
     const struct ipv6hdr *v6 = at;
-    if (at + sizeof *v4 > end) {
+    if (unlikely(at + sizeof *v4 > end)) {
         return BROKEN;
     }
     if (*(const __u8 *)at == 0x45) {
@@ -124,15 +124,15 @@ INLINE enum shape parse_inner(const void *at, const void *end, struct inner *inn
         inner->protocol = v4->protocol;
         inner->dscp = v4->tos >> 2;
         inner->hops = v4->ttl;
-        if (header_sum(v4) != 0xffff || inner->length < sizeof *v4) {
+        if (unlikely(header_sum(v4) != 0xffff || inner->length < sizeof *v4)) {
             return BROKEN;
         }
-        if (v4->frag_off & bpf_htons(MORE_FRAGMENTS | FRAGMENT_OFFSET)) {
+        if (unlikely(v4->frag_off & bpf_htons(MORE_FRAGMENTS | FRAGMENT_OFFSET))) {
             return UNUSUAL;
         }
         return parse_transport(at + sizeof *v4, end, inner->length - sizeof *v4, inner);
     }
-    if (at + sizeof *v6 > end || v6->version != 6) {
+    if (unlikely(at + sizeof *v6 > end || v6->version != 6)) {
         return BROKEN;
     }
     inner->source = load_v6(&v6->saddr);
@@ -149,7 +149,7 @@ INLINE enum shape parse_inner(const void *at, const void *end, struct inner *inn
 // than a mark followed by a container, each of one word.
 INLINE __u32 parse_gtp(const struct gtp *gtp, const void *end, struct options *options) {
     *options = (struct options){};
-    if (gtp->kind != GTP_G_PDU || (gtp->flags & ~(GTP_EXTENDED | GTP_SEQUENCED)) != GTP_PLAIN) {
+    if (unlikely(gtp->kind != GTP_G_PDU || (gtp->flags & ~(GTP_EXTENDED | GTP_SEQUENCED)) != GTP_PLAIN)) {
         return 0;
     }
     if (gtp->flags == GTP_PLAIN) {
@@ -157,7 +157,7 @@ INLINE __u32 parse_gtp(const struct gtp *gtp, const void *end, struct options *o
     }
     const struct word *word = (const void *)(gtp + 1);
     // The user's packet follows, so this much is there in any that will be forwarded.
-    if ((void *)(word + 3) > end) {
+    if (unlikely((void *)(word + 3) > end)) {
         return 0;
     }
     if (gtp->flags & GTP_SEQUENCED) {
@@ -167,7 +167,7 @@ INLINE __u32 parse_gtp(const struct gtp *gtp, const void *end, struct options *o
     __u8 next = gtp->flags & GTP_EXTENDED ? word->next : 0;
     if (next == EXTENSION_MARK) {
         word++;
-        if (word->bytes[0] != 1 || (word->bytes[1] & ~7) != MARK_BASE || word->bytes[2]) {
+        if (unlikely(word->bytes[0] != 1 || (word->bytes[1] & ~7) != MARK_BASE || word->bytes[2])) {
             return 0;
         }
         options->mark = word->bytes[1] & 7;
@@ -176,7 +176,7 @@ INLINE __u32 parse_gtp(const struct gtp *gtp, const void *end, struct options *o
     }
     if (next == EXTENSION_CONTAINER) {
         word++;
-        if (word->bytes[0] != 1) {
+        if (unlikely(word->bytes[0] != 1)) {
             return 0;
         }
         options->container = PRESENT | *(const __u16 *)&word->bytes[1];
