@@ -22,8 +22,8 @@ fn large_config() -> wire::Config {
     config
 }
 
-fn restored(testbed: &Testbed, mode: &str) -> Result<Directed> {
-    let gateway = testbed.start(mode, GATEWAY.into(), &[])?;
+fn restored(testbed: &Testbed, mode: &str, flags: &[&str]) -> Result<Directed> {
+    let gateway = testbed.start(mode, GATEWAY.into(), flags)?;
     gateway.exchange([Default::default()]).map(|_| gateway)
 }
 
@@ -44,7 +44,7 @@ fn rules_and_counts_pass_through_kills_from_any_engine_to_any_other() -> Result<
             forwards(&taps)?;
         }
         exchanges += 1 + u64::from(was_fast);
-        (gateway, was_fast) = (restored(&testbed, mode)?, mode != "disabled");
+        (gateway, was_fast) = (restored(&testbed, mode, &[])?, mode != "disabled");
     }
     gateway.put(Some(large_config()), crowd(100))?;
     assert_eq!(uplink_packets(gateway.stop()?), exchanges);
@@ -56,7 +56,8 @@ fn rules_and_counts_pass_through_kills_from_any_engine_to_any_other() -> Result<
 fn a_large_snapshot_is_applied_compacted_and_restored() -> Result<()> {
     let sessions = std::env::var("BATON_SESSIONS").map_or(Ok(100_000), |count| count.parse())?;
     let (testbed, taps) = silent_testbed("large")?;
-    let gateway = testbed.start("tc", GATEWAY.into(), &[])?;
+    let room = format!("--fast-path-sessions={sessions}");
+    let gateway = testbed.start("tc", GATEWAY.into(), &[&room])?;
     gateway.put(Some(large_config()), Vec::new())?;
     let file = testbed.place.folder.join(&testbed.gateway.0).join("checkpoint");
     let identity = || anyhow::Ok(std::os::unix::fs::MetadataExt::ino(&std::fs::metadata(&file)?));
@@ -70,7 +71,7 @@ fn a_large_snapshot_is_applied_compacted_and_restored() -> Result<()> {
     })?;
     forwards(&taps)?;
     drop(gateway);
-    let gateway = restored(&testbed, "tc")?;
+    let gateway = restored(&testbed, "tc", &[&room])?;
     assert_eq!(sample(&gateway.metrics()?, "_sessions")?, u64::from(sessions));
     taps[1].send(&udp((INTERNET, 9), (PHONE, 9), b"down"))?;
     assert_eq!(baton_gtpu::Message::parse(&collect(&taps[0], 1)?[0][28..])?.header.teid.0, 9);
