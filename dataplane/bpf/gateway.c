@@ -125,47 +125,16 @@ INLINE int from_network(const struct frame *frame, const union address *destinat
 }
 
 INLINE int from_port(struct frame *frame) {
-    const struct ethhdr *ethernet = start_of(frame);
-    const void *end = end_of(frame);
     const struct state *state = frame->state;
-    const struct iphdr *v4 = (const void *)(ethernet + 1);
-    const struct ipv6hdr *v6 = (const void *)(ethernet + 1);
-    if (unlikely((void *)(v4 + 1) > end)) {
-        return pass(frame);
-    }
     frame->now = bpf_ktime_get_coarse_ns();
-    union address source;
-    union address destination;
-    const void *next = 0;
-    __u32 length = 0;
-    const bool is_v6 = ethernet->h_proto == bpf_htons(ETH_P_IPV6);
-    if (is_v6 && (void *)(v6 + 1) + 8 <= end) {
-        source = load_v6(&v6->saddr);
-        destination = load_v6(&v6->daddr);
-        const __u8 *fragment = (const void *)(v6 + 1);
-        if (v6->nexthdr == IPPROTO_UDP) {
-            next = v6 + 1;
-            length = bpf_ntohs(v6->payload_len);
-        } else if (v6->nexthdr == IPPROTO_FRAGMENT && fragment[0] == IPPROTO_UDP && !fragment[2] &&
-                   fragment[3] < 8) {
-            next = fragment + 8;
-        }
-    } else if (ethernet->h_proto == bpf_htons(ETH_P_IP)) {
-        source = load_v4(v4->saddr);
-        destination = load_v4(v4->daddr);
-        if (*(const __u8 *)v4 == 0x45 && v4->protocol == IPPROTO_UDP &&
-            !(v4->frag_off & bpf_htons(FRAGMENT_OFFSET))) {
-            next = v4 + 1;
-            length = v4->frag_off & bpf_htons(MORE_FRAGMENTS) ? 0 : bpf_ntohs(v4->tot_len) - sizeof *v4;
-        }
-    } else {
+    struct outer outer;
+    if (unlikely(!parse_outer(start_of(frame), end_of(frame), &outer))) {
         return pass(frame);
     }
-    if (is_v6 != state->local_is_v6 || !is_same(&destination, &state->local)) {
-        return from_network(frame, &destination, is_v6);
+    if (outer.is_v6 != state->local_is_v6 || !is_same(&outer.destination, &state->local)) {
+        return from_network(frame, &outer.destination, outer.is_v6);
     }
-    return next && (is_v6 || header_sum(v4) == 0xffff) ? from_tunnel(frame, &source, next, length)
-                                                       : pass(frame);
+    return has_datagram(&outer) ? from_tunnel(frame, &outer.source, outer.udp, outer.length) : pass(frame);
 }
 
 INLINE void make_headers_readable(const struct frame *frame) {

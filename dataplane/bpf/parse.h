@@ -40,6 +40,15 @@ struct options {
 #define PRESENT (1U << 16)
 };
 
+// The IP header behind a frame's Ethernet header.
+struct outer {
+    union address source, destination;
+    const struct iphdr *v4;
+    const struct udphdr *udp; // Absent unless a datagram, or its first fragment, follows at once.
+    __u32 length;             // What that header says that UDP has, or zero in a fragment.
+    bool is_v6;
+};
+
 // The user's packet.
 struct inner {
     union address source, destination;
@@ -77,6 +86,43 @@ INLINE union address load_v4(__be32 address) {
 
 INLINE bool is_same(const union address *one, const union address *other) {
     return !((one->halves[0] ^ other->halves[0]) | (one->halves[1] ^ other->halves[1]));
+}
+
+INLINE bool parse_outer(const struct ethhdr *ethernet, const void *end, struct outer *outer) {
+    const struct iphdr *v4 = (const void *)(ethernet + 1);
+    const struct ipv6hdr *v6 = (const void *)(ethernet + 1);
+    if (unlikely((void *)(v4 + 1) > end)) {
+        return false;
+    }
+    *outer = (struct outer){.v4 = v4, .is_v6 = ethernet->h_proto == bpf_htons(ETH_P_IPV6)};
+    if (outer->is_v6 && (void *)(v6 + 1) + 8 <= end && v6->version == 6) {
+        outer->source = load_v6(&v6->saddr);
+        outer->destination = load_v6(&v6->daddr);
+        const __u8 *fragment = (const void *)(v6 + 1);
+        if (v6->nexthdr == IPPROTO_UDP) {
+            outer->udp = (const void *)(v6 + 1);
+            outer->length = bpf_ntohs(v6->payload_len);
+        } else if (v6->nexthdr == IPPROTO_FRAGMENT && fragment[0] == IPPROTO_UDP && !fragment[2] &&
+                   fragment[3] < 8) {
+            outer->udp = (const void *)(fragment + 8);
+        }
+        return true;
+    }
+    if (ethernet->h_proto != bpf_htons(ETH_P_IP)) {
+        return false;
+    }
+    outer->source = load_v4(v4->saddr);
+    outer->destination = load_v4(v4->daddr);
+    if (*(const __u8 *)v4 == 0x45 && v4->protocol == IPPROTO_UDP &&
+        !(v4->frag_off & bpf_htons(FRAGMENT_OFFSET))) {
+        outer->udp = (const void *)(v4 + 1);
+        outer->length = v4->frag_off & bpf_htons(MORE_FRAGMENTS) ? 0 : bpf_ntohs(v4->tot_len) - sizeof *v4;
+    }
+    return true;
+}
+
+INLINE bool has_datagram(const struct outer *outer) {
+    return outer->udp && (outer->is_v6 || header_sum(outer->v4) == 0xffff);
 }
 
 INLINE enum shape parse_transport(const __u8 *at, const void *end, __u32 length, struct inner *inner) {

@@ -12,3 +12,18 @@ __u32 baton_parse_tunnel(const void *bytes, __u32 length, struct inner *inner) {
                           length == sizeof(struct gtp) + bpf_ntohs(((const struct gtp *)bytes)->length);
     return is_whole ? header : 0;
 }
+
+// Returns where a frame's UDP header is if the fast path would take it for a whole datagram, and then fills
+// in the source and the destination.
+__u32 baton_parse_frame(const void *bytes, __u32 length, union address addresses[2]) {
+    struct outer outer;
+    if (!parse_outer(bytes, bytes + length, &outer) || !has_datagram(&outer)) {
+        return 0;
+    }
+    addresses[0] = outer.source;
+    addresses[1] = outer.destination;
+    const __u32 offset = (const void *)outer.udp - bytes;
+    const bool is_whole = outer.length >= sizeof *outer.udp && (__u64)offset + outer.length <= length &&
+                          bpf_ntohs(outer.udp->len) == outer.length;
+    return is_whole ? offset : 0;
+}

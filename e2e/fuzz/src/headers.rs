@@ -1,7 +1,10 @@
 use std::net::IpAddr;
 
 use baton_gtpu::{Kind, Message};
-use etherparse::{IpNumber, Ipv4HeaderSlice, Ipv6HeaderSlice};
+use etherparse::{
+    IpNumber, Ipv4HeaderSlice, Ipv6HeaderSlice, NetSlice, SlicedPacket, TransportSlice,
+    checksum::Sum16BitWords,
+};
 
 /// `struct inner` in `parse.h`.
 #[derive(Default)]
@@ -19,10 +22,45 @@ struct Inner {
 
 unsafe extern "C" {
     fn baton_parse_tunnel(bytes: *const u8, length: u32, inner: *mut Inner) -> u32;
+    fn baton_parse_frame(bytes: *const u8, length: u32, addresses: *mut [[u64; 2]; 2]) -> u32;
 }
 
 /// What the fast path would forward, other parsers read in the same way.
 pub fn headers(input: &[u8]) {
+    frame(input);
+    tunnel(input);
+}
+
+fn frame(input: &[u8]) {
+    let mut addresses = [[0; 2]; 2];
+    // SAFETY: as in `tunnel`.
+    let udp = unsafe { baton_parse_frame(input.as_ptr(), input.len() as u32, &mut addresses) } as usize;
+    if udp == 0 {
+        return;
+    }
+    let packet = SlicedPacket::from_ethernet(input).expect("it is a packet");
+    let ends: [IpAddr; 2] = match packet.net {
+        Some(NetSlice::Ipv4(ip)) => {
+            assert!(!ip.is_payload_fragmented());
+            assert_eq!(Sum16BitWords::new().add_slice(ip.header().slice()).ones_complement(), 0);
+            [ip.header().source_addr().into(), ip.header().destination_addr().into()]
+        }
+        Some(NetSlice::Ipv6(ip)) => [ip.header().source_addr().into(), ip.header().destination_addr().into()],
+        other => panic!("it is not IP: {other:?}"),
+    };
+    let read = addresses.map(|halves| halves.map(u64::to_ne_bytes).concat());
+    assert_eq!(read, ends.map(padded));
+    let Some(TransportSlice::Udp(datagram)) = packet.transport else { panic!("it is not UDP") };
+    assert!(input[udp..].starts_with(datagram.slice()));
+}
+
+fn padded(address: IpAddr) -> Vec<u8> {
+    let mut octets = baton_proto::encode_address(address);
+    octets.resize(16, 0);
+    octets
+}
+
+fn tunnel(input: &[u8]) {
     let mut inner = Inner::default();
     // SAFETY: it writes only `inner`, and the kernel's verifier has proved that this code reads nothing past its end.
     let header = unsafe { baton_parse_tunnel(input.as_ptr(), input.len() as u32, &mut inner) } as usize;
@@ -41,14 +79,7 @@ pub fn headers(input: &[u8]) {
             })
             .expect("it is IPv6"),
     };
-    assert_eq!(
-        inner.addresses,
-        [source, destination].map(|address| {
-            let mut octets = baton_proto::encode_address(address);
-            octets.resize(16, 0);
-            <[u8; 16]>::try_from(octets).unwrap_or_default()
-        })
-    );
+    assert_eq!(inner.addresses.map(Vec::from), [source, destination].map(padded));
     assert_eq!((inner.protocol, inner.hops), (protocol.0.into(), hops.into()));
     let port =
         |at: usize| u32::from(message.payload[start + at]) << 8 | u32::from(message.payload[start + at + 1]);

@@ -153,7 +153,13 @@ fn seeds(target: &str) -> Vec<Vec<u8>> {
                 .ack(1)
                 .write(&mut six, b"x")
                 .unwrap();
-            [datagrams(), vec![g_pdu(3, &six)]].concat()
+            let (ethernet, mut frames) =
+                (|| PacketBuilder::ethernet2([2; 6], [4; 6]), [Vec::new(), Vec::new()]);
+            ethernet().ipv4([1; 4], [2; 4], 64).udp(2152, 2152).write(&mut frames[0], b"tunnel").unwrap();
+            ethernet().ipv6([1; 16], [2; 16], 64).udp(2152, 2152).write(&mut frames[1], b"tunnel").unwrap();
+            let mut wrong_version = frames[1].clone();
+            wrong_version[14] = 0x40;
+            [datagrams(), vec![g_pdu(3, &six), wrong_version], frames.into()].concat()
         }
         "manifests" => vec![SMALL_CAMPUS.into()],
         "sheet" => vec![
