@@ -41,7 +41,7 @@ spec:
             description: Where the pool serves, whom it can tunnel to, and how its gateways run.
             properties:
               capacity:
-                description: "The most sessions that one gateway takes, in any role. Absent: no limit."
+                description: "The most sessions that one gateway takes, in any role. Absent: no limit. Above 131,072 it also sizes the fast path, and a change replaces the pods."
                 format: int32
                 maximum: 2147483647
                 minimum: 1

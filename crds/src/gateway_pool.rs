@@ -36,7 +36,7 @@ pub struct GatewayPoolSpec {
     #[serde(default = "one")]
     #[schemars(range(max = 256))]
     pub replicas: u32,
-    /// The most sessions that one gateway takes, in any role. Absent: no limit.
+    /// The most sessions that one gateway takes, in any role. Absent: no limit. Above 131,072 it also sizes the fast path, and a change replaces the pods.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schemars(range(min = 1))]
     pub capacity: Option<u32>,

@@ -13,6 +13,9 @@ pub const TEMPLATE: &str = "baton.dev/template";
 const HTTP_PORT: u16 = 9152;
 /// After a drain's deadline: for the last sessions to move, and for usage records to be handed in.
 const STOPPING_SECONDS: u32 = 30;
+/// The default and the limit of a gateway's `--fast-path-sessions`.
+const USUAL_ROOM: u32 = 1 << 17;
+const MOST_ROOM: u32 = 1 << 24;
 
 #[derive(Debug, clap::Args)]
 pub struct PodSettings {
@@ -54,7 +57,7 @@ impl PodSettings {
         } else {
             &["NET_ADMIN", "BPF", "PERFMON"]
         };
-        let container = json!({
+        let mut container = json!({
             "name": "gateway",
             "image": self.image,
             "imagePullPolicy": self.pull_policy,
@@ -91,6 +94,11 @@ impl PodSettings {
                 {"name": "state", "mountPath": "/var/lib/baton"},
             ],
         });
+        if let Some((room, args)) =
+            pool.capacity.filter(|room| *room > USUAL_ROOM).zip(container["args"].as_array_mut())
+        {
+            args.push(json!(format!("--fast-path-sessions={}", room.min(MOST_ROOM))));
+        }
         let apart = json!({
             "labelSelector": {"matchLabels": metadata.labels},
             "topologyKey": "kubernetes.io/hostname",
@@ -136,5 +144,35 @@ impl PodSettings {
         pod.spec.get_or_insert_default().termination_grace_period_seconds =
             Some((pool.drain_seconds + STOPPING_SECONDS).into());
         Ok(pod)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use baton_crds::GatewayName;
+
+    use super::*;
+
+    #[test]
+    fn a_pod_has_room_for_its_pools_capacity() -> Result<()> {
+        let settings = PodSettings {
+            image: None,
+            operator_address: None,
+            pull_policy: "Never".into(),
+            pull_secrets: Vec::new(),
+            gateway_log_format: "text".into(),
+        };
+        for (capacity, room) in [(1000, None), (200_000, Some("200000")), (u32::MAX, Some("16777216"))] {
+            let pool = serde_json::from_value(
+                json!({"metadata": {"name": "east"}, "spec": {"capacity": capacity}}),
+            )?;
+            let pod = json!(settings.pod(&Member { name: GatewayName("east-0".into()), pool: &pool })?);
+            let args = pod["spec"]["containers"][0]["args"].as_array().into_iter().flatten();
+            assert_eq!(
+                args.filter_map(|arg| arg.as_str()?.strip_prefix("--fast-path-sessions=")).next(),
+                room
+            );
+        }
+        Ok(())
     }
 }
