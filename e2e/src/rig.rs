@@ -16,6 +16,7 @@ use std::{
 use anyhow::{Context, Result};
 use k8s_openapi::api::core::v1::Secret;
 use kube::{Api, Client, Config, Resource, config::Kubeconfig, core::NamespaceResourceScope};
+use nix::sys::signal::Signal;
 use serde::de::DeserializeOwned;
 
 use tokio::runtime::Runtime;
@@ -206,6 +207,16 @@ impl Rig {
         servers.kill();
         let outcome = meanwhile();
         servers.start_again(&self.place, &self.host("core"))?;
+        eventually(|| self.kubectl("get --raw /readyz")).and(outcome)
+    }
+
+    /// Freezes etcd during `meanwhile`, so that the API server's requests hang.
+    pub fn without_etcd<T>(&self, meanwhile: impl FnOnce() -> Result<T>) -> Result<T> {
+        let mut servers = self.servers.lock().unwrap_or_else(PoisonError::into_inner);
+        let etcd = servers.as_mut().context("there are no servers")?.etcd();
+        etcd.signal(Signal::SIGSTOP)?;
+        let outcome = meanwhile();
+        etcd.signal(Signal::SIGCONT)?;
         eventually(|| self.kubectl("get --raw /readyz")).and(outcome)
     }
 

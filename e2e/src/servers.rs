@@ -50,6 +50,10 @@ impl Servers {
         Ok(Self { processes, kubeconfig: format!("{kubeconfig:#}\n"), folder })
     }
 
+    pub fn etcd(&mut self) -> &mut Process {
+        &mut self.processes[0]
+    }
+
     pub fn kill(&mut self) {
         self.processes.iter_mut().for_each(Process::kill);
     }

@@ -98,6 +98,17 @@ fn a_deposed_leader_is_refused() -> Result<()> {
 }
 
 #[test]
+fn a_configuration_past_the_message_size_is_refused_by_name() -> Result<()> {
+    let (testbed, taps) = silent_testbed("oversize")?;
+    let gateway = testbed.start("tc", GATEWAY.into(), &[])?;
+    gateway.put(Some(plain_config()), phone(Some(1)))?;
+    let config = wire::Config { closed: vec![" ".repeat(wire::MAX_MESSAGE_BYTES)], ..plain_config() };
+    gateway.tell(wire::Update { config: Some(config), ..Default::default() })?;
+    wait_for(|| Ok(gateway.health().warnings.concat().contains("limit is: 67108864 bytes")))?;
+    forwards(&taps)
+}
+
+#[test]
 fn no_name_reaches_nftables_a_path_or_a_metric() -> Result<()> {
     const NAME: &str = "x\"; flush ruleset; $(touch hostile) ../../hostile\n";
     let (testbed, taps) = silent_testbed("names")?;

@@ -193,6 +193,19 @@ fn a_refused_session_keeps_its_rules_and_disturbs_no_other() {
 }
 
 #[test]
+fn a_session_past_the_limit_of_hops_is_refused() {
+    let mut bench = Bench::with(anchor());
+    for (count, refusals) in [(64, vec![]), (65, vec![("phone".into(), RuleError::TooManyHops)])] {
+        let hops = (1..=count).map(|uplink_teid| wire::Hop { uplink_teid, ..anchor() }).collect();
+        let put = vec![wire::Session { id: "phone".into(), hops, ..Default::default() }];
+        assert_eq!(
+            bench.pipeline.apply(wire::Update { put, ..Default::default() }, &mut bench.out),
+            refusals
+        );
+    }
+}
+
+#[test]
 fn a_snapshot_removes_what_it_does_not_name() {
     let mut bench = Bench::with(anchor());
     bench.update(wire::Update { snapshot: true, ..Default::default() });

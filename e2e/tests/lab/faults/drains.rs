@@ -52,8 +52,11 @@ fn anchored_sessions_leave_when_they_are_idle_or_at_the_deadline() -> Result<()>
     until_column(&lab, "east", "sessions", "1 1")?;
     assert_eq!((outage("anchor draining", streams)?, &lab.settled("phone-1")?), (NONE, &before[0]));
 
+    // Its NAT bindings stay behind, but the office is not reached through them.
+    let streams = stream(&lab, "phone-1", ENGINEERING)?;
     lab.patch("gatewaypool/east", json!({"spec": {"drainSeconds": 1}}))?;
     assert_eq!(address(&until_path(&lab, "phone-1", "office-0:Local east-1:Anchor")?), address(&before[0]));
     until_column(&lab, "east", "state", "Drained Serving")?;
+    assert_eq!(outage("anchor drained, to the office", streams)?, NONE);
     ping(&lab.host("phone-1"), INTERNET).and(ping(&lab.host("phone-2"), INTERNET))
 }

@@ -26,9 +26,11 @@ fn what_is_deleted_while_in_use_goes_at_once_and_heals_when_it_is_back() -> Resu
     assert!(delete("BaseStation", "enb-west", "BaseStationNotFound")?.contains("enb-west"));
     restore("BaseStation", "enb-west")?;
     assert_eq!(outage("base station deleted", streams)?, NONE);
+    let streams = stream(&lab, "phone-2", INTERNET)?;
     delete("GatewayPool", "west", "NoServingPool")?;
     wait_for(|| Ok(lab.process("west-0", |_| Ok(())).is_err()))?;
     restore("GatewayPool", "west")?;
+    outage("its relay's pool deleted and re-created", streams)?;
     assert_eq!(outage("another phone's pool deleted", bystander)?, NONE);
 
     delete("DataNetwork", "internet", "DataNetworkNotFound")?;

@@ -102,6 +102,18 @@ fn a_standby_replaces_a_killed_or_frozen_leader_which_changes_nothing_if_it_wake
 }
 
 #[test]
+fn forwarding_goes_on_while_the_api_server_has_no_etcd() -> Result<()> {
+    let lab = Lab::campus(PATIENT)?;
+    let streams = stream(&lab, "phone-1", INTERNET)?;
+    lab.rig.without_etcd(|| lab.until_metric("operator", "_leader", |leads| leads == 0))?;
+    lab.rig.kubectl("delete ue phone-2")?;
+    until_tunnels(&lab, "east-0", 1)?;
+    lab.hand_over("phone-1", "enb-west")?;
+    assert_eq!(outage("etcd down", streams)?, NONE);
+    Ok(())
+}
+
+#[test]
 fn a_deletion_is_not_missed_when_the_api_is_down_and_the_watches_expire() -> Result<()> {
     let mut lab = Lab::campus(PATIENT)?;
     let streams = stream(&lab, "phone-1", INTERNET)?;

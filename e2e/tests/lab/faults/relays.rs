@@ -6,15 +6,29 @@ use super::*;
 
 const PROMISE: Duration = Duration::from_secs(3);
 
+const SLEEPERS: [(u32, &str); 2] = [(3, "Idle"), (4, "Suspended")];
+
+/// An engineer's phone, anchored in the east, which is then in that state at `station`.
+fn add_phone(lab: &Lab, (number, state): (u32, &str), station: &str) -> Result<()> {
+    let ue = format!("phone-{number}");
+    lab.apply(&phone(number, "enb-east", json!({})))?;
+    lab.edit(&ue, json!({"metadata": {"labels": {"team": "engineering"}}}))?;
+    lab.settled(&ue)?;
+    if station != "enb-east" {
+        lab.move_to(&ue, station)?;
+    }
+    lab.edit_attachment(&ue, json!({"state": state})).and_then(|_| lab.settled(&ue)).map(drop)
+}
+
 #[test]
 fn paths_go_around_a_dead_relay_or_local_gateway_in_time_even_while_phones_sleep() -> Result<()> {
     let lab = campus()?;
-    for (number, state) in [(3, "Idle"), (4, "Suspended"), (5, "Connected")] {
-        let ue = format!("phone-{number}");
-        lab.apply(&phone(number, "enb-east", json!({})))?;
-        lab.settled(&ue).and_then(|_| lab.move_to(&ue, "enb-west"))?;
-        lab.edit_attachment(&ue, json!({"state": state})).and_then(|_| lab.settled(&ue))?;
-    }
+    SLEEPERS
+        .into_iter()
+        .chain([(5, "Connected")])
+        .try_for_each(|phone| add_phone(&lab, phone, "enb-west"))?;
+    add_phone(&lab, (6, "Idle"), "enb-east")?;
+    assert_eq!(hops(&lab.settled("phone-6")?.serving), "office-0:Local east-0:Anchor");
     scale(&lab, "west", json!({"replicas": 2})).and(scale(&lab, "office", json!({"replicas": 2})))?;
     let streams = [stream(&lab, "phone-5", INTERNET)?, stream(&lab, "phone-1", INTERNET)?];
     lab.unplug("west-0").and(lab.unplug("office-0"))?;
@@ -22,6 +36,7 @@ fn paths_go_around_a_dead_relay_or_local_gateway_in_time_even_while_phones_sleep
     for ue in ["phone-3", "phone-4", "phone-5"] {
         assert_eq!(until_path(&lab, ue, "west-1:Relay east-0:Anchor")?.serving.idle, ue != "phone-5");
     }
+    assert!(until_path(&lab, "phone-6", "office-1:Local east-0:Anchor")?.serving.idle);
     println!("until sleeping phones have new paths: {:?}", began.elapsed());
     assert!(began.elapsed() < PROMISE);
     until_path(&lab, "phone-1", "office-1:Local east-0:Anchor")?;
@@ -46,9 +61,17 @@ fn paths_go_around_a_cut_link_in_time_and_come_back_when_it_is_mended() -> Resul
     let lab = campus()?;
     scale(&lab, "west", json!({"links": [{"pool": "office"}]}))?;
     lab.hand_over("phone-2", "enb-west")?;
+    SLEEPERS.into_iter().try_for_each(|phone| add_phone(&lab, phone, "enb-west"))?;
     let (streams, blockade) =
         (stream(&lab, "phone-2", INTERNET)?, lab.block("west-0", "ip daddr 198.18.0.21")?);
-    until_path(&lab, "phone-2", "west-0:Relay office-0:Relay east-0:Anchor")?;
+    let began = Instant::now();
+    for ue in ["phone-2", "phone-3", "phone-4"] {
+        assert_eq!(
+            until_path(&lab, ue, "west-0:Relay office-0:Relay east-0:Anchor")?.serving.idle,
+            ue != "phone-2"
+        );
+    }
+    assert!(began.elapsed() < PROMISE);
     until_online(&lab, "phone-2", INTERNET)?;
     assert!((Duration::from_millis(1)..PROMISE).contains(&outage("link cut", streams)?));
 

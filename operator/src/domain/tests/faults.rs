@@ -162,6 +162,25 @@ fn a_gateway_of_the_first_version_is_served_and_is_no_witness() {
 }
 
 #[test]
+fn a_path_past_the_limit_of_gateways_is_refused() {
+    let mut world = World::new(0);
+    for number in 1..=256 {
+        let before = if number == 1 { "east".into() } else { format!("p{}", number - 1) };
+        let spec = json!({"links": [{"pool": before}], "serviceArea": {"trackingAreas": [1000 + number]}});
+        world.api.edit("GatewayPool", &format!("p{number}"), json!({"spec": spec}));
+        world.gateways.add(gateway(&format!("p{number}-0")));
+    }
+    world.restart_operator();
+    for (number, reason) in [(256, "NoPath"), (255, "Programmed")] {
+        world.api.edit("BaseStation", "enb-west", json!({"spec": {"trackingArea": 1000 + number}}));
+        world.edit_attachment("phone-2", json!({"baseStation": "enb-west"}));
+        world.settle();
+        assert_eq!(world.reason("UserEquipment", "phone-2"), reason);
+    }
+    assert_eq!(world.session("phone-2").serving.hops.len(), 256);
+}
+
+#[test]
 fn the_default_passes_only_to_a_gateway_that_can_take_it_up() {
     let mut world = World::with_siblings();
     world.gateways.get(&gateway("east-1")).silent = true;

@@ -41,7 +41,7 @@ pub enum Arrival {
 impl Gateways {
     pub fn add(&mut self, name: GatewayName) {
         let gateway = Gateway {
-            address: Ipv4Addr::new(198, 18, 1, self.0.len() as u8),
+            address: Ipv4Addr::from_bits(Ipv4Addr::new(198, 18, 1, 0).to_bits() + self.0.len() as u32),
             pipeline: Pipeline::new(Limits::default(), Instant::now()),
             updates: VecDeque::new(),
             reports: VecDeque::new(),

@@ -129,6 +129,9 @@ impl Control {
         loop {
             tokio::select! {
                 part = updates.message() => {
+                    if let Err(status) = &part && status.code() == tonic::Code::OutOfRange {
+                        self.failure = Some(format!("refused its configuration: {}", status.message()));
+                    }
                     let mut update = join(partial.take(), part?.context("the operator closed the stream")?);
                     ensure!(update.term >= self.term, "this operator has been deposed");
                     (self.term, version) = (update.term, update.version);
