@@ -53,12 +53,18 @@ impl Checkpoint {
                 _ => None,
             };
             let Some((check, (entry, after))) = whole else {
-                return if is_first { Err(damaged()) } else { Ok(Self { is_torn: true, ..this }) };
+                if is_first {
+                    return Err(damaged());
+                }
+                this.is_torn = true;
+                break;
             };
             let entry = (checksum(entry) == check).then(|| CheckpointEntry::decode(entry).ok());
             this.apply(entry.flatten().ok_or_else(damaged)?);
             (rest, is_first) = (after, false);
         }
+        // A session may have come back after the clock was put back. Compaction must not change when it began.
+        this.records.iter().for_each(|record| begin_after(&mut this.sessions, record));
         Ok(this)
     }
 
@@ -75,9 +81,7 @@ impl Checkpoint {
             );
         }
         for record in entry.closed {
-            if let Some(session) = self.sessions.get_mut(&record.session) {
-                session.began = session.began.max(record.end);
-            }
+            begin_after(&mut self.sessions, &record);
             self.records.push_back(record);
         }
         self.records.drain(..entry.delivered.min(self.records.len() as u64) as usize);
@@ -88,6 +92,12 @@ impl Checkpoint {
         let (put, closed) = (self.sessions.into_values().collect(), self.records.into());
         [MAGIC, VERSION, &frame(&CheckpointEntry { config: self.config, put, closed, ..Default::default() })]
             .concat()
+    }
+}
+
+fn begin_after(sessions: &mut BTreeMap<String, KeptSession>, record: &wire::UsageRecord) {
+    if let Some(session) = sessions.get_mut(&record.session) {
+        session.began = session.began.max(record.end);
     }
 }
 

@@ -6,6 +6,8 @@ command -v cargo-fuzz >/dev/null || cargo install --locked cargo-fuzz
 corpus=$(realpath -m ../../target/corpus)
 BATON_CORPUS=$corpus cargo test --locked --workspace --lib the_seeds
 
+# More optimisation would take minutes for each target.
+export CARGO_PROFILE_RELEASE_LTO=off CARGO_PROFILE_RELEASE_OPT_LEVEL=1
 for target in $(cargo fuzz list --fuzz-dir .); do
   mkdir -p "findings/$target"
   # Sanitizers would need a nightly compiler, and the parsers in Rust have no unsafe code.
