@@ -47,7 +47,7 @@ INLINE __u32 *longest_match(void *map, __u32 generation, struct query query) {
 }
 
 INLINE bool is_peer(const struct frame *frame, const union address *sender) {
-    const struct query query = {.address = sender, .is_v6 = frame->state->local_is_v6};
+    const struct query query = {.address = sender, .is_v6 = local_is_v6};
     bool is_known = false;
     struct entry *entry = find(frame, FOR_SENDER, query, &is_known);
     if (likely(!entry || is_known)) {
@@ -134,11 +134,11 @@ INLINE bool has_route(const struct frame *frame, struct entry *entry, const stru
 // The route for a tunnel packet of `length`, if it needs no fragments and its neighbour is known.
 INLINE const struct entry *route_to_peer(const struct frame *frame, const struct lane *lane, __u32 length) {
     const struct state *state = frame->state;
-    if (unlikely(!(lane->flags & (state->local_is_v6 ? LANE_TUNNEL_V6 : LANE_TUNNEL_V4)))) {
+    if (unlikely(!(lane->flags & (local_is_v6 ? LANE_TUNNEL_V6 : LANE_TUNNEL_V4)))) {
         return 0;
     }
     bool is_known = false;
-    const struct query query = {.address = &lane->peer, .is_v6 = state->local_is_v6};
+    const struct query query = {.address = &lane->peer, .is_v6 = local_is_v6};
     struct entry *entry = find(frame, FOR_TUNNEL, query, &is_known);
     if (likely(!entry || length <= entry->fits)) {
         return entry;

@@ -27,8 +27,8 @@ INLINE __u32 gtp_length(const struct options *options) {
     return sizeof(struct gtp) + sizeof(struct word) * words;
 }
 
-INLINE __u32 outer_length(const struct state *state) {
-    return (state->local_is_v6 ? sizeof(struct ipv6hdr) : sizeof(struct iphdr)) + sizeof(struct udphdr);
+INLINE __u32 outer_length(void) {
+    return (local_is_v6 ? sizeof(struct ipv6hdr) : sizeof(struct iphdr)) + sizeof(struct udphdr);
 }
 
 INLINE struct word *extend(struct word *last, __u8 kind, __u16 content) {
@@ -113,7 +113,7 @@ INLINE bool write_tunnel(const struct frame *frame, const struct lane *lane, con
     const __u32 tail = sizeof(struct udphdr) + sizeof(struct gtp) + 3 * sizeof(struct word);
     const __u32 datagram = sizeof(struct udphdr) + length;
     struct udphdr *udp = 0;
-    if (state->local_is_v6) {
+    if (local_is_v6) {
         struct ipv6hdr *ip = (void *)(ethernet + 1);
         if (unlikely((void *)(ip + 1) + tail > end)) {
             return false;
@@ -147,8 +147,8 @@ INLINE bool write_tunnel(const struct frame *frame, const struct lane *lane, con
     *udp = (struct udphdr){
         .source = bpf_htons(GTPU_PORT), .dest = bpf_htons(GTPU_PORT), .len = bpf_htons(datagram)};
     write_gtp((void *)(udp + 1), lane->teid, length, options);
-    write_ethernet(ethernet, route, state->local_is_v6);
-    if (!state->local_is_v6) {
+    write_ethernet(ethernet, route, local_is_v6);
+    if (!local_is_v6) {
         return true;
     }
     const int sum =

@@ -82,7 +82,7 @@ INLINE bool resize(const struct frame *frame, __u32 strip, __u32 push, bool inne
     }
     // A relay strips too: only that makes the kernel forget an outer checksum that is still to be filled in.
     __u64 version = inner_is_v6 ? DECAPSULATES_IPV6 : DECAPSULATES_IPV4;
-    __u64 flags = frame->state->local_is_v6 == inner_is_v6 ? 0 : version;
+    __u64 flags = local_is_v6 == inner_is_v6 ? 0 : version;
     if (unlikely(strip && bpf_skb_adjust_room(frame->context, -(__s32)strip, BPF_ADJ_ROOM_MAC, flags))) {
         return false;
     }

@@ -62,7 +62,7 @@ INLINE int from_tunnel(const struct frame *frame, const union address *sender, c
     const __u32 datagrams = frame->xdp || !FIELD(__sk_buff, gso_size) ? 1 : FIELD(__sk_buff, gso_segs);
     struct packet packet;
     const __u32 header = parse_gtp(gtp, end, &packet.options);
-    packet.strip = outer_length(frame->state) + header;
+    packet.strip = outer_length() + header;
     if (!must_follow(frame, account) && datagrams == 1 && header &&
         parse_inner((void *)gtp + header, end, &packet.inner) == PLAIN && bpf_ntohs(udp->len) == length &&
         length == sizeof *udp + header + packet.inner.length &&
@@ -131,7 +131,7 @@ INLINE int from_port(struct frame *frame) {
     if (unlikely(!parse_outer(start_of(frame), end_of(frame), &outer))) {
         return pass(frame);
     }
-    if (outer.is_v6 != state->local_is_v6 || !is_same(&outer.destination, &state->local)) {
+    if (outer.is_v6 != local_is_v6 || !is_same(&outer.destination, &state->local)) {
         return from_network(frame, &outer.destination, outer.is_v6);
     }
     return has_datagram(&outer) ? from_tunnel(frame, &outer.source, outer.udp, outer.length) : pass(frame);

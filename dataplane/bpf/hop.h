@@ -35,7 +35,7 @@ INLINE int into_tunnel(const struct frame *frame, const struct lane *lane, struc
     }
     const __u32 bytes = packet->inner.length;
     const __u32 header = gtp_length(options);
-    const __u32 push = outer_length(frame->state) + header;
+    const __u32 push = outer_length() + header;
     const struct entry *route =
         push + bytes <= MAX_TUNNEL_PACKET ? route_to_peer(frame, lane, push + bytes) : 0;
     if (unlikely(!route)) {

@@ -125,8 +125,8 @@ struct state {
     __u32 generation;  // Of the zones and rulings.
     __u32 epoch;       // Raised to empty the caches.
     __u32 device, door;
-    __u32 local_is_v6;
     __u32 is_halted; // The maps cannot be trusted.
+    __u32 padding;
     struct port ports[PORTS];
 };
 
@@ -179,8 +179,11 @@ struct inquiry {
     struct account accounts[INQUIRY_ACCOUNTS];
 };
 
-// The loader sets this, and the sizes that depend on the number of sessions.
+// The loader sets these, and the sizes that depend on the number of sessions.
 const volatile __u32 homes = 1;
+// As a constant, it lets the verifier cut out the code for the other version.
+const volatile __u32 local_is_v6 = 0;
+
 #define MAP(name, kind, key_type, value_type, entries, flags)                                                \
     struct {                                                                                                 \
         __uint(type, BPF_MAP_TYPE_##kind);                                                                   \

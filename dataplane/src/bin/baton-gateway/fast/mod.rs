@@ -59,10 +59,11 @@ impl FastPath {
         ensure!(version[..] >= [6, 3][..], "it needs Linux 6.3, and this is {}", release.trim());
         let mut loader = EbpfLoader::new();
         // A session has two lanes when it stands still.
-        let homes = 3 * sessions;
+        let (homes, local_is_v6) = (3 * sessions, u32::from(local.is_ipv6()));
         loader
             .btf(None)
             .override_global("homes", &homes, true)
+            .override_global("local_is_v6", &local_is_v6, true)
             .map_max_entries("table", homes + table::PROBES);
         loader.map_max_entries("overflow", sessions / 2 + 64).map_max_entries("accounts", 2 * sessions);
         let mut programs = loader.load(PROGRAMS).context("loading it needs CAP_BPF and CAP_PERFMON")?;

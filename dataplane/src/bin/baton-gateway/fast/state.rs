@@ -28,8 +28,8 @@ pub struct State {
     epoch: AtomicU32,
     device: AtomicU32,
     door: AtomicU32,
-    local_is_v6: AtomicU32,
     is_halted: AtomicU32,
+    padding: AtomicU32,
     /// Each has its index, its MAC address, and whether it has XDP and carries tunnels.
     ports: [SharedPort; PORTS as usize],
 }
@@ -40,7 +40,6 @@ struct SharedPort(AtomicU32, [AtomicU8; 8]);
 impl State {
     pub fn describe(&self, local: IpAddr, device: u32, door: u32) {
         store(&self.local, padded(local));
-        self.local_is_v6.store(local.is_ipv6().into(), SeqCst);
         // It stands where a destination MAC address does, and must not look like a multicast one.
         self.secret.store(u64::from_le(rand::random::<u64>() & !1 | 2), SeqCst);
         self.device.store(device, SeqCst);
