@@ -33,6 +33,22 @@ fn a_trace_gives_each_gateways_verdict_and_leaves_no_mark() -> Result<()> {
         .says(1, &["no session with an IPv6"]);
     lab.rig.baton("trace phone-1 wiki.example")?.says(2, &["neither an IP address"]);
 
+    // The name is that of another subnet's host too, and of one that an IPv4 phone cannot reach.
+    let host = |address: &str| json!({"address": address, "names": ["wiki.example"]});
+    lab.patch("subnet/engineering", json!({"spec": {"hosts": [host("192.0.2.10")]}}))?;
+    let finance = json!({"cidrs": ["192.0.2.128/25", "2001:db8:f::/64"], "hosts": [host("2001:db8:f::140"), host("192.0.2.140")]});
+    lab.patch("subnet/finance", json!({"spec": finance}))?;
+    for team in ["finance", "engineering"] {
+        lab.edit("phone-1", json!({"metadata": {"labels": {"team": team}}}))?;
+        lab.until("phone-1", team, |ue| {
+            is_settled(ue) && ue.established("internet").is_some_and(|s| json!(s.subnets) == json!([team]))
+        })?;
+        assert_eq!(
+            verdicts(&lab, "phone-1 wiki.example:80", 0)?,
+            "office-0:to_subnet office-0:sent_downlink"
+        );
+    }
+
     let exemptions = json!([{"name": "portal", "flows": [{"protocol": "TCP", "port": 443}]}]);
     lab.edit("phone-2", json!({"spec": {"dataOff": true, "exemptions": exemptions}}))
         .and_then(|_| lab.settled("phone-2"))?;
@@ -59,8 +75,19 @@ fn a_trace_gives_each_gateways_verdict_and_leaves_no_mark() -> Result<()> {
         }
     }
 
+    // A session that data off has spared does not stand in for the one that it has released.
+    let pools = json!([{"pool": "east", "cidr": "100.66.0.0/24"}]);
+    lab.apply(&object("DataNetwork", "web", json!({"addressPools": pools, "dataOff": {"mode": "Release"}})))?;
+    let sessions = ["web", "internet"].map(|name| json!({"name": name, "dataNetwork": name}));
+    lab.edit("phone-2", json!({"spec": {"sessions": sessions, "exemptions": null}}))?;
+    lab.until("phone-2", "released", |ue| {
+        is_settled(ue) && ue.status.as_ref().is_some_and(|s| !s.released.is_empty())
+    })?;
+    lab.rig.baton("trace phone-2 203.0.113.10")?.says(1, &["web is released"]);
+    assert_eq!(verdicts(&lab, "phone-2 203.0.113.10 --session internet", 1)?, "east-0:data_off");
+
     lab.signal("east-0", Signal::SIGSTOP)?;
-    assert_eq!(verdicts(&lab, "phone-2 203.0.113.10", 1)?, "east-0:no_answer");
+    assert_eq!(verdicts(&lab, "phone-2 203.0.113.10 --session internet", 2)?, "east-0:no_answer");
     Ok(())
 }
 
@@ -111,6 +138,9 @@ fn a_capture_follows_one_ue_over_all_its_hops_and_keeps_its_bounds() -> Result<(
     echo("phone-1", 50).and_then(|_| finish(capture))?;
     assert!((3000..=4096).contains(&file.metadata()?.len()) && !read("icmp")?.is_empty());
     finish(start("--duration 1s")?)?;
+    let capture = start("--count 5")?;
+    echo("phone-1", 5).and_then(|_| finish(capture))?;
+    assert_eq!(run(std::process::Command::new("tshark").arg("-r").arg(&file), "")?.lines().count(), 5);
 
     // A reader that stops holds up neither traffic nor the gateways' acknowledgements.
     let mut capture = start("--duration 1h --max-size 1G")?;

@@ -51,8 +51,24 @@ fn status_and_describe_say_what_is_wrong_and_why_a_path_is_as_it_is() -> Result<
         .and_then(|_| lab.refused("phone-2", "BaseStationNotFound"))?;
     baton("status")?.says(1, &["UserEquipment/phone-2", "BaseStation enb-gone does not exist"]);
     baton("describe phone-2")?.says(1, &["BaseStationNotFound"]);
+    baton("move phone-2 enb-east")?.says(0, &["moved from enb-gone to enb-east"]);
+
+    // A UE that is in the middle of a procedure is no trouble, but one that stays there is.
+    std::thread::scope(|scope| {
+        let looks =
+            scope.spawn(|| (0..3).try_for_each(|_| baton("status").map(|told| _ = told.says(0, &[]))));
+        for state in ["Idle", "Connected"].iter().cycle().take_while(|_| !looks.is_finished()) {
+            lab.edit_attachment("phone-2", json!({"state": state}))?;
+            lab.until("phone-2", "programmed", |ue| ue.is_programmed())?;
+            std::thread::sleep(std::time::Duration::from_millis(50));
+        }
+        looks.join().unwrap()
+    })?;
+    lab.patch("gatewaypool/office", json!({"spec": {"capacity": 1}}))?;
+    baton("status")?.says(1, &["Gateway/office-0", "Full"]);
     lab.operators[0].kill();
-    lab.rig.baton("status")?.says(1, &["Operator/baton-operator", "NotAnswering"]);
+    lab.edit_attachment("phone-2", json!({"baseStation": "enb-west"}))?;
+    lab.rig.baton("status")?.says(1, &["Operator/baton-operator", "NotAnswering", "UserEquipment/phone-2"]);
     lab.rig.baton("describe phone-1")?.says(0, &["office-0", "no live counters"]);
     Ok(())
 }
@@ -72,6 +88,9 @@ fn move_and_drain_wait_until_it_is_done_and_lose_nothing() -> Result<()> {
     assert_eq!(lab.settled("phone-2")?.serving.base_station.0, "enb-east");
     assert_eq!(lab.settled("phone-1")?.serving.base_station.0, "enb-west");
 
+    lab.edit_attachment("phone-2", json!({"state": "Idle"})).and_then(|_| lab.settled("phone-2"))?;
+    baton("move phone-2 enb-west")?.says(0, &["moved from enb-east to enb-west"]);
+
     lab.patch("gatewaypool/west", json!({"spec": {"replicas": 2}})).and_then(|()| lab.pools_ready())?;
     let drained = baton("drain west-0 -o json")?.says(0, &[]).json()?;
     assert_eq!(
@@ -81,9 +100,42 @@ fn move_and_drain_wait_until_it_is_done_and_lose_nothing() -> Result<()> {
     baton("drain west-0 --undo")?.says(0, &["back in service"]);
     assert_eq!(lab.rig.kubectl("get gatewaypool west -o jsonpath={..state}")?, "Serving Serving");
     assert!(streams.finish()?.iter().all(|tally| tally.is_perfect()));
+    baton("drain west-o --undo")?.says(2, &["no gateway or GatewayPool west-o"]);
+    lab.apply(r#"{"apiVersion": "baton.dev/v1alpha1", "kind": "GatewayPool", "metadata": {"name": "west-end"}, "spec": {"drain": ["west-end-0"]}}"#)?;
+    baton("drain west-end --undo")?.says(0, &["west-end-0: back in service"]);
     baton("drain east --timeout 1s")?.says(1, &["nowhere to go", "not drained"]);
     lab.patch("gatewaypool/east", json!({"spec": {"drain": ["north-0"]}}))?;
     baton("drain north-0")?.says(2, &["no gateway or GatewayPool north-0"]);
+    Ok(())
+}
+
+#[test]
+fn a_move_that_is_cut_short_leaves_nothing_behind() -> Result<()> {
+    // With no operator, each move waits at its first step.
+    let mut lab = campus()?;
+    lab.stop_simulator()?;
+    lab.operators[0].kill();
+    let attachment = |lab: &Lab| anyhow::Ok(json!(lab.until("phone-2", "there", |_| true)?.spec.attachment));
+    let start = |lab: &Lab, flags: &str| {
+        let (before, command) = (
+            attachment(lab)?,
+            lab.rig.baton_command(&format!("move phone-2 enb-west --timeout 1m {flags}"))?,
+        );
+        let mover = Process::start(command, &lab.rig.log("move"))?;
+        wait_for(|| Ok(attachment(lab)? != before)).map(|()| mover)
+    };
+    let code =
+        |mut mover: Process| eventually(|| mover.exit().context("it runs on")).map(|status| status.code());
+    let before = attachment(&lab)?;
+    for flags in ["", "--one-step"] {
+        let mut mover = start(&lab, flags)?;
+        mover.signal(nix::sys::signal::Signal::SIGINT)?;
+        assert_eq!((code(mover)?, &attachment(&lab)?), (Some(1), &before));
+    }
+    let mover = start(&lab, "--one-step")?;
+    lab.edit("phone-2", json!({"spec": {"attachment": null}}))?;
+    lab.restart_operator()?;
+    assert_eq!((code(mover)?, attachment(&lab)?), (Some(1), Value::Null));
     Ok(())
 }
 

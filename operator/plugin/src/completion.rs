@@ -18,7 +18,9 @@ const NAMES: u32 = 2000;
 pub fn script(shell: clap_complete::Shell) -> Result<bool> {
     let mut script = Vec::new();
     clap_complete::generate(shell, &mut Flags::command(), "kubectl-baton", &mut script);
-    output::emit(&String::from_utf8(script)?).map(|()| true)
+    // For Bash, clap_complete spells a program's hyphen in two ways that must match.
+    let script = String::from_utf8(script)?.replace("kubectl__subcmd__baton", "kubectl__baton");
+    output::emit(&script).map(|()| true)
 }
 
 /// The last word is the one being typed.

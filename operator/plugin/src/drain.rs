@@ -42,14 +42,16 @@ pub struct Drain {
 
 pub async fn run(cluster: &Cluster, flags: Flags) -> Result<Drain> {
     let (pools, named) = (cluster.all::<GatewayPool>().await?, GatewayName(flags.gateway.clone()));
-    let has = |pool: &&GatewayPool| {
-        pool.members().contains(&named) || (pool.name_any() == named.pool() && flags.undo)
+    let one = |lists: &dyn Fn(&GatewayPool) -> bool| {
+        Some((pools.iter().find(|pool| lists(pool))?, vec![named.clone()]))
     };
-    let found = pools.iter().find(has).map(|pool| (pool, vec![named.clone()]));
     let whole = || pools.iter().find(|pool| pool.name_any() == named.0).map(|pool| (pool, pool.members()));
+    // One that has been scaled away may still be listed.
+    let former = || one(&|pool| flags.undo && pool.spec.drain.contains(&named));
     let missing =
         || format!("there is no gateway or GatewayPool {named} in the namespace {}", cluster.namespace);
-    let (pool, targets) = found.or_else(whole).with_context(missing)?;
+    let (pool, targets) =
+        one(&|pool| pool.members().contains(&named)).or_else(whole).or_else(former).with_context(missing)?;
 
     let began = Instant::now();
     let pool = mark(cluster, pool.clone(), &targets, flags.undo).await?;

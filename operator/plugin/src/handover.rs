@@ -10,7 +10,7 @@ use serde_json::{Value, json};
 use tokio::time::{Instant, timeout, timeout_at};
 
 use crate::{
-    cluster::{Cluster, edit_parameters, sessions, ue_trouble},
+    cluster::{Cluster, edit_parameters, explain, sessions, ue_trouble},
     drawing,
     output::{Report, judge, note, time},
 };
@@ -52,6 +52,8 @@ struct Mover {
     ue: UserEquipment,
     began: Instant,
     deadline: Instant,
+    /// What to call it, and the attachment's fields, should the move fail now.
+    undo: Option<(&'static str, Value)>,
 }
 
 pub async fn run(cluster: &Cluster, flags: Flags) -> Result<Move> {
@@ -69,28 +71,38 @@ pub async fn run(cluster: &Cluster, flags: Flags) -> Result<Move> {
         "BaseStation {to} has no such cell"
     );
 
-    let mut mover =
-        Mover { api: cluster.api(), ue, began: Instant::now(), deadline: Instant::now() + flags.timeout };
-    let is_prepared = !flags.one_step && before.state == State::Connected && before.base_station.0 != *to;
-    let mut failure = None;
-    if is_prepared {
-        failure = tokio::select! {
-            failure = mover.prepare(to, cell) => failure?,
-            _ = tokio::signal::ctrl_c() => Some("interrupted".into()),
-        };
-        if failure.is_some() {
-            mover.edit(json!({"target": null, "targetCell": null})).await?;
-            mover.progress("Cancelled");
+    let was_troubled = !ue.is_programmed() && ue_trouble(&ue).is_some_and(|(reason, _)| reason != "Pending");
+    let (began, deadline) = (Instant::now(), Instant::now() + flags.timeout);
+    let mut mover = Mover { api: cluster.api(), ue, began, deadline, undo: None };
+    // The planner prepares nothing beside a path that it cannot make.
+    let is_prepared =
+        !flags.one_step && !was_troubled && before.state == State::Connected && before.base_station.0 != *to;
+    let steps = async {
+        if is_prepared && let Some(failure) = mover.prepare(to, cell).await? {
+            return Ok(Some(failure));
         }
-    }
-    if failure.is_none() {
-        failure =
+        let back = json!({"baseStation": before.base_station, "cell": before.cell, "target": null, "targetCell": null});
+        mover.undo = Some(("Undone", back));
+        let failure =
             mover.step(json!({"baseStation": to, "cell": cell, "target": null, "targetCell": null})).await?;
-        if failure.is_some() {
-            mover.edit(json!({"baseStation": before.base_station, "cell": before.cell})).await?;
-            mover.progress("Undone");
+        // A session that had no path before the move is no reason to take the others back.
+        let places = || sessions(&mover.ue).iter().map(|session| &session.serving.base_station.0);
+        let has_arrived = places().next().is_some() && places().all(|place| place == to);
+        anyhow::Ok(failure.filter(|_| !(was_troubled && has_arrived)))
+    };
+    let outcome = tokio::select! {
+        biased;
+        _ = tokio::signal::ctrl_c() => Ok(Some("interrupted".into())),
+        outcome = steps => outcome,
+    };
+    if let Some((what, attachment)) = mover.undo.take().filter(|_| !matches!(outcome, Ok(None))) {
+        match mover.edit(attachment).await {
+            Ok(true) => mover.progress(what),
+            Ok(false) => {}
+            Err(error) => note(format_args!("The move could not be undone: {}", explain(&error))),
         }
     }
+    let failure = outcome?;
     let seconds = mover.began.elapsed().as_secs_f64();
     if failure.is_none() && before.state == State::Connected {
         mover.progress("Switched");
@@ -118,10 +130,13 @@ pub async fn run(cluster: &Cluster, flags: Flags) -> Result<Move> {
 impl Mover {
     /// These return why the step failed, if it did.
     async fn prepare(&mut self, to: &str, cell: Option<u64>) -> Result<Option<String>> {
+        self.undo = Some(("Cancelled", json!({"target": null, "targetCell": null})));
         let failure = self.step(json!({"target": to, "targetCell": cell})).await?;
         if failure.is_none() {
             self.progress(&format!("Prepared the path to {to}"));
-            if self.has_teids(|session| Some(&session.target.as_ref()?.path)).await? {
+            if self.has_teids(|session| Some(&session.target.as_ref()?.path)).await?
+                && self.ue.is_programmed()
+            {
                 self.progress(&format!("{to} is ready"));
             }
         }
@@ -129,7 +144,9 @@ impl Mover {
     }
 
     async fn step(&mut self, attachment: Value) -> Result<Option<String>> {
-        self.edit(attachment).await?;
+        if !self.edit(attachment).await? {
+            return Ok(Some("it has detached".into()));
+        }
         let is_answered = |ue: &UserEquipment| ue_trouble(ue).is_none_or(|(reason, _)| reason != "Pending");
         Ok(match timeout_at(self.deadline, self.until(is_answered)).await.ok().transpose()? {
             None => Some("timed out waiting for the operator".into()),
@@ -149,10 +166,21 @@ impl Mover {
         Ok(timeout(patience, self.until(holds)).await.ok().transpose()?.is_some())
     }
 
-    async fn edit(&mut self, attachment: Value) -> Result<()> {
-        let patch = Patch::Merge(json!({"spec": {"attachment": attachment}}));
-        self.ue = self.api.patch(&self.ue.name_any(), &edit_parameters(), &patch).await?;
-        Ok(())
+    /// Returns false if the UE has detached: a merge would then attach it again.
+    async fn edit(&mut self, attachment: Value) -> Result<bool> {
+        let name = self.ue.name_any();
+        while self.ue.spec.attachment.is_some() {
+            let metadata = json!({"resourceVersion": self.ue.resource_version()});
+            let patch = Patch::Merge(json!({"metadata": metadata, "spec": {"attachment": attachment}}));
+            match self.api.patch(&name, &edit_parameters(), &patch).await {
+                Err(kube::Error::Api(status)) if status.code == 409 => self.ue = self.api.get(&name).await?,
+                written => {
+                    self.ue = written?;
+                    return Ok(true);
+                }
+            }
+        }
+        Ok(false)
     }
 
     async fn until(&mut self, holds: impl Fn(&UserEquipment) -> bool) -> Result<()> {

@@ -84,7 +84,11 @@ async fn obey(Flags { verb, output, cluster }: Flags) -> Result<bool> {
     match verb {
         Verb::Status => output.print(status::run(&cluster.connect().await?).await?),
         Verb::Describe(flags) => output.print(describe::run(&cluster.connect().await?, flags).await?),
-        Verb::Trace(flags) => output.print(trace::run(&cluster.connect().await?, flags).await?),
+        Verb::Trace(flags) => {
+            let trace = trace::run(&cluster.connect().await?, flags).await?;
+            let (silent, passes) = (trace.silent_gateway(), output.print(trace)?);
+            silent.map_or(Ok(passes), |gateway| Err(anyhow::anyhow!("{gateway} gave no verdict")))
+        }
         Verb::Capture(flags) => capture::run(&cluster.connect().await?, flags).await,
         Verb::Move(flags) => output.print(handover::run(&cluster.connect().await?, flags).await?),
         Verb::Drain(flags) => output.print(drain::run(&cluster.connect().await?, flags).await?),

@@ -1,6 +1,6 @@
 //! `kubectl baton status`
 
-use std::{collections::BTreeMap, fmt};
+use std::{collections::BTreeMap, fmt, time::Duration};
 
 use anyhow::Result;
 use baton_crds::*;
@@ -8,6 +8,7 @@ use ipnet::IpNet;
 use kube::ResourceExt;
 use serde::Serialize;
 use serde_json::json;
+use tokio::time::timeout;
 
 use crate::{
     cluster::{Cluster, Kind, sessions, trouble},
@@ -16,6 +17,8 @@ use crate::{
 
 /// Of each kind, in text.
 const PROBLEMS_SHOWN: usize = 20;
+/// Far longer than one takes.
+const PROCEDURE: Duration = Duration::from_secs(5);
 
 #[derive(Default, Serialize)]
 #[serde(rename_all = "camelCase")]
@@ -121,6 +124,8 @@ pub async fn run(cluster: &Cluster) -> Result<Status> {
         }
     })
     .await?;
+    status.problems.extend(status.shortages());
+    excuse_procedures(cluster, &mut problems).await?;
     status.problems.extend(problems);
     if let Some(message) = cluster.operator_trouble().await? {
         status.problems.insert(0, Problem::new("Operator", "baton-operator", "NotAnswering", &message));
@@ -130,6 +135,54 @@ pub async fn run(cluster: &Cluster) -> Result<Status> {
         status.problems.push(Problem::new("Namespace", &cluster.namespace, "Empty", message));
     }
     Ok(status)
+}
+
+/// On a busy network some UE is always in the middle of a procedure. They count only if one of a sample stays there.
+async fn excuse_procedures(cluster: &Cluster, problems: &mut Vec<Problem>) -> Result<()> {
+    let is_pending = |problem: &Problem| problem.kind == "UserEquipment" && problem.reason == "Pending";
+    let api = cluster.api::<UserEquipment>();
+    let has_ended = async |name: &str| {
+        // It may be in its next procedure whenever it is looked at.
+        let mut first = None;
+        while let Some(ue) = api.get_opt(name).await? {
+            let verdict = ue.status.as_ref().and_then(|status| status.conditions.get(PROGRAMMED));
+            if verdict.and_then(|found| found.observed_generation)
+                >= *first.get_or_insert(ue.metadata.generation)
+            {
+                break;
+            }
+            tokio::time::sleep(PROCEDURE / 10).await;
+        }
+        anyhow::Ok(true)
+    };
+    let is_over =
+        async |problem: &Problem| timeout(PROCEDURE, has_ended(&problem.name)).await.unwrap_or(Ok(false));
+    let sample = problems.iter().filter(|problem| is_pending(problem)).take(PROBLEMS_SHOWN).map(is_over);
+    if !futures::future::try_join_all(sample).await?.contains(&false) {
+        problems.retain(|problem| !is_pending(problem));
+    }
+    Ok(())
+}
+
+impl Status {
+    fn shortages(&self) -> Vec<Problem> {
+        let gateways = self.pools.iter().flat_map(|pool| {
+            let is_full =
+                |gateway: &&GatewayStatus| pool.capacity.is_some_and(|most| gateway.sessions >= most);
+            pool.gateways.iter().filter(is_full)
+        });
+        let gateways = gateways
+            .map(|gateway| Problem::new("Gateway", &gateway.name.0, "Full", "it is at its pool's capacity"));
+        let ranges = self.address_pools.iter().filter(|range| range.used >= range.size).map(|range| {
+            Problem::new(
+                "DataNetwork",
+                &range.data_network,
+                "Full",
+                &format!("{} has no free address", range.cidr),
+            )
+        });
+        gateways.chain(ranges).collect()
+    }
 }
 
 /// Visits each object of a kind, and notes what is wrong with it.

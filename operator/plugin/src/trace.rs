@@ -19,6 +19,7 @@ use crate::{
 };
 
 const UE_PORT: u16 = 49_152;
+const NO_ANSWER: &str = "no_answer";
 
 #[derive(clap::Args)]
 pub struct Flags {
@@ -81,7 +82,7 @@ struct Tracer<'a> {
 pub async fn run(cluster: &Cluster, flags: Flags) -> Result<Trace> {
     let (ue, topology, pools) =
         futures::try_join!(cluster.ue(&flags.ue), cluster.topology(), cluster.all::<GatewayPool>())?;
-    let (destination, port) = resolve(cluster, &flags.destination).await?;
+    let (destination, port) = resolve(cluster, &ue, &flags.destination).await?;
     let port = flags.port.or(port);
     let protocol = flags.protocol.unwrap_or(if port.is_some() { Protocol::Tcp } else { Protocol::Icmp });
     ensure!((protocol == Protocol::Icmp) == port.is_none(), "TCP and UDP need a --port, and ICMP takes none");
@@ -96,6 +97,7 @@ pub async fn run(cluster: &Cluster, flags: Flags) -> Result<Trace> {
         .iter()
         .filter(|session| flags.session.as_ref().is_none_or(|name| session.name.0 == *name));
     let found = named.filter_map(|session| Some((session, source(&session.serving, destination)?))).next();
+    let found = found.filter(|(session, _)| flags.session.is_some() || !stands_in(&ue, session, destination));
     let (uplink, reply, passes, conclusion, notes) = Default::default();
     let (session, source) = found.map(|(session, source)| (session.name.clone(), source)).unzip();
     let mut trace = Trace {
@@ -142,7 +144,7 @@ pub async fn run(cluster: &Cluster, flags: Flags) -> Result<Trace> {
     Ok(trace)
 }
 
-async fn resolve(cluster: &Cluster, text: &str) -> Result<(IpAddr, Option<u16>)> {
+async fn resolve(cluster: &Cluster, ue: &UserEquipment, text: &str) -> Result<(IpAddr, Option<u16>)> {
     if let Ok(address) = text.trim_matches(['[', ']']).parse() {
         return Ok((address, None));
     }
@@ -154,13 +156,23 @@ async fn resolve(cluster: &Cluster, text: &str) -> Result<(IpAddr, Option<u16>)>
         return Ok((address, port));
     }
     let (subnets, networks) = futures::try_join!(cluster.all::<Subnet>(), cluster.all::<LocalNetwork>())?;
-    let segments = subnets.iter().map(|s| &s.spec.segment).chain(networks.iter().map(|n| &n.spec.segment));
-    let mut hosts = segments.flat_map(|segment| &segment.hosts);
-    // This machine's resolver might not answer as the phone's does.
+    let is_reached =
+        |subnet: &Subnet| sessions(ue).iter().any(|s| s.subnets.contains(&Name(subnet.name_any())));
+    let is_joined = |network: &LocalNetwork| {
+        sessions(ue).iter().any(|s| s.serving.local_network == Some(Name(network.name_any())))
+    };
+    let segments = (subnets.iter().map(|subnet| (is_reached(subnet), &subnet.spec.segment)))
+        .chain(networks.iter().map(|network| (is_joined(network), &network.spec.segment)));
+    let hosts = segments.flat_map(|(is_own, segment)| segment.hosts.iter().map(move |host| (is_own, host)));
+    let can_reach = |address| sessions(ue).iter().any(|session| source(&session.serving, address).is_some());
+    // This machine's resolver might not answer as the phone's does. Gateways answer from the UE's own subnets.
     let host = hosts
-        .find(|host| host.names.iter().any(|known| known.0.eq_ignore_ascii_case(name.trim_end_matches('.'))));
+        .filter(|(_, host)| {
+            host.names.iter().any(|known| known.0.eq_ignore_ascii_case(name.trim_end_matches('.')))
+        })
+        .min_by_key(|(is_own, host)| (!is_own, !can_reach(host.address.0)));
     let address = match host {
-        Some(host) => Some(host.address.0),
+        Some((_, host)) => Some(host.address.0),
         None => cluster.ue(name).await.ok().and_then(|ue| {
             let path = &sessions(&ue).first()?.serving;
             source(path, path.prefixes().first()?.addr())
@@ -178,11 +190,20 @@ fn source(path: &Path, destination: IpAddr) -> Option<IpAddr> {
     }
 }
 
+/// Whether the session comes first only because an earlier one is released. A phone would not use it instead.
+fn stands_in(ue: &UserEquipment, session: &SessionStatus, destination: IpAddr) -> bool {
+    let other_version = if destination.is_ipv4() { SessionType::IPv6 } else { SessionType::IPv4 };
+    let mut earlier = ue.spec.sessions.iter().take_while(|earlier| earlier.name != session.name);
+    let released = || ue.status.iter().flat_map(|status| &status.released);
+    earlier
+        .any(|earlier| earlier.type_ != other_version && released().any(|found| found.name == earlier.name))
+}
+
 fn why_no_session(ue: &UserEquipment, destination: IpAddr) -> String {
     let released = ue.status.iter().flat_map(|status| &status.released);
     match list(released.map(|session| format!("{} is released for {}", session.name, word(session.reason)))) {
         _ if ue.spec.attachment.is_none() => "The UE is detached.".into(),
-        released if !released.is_empty() => format!("No session can carry it: {released}."),
+        released if !released.is_empty() => format!("The session {released}."),
         _ => {
             format!("The UE has no session with an IPv{} address.", if destination.is_ipv4() { 4 } else { 6 })
         }
@@ -190,6 +211,12 @@ fn why_no_session(ue: &UserEquipment, destination: IpAddr) -> String {
 }
 
 impl Trace {
+    /// The gateway that gave no verdict, which leaves the question open.
+    pub fn silent_gateway(&self) -> Option<String> {
+        let step = self.reply.last().or(self.uplink.last())?;
+        (step.verdict == NO_ANSWER).then(|| step.gateway.clone())
+    }
+
     async fn follow(
         &mut self,
         tracer: &Tracer<'_>,
@@ -221,7 +248,7 @@ impl Trace {
         let step = self.reply.last().or(self.uplink.last()).context("no gateway was asked")?;
         let what = if self.reply.is_empty() { "The packet" } else { "The reply" };
         (self.passes, self.conclusion) = match &*step.verdict {
-            "no_answer" => (false, format!("{} cannot be asked.", step.gateway)),
+            NO_ANSWER => (false, format!("{} cannot be asked.", step.gateway)),
             verdict if step.dropped => (false, format!("{what} is dropped at {}: {verdict}.", step.gateway)),
             "buffered" if step.pages => {
                 (true, format!("{what} waits at {} while the UE is paged.", step.gateway))
@@ -280,17 +307,14 @@ impl Tracer<'_> {
         // Traffic between UEs crosses two paths, and the way between their anchors.
         for _ in 0..3 * MAX_PATH {
             let question = question::Kind::Trace(wire::Trace { packet: Some(packet) });
-            let wire::Ruling { verdict, dropped, rule, sent, provisional, pages } = match self
-                .cluster
-                .ask_one(gateway, question)
-                .await?
-            {
-                Some(finding::Kind::Ruling(ruling)) => ruling,
-                Some(finding::Kind::Failure(rule)) => {
-                    wire::Ruling { verdict: "no_answer".into(), dropped: true, rule, ..Default::default() }
-                }
-                _ => bail!("{gateway} gave no verdict"),
-            };
+            let wire::Ruling { verdict, dropped, rule, sent, provisional, pages } =
+                match self.cluster.ask_one(gateway, question).await? {
+                    Some(finding::Kind::Ruling(ruling)) => ruling,
+                    Some(finding::Kind::Failure(rule)) => {
+                        wire::Ruling { verdict: NO_ANSWER.into(), rule, ..Default::default() }
+                    }
+                    _ => bail!("{gateway} gave no verdict"),
+                };
             steps.push(Step { gateway: gateway.into(), verdict, dropped, rule, provisional, pages });
             let Some((to, bytes)) =
                 sent.and_then(|sent| Some((wire::decode_address(&sent.peer)?, sent.bytes)))
@@ -336,7 +360,7 @@ impl fmt::Display for Trace {
                 [
                     way.into(),
                     paint(STRONG, &step.gateway),
-                    judge(!step.dropped, &step.verdict),
+                    judge(!step.dropped && step.verdict != NO_ANSWER, &step.verdict),
                     tame(&step.rule),
                 ]
             })

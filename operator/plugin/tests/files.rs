@@ -89,12 +89,70 @@ fn an_error_names_the_file_the_object_and_the_field() {
         ("  name: east", "  name: east\n  namespace: Bad_NS", "GatewayPool/east: metadata.namespace: "),
         ("replicas: 1", "servicearea:", "spec.servicearea: is an unknown field"),
         ("  replicas: 1", "\treplicas: 1", "line 8"),
+        ("  replicas: 1", "  replicas: 1\n  replicas: 2", "duplicate mapping key: replicas at line 9"),
+        (
+            "baseStation: enb-east",
+            "baseStation: enb-east\n    target: enb-nope",
+            "phone-1: spec.attachment.target: ",
+        ),
+        (
+            "dataNetwork: internet",
+            "dataNetwork: internet\n      ipv4: 10.9.9.9",
+            "phone-1: spec.sessions[].ipv4: static",
+        ),
     ] {
         let (code, printed, _) = baton("plan -f FILE", CAMPUS.replacen(from, to, 1));
         assert!(code == 1 && printed.contains(expected), "{to}: {printed}");
     }
     assert_eq!(baton("plan -f missing.yaml", "").0, 2);
     assert_eq!(baton("plan -f FILE", "# nothing").0, 2);
+}
+
+#[test]
+fn an_imported_address_is_checked_before_the_ue_attaches() {
+    let plan = |address: &str| {
+        let ues = baton("import FILE", format!("IMSI,IP\n001010000000009,{address}\n")).1;
+        baton("plan -f FILE", format!("{CAMPUS}\n---\n{ues}"))
+    };
+    assert_eq!(plan("100.65.0.9").0, 0);
+    let (code, printed, _) = plan("10.9.9.9");
+    assert!(code == 1 && printed.contains("spec.sessions[].ipv4: static address 10.9.9.9"), "{printed}");
+}
+
+#[test]
+fn sites_of_either_version_of_ip_are_planned_in_any_order() {
+    let objects = [
+        ("GatewayPool", "edge", json!({"serviceArea": {"trackingAreas": [6]}, "links": [{"pool": "core"}]})),
+        ("GatewayPool", "core", json!({})),
+        ("BaseStation", "gnb", json!({"address": "2001:db8::1", "trackingArea": 6})),
+        ("DataNetwork", "far", json!({"addressPools": [{"pool": "core", "cidr": "100.70.0.0/24"}]})),
+        (
+            "UserEquipment",
+            "far",
+            json!({
+                "imsi": "001010000000006", "sessions": [{"name": "far", "dataNetwork": "far"}], "attachment": {"baseStation": "gnb"},
+            }),
+        ),
+    ];
+    let site = String::from_iter(objects.map(|(kind, name, spec)| {
+        let object = json!({"apiVersion": "baton.dev/v1alpha1", "kind": kind, "metadata": {"name": name}, "spec": spec});
+        format!("---\n{object}\n")
+    }));
+    for both in [format!("{CAMPUS}\n{site}"), format!("{site}---\n{CAMPUS}")] {
+        let (code, printed, _) = baton("plan -f FILE", both);
+        assert!(code == 0 && printed.contains("edge-0 (Relay) ══> core-0 (Anchor)"), "{printed}");
+    }
+}
+
+#[test]
+fn bash_completes_a_verbs_flags() {
+    let keys =
+        "COMP_WORDS=(kubectl-baton capture --ma) COMP_CWORD=2; _kubectl__baton kubectl-baton --ma capture";
+    let script = format!("{}\n{keys}; echo \"${{COMPREPLY[*]}}\"", baton("completion bash", "").1);
+    let file = tempfile::NamedTempFile::new().unwrap();
+    std::fs::write(&file, script).unwrap();
+    let ended = Command::new("bash").arg(file.path()).output().unwrap();
+    assert_eq!(String::from_utf8_lossy(&ended.stdout), "--max-size\n", "{ended:?}");
 }
 
 #[test]

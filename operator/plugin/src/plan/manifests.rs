@@ -89,7 +89,10 @@ fn parse(text: &str) -> Result<Vec<Value>, String> {
             (budget.max_documents, budget.max_events, budget.max_nodes) = (1 << 20, 1 << 26, 1 << 25);
             budget.max_total_scalar_bytes = 1 << 29;
         }
-        serde_saphyr::from_multiple_with_options(text, options).map_err(|error| error.to_string())
+        serde_saphyr::from_multiple_with_options(text, options).map_err(|error| {
+            // That advice is for programmers.
+            error.to_string().replace(", set DuplicateKeyPolicy in Options if acceptable", "")
+        })
     })?;
     let items = |mut document: Value| match document["kind"].as_str() {
         Some(kind) if kind.ends_with("List") && document["items"].is_array() => {

@@ -13,6 +13,7 @@ use kube::ResourceExt;
 use manifests::Manifest;
 pub use schema::label_fault;
 use serde::{Deserialize, Serialize};
+use serde_json::Value;
 
 use crate::{
     cluster::sessions,
@@ -60,7 +61,7 @@ struct Planned {
     ipv4: Option<Address>,
     ipv6: Option<Cidr>,
     /// Without addresses and TEIDs, which are made up.
-    path: Vec<serde_json::Value>,
+    path: Vec<Value>,
     local_network: Option<Name>,
     subnets: Vec<Name>,
     choices: Vec<Consideration>,
@@ -104,14 +105,23 @@ impl Plan {
         let rehearsal =
             Rehearsal::of(manifests.iter().map(|manifest| manifest.object.clone()).collect(), time)?;
         let files = BTreeMap::from_iter(manifests.iter().map(|manifest| (&manifest.title, &manifest.file)));
+        let networks = rehearsal.objects().filter(|object| object["kind"] == "DataNetwork");
+        let networks = networks.map(DataNetwork::deserialize).collect::<Result<Vec<_>, _>>()?;
         for object in rehearsal.objects() {
             if let Some(Problem { kind, name, reason, message }) = Problem::of(object) {
-                let (field, object) = (field_of(&kind, &reason).into(), format!("{kind}/{name}"));
+                let (field, object) = (field_of(object, &reason, &message).into(), format!("{kind}/{name}"));
                 let file = files[&object].clone();
                 self.errors.push(Error { file, object, field, message: format!("{message} ({reason})") });
             }
             if object["kind"] == "UserEquipment" {
                 let ue = UserEquipment::deserialize(object)?;
+                let title = format!("UserEquipment/{}", ue.name_any());
+                self.errors.extend(misplaced(&ue, &networks).map(|message| Error {
+                    file: files[&title].clone(),
+                    object: title.clone(),
+                    field: "spec.sessions[].ipv4".into(),
+                    message,
+                }));
                 let planned = sessions(&ue)
                     .iter()
                     .map(|session| Planned::new(session, rehearsal.reasons(&ue, session)));
@@ -123,9 +133,32 @@ impl Plan {
     }
 }
 
+/// Static addresses that the operator would refuse, though only once the UE attaches.
+fn misplaced(ue: &UserEquipment, networks: &[DataNetwork]) -> impl Iterator<Item = String> {
+    ue.spec.sessions.iter().filter(|_| ue.spec.attachment.is_none()).filter_map(|session| {
+        let (address, name) = (session.ipv4?, &session.data_network);
+        let pools = &networks.iter().find(|network| network.name_any() == name.0)?.spec.address_pools;
+        (!pools.iter().any(|pool| pool.cidr.0.contains(&address.0)))
+            .then(|| format!("static address {address} is in no address pool of DataNetwork {name}"))
+    })
+}
+
 /// The field to mend, for a problem between objects.
-fn field_of(kind: &str, reason: &str) -> &'static str {
-    match (kind, reason) {
+fn field_of(object: &Value, reason: &str, message: &str) -> &'static str {
+    let attachment = &object["spec"]["attachment"];
+    // A problem's message names what it is about.
+    let is_named = |value: &Value| {
+        let word = value.as_str().map_or(value.to_string(), Into::into);
+        message.split([' ', ',', ';']).any(|other| other == word)
+    };
+    match (object["kind"].as_str().unwrap_or_default(), reason) {
+        (_, "NoAddressPool") if message.starts_with("static") => "spec.sessions[].ipv4",
+        (_, "CellNotFound") if is_named(&attachment["target"]) => "spec.attachment.targetCell",
+        (_, "BaseStationNotFound" | "NoServingPool") if is_named(&attachment["target"]) => {
+            "spec.attachment.target"
+        }
+        // The UE is as it should be, and the message says what is not.
+        ("UserEquipment", "NoPath" | "PoolAtCapacity" | "LocalNetworkUnreachable") => "spec.attachment",
         (_, "DuplicateImsi") => "spec.imsi",
         (_, "DuplicateAddress") => "spec.sessions[].ipv4",
         (_, "DataNetworkNotFound" | "NoAddressPool" | "AddressPoolExhausted") => {

@@ -65,12 +65,15 @@ impl Objects {
         let mut camped = HashMap::<&str, u32>::new();
         let attachments = || self.ues.objects.values().filter_map(|ue| ue.spec.attachment.as_ref());
         attachments().for_each(|attachment| *camped.entry(&attachment.base_station.0).or_default() += 1);
+        let warning =
+            |gateway: &GatewayStatus| Some(format!("{}: {}", gateway.name, gateway.warnings.first()?));
         let pools = self.pools.objects.iter().map(|(name, pool)| {
+            let gateways = pool.status.as_ref().map_or(&[][..], |status| &status.gateways);
             json!({
                 "name": name,
                 "links": Vec::from_iter(pool.spec.links.iter().map(|link| &link.pool)),
-                "gateways": pool.status.as_ref().map_or(&[][..], |status| &status.gateways),
-                "problem": problem!(pool),
+                "gateways": gateways,
+                "problem": problem!(pool).or_else(|| gateways.iter().find_map(warning)),
             })
         });
         let stations = self.stations.objects.iter().map(|(name, station)| {
@@ -89,12 +92,14 @@ impl Objects {
         let local_networks = self.local_networks.objects.iter().map(|(name, network)| {
             let subnets =
                 self.subnets.objects.iter().filter(|(_, subnet)| subnet.spec.local_network.0 == *name);
+            let of_subnet =
+                subnets.clone().find_map(|(name, subnet)| Some(format!("{name}: {}", problem!(subnet)?)));
             json!({
                 "name": name,
                 "title": network.spec.display_name.as_ref().unwrap_or(name),
                 "pools": [network.spec.gateway_pool],
                 "subnets": Vec::from_iter(subnets.map(|(name, _)| name)),
-                "problem": problem!(network),
+                "problem": problem!(network).or(of_subnet),
             })
         });
         let Self { pools: a, stations: b, data_networks: c, local_networks: d, subnets: e, ues: f, .. } =
