@@ -30,7 +30,7 @@ use tokio::{net::TcpListener, sync::watch};
 pub use topology::Consideration;
 #[doc(hidden)]
 pub use {
-    api::{Mirror, changes},
+    api::{Mirror, changes, salvaged_changes},
     flags::duration,
     store::Change,
 };

@@ -1,9 +1,9 @@
 //! Whether API status, gateways' rules and the kernel agree.
 
-use std::collections::BTreeSet;
+use std::{collections::BTreeSet, os::unix::fs::FileExt};
 
 use anyhow::Context;
-use baton_crds::{GatewayPool, Path, UserEquipment};
+use baton_crds::{Engine, GatewayPool, Path, UserEquipment};
 use baton_gateway::checkpoint::Checkpoint;
 use baton_gtpu::{Message, PORT};
 use baton_proto::{self as wire, Encoding};
@@ -11,7 +11,7 @@ use baton_proto::{self as wire, Encoding};
 use super::*;
 use crate::{
     eventually,
-    lab::INTERNET,
+    lab::{INTERNET, engine},
     process::{self, inside},
     testbed::{g_pdu, udp},
     traffic::{receive, udp_socket},
@@ -77,6 +77,17 @@ fn compare(lab: &Lab, paths: &[Path]) -> Result<()> {
         );
         let tunnels: u64 = shown.iter().map(|(_, downlink)| 1 + u64::from(*downlink != 0)).sum();
         ensure!(lab.metric(name, "_tunnels")? == tunnels, "{name} has other tunnels than {tunnels}");
+        let teids =
+            BTreeSet::from_iter(shown.iter().flat_map(|(up, down)| [*up, *down]).filter(|teid| *teid != 0));
+        if let Some(lanes) = lab.process(name, |process| lanes(process.id()))? {
+            // A few may be in the map for overflow.
+            ensure!(lanes.is_subset(&teids), "{name}'s fast path still has {:?}", lanes.difference(&teids));
+            ensure!(
+                lanes.len() * 10 >= teids.len() * 9,
+                "{name}'s fast path lacks {:?}",
+                teids.difference(&lanes)
+            );
+        }
         ensure!(gateway.sessions as usize == shown.len(), "{gateway:?} should have {} sessions", shown.len());
 
         let routes =
@@ -95,6 +106,24 @@ fn compare(lab: &Lab, paths: &[Path]) -> Result<()> {
         );
     }
     Ok(())
+}
+
+/// The TEIDs in a gateway's table of lanes, which is the largest of the maps in its memory. See `bpf/layout.h`.
+fn lanes(process: u32) -> Result<Option<BTreeSet<u32>>> {
+    if engine() == Engine::UserSpace {
+        return Ok(None);
+    }
+    let mappings = std::fs::read_to_string(format!("/proc/{process}/maps"))?;
+    let maps = mappings.lines().filter(|line| line.ends_with("bpf-map")).filter_map(|line| {
+        let (start, end) = line.split(' ').next()?.split_once('-')?;
+        let (start, end) = (u64::from_str_radix(start, 16).ok()?, u64::from_str_radix(end, 16).ok()?);
+        Some((end - start, start))
+    });
+    let (length, start) = maps.max().context("it has no map")?;
+    let mut table = vec![0; length as usize];
+    std::fs::File::open(format!("/proc/{process}/mem"))?.read_exact_at(&mut table, start)?;
+    let keys = table.chunks(64).filter_map(|row| Some(!u64::from_ne_bytes(*row.first_chunk()?)));
+    Ok(Some(keys.filter(|key| key >> 48 == 0xff01).map(|key| key as u32).collect()))
 }
 
 /// Sends a packet up and one down for each connected session, which tests the fast path's maps and the kernel's routes.

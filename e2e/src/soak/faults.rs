@@ -27,11 +27,16 @@ pub enum Fault {
     Drain,
     RestartStation,
     DeleteStation,
+    FreezeEtcd,
+    RestartGatewayAlone,
+    DeletePool,
+    DeleteDataNetwork,
+    SpoilStation,
 }
 
 use Fault::*;
 
-/// These end a process.
+/// These may end a process, or every session.
 pub const LETHAL: &[Fault] = &[
     KillLeader,
     StopLeader,
@@ -43,8 +48,13 @@ pub const LETHAL: &[Fault] = &[
     UpgradeGateway,
     ReplaceGateway,
     ScaleDown,
+    FreezeEtcd,
+    RestartGatewayAlone,
+    DeletePool,
+    DeleteDataNetwork,
 ];
-pub const MILD: &[Fault] = &[FreezeGateway, CutLink, CutControl, Drain, RestartStation, DeleteStation];
+pub const MILD: &[Fault] =
+    &[FreezeGateway, CutLink, CutControl, Drain, RestartStation, DeleteStation, SpoilStation];
 
 impl Fault {
     pub fn strike(self, lab: &mut Lab, random: &mut StdRng) -> Result<()> {
@@ -66,6 +76,40 @@ impl Fault {
                 sleep(spell);
                 Ok(())
             })?,
+            FreezeEtcd => lab.rig.without_etcd(|| {
+                sleep(spell);
+                Ok(())
+            })?,
+            RestartGatewayAlone => {
+                lab.operators.iter_mut().for_each(|operator| operator.kill());
+                lab.kill(gateway);
+                lab.revive(gateway);
+                eventually(|| lab.fetch(gateway, "/readyz"))?;
+            }
+            DeletePool | DeleteDataNetwork => {
+                let object = if matches!(self, DeletePool) { &pool } else { "datanetwork/internet" };
+                let stored: Value = lab.rig.kubectl(&format!("get {object} -o json"))?.parse()?;
+                lab.rig.kubectl(&format!("delete {object}"))?;
+                sleep(spell);
+                let (version, kind, name) =
+                    (&stored["apiVersion"], &stored["kind"], &stored["metadata"]["name"]);
+                let again = json!({"apiVersion": version, "kind": kind, "metadata": {"name": name}, "spec": stored["spec"]});
+                lab.apply(&again.to_string())?;
+            }
+            SpoilStation => {
+                let schema = "/spec/versions/0/schema/openAPIV3Schema/properties/spec/properties/system/enum";
+                let widening = json!([{"op": "replace", "path": schema, "value": ["EPS", "5GS", "6GS"]}]);
+                lab.rig.kubectl(&format!("patch crd basestations.baton.dev --type=json -p {widening}"))?;
+                let set = |system| {
+                    lab.patch(
+                        &format!("basestation/{}", STATIONS[side].0),
+                        json!({"spec": {"system": system}}),
+                    )
+                };
+                eventually(|| set("6GS"))?;
+                sleep(spell);
+                set("EPS")?;
+            }
             KillGateway | KillGatewayForLong | DamageCheckpoint => {
                 lab.kill(gateway);
                 match self {

@@ -77,7 +77,7 @@ impl Cluster {
         while let Some(change) = changes.next().await {
             for name in if let Change::Listed(_, unreadable) = &change { &unreadable[..] } else { &[] } {
                 if let Ok(status) =
-                    serde_json::from_value(self.raw::<UserEquipment>(name).await["status"].take())
+                    serde_json::from_value(raw::<UserEquipment>(&self.api(), name).await["status"].take())
                 {
                     inputs.send(Input::Salvaged(name.clone(), status)).await?;
                 }
@@ -93,35 +93,49 @@ impl Cluster {
         inputs: Inputs,
         input: fn(Change<K>) -> Input,
     ) -> impl Future<Output = Result<()>> + use<K> {
-        let (cluster, mut changes) = (self.clone(), changes(self.api(), "").boxed());
+        let mut changes = salvaged_changes(self.api()).boxed();
         async move {
-            // Later on, what was last known of an object is better than a part of it.
-            if let Some(Change::Listed(mut objects, unreadable)) = changes.next().await {
-                for name in &unreadable {
-                    if let Some((object, fields)) = salvage::salvage(cluster.raw::<K>(name).await) {
-                        tracing::error!(kind = %K::kind(&()), %name, ?fields, "serving an object without some fields");
-                        objects.push(slim(object));
-                    }
-                }
-                inputs.send(input(Change::Listed(objects, unreadable))).await?;
-            }
             while let Some(change) = changes.next().await {
                 inputs.send(input(change)).await?;
             }
             Ok(())
         }
     }
+}
 
-    /// Null if there is none.
-    async fn raw<K: Watchable>(&self, name: &Name) -> serde_json::Value {
-        let resource = kube::core::ApiResource::erase::<K>(&());
-        let api =
-            Api::<kube::api::DynamicObject>::namespaced_with(self.client.clone(), &self.namespace, &resource);
-        loop {
-            match api.get_opt(&name.0).await {
-                Ok(object) => return serde_json::json!(object),
-                Err(_) => tokio::time::sleep(RETRY).await,
+/// Like [`changes`], but an object that cannot be read at the start comes without the fields that are in the way.
+pub fn salvaged_changes<K: Watchable>(
+    api: Api<DeserializeGuard<K>>,
+) -> impl Stream<Item = Change<K>> + use<K> {
+    changes(api.clone(), "").enumerate().then(move |(index, mut change)| {
+        let api = api.clone();
+        async move {
+            // Later on, what was last known of an object is better than a part of it.
+            if let (0, Change::Listed(objects, unreadable)) = (index, &mut change) {
+                for name in unreadable {
+                    if let Some((object, fields)) = salvage::salvage(raw(&api, name).await) {
+                        tracing::error!(kind = %K::kind(&()), %name, ?fields, "serving an object without some fields");
+                        objects.push(slim(object));
+                    }
+                }
             }
+            change
+        }
+    })
+}
+
+/// Null if there is none.
+async fn raw<K: Watchable>(api: &Api<DeserializeGuard<K>>, name: &Name) -> serde_json::Value {
+    let (client, resource) = (api.clone().into_client(), kube::core::ApiResource::erase::<K>(&()));
+    let api = Api::<kube::api::DynamicObject>::namespaced_with(
+        client,
+        api.namespace().unwrap_or_default(),
+        &resource,
+    );
+    loop {
+        match api.get_opt(&name.0).await {
+            Ok(object) => return serde_json::json!(object),
+            Err(_) => tokio::time::sleep(RETRY).await,
         }
     }
 }

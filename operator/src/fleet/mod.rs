@@ -71,7 +71,7 @@ pub async fn run(
     let mut pod_changes = changes::<Pod>(cluster.api(), MANAGED).boxed();
     let (mut pools, mut secrets, mut pods, mut reported) =
         (Mirror(None), Mirror(None), Mirror(None), Warnings::new());
-    // What a pool that cannot be read owns is left alone.
+    // What a pool that cannot be read owns is left alone, and its gateways keep their credentials.
     let mut unreadable = BTreeSet::<Name>::new();
     let mut last_seen = BTreeMap::<GatewayName, (Certificate, Timestamp)>::new();
     loop {
@@ -93,6 +93,8 @@ pub async fn run(
         let (Some(pools), Some(secrets), Some(pods)) = (&pools.0, &secrets.0, &pods.0) else { continue };
 
         let is_spared = |pool: &str| unreadable.contains(pool) && !pools.contains_key(pool);
+        let spared = secrets.values().filter(|secret| is_of(*secret, is_spared) && is_owned(*secret));
+        let spared = Vec::from_iter(spared.filter_map(secrets::holder));
         let (secrets, pods) = (&without(secrets, is_spared), &without(pods, is_spared));
         let now = Timestamp::now();
         if now >= renew_at {
@@ -112,7 +114,7 @@ pub async fn run(
         );
         last_seen
             .extend(gateways.iter().map(|(name, certificate)| (name.clone(), (certificate.clone(), now))));
-        gateways.extend(departed);
+        gateways.extend(departed.into_iter().chain(spared));
         roster.send_replace(Some(Roster { tls: tls.clone(), gateways }));
         pods::reconcile(&cluster.api(), &settings, &members, pods, &mut warnings).await;
         if warnings != reported {
@@ -140,9 +142,12 @@ impl Member<'_> {
     }
 }
 
+fn is_of(object: &impl ResourceExt, is_pool: impl Fn(&str) -> bool) -> bool {
+    object.labels().get(POOL_LABEL).is_some_and(|pool| is_pool(pool))
+}
+
 fn without<K: Watchable>(objects: &BTreeMap<Name, K>, is_spared: impl Fn(&str) -> bool) -> BTreeMap<Name, K> {
-    let is_kept =
-        |(_, object): &(&Name, &K)| !object.labels().get(POOL_LABEL).is_some_and(|pool| is_spared(pool));
+    let is_kept = |(_, object): &(&Name, &K)| !is_of(*object, &is_spared);
     objects.iter().filter(is_kept).map(|(name, object)| (name.clone(), object.clone())).collect()
 }
 

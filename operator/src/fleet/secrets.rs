@@ -65,6 +65,13 @@ pub(super) async fn reconcile(
     certificates
 }
 
+/// The gateway whose Secret this is, and its certificate.
+pub(super) fn holder(secret: &Secret) -> Option<(GatewayName, Certificate)> {
+    let certificate = Certificate::from_pem(text(secret, CERTIFICATE_FILE))?;
+    let gateway = GatewayName(certificate.name.clone());
+    (secret.metadata.name == Some(secret_name(&gateway))).then_some((gateway, certificate))
+}
+
 /// Keeps the key, so that only the certificate need travel to a gateway outside the cluster.
 async fn renew(
     api: &Api<Secret>,

@@ -1,7 +1,5 @@
 //! An anchor is gone for good.
 
-use baton_e2e::process::Process;
-
 use super::*;
 
 const HASTY: Options = Options { operator_flags: &["--failover-after=1s"], ..PATIENT };
@@ -11,11 +9,11 @@ fn behind_nat_its_sessions_keep_their_addresses_at_a_sibling() -> Result<()> {
     let lab = Lab::campus(HASTY)?;
     let before = lab.hand_over("phone-2", "enb-west")?;
     scale(&lab, "east", json!({"replicas": 2}))?;
-    let began = Instant::now();
-    lab.unplug("east-0")?;
-    assert_eq!(address(&until_path(&lab, "phone-2", "west-0:Relay east-1:Anchor")?), address(&before));
-    until_online(&lab, "phone-2", INTERNET)?;
-    println!("outage, anchor lost behind NAT: {:?}", began.elapsed());
+    silence(&lab, "phone-2", "anchor lost behind NAT", || {
+        lab.unplug("east-0")?;
+        assert_eq!(address(&until_path(&lab, "phone-2", "west-0:Relay east-1:Anchor")?), address(&before));
+        Ok(())
+    })?;
     assert_eq!(exercise(&lab, "phone-2", INTERNET)?, "203.0.113.24");
     until_column(&lab, "east", "state", "Lost Serving")
 }

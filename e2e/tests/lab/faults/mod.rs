@@ -11,7 +11,7 @@ mod relays;
 
 use std::time::Instant;
 
-use baton_e2e::{marathon::PATIENT, traffic::Streams};
+use baton_e2e::{marathon::PATIENT, process::Process, traffic::Streams};
 use nix::sys::signal::Signal;
 use serde_json::Value;
 
@@ -32,6 +32,28 @@ fn outage(what: &str, streams: Streams) -> Result<Duration> {
     let outage = Duration::from_secs(1) * tallies[0].lost.max(tallies[1].lost) / PER_SECOND;
     println!("outage, {what}: {outage:?}");
     Ok(outage)
+}
+
+/// The longest wait between two answers to a phone's pings, around `fault`. Unlike a stream, they outlast a new
+/// address or NAT binding.
+fn silence(lab: &Lab, phone: &str, what: &str, fault: impl FnOnce() -> Result<()>) -> Result<()> {
+    let (mut ping, log) = (inside(&lab.host(phone), "ping"), lab.rig.log(&what.replace(' ', "-")));
+    ping.args(["-nD", "-i0.02", "-c30000", &INTERNET.to_string()]);
+    let _ping = Process::start(ping, &log)?;
+    let answers = || {
+        let text = std::fs::read_to_string(&log)?;
+        let lines = text.lines().filter(|line| line.contains("bytes from"));
+        anyhow::Ok(Vec::from_iter(
+            lines.filter_map(|line| line.get(1..)?.split_once(']')?.0.parse::<f64>().ok()),
+        ))
+    };
+    wait_for(|| Ok(!answers()?.is_empty()))?;
+    fault()?;
+    let so_far = answers()?.len();
+    wait_for(|| Ok(answers()?.len() > so_far))?;
+    let longest = answers()?.windows(2).map(|pair| pair[1] - pair[0]).fold(0.0, f64::max);
+    println!("outage, {what}: {longest:.2}s");
+    Ok(())
 }
 
 fn scale(lab: &Lab, pool: &str, spec: Value) -> Result<()> {

@@ -33,12 +33,17 @@ fn what_is_deleted_while_in_use_goes_at_once_and_heals_when_it_is_back() -> Resu
     outage("its relay's pool deleted and re-created", streams)?;
     assert_eq!(outage("another phone's pool deleted", bystander)?, NONE);
 
-    delete("DataNetwork", "internet", "DataNetworkNotFound")?;
-    restore("DataNetwork", "internet")?;
+    silence(&lab, "phone-2", "data network deleted and re-created", || {
+        delete("DataNetwork", "internet", "DataNetworkNotFound")?;
+        restore("DataNetwork", "internet")
+    })?;
     lab.settled("phone-1")?;
-    lab.rig.kubectl("delete gatewaypool east --timeout=30s")?;
-    lab.refused("phone-1", "NoServingPool")?;
-    restore("GatewayPool", "east")?;
+    silence(&lab, "phone-1", "its anchor's pool deleted and re-created", || {
+        lab.rig.kubectl("delete gatewaypool east --timeout=30s")?;
+        lab.refused("phone-1", "NoServingPool")?;
+        wait_for(|| Ok(lab.process("east-0", |_| Ok(())).is_err()))?;
+        restore("GatewayPool", "east")
+    })?;
     lab.settled("phone-1").and_then(|_| until_online(&lab, "phone-1", ENGINEERING))
 }
 
@@ -85,6 +90,10 @@ fn a_stuck_gateway_and_an_unreadable_object_delay_nobody_else() -> Result<()> {
     lab.until("phone-5", "programmed", |ue| ue.is_programmed())?;
     assert!(lab.refused("phone-4", "DuplicateAddress")?.contains("phone-3"));
     assert_eq!(secret(&lab)?, key);
+    // Its pool cannot be read, and yet it is let in.
+    let _again =
+        eventually(|| control::stand_in(&lab, &lab.rig.credentials("default", "edge-0")?, [198, 18, 0, 99]))?;
+    lab.leader(4)?;
     assert!(std::fs::read_to_string(lab.rig.log("operator-default"))?.contains("Dancing"));
     assert_eq!(outage("stuck gateway and unreadable object", streams)?, NONE);
     Ok(())

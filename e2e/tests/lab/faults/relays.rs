@@ -105,19 +105,27 @@ fn after_an_error_indication_the_session_buffers_and_pages() -> Result<()> {
         PORT,
         &mut indication,
     );
-    let began = Instant::now();
+    let mut gone = 0;
     station.send_to(&indication, gateway)?;
+    // What still comes for the old tunnel is lost. The first that does not come is in the buffer.
+    station.set_read_timeout(Some(Duration::from_millis(500)))?;
+    while send(0).is_ok() && station.recv(&mut [0; 64]).is_ok() {
+        gone += 1;
+        ensure!(gone < 30 * PER_SECOND, "downlink still comes");
+        std::thread::sleep(Duration::from_secs(1) / PER_SECOND);
+    }
+    station.set_read_timeout(Some(baton_e2e::PATIENCE))?;
+    println!("outage, Error Indication: {:?}", Duration::from_secs(1) * gone / PER_SECOND);
     lab.until("phone-3", "buffering", |ue| {
         ue.established("internet").is_some_and(|s| s.lost_tunnel.is_some())
     })?;
-    println!("from an Error Indication to buffering: {:?}", began.elapsed());
 
     (1..=50).try_for_each(|number| send(number).map(drop))?;
     lab.until("phone-3", "paged", |ue| ue.status.as_ref().is_some_and(|status| status.paging))?;
     lab.restart_operator()?;
     lab.leader(3)?;
     assert!(!set_tunnel(&lab, 8)?.status.context("no status")?.paging);
-    for number in 1..=50 {
+    for number in 0..=50 {
         let datagram = traffic::receive(&station)?;
         let message = Message::parse(&datagram)?;
         assert_eq!((message.header.teid, message.payload.last()), (Teid(8), Some(&number)));

@@ -1,6 +1,7 @@
 """An MME, its two eNBs and one phone at a time, on scapy's GTP code.
 
-Each line of input is a method's name and its arguments in JSON, and each line of output what it returned.
+Its argument is its address. Each line of input is a method's name and its arguments in JSON,
+and each line of output what it returned.
 Every exchange is lossy: each message comes twice, and the first answer to each request counts as lost.
 """
 
@@ -17,9 +18,9 @@ from scapy.layers.inet import IP, UDP
 from scapy.packet import Packet, Raw
 
 BATON = ("198.18.0.1", 2123)
-OWN = "198.18.0.98"
+OWN = sys.argv[1]
 # Address, tracking area and cell.
-ENBS = {"east": (OWN, 1, 0x101), "west": ("198.18.0.99", 2, 0x201)}
+ENBS = {"east": ("198.18.0.98", 1, 0x101), "west": ("198.18.0.99", 2, 0x201)}
 PATIENCE = 60
 PHONE_PORT = 4000
 ECHO, NOTIFICATION, DELETE_BEARER, COMMAND_BIT = 1, 176, 99, 1 << 23
@@ -94,8 +95,9 @@ def options(data_off: bool) -> Packet:
 class Mme:
     def __init__(self) -> None:
         self.control = bound(OWN, 2123)
-        self.radios = {name: bound(address, 2152) for name, (address, _, _) in ENBS.items()}
-        self.sequence, self.counter, self.teids = 0, 7, iter(range(100, 10_000))
+        # The first MME has the eNBs' ports, so a second one only signals.
+        self.radios = {name: bound(enb[0], 2152) for name, enb in ENBS.items() if OWN == ENBS["east"][0]}
+        self.sequence, self.counter, self.teids = 0, 7, iter(range(10_000 * int(OWN[-2:]), 10**6))
         self.own, self.theirs, self.enb = 0, 0, "east"
         self.bearers: dict[int, Summary] = {}
         self.requests: list[Summary] = []
@@ -193,9 +195,18 @@ class Mme:
             self.bearers[bearer["ebi"]]["uplink"] = bearer["fteid0"]
         return answer
 
-    def adopt(self) -> Summary:
+    def split(self) -> Summary:
+        """Modify Bearer with the first bearer at one eNB, and the second at the other."""
+        east, west = self.contexts(0, "east", "spare"), self.contexts(0, "west", "spare")
+        return self.ask(34, [east[0], west[1]], self.theirs)
+
+    def leave(self, teid: int) -> Summary:
+        """Delete Session, from an MME that knew the UE by this TEID."""
+        return self.ask(36, [v2.IE_EPSBearerID(EBI=5), fteid(10, OWN, teid)], self.theirs)
+
+    def adopt(self, teid: int | None = None) -> Summary:
         """A tracking area update, as from another MME."""
-        self.own = next(self.teids)
+        self.own, self.theirs = next(self.teids), teid or self.theirs
         unknown = v2.IE_BearerContext(IE_list=[v2.IE_EPSBearerID(EBI=9)])
         known = v2.IE_BearerContext(IE_list=[v2.IE_EPSBearerID(EBI=5)])
         answer = self.ask(34, [fteid(10, OWN, self.own), location(self.enb), known, unknown], self.theirs)
@@ -212,6 +223,8 @@ class Mme:
     def forward(self, target: str) -> Summary:
         """Makes an indirect tunnel, and sends a packet through it."""
         answer = self.ask(166, self.contexts(19, target, "forwarding"), self.theirs)
+        if answer["cause"] >= 64:
+            return answer
         (_, address, teid), state = answer["bearers"][0]["fteid0"], self.bearers[5]
         packet = IP(src="203.0.113.10", dst=state["address"]) / UDP(dport=PHONE_PORT, sport=9) / Raw(b"left over")
         self.radios[self.enb].sendto(bytes(gtp.GTP_U_Header(gtp_type=255, teid=teid) / packet), (address, 2152))

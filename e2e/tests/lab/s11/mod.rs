@@ -1,5 +1,6 @@
 //! The S11 front end, driven by an MME that has none of Baton's code.
 
+mod faults;
 mod restarts;
 mod sessions;
 mod story;
@@ -19,6 +20,7 @@ use serde_json::Value;
 use super::*;
 
 const IMSI: &str = "001010000000003";
+const STRANGER: &str = "001010000000099";
 const QUICK: &str = "--response-timeout=300ms";
 /// Enough that a starved test still hears them.
 const PERSISTENT: &str = "--retries=200";
@@ -57,10 +59,18 @@ fn session(lab: &Lab) -> Result<SessionStatus> {
 
 impl Mme {
     fn start(lab: &Lab) -> Result<Self> {
+        Self::at(lab, "198.18.0.98")
+    }
+
+    fn at(lab: &Lab, address: &str) -> Result<Self> {
         let python = source("target/lab/python/bin/python");
         ensure!(python.exists(), "scapy is missing: run e2e/tools/scripting.sh");
-        let (mut command, log) = (inside(&lab.host("spare"), python), lab.rig.log("mme"));
-        command.arg(source("e2e/tests/lab/s11/mme.py")).stdin(Stdio::piped()).stdout(Stdio::piped());
+        let (mut command, log) = (inside(&lab.host("spare"), python), lab.rig.log(&format!("mme-{address}")));
+        command
+            .arg(source("e2e/tests/lab/s11/mme.py"))
+            .arg(address)
+            .stdin(Stdio::piped())
+            .stdout(Stdio::piped());
         Ok(Self(command.stderr(File::create(&log)?).spawn()?.into(), log))
     }
 

@@ -17,6 +17,10 @@ fn the_front_ends_restart_loses_no_session_and_an_mmes_releases_its_own() -> Res
     assert_eq!(mme.call("receive", json!({}))?, "across a restart");
     assert_eq!(session(&lab)?.serving.uplink, before.serving.uplink);
 
+    lab.patch("datanetwork/internet", json!({"spec": {"admitUnknownImsis": true}}))?;
+    let other = programmed(&lab, "datanetwork/internet").and_then(|()| Mme::at(&lab, "198.18.0.99"))?;
+    other.attach(STRANGER, "west")?;
+
     // The second time, the front end never heard the old counter.
     for is_running in [true, false] {
         if !is_running {
@@ -26,6 +30,7 @@ fn the_front_ends_restart_loses_no_session_and_an_mmes_releases_its_own() -> Res
         mme.call("echo", json!({"restart": true}))?;
         until(&lab, "detached", |ue| ue.spec.attachment.is_none())?;
     }
+    other.tell(RELEASE_ACCESS)?;
     ping(&lab.host("phone-1"), INTERNET)
 }
 
@@ -48,7 +53,7 @@ fn the_mme_hears_of_a_session_that_ends_or_loses_its_gateway() -> Result<()> {
 fn paging_follows_a_lost_tunnel_and_a_change_of_mme() -> Result<()> {
     let mut lab = with_enbs(&["--keep-anchors"])?;
     let mme = Mme::start(&lab)?;
-    mme.attach(IMSI, "east")?;
+    let created = mme.attach(IMSI, "east")?;
     let server = mme.converse(&lab, INTERNET)?;
     mme.call("lose_tunnel", json!({}))?;
     assert_eq!(mme.call("expect", json!({"kind": NOTIFICATION}))?["cause"], 6);
@@ -56,6 +61,10 @@ fn paging_follows_a_lost_tunnel_and_a_change_of_mme() -> Result<()> {
     mme.accepted("connect", json!({"enb": "west", "locate": true})).and_then(|_| mme.tell(RELEASE_ACCESS))?;
     server.send(b"for whoever has it")?;
     mme.call("expect", json!({"kind": NOTIFICATION, "cause": 90}))?;
+    let other = Mme::at(&lab, "198.18.0.99")?;
+    assert_eq!(other.call("adopt", json!({"teid": created["fteid0"][2]}))?["cause"], 17);
+    other.call("expect", json!({"kind": NOTIFICATION, "cause": 90}))?;
+    assert_eq!(mme.call("leave", json!({"teid": created["teid"]}))?["cause"], 109);
     assert_eq!(mme.call("adopt", json!({}))?["cause"], 17);
     mme.call("expect", json!({"kind": NOTIFICATION}))?;
     mme.accepted("connect", json!({"enb": "west"}))?;

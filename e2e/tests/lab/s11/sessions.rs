@@ -1,7 +1,5 @@
 use super::*;
 
-const STRANGER: &str = "001010000000099";
-
 #[test]
 fn a_session_is_granted_as_far_as_the_objects_allow() -> Result<()> {
     let lab = with_enbs(&[])?;
@@ -54,6 +52,7 @@ fn a_session_is_granted_as_far_as_the_objects_allow() -> Result<()> {
     let second = mme.accepted("create", json!({"imsi": IMSI, "apn": "ims", "bearer": 6, "further": true}))?;
     assert_eq!((&second["fteid0"], &*names()?), (&narrowed["fteid0"], "false:internet calls"));
     assert_eq!(mme.accepted("connect", json!({"enb": "east"}))?["bearers"][1]["ebi"], 6);
+    assert_eq!(mme.call("split", json!({}))?["cause"], 68);
     mme.accepted("tell", json!({"kind": DELETE_SESSION, "bearer": 6}))?;
     assert_eq!(names()?, "false:internet");
     mme.converse(&lab, INTERNET)?;
@@ -98,16 +97,26 @@ fn a_handover_from_5g_and_back_keeps_the_address() -> Result<()> {
     assert_eq!((before.qfi, session(&lab)?.serving.qfi), (Some(1), None));
     mme.converse(&lab, INTERNET)?;
 
-    lab.edit_attachment(
-        "handset",
-        json!({"baseStation": "gnb", "cell": null, "transfer": {"system": "5GS"}}),
-    )?;
-    until(&lab, "in 5G", |ue| {
-        ue.is_programmed() && ue.established("internet").is_some_and(|s| s.serving.qfi.is_some())
-    })?;
-    mme.tell(DELETE_SESSION)?;
+    let go_to_5g = || {
+        lab.edit_attachment("handset", json!({"baseStation": "gnb", "cell": null, "transfer": {"system": "5GS", "requested": ["internet"]}}))?;
+        until(&lab, "in 5G", |ue| {
+            ue.is_programmed() && ue.established("internet").is_some_and(|s| s.serving.qfi.is_some())
+        })
+    };
+
+    // It comes back through another MME, before the first has cleaned up.
+    let other = go_to_5g().and_then(|_| Mme::at(&lab, "198.18.0.99"))?;
+    other.accepted("create", json!({"imsi": IMSI, "handover": true}))?;
+    assert_eq!(mme.call("tell", json!({"kind": DELETE_SESSION}))?["cause"], 64);
+    other.accepted("connect", json!({"enb": "east"}))?;
+    go_to_5g()?;
+    other.tell(DELETE_SESSION)?;
     assert_eq!(session(&lab)?.serving.ipv4, before.ipv4);
-    Ok(())
+
+    // A new attach replaces what it has in 5G, whether or not an MME has cleaned up.
+    mme.accepted("create", json!({"imsi": IMSI, "handover": true})).and_then(|_| go_to_5g())?;
+    assert_ne!(mme.attach(IMSI, "east")?["address"], json!(before.ipv4));
+    mme.converse(&lab, INTERNET).map(drop)
 }
 
 #[test]

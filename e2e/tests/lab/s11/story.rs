@@ -45,6 +45,7 @@ fn a_stock_mme_takes_a_phone_from_attach_to_detach_over_a_lossy_link() -> Result
     mme.call("switch_data", json!({"off": false}))?;
 
     // A handover is prepared and cancelled, then prepared and made. The endpoint stays, and the office does not.
+    assert_eq!(mme.call("forward", json!({"target": "east"}))?["cause"], 106);
     assert_eq!(mme.accepted("forward", json!({"target": "west"}))?["forwarded"], "left over");
     mme.tell(DELETE_FORWARDING)?;
     assert_eq!(session(&lab)?.target, None);

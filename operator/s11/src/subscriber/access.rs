@@ -3,8 +3,9 @@
 use baton_crds::*;
 use baton_gtpc::{Bearer, BearerId, Cause, Elements, Fteid, Interface, Refusal};
 use serde_json::{Value, json};
+use tokio::time::timeout_at;
 
-use super::{Failure, Outcome, Subscriber};
+use super::{Failure, Outcome, Subscriber, object::verdict};
 use crate::{context::Context, door::Request, places::Place};
 
 /// One bearer context of a request.
@@ -30,6 +31,10 @@ fn mentions(elements: &Elements, context: &Context) -> Outcome<Vec<Mention>> {
         } else if all.iter().all(|earlier| earlier.id != id) {
             all.push(Mention { id, session: context.bearer(id).map(|bearer| bearer.session.clone()), enb });
         }
+    }
+    let ends = Vec::from_iter(downlinks(&all).map(|(_, enb)| enb.addresses().next()));
+    if ends.windows(2).any(|pair| pair[0] != pair[1]) {
+        return Err(Failure::new(Cause::SERVICE_NOT_SUPPORTED, "its bearers end at different addresses"));
     }
     match !all.is_empty() && all.iter().all(|mention| mention.session.is_none()) {
         true => Err(Failure::new(Cause::CONTEXT_NOT_FOUND, "it names no bearer that exists")),
@@ -81,18 +86,15 @@ impl Subscriber {
             (context.mme, context.mme_teid) = (request.ticket.0.ip(), sender.teid);
             context.restart_counter = self.front.state().peers.counter(context.mme);
             // They are begun again, to the new MME.
-            self.deletions
-                .drain()
-                .map(|(_, call)| call)
-                .chain(self.paging.take())
-                .for_each(|call| call.abort());
+            self.give_up_calls();
         }
         // The first tunnels after an attach are in the cell that it named.
         let here =
             place.or(context.place.filter(|_| before.state == State::Connected && before.tunnels.is_empty()));
         context.place = place.or(context.place);
 
-        let first = downlinks(&mentions).next();
+        let (first, is_fixed) =
+            (downlinks(&mentions).next(), before.uplink_changes == Some(UplinkChanges::Never));
         let attachment = match (first, place) {
             (Some((_, enb)), _) => {
                 let area = context.place.map_or(0, |place| place.tracking_area);
@@ -126,10 +128,15 @@ impl Subscriber {
             })
         };
         self.write(json!({"attachment": attachment}), Some(context)).await?;
-        let ue = self.programmed(is_in_place).await?;
+        let ue = match timeout_at(self.due, self.programmed(is_in_place)).await {
+            // No operator leads just now. The answer would be the same, and a refusal would end the sessions.
+            Err(_) if let Some(ue) = self.ue().filter(|ue| is_fixed && verdict(ue).is_none()) => ue,
+            Err(_) => self.programmed(is_in_place).await?,
+            Ok(outcome) => outcome?,
+        };
 
         // The answer tells the endpoint. A new address, which it cannot tell, still ends the session.
-        if before.uplink_changes != Some(UplinkChanges::Never) {
+        if !is_fixed {
             for bearer in self.context.iter_mut().flat_map(|context| &mut context.bearers) {
                 let is_mentioned = mentions.iter().any(|mention| mention.id == bearer.id);
                 if let Some((told, session)) =
@@ -203,9 +210,10 @@ impl Subscriber {
         self.change(steady(before.state, json!(kept)), context).await
     }
 
-    /// The MME has acted already, so a gateway's trouble does not make this a refusal.
+    /// The MME has acted already, so a gateway's trouble does not make this a refusal, and a write that fails is made later.
     async fn change(&mut self, attachment: Value, context: Context) -> Outcome<Elements> {
-        self.write(json!({"attachment": attachment}), Some(context)).await?;
+        self.owed = Some((json!({"attachment": attachment}), Some(context)));
+        self.catch_up().await?;
         self.settled().await;
         Ok(Cause::ACCEPTED.into())
     }

@@ -37,6 +37,8 @@ const PATIENCE: Duration = Duration::from_secs(8);
 const LINGER: Duration = Duration::from_secs(2);
 /// For what cannot be refused: the answer goes after this, even if the operator has not acted.
 const SHORT_PATIENCE: Duration = Duration::from_secs(6);
+/// More than the API server works on a request.
+const STRAGGLE: Duration = Duration::from_secs(90);
 const QUEUE: usize = 16;
 
 pub struct Handle {
@@ -59,8 +61,13 @@ pub struct Subscriber {
     deletions: HashMap<u8, AbortHandle>,
     /// Bearers that the MME no longer has, and the object still does.
     over: Vec<u8>,
-    /// The spec and the context to put back, for a handover from 5G that has not been accepted.
-    undo: Option<(serde_json::Value, Option<Context>)>,
+    /// A spec and a context that are still to be written: what a handover from 5G replaced, unless that is
+    /// accepted, or what the MME has told of.
+    owed: Option<(serde_json::Value, Option<Context>)>,
+    /// Until when a guest may turn up whose making was given up.
+    stray_until: Instant,
+    /// When the request in hand is answered, if it cannot be refused.
+    due: Instant,
 }
 
 /// Why a request is refused: for the MME, and for the log.
@@ -123,7 +130,7 @@ impl Front {
     ) -> &'a Handle {
         let handle = state.subscribers.entry(imsi.clone()).or_insert_with(|| {
             let ((sender, requests), bell) = (mpsc::channel(QUEUE), Arc::<Notify>::default());
-            let (calls, paging, deletions, over, undo) = Default::default();
+            let (calls, paging, deletions, over, owed) = Default::default();
             let (front, imsi) = (self.clone(), imsi.clone());
             let subscriber = Subscriber {
                 front,
@@ -135,7 +142,9 @@ impl Front {
                 paging,
                 deletions,
                 over,
-                undo,
+                owed,
+                stray_until: Instant::now(),
+                due: Instant::now(),
             };
             let _ = self.nursery.send(subscriber);
             Handle { requests: sender, bell }
@@ -150,7 +159,7 @@ impl Subscriber {
         let mut is_due = false;
         loop {
             self.look();
-            let has_work = !self.over.is_empty() || self.undo.is_some() || (is_due && self.is_unsaved());
+            let has_work = !self.over.is_empty() || self.owed.is_some() || (is_due && self.is_unsaved());
             // Waiting for a write takes the bell's ring, so the object must be looked at again.
             if has_work && self.requests.is_empty() && self.tidy().await {
                 continue;
@@ -198,10 +207,10 @@ impl Subscriber {
     }
 
     async fn catch_up(&mut self) -> Outcome<()> {
-        if let Some((spec, context)) = self.undo.clone().filter(|_| self.attached().is_ok()) {
+        if let Some((spec, context)) = self.owed.clone().filter(|_| self.attached().is_ok()) {
             self.write(spec, context).await?;
         }
-        self.undo = None;
+        self.owed = None;
         self.release(self.over.clone()).await
     }
 
@@ -209,10 +218,11 @@ impl Subscriber {
         use futures::FutureExt;
         let mut state = self.front.state();
         let is_quiet = self.requests.is_empty() && self.bell.notified().now_or_never().is_none();
-        is_quiet && state.subscribers.remove(&self.imsi).is_some()
+        is_quiet && self.stray_until <= Instant::now() && state.subscribers.remove(&self.imsi).is_some()
     }
 
     async fn serve(&mut self, request: Request) {
+        self.due = request.came + SHORT_PATIENCE;
         let outcome = timeout_at(request.came + PATIENCE, self.dispatch(&request)).await;
         if let Err(Failure { refusal, why }) = outcome.unwrap_or_else(|late| Err(late.into())) {
             let message = request.message.header.kind.name();

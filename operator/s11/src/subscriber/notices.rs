@@ -4,6 +4,7 @@ use std::{sync::Arc, time::Duration};
 
 use baton_crds::*;
 use baton_gtpc::{BearerId, Cause, Elements, Kind};
+use tokio::time::Instant;
 
 use super::{Subscriber, object::verdict};
 use crate::{
@@ -23,14 +24,20 @@ enum Fate {
 }
 
 impl Subscriber {
+    /// For when the UE has passed to another MME.
+    pub(super) fn give_up_calls(&mut self) {
+        self.deletions.drain().map(|(_, call)| call).chain(self.paging.take()).for_each(|call| call.abort());
+    }
+
     /// Compares the object with what the MME believes, and begins to mend the difference.
     pub(super) fn look(&mut self) {
         let ue = self.ue();
+        let is_stray = self.context.is_none() && Instant::now() < self.stray_until;
         self.context = self.context.take().or_else(|| Context::of(ue.as_ref()?));
         let mut wanted = None;
         if let Some(context) = &mut self.context {
             let is_current = self.front.state().peers.vouches_for(context.mme, &mut context.restart_counter);
-            if !is_current || context.own_counter != self.front.flags.restart_counter {
+            if is_stray || !is_current || context.own_counter != self.front.flags.restart_counter {
                 self.over = context.ids();
             }
             let (mme, teid) = (context.mme, context.mme_teid);

@@ -9,8 +9,9 @@ use kube::{
     api::{DeleteParams, Patch, PatchParams, PostParams, Preconditions},
 };
 use serde_json::{Value, json};
+use tokio::time::{Instant, timeout_at};
 
-use super::{Failure, Outcome, SHORT_PATIENCE, Subscriber};
+use super::{Failure, Outcome, STRAGGLE, Subscriber};
 use crate::context::{Context, GUEST, is_guest};
 
 pub type Ue = Arc<UserEquipment>;
@@ -51,12 +52,15 @@ impl Subscriber {
                 spec["imsi"] = json!(self.imsi);
                 let metadata = json!({"name": format!("guest-{}", self.imsi), "labels": {GUEST: "true"}, "annotations": annotations});
                 let guest = serde_json::from_value(json!({"metadata": metadata, "spec": spec}))?;
-                api.create(
-                    &PostParams { field_manager: edit_parameters().field_manager, dry_run: false },
-                    &guest,
-                )
-                .await?
-                .metadata
+                self.stray_until = Instant::now() + STRAGGLE;
+                let made = api
+                    .create(
+                        &PostParams { field_manager: edit_parameters().field_manager, dry_run: false },
+                        &guest,
+                    )
+                    .await?;
+                self.stray_until = Instant::now();
+                made.metadata
             }
             None => return Err(Cause::CONTEXT_NOT_FOUND.into()),
         };
@@ -99,9 +103,7 @@ impl Subscriber {
 
     /// For what cannot be refused: waits only until the operator has acted.
     pub(super) async fn settled(&self) {
-        let _ =
-            tokio::time::timeout(SHORT_PATIENCE, self.until(|ue| ue.is_none_or(|ue| verdict(ue).is_some())))
-                .await;
+        let _ = timeout_at(self.due, self.until(|ue| ue.is_none_or(|ue| verdict(ue).is_some()))).await;
     }
 
     /// Ends these bearers' sessions. With the last, the UE detaches.

@@ -76,6 +76,12 @@ impl Wish {
         Ok(Self { sender, apn: apn.network(), bearer, pdn_type, ambr, place, is_handover, options })
     }
 
+    /// Whether it comes from the MME that has this context, and is meant for it.
+    fn is_from(&self, context: &Context, request: &Request) -> bool {
+        request.message.header.teid == Some(context.teid)
+            || (context.mme, context.mme_teid) == (request.ticket.0.ip(), self.sender.teid)
+    }
+
     fn request(&self, session: &Name, reanchors: Option<bool>) -> Outcome<Value> {
         let type_ = match self.pdn_type {
             PdnType::IPV4 => SessionType::IPv4,
@@ -126,7 +132,9 @@ impl Subscriber {
             place: None,
             bearers: Vec::new(),
         };
-        let mut context = self.context.clone().unwrap_or(fresh);
+        // A UE that comes back from 5G may find a context that an MME has not deleted yet.
+        let mut context =
+            self.context.clone().filter(|context| wish.is_from(context, request)).unwrap_or(fresh);
         let is_first = context.bearers.is_empty();
         (context.mme_teid, context.place) = (wish.sender.teid, wish.place.or(context.place));
         context.bearers.retain(|bearer| bearer.session != session);
@@ -156,9 +164,12 @@ impl Subscriber {
             Some((ue, _)) => {
                 let (was, fields) = (json!(ue.spec.attachment), attachment.as_object().into_iter().flatten());
                 let restored: Value = fields.map(|(field, _)| (field, was[field].clone())).collect();
-                self.undo = Some((json!({"attachment": restored}), self.context.clone()));
+                self.owed = Some((json!({"attachment": restored}), self.context.clone()));
             }
             None => self.over.push(wish.bearer),
+        }
+        if is_first {
+            self.give_up_calls();
         }
         self.context = Some(context.clone());
         self.write(spec, Some(context.clone())).await?;
@@ -178,7 +189,7 @@ impl Subscriber {
             )
         };
         let established = ue.established(&session.0).ok_or_else(refused)?;
-        (self.over, self.undo) = Default::default();
+        (self.over, self.owed) = Default::default();
         context
             .bearers
             .iter_mut()
@@ -255,9 +266,8 @@ impl Subscriber {
                     .iter()
                     .filter(|bearer| bearer.id == wish.bearer || bearer.session == *session);
                 let rivals = Vec::from_iter(rivals.map(|bearer| bearer.id));
-                let is_same = (context.mme, context.mme_teid) == (request.ticket.0.ip(), wish.sender.teid);
-                let goes_on =
-                    request.message.header.teid == Some(context.teid) || (is_same && rivals.is_empty());
+                let is_addressed = request.message.header.teid == Some(context.teid);
+                let goes_on = is_addressed || (wish.is_from(&context, request) && rivals.is_empty());
                 if goes_on && rivals.iter().any(|id| *id != wish.bearer && !self.deletions.contains_key(id)) {
                     return Err(Failure::new(
                         Cause::MULTIPLE_CONNECTIONS_NOT_ALLOWED,
@@ -265,6 +275,10 @@ impl Subscriber {
                     ));
                 }
                 self.release(if goes_on { rivals } else { context.ids() }).await?;
+                // Releasing leaves what the UE has taken to 5G.
+                if !goes_on && self.attached().is_ok() {
+                    self.detach().await?;
+                }
             }
             None if self.attached().is_ok() => self.detach().await?,
             None => return Ok(()),
