@@ -7,8 +7,10 @@ C_PROGRAMS := dataplane/bpf/gateway.c e2e/bench/yardsticks.c
 TEST := cargo test --locked --workspace
 # Most tests mostly wait, so several share a processor. Those that hold Baton to a deadline do not.
 CROWDED := --test-threads=4 --skip in_time
+# Those in which the engine matters most. All of them again would take half as long as the rest.
+USER_SPACE_SAMPLE := handover:: sleep:: wire:: faults::gateways:: faults::floods:: --skip s11::
 
-.PHONY: help demo test lab lab-down kind bench soak fuzz generate lint build lab-tools test-tools
+.PHONY: help demo test test-user-space lab lab-down kind bench soak fuzz generate lint build lab-tools test-tools
 .NOTPARALLEL:
 
 help:
@@ -17,10 +19,16 @@ help:
 demo: lab-tools build ## a phone moves between gateways, in a lab that is then removed
 	@$(LAB) demo
 
+# Kubernetes' programs then spend less time collecting garbage.
+test test-user-space: export GOGC = 400
+
 test: test-tools lint build ## linters, then every test
 	$(TEST) -- $(CROWDED)
 	$(TEST) --test lab in_time
-	BATON_FAST_PATH=disabled $(TEST) --test lab --test marathon --test rates -- $(CROWDED)
+	BATON_FAST_PATH=disabled $(TEST) --test lab -- $(CROWDED) $(USER_SPACE_SAMPLE)
+
+test-user-space: test-tools build ## every test that starts a lab, with the fast path off
+	BATON_FAST_PATH=disabled $(TEST) --test lab --test marathon --test operating --test rates --test soak -- $(CROWDED)
 	BATON_FAST_PATH=disabled $(TEST) --test lab in_time
 
 lab: lab-tools build ## start the lab and leave it running

@@ -9,6 +9,9 @@ jobs:
   test:
     runs-on: ubuntu-24.04
     timeout-minutes: 90
+    strategy:
+      matrix:
+        target: [test, test-user-space]
     steps:
       - uses: actions/checkout@v4
       - uses: actions/setup-go@v5
@@ -20,7 +23,7 @@ jobs:
           path: ~/.cache/baton
           key: tools-${{ hashFiles('e2e/tools/*/go.mod') }}
       - run: rustup default 1.95 && rustup component add rustfmt clippy
-      - run: sudo -E env "PATH=$PATH" "HOME=$HOME" make test
+      - run: sudo -E env "PATH=$PATH" "HOME=$HOME" make ${{ matrix.target }}
   kind:
     runs-on: ubuntu-24.04
     timeout-minutes: 45

@@ -3,13 +3,14 @@
 use std::{
     net::IpAddr,
     path::Path,
+    process::Command,
     sync::atomic::{AtomicU32, Ordering},
 };
 
 use anyhow::{Context, Result, ensure};
 use baton_simulator::netns::Owner;
 
-use crate::Netns;
+use crate::{Netns, process::run};
 
 /// Every namespace whose name is the network's, a dash and a host's. They go when this is dropped.
 pub struct Network {
@@ -62,20 +63,19 @@ impl Network {
             addresses.map(|address| format!("address add {address} dev {switch}\n")).collect();
         host.ip(&format!("{addresses}link set dev {switch} up"))?;
         // The kernel may take a second to notice the carrier, and drops packets until it has.
-        let rack = self.host("switches");
         crate::eventually(|| {
-            for (netns, device) in
-                [(host, switch.to_owned()), (&rack, format!("port{port}")), (&rack, switch.into())]
-            {
-                let shown = crate::process::run(
-                    crate::process::inside(netns, "ip").args(["link", "show", "dev", &device]),
-                    "",
-                )?;
-                ensure!(shown.contains("state UP"), "{shown}");
-            }
-            Ok(())
+            are_up(host, &[switch])?;
+            are_up(&self.host("switches"), &[&format!("port{port}"), switch])
         })
     }
+}
+
+/// Asking for one device makes the kernel look at its carrier at once.
+fn are_up(host: &Netns, devices: &[&str]) -> Result<()> {
+    let questions = String::from_iter(devices.iter().map(|device| format!("link show dev {device}\n")));
+    let shown = run(Command::new("ip").args(["-netns", &host.0, "-batch", "-"]), &questions)?;
+    ensure!(shown.matches("state UP").count() == devices.len(), "{shown}");
+    Ok(())
 }
 
 impl Drop for Network {

@@ -71,6 +71,7 @@ pub struct Rig {
     /// Its threads are in the core namespace.
     pub runtime: Runtime,
     pub place: Place,
+    kubectl_cache: PathBuf,
     others: Vec<Process>,
     servers: Mutex<Option<Servers>>,
     /// The servers have Baton's CRDs, and can go to the next lab.
@@ -108,11 +109,10 @@ impl Rig {
         let kubeconfig = place.folder.join("kubeconfig");
         fs::write(&kubeconfig, &servers.kubeconfig)?;
         fs::set_permissions(&kubeconfig, fs::Permissions::from_mode(0o600))?;
-        let mut ready = inside(&core, tool("kubectl")?);
-        ready.env("KUBECONFIG", &kubeconfig).args(["get", "--raw", "/readyz"]);
+        // The client needs the certificate, which the server writes before it listens.
         let port = (CORE.parse::<std::net::IpAddr>()?, 6443);
-        eventually(|| core.run(|| std::net::TcpStream::connect(port)).and_then(|_| run(&mut ready, "")))
-            .with_context(|| format!("starting the API server; see {}/logs", place.folder.display()))?;
+        let starting = format!("starting the API server; see {}/logs", place.folder.display());
+        eventually(|| core.run(|| std::net::TcpStream::connect(port))).context(starting.clone())?;
 
         let mut builder = tokio::runtime::Builder::new_multi_thread();
         builder.on_thread_start(move || core.enter().expect("the namespace outlives the runtime"));
@@ -123,8 +123,9 @@ impl Rig {
             config.proxy_url = None;
             anyhow::Ok(Client::try_from(config)?)
         })?;
-        Ok(Self {
+        let rig = Self {
             client,
+            kubectl_cache: servers.folder.path().join("kubectl"),
             runtime,
             place,
             others: Vec::new(),
@@ -132,7 +133,14 @@ impl Rig {
             is_reusable,
             network,
             scratch,
-        })
+        };
+        rig.until_ready().context(starting).map(|()| rig)
+    }
+
+    fn until_ready(&self) -> Result<()> {
+        let ask =
+            async || Ok(self.client.request_text(hyper::Request::get("/readyz").body(Vec::new())?).await?);
+        eventually(|| self.wait(ask())).map(drop)
     }
 
     /// Runs a future in the core namespace, where the API server can be reached.
@@ -181,7 +189,7 @@ impl Rig {
     pub fn command(&self, program: impl AsRef<OsStr>) -> Command {
         let mut command = inside(&self.host("core"), program);
         command.env("KUBECONFIG", self.place.folder.join("kubeconfig"));
-        command.env("KUBECACHEDIR", self.scratch.path().join("kubectl"));
+        command.env("KUBECACHEDIR", &self.kubectl_cache);
         command
     }
 
@@ -207,7 +215,7 @@ impl Rig {
         servers.kill();
         let outcome = meanwhile();
         servers.start_again(&self.place, &self.host("core"))?;
-        eventually(|| self.kubectl("get --raw /readyz")).and(outcome)
+        self.until_ready().and(outcome)
     }
 
     /// Freezes etcd during `meanwhile`, so that the API server's requests hang.
@@ -217,7 +225,7 @@ impl Rig {
         etcd.signal(Signal::SIGSTOP)?;
         let outcome = meanwhile();
         etcd.signal(Signal::SIGCONT)?;
-        eventually(|| self.kubectl("get --raw /readyz")).and(outcome)
+        self.until_ready().and(outcome)
     }
 
     pub fn install_crds(&self) -> Result<()> {

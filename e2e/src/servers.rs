@@ -1,13 +1,22 @@
 //! etcd and kube-apiserver.
 
 use std::{
+    fmt::Debug,
     fs,
     process::Command,
     sync::{Mutex, PoisonError},
 };
 
 use anyhow::{Result, ensure};
-use kube::core::Request;
+use k8s_openapi::{
+    api::{
+        core::v1::{Namespace, Node},
+        networking::v1::ServiceCIDR,
+    },
+    apiextensions_apiserver::pkg::apis::apiextensions::v1::CustomResourceDefinition,
+};
+use kube::{Api, Resource, core::Request};
+use serde::de::DeserializeOwned;
 use serde_json::json;
 
 use crate::{
@@ -77,9 +86,12 @@ impl Servers {
     /// Empties them for the next lab, which saves it six seconds. They end with this process.
     pub fn leave(self, rig: &Rig) -> Result<()> {
         // What is not in `default` cannot be undone so simply.
-        let rest = rig.kubectl("get crd,namespaces,nodes,servicecidrs -o jsonpath={range.items[*]}{.kind}{.metadata.generation}{'\\n'}{end}")?;
-        let count = |kind: &str| rest.lines().filter(|line| line.starts_with(kind)).count();
-        let counts = ["CustomResourceDefinition1", "Namespace", "Node", "ServiceCIDR"].map(count);
+        let counts = [
+            count::<CustomResourceDefinition>(rig)?,
+            count::<Namespace>(rig)?,
+            count::<Node>(rig)?,
+            count::<ServiceCIDR>(rig)?,
+        ];
         ensure!(counts == [6, 4, 0, 1], "the lab has changed the cluster");
         let batons =
             ["userequipments", "subnets", "localnetworks", "datanetworks", "basestations", "gatewaypools"];
@@ -100,6 +112,16 @@ impl Servers {
         SPARE.lock().unwrap_or_else(PoisonError::into_inner).push(self);
         Ok(())
     }
+}
+
+/// Fails if one has been edited.
+fn count<K: Resource<DynamicType = ()> + Clone + Debug + DeserializeOwned + Send>(
+    rig: &Rig,
+) -> Result<usize> {
+    let api = Api::<K>::all(rig.client.clone());
+    let objects = rig.wait(async { Ok(api.list_metadata(&Default::default()).await?.items) })?;
+    ensure!(objects.iter().all(|object| object.metadata.generation <= Some(1)), "the lab has edited one");
+    Ok(objects.len())
 }
 
 fn launch(place: &Place, core: &Netns, scratch: &std::path::Path) -> Result<[Process; 2]> {

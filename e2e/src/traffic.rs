@@ -14,7 +14,7 @@ use std::{
 
 use anyhow::{Context, Result, ensure};
 use nix::sys::socket::{setsockopt, sockopt};
-use ring::digest::{SHA256, digest};
+use ring::rand::{SecureRandom, SystemRandom};
 
 use crate::{
     Netns, PATIENCE,
@@ -53,16 +53,14 @@ fn transfer(mut sender: &TcpStream, mut receiver: &TcpStream) -> Result<()> {
         scope.spawn(|| sender.write_all(&content).and_then(|()| sender.shutdown(Shutdown::Write)));
         receiver.read_to_end(&mut received)
     })?;
-    ensure!(
-        digest(&SHA256, &received).as_ref() == digest(&SHA256, &content).as_ref(),
-        "the checksums differ"
-    );
+    ensure!(received == content, "what arrived is not what was sent");
     Ok(())
 }
 
+/// From the kernel: in a development build, `rand` takes most of a second for one transfer.
 fn random_bytes(length: usize) -> Vec<u8> {
     let mut bytes = vec![0; length];
-    rand::fill(&mut bytes[..]);
+    SystemRandom::new().fill(&mut bytes).expect("the kernel has random bytes");
     bytes
 }
 

@@ -90,7 +90,8 @@ fn route_egress(lab: &Lab, continuity: &str) -> Result<()> {
 
 /// Waits until an object's current generation is Programmed.
 fn programmed(lab: &Lab, object: &str) -> Result<()> {
-    eventually(|| lab.rig.kubectl(&format!("wait --for=condition=Programmed --timeout=0 {object}"))).map(drop)
+    eventually(|| lab.rig.kubectl(&format!("wait --for=condition=Programmed --timeout=5s {object}")))
+        .map(drop)
 }
 
 /// Makes `baton-spare` the base station `mine`, in the east, and waits until east-0 hears it.
