@@ -138,7 +138,8 @@ fn misplaced(ue: &UserEquipment, networks: &[DataNetwork]) -> impl Iterator<Item
     ue.spec.sessions.iter().filter(|_| ue.spec.attachment.is_none()).filter_map(|session| {
         let (address, name) = (session.ipv4?, &session.data_network);
         let pools = &networks.iter().find(|network| network.name_any() == name.0)?.spec.address_pools;
-        (!pools.iter().any(|pool| pool.cidr.0.contains(&address.0)))
+        // One with no pools is for foreign anchors.
+        (!pools.is_empty() && !pools.iter().any(|pool| pool.cidr.0.contains(&address.0)))
             .then(|| format!("static address {address} is in no address pool of DataNetwork {name}"))
     })
 }

@@ -4,6 +4,7 @@ mod access;
 mod notices;
 mod object;
 mod sessions;
+mod wish;
 
 use std::{collections::HashMap, sync::Arc, time::Duration};
 
