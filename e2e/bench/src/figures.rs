@@ -92,6 +92,15 @@ pub fn memory_of(process: &baton_e2e::process::Process) -> Result<f64> {
     Ok(process.memory()? as f64 + descriptors.filter_map(|text| field(&text, "memlock:")).sum::<f64>())
 }
 
+/// Ticks since boot in which a processor had work: those that the hypervisor withheld, and all.
+pub fn stolen_ticks() -> Result<(u64, u64)> {
+    let text = fs::read_to_string("/proc/stat")?;
+    let ticks = Vec::from_iter(text.split_whitespace().skip(1).map_while(|word| word.parse::<u64>().ok()));
+    let &[user, nice, system, _, _, hard, soft, stolen] =
+        ticks.first_chunk().context("/proc/stat is too short")?;
+    Ok((stolen, user + nice + system + hard + soft + stolen))
+}
+
 pub fn describe_machine() -> Result<()> {
     let processors = fs::read_to_string("/proc/cpuinfo")?;
     let model = processors

@@ -43,6 +43,7 @@ fn main() -> Result<()> {
     let flags = Flags::parse();
     let wants = |part| flags.parts.is_empty() || flags.parts.contains(&part);
     figures::describe_machine()?;
+    let before = figures::stolen_ticks()?;
     if [Part::Packets, Part::Churn, Part::Sockets].into_iter().any(wants) {
         let mut field = packets::Field::start(&flags.packets)?;
         if wants(Part::Packets) {
@@ -67,5 +68,10 @@ fn main() -> Result<()> {
     if wants(Part::S11) {
         s11::run()?;
     }
+    let after = figures::stolen_ticks()?;
+    let stolen = 100 * (after.0 - before.0) / (after.1 - before.1).max(1);
+    println!(
+        "\nThe hypervisor withheld {stolen}% of the busy time. It counts as cost, and above a few percent spoils the figures."
+    );
     Ok(())
 }
