@@ -107,9 +107,15 @@ fn after_an_error_indication_the_session_buffers_and_pages() -> Result<()> {
     );
     let mut gone = 0;
     station.send_to(&indication, gateway)?;
-    // What still comes for the old tunnel is lost. The first that does not come is in the buffer.
-    station.set_read_timeout(Some(Duration::from_millis(500)))?;
-    while send(0).is_ok() && station.recv(&mut [0; 64]).is_ok() {
+    // What still comes for the old tunnel is lost. The last one sent stays in the buffer.
+    station.set_read_timeout(Some(Duration::from_millis(20)))?;
+    let is_delivered = || match station.recv(&mut [0; 64]) {
+        Ok(_) => Ok(true),
+        Err(_) => {
+            (lab.metric("east-0", "{outcome=\"buffered\"}")? > 0).then_some(false).context("it is on its way")
+        }
+    };
+    while send(0).map_err(Into::into).and_then(|_| eventually(is_delivered))? {
         gone += 1;
         ensure!(gone < 30 * PER_SECOND, "downlink still comes");
         std::thread::sleep(Duration::from_secs(1) / PER_SECOND);
