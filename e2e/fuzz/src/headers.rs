@@ -1,5 +1,6 @@
 use std::net::IpAddr;
 
+use baton_gateway::pipeline::shortcuts::padded;
 use baton_gtpu::{Kind, Message};
 use etherparse::{
     IpNumber, Ipv4HeaderSlice, Ipv6HeaderSlice, NetSlice, SlicedPacket, TransportSlice,
@@ -54,12 +55,6 @@ fn frame(input: &[u8]) {
     assert!(input[udp..].starts_with(datagram.slice()));
 }
 
-fn padded(address: IpAddr) -> Vec<u8> {
-    let mut octets = baton_proto::encode_address(address);
-    octets.resize(16, 0);
-    octets
-}
-
 fn tunnel(input: &[u8]) {
     let mut inner = Inner::default();
     // SAFETY: it writes only `inner`, and the kernel's verifier has proved that this code reads nothing past its end.
@@ -79,7 +74,7 @@ fn tunnel(input: &[u8]) {
             })
             .expect("it is IPv6"),
     };
-    assert_eq!(inner.addresses.map(Vec::from), [source, destination].map(padded));
+    assert_eq!(inner.addresses, [source, destination].map(padded));
     assert_eq!((inner.protocol, inner.hops), (protocol.0.into(), hops.into()));
     let port =
         |at: usize| u32::from(message.payload[start + at]) << 8 | u32::from(message.payload[start + at + 1]);

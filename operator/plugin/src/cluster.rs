@@ -266,6 +266,11 @@ pub fn ue_trouble(ue: &UserEquipment) -> Option<(String, String)> {
     trouble(ue.status.as_ref().map(|status| &status.conditions), ue.metadata.generation)
 }
 
+/// A procedure that is under way is no trouble.
+pub fn is_troubled(ue: &UserEquipment) -> bool {
+    !ue.is_programmed() && ue_trouble(ue).is_some_and(|(reason, _)| reason != "Pending")
+}
+
 /// Without the repetition that kube's errors have.
 pub fn explain(error: &anyhow::Error) -> String {
     let mut parts = Vec::<String>::new();

@@ -10,7 +10,7 @@ use serde_json::{Value, json};
 use tokio::time::{Instant, timeout, timeout_at};
 
 use crate::{
-    cluster::{Cluster, edit_parameters, explain, sessions, ue_trouble},
+    cluster::{Cluster, edit_parameters, explain, is_troubled, sessions, ue_trouble},
     drawing,
     output::{Report, judge, note, time},
 };
@@ -71,7 +71,7 @@ pub async fn run(cluster: &Cluster, flags: Flags) -> Result<Move> {
         "BaseStation {to} has no such cell"
     );
 
-    let was_troubled = !ue.is_programmed() && ue_trouble(&ue).is_some_and(|(reason, _)| reason != "Pending");
+    let was_troubled = is_troubled(&ue);
     let (began, deadline) = (Instant::now(), Instant::now() + flags.timeout);
     let mut mover = Mover { api: cluster.api(), ue, began, deadline, undo: None };
     // The planner prepares nothing beside a path that it cannot make.

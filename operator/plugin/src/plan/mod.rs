@@ -146,18 +146,13 @@ fn misplaced(ue: &UserEquipment, networks: &[DataNetwork]) -> impl Iterator<Item
 
 /// The field to mend, for a problem between objects.
 fn field_of(object: &Value, reason: &str, message: &str) -> &'static str {
-    let attachment = &object["spec"]["attachment"];
     // A problem's message names what it is about.
-    let is_named = |value: &Value| {
-        let word = value.as_str().map_or(value.to_string(), Into::into);
-        message.split([' ', ',', ';']).any(|other| other == word)
-    };
+    let target = object["spec"]["attachment"]["target"].as_str();
+    let names_target = message.split([' ', ',', ';']).any(|word| Some(word) == target);
     match (object["kind"].as_str().unwrap_or_default(), reason) {
         (_, "NoAddressPool") if message.starts_with("static") => "spec.sessions[].ipv4",
-        (_, "CellNotFound") if is_named(&attachment["target"]) => "spec.attachment.targetCell",
-        (_, "BaseStationNotFound" | "NoServingPool") if is_named(&attachment["target"]) => {
-            "spec.attachment.target"
-        }
+        (_, "CellNotFound") if names_target => "spec.attachment.targetCell",
+        (_, "BaseStationNotFound" | "NoServingPool") if names_target => "spec.attachment.target",
         // The UE is as it should be, and the message says what is not.
         ("UserEquipment", "NoPath" | "PoolAtCapacity" | "LocalNetworkUnreachable") => "spec.attachment",
         (_, "DuplicateImsi") => "spec.imsi",

@@ -6,7 +6,7 @@ use baton_crds::*;
 use serde_json::{Value, json};
 
 use crate::{
-    cluster::{has_address, sessions, trouble, ue_trouble},
+    cluster::{has_address, is_troubled, sessions, trouble, ue_trouble},
     drawing,
     output::word,
 };
@@ -161,11 +161,6 @@ impl Objects {
         });
         json!({"total": found.len(), "ues": Vec::from_iter(found.iter().take(LISTED).map(|(name, ue)| summary(name, ue)))})
     }
-}
-
-/// A procedure that is under way is no trouble.
-fn is_troubled(ue: &UserEquipment) -> bool {
-    !ue.is_programmed() && ue_trouble(ue).is_some_and(|(reason, _)| reason != "Pending")
 }
 
 fn summary(name: &str, ue: &UserEquipment) -> Value {
