@@ -9,8 +9,17 @@ use crate::{
 
 /// Where the base station is, and how to send to it.
 #[derive(CustomResource, Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[kube(group = "baton.dev", version = "v1alpha1", namespaced, category = "baton")]
-#[kube(kind = "BaseStation", status = "BaseStationStatus", doc = "An eNB or gNB.")]
+#[kube(
+    group = "baton.dev",
+    version = "v1alpha1",
+    namespaced,
+    category = "baton"
+)]
+#[kube(
+    kind = "BaseStation",
+    status = "BaseStationStatus",
+    doc = "An eNB or gNB."
+)]
 #[kube(printcolumn(name = "Address", type_ = "string", json_path = ".status.address"))]
 #[kube(printcolumn(name = "Area", type_ = "integer", json_path = ".spec.trackingArea"))]
 #[kube(printcolumn(name = "System", type_ = "string", json_path = ".spec.system"))]

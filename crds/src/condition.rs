@@ -25,7 +25,8 @@ impl Conditions {
 
     /// Whether a condition is true of the object's given generation.
     pub fn holds(&self, type_: &str, generation: Option<i64>) -> bool {
-        self.get(type_).is_some_and(|found| found.status == "True" && found.observed_generation == generation)
+        self.get(type_)
+            .is_some_and(|found| found.status == "True" && found.observed_generation == generation)
     }
 }
 

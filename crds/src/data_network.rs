@@ -9,7 +9,12 @@ use crate::{
 
 /// The addresses that sessions get, and how their traffic leaves.
 #[derive(CustomResource, Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[kube(group = "baton.dev", version = "v1alpha1", namespaced, category = "baton")]
+#[kube(
+    group = "baton.dev",
+    version = "v1alpha1",
+    namespaced,
+    category = "baton"
+)]
 #[kube(kind = "DataNetwork", status = "PlainStatus", doc = "An APN or DNN.")]
 #[kube(printcolumn(name = "Continuity", type_ = "string", json_path = ".spec.continuity"))]
 #[kube(printcolumn(name = "NAT", type_ = "boolean", json_path = ".spec.egress.nat"))]

@@ -13,8 +13,17 @@ use crate::{
 
 /// Where the pool serves, whom it can tunnel to, and how its gateways run.
 #[derive(CustomResource, Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[kube(group = "baton.dev", version = "v1alpha1", namespaced, category = "baton")]
-#[kube(kind = "GatewayPool", status = "GatewayPoolStatus", doc = "The gateways of one site.")]
+#[kube(
+    group = "baton.dev",
+    version = "v1alpha1",
+    namespaced,
+    category = "baton"
+)]
+#[kube(
+    kind = "GatewayPool",
+    status = "GatewayPoolStatus",
+    doc = "The gateways of one site."
+)]
 #[kube(scale(
     spec_replicas_path = ".spec.replicas",
     status_replicas_path = ".status.replicas",
@@ -261,9 +270,16 @@ impl GatewayPool {
         let pool = Name(self.metadata.name.clone().unwrap_or_default());
         let mut members =
             Vec::from_iter((0..self.spec.replicas).map(|ordinal| GatewayName::new(&pool, ordinal)));
-        let listed = self.status.iter().flat_map(|status| &status.gateways).map(|gateway| &gateway.name);
-        let departing =
-            Vec::from_iter(listed.filter(|name| name.pool() == pool.0 && !members.contains(name)).cloned());
+        let listed = self
+            .status
+            .iter()
+            .flat_map(|status| &status.gateways)
+            .map(|gateway| &gateway.name);
+        let departing = Vec::from_iter(
+            listed
+                .filter(|name| name.pool() == pool.0 && !members.contains(name))
+                .cloned(),
+        );
         members.extend(departing);
         members
     }

@@ -3,7 +3,10 @@
 //! Field comments become the CRDs' descriptions and `docs/api.md`. The API gains fields and values
 //! over time: deserialize specs, and build statuses with `..Default::default()`.
 
-#![allow(clippy::duplicated_attributes, reason = "print columns share their types")]
+#![allow(
+    clippy::duplicated_attributes,
+    reason = "print columns share their types"
+)]
 
 mod access;
 mod base_station;

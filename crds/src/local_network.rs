@@ -10,10 +10,19 @@ use crate::{
 /// The network and the pool that stands in front of it. An undivided network has `cidrs` or
 /// `hosts`, and `access`, of its own; a divided one has Subnets.
 #[derive(CustomResource, Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[kube(group = "baton.dev", version = "v1alpha1", namespaced, category = "baton")]
+#[kube(
+    group = "baton.dev",
+    version = "v1alpha1",
+    namespaced,
+    category = "baton"
+)]
 #[kube(kind = "LocalNetwork", status = "SegmentStatus")]
 #[kube(doc = "An enterprise network that UEs reach without crossing their anchor.")]
-#[kube(printcolumn(name = "Display name", type_ = "string", json_path = ".spec.displayName"))]
+#[kube(printcolumn(
+    name = "Display name",
+    type_ = "string",
+    json_path = ".spec.displayName"
+))]
 #[kube(printcolumn(name = "Pool", type_ = "string", json_path = ".spec.gatewayPool"))]
 #[kube(printcolumn(name = "Priority", type_ = "integer", json_path = ".spec.priority"))]
 #[serde(rename_all = "camelCase")]

@@ -146,7 +146,9 @@ impl Cidr {
         match self.0 {
             IpNet::V4(range) if range.prefix_len() < 31 => (1 << (32 - range.prefix_len())) - 3,
             IpNet::V4(range) => 1 << (32 - range.prefix_len()),
-            IpNet::V6(range) => 2u64.saturating_pow(64u32.saturating_sub(range.prefix_len().into())),
+            IpNet::V6(range) => {
+                2u64.saturating_pow(64u32.saturating_sub(range.prefix_len().into()))
+            }
         }
     }
 }

@@ -68,14 +68,22 @@ impl Selector {
 /// As `kubectl --selector` takes it.
 impl std::fmt::Display for Selector {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        let labels = self.match_labels.iter().map(|(key, value)| format!("{key}={value}"));
-        let tests =
-            self.match_expressions.iter().map(|Requirement { key, operator, values }| match operator {
+        let labels = self
+            .match_labels
+            .iter()
+            .map(|(key, value)| format!("{key}={value}"));
+        let tests = self.match_expressions.iter().map(
+            |Requirement {
+                 key,
+                 operator,
+                 values,
+             }| match operator {
                 Operator::In => format!("{key} in ({})", values.join(",")),
                 Operator::NotIn => format!("{key} notin ({})", values.join(",")),
                 Operator::Exists => key.clone(),
                 Operator::DoesNotExist => format!("!{key}"),
-            });
+            },
+        );
         f.write_str(&Vec::from_iter(labels.chain(tests)).join(","))
     }
 }
@@ -91,12 +99,27 @@ mod tests {
             ("{}", true),
             ("matchLabels: {team: red}", true),
             ("matchLabels: {team: red, site: a}", false),
-            ("matchExpressions: [{key: team, operator: In, values: [red, blue]}]", true),
-            ("matchExpressions: [{key: site, operator: In, values: [a]}]", false),
-            ("matchExpressions: [{key: team, operator: NotIn, values: [red]}]", false),
-            ("matchExpressions: [{key: site, operator: NotIn, values: [a]}]", true),
+            (
+                "matchExpressions: [{key: team, operator: In, values: [red, blue]}]",
+                true,
+            ),
+            (
+                "matchExpressions: [{key: site, operator: In, values: [a]}]",
+                false,
+            ),
+            (
+                "matchExpressions: [{key: team, operator: NotIn, values: [red]}]",
+                false,
+            ),
+            (
+                "matchExpressions: [{key: site, operator: NotIn, values: [a]}]",
+                true,
+            ),
             ("matchExpressions: [{key: team, operator: Exists}]", true),
-            ("matchExpressions: [{key: team, operator: DoesNotExist}]", false),
+            (
+                "matchExpressions: [{key: team, operator: DoesNotExist}]",
+                false,
+            ),
         ] {
             let parsed: Selector = serde_saphyr::from_str(selector).unwrap();
             assert_eq!(parsed.matches(&labels), expected, "{selector}");

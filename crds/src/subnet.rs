@@ -9,8 +9,17 @@ use crate::{
 
 /// The subnet's addresses, and who may reach them.
 #[derive(CustomResource, Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[kube(group = "baton.dev", version = "v1alpha1", namespaced, category = "baton")]
-#[kube(kind = "Subnet", status = "SegmentStatus", doc = "A part of a local network.")]
+#[kube(
+    group = "baton.dev",
+    version = "v1alpha1",
+    namespaced,
+    category = "baton"
+)]
+#[kube(
+    kind = "Subnet",
+    status = "SegmentStatus",
+    doc = "A part of a local network."
+)]
 #[kube(printcolumn(name = "Network", type_ = "string", json_path = ".spec.localNetwork"))]
 #[kube(printcolumn(name = "CIDRs", type_ = "string", json_path = ".status.cidrs"))]
 #[kube(printcolumn(name = "Priority", type_ = "integer", json_path = ".spec.priority"))]

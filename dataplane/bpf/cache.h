@@ -31,7 +31,8 @@ INLINE struct entry *find(const struct frame *frame, enum purpose purpose, struc
     *is_known = is_same(&entry->address, query.address) && entry->tag == tag &&
                 entry->epoch == frame->state->epoch && frame->now < entry->expires;
     if (unlikely(!*is_known)) {
-        *entry = (struct entry){.address = *query.address, .tag = tag, .epoch = frame->state->epoch};
+        *entry =
+            (struct entry){.address = *query.address, .tag = tag, .epoch = frame->state->epoch};
     }
     return entry;
 }
@@ -85,8 +86,8 @@ INLINE struct entry *find_server(const struct frame *frame, struct query query) 
 }
 
 // Asks the kernel for the route of a packet that came in on `interface`, and notes it in the entry.
-INLINE long look_up_route(const struct frame *frame, struct entry *entry, const union address *source,
-                          __u32 interface, __u32 length) {
+INLINE long look_up_route(const struct frame *frame, struct entry *entry,
+                          const union address *source, __u32 interface, __u32 length) {
     struct bpf_fib_lookup route = {.family = entry->tag & 1 ? AF_INET6 : AF_INET};
     route.tot_len = length;
     route.ifindex = interface;
@@ -111,7 +112,8 @@ INLINE bool has_route(const struct frame *frame, struct entry *entry, const stru
     }
     const bool is_direct = entry->ruling.uplink == COURSE_DIRECT;
     const __u32 device = frame->state->device;
-    const long result = look_up_route(frame, entry, &inner->source, device, is_direct ? inner->length : 1);
+    const long result =
+        look_up_route(frame, entry, &inner->source, device, is_direct ? inner->length : 1);
     // What is routed back to the device is for a visitor with a foreign anchor's address.
     if (unlikely((result != BPF_FIB_LKUP_RET_SUCCESS && result != BPF_FIB_LKUP_RET_NO_NEIGH) ||
                  entry->interface == device)) {
@@ -132,7 +134,8 @@ INLINE bool has_route(const struct frame *frame, struct entry *entry, const stru
 }
 
 // The route for a tunnel packet of `length`, if it needs no fragments and its neighbour is known.
-INLINE const struct entry *route_to_peer(const struct frame *frame, const struct lane *lane, __u32 length) {
+INLINE const struct entry *route_to_peer(const struct frame *frame, const struct lane *lane,
+                                         __u32 length) {
     const struct state *state = frame->state;
     if (unlikely(!(lane->flags & (local_is_v6 ? LANE_TUNNEL_V6 : LANE_TUNNEL_V4)))) {
         return 0;

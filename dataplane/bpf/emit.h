@@ -105,8 +105,8 @@ INLINE void write_ethernet(struct ethhdr *ethernet, const struct entry *route, b
 }
 
 // Fills in the headers of a frame that has been resized. `length` counts from the GTP-U header.
-INLINE bool write_tunnel(const struct frame *frame, const struct lane *lane, const struct entry *route,
-                         const struct options *options, __u32 length) {
+INLINE bool write_tunnel(const struct frame *frame, const struct lane *lane,
+                         const struct entry *route, const struct options *options, __u32 length) {
     const struct state *state = frame->state;
     struct ethhdr *ethernet = start_of(frame);
     const void *end = end_of(frame);
@@ -151,8 +151,8 @@ INLINE bool write_tunnel(const struct frame *frame, const struct lane *lane, con
     if (!local_is_v6) {
         return true;
     }
-    const int sum =
-        frame->xdp ? sum_v6_in_xdp(frame->context, datagram) : sum_v6_in_tc(frame->context, datagram);
+    const int sum = frame->xdp ? sum_v6_in_xdp(frame->context, datagram)
+                               : sum_v6_in_tc(frame->context, datagram);
     udp = start_of(frame) + ETH_HLEN + sizeof(struct ipv6hdr);
     if (unlikely(sum < 0 || (void *)(udp + 1) > end_of(frame))) {
         return false;

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: Apache-2.0 OR GPL-2.0-only
-// One packet, whichever hook it came to. `xdp` is a constant in each program, so the other half compiles
-// away.
+// One packet, whichever hook it came to. `xdp` is a constant in each program, so the other half
+// compiles away.
 #pragma once
 
 #include <linux/if_ether.h>
@@ -28,7 +28,8 @@ struct handoff {
 #define TO_PIPELINE 1
 };
 
-// Only plain loads from the context satisfy the verifier, and the compiler would merge or move them.
+// Only plain loads from the context satisfy the verifier, and the compiler would merge or move
+// them.
 #define FIELD(type, name) (*(volatile __u32 *)&((struct type *)frame->context)->name)
 
 INLINE bool open_frame(struct frame *frame, void *context, bool xdp) {
@@ -70,20 +71,23 @@ INLINE int drop(const struct frame *frame, enum statistic reason) {
 INLINE struct port *port_of(const struct frame *frame, __u32 index) {
     struct port *port = &frame->state->ports[index % PORTS];
     port = port->index == index ? port : 0;
-    barrier_var(port); // Or callers would test the index again, and the verifier not see the connection.
+    barrier_var(
+        port); // Or callers would test the index again, and the verifier not see the connection.
     return port;
 }
 
-// Replaces the `strip` bytes behind the Ethernet header with `push` bytes, and leaves all of the headers
-// undefined.
+// Replaces the `strip` bytes behind the Ethernet header with `push` bytes, and leaves all of the
+// headers undefined.
 INLINE bool resize(const struct frame *frame, __u32 strip, __u32 push, bool inner_is_v6) {
     if (frame->xdp) {
         return strip == push || !bpf_xdp_adjust_head(frame->context, (int)(strip - push));
     }
-    // A relay strips too: only that makes the kernel forget an outer checksum that is still to be filled in.
+    // A relay strips too: only that makes the kernel forget an outer checksum that is still to be
+    // filled in.
     __u64 version = inner_is_v6 ? DECAPSULATES_IPV6 : DECAPSULATES_IPV4;
     __u64 flags = local_is_v6 == inner_is_v6 ? 0 : version;
-    if (unlikely(strip && bpf_skb_adjust_room(frame->context, -(__s32)strip, BPF_ADJ_ROOM_MAC, flags))) {
+    if (unlikely(strip &&
+                 bpf_skb_adjust_room(frame->context, -(__s32)strip, BPF_ADJ_ROOM_MAC, flags))) {
         return false;
     }
     return !push || !bpf_skb_change_head(frame->context, push, 0);

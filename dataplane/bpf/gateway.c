@@ -13,7 +13,8 @@
 // The route lookup is open only to programs that say so.
 char LICENSE[] SEC("license") = "GPL";
 
-// An Ethernet frame may be padded, and the padding can stay: whoever receives it goes by the IP header.
+// An Ethernet frame may be padded, and the padding can stay: whoever receives it goes by the IP
+// header.
 INLINE bool fills_frame(const struct frame *frame, __u32 length) {
     const __u32 all = length_of(frame);
     return all == length || (length < all && all <= HEADERS);
@@ -33,7 +34,8 @@ INLINE struct lane *lane_of(__u64 key) {
 }
 
 INLINE struct lane *lane_of_address(const union address *address, bool is_v6) {
-    __u64 key = is_v6 ? bpf_be64_to_cpu(address->halves[0]) : KEY_IPV4 | bpf_ntohl(address->words[0]);
+    __u64 key =
+        is_v6 ? bpf_be64_to_cpu(address->halves[0]) : KEY_IPV4 | bpf_ntohl(address->words[0]);
     return is_v6 && key >> 56 == 0xff ? 0 : lane_of(key);
 }
 
@@ -42,10 +44,10 @@ INLINE struct account *account_of(const struct lane *lane) {
     return bpf_map_lookup_elem(&accounts, &index);
 }
 
-// A packet for this gateway's GTP-U port. `length` is what the IP header says that UDP has, or zero in a
-// fragment.
-INLINE int from_tunnel(const struct frame *frame, const union address *sender, const struct udphdr *udp,
-                       __u32 length) {
+// A packet for this gateway's GTP-U port. `length` is what the IP header says that UDP has, or zero
+// in a fragment.
+INLINE int from_tunnel(const struct frame *frame, const union address *sender,
+                       const struct udphdr *udp, __u32 length) {
     const void *end = end_of(frame);
     const struct gtp *gtp = (const void *)(udp + 1);
     if (unlikely((void *)(gtp + 1) > end || udp->dest != bpf_htons(GTPU_PORT))) {
@@ -59,13 +61,14 @@ INLINE int from_tunnel(const struct frame *frame, const union address *sender, c
     if (unlikely(!account)) {
         return pass(frame);
     }
-    const __u32 datagrams = frame->xdp || !FIELD(__sk_buff, gso_size) ? 1 : FIELD(__sk_buff, gso_segs);
+    const __u32 datagrams =
+        frame->xdp || !FIELD(__sk_buff, gso_size) ? 1 : FIELD(__sk_buff, gso_segs);
     struct packet packet;
     const __u32 header = parse_gtp(gtp, end, &packet.options);
     packet.strip = outer_length() + header;
     if (!must_follow(frame, account) && datagrams == 1 && header &&
-        parse_inner((void *)gtp + header, end, &packet.inner) == PLAIN && bpf_ntohs(udp->len) == length &&
-        length == sizeof *udp + header + packet.inner.length &&
+        parse_inner((void *)gtp + header, end, &packet.inner) == PLAIN &&
+        bpf_ntohs(udp->len) == length && length == sizeof *udp + header + packet.inner.length &&
         length == sizeof *udp + sizeof *gtp + bpf_ntohs(gtp->length) &&
         fills_frame(frame, ETH_HLEN + packet.strip + packet.inner.length)) {
         const int verdict = at_hop(frame, lane, account, &packet, -1);
@@ -109,7 +112,8 @@ INLINE int from_network(const struct frame *frame, const union address *destinat
                  !fills_frame(frame, ETH_HLEN + inner->length))) {
         return pass(frame);
     }
-    const struct entry *server = find_server(frame, (struct query){&inner->source, is_v6, lane->access});
+    const struct entry *server =
+        find_server(frame, (struct query){&inner->source, is_v6, lane->access});
     if (unlikely(!server || server->ruling.downlink != COURSE_DIRECT ||
                  (server->ruling.interface && server->ruling.interface != ingress_of(frame)))) {
         return pass(frame);
@@ -121,7 +125,8 @@ INLINE int from_network(const struct frame *frame, const union address *destinat
         return pass(frame);
     }
     age(frame, is_v6);
-    return frame->xdp ? enter(frame, lane, shape == PLAIN ? server : 0, &packet) : (int)bpf_redirect(door, 0);
+    return frame->xdp ? enter(frame, lane, shape == PLAIN ? server : 0, &packet)
+                      : (int)bpf_redirect(door, 0);
 }
 
 INLINE int from_port(struct frame *frame) {
@@ -134,7 +139,8 @@ INLINE int from_port(struct frame *frame) {
     if (outer.is_v6 != local_is_v6 || !is_same(&outer.destination, &state->local)) {
         return from_network(frame, &outer.destination, outer.is_v6);
     }
-    return has_datagram(&outer) ? from_tunnel(frame, &outer.source, outer.udp, outer.length) : pass(frame);
+    return has_datagram(&outer) ? from_tunnel(frame, &outer.source, outer.udp, outer.length)
+                                : pass(frame);
 }
 
 INLINE void make_headers_readable(const struct frame *frame) {
@@ -189,8 +195,10 @@ SEC("classifier") int baton_routed(struct __sk_buff *skb) {
     union address destination = {};
     struct ethhdr ethernet = {.h_proto = (__be16)skb->protocol};
     const bool is_v6 = ethernet.h_proto == bpf_htons(ETH_P_IPV6);
-    if (unlikely(is_v6 ? bpf_skb_load_bytes(skb, __builtin_offsetof(struct ipv6hdr, daddr), &destination, 16)
-                       : bpf_skb_load_bytes(skb, __builtin_offsetof(struct iphdr, daddr), &destination, 4))) {
+    if (unlikely(is_v6 ? bpf_skb_load_bytes(skb, __builtin_offsetof(struct ipv6hdr, daddr),
+                                            &destination, 16)
+                       : bpf_skb_load_bytes(skb, __builtin_offsetof(struct iphdr, daddr),
+                                            &destination, 4))) {
         return TC_ACT_UNSPEC;
     }
     if (unlikely(!lane_of_address(&destination, is_v6) || bpf_skb_change_head(skb, ETH_HLEN, 0))) {
@@ -200,8 +208,8 @@ SEC("classifier") int baton_routed(struct __sk_buff *skb) {
     return (int)bpf_redirect(frame.state->door, 0);
 }
 
-// Behind the door: a veth pair without offloads, so the kernel has split merged segments and finished
-// checksums.
+// Behind the door: a veth pair without offloads, so the kernel has split merged segments and
+// finished checksums.
 SEC("classifier") int baton_door(struct __sk_buff *skb) {
     struct frame frame;
     if (!open_frame(&frame, skb, false) || skb->pkt_type == PACKET_MULTICAST) {
@@ -211,8 +219,10 @@ SEC("classifier") int baton_door(struct __sk_buff *skb) {
     frame.now = bpf_ktime_get_coarse_ns();
     struct packet packet;
     const struct inner *inner = &packet.inner;
-    const enum shape shape = parse_inner(start_of(&frame) + ETH_HLEN, end_of(&frame), &packet.inner);
-    const struct lane *lane = shape == BROKEN ? 0 : lane_of_address(&inner->destination, inner->is_v6);
+    const enum shape shape =
+        parse_inner(start_of(&frame) + ETH_HLEN, end_of(&frame), &packet.inner);
+    const struct lane *lane =
+        shape == BROKEN ? 0 : lane_of_address(&inner->destination, inner->is_v6);
     if (!lane) {
         return hand_off(&frame, TO_PIPELINE);
     }
@@ -229,22 +239,24 @@ SEC("classifier") int baton_heir(struct __sk_buff *skb) {
         __u32 first;
     } question;
     if (unlikely(skb->len != sizeof(struct inquiry) ||
-                 bpf_skb_load_bytes(skb, 0, &question, sizeof question) || question.ip.version != 4 ||
-                 question.ip.protocol != INQUIRY_PROTOCOL || question.ip.saddr || question.ip.daddr)) {
+                 bpf_skb_load_bytes(skb, 0, &question, sizeof question) ||
+                 question.ip.version != 4 || question.ip.protocol != INQUIRY_PROTOCOL ||
+                 question.ip.saddr || question.ip.daddr)) {
         return TC_ACT_UNSPEC;
     }
     open_frame(&frame, skb, false);
     if (!frame.state) {
         return TC_ACT_SHOT;
     }
-    bpf_skb_store_bytes(skb, __builtin_offsetof(struct inquiry, secret), &frame.state->secret, sizeof(__u64),
-                        0);
+    bpf_skb_store_bytes(skb, __builtin_offsetof(struct inquiry, secret), &frame.state->secret,
+                        sizeof(__u64), 0);
     for (__u32 offset = 0; offset < INQUIRY_ACCOUNTS; offset++) {
         __u32 index = question.first + offset;
         const struct account *account = bpf_map_lookup_elem(&accounts, &index);
         if (account) {
-            bpf_skb_store_bytes(skb, __builtin_offsetof(struct inquiry, accounts) + offset * sizeof *account,
-                                account, sizeof *account, 0);
+            bpf_skb_store_bytes(
+                skb, __builtin_offsetof(struct inquiry, accounts) + offset * sizeof *account,
+                account, sizeof *account, 0);
         }
     }
     return to_pipeline(skb, frame.state);

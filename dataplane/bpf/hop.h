@@ -55,10 +55,12 @@ INLINE int into_tunnel(const struct frame *frame, const struct lane *lane, struc
     return redirect(frame, route);
 }
 
-INLINE int out_of_tunnel(const struct frame *frame, const struct lane *lane, struct account *account,
-                         const struct packet *packet, const struct entry *server, int class) {
+INLINE int out_of_tunnel(const struct frame *frame, const struct lane *lane,
+                         struct account *account, const struct packet *packet,
+                         const struct entry *server, int class) {
     const struct inner *inner = &packet->inner;
-    if (unlikely(lane->flags & LANE_FIRST && !is_within_limit(frame, lane, account, inner->length))) {
+    if (unlikely(lane->flags & LANE_FIRST &&
+                 !is_within_limit(frame, lane, account, inner->length))) {
         return drop(frame, RATE_LIMITED);
     }
     if (unlikely(!resize(frame, packet->strip, 0, inner->is_v6))) {
@@ -70,7 +72,8 @@ INLINE int out_of_tunnel(const struct frame *frame, const struct lane *lane, str
     }
     write_ethernet(ethernet, server, inner->is_v6);
     count(account, class, inner->length);
-    frame->processor->statistics[server->ruling.class == CLASS_LOCAL ? TO_SUBNET : TO_DATA_NETWORK]++;
+    frame->processor
+        ->statistics[server->ruling.class == CLASS_LOCAL ? TO_SUBNET : TO_DATA_NETWORK]++;
     if (server->ruling.uplink == COURSE_KERNEL || (frame->xdp && !server->has_xdp)) {
         return hand_off(frame, TO_KERNEL);
     }
@@ -78,14 +81,16 @@ INLINE int out_of_tunnel(const struct frame *frame, const struct lane *lane, str
     return (int)bpf_redirect(server->interface, 0);
 }
 
-// `entering` is the plain class of downlink that comes from a network, and negative for a tunnel's packet.
+// `entering` is the plain class of downlink that comes from a network, and negative for a tunnel's
+// packet.
 INLINE int at_hop(const struct frame *frame, const struct lane *lane, struct account *account,
                   struct packet *packet, int entering) {
     const struct inner *inner = &packet->inner;
     const bool is_uplink = entering < 0 && lane->flags & LANE_UPLINK;
     const __u32 server_port = is_uplink ? inner->destination_port : inner->source_port;
     __u32 *mark = &packet->options.mark;
-    if (unlikely(lane->flags & LANE_CLOSED || (lane->flags & LANE_READS_DNS && server_port == DNS_PORT) ||
+    if (unlikely(lane->flags & LANE_CLOSED ||
+                 (lane->flags & LANE_READS_DNS && server_port == DNS_PORT) ||
                  (is_uplink && *mark))) {
         return UP;
     }
@@ -96,7 +101,8 @@ INLINE int at_hop(const struct frame *frame, const struct lane *lane, struct acc
     int class = entering >= 0 ? entering : lane->flags & LANE_LAST ? CLASS_CORE : -1;
     struct entry *server = 0;
     if (is_uplink && lane->access) {
-        server = find_server(frame, (struct query){&inner->destination, inner->is_v6, lane->access});
+        server =
+            find_server(frame, (struct query){&inner->destination, inner->is_v6, lane->access});
         if (unlikely(!server || server->ruling.uplink == COURSE_UP)) {
             return UP;
         }

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: Apache-2.0 OR GPL-2.0-only
-// The maps. src/pipeline/shortcuts/layout.rs, meter/account.rs and fast/state.rs have their Rust side.
+// The maps. src/pipeline/shortcuts/layout.rs, meter/account.rs and fast/state.rs have their Rust
+// side.
 #pragma once
 
 #include <linux/bpf.h>
@@ -10,7 +11,8 @@
 
 #define INLINE static __always_inline
 
-// They keep the usual path straight, which saves a tenth of its time or more. Newer libbpf has them too.
+// They keep the usual path straight, which saves a tenth of its time or more. Newer libbpf has them
+// too.
 #ifndef likely
 #define likely(condition) __builtin_expect(!!(condition), 1)
 #define unlikely(condition) __builtin_expect(!!(condition), 0)
@@ -89,7 +91,12 @@ struct ruling {
 };
 
 enum data_off { DATA_ON, DATA_FILTER, DATA_FLAG, DATA_ZERO_RATE };
-enum filter_flag { FILTER_DNS = 1, FILTER_SIP = 1 << 1, FILTER_TLS = 1 << 2, FILTER_PARTIAL = 1 << 3 };
+enum filter_flag {
+    FILTER_DNS = 1,
+    FILTER_SIP = 1 << 1,
+    FILTER_TLS = 1 << 2,
+    FILTER_PARTIAL = 1 << 3
+};
 
 #define FILTER_FLOWS 16
 
@@ -184,13 +191,13 @@ const volatile __u32 homes = 1;
 // As a constant, it lets the verifier cut out the code for the other version.
 const volatile __u32 local_is_v6 = 0;
 
-#define MAP(name, kind, key_type, value_type, entries, flags)                                                \
-    struct {                                                                                                 \
-        __uint(type, BPF_MAP_TYPE_##kind);                                                                   \
-        __type(key, key_type);                                                                               \
-        __type(value, value_type);                                                                           \
-        __uint(max_entries, entries);                                                                        \
-        __uint(map_flags, flags);                                                                            \
+#define MAP(name, kind, key_type, value_type, entries, flags)                                      \
+    struct {                                                                                       \
+        __uint(type, BPF_MAP_TYPE_##kind);                                                         \
+        __type(key, key_type);                                                                     \
+        __type(value, value_type);                                                                 \
+        __uint(max_entries, entries);                                                              \
+        __uint(map_flags, flags);                                                                  \
     } name SEC(".maps") /* NOLINT(bugprone-macro-parentheses): it is a declarator */
 
 MAP(table, ARRAY, __u32, struct row, 1, BPF_F_MMAPABLE);

@@ -12,7 +12,8 @@
 // What `judge` gives besides a class.
 enum finding { ASK_PIPELINE = -1, BLOCKED = -2 };
 
-// Whether the packet must go up to stay behind those that have. Nothing waits for a pipeline that has died.
+// Whether the packet must go up to stay behind those that have. Nothing waits for a pipeline that
+// has died.
 INLINE bool must_follow(const struct frame *frame, struct account *account) {
     *(volatile __u16 *)&account->used = frame->now >> 24;
     const bool is_called = *(volatile __u32 *)&account->detoured ||
@@ -24,11 +25,13 @@ INLINE void note_detour(struct account *account, __u32 packets) {
     __sync_fetch_and_add(&account->detoured, packets);
 }
 
-INLINE bool is_listed(const struct filter *filter, const struct inner *inner, const struct flow *seen) {
+INLINE bool is_listed(const struct filter *filter, const struct inner *inner,
+                      const struct flow *seen) {
     __u64 found = filter->dscp >> (inner->dscp & 63) & 1;
     for (__u32 index = 0; index < FILTER_FLOWS && index < filter->count && !found; index++) {
         const struct flow *rule = &filter->flows[index];
-        // A product is zero where the rule has a zero or the same value, and costs the verifier no branch.
+        // A product is zero where the rule has a zero or the same value, and costs the verifier no
+        // branch.
         found = !(((seen->server.halves[0] & rule->mask.halves[0]) ^ rule->server.halves[0]) |
                   ((seen->server.halves[1] & rule->mask.halves[1]) ^ rule->server.halves[1]) |
                   (__u64)rule->version * (rule->version ^ seen->version) |
@@ -41,7 +44,8 @@ INLINE bool is_listed(const struct filter *filter, const struct inner *inner, co
 
 // Gives the class of a packet that enters or leaves the path, or a finding. It is global, so that
 // it is verified only once.
-__noinline int judge(const struct lane *lane, struct account *account, const struct inner *inner, int plain) {
+__noinline int judge(const struct lane *lane, struct account *account, const struct inner *inner,
+                     int plain) {
     if (!lane || !account || !inner) {
         return ASK_PIPELINE;
     }
@@ -76,8 +80,8 @@ __noinline int judge(const struct lane *lane, struct account *account, const str
     return CLASS_EXEMPT;
 }
 
-INLINE bool is_within_limit(const struct frame *frame, const struct lane *lane, struct account *account,
-                            __u32 bytes) {
+INLINE bool is_within_limit(const struct frame *frame, const struct lane *lane,
+                            struct account *account, __u32 bytes) {
     if (!lane->price) {
         return true;
     }

@@ -116,7 +116,8 @@ INLINE bool parse_outer(const struct ethhdr *ethernet, const void *end, struct o
     if (*(const __u8 *)v4 == 0x45 && v4->protocol == IPPROTO_UDP &&
         !(v4->frag_off & bpf_htons(FRAGMENT_OFFSET))) {
         outer->udp = (const void *)(v4 + 1);
-        outer->length = v4->frag_off & bpf_htons(MORE_FRAGMENTS) ? 0 : bpf_ntohs(v4->tot_len) - sizeof *v4;
+        outer->length =
+            v4->frag_off & bpf_htons(MORE_FRAGMENTS) ? 0 : bpf_ntohs(v4->tot_len) - sizeof *v4;
     }
     return true;
 }
@@ -125,11 +126,13 @@ INLINE bool has_datagram(const struct outer *outer) {
     return outer->udp && (outer->is_v6 || header_sum(outer->v4) == 0xffff);
 }
 
-INLINE enum shape parse_transport(const __u8 *at, const void *end, __u32 length, struct inner *inner) {
+INLINE enum shape parse_transport(const __u8 *at, const void *end, __u32 length,
+                                  struct inner *inner) {
     const __u32 protocol = inner->protocol;
     inner->source_port = inner->destination_port = inner->may_be_sip = 0;
-    if (unlikely(protocol == IPPROTO_HOPOPTS || protocol == IPPROTO_ROUTING || protocol == IPPROTO_FRAGMENT ||
-                 protocol == IPPROTO_DSTOPTS || length < 8 || (void *)at + 8 > end)) {
+    if (unlikely(protocol == IPPROTO_HOPOPTS || protocol == IPPROTO_ROUTING ||
+                 protocol == IPPROTO_FRAGMENT || protocol == IPPROTO_DSTOPTS || length < 8 ||
+                 (void *)at + 8 > end)) {
         return UNUSUAL;
     }
     if (protocol == IPPROTO_ICMP) {
@@ -195,7 +198,8 @@ INLINE enum shape parse_inner(const void *at, const void *end, struct inner *inn
 // than a mark followed by a container, each of one word.
 INLINE __u32 parse_gtp(const struct gtp *gtp, const void *end, struct options *options) {
     *options = (struct options){};
-    if (unlikely(gtp->kind != GTP_G_PDU || (gtp->flags & ~(GTP_EXTENDED | GTP_SEQUENCED)) != GTP_PLAIN)) {
+    if (unlikely(gtp->kind != GTP_G_PDU ||
+                 (gtp->flags & ~(GTP_EXTENDED | GTP_SEQUENCED)) != GTP_PLAIN)) {
         return 0;
     }
     if (gtp->flags == GTP_PLAIN) {

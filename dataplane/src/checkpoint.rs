@@ -35,8 +35,10 @@ pub enum Unreadable {
 impl Checkpoint {
     pub fn parse(bytes: &[u8]) -> Result<Self, Unreadable> {
         let versioned = bytes.strip_prefix(MAGIC).ok_or(Unreadable::Foreign)?;
-        let (mut rest, mut this) =
-            (versioned.strip_prefix(VERSION).ok_or(Unreadable::Version)?, Self::default());
+        let (mut rest, mut this) = (
+            versioned.strip_prefix(VERSION).ok_or(Unreadable::Version)?,
+            Self::default(),
+        );
         let mut is_first = true;
         while is_first || !rest.is_empty() {
             let damaged = || Unreadable::Damaged(bytes.len() - rest.len());
@@ -46,10 +48,12 @@ impl Checkpoint {
             {
                 // A power cut may leave a file longer than what was written to it.
                 _ if rest.iter().all(|byte| *byte == 0) => None,
-                Some((&[length, check, _], _)) if checksum(&length) != check => return Err(damaged()),
-                Some((&[length, _, check], after)) => {
-                    after.split_at_checked(u32::from_le_bytes(length) as usize).map(|parts| (check, parts))
+                Some((&[length, check, _], _)) if checksum(&length) != check => {
+                    return Err(damaged());
                 }
+                Some((&[length, _, check], after)) => after
+                    .split_at_checked(u32::from_le_bytes(length) as usize)
+                    .map(|parts| (check, parts)),
                 _ => None,
             };
             let Some((check, (entry, after))) = whole else {
@@ -64,34 +68,58 @@ impl Checkpoint {
             (rest, is_first) = (after, false);
         }
         // A session may have come back after the clock was put back. Compaction must not change when it began.
-        this.records.iter().for_each(|record| begin_after(&mut this.sessions, record));
+        this.records
+            .iter()
+            .for_each(|record| begin_after(&mut this.sessions, record));
         Ok(this)
     }
 
     pub fn apply(&mut self, entry: CheckpointEntry) {
         self.config = entry.config.or(self.config.take());
-        let mut stale = if entry.snapshot { std::mem::take(&mut self.sessions) } else { BTreeMap::new() };
-        entry.remove.iter().for_each(|id| drop(self.sessions.remove(id)));
+        let mut stale = if entry.snapshot {
+            std::mem::take(&mut self.sessions)
+        } else {
+            BTreeMap::new()
+        };
+        entry
+            .remove
+            .iter()
+            .for_each(|id| drop(self.sessions.remove(id)));
         for session in entry.put {
             // New rules do not begin a new record.
-            let old = stale.remove(&session.id).or_else(|| self.sessions.remove(&session.id));
+            let old = stale
+                .remove(&session.id)
+                .or_else(|| self.sessions.remove(&session.id));
             self.sessions.insert(
                 session.id.clone(),
-                KeptSession { began: old.map_or(session.began, |old| old.began), ..session },
+                KeptSession {
+                    began: old.map_or(session.began, |old| old.began),
+                    ..session
+                },
             );
         }
         for record in entry.closed {
             begin_after(&mut self.sessions, &record);
             self.records.push_back(record);
         }
-        self.records.drain(..entry.delivered.min(self.records.len() as u64) as usize);
+        self.records
+            .drain(..entry.delivered.min(self.records.len() as u64) as usize);
     }
 
     /// A whole file, to which [`frame`]s can be appended.
     pub fn encode(self) -> Vec<u8> {
         let (put, closed) = (self.sessions.into_values().collect(), self.records.into());
-        [MAGIC, VERSION, &frame(&CheckpointEntry { config: self.config, put, closed, ..Default::default() })]
-            .concat()
+        [
+            MAGIC,
+            VERSION,
+            &frame(&CheckpointEntry {
+                config: self.config,
+                put,
+                closed,
+                ..Default::default()
+            }),
+        ]
+        .concat()
     }
 }
 
@@ -116,11 +144,19 @@ mod tests {
     use super::*;
 
     fn kept(id: &str, slot: u32, began: i64) -> KeptSession {
-        KeptSession { id: id.into(), rules: vec![10, 1, id.as_bytes()[0]], slot, began }
+        KeptSession {
+            id: id.into(),
+            rules: vec![10, 1, id.as_bytes()[0]],
+            slot,
+            began,
+        }
     }
 
     fn history() -> [Vec<u8>; 3] {
-        let config = Some(wire::Config { address: vec![192, 0, 2, 1], ..Default::default() });
+        let config = Some(wire::Config {
+            address: vec![192, 0, 2, 1],
+            ..Default::default()
+        });
         let record = |id: &str, end| wire::UsageRecord {
             id: id.into(),
             session: "b".into(),
@@ -131,8 +167,16 @@ mod tests {
             .map(|(id, session)| (id.to_owned(), session))
             .into();
         [
-            Checkpoint { config, sessions, ..Default::default() }.encode(),
-            frame(&CheckpointEntry { closed: vec![record("1", 20), record("2", 30)], ..Default::default() }),
+            Checkpoint {
+                config,
+                sessions,
+                ..Default::default()
+            }
+            .encode(),
+            frame(&CheckpointEntry {
+                closed: vec![record("1", 20), record("2", 30)],
+                ..Default::default()
+            }),
             frame(&CheckpointEntry {
                 snapshot: true,
                 put: vec![kept("b", 1, 40), kept("c", 0, 40)],
@@ -146,7 +190,10 @@ mod tests {
     #[test]
     fn version_1_opens_whole_and_compacts_to_the_same() {
         let found = Checkpoint::parse(include_bytes!("../tests/checkpoint-1")).unwrap();
-        assert_eq!(Vec::from_iter(found.sessions.values().cloned()), [kept("b", 1, 30), kept("c", 0, 40)]);
+        assert_eq!(
+            Vec::from_iter(found.sessions.values().cloned()),
+            [kept("b", 1, 30), kept("c", 0, 40)]
+        );
         assert_eq!((found.records.len(), &*found.records[0].id), (1, "2"));
         assert_eq!(found.config.as_ref().unwrap().address, [192, 0, 2, 1]);
         let compacted = Checkpoint::parse(&history().concat()).unwrap().encode();
@@ -167,11 +214,18 @@ mod tests {
     fn only_a_change_may_be_cut_short() {
         let ([first, second, _], whole) = (history(), history().concat());
         assert!((0..first.len()).all(|length| Checkpoint::parse(&whole[..length]).is_err()));
-        assert!(Checkpoint::parse(&[&first[..], &[0; 99]].concat()).unwrap().is_torn);
+        assert!(
+            Checkpoint::parse(&[&first[..], &[0; 99]].concat())
+                .unwrap()
+                .is_torn
+        );
         for length in first.len() + 1..first.len() + second.len() {
             assert_eq!(
                 Checkpoint::parse(&whole[..length]),
-                Ok(Checkpoint { is_torn: true, ..Checkpoint::parse(&first).unwrap() })
+                Ok(Checkpoint {
+                    is_torn: true,
+                    ..Checkpoint::parse(&first).unwrap()
+                })
             );
         }
     }

@@ -29,7 +29,11 @@ struct Layout {
 
 impl Default for Run<'_> {
     fn default() -> Self {
-        Self { packets: [&[]; _], count: 1, layout: None }
+        Self {
+            packets: [&[]; _],
+            count: 1,
+            layout: None,
+        }
     }
 }
 
@@ -45,7 +49,9 @@ impl<'a> Run<'a> {
 
     /// Returns whether it took the packet.
     pub fn extend(&mut self, next: &'a [u8]) -> bool {
-        let (Some(layout), first, last) = (self.layout, self.packets[0], self.packets[self.count - 1]) else {
+        let (Some(layout), first, last) =
+            (self.layout, self.packets[0], self.packets[self.count - 1])
+        else {
             return false;
         };
         let fits = self.count < MAX_SEGMENTS && (self.count + 1) * first.len() <= u16::MAX.into();
@@ -66,12 +72,23 @@ impl<'a> Run<'a> {
     /// Gives `write` the parts of one frame for the device.
     pub fn emit<T>(&self, write: impl FnOnce(&[std::io::IoSlice]) -> T) -> T {
         let (mut space, packets) = ([0; MAX_HEADERS], &self.packets[..self.count]);
-        let Some(layout @ Layout { protocol, transport, payload }) = self.layout.filter(|_| self.count > 1)
+        let Some(
+            layout @ Layout {
+                protocol,
+                transport,
+                payload,
+            },
+        ) = self.layout.filter(|_| self.count > 1)
         else {
             return write(&[&space[..VIRTIO_NET_HDR_LEN], packets[0]].map(std::io::IoSlice::new));
         };
-        let (virtio, headers) = space[..VIRTIO_NET_HDR_LEN + payload].split_at_mut(VIRTIO_NET_HDR_LEN);
-        let length = payload + packets.iter().map(|packet| packet.len() - payload).sum::<usize>();
+        let (virtio, headers) =
+            space[..VIRTIO_NET_HDR_LEN + payload].split_at_mut(VIRTIO_NET_HDR_LEN);
+        let length = payload
+            + packets
+                .iter()
+                .map(|packet| packet.len() - payload)
+                .sum::<usize>();
         headers.copy_from_slice(&packets[0][..payload]);
         let set = |headers: &mut [u8], at: usize, value: usize| {
             headers[at..at + 2].copy_from_slice(&(value as u16).to_be_bytes())
@@ -79,7 +96,9 @@ impl<'a> Run<'a> {
         if transport == 20 {
             set(headers, 2, length);
             set(headers, 10, 0);
-            let sum = Sum16BitWords::new().add_slice(&headers[..20]).ones_complement();
+            let sum = Sum16BitWords::new()
+                .add_slice(&headers[..20])
+                .ones_complement();
             headers[10..12].copy_from_slice(&sum.to_ne_bytes());
         } else {
             set(headers, 4, length - transport);
@@ -98,7 +117,8 @@ impl<'a> Run<'a> {
         let sizes = [payload, packets[0].len() - payload, transport, checksum_at];
         virtio[2..].copy_from_slice(sizes.map(|size| (size as u16).to_ne_bytes()).as_flattened());
 
-        let mut parts = [std::io::IoSlice::new(&space[..VIRTIO_NET_HDR_LEN + payload]); 1 + MAX_SEGMENTS];
+        let mut parts =
+            [std::io::IoSlice::new(&space[..VIRTIO_NET_HDR_LEN + payload]); 1 + MAX_SEGMENTS];
         parts[1..]
             .iter_mut()
             .zip(packets)
@@ -129,9 +149,13 @@ impl Layout {
     }
 
     fn follows(self, last: &[u8], next: &[u8]) -> bool {
-        let (at, same) = (self.transport, |range: std::ops::Range<usize>| last[range.clone()] == next[range]);
+        let (at, same) = (self.transport, |range: std::ops::Range<usize>| {
+            last[range.clone()] == next[range]
+        });
         let number = |packet: &[u8], at: usize, size: usize| {
-            packet[at..at + size].iter().fold(0, |sum, byte| sum << 8 | u32::from(*byte))
+            packet[at..at + size]
+                .iter()
+                .fold(0, |sum, byte| sum << 8 | u32::from(*byte))
         };
         let ip_follows = || match at {
             20 => {
@@ -156,7 +180,12 @@ impl Layout {
         let segment = &packet[self.transport..];
         let is_whole = self.protocol == TCP
             || (segment[4..6] == (segment.len() as u16).to_be_bytes() && segment[6..8] != [0, 0]);
-        is_whole && self.pseudo_header(packet, packet.len()).add_slice(segment).ones_complement() == 0
+        is_whole
+            && self
+                .pseudo_header(packet, packet.len())
+                .add_slice(segment)
+                .ones_complement()
+                == 0
     }
 
     fn pseudo_header(self, packet: &[u8], length: usize) -> Sum16BitWords {
@@ -181,32 +210,53 @@ mod tests {
             PacketBuilder::ipv4([1; 4], [2; 4], 9)
         };
         let mut packet = Vec::new();
-        ip.tcp(1, 2, sequence, 9).ack(1).write(&mut packet, &vec![7; length]).unwrap();
+        ip.tcp(1, 2, sequence, 9)
+            .ack(1)
+            .write(&mut packet, &vec![7; length])
+            .unwrap();
         packet
     }
 
     fn taken(packets: &[Vec<u8>]) -> usize {
         let mut run = Run::default();
         run.begin(&packets[0], true);
-        1 + packets[1..].iter().take_while(|next| run.extend(next)).count()
+        1 + packets[1..]
+            .iter()
+            .take_while(|next| run.extend(next))
+            .count()
     }
 
     #[test]
     fn only_what_the_kernel_would_split_the_same_way_is_merged() {
         for is_v6 in [false, true] {
             let flow = |parts: &[(u32, usize)]| {
-                Vec::from_iter(parts.iter().map(|(sequence, length)| segment(is_v6, *sequence, *length)))
+                Vec::from_iter(
+                    parts
+                        .iter()
+                        .map(|(sequence, length)| segment(is_v6, *sequence, *length)),
+                )
             };
-            assert_eq!(taken(&flow(&[(0, 100), (100, 100), (200, 50), (250, 50)])), 3);
             assert_eq!(
-                [&[(0, 100), (101, 100)], &[(0, 50), (50, 100)], &[(0, 50), (50, 0)]]
-                    .map(|parts| taken(&flow(parts))),
+                taken(&flow(&[(0, 100), (100, 100), (200, 50), (250, 50)])),
+                3
+            );
+            assert_eq!(
+                [
+                    &[(0, 100), (101, 100)],
+                    &[(0, 50), (50, 100)],
+                    &[(0, 50), (50, 0)]
+                ]
+                .map(|parts| taken(&flow(parts))),
                 [1; 3]
             );
             // Nothing merges once any bit differs, but for those that segments do not share.
-            let free = if is_v6 { &[4, 5][..] } else { &[2, 3, 4, 5, 10, 11] };
-            for (which, bit) in
-                (0..2).flat_map(|which| (0..8 * segment(is_v6, 0, 9).len()).map(move |bit| (which, bit)))
+            let free = if is_v6 {
+                &[4, 5][..]
+            } else {
+                &[2, 3, 4, 5, 10, 11]
+            };
+            for (which, bit) in (0..2)
+                .flat_map(|which| (0..8 * segment(is_v6, 0, 9).len()).map(move |bit| (which, bit)))
             {
                 let mut packets = flow(&[(0, 9), (9, 9)]);
                 packets[which][bit / 8] ^= 1 << (bit % 8);

@@ -26,20 +26,41 @@ impl<'a> Browser<'a> {
         // In a PID namespace of its own, the browser's processes end with the driver.
         let mut command = rig.command("unshare");
         command
-            .args(["--pid", "--kill-child", "--mount-proc", "chromedriver", "--port=9515"])
+            .args([
+                "--pid",
+                "--kill-child",
+                "--mount-proc",
+                "chromedriver",
+                "--port=9515",
+            ])
             .env("HOME", rig.scratch.path());
         let _driver = Process::start(command, &rig.log("chromedriver"))?;
-        let mut this = Self { rig, session: String::new(), _driver };
+        let mut this = Self {
+            rig,
+            session: String::new(),
+            _driver,
+        };
         let mut flags = Vec::from_iter(
             "headless disable-gpu disable-quic no-first-run no-proxy-server disable-background-networking \
              disable-component-update disable-sync window-size=1440,960"
                 .split(' ')
                 .map(|flag| format!("--{flag}")),
         );
-        flags.push(format!("--user-data-dir={}", rig.scratch.path().join("chromium").display()));
-        flags.extend(nix::unistd::geteuid().is_root().then(|| "--no-sandbox".into()));
-        eventually(|| rig.host("core").run(|| std::net::TcpStream::connect(DRIVER)))?;
-        let wishes = json!({"goog:chromeOptions": {"args": flags}, "goog:loggingPrefs": {"browser": "ALL"}});
+        flags.push(format!(
+            "--user-data-dir={}",
+            rig.scratch.path().join("chromium").display()
+        ));
+        flags.extend(
+            nix::unistd::geteuid()
+                .is_root()
+                .then(|| "--no-sandbox".into()),
+        );
+        eventually(|| {
+            rig.host("core")
+                .run(|| std::net::TcpStream::connect(DRIVER))
+        })?;
+        let wishes =
+            json!({"goog:chromeOptions": {"args": flags}, "goog:loggingPrefs": {"browser": "ALL"}});
         let opened = this.post("", json!({"capabilities": {"alwaysMatch": wishes}}))?;
         this.session = format!("/{}", opened["sessionId"].as_str().context("no session")?);
         Ok(this)
@@ -50,7 +71,10 @@ impl<'a> Browser<'a> {
     }
 
     pub fn evaluate(&self, expression: &str) -> Result<Value> {
-        self.post("/execute/sync", json!({"script": format!("return {expression}"), "args": []}))
+        self.post(
+            "/execute/sync",
+            json!({"script": format!("return {expression}"), "args": []}),
+        )
     }
 
     /// Waits until the texts of what a selector matches, with `|` between them, are these.
@@ -68,11 +92,19 @@ impl<'a> Browser<'a> {
     }
 
     pub fn click(&self, selector: &str) -> Result<()> {
-        self.post(&format!("/element/{}/click", self.find(selector)?), json!({})).map(drop)
+        self.post(
+            &format!("/element/{}/click", self.find(selector)?),
+            json!({}),
+        )
+        .map(drop)
     }
 
     pub fn type_into(&self, selector: &str, text: &str) -> Result<()> {
-        self.post(&format!("/element/{}/value", self.find(selector)?), json!({"text": text})).map(drop)
+        self.post(
+            &format!("/element/{}/value", self.find(selector)?),
+            json!({"text": text}),
+        )
+        .map(drop)
     }
 
     /// What the console has logged since the last call.
@@ -84,13 +116,19 @@ impl<'a> Browser<'a> {
     pub fn photograph(&self, name: &str) -> Result<()> {
         let picture = self.request(self.curl("/screenshot"), "")?;
         let mut decode = Command::new("sh");
-        decode.args(["-c", r#"base64 -d >"$0""#]).arg(self.rig.place.folder.join(format!("{name}.png")));
+        decode
+            .args(["-c", r#"base64 -d >"$0""#])
+            .arg(self.rig.place.folder.join(format!("{name}.png")));
         run(&mut decode, picture.as_str().context("no picture")?).map(drop)
     }
 
     fn find(&self, selector: &str) -> Result<String> {
-        let found =
-            eventually(|| self.post("/element", json!({"using": "css selector", "value": selector})))?;
+        let found = eventually(|| {
+            self.post(
+                "/element",
+                json!({"using": "css selector", "value": selector}),
+            )
+        })?;
         Ok(found[ELEMENT].as_str().context("no element")?.into())
     }
 

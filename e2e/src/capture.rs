@@ -26,7 +26,19 @@ impl Capture {
     pub fn start(rig: &Rig) -> Result<Self> {
         let file = rig.place.folder.join("transport.pcapng");
         let mut command = inside(&rig.host("switches"), "dumpcap");
-        command.args(["-q", "-i", "transport", "-B", "64", "-f", "udp", "-a", "duration:600", "-w", "-"]);
+        command.args([
+            "-q",
+            "-i",
+            "transport",
+            "-B",
+            "64",
+            "-f",
+            "udp",
+            "-a",
+            "duration:600",
+            "-w",
+            "-",
+        ]);
         let mut shell = Command::new("sh");
         // dumpcap drops the right to write to another user's folder, so the shell opens the file.
         shell
@@ -34,8 +46,11 @@ impl Capture {
             .arg(&file)
             .arg(command.get_program())
             .args(command.get_args());
-        let capture =
-            Self { dumpcap: Process::start(shell, &rig.log("dumpcap"))?, spare: rig.host("spare"), file };
+        let capture = Self {
+            dumpcap: Process::start(shell, &rig.log("dumpcap"))?,
+            spare: rig.host("spare"),
+            file,
+        };
         capture.mark("the capture has begun")?;
         Ok(capture)
     }
@@ -53,7 +68,9 @@ impl Capture {
             socket.send_to(text.as_bytes(), (crate::rig::CORE, DISCARD_PORT))?;
             let file = fs::read(&self.file)?;
             ensure!(
-                file.windows(text.len()).rev().any(|bytes| bytes == text.as_bytes()),
+                file.windows(text.len())
+                    .rev()
+                    .any(|bytes| bytes == text.as_bytes()),
                 "dumpcap is silent"
             );
             Ok(())
@@ -67,6 +84,11 @@ impl Packets {
         let mut tshark = Command::new("tshark");
         // Random payloads on random ports would be taken for other protocols, and called malformed.
         tshark.args(["-d", "udp.port==32768-65535,echo"]);
-        Ok(run(tshark.args(["-n", "-Y", filter, "-r"]).arg(&self.0), "")?.lines().map(Into::into).collect())
+        Ok(
+            run(tshark.args(["-n", "-Y", filter, "-r"]).arg(&self.0), "")?
+                .lines()
+                .map(Into::into)
+                .collect(),
+        )
     }
 }

@@ -18,12 +18,14 @@ impl Rig {
     pub fn open_door(&self) -> Result<PathBuf> {
         let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, 0))?;
         listener.set_nonblocking(true)?;
-        let mut kubeconfig: Value = fs::read_to_string(self.place.folder.join("kubeconfig"))?.parse()?;
+        let mut kubeconfig: Value =
+            fs::read_to_string(self.place.folder.join("kubeconfig"))?.parse()?;
         let cluster = &mut kubeconfig["clusters"][0]["cluster"];
         cluster["server"] = json!(format!("https://{}", listener.local_addr()?));
         cluster["tls-server-name"] = json!(CORE);
         let path = self.place.folder.join("loopback.kubeconfig");
-        fs::write(&path, "").and_then(|()| fs::set_permissions(&path, fs::Permissions::from_mode(0o600)))?;
+        fs::write(&path, "")
+            .and_then(|()| fs::set_permissions(&path, fs::Permissions::from_mode(0o600)))?;
         fs::write(&path, format!("{kubeconfig:#}\n"))?;
         // The runtime's threads are in the core namespace, so that is where its connections begin.
         self.runtime.spawn(pass_on(listener));

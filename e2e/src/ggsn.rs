@@ -48,22 +48,39 @@ impl Ggsn {
         pool: &str,
         place: &Place,
     ) -> Result<Self> {
-        let config = CONFIG.replace("ADDRESS", &ggsn.1.to_string()).replace("POOL", pool);
+        let config = CONFIG
+            .replace("ADDRESS", &ggsn.1.to_string())
+            .replace("POOL", pool);
         std::fs::write(place.folder.join("ggsn.cfg"), config)?;
         let mut command = inside(ggsn.0, "osmo-ggsn");
         command.current_dir(&place.folder).args(["-c", "ggsn.cfg"]);
         let process = Process::start(command, &place.log("osmo-ggsn"))?;
         eventually(|| {
-            run(inside(ggsn.0, "sh").args(["-c", "ss -uln | grep :2123 && ip link show core0"]), "")
+            run(
+                inside(ggsn.0, "sh").args(["-c", "ss -uln | grep :2123 && ip link show core0"]),
+                "",
+            )
         })?;
         let socket = traffic::udp_socket(sgsn.0, (sgsn.1, CONTROL_PORT))?;
         socket.connect((ggsn.1, CONTROL_PORT))?;
-        Ok(Self { sgsn: socket, sgsn_address: sgsn.1, _process: process })
+        Ok(Self {
+            sgsn: socket,
+            sgsn_address: sgsn.1,
+            _process: process,
+        })
     }
 
     /// Creates a PDP context, or points an `existing` one at a new downlink endpoint.
-    pub fn set_context(&self, imsi: u8, existing: Option<&Pdp>, downlink: (Ipv4Addr, u32)) -> Result<Pdp> {
-        let (identity, sgsn) = ([0, 1, 1, 0, 0, 0, 0, 0xf0 | imsi], self.sgsn_address.octets());
+    pub fn set_context(
+        &self,
+        imsi: u8,
+        existing: Option<&Pdp>,
+        downlink: (Ipv4Addr, u32),
+    ) -> Result<Pdp> {
+        let (identity, sgsn) = (
+            [0, 1, 1, 0, 0, 0, 0, 0xf0 | imsi],
+            self.sgsn_address.octets(),
+        );
         let (address, teid) = (downlink.0.octets(), downlink.1.to_be_bytes());
         let mut elements: Vec<(u8, &[u8])> = vec![
             (2, &identity),
@@ -82,8 +99,15 @@ impl Ggsn {
 
         let (kind, control) = existing.map_or((16, [0; 4]), |context| (18, context.control_teid));
         let answer = request(&self.sgsn, kind, &control, &elements)?;
-        let last_four =
-            |kind: u8| Some(*answer.iter().find(|(theirs, _)| *theirs == kind)?.1.last_chunk::<4>()?);
+        let last_four = |kind: u8| {
+            Some(
+                *answer
+                    .iter()
+                    .find(|(theirs, _)| *theirs == kind)?
+                    .1
+                    .last_chunk::<4>()?,
+            )
+        };
         Ok(Pdp {
             address: last_four(128)
                 .map(Ipv4Addr::from)
@@ -96,14 +120,32 @@ impl Ggsn {
 }
 
 /// A GTPv1-C exchange (TS 29.060). Returns the answer's elements as type and value.
-fn request(sgsn: &UdpSocket, kind: u8, teid: &[u8], elements: &[(u8, &[u8])]) -> Result<Vec<(u8, Vec<u8>)>> {
+fn request(
+    sgsn: &UdpSocket,
+    kind: u8,
+    teid: &[u8],
+    elements: &[(u8, &[u8])],
+) -> Result<Vec<(u8, Vec<u8>)>> {
     let mut body = vec![rand::random(), rand::random(), 0, 0];
     for (kind, value) in elements {
         body.push(*kind);
-        body.extend((*kind >= 128).then(|| (value.len() as u16).to_be_bytes()).into_iter().flatten());
+        body.extend(
+            (*kind >= 128)
+                .then(|| (value.len() as u16).to_be_bytes())
+                .into_iter()
+                .flatten(),
+        );
         body.extend(*value);
     }
-    sgsn.send(&[&[0x32, kind][..], &(body.len() as u16).to_be_bytes(), teid, &body].concat())?;
+    sgsn.send(
+        &[
+            &[0x32, kind][..],
+            &(body.len() as u16).to_be_bytes(),
+            teid,
+            &body,
+        ]
+        .concat(),
+    )?;
     let answer = traffic::receive(sgsn)?;
     let (mut rest, mut found) = (&answer[12..], Vec::new());
     while let [kind, after @ ..] = rest {
@@ -115,6 +157,9 @@ fn request(sgsn: &UdpSocket, kind: u8, teid: &[u8], elements: &[(u8, &[u8])]) ->
         found.push((*kind, after[..length].to_vec()));
         rest = &after[length..];
     }
-    ensure!(found.first() == Some(&(1, vec![128])), "the GGSN refused: {found:?}");
+    ensure!(
+        found.first() == Some(&(1, vec![128])),
+        "the GGSN refused: {found:?}"
+    );
     Ok(found)
 }

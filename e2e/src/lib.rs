@@ -29,27 +29,40 @@ pub use baton_simulator::{mobility::PATIENCE, netns::Netns, web};
 
 /// A path in the checkout.
 pub fn source(path: &str) -> PathBuf {
-    Path::new(env!("CARGO_MANIFEST_DIR")).parent().unwrap_or(Path::new("..")).join(path)
+    Path::new(env!("CARGO_MANIFEST_DIR"))
+        .parent()
+        .unwrap_or(Path::new(".."))
+        .join(path)
 }
 
 /// One of Baton's programs, from the same build as this one.
 pub fn program(name: &str) -> Result<PathBuf> {
     let this = std::env::current_exe()?;
-    let found = this.ancestors().skip(1).take(2).map(|folder| folder.join(name)).find(|path| path.is_file());
+    let found = this
+        .ancestors()
+        .skip(1)
+        .take(2)
+        .map(|folder| folder.join(name))
+        .find(|path| path.is_file());
     found.with_context(|| format!("{name} is not built: run `cargo build --workspace`"))
 }
 
 /// One of Kubernetes' programs.
 pub fn tool(name: &str) -> Result<PathBuf> {
     let path = source("target/lab/bin").join(name);
-    anyhow::ensure!(path.exists(), "{name} is missing: run `e2e/tools/build.sh {name}`");
+    anyhow::ensure!(
+        path.exists(),
+        "{name} is missing: run `e2e/tools/build.sh {name}`"
+    );
     Ok(path)
 }
 
 /// The value of the series whose name and labels end like this, in a page of metrics.
 pub fn sample(page: &str, series: &str) -> Result<u64> {
-    let mut samples =
-        page.lines().filter(|line| !line.starts_with('#')).filter_map(|line| line.rsplit_once(' '));
+    let mut samples = page
+        .lines()
+        .filter(|line| !line.starts_with('#'))
+        .filter_map(|line| line.rsplit_once(' '));
     Ok(samples
         .find(|(name, _)| name.ends_with(series))
         .with_context(|| format!("there is no {series}"))?

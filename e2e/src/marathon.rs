@@ -49,24 +49,35 @@ pub struct Results {
 
 /// A test's own lab, with the campus and the country in it.
 pub fn country(options: Options) -> Result<Lab> {
-    let lab = Lab::campus(Options { stations: &STATIONS, ..options })?;
+    let lab = Lab::campus(Options {
+        stations: &STATIONS,
+        ..options
+    })?;
     lab.apply(COUNTRY)?;
     lab.pools_ready()?;
     Ok(lab)
 }
 
 /// Base stations wait for the End Marker however slow the machine is, as the order of packets rests on it.
-pub const PATIENT: Options = Options { simulator_flags: &["--marker-timeout=30s"], ..Options::STANDARD };
+pub const PATIENT: Options = Options {
+    simulator_flags: &["--marker-timeout=30s"],
+    ..Options::STANDARD
+};
 
 /// Fails if the TCP connection breaks, or if the gateways hold other rules afterwards than before.
 pub fn run(lab: &Lab, handovers: usize) -> Result<Results> {
     lab.serve(INTERNET)?;
     let (before, first) = (holdings(lab)?, lab.settled("phone-1")?);
     let download = Download::start(&lab.host("phone-1"), INTERNET)?;
-    let streams = lab.converse("phone-1", INTERNET)?.stream(PACKETS_PER_SECOND)?;
+    let streams = lab
+        .converse("phone-1", INTERNET)?
+        .stream(PACKETS_PER_SECOND)?;
     let began = Instant::now();
     let mut tour: Vec<_> = TOUR.into_iter().cycle().take(handovers - 1).collect();
-    ensure!(tour.last().is_some_and(|last| *last != "enb-east"), "{handovers} handovers cannot end at home");
+    ensure!(
+        tour.last().is_some_and(|last| *last != "enb-east"),
+        "{handovers} handovers cannot end at home"
+    );
     tour.push("enb-east");
     for station in tour {
         lab.hand_over("phone-1", station)?;
@@ -82,16 +93,30 @@ pub fn run(lab: &Lab, handovers: usize) -> Result<Results> {
             Vec::from_iter(path.hops.iter().map(|hop| (hop.gateway.clone(), hop.role))),
         )
     };
-    ensure!(shape(&last.serving) == shape(&first.serving), "the path was {first:?}, and is {last:?}");
+    ensure!(
+        shape(&last.serving) == shape(&first.serving),
+        "the path was {first:?}, and is {last:?}"
+    );
     eventually(|| {
         let after = holdings(lab)?;
-        ensure!(after == before, "the gateways held {before:?}, and now hold {after:?}");
-        Ok(Results { uplink, downlink, download: download.clone(), elapsed })
+        ensure!(
+            after == before,
+            "the gateways held {before:?}, and now hold {after:?}"
+        );
+        Ok(Results {
+            uplink,
+            downlink,
+            download: download.clone(),
+            elapsed,
+        })
     })
 }
 
 fn holdings(lab: &Lab) -> Result<BTreeMap<(&'static str, &'static str), u64>> {
-    let series =
-        GATEWAYS.into_iter().flat_map(|g| ["_sessions", "_tunnels", "_buffered_bytes"].map(|s| (g, s)));
-    series.map(|(gateway, series)| Ok(((gateway, series), lab.metric(gateway, series)?))).collect()
+    let series = GATEWAYS
+        .into_iter()
+        .flat_map(|g| ["_sessions", "_tunnels", "_buffered_bytes"].map(|s| (g, s)));
+    series
+        .map(|(gateway, series)| Ok(((gateway, series), lab.metric(gateway, series)?)))
+        .collect()
 }

@@ -20,12 +20,20 @@ pub struct Network {
 
 impl Network {
     pub fn create(name: &str, switches: &[&str]) -> Result<Self> {
-        ensure!(nix::unistd::geteuid().is_root(), "the lab makes network namespaces, so it needs root");
+        ensure!(
+            nix::unistd::geteuid().is_root(),
+            "the lab makes network namespaces, so it needs root"
+        );
         sweep(name);
-        let network = Self { name: name.to_owned(), ports: AtomicU32::new(0) };
+        let network = Self {
+            name: name.to_owned(),
+            ports: AtomicU32::new(0),
+        };
         let rack = network.add_host("switches")?;
         for switch in switches {
-            rack.ip(&format!("link add name {switch} up type bridge mcast_snooping 0"))?;
+            rack.ip(&format!(
+                "link add name {switch} up type bridge mcast_snooping 0"
+            ))?;
         }
         // Where br_netfilter is loaded, it would reassemble and track what crosses a switch.
         let _ = set(&rack, "bridge/bridge-nf-call-iptables", "0");
@@ -40,7 +48,11 @@ impl Network {
         let host = self.host(name);
         host.create(Owner::Lab)?;
         // A new namespace copies these from the machine.
-        for setting in ["ipv4/ip_forward", "ipv4/conf/all/rp_filter", "ipv4/conf/default/rp_filter"] {
+        for setting in [
+            "ipv4/ip_forward",
+            "ipv4/conf/all/rp_filter",
+            "ipv4/conf/default/rp_filter",
+        ] {
             set(&host, setting, "0")?;
         }
         // Until duplicates have been looked for, an address is of no use.
@@ -55,12 +67,16 @@ impl Network {
             "link add name port{port} up master {switch} type veth peer name {switch} netns {}",
             host.0
         ))?;
-        let twins = addresses
-            .iter()
-            .filter_map(|address| Some(format!("{}/64", twin(address.split('/').next()?.parse().ok()?)?)));
+        let twins = addresses.iter().filter_map(|address| {
+            Some(format!(
+                "{}/64",
+                twin(address.split('/').next()?.parse().ok()?)?
+            ))
+        });
         let addresses = addresses.iter().map(ToString::to_string).chain(twins);
-        let addresses: String =
-            addresses.map(|address| format!("address add {address} dev {switch}\n")).collect();
+        let addresses: String = addresses
+            .map(|address| format!("address add {address} dev {switch}\n"))
+            .collect();
         host.ip(&format!("{addresses}link set dev {switch} up"))?;
         // The kernel may take a second to notice the carrier, and drops packets until it has.
         crate::eventually(|| {
@@ -72,9 +88,19 @@ impl Network {
 
 /// Asking for one device makes the kernel look at its carrier at once.
 fn are_up(host: &Netns, devices: &[&str]) -> Result<()> {
-    let questions = String::from_iter(devices.iter().map(|device| format!("link show dev {device}\n")));
-    let shown = run(Command::new("ip").args(["-netns", &host.0, "-batch", "-"]), &questions)?;
-    ensure!(shown.matches("state UP").count() == devices.len(), "{shown}");
+    let questions = String::from_iter(
+        devices
+            .iter()
+            .map(|device| format!("link show dev {device}\n")),
+    );
+    let shown = run(
+        Command::new("ip").args(["-netns", &host.0, "-batch", "-"]),
+        &questions,
+    )?;
+    ensure!(
+        shown.matches("state UP").count() == devices.len(),
+        "{shown}"
+    );
     Ok(())
 }
 
@@ -86,7 +112,9 @@ impl Drop for Network {
 
 /// The IPv6 address that goes with one of the lab's IPv4 addresses. Absent if the machine has no IPv6.
 pub fn twin(address: IpAddr) -> Option<IpAddr> {
-    let IpAddr::V4(address) = address else { return None };
+    let IpAddr::V4(address) = address else {
+        return None;
+    };
     let network = match address.octets() {
         [198, 18, 0, _] => "fd00:18",
         [203, 0, 113, _] => "2001:db8:113",

@@ -27,8 +27,14 @@ pub fn path() -> Result<String> {
 
 impl Told {
     pub fn by(command: &mut Command) -> Result<Self> {
-        let (ended, text) = (command.output()?, |bytes: &[u8]| String::from_utf8_lossy(bytes).into_owned());
-        Ok(Self { code: ended.status.code(), output: text(&ended.stdout), notes: text(&ended.stderr) })
+        let (ended, text) = (command.output()?, |bytes: &[u8]| {
+            String::from_utf8_lossy(bytes).into_owned()
+        });
+        Ok(Self {
+            code: ended.status.code(),
+            output: text(&ended.stdout),
+            notes: text(&ended.stderr),
+        })
     }
 
     /// Checks the exit code, and that each of these is somewhere in what it printed.
@@ -54,7 +60,11 @@ impl Rig {
     /// Arguments are split at white space.
     pub fn baton_command(&self, arguments: &str) -> Result<Command> {
         let mut command = self.command(tool("kubectl")?);
-        command.current_dir(source("")).env("PATH", path()?).arg("baton").args(arguments.split_whitespace());
+        command
+            .current_dir(source(""))
+            .env("PATH", path()?)
+            .arg("baton")
+            .args(arguments.split_whitespace());
         Ok(command)
     }
 

@@ -30,7 +30,9 @@ type Order = (Command, mpsc::Sender<std::io::Result<Child>>);
 static PARENT: LazyLock<mpsc::Sender<Order>> = LazyLock::new(|| {
     let (orders, inbox) = mpsc::channel::<Order>();
     std::thread::spawn(move || {
-        inbox.iter().for_each(|(mut command, reply)| drop(reply.send(command.spawn())))
+        inbox
+            .iter()
+            .for_each(|(mut command, reply)| drop(reply.send(command.spawn())))
     });
     orders
 });
@@ -45,7 +47,11 @@ impl Process {
     pub fn start_apart(mut command: Command, output: &Path, log: &Path) -> Result<Self> {
         let open = |path| File::options().create(true).append(true).open(path);
         // In a group of its own, Ctrl-C reaches only its parent, which stops things in order.
-        command.stdin(Stdio::null()).stdout(open(output)?).stderr(open(log)?).process_group(0);
+        command
+            .stdin(Stdio::null())
+            .stdout(open(output)?)
+            .stderr(open(log)?)
+            .process_group(0);
         // SAFETY: the closure makes one system call, and neither allocates nor locks.
         unsafe { command.pre_exec(|| Ok(set_pdeathsig(Signal::SIGKILL)?)) };
         let (description, (reply, child)) = (format!("starting {command:?}"), mpsc::channel());
@@ -61,7 +67,10 @@ impl Process {
         ensure!(self.exit().is_none(), "process {} has exited", self.id());
         kill(Pid::from_raw(self.id().try_into()?), signal)?;
         eventually(|| {
-            ensure!(signal != Signal::SIGSTOP || self.is_frozen(), "it still runs");
+            ensure!(
+                signal != Signal::SIGSTOP || self.is_frozen(),
+                "it still runs"
+            );
             Ok(())
         })
     }
@@ -83,8 +92,9 @@ impl Process {
     /// What it has allocated and touched, in bytes.
     pub fn memory(&self) -> Result<u64> {
         let status = std::fs::read_to_string(format!("/proc/{}/status", self.id()))?;
-        let kibibytes =
-            status.lines().find_map(|line| line.strip_prefix("RssAnon:")?.split_whitespace().next());
+        let kibibytes = status
+            .lines()
+            .find_map(|line| line.strip_prefix("RssAnon:")?.split_whitespace().next());
         Ok(1024 * kibibytes.context("it has exited")?.parse::<u64>()?)
     }
 
@@ -103,7 +113,9 @@ impl Drop for Process {
 /// A command that runs in a network namespace, and sees this process's mounts.
 pub fn inside(netns: &Netns, program: impl AsRef<OsStr>) -> Command {
     let mut command = Command::new("nsenter");
-    command.arg(format!("--net={}", netns.path().display())).arg(program);
+    command
+        .arg(format!("--net={}", netns.path().display()))
+        .arg(program);
     for proxy in ["http_proxy", "https_proxy", "all_proxy"] {
         command.env_remove(proxy).env_remove(proxy.to_uppercase());
     }
@@ -112,13 +124,29 @@ pub fn inside(netns: &Netns, program: impl AsRef<OsStr>) -> Command {
 
 /// Runs a command to its end. An error holds what it printed.
 pub fn run(command: &mut Command, input: &str) -> Result<String> {
-    let description = format!("{:?} {:?}", command.get_program(), Vec::from_iter(command.get_args()));
-    let child = command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn();
+    let description = format!(
+        "{:?} {:?}",
+        command.get_program(),
+        Vec::from_iter(command.get_args())
+    );
+    let child = command
+        .stdin(Stdio::piped())
+        .stdout(Stdio::piped())
+        .stderr(Stdio::piped())
+        .spawn();
     let mut child = child.with_context(|| format!("starting {description}"))?;
-    let _ = child.stdin.take().map(|mut stdin| stdin.write_all(input.as_bytes()));
+    let _ = child
+        .stdin
+        .take()
+        .map(|mut stdin| stdin.write_all(input.as_bytes()));
     let output = child.wait_with_output()?;
-    let (printed, complaint) =
-        (String::from_utf8_lossy(&output.stdout), String::from_utf8_lossy(&output.stderr));
-    ensure!(output.status.success(), "{description} failed:\n{printed}{complaint}");
+    let (printed, complaint) = (
+        String::from_utf8_lossy(&output.stdout),
+        String::from_utf8_lossy(&output.stderr),
+    );
+    ensure!(
+        output.status.success(),
+        "{description} failed:\n{printed}{complaint}"
+    );
     Ok(printed.into_owned())
 }

@@ -43,7 +43,12 @@ pub struct Place {
 impl Place {
     /// A temporary place named after the running test.
     pub fn for_test() -> Self {
-        Self::temporary(&std::thread::current().name().unwrap_or("unnamed").replace("::", "-"))
+        Self::temporary(
+            &std::thread::current()
+                .name()
+                .unwrap_or("unnamed")
+                .replace("::", "-"),
+        )
     }
 
     /// A name that no other rig has. Its logs stay in `target/runs/<purpose>` until the next run.
@@ -52,7 +57,9 @@ impl Place {
         // An interrupted run leaves its namespaces behind.
         for netns in Netns::all() {
             let name = netns.0.split('-').next().unwrap_or_default();
-            if let Some((pid, _)) = name.strip_prefix(TEST_PREFIX).and_then(|rest| rest.split_once('n'))
+            if let Some((pid, _)) = name
+                .strip_prefix(TEST_PREFIX)
+                .and_then(|rest| rest.split_once('n'))
                 && !Path::new("/proc").join(pid).exists()
             {
                 sweep(name);
@@ -61,7 +68,11 @@ impl Place {
         }
         let folder = source("target/runs").join(purpose);
         let _ = fs::remove_dir_all(&folder);
-        let name = format!("{TEST_PREFIX}{}n{}", std::process::id(), COUNT.fetch_add(1, Ordering::Relaxed));
+        let name = format!(
+            "{TEST_PREFIX}{}n{}",
+            std::process::id(),
+            COUNT.fetch_add(1, Ordering::Relaxed)
+        );
         Self { name, folder }
     }
 }
@@ -100,18 +111,31 @@ impl Rig {
 
     fn open(place: Place, switches: &[&str], is_reusable: bool) -> Result<Self> {
         let network = Network::create(&place.name, &[&["transport"], switches].concat())?;
-        let reused = if is_reusable { Servers::reuse(&network.host("core"))? } else { None };
-        let core = if reused.is_some() { network.host("core") } else { network.add_host("core")? };
+        let reused = if is_reusable {
+            Servers::reuse(&network.host("core"))?
+        } else {
+            None
+        };
+        let core = if reused.is_some() {
+            network.host("core")
+        } else {
+            network.add_host("core")?
+        };
         network.plug(&core, "transport", &[&format!("{CORE}/24")])?;
         fs::create_dir_all(place.folder.join("logs"))?;
-        let scratch = tempfile::Builder::new().prefix("scratch").tempdir_in(&place.folder)?;
+        let scratch = tempfile::Builder::new()
+            .prefix("scratch")
+            .tempdir_in(&place.folder)?;
         let servers = reused.map_or_else(|| Servers::start(&place, &core), Ok)?;
         let kubeconfig = place.folder.join("kubeconfig");
         fs::write(&kubeconfig, &servers.kubeconfig)?;
         fs::set_permissions(&kubeconfig, fs::Permissions::from_mode(0o600))?;
         // The client needs the certificate, which the server writes before it listens.
         let port = (CORE.parse::<std::net::IpAddr>()?, 6443);
-        let starting = format!("starting the API server; see {}/logs", place.folder.display());
+        let starting = format!(
+            "starting the API server; see {}/logs",
+            place.folder.display()
+        );
         eventually(|| core.run(|| std::net::TcpStream::connect(port))).context(starting.clone())?;
 
         let mut builder = tokio::runtime::Builder::new_multi_thread();
@@ -119,7 +143,8 @@ impl Rig {
         let runtime = builder.worker_threads(1).enable_all().build()?;
         let client = runtime.block_on(async {
             let kubeconfig = Kubeconfig::read_from(kubeconfig)?;
-            let mut config = Config::from_custom_kubeconfig(kubeconfig, &Default::default()).await?;
+            let mut config =
+                Config::from_custom_kubeconfig(kubeconfig, &Default::default()).await?;
             config.proxy_url = None;
             anyhow::Ok(Client::try_from(config)?)
         })?;
@@ -138,8 +163,12 @@ impl Rig {
     }
 
     fn until_ready(&self) -> Result<()> {
-        let ask =
-            async || Ok(self.client.request_text(hyper::Request::get("/readyz").body(Vec::new())?).await?);
+        let ask = async || {
+            Ok(self
+                .client
+                .request_text(hyper::Request::get("/readyz").body(Vec::new())?)
+                .await?)
+        };
         eventually(|| self.wait(ask())).map(drop)
     }
 
@@ -163,8 +192,9 @@ impl Rig {
     /// Copies a gateway's credentials to a folder, as the owner of an External pool would.
     pub fn credentials(&self, namespace: &str, gateway: &str) -> Result<PathBuf> {
         let api = Api::<Secret>::namespaced(self.client.clone(), namespace);
-        let secret =
-            eventually(|| self.wait(async { Ok(api.get(&format!("baton-gateway-{gateway}")).await?) }))?;
+        let secret = eventually(|| {
+            self.wait(async { Ok(api.get(&format!("baton-gateway-{gateway}")).await?) })
+        })?;
         self.store(&format!("copy-of-{gateway}"), &secret)
     }
 
@@ -199,13 +229,23 @@ impl Rig {
     }
 
     pub fn kubectl_with(&self, arguments: &str, input: &str) -> Result<String> {
-        run(self.command(tool("kubectl")?).current_dir(source("")).args(arguments.split_whitespace()), input)
+        run(
+            self.command(tool("kubectl")?)
+                .current_dir(source(""))
+                .args(arguments.split_whitespace()),
+            input,
+        )
     }
 
     /// Where the API server's keys and certificate are.
     pub(crate) fn server_files(&self) -> Result<PathBuf> {
         let servers = self.servers.lock().unwrap_or_else(PoisonError::into_inner);
-        Ok(servers.as_ref().context("there are no servers")?.folder.path().to_owned())
+        Ok(servers
+            .as_ref()
+            .context("there are no servers")?
+            .folder
+            .path()
+            .to_owned())
     }
 
     /// Kills etcd and the API server, and starts them again after `meanwhile`. No watch can be resumed then.
@@ -231,8 +271,10 @@ impl Rig {
     pub fn install_crds(&self) -> Result<()> {
         self.kubectl("create -f crds/manifests")?;
         eventually(|| self.kubectl("wait --for=condition=Established crd --all"))?;
-        eventually(|| self.kubectl("get gatewaypools,basestations,datanetworks,localnetworks,subnets,ue"))
-            .map(drop)
+        eventually(|| {
+            self.kubectl("get gatewaypools,basestations,datanetworks,localnetworks,subnets,ue")
+        })
+        .map(drop)
     }
 
     pub fn log(&self, name: &str) -> PathBuf {
@@ -241,14 +283,18 @@ impl Rig {
 
     /// Runs a further server for as long as the API server.
     pub fn keep(&mut self, name: &str, command: Command) -> Result<()> {
-        self.others.insert(0, Process::start(command, &self.log(name))?);
+        self.others
+            .insert(0, Process::start(command, &self.log(name))?);
         Ok(())
     }
 }
 
 impl Drop for Rig {
     fn drop(&mut self) {
-        let servers = self.servers.get_mut().unwrap_or_else(PoisonError::into_inner);
+        let servers = self
+            .servers
+            .get_mut()
+            .unwrap_or_else(PoisonError::into_inner);
         if let Some(servers) = servers.take_if(|_| self.is_reusable && !std::thread::panicking()) {
             // If this fails, the next lab starts its own.
             let _ = servers.leave(self);

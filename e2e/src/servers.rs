@@ -36,10 +36,15 @@ pub struct Servers {
 
 impl Servers {
     pub fn start(place: &Place, core: &Netns) -> Result<Self> {
-        let folder = tempfile::Builder::new().prefix("scratch").tempdir_in(&place.folder)?;
+        let folder = tempfile::Builder::new()
+            .prefix("scratch")
+            .tempdir_in(&place.folder)?;
         let scratch = folder.path();
         let token = format!("{:032x}", rand::random::<u128>());
-        fs::write(scratch.join("tokens.csv"), format!("{token},admin,admin,system:masters\n"))?;
+        fs::write(
+            scratch.join("tokens.csv"),
+            format!("{token},admin,admin,system:masters\n"),
+        )?;
         let key = rcgen::KeyPair::generate()?;
         fs::write(scratch.join("accounts.key"), key.serialize_pem())?;
         fs::write(scratch.join("accounts.pub"), key.public_key_pem())?;
@@ -56,7 +61,11 @@ impl Servers {
         });
 
         let processes = launch(place, core, scratch)?;
-        Ok(Self { processes, kubeconfig: format!("{kubeconfig:#}\n"), folder })
+        Ok(Self {
+            processes,
+            kubeconfig: format!("{kubeconfig:#}\n"),
+            folder,
+        })
     }
 
     pub fn etcd(&mut self) -> &mut Process {
@@ -77,7 +86,12 @@ impl Servers {
             return Ok(None);
         };
         run(
-            Command::new("ip").args(["netns", "attach", &core.0, &servers.processes[0].id().to_string()]),
+            Command::new("ip").args([
+                "netns",
+                "attach",
+                &core.0,
+                &servers.processes[0].id().to_string(),
+            ]),
             "",
         )?;
         Ok(Some(servers))
@@ -93,9 +107,17 @@ impl Servers {
             count::<ServiceCIDR>(rig)?,
         ];
         ensure!(counts == [6, 4, 0, 1], "the lab has changed the cluster");
-        let batons =
-            ["userequipments", "subnets", "localnetworks", "datanetworks", "basestations", "gatewaypools"];
-        let kinds = batons.map(|kind| ("apis/baton.dev/v1alpha1", kind)).into_iter();
+        let batons = [
+            "userequipments",
+            "subnets",
+            "localnetworks",
+            "datanetworks",
+            "basestations",
+            "gatewaypools",
+        ];
+        let kinds = batons
+            .map(|kind| ("apis/baton.dev/v1alpha1", kind))
+            .into_iter();
         rig.wait(async {
             for (group, kind) in kinds
                 .chain(["secrets", "events", "pods"].map(|kind| ("api/v1", kind)))
@@ -103,13 +125,18 @@ impl Servers {
             {
                 let request = Request::new(format!("/{group}/namespaces/default/{kind}"));
                 rig.client
-                    .request_text(request.delete_collection(&Default::default(), &Default::default())?)
+                    .request_text(
+                        request.delete_collection(&Default::default(), &Default::default())?,
+                    )
                     .await?;
             }
             Ok(())
         })?;
         rig.host("core").ip("link delete transport")?;
-        SPARE.lock().unwrap_or_else(PoisonError::into_inner).push(self);
+        SPARE
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .push(self);
         Ok(())
     }
 }
@@ -120,13 +147,19 @@ fn count<K: Resource<DynamicType = ()> + Clone + Debug + DeserializeOwned + Send
 ) -> Result<usize> {
     let api = Api::<K>::all(rig.client.clone());
     let objects = rig.wait(async { Ok(api.list_metadata(&Default::default()).await?.items) })?;
-    ensure!(objects.iter().all(|object| object.metadata.generation <= Some(1)), "the lab has edited one");
+    ensure!(
+        objects
+            .iter()
+            .all(|object| object.metadata.generation <= Some(1)),
+        "the lab has edited one"
+    );
     Ok(objects.len())
 }
 
 fn launch(place: &Place, core: &Netns, scratch: &std::path::Path) -> Result<[Process; 2]> {
     let mut etcd = inside(core, tool("etcd")?);
-    etcd.current_dir(scratch).args(["--data-dir=etcd", "--unsafe-no-fsync", "--log-level=warn"]);
+    etcd.current_dir(scratch)
+        .args(["--data-dir=etcd", "--unsafe-no-fsync", "--log-level=warn"]);
     etcd.args([
         "--listen-client-urls=http://127.0.0.1:2379",
         "--advertise-client-urls=http://127.0.0.1:2379",
@@ -147,5 +180,8 @@ fn launch(place: &Place, core: &Netns, scratch: &std::path::Path) -> Result<[Pro
         "--allow-privileged",
         "--kubelet-preferred-address-types=InternalIP",
     ]);
-    Ok([Process::start(etcd, &place.log("etcd"))?, Process::start(api, &place.log("kube-apiserver"))?])
+    Ok([
+        Process::start(etcd, &place.log("etcd"))?,
+        Process::start(api, &place.log("kube-apiserver"))?,
+    ])
 }

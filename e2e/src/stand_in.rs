@@ -17,20 +17,40 @@ pub struct StandIn {
 
 impl StandIn {
     /// `credentials` is a folder such as a gateway has. Without a key in it, the client is anonymous.
-    pub fn connect(rig: &Rig, operator: SocketAddr, credentials: &Path, address: [u8; 4]) -> Result<Self> {
+    pub fn connect(
+        rig: &Rig,
+        operator: SocketAddr,
+        credentials: &Path,
+        address: [u8; 4],
+    ) -> Result<Self> {
         let read = |file| fs::read(credentials.join(file));
         let authority = Certificate::from_pem(read(wire::CA_FILE)?);
-        let mut tls = ClientTlsConfig::new().domain_name(wire::OPERATOR_NAME).ca_certificate(authority);
+        let mut tls = ClientTlsConfig::new()
+            .domain_name(wire::OPERATOR_NAME)
+            .ca_certificate(authority);
         if let Ok(key) = read(wire::KEY_FILE) {
             tls = tls.identity(Identity::from_pem(read(wire::CERTIFICATE_FILE)?, key));
         }
         let (reports, outgoing) = mpsc::unbounded_channel();
-        reports.send(Kind::Hello(wire::Hello { address: address.into(), ..Default::default() }).into())?;
+        reports.send(
+            Kind::Hello(wire::Hello {
+                address: address.into(),
+                ..Default::default()
+            })
+            .into(),
+        )?;
         rig.wait(async {
-            let channel =
-                Endpoint::from_shared(format!("https://{operator}"))?.tls_config(tls)?.connect().await?;
-            let updates = ControlClient::new(channel).follow(UnboundedReceiverStream::new(outgoing)).await?;
-            Ok(Self { reports, updates: updates.into_inner() })
+            let channel = Endpoint::from_shared(format!("https://{operator}"))?
+                .tls_config(tls)?
+                .connect()
+                .await?;
+            let updates = ControlClient::new(channel)
+                .follow(UnboundedReceiverStream::new(outgoing))
+                .await?;
+            Ok(Self {
+                reports,
+                updates: updates.into_inner(),
+            })
         })
     }
 
@@ -39,10 +59,18 @@ impl StandIn {
         let update = tokio::time::timeout(crate::PATIENCE, self.updates.message())
             .await??
             .context("the stream ended")?;
-        let refuse =
-            |session: &wire::Session| wire::Refusal { session: session.id.clone(), reason: "no room".into() };
+        let refuse = |session: &wire::Session| wire::Refusal {
+            session: session.id.clone(),
+            reason: "no room".into(),
+        };
         let refusals = update.put.iter().map(refuse).collect();
-        self.reports.send(Kind::Ack(wire::Ack { sequence: update.sequence, refusals }).into())?;
+        self.reports.send(
+            Kind::Ack(wire::Ack {
+                sequence: update.sequence,
+                refusals,
+            })
+            .into(),
+        )?;
         Ok(update)
     }
 }

@@ -26,7 +26,11 @@ pub const FULL_SIZE: usize = 1472;
 
 /// One echo request, which must be answered: a lost packet is not sent again.
 pub fn ping(from: &Netns, to: IpAddr) -> Result<()> {
-    run(inside(from, "ping").args(["-n", "-c1", "-W30", &to.to_string()]), "").map(drop)
+    run(
+        inside(from, "ping").args(["-n", "-c1", "-W30", &to.to_string()]),
+        "",
+    )
+    .map(drop)
 }
 
 /// Ping, bulk TCP and full-size UDP, each both ways. Returns the phone's address as the server saw it.
@@ -50,7 +54,11 @@ fn transfer(mut sender: &TcpStream, mut receiver: &TcpStream) -> Result<()> {
     sender.set_write_timeout(Some(PATIENCE))?;
     receiver.set_read_timeout(Some(PATIENCE))?;
     thread::scope(|scope| {
-        scope.spawn(|| sender.write_all(&content).and_then(|()| sender.shutdown(Shutdown::Write)));
+        scope.spawn(|| {
+            sender
+                .write_all(&content)
+                .and_then(|()| sender.shutdown(Shutdown::Write))
+        });
         receiver.read_to_end(&mut received)
     })?;
     ensure!(received == content, "what arrived is not what was sent");
@@ -60,7 +68,9 @@ fn transfer(mut sender: &TcpStream, mut receiver: &TcpStream) -> Result<()> {
 /// From the kernel: in a development build, `rand` takes most of a second for one transfer.
 fn random_bytes(length: usize) -> Vec<u8> {
     let mut bytes = vec![0; length];
-    SystemRandom::new().fill(&mut bytes).expect("the kernel has random bytes");
+    SystemRandom::new()
+        .fill(&mut bytes)
+        .expect("the kernel has random bytes");
     bytes
 }
 
@@ -74,22 +84,31 @@ pub struct Conversation {
 
 impl Conversation {
     pub fn open(phone: &Netns, server: &Netns, address: IpAddr) -> Result<Self> {
-        let (phone, server) = (udp_socket(phone, any_address(address))?, udp_socket(server, (address, 0))?);
+        let (phone, server) = (
+            udp_socket(phone, any_address(address))?,
+            udp_socket(server, (address, 0))?,
+        );
         phone.connect(server.local_addr()?)?;
         phone.send(b"hello")?;
-        let (_, seen) =
-            server.recv_from(&mut [0; 16]).with_context(|| format!("nothing reached {address}"))?;
+        let (_, seen) = server
+            .recv_from(&mut [0; 16])
+            .with_context(|| format!("nothing reached {address}"))?;
         server.connect(seen)?;
-        let conversation = Self { phone, server, seen };
+        let conversation = Self {
+            phone,
+            server,
+            seen,
+        };
         conversation.exchange(b"hello")?;
         Ok(conversation)
     }
 
     /// Sends one datagram up and one down.
     pub fn exchange(&self, payload: &[u8]) -> Result<()> {
-        for (from, to, way) in
-            [(&self.phone, &self.server, "uplink"), (&self.server, &self.phone, "downlink")]
-        {
+        for (from, to, way) in [
+            (&self.phone, &self.server, "uplink"),
+            (&self.server, &self.phone, "downlink"),
+        ] {
             from.send(payload)?;
             ensure!(
                 receive(to).context(way)? == payload,
@@ -111,7 +130,11 @@ impl Conversation {
 
 /// For a socket that will send to `peer`.
 pub fn any_address(peer: IpAddr) -> SocketAddr {
-    if peer.is_ipv4() { (Ipv4Addr::UNSPECIFIED, 0).into() } else { (Ipv6Addr::UNSPECIFIED, 0).into() }
+    if peer.is_ipv4() {
+        (Ipv4Addr::UNSPECIFIED, 0).into()
+    } else {
+        (Ipv6Addr::UNSPECIFIED, 0).into()
+    }
 }
 
 /// Its buffer is large enough that a starved reader loses nothing.
@@ -141,7 +164,14 @@ pub struct Tally {
 
 impl Tally {
     fn of(sent: u32, arrivals: &[u32]) -> Self {
-        let (mut tally, mut seen, mut highest) = (Self { sent, ..Self::default() }, HashSet::new(), 0);
+        let (mut tally, mut seen, mut highest) = (
+            Self {
+                sent,
+                ..Self::default()
+            },
+            HashSet::new(),
+            0,
+        );
         for number in arrivals.iter().copied() {
             if !seen.insert(number) {
                 tally.duplicated += 1;
@@ -150,11 +180,19 @@ impl Tally {
             }
             highest = highest.max(number);
         }
-        Self { lost: sent - seen.len() as u32, ..tally }
+        Self {
+            lost: sent - seen.len() as u32,
+            ..tally
+        }
     }
 
     pub fn is_perfect(&self) -> bool {
-        self.sent > 0 && *self == Self { sent: self.sent, ..Self::default() }
+        self.sent > 0
+            && *self
+                == Self {
+                    sent: self.sent,
+                    ..Self::default()
+                }
     }
 }
 
@@ -163,8 +201,12 @@ pub struct Streams([Stream; 2]);
 impl Streams {
     /// Uplink, then downlink.
     pub fn finish(self) -> Result<[Tally; 2]> {
-        self.0.iter().for_each(|stream| stream.stop.0.store(true, Ordering::Relaxed));
-        let [up, down] = self.0.map(|stream| stream.tally.join().ok().context("a stream panicked")?);
+        self.0
+            .iter()
+            .for_each(|stream| stream.stop.0.store(true, Ordering::Relaxed));
+        let [up, down] = self
+            .0
+            .map(|stream| stream.tally.join().ok().context("a stream panicked")?);
         Ok([up?, down?])
     }
 }
@@ -193,7 +235,9 @@ impl Stream {
         thread::spawn(move || {
             let began = Instant::now();
             for number in (0..per_second * 3600).take_while(|_| !stopped.load(Ordering::Relaxed)) {
-                thread::sleep((Duration::from_secs(1) * number / per_second).saturating_sub(began.elapsed()));
+                thread::sleep(
+                    (Duration::from_secs(1) * number / per_second).saturating_sub(began.elapsed()),
+                );
                 count.fetch_add(1, Ordering::SeqCst);
                 let _ = send(number);
             }
@@ -208,7 +252,10 @@ impl Stream {
             }
             Ok(Tally::of(sent.load(Ordering::SeqCst), &arrivals))
         });
-        Ok(Self { stop: Stop(stop), tally })
+        Ok(Self {
+            stop: Stop(stop),
+            tally,
+        })
     }
 }
 
@@ -230,6 +277,14 @@ mod tests {
     fn a_tally_sees_each_kind_of_fault() {
         assert!(Tally::of(3, &[0, 1, 2]).is_perfect());
         assert!(!Tally::of(0, &[]).is_perfect());
-        assert_eq!(Tally::of(6, &[0, 2, 1, 2, 4]), Tally { sent: 6, lost: 2, duplicated: 1, reordered: 1 });
+        assert_eq!(
+            Tally::of(6, &[0, 2, 1, 2, 4]),
+            Tally {
+                sent: 6,
+                lost: 2,
+                duplicated: 1,
+                reordered: 1
+            }
+        );
     }
 }

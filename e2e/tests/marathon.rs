@@ -6,7 +6,10 @@ use baton_e2e::{lab::Options, marathon};
 #[test]
 fn fifty_handovers_under_load_lose_nothing() -> Result<()> {
     let results = marathon::run(&marathon::country(marathon::PATIENT)?, 50)?;
-    assert!(results.uplink.is_perfect() && results.downlink.is_perfect(), "{results:?}");
+    assert!(
+        results.uplink.is_perfect() && results.downlink.is_perfect(),
+        "{results:?}"
+    );
     Ok(())
 }
 

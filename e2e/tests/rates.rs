@@ -20,7 +20,10 @@ const WARM_UP: Duration = Duration::from_secs(2);
 const MEASURED: Duration = Duration::from_secs(12);
 
 /// The rate at which `receive` brings bytes, over whole IP packets.
-fn rate(mut receive: impl FnMut(&mut [u8]) -> std::io::Result<usize>, overhead: f64) -> Result<f64> {
+fn rate(
+    mut receive: impl FnMut(&mut [u8]) -> std::io::Result<usize>,
+    overhead: f64,
+) -> Result<f64> {
     let mut space = vec![0; 1 << 16];
     let mut over = |span: Duration| {
         let (began, mut bytes) = (Instant::now(), 0);
@@ -40,20 +43,28 @@ fn tcp_and_udp_each_come_within_five_percent_of_the_limit() -> Result<()> {
         "dataNetwork": "internet",
         "maxBitRate": {"uplink": LIMITS[0] as u64, "downlink": LIMITS[1] as u64},
     });
-    let limit =
-        |ue: &str| lab.edit(ue, json!({"spec": {"sessions": [session]}})).and_then(|_| lab.settled(ue));
+    let limit = |ue: &str| {
+        lab.edit(ue, json!({"spec": {"sessions": [session]}}))
+            .and_then(|_| lab.settled(ue))
+    };
     let check = |what: &str, found: f64, limit: f64| {
         println!("{what}: {:.3} of the limit", found / limit);
-        assert!((found / limit - 1.0).abs() < 0.05, "{what}: {found} for {limit}");
+        assert!(
+            (found / limit - 1.0).abs() < 0.05,
+            "{what}: {found} for {limit}"
+        );
     };
     let conversation = lab.converse("phone-1", INTERNET)?;
     limit("phone-1").and(limit("phone-2"))?;
     lab.hand_over("phone-2", "enb-west")?;
 
-    let listener = lab.host("internet").run(|| TcpListener::bind((INTERNET, 0)))?;
+    let listener = lab
+        .host("internet")
+        .run(|| TcpListener::bind((INTERNET, 0)))?;
     for (way, limit) in LIMITS.into_iter().enumerate() {
-        let near =
-            lab.host("phone-2").run(|| TcpStream::connect_timeout(&listener.local_addr()?, PATIENCE))?;
+        let near = lab
+            .host("phone-2")
+            .run(|| TcpStream::connect_timeout(&listener.local_addr()?, PATIENCE))?;
         let mut ends = [near, listener.accept()?.0];
         ends.rotate_left(way);
         let [mut sender, mut receiver] = ends;
@@ -61,19 +72,30 @@ fn tcp_and_udp_each_come_within_five_percent_of_the_limit() -> Result<()> {
         std::thread::spawn(move || (0..1000).try_for_each(|_| sender.write_all(&[0; 1 << 16])));
         let tcp = std::thread::spawn(move || rate(|space| receiver.read(space), 1456.0 / 1404.0));
 
-        let mut ends = [conversation.phone.try_clone()?, conversation.server.try_clone()?];
+        let mut ends = [
+            conversation.phone.try_clone()?,
+            conversation.server.try_clone()?,
+        ];
         ends.rotate_left(way);
         let [sender, receiver] = ends;
         // Twice the larger limit, until it has been measured.
         let (stop, stopped) = mpsc::channel::<()>();
         let udp = std::thread::spawn(move || {
             let began = Instant::now();
-            for number in (0..120_000).take_while(|_| stopped.try_recv() == Err(mpsc::TryRecvError::Empty)) {
-                std::thread::sleep((Duration::from_micros(500) * number).saturating_sub(began.elapsed()));
+            for number in
+                (0..120_000).take_while(|_| stopped.try_recv() == Err(mpsc::TryRecvError::Empty))
+            {
+                std::thread::sleep(
+                    (Duration::from_micros(500) * number).saturating_sub(began.elapsed()),
+                );
                 let _ = sender.send(&[0; 972]);
             }
         });
-        check("UDP", rate(|space| receiver.recv(space), 1000.0 / 972.0)?, limit);
+        check(
+            "UDP",
+            rate(|space| receiver.recv(space), 1000.0 / 972.0)?,
+            limit,
+        );
         check("TCP", tcp.join().unwrap()?, limit);
         drop(stop);
         udp.join().unwrap();

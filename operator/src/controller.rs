@@ -45,7 +45,11 @@ impl Inputs {
     }
 
     pub async fn send_event(&self, event: Event) -> Result<()> {
-        self.0.send(event).await.ok().context("the controller has stopped")
+        self.0
+            .send(event)
+            .await
+            .ok()
+            .context("the controller has stopped")
     }
 }
 
@@ -61,12 +65,32 @@ pub struct Controller {
 }
 
 impl Controller {
-    pub fn new(domain: Domain, writer: StatusWriter, flips: Flips, service: &mut Service) -> (Self, Inputs) {
+    pub fn new(
+        domain: Domain,
+        writer: StatusWriter,
+        flips: Flips,
+        service: &mut Service,
+    ) -> (Self, Inputs) {
         let metrics = Metrics::register(&mut service.metrics);
         let (inputs, events) = mpsc::channel(QUEUE);
-        let (streams, hosts, readiness) =
-            (HashMap::new(), watch::Sender::default(), service.readiness.clone());
-        (Self { domain, events, streams, writer, flips, hosts, readiness, metrics }, Inputs(inputs))
+        let (streams, hosts, readiness) = (
+            HashMap::new(),
+            watch::Sender::default(),
+            service.readiness.clone(),
+        );
+        (
+            Self {
+                domain,
+                events,
+                streams,
+                writer,
+                flips,
+                hosts,
+                readiness,
+                metrics,
+            },
+            Inputs(inputs),
+        )
     }
 
     pub fn hosts(&self) -> watch::Receiver<BTreeSet<Name>> {
@@ -76,10 +100,12 @@ impl Controller {
     pub async fn run(mut self, tenure: Tenure) -> Result<()> {
         let mut events = Vec::new();
         loop {
-            let wait = self
-                .domain
-                .due()
-                .map(|due| Timestamp::now().duration_until(due).try_into().unwrap_or_default());
+            let wait = self.domain.due().map(|due| {
+                Timestamp::now()
+                    .duration_until(due)
+                    .try_into()
+                    .unwrap_or_default()
+            });
             tokio::select! {
                 biased;
                 _ = self.events.recv_many(&mut events, QUEUE) => {}
@@ -87,8 +113,9 @@ impl Controller {
             }
             tenure.held().await;
             let now = Timestamp::now();
-            let stations_changed =
-                events.iter().any(|event| matches!(event, Event::Input(Input::Stations(_))));
+            let stations_changed = events
+                .iter()
+                .any(|event| matches!(event, Event::Input(Input::Stations(_))));
             for event in events.drain(..) {
                 if let Some(input) = self.admit(event) {
                     self.domain.handle(input, now);
@@ -96,7 +123,8 @@ impl Controller {
             }
             if stations_changed {
                 let hosts = self.domain.hosts();
-                self.hosts.send_if_modified(|known| std::mem::replace(known, hosts) != *known);
+                self.hosts
+                    .send_if_modified(|known| std::mem::replace(known, hosts) != *known);
             }
             self.work(now);
         }
@@ -107,7 +135,10 @@ impl Controller {
             Event::Input(input) => return Some(input),
             Event::Stream(gateway, id, event) => (gateway, id, event),
         };
-        let current = self.streams.get(&gateway).is_some_and(|(current, _)| *current == id);
+        let current = self
+            .streams
+            .get(&gateway)
+            .is_some_and(|(current, _)| *current == id);
         match event {
             StreamEvent::Opened(greeting, updates) => {
                 tracing::info!(%gateway, address = %greeting.address, "gateway connected");
@@ -128,16 +159,34 @@ impl Controller {
         let effects = self.domain.work(now);
         for (gateway, update) in effects.updates {
             // A stream that has just ended says so with an event of its own.
-            if self.streams.get(&gateway).is_some_and(|(_, updates)| updates.send(update).is_ok()) {
+            if self
+                .streams
+                .get(&gateway)
+                .is_some_and(|(_, updates)| updates.send(update).is_ok())
+            {
                 self.metrics.updates.inc();
             }
         }
-        effects.writes.into_iter().for_each(|write| self.writer.write(write));
-        effects.flips.into_iter().for_each(|flip| self.flips.announce(flip));
-        effects.endings.into_iter().for_each(|ending| self.metrics.count(ending));
-        effects.census.into_iter().for_each(|census| self.metrics.show(census));
+        effects
+            .writes
+            .into_iter()
+            .for_each(|write| self.writer.write(write));
+        effects
+            .flips
+            .into_iter()
+            .for_each(|flip| self.flips.announce(flip));
+        effects
+            .endings
+            .into_iter()
+            .for_each(|ending| self.metrics.count(ending));
+        effects
+            .census
+            .into_iter()
+            .for_each(|census| self.metrics.show(census));
         self.metrics.plans.inc_by(effects.plans);
-        self.metrics.sessions.set(self.domain.session_count() as i64);
+        self.metrics
+            .sessions
+            .set(self.domain.session_count() as i64);
         self.metrics.gateways.set(self.streams.len() as i64);
         if self.domain.is_serving() {
             self.readiness.set();

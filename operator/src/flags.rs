@@ -16,10 +16,20 @@ pub struct Flags {
     #[arg(long, short, env = "BATON_NAMESPACE")]
     pub namespace: Option<String>,
     /// Where gateways dial in
-    #[arg(long, env = "BATON_GRPC_LISTEN", default_value = "0.0.0.0:7443", value_name = "ADDRESS:PORT")]
+    #[arg(
+        long,
+        env = "BATON_GRPC_LISTEN",
+        default_value = "0.0.0.0:7443",
+        value_name = "ADDRESS:PORT"
+    )]
     pub grpc_listen: SocketAddr,
     /// Ranges to close to UEs, beside the pod, service and node ranges that the API tells of
-    #[arg(long, env = "BATON_CLUSTER_CIDRS", value_delimiter = ',', value_name = "CIDR")]
+    #[arg(
+        long,
+        env = "BATON_CLUSTER_CIDRS",
+        value_delimiter = ',',
+        value_name = "CIDR"
+    )]
     pub cluster_cidrs: Vec<IpNet>,
     /// How long certificates last. Each is renewed after a third of this
     #[arg(long, env = "BATON_CERTIFICATE_LIFETIME", default_value = "720h", value_parser = duration)]
@@ -35,6 +45,10 @@ pub struct Flags {
 }
 
 pub fn duration(text: &str) -> Result<SignedDuration, &'static str> {
-    let sane = |duration: &SignedDuration| duration.is_positive() && duration.as_hours() <= 100 * 365 * 24;
-    text.parse().ok().filter(sane).ok_or("expected a positive duration, such as 500ms, 5s or 24h")
+    let sane =
+        |duration: &SignedDuration| duration.is_positive() && duration.as_hours() <= 100 * 365 * 24;
+    text.parse()
+        .ok()
+        .filter(sane)
+        .ok_or("expected a positive duration, such as 500ms, 5s or 24h")
 }

@@ -21,11 +21,14 @@ pub async fn resolve(mut wanted: watch::Receiver<BTreeSet<Name>>, inputs: Inputs
     let mut known = BTreeMap::<Name, IpAddr>::new();
     loop {
         let hosts = wanted.borrow_and_update().clone();
-        let mut answers =
-            futures::stream::iter(hosts.clone()).map(look_up).buffer_unordered(PARALLEL_LOOKUPS);
+        let mut answers = futures::stream::iter(hosts.clone())
+            .map(look_up)
+            .buffer_unordered(PARALLEL_LOOKUPS);
         known.retain(|host, _| hosts.contains(host));
         while let Some((host, addresses)) = answers.next().await {
-            if known.get(&host).is_none_or(|current| !addresses.contains(current))
+            if known
+                .get(&host)
+                .is_none_or(|current| !addresses.contains(current))
                 && let Some(address) = addresses.first()
             {
                 known.insert(host, *address);
@@ -39,7 +42,10 @@ pub async fn resolve(mut wanted: watch::Receiver<BTreeSet<Name>>, inputs: Inputs
 }
 
 async fn look_up(host: Name) -> (Name, BTreeSet<IpAddr>) {
-    let found = tokio::net::lookup_host((host.0.clone(), 0)).await.into_iter().flatten();
+    let found = tokio::net::lookup_host((host.0.clone(), 0))
+        .await
+        .into_iter()
+        .flatten();
     // IPv4 addresses sort first, and so are preferred.
     (host, found.map(|address| address.ip()).collect())
 }

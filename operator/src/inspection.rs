@@ -53,11 +53,15 @@ struct Lines {
 
 impl Exchange {
     pub fn connect(&self, gateway: GatewayName, stream: u64, version: u32, line: Line) {
-        self.lock().gateways.insert(gateway, (stream, version, line));
+        self.lock()
+            .gateways
+            .insert(gateway, (stream, version, line));
     }
 
     pub fn disconnect(&self, gateway: &GatewayName, stream: u64) {
-        self.lock().gateways.retain(|name, (current, ..)| (name, *current) != (gateway, stream));
+        self.lock()
+            .gateways
+            .retain(|name, (current, ..)| (name, *current) != (gateway, stream));
     }
 
     /// Hands a gateway's answer to whoever asked, and ends when they have read it or left.
@@ -82,22 +86,34 @@ impl Exchange {
             None => Err("it is not connected to the operator"),
             Some((_, ..2, _)) => Err("it is too old to answer"),
             Some((.., line)) => {
-                line(wire::Question { id, ..question.clone() });
+                line(wire::Question {
+                    id,
+                    ..question.clone()
+                });
                 Ok(())
             }
         };
         lines.waiting.insert((gateway.clone(), id), answer);
         let findings = async move {
             asked?;
-            timeout(PATIENCE, answered).await.ok().and_then(Result::ok).ok_or("it does not answer")
+            timeout(PATIENCE, answered)
+                .await
+                .ok()
+                .and_then(Result::ok)
+                .ok_or("it does not answer")
         };
-        let failure =
-            |why: &str| wire::Finding { kind: Some(Kind::Failure(why.into())), ..Default::default() };
+        let failure = |why: &str| wire::Finding {
+            kind: Some(Kind::Failure(why.into())),
+            ..Default::default()
+        };
         futures::stream::once(findings)
             .flat_map(move |findings| {
                 findings.unwrap_or_else(|why| futures::stream::iter([failure(why)]).boxed())
             })
-            .map(move |finding| wire::Finding { gateway: gateway.to_string(), ..finding })
+            .map(move |finding| wire::Finding {
+                gateway: gateway.to_string(),
+                ..finding
+            })
             .boxed()
     }
 
@@ -123,7 +139,13 @@ struct Audience {
 
 pub fn routes(exchange: Exchange, cluster: Cluster, tenure: Tenure) -> Router {
     let [captures, reviews] = [CAPTURES, REVIEWS].map(|count| Arc::new(Semaphore::new(count)));
-    let desk = Desk { exchange, cluster, tenure, captures, reviews };
+    let desk = Desk {
+        exchange,
+        cluster,
+        tenure,
+        captures,
+        reviews,
+    };
     Router::new()
         .route("/questions", post(serve))
         .layer(DefaultBodyLimit::max(QUESTION_BYTES))
@@ -138,20 +160,35 @@ async fn serve(
     body: Bytes,
 ) -> Result<Body, Refusal> {
     if desk.tenure.term().is_none() {
-        return Err((StatusCode::MISDIRECTED_REQUEST, "this operator stands by".into()));
+        return Err((
+            StatusCode::MISDIRECTED_REQUEST,
+            "this operator stands by".into(),
+        ));
     }
-    let question =
-        wire::Question::decode(body).map_err(|error| (StatusCode::BAD_REQUEST, error.to_string()))?;
-    let token = headers.get(wire::TOKEN_HEADER).and_then(|token| token.to_str().ok());
-    desk.review(&question, token.ok_or((StatusCode::FORBIDDEN, "the question has no token".into()))?).await?;
+    let question = wire::Question::decode(body)
+        .map_err(|error| (StatusCode::BAD_REQUEST, error.to_string()))?;
+    let token = headers
+        .get(wire::TOKEN_HEADER)
+        .and_then(|token| token.to_str().ok());
+    desk.review(
+        &question,
+        token.ok_or((StatusCode::FORBIDDEN, "the question has no token".into()))?,
+    )
+    .await?;
     let (place, patience) = desk.place_for(&question)?;
 
     let gateways = match audience.gateways {
-        Some(names) => names.split(',').map(|name| GatewayName(name.into())).collect(),
+        Some(names) => names
+            .split(',')
+            .map(|name| GatewayName(name.into()))
+            .collect(),
         None => Vec::from_iter(desk.exchange.lock().gateways.keys().cloned()),
     };
-    let mut findings =
-        futures::stream::select_all(gateways.into_iter().map(|name| desk.exchange.ask(name, &question)));
+    let mut findings = futures::stream::select_all(
+        gateways
+            .into_iter()
+            .map(|name| desk.exchange.ask(name, &question)),
+    );
     // A task of its own, since the body of a client that has stalled is not polled, and so could not time out.
     let (sender, body) = mpsc::channel(16);
     tokio::spawn(timeout(patience, async move {
@@ -159,7 +196,11 @@ async fn serve(
         while let Some(finding) =
             tokio::select! { finding = findings.next() => finding, () = sender.closed() => None }
         {
-            let _ = sender.send(Ok::<_, Infallible>(finding.encode_length_delimited_to_vec())).await;
+            let _ = sender
+                .send(Ok::<_, Infallible>(
+                    finding.encode_length_delimited_to_vec(),
+                ))
+                .await;
         }
     }));
     Ok(Body::from_stream(ReceiverStream::new(body)))
@@ -168,14 +209,30 @@ async fn serve(
 impl Desk {
     async fn review(&self, question: &wire::Question, token: &str) -> Result<(), Refusal> {
         let ((account, audience), _turn) = (question.warrant(), self.reviews.acquire().await);
-        let spec = TokenReviewSpec { audiences: Some(vec![audience.clone()]), token: Some(token.into()) };
-        let review = TokenReview { spec, ..Default::default() };
-        let review = Api::all(self.cluster.client.clone()).create(&Default::default(), &review).await;
-        let review =
-            review.map_err(|error| (StatusCode::BAD_GATEWAY, format!("cannot review the token: {error}")))?;
+        let spec = TokenReviewSpec {
+            audiences: Some(vec![audience.clone()]),
+            token: Some(token.into()),
+        };
+        let review = TokenReview {
+            spec,
+            ..Default::default()
+        };
+        let review = Api::all(self.cluster.client.clone())
+            .create(&Default::default(), &review)
+            .await;
+        let review = review.map_err(|error| {
+            (
+                StatusCode::BAD_GATEWAY,
+                format!("cannot review the token: {error}"),
+            )
+        })?;
         let found = review.status.filter(|status| {
             status.authenticated == Some(true)
-                && status.audiences.iter().flatten().any(|found| *found == audience)
+                && status
+                    .audiences
+                    .iter()
+                    .flatten()
+                    .any(|found| *found == audience)
         });
         let expected = format!("system:serviceaccount:{}:{account}", self.cluster.namespace);
         match found.and_then(|status| status.user?.username) == Some(expected) {
@@ -196,11 +253,16 @@ impl Desk {
             return Ok((None, 2 * PATIENCE));
         };
         let place = self.captures.clone().try_acquire_owned();
-        let place =
-            place.map_err(|_| (StatusCode::CONFLICT, format!("{CAPTURES} captures are running already")))?;
+        let place = place.map_err(|_| {
+            (
+                StatusCode::CONFLICT,
+                format!("{CAPTURES} captures are running already"),
+            )
+        })?;
         Ok((
             Some(place),
-            Duration::from_secs(capture.seconds.min(wire::MAX_CAPTURE_SECONDS).into()) + 2 * PATIENCE,
+            Duration::from_secs(capture.seconds.min(wire::MAX_CAPTURE_SECONDS).into())
+                + 2 * PATIENCE,
         ))
     }
 }

@@ -44,15 +44,23 @@ pub async fn run() -> Result<()> {
     let mut service = Service::start(&flags.service, "baton_operator").await?;
     let cluster = Cluster::connect(flags.namespace.clone()).await?;
     let listener = TcpListener::bind(flags.grpc_listen).await;
-    let listener = listener.with_context(|| format!("listening on {} (--grpc-listen)", flags.grpc_listen))?;
+    let listener =
+        listener.with_context(|| format!("listening on {} (--grpc-listen)", flags.grpc_listen))?;
     tracing::info!(namespace = cluster.namespace, "started");
 
     let tenure = api::Tenure::default();
     let candidate = api::Candidate::new(cluster.api(), tenure.clone(), listener.local_addr()?);
-    service.spawn("holding the Lease", candidate.clone().run(service.readiness.clone()));
+    service.spawn(
+        "holding the Lease",
+        candidate.clone().run(service.readiness.clone()),
+    );
     service.metrics.register_collector(Box::new(tenure.clone()));
     let exchange = inspection::Exchange::default();
-    service.route(inspection::routes(exchange.clone(), cluster.clone(), tenure.clone()));
+    service.route(inspection::routes(
+        exchange.clone(),
+        cluster.clone(),
+        tenure.clone(),
+    ));
     let cluster = cluster.fenced(tenure.clone());
 
     let writer = api::StatusWriter::start(&cluster, &mut service);
@@ -62,22 +70,52 @@ pub async fn run() -> Result<()> {
     let (controller, inputs) = Controller::new(domain, writer, flips, &mut service);
     let (publish, roster) = watch::channel(None);
     let ranges = api::follow_ranges(cluster.clone(), flags.cluster_cidrs, inputs.clone());
-    let fleet = fleet::run(cluster.clone(), flags.pods, flags.certificate_lifetime, publish, inputs.clone());
+    let fleet = fleet::run(
+        cluster.clone(),
+        flags.pods,
+        flags.certificate_lifetime,
+        publish,
+        inputs.clone(),
+    );
     for (name, task) in [
-        ("watching GatewayPools", cluster.follow(inputs.clone(), Input::Pools).boxed()),
-        ("watching BaseStations", cluster.follow(inputs.clone(), Input::Stations).boxed()),
-        ("watching DataNetworks", cluster.follow(inputs.clone(), Input::DataNetworks).boxed()),
-        ("watching LocalNetworks", cluster.follow(inputs.clone(), Input::LocalNetworks).boxed()),
-        ("watching Subnets", cluster.follow(inputs.clone(), Input::Subnets).boxed()),
-        ("watching UserEquipments", cluster.clone().follow_ues(inputs.clone()).boxed()),
+        (
+            "watching GatewayPools",
+            cluster.follow(inputs.clone(), Input::Pools).boxed(),
+        ),
+        (
+            "watching BaseStations",
+            cluster.follow(inputs.clone(), Input::Stations).boxed(),
+        ),
+        (
+            "watching DataNetworks",
+            cluster.follow(inputs.clone(), Input::DataNetworks).boxed(),
+        ),
+        (
+            "watching LocalNetworks",
+            cluster.follow(inputs.clone(), Input::LocalNetworks).boxed(),
+        ),
+        (
+            "watching Subnets",
+            cluster.follow(inputs.clone(), Input::Subnets).boxed(),
+        ),
+        (
+            "watching UserEquipments",
+            cluster.clone().follow_ues(inputs.clone()).boxed(),
+        ),
         ("watching the cluster's ranges", ranges.boxed()),
-        ("resolving hosts", hosts::resolve(controller.hosts(), inputs.clone()).boxed()),
+        (
+            "resolving hosts",
+            hosts::resolve(controller.hosts(), inputs.clone()).boxed(),
+        ),
         ("running gateways", fleet.boxed()),
         ("planning", controller.run(tenure.clone()).boxed()),
     ] {
         service.spawn(name, tenure.then(task));
     }
-    service.spawn("serving gateways", server::serve(listener, roster, inputs, usage, exchange, tenure));
+    service.spawn(
+        "serving gateways",
+        server::serve(listener, roster, inputs, usage, exchange, tenure),
+    );
     let result = service.run().await;
     candidate.resign().await;
     result

@@ -30,10 +30,21 @@ pub(crate) fn empty_domain(now: Timestamp) -> Domain {
     fn none<K>() -> Change<K> {
         Change::Listed(Vec::new(), Vec::new())
     }
-    let topology = [Input::Pools(none()), Input::Stations(none()), Input::DataNetworks(none())];
-    let rest =
-        [Input::LocalNetworks(none()), Input::Subnets(none()), Input::Ues(none()), Input::Cluster([].into())];
-    topology.into_iter().chain(rest).for_each(|input| domain.handle(input, now));
+    let topology = [
+        Input::Pools(none()),
+        Input::Stations(none()),
+        Input::DataNetworks(none()),
+    ];
+    let rest = [
+        Input::LocalNetworks(none()),
+        Input::Subnets(none()),
+        Input::Ues(none()),
+        Input::Cluster([].into()),
+    ];
+    topology
+        .into_iter()
+        .chain(rest)
+        .for_each(|input| domain.handle(input, now));
     domain
 }
 
@@ -69,14 +80,21 @@ impl Offline {
         self.0.handle(
             Input::Connected(
                 gateway,
-                Greeting { address, health: Default::default(), version: wire::VERSION },
+                Greeting {
+                    address,
+                    health: Default::default(),
+                    version: wire::VERSION,
+                },
             ),
             Timestamp::now(),
         );
     }
 
     pub fn acknowledge(&mut self, gateway: GatewayName, ack: wire::Ack) {
-        self.0.handle(Input::Reported(gateway, report::Kind::Ack(ack)), Timestamp::now());
+        self.0.handle(
+            Input::Reported(gateway, report::Kind::Ack(ack)),
+            Timestamp::now(),
+        );
     }
 
     /// Does all that is due, with UEs' statuses stored at once. Returns the messages of each gateway's next update.
@@ -85,10 +103,15 @@ impl Offline {
         loop {
             let effects = self.0.work(Timestamp::now());
             updates.extend(effects.updates);
-            for write in effects.writes.into_iter().filter(|write| write.resource.kind == "UserEquipment") {
+            for write in effects
+                .writes
+                .into_iter()
+                .filter(|write| write.resource.kind == "UserEquipment")
+            {
                 if let Some(mut ue) = self.ue(&write.name.0).cloned() {
                     ue.status = serde_json::from_str(&write.status)?;
-                    self.0.handle(Input::Ues(Change::Applied(ue.into())), Timestamp::now());
+                    self.0
+                        .handle(Input::Ues(Change::Applied(ue.into())), Timestamp::now());
                 }
             }
             if self.0.due().is_none_or(|due| due > Timestamp::now()) {

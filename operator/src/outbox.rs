@@ -35,8 +35,16 @@ impl Outboxes {
     }
 
     /// What a gateway has said of exactly these rules.
-    pub fn verdict(&self, gateway: &GatewayName, session: &SessionId, rules: &wire::Session) -> Verdict {
-        let entry = self.0.get(gateway).and_then(|outbox| outbox.sessions.get(session));
+    pub fn verdict(
+        &self,
+        gateway: &GatewayName,
+        session: &SessionId,
+        rules: &wire::Session,
+    ) -> Verdict {
+        let entry = self
+            .0
+            .get(gateway)
+            .and_then(|outbox| outbox.sessions.get(session));
         entry
             .filter(|(held, _)| **held == rules.encode_to_vec())
             .map_or(Verdict::Pending, |(_, verdict)| verdict.clone())
@@ -70,20 +78,33 @@ impl Outbox {
     pub fn set_config(&mut self, config: wire::Config) {
         if config != self.config {
             self.config = config;
-            self.stream.iter_mut().for_each(|stream| stream.config_changed = true);
+            self.stream
+                .iter_mut()
+                .for_each(|stream| stream.config_changed = true);
         }
     }
 
-    pub fn set_session(&mut self, id: &SessionId, rules: Option<wire::Session>, priority: Priority) {
+    pub fn set_session(
+        &mut self,
+        id: &SessionId,
+        rules: Option<wire::Session>,
+        priority: Priority,
+    ) {
         let rules = rules.map(|rules| rules.encode_to_vec());
         if self.sessions.get(id).map(|(held, _)| &**held) == rules.as_deref() {
-            if let Some(stream) = self.stream.as_mut().filter(|stream| stream.changed.contains(id)) {
+            if let Some(stream) = self
+                .stream
+                .as_mut()
+                .filter(|stream| stream.changed.contains(id))
+            {
                 stream.changed.push(id.clone(), priority);
             }
             return;
         }
         match rules {
-            Some(rules) => self.sessions.insert(id.clone(), (rules.into(), Verdict::Pending)),
+            Some(rules) => self
+                .sessions
+                .insert(id.clone(), (rules.into(), Verdict::Pending)),
             None => self.sessions.remove(id),
         };
         if let Some(stream) = &mut self.stream {
@@ -93,8 +114,13 @@ impl Outbox {
 
     /// Forgets every acknowledgement: the other end may be a new process.
     pub fn reset(&mut self, connected: bool) {
-        self.sessions.values_mut().for_each(|(_, verdict)| *verdict = Verdict::Pending);
-        self.stream = connected.then(|| Stream { config_changed: true, ..Stream::default() });
+        self.sessions
+            .values_mut()
+            .for_each(|(_, verdict)| *verdict = Verdict::Pending);
+        self.stream = connected.then(|| Stream {
+            config_changed: true,
+            ..Stream::default()
+        });
     }
 
     pub fn offer_refused_again(&mut self) {
@@ -112,10 +138,14 @@ impl Outbox {
         };
         let stream = self.stream.as_mut().filter(due)?;
         let config = std::mem::take(&mut stream.config_changed);
-        let mut sessions = Vec::from_iter(std::iter::from_fn(|| stream.changed.pop(Priority::Move)));
-        sessions.extend(std::iter::from_fn(|| stream.changed.pop(Priority::Sweep)).take(OTHERS_PER_UPDATE));
+        let mut sessions =
+            Vec::from_iter(std::iter::from_fn(|| stream.changed.pop(Priority::Move)));
+        sessions.extend(
+            std::iter::from_fn(|| stream.changed.pop(Priority::Sweep)).take(OTHERS_PER_UPDATE),
+        );
         if !stream.holds_snapshot {
-            (sessions, stream.changed) = (self.sessions.keys().cloned().collect(), Queue::default());
+            (sessions, stream.changed) =
+                (self.sessions.keys().cloned().collect(), Queue::default());
             sessions.sort();
         }
         stream.sequence += 1;
@@ -139,29 +169,48 @@ impl Outbox {
             {
                 Some(part) => part.put.push(rules),
                 None => {
-                    parts.push(wire::Update { put: vec![rules], ..Default::default() });
+                    parts.push(wire::Update {
+                        put: vec![rules],
+                        ..Default::default()
+                    });
                     bytes = 0;
                 }
             }
             bytes += encoded.len();
         }
-        parts.iter_mut().rev().skip(1).for_each(|part| part.continued = true);
+        parts
+            .iter_mut()
+            .rev()
+            .skip(1)
+            .for_each(|part| part.continued = true);
         stream.in_flight = Some(InFlight { config, sessions });
         Some(parts)
     }
 
     /// Returns the sessions that now have a verdict.
     pub fn acknowledge(&mut self, ack: wire::Ack) -> Vec<SessionId> {
-        let Some(stream) = self.stream.as_mut().filter(|stream| stream.sequence == ack.sequence) else {
+        let Some(stream) = self
+            .stream
+            .as_mut()
+            .filter(|stream| stream.sequence == ack.sequence)
+        else {
             return Vec::new();
         };
-        let Some(InFlight { mut sessions, .. }) = stream.in_flight.take() else { return Vec::new() };
+        let Some(InFlight { mut sessions, .. }) = stream.in_flight.take() else {
+            return Vec::new();
+        };
         stream.holds_snapshot = true;
-        let mut refusals: HashMap<_, _> = ack.refusals.into_iter().map(|r| (r.session, r.reason)).collect();
+        let mut refusals: HashMap<_, _> = ack
+            .refusals
+            .into_iter()
+            .map(|r| (r.session, r.reason))
+            .collect();
         sessions.retain(|id| !stream.changed.contains(id));
         for id in &sessions {
             if let Some((_, verdict)) = self.sessions.get_mut(id) {
-                *verdict = refusals.remove(&id.to_string()).map_or(Verdict::Accepted, Verdict::Refused);
+                *verdict = refusals
+                    .remove(&id.to_string())
+                    .map_or(Verdict::Accepted, Verdict::Refused);
                 if *verdict == Verdict::Accepted {
                     stream.refused.remove(id);
                 } else {
@@ -181,13 +230,22 @@ impl Outbox {
     }
 
     pub fn is_ready(&self) -> bool {
-        self.stream.as_ref().is_some_and(|stream| stream.holds_snapshot)
+        self.stream
+            .as_ref()
+            .is_some_and(|stream| stream.holds_snapshot)
     }
 
     /// Connected, with a configuration that it has yet to acknowledge.
     pub fn is_configuring(&self) -> bool {
-        let sending = |stream: &Stream| stream.in_flight.as_ref().is_some_and(|update| update.config);
-        self.stream.as_ref().is_some_and(|stream| stream.config_changed || sending(stream))
+        let sending = |stream: &Stream| {
+            stream
+                .in_flight
+                .as_ref()
+                .is_some_and(|update| update.config)
+        };
+        self.stream
+            .as_ref()
+            .is_some_and(|stream| stream.config_changed || sending(stream))
     }
 
     pub fn is_unused(&self) -> bool {
@@ -202,9 +260,22 @@ mod tests {
     use super::*;
 
     fn session(n: usize, teid: u32) -> (SessionId, wire::Session) {
-        let id = SessionId { ue: Name(format!("ue-{n}")), session: Name("s".into()) };
-        let hops = vec![wire::Hop { uplink_teid: teid, ..Default::default() }];
-        (id.clone(), wire::Session { id: id.to_string(), hops, ..Default::default() })
+        let id = SessionId {
+            ue: Name(format!("ue-{n}")),
+            session: Name("s".into()),
+        };
+        let hops = vec![wire::Hop {
+            uplink_teid: teid,
+            ..Default::default()
+        }];
+        (
+            id.clone(),
+            wire::Session {
+                id: id.to_string(),
+                hops,
+                ..Default::default()
+            },
+        )
     }
 
     #[test]
@@ -215,10 +286,21 @@ mod tests {
         }
         outbox.reset(true);
         let parts = outbox.poll().unwrap();
-        let shape: Vec<_> = parts.iter().map(|part| (part.put.len(), part.continued)).collect();
+        let shape: Vec<_> = parts
+            .iter()
+            .map(|part| (part.put.len(), part.continued))
+            .collect();
         assert_eq!(shape, [(1000, true), (1000, true), (500, false)]);
         assert!(parts[0].snapshot && !outbox.is_ready());
-        assert_eq!(outbox.acknowledge(wire::Ack { sequence: 1, refusals: vec![] }).len(), 2500);
+        assert_eq!(
+            outbox
+                .acknowledge(wire::Ack {
+                    sequence: 1,
+                    refusals: vec![]
+                })
+                .len(),
+            2500
+        );
         assert!(outbox.is_ready());
     }
 
@@ -226,12 +308,20 @@ mod tests {
     fn sessions_with_the_longest_rules_still_fit_their_messages() {
         let mut outbox = Outbox::default();
         for (id, mut rules) in (0..100).map(|n| session(n, 1)) {
-            rules.hops[0].breakout =
-                Some(wire::Breakout { subnets: vec!["s".repeat(253); 4096], ..Default::default() });
+            rules.hops[0].breakout = Some(wire::Breakout {
+                subnets: vec!["s".repeat(253); 4096],
+                ..Default::default()
+            });
             outbox.set_session(&id, Some(rules), Priority::Edit);
         }
         outbox.reset(true);
-        assert!(outbox.poll().unwrap().iter().all(|part| part.encoded_len() < wire::MAX_MESSAGE_BYTES / 8));
+        assert!(
+            outbox
+                .poll()
+                .unwrap()
+                .iter()
+                .all(|part| part.encoded_len() < wire::MAX_MESSAGE_BYTES / 8)
+        );
     }
 
     #[test]
@@ -240,11 +330,25 @@ mod tests {
         outbox.reset(true);
         outbox.poll().unwrap();
         for (n, (id, rules)) in (0..=1000).map(|n| (n, session(n, 1))) {
-            outbox.set_session(&id, Some(rules), if n < 1000 { Priority::Edit } else { Priority::Move });
+            outbox.set_session(
+                &id,
+                Some(rules),
+                if n < 1000 {
+                    Priority::Edit
+                } else {
+                    Priority::Move
+                },
+            );
         }
-        outbox.acknowledge(wire::Ack { sequence: 1, refusals: vec![] });
+        outbox.acknowledge(wire::Ack {
+            sequence: 1,
+            refusals: vec![],
+        });
         let put = outbox.poll().unwrap().remove(0).put;
-        assert_eq!((&*put[0].id, put.len()), ("ue-1000/s", 1 + OTHERS_PER_UPDATE));
+        assert_eq!(
+            (&*put[0].id, put.len()),
+            ("ue-1000/s", 1 + OTHERS_PER_UPDATE)
+        );
     }
 
     #[test]
@@ -257,7 +361,10 @@ mod tests {
         outbox.poll().unwrap();
         outbox.set_session(&id, Some(new.clone()), Priority::Edit);
         assert_eq!(outbox.poll(), None);
-        outbox.acknowledge(wire::Ack { sequence: 1, refusals: vec![] });
+        outbox.acknowledge(wire::Ack {
+            sequence: 1,
+            refusals: vec![],
+        });
         assert_eq!(outboxes.verdict(&gateway, &id, &new), Verdict::Pending);
         assert_eq!(outboxes.of(&gateway).poll().unwrap()[0].put, [new]);
     }

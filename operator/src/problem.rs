@@ -14,12 +14,22 @@ pub struct Problem {
 
 impl Problem {
     pub fn new(reason: Reason, message: impl Into<String>) -> Self {
-        Self { reason, message: message.into(), tolerated: false }
+        Self {
+            reason,
+            message: message.into(),
+            tolerated: false,
+        }
     }
 
     pub fn not_found(reason: Reason, name: &impl std::fmt::Display) -> Self {
         let kind = format!("{reason:?}");
-        Self::new(reason, format!("{} {name} does not exist", kind.trim_end_matches("NotFound")))
+        Self::new(
+            reason,
+            format!(
+                "{} {name} does not exist",
+                kind.trim_end_matches("NotFound")
+            ),
+        )
     }
 
     pub fn unreachable(gateway: &baton_crds::GatewayName) -> Self {
@@ -30,7 +40,10 @@ impl Problem {
     }
 
     pub fn tolerated(self) -> Self {
-        Self { tolerated: true, ..self }
+        Self {
+            tolerated: true,
+            ..self
+        }
     }
 }
 
@@ -42,19 +55,28 @@ pub fn conditions(
     now: Timestamp,
 ) -> Conditions {
     let condition = |type_: &str| {
-        let shows = |p: &&Problem| p.reason.condition() == type_ || (type_ == PROGRAMMED && !p.tolerated);
+        let shows =
+            |p: &&Problem| p.reason.condition() == type_ || (type_ == PROGRAMMED && !p.tolerated);
         let found: Vec<_> = problems.iter().filter(shows).take(8).collect();
         let status = if found.is_empty() { "True" } else { "False" };
-        let unchanged = last.and_then(|last| last.get(type_)).filter(|last| last.status == status);
-        let mut messages: Vec<_> = found.iter().map(|problem| problem.message.as_str()).collect();
+        let unchanged = last
+            .and_then(|last| last.get(type_))
+            .filter(|last| last.status == status);
+        let mut messages: Vec<_> = found
+            .iter()
+            .map(|problem| problem.message.as_str())
+            .collect();
         messages.dedup();
         Condition {
             type_: type_.into(),
             status: status.into(),
-            reason: found.first().map_or(type_.into(), |problem| format!("{:?}", problem.reason)),
+            reason: found
+                .first()
+                .map_or(type_.into(), |problem| format!("{:?}", problem.reason)),
             message: messages.join("; "),
             observed_generation: generation,
-            last_transition_time: unchanged.map_or(api_time(now), |last| last.last_transition_time.clone()),
+            last_transition_time: unchanged
+                .map_or(api_time(now), |last| last.last_transition_time.clone()),
         }
     };
     Conditions([ACCEPTED, RESOLVED_REFS, PROGRAMMED].map(condition).into())

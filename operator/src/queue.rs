@@ -26,13 +26,20 @@ pub struct Queue<T> {
 
 impl<T> Default for Queue<T> {
     fn default() -> Self {
-        Self { orders: Default::default(), members: HashMap::new() }
+        Self {
+            orders: Default::default(),
+            members: HashMap::new(),
+        }
     }
 }
 
 impl<T: Clone + Eq + Hash> Queue<T> {
     pub fn push(&mut self, item: T, priority: Priority) {
-        if self.members.get(&item).is_none_or(|current| priority < *current) {
+        if self
+            .members
+            .get(&item)
+            .is_none_or(|current| priority < *current)
+        {
             self.members.insert(item.clone(), priority);
             self.orders[priority as usize].push_back(item);
         }
@@ -42,7 +49,11 @@ impl<T: Clone + Eq + Hash> Queue<T> {
     pub fn pop(&mut self, lowest: Priority) -> Option<T> {
         for (rank, order) in self.orders.iter_mut().enumerate().take(lowest as usize + 1) {
             while let Some(item) = order.pop_front() {
-                if self.members.get(&item).is_some_and(|priority| *priority as usize == rank) {
+                if self
+                    .members
+                    .get(&item)
+                    .is_some_and(|priority| *priority as usize == rank)
+                {
                     self.members.remove(&item);
                     return Some(item);
                 }

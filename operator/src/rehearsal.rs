@@ -33,28 +33,46 @@ impl Rehearsal {
     /// Plays out one namespace's objects, the oldest first, as of `time`. Gateways and hosts get made-up addresses.
     pub fn of(objects: Vec<Value>, time: Timestamp) -> Result<Self> {
         let now = time.checked_sub(LEAD)?;
-        let mut this = Self { domain: empty_domain(now), objects: BTreeMap::new(), now };
+        let mut this = Self {
+            domain: empty_domain(now),
+            objects: BTreeMap::new(),
+            now,
+        };
         let (with_v6, mut numbers) = (with_ipv6(&objects)?, 1..);
         // Reserved in one version and for discarding in the other, so no object has them.
         let mut make_up = |is_v6: bool| match (is_v6, numbers.next().unwrap_or(0u32)) {
             (true, number) => IpAddr::from(Ipv6Addr::from_bits(0x100 << 112 | u128::from(number))),
             (false, number) => Ipv4Addr::from_bits(240 << 24 | number).into(),
         };
-        let is_all_v6 =
-            with_v6.len() == objects.iter().filter(|object| object["kind"] == "GatewayPool").count();
-        let (ues, topology): (Vec<_>, Vec<_>) =
-            objects.into_iter().partition(|o| o["kind"] == "UserEquipment");
+        let is_all_v6 = with_v6.len()
+            == objects
+                .iter()
+                .filter(|object| object["kind"] == "GatewayPool")
+                .count();
+        let (ues, topology): (Vec<_>, Vec<_>) = objects
+            .into_iter()
+            .partition(|o| o["kind"] == "UserEquipment");
         for object in topology {
             let is_pool = object["kind"] == "GatewayPool";
-            let pool = is_pool.then(|| GatewayPool::deserialize(&object)).transpose()?;
+            let pool = is_pool
+                .then(|| GatewayPool::deserialize(&object))
+                .transpose()?;
             this.create(object)?;
             for gateway in pool.iter().flat_map(GatewayPool::members) {
                 let address = make_up(with_v6.contains(gateway.pool()));
-                let greeting = Greeting { address, health: Default::default(), version: wire::VERSION };
+                let greeting = Greeting {
+                    address,
+                    health: Default::default(),
+                    version: wire::VERSION,
+                };
                 this.domain.handle(Input::Connected(gateway, greeting), now);
             }
         }
-        let hosts = this.domain.hosts().into_iter().map(|host| (host, make_up(is_all_v6)));
+        let hosts = this
+            .domain
+            .hosts()
+            .into_iter()
+            .map(|host| (host, make_up(is_all_v6)));
         this.domain.handle(Input::Hosts(hosts.collect()), now);
         this.settle()?;
         this.now = time;
@@ -86,8 +104,12 @@ impl Rehearsal {
             let effects = self.domain.work(self.now);
             let is_quiet = effects.updates.is_empty() && effects.writes.is_empty();
             for (gateway, parts) in effects.updates {
-                let ack = wire::Ack { sequence: parts[0].sequence, ..Default::default() };
-                self.domain.handle(Input::Reported(gateway, report::Kind::Ack(ack)), self.now);
+                let ack = wire::Ack {
+                    sequence: parts[0].sequence,
+                    ..Default::default()
+                };
+                self.domain
+                    .handle(Input::Reported(gateway, report::Kind::Ack(ack)), self.now);
             }
             for write in effects.writes {
                 if let Some(object) = self.objects.get_mut(&(write.resource.kind, write.name.0)) {
@@ -106,27 +128,47 @@ impl Rehearsal {
 /// that serve none with an address and are linked to one of these.
 fn with_ipv6(objects: &[Value]) -> Result<BTreeSet<String>> {
     let of_kind = |kind| objects.iter().filter(move |object| object["kind"] == kind);
-    let pools = of_kind("GatewayPool").map(GatewayPool::deserialize).collect::<Result<Vec<_>, _>>()?;
-    let stations = of_kind("BaseStation").map(BaseStation::deserialize).collect::<Result<Vec<_>, _>>()?;
+    let pools = of_kind("GatewayPool")
+        .map(GatewayPool::deserialize)
+        .collect::<Result<Vec<_>, _>>()?;
+    let stations = of_kind("BaseStation")
+        .map(BaseStation::deserialize)
+        .collect::<Result<Vec<_>, _>>()?;
     let (mut found, mut open) = (BTreeSet::new(), BTreeSet::new());
     for pool in &pools {
         let area = &pool.spec.service_area;
         let served = stations.iter().filter(|station| {
             area.tracking_areas.contains(&station.spec.tracking_area)
-                || area.base_stations.iter().any(|name| name.0 == station.name_any())
-                || area.cells.iter().any(|cell| station.spec.cells.contains(cell))
+                || area
+                    .base_stations
+                    .iter()
+                    .any(|name| name.0 == station.name_any())
+                || area
+                    .cells
+                    .iter()
+                    .any(|cell| station.spec.cells.contains(cell))
         });
-        match served.filter_map(|station| Some(station.spec.address?.0.is_ipv6())).min() {
+        match served
+            .filter_map(|station| Some(station.spec.address?.0.is_ipv6()))
+            .min()
+        {
             Some(true) => _ = found.insert(pool.name_any()),
             Some(false) => {}
             None => _ = open.insert(pool.name_any()),
         }
     }
-    let links = pools
+    let links = pools.iter().flat_map(|pool| {
+        pool.spec
+            .links
+            .iter()
+            .map(|link| (pool.name_any(), link.pool.0.clone()))
+    });
+    let links =
+        Vec::from_iter(links.flat_map(|(one, other)| [(one.clone(), other.clone()), (other, one)]));
+    while let Some((_, next)) = links
         .iter()
-        .flat_map(|pool| pool.spec.links.iter().map(|link| (pool.name_any(), link.pool.0.clone())));
-    let links = Vec::from_iter(links.flat_map(|(one, other)| [(one.clone(), other.clone()), (other, one)]));
-    while let Some((_, next)) = links.iter().find(|(from, to)| found.contains(from) && open.contains(to)) {
+        .find(|(from, to)| found.contains(from) && open.contains(to))
+    {
         found.extend(open.take(next));
     }
     Ok(found)

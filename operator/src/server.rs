@@ -65,7 +65,9 @@ pub async fn serve(
         .http2_keepalive_interval(Some(PATIENCE))
         .http2_keepalive_timeout(Some(PATIENCE))
         .add_service(InspectionServer::from_arc(server.clone()))
-        .add_service(ControlServer::from_arc(server).max_decoding_message_size(wire::MAX_MESSAGE_BYTES))
+        .add_service(
+            ControlServer::from_arc(server).max_decoding_message_size(wire::MAX_MESSAGE_BYTES),
+        )
         .serve_with_incoming(ReceiverStream::new(connections));
     // TLS is done here rather than by tonic, so that each connection gets the current certificate.
     let accept = async {
@@ -76,7 +78,9 @@ pub async fn serve(
             };
             // A standby hangs up, and the gateway dials again.
             let tls = roster.borrow().as_ref().map(|roster| roster.tls.clone());
-            let Some(tls) = tenure.term().and(tls) else { continue };
+            let Some(tls) = tenure.term().and(tls) else {
+                continue;
+            };
             let accepted = accepted.clone();
             tokio::spawn(async move {
                 let _ = socket.set_nodelay(true);
@@ -106,8 +110,11 @@ struct Server {
 impl Server {
     /// Refuses any client but a gateway with its current key.
     fn admit<T>(&self, request: &Request<T>) -> Result<GatewayStream, Status> {
-        let presented = request.peer_certs().and_then(|chain| Certificate::from_der(chain.first()?));
-        let presented = presented.ok_or_else(|| Status::unauthenticated("no client certificate"))?;
+        let presented = request
+            .peer_certs()
+            .and_then(|chain| Certificate::from_der(chain.first()?));
+        let presented =
+            presented.ok_or_else(|| Status::unauthenticated("no client certificate"))?;
         let stream = GatewayStream {
             gateway: GatewayName(presented.name),
             key: presented.public_key,
@@ -138,7 +145,11 @@ impl Inspection for Server {
                 ..Default::default()
             };
             self.exchange
-                .deliver(gateway, first.id, findings.map(move |finding| finding.unwrap_or_else(cut)))
+                .deliver(
+                    gateway,
+                    first.id,
+                    findings.map(move |finding| finding.unwrap_or_else(cut)),
+                )
                 .await;
         }
         Ok(Response::new(wire::Heard {}))
@@ -165,12 +176,19 @@ impl Control for Server {
         let usable = |address: &std::net::IpAddr| match address {
             std::net::IpAddr::V4(address) => !address.is_unspecified() && address.octets()[0] < 224,
             std::net::IpAddr::V6(address) => {
-                !address.is_unspecified() && !address.is_multicast() && address.to_ipv4_mapped().is_none()
+                !address.is_unspecified()
+                    && !address.is_multicast()
+                    && address.to_ipv4_mapped().is_none()
             }
         };
         let address = wire::decode_address(&hello.address).filter(usable);
-        let address = address.ok_or_else(|| Status::invalid_argument("the address is not one host's"))?;
-        let greeting = Greeting { address, health: hello.health.unwrap_or_default(), version: hello.version };
+        let address =
+            address.ok_or_else(|| Status::invalid_argument("the address is not one host's"))?;
+        let greeting = Greeting {
+            address,
+            health: hello.health.unwrap_or_default(),
+            version: hello.version,
+        };
 
         let (outgoing, response) = mpsc::unbounded_channel();
         tokio::spawn(stream.run(greeting, reports, outgoing));
@@ -190,7 +208,12 @@ struct GatewayStream {
 }
 
 impl GatewayStream {
-    async fn run(mut self, greeting: Greeting, reports: Streaming<wire::Report>, outgoing: Outgoing) {
+    async fn run(
+        mut self,
+        greeting: Greeting,
+        reports: Streaming<wire::Report>,
+        outgoing: Outgoing,
+    ) {
         if let Err(status) = self.relay(greeting, reports, &outgoing).await {
             let _ = outgoing.send(Err(status));
         }
@@ -208,15 +231,27 @@ impl GatewayStream {
         // Weak, so that the stream still ends when the controller lets go of it.
         let line = sender.downgrade();
         let ask = move |question| {
-            let update = wire::Update { question: Some(question), ..Default::default() };
+            let update = wire::Update {
+                question: Some(question),
+                ..Default::default()
+            };
             let _ = line.upgrade().map(|line: Updates| line.send(vec![update]));
         };
-        self.exchange.connect(self.gateway.clone(), self.id, greeting.version, Box::new(ask));
+        self.exchange.connect(
+            self.gateway.clone(),
+            self.id,
+            greeting.version,
+            Box::new(ask),
+        );
         self.tell(StreamEvent::Opened(greeting, sender)).await?;
         let tenure = self.tenure.clone();
         let send = |update: wire::Update| {
             let term = tenure.term().ok_or_else(deposed)?;
-            let _ = outgoing.send(Ok(wire::Update { version: wire::VERSION, term, ..update }));
+            let _ = outgoing.send(Ok(wire::Update {
+                version: wire::VERSION,
+                term,
+                ..update
+            }));
             Ok::<_, Status>(())
         };
         let mut certificate = String::new();
@@ -252,7 +287,10 @@ impl GatewayStream {
             let current = self.current_certificate()?;
             if configured && current != certificate {
                 certificate = current;
-                send(wire::Update { certificate: certificate.clone(), ..Default::default() })?;
+                send(wire::Update {
+                    certificate: certificate.clone(),
+                    ..Default::default()
+                })?;
             }
         }
     }
@@ -260,7 +298,9 @@ impl GatewayStream {
     /// Only the key in the gateway's Secret counts, so deleting the Secret revokes the old one.
     fn current_certificate(&self) -> Result<String, Status> {
         let roster = self.roster.borrow();
-        let issued = roster.as_ref().and_then(|roster| roster.gateways.get(&self.gateway));
+        let issued = roster
+            .as_ref()
+            .and_then(|roster| roster.gateways.get(&self.gateway));
         match issued.filter(|issued| issued.public_key == self.key) {
             Some(issued) => Ok(issued.pem.clone()),
             None => Err(Status::permission_denied(format!(
@@ -271,7 +311,10 @@ impl GatewayStream {
     }
 
     async fn tell(&self, event: StreamEvent) -> Result<(), Status> {
-        let sent = self.inputs.send_event(Event::Stream(self.gateway.clone(), self.id, event)).await;
+        let sent = self
+            .inputs
+            .send_event(Event::Stream(self.gateway.clone(), self.id, event))
+            .await;
         sent.map_err(|_| Status::unavailable("the operator is stopping"))
     }
 }

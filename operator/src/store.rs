@@ -97,7 +97,11 @@ pub struct StatusWrite {
 
 impl<K: Kind> Default for Store<K> {
     fn default() -> Self {
-        Self { objects: BTreeMap::new(), arrivals: 0, listed: false }
+        Self {
+            objects: BTreeMap::new(),
+            arrivals: 0,
+            listed: false,
+        }
     }
 }
 
@@ -105,23 +109,35 @@ impl<K: Kind> Store<K> {
     pub fn apply(&mut self, change: Change<K>) -> Vec<Touched> {
         match change {
             Change::Applied(object) => vec![self.put(*object)],
-            Change::Deleted(name) => {
-                self.objects.remove(&name).map(|_| Touched { name, edited: true }).into_iter().collect()
-            }
+            Change::Deleted(name) => self
+                .objects
+                .remove(&name)
+                .map(|_| Touched { name, edited: true })
+                .into_iter()
+                .collect(),
             Change::Listed(mut objects, unreadable) => {
                 self.listed = true;
                 // Whoever won a tie under the last operator keeps winning.
                 let lost = |object: &K| {
-                    let accepted =
-                        object.stored_status().and_then(|status| K::conditions(status).get(ACCEPTED));
+                    let accepted = object
+                        .stored_status()
+                        .and_then(|status| K::conditions(status).get(ACCEPTED));
                     accepted.is_none_or(|condition| condition.status != "True")
                 };
-                objects.sort_by_key(|object| (object.creation_timestamp().map(|time| time.0), lost(object)));
+                objects.sort_by_key(|object| {
+                    (object.creation_timestamp().map(|time| time.0), lost(object))
+                });
                 let names = objects.iter().map(|object| Name(object.name_any()));
                 let present: std::collections::BTreeSet<_> = names.chain(unreadable).collect();
-                let gone = self.objects.extract_if(.., |name, _| !present.contains(name));
-                let mut touched: Vec<_> = gone.map(|(name, _)| Touched { name, edited: true }).collect();
-                self.objects.values_mut().for_each(|stored| stored.sent = None);
+                let gone = self
+                    .objects
+                    .extract_if(.., |name, _| !present.contains(name));
+                let mut touched: Vec<_> = gone
+                    .map(|(name, _)| Touched { name, edited: true })
+                    .collect();
+                self.objects
+                    .values_mut()
+                    .for_each(|stored| stored.sent = None);
                 touched.extend(objects.into_iter().map(|object| self.put(object)));
                 touched
             }
@@ -130,9 +146,13 @@ impl<K: Kind> Store<K> {
 
     fn put(&mut self, object: K) -> Touched {
         let name = Name(object.name_any());
-        let known = self.objects.remove(&name).filter(|known| known.object.meta().uid == object.meta().uid);
-        let edited =
-            known.as_ref().is_none_or(|known| known.object.meta().generation != object.meta().generation);
+        let known = self
+            .objects
+            .remove(&name)
+            .filter(|known| known.object.meta().uid == object.meta().uid);
+        let edited = known
+            .as_ref()
+            .is_none_or(|known| known.object.meta().generation != object.meta().generation);
         let (seniority, sent) = match known {
             Some(known) => {
                 let has_landed = known.unseen().as_ref() == object.stored_status();
@@ -140,10 +160,23 @@ impl<K: Kind> Store<K> {
             }
             None => {
                 self.arrivals += 1;
-                (Seniority(object.creation_timestamp().map(|time| time.0), self.arrivals), None)
+                (
+                    Seniority(
+                        object.creation_timestamp().map(|time| time.0),
+                        self.arrivals,
+                    ),
+                    None,
+                )
             }
         };
-        self.objects.insert(name.clone(), Stored { object: Arc::new(object), seniority, sent });
+        self.objects.insert(
+            name.clone(),
+            Stored {
+                object: Arc::new(object),
+                seniority,
+                sent,
+            },
+        );
         Touched { name, edited }
     }
 
@@ -152,7 +185,9 @@ impl<K: Kind> Store<K> {
     }
 
     pub fn iter(&self) -> impl Iterator<Item = (&Name, &Arc<K>)> {
-        self.objects.iter().map(|(name, stored)| (name, &stored.object))
+        self.objects
+            .iter()
+            .map(|(name, stored)| (name, &stored.object))
     }
 
     pub fn entries(&self) -> impl Iterator<Item = (&Name, &Stored<K>)> {
@@ -162,11 +197,18 @@ impl<K: Kind> Store<K> {
     pub fn oldest_first(&self) -> Vec<(&Name, &Arc<K>)> {
         let mut all: Vec<_> = self.objects.iter().collect();
         all.sort_by_key(|(_, stored)| stored.seniority);
-        all.into_iter().map(|(name, stored)| (name, &stored.object)).collect()
+        all.into_iter()
+            .map(|(name, stored)| (name, &stored.object))
+            .collect()
     }
 
     /// The write that gives an object this status, unless it has it or is about to.
-    pub fn report(&mut self, name: &Name, status: K::Status, priority: Priority) -> Option<StatusWrite> {
+    pub fn report(
+        &mut self,
+        name: &Name,
+        status: K::Status,
+        priority: Priority,
+    ) -> Option<StatusWrite> {
         let stored = self.objects.get_mut(name)?;
         let last = Some(stored.last_status()).filter(|last| last.as_deref() != Some(&status))?;
         let last = last.as_deref().map(K::conditions);
@@ -176,7 +218,12 @@ impl<K: Kind> Store<K> {
                 && condition.reason != format!("{:?}", Reason::Detached)
                 && before.is_none_or(|before| before.message != condition.message)
         };
-        let mut warnings: Vec<_> = K::conditions(&status).0.iter().filter(is_news).cloned().collect();
+        let mut warnings: Vec<_> = K::conditions(&status)
+            .0
+            .iter()
+            .filter(is_news)
+            .cloned()
+            .collect();
         warnings.dedup_by(|a, b| a.message == b.message);
         let write = StatusWrite {
             resource: ApiResource::erase::<K>(&()),
@@ -187,14 +234,17 @@ impl<K: Kind> Store<K> {
             warnings,
         };
         // A write that changes nothing never shows in the watch.
-        stored.sent = (Some(&status) != stored.object.stored_status()).then(|| write.status.clone());
+        stored.sent =
+            (Some(&status) != stored.object.stored_status()).then(|| write.status.clone());
         Some(write)
     }
 }
 
 impl<K: Kind> Stored<K> {
     pub fn last_status(&self) -> Option<Cow<'_, K::Status>> {
-        self.unseen().map(Cow::Owned).or(self.object.stored_status().map(Cow::Borrowed))
+        self.unseen()
+            .map(Cow::Owned)
+            .or(self.object.stored_status().map(Cow::Borrowed))
     }
 
     fn unseen(&self) -> Option<K::Status> {

@@ -2,7 +2,8 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    Address, BitRates, Cell, Cidr, Endpoint, Name, Registration, ResumeId, SessionType, Teid, Transfer,
+    Address, BitRates, Cell, Cidr, Endpoint, Name, Registration, ResumeId, SessionType, Teid,
+    Transfer,
     schema::{keyed, only_ipv4, rule},
 };
 
@@ -159,19 +160,27 @@ pub struct ForeignRelay {
 
 impl Attachment {
     pub fn tunnel(&self, session: &Name, base_station: &Name) -> Option<&Tunnel> {
-        self.tunnels.iter().find(|tunnel| tunnel.session == *session && tunnel.base_station == *base_station)
+        self.tunnels
+            .iter()
+            .find(|tunnel| tunnel.session == *session && tunnel.base_station == *base_station)
     }
 
     pub fn foreign_anchor(&self, session: &Name) -> Option<&ForeignAnchor> {
-        self.foreign_anchors.iter().find(|anchor| anchor.session == *session)
+        self.foreign_anchors
+            .iter()
+            .find(|anchor| anchor.session == *session)
     }
 
     pub fn foreign_relay(&self, session: &Name) -> Option<&ForeignRelay> {
-        self.foreign_relays.iter().find(|relay| relay.session == *session)
+        self.foreign_relays
+            .iter()
+            .find(|relay| relay.session == *session)
     }
 
     /// The target of a handover that is still being prepared.
     pub fn pending_target(&self) -> Option<&Name> {
-        self.target.as_ref().filter(|target| **target != self.base_station)
+        self.target
+            .as_ref()
+            .filter(|target| **target != self.base_station)
     }
 }

@@ -14,14 +14,31 @@ use crate::{
 
 /// An administrator owns the identity and the sessions; the signalling side owns `attachment`.
 #[derive(CustomResource, Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[kube(group = "baton.dev", version = "v1alpha1", namespaced, category = "baton")]
+#[kube(
+    group = "baton.dev",
+    version = "v1alpha1",
+    namespaced,
+    category = "baton"
+)]
 #[kube(kind = "UserEquipment", plural = "userequipments", shortname = "ue")]
-#[kube(status = "UserEquipmentStatus", selectable = ".spec.imsi", selectable = ".status.resumeId")]
+#[kube(
+    status = "UserEquipmentStatus",
+    selectable = ".spec.imsi",
+    selectable = ".status.resumeId"
+)]
 #[kube(doc = "A phone or device. Its labels are its groups.")]
 #[kube(printcolumn(name = "IMSI", type_ = "string", json_path = ".spec.imsi"))]
-#[kube(printcolumn(name = "Base station", type_ = "string", json_path = ".spec.attachment.baseStation"))]
+#[kube(printcolumn(
+    name = "Base station",
+    type_ = "string",
+    json_path = ".spec.attachment.baseStation"
+))]
 #[kube(printcolumn(name = "State", type_ = "string", json_path = ".spec.attachment.state"))]
-#[kube(printcolumn(name = "Address", type_ = "string", json_path = ".status.sessions[0].ipv4"))]
+#[kube(printcolumn(
+    name = "Address",
+    type_ = "string",
+    json_path = ".status.sessions[0].ipv4"
+))]
 #[kube(printcolumn(
     name = "Anchor",
     type_ = "string",

@@ -4,8 +4,8 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    Address, BitRates, Cell, Cidr, Conditions, Endpoint, GatewayName, Name, ResumeId, SystemEntry, Teid,
-    Transferability,
+    Address, BitRates, Cell, Cidr, Conditions, Endpoint, GatewayName, Name, ResumeId, SystemEntry,
+    Teid, Transferability,
     schema::{atomic, keyed},
 };
 

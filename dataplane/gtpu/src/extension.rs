@@ -70,17 +70,29 @@ impl<'a> Extensions<'a> {
             return Ok(None);
         }
         let words = usize::from(*self.bytes.first().ok_or(ParseError::Truncated)?);
-        let (header, rest) = self.bytes.split_at_checked(4 * words).ok_or(ParseError::Truncated)?;
+        let (header, rest) = self
+            .bytes
+            .split_at_checked(4 * words)
+            .ok_or(ParseError::Truncated)?;
         let [_, content @ .., next] = header else {
             return Err(ParseError::EmptyExtension);
         };
-        let extension = Extension { kind: self.next, content };
-        *self = Self { next: *next, bytes: rest };
+        let extension = Extension {
+            kind: self.next,
+            content,
+        };
+        *self = Self {
+            next: *next,
+            bytes: rest,
+        };
         Ok(Some(extension))
     }
 
     pub fn session_container(mut self) -> Option<SessionContainer> {
-        match self.find(|extension| extension.kind == Extension::SESSION_CONTAINER)?.content {
+        match self
+            .find(|extension| extension.kind == Extension::SESSION_CONTAINER)?
+            .content
+        {
             [first, second, ..] => Some(SessionContainer([*first, *second])),
             _ => None,
         }
@@ -111,7 +123,11 @@ impl SessionContainer {
     }
 
     pub fn direction(&self) -> Direction {
-        if self.0[0] >> 4 == 0 { Direction::Downlink } else { Direction::Uplink }
+        if self.0[0] >> 4 == 0 {
+            Direction::Downlink
+        } else {
+            Direction::Uplink
+        }
     }
 
     pub fn qfi(&self) -> u8 {
@@ -119,6 +135,9 @@ impl SessionContainer {
     }
 
     pub fn extension(&self) -> Extension<'_> {
-        Extension { kind: Extension::SESSION_CONTAINER, content: &self.0 }
+        Extension {
+            kind: Extension::SESSION_CONTAINER,
+            content: &self.0,
+        }
     }
 }

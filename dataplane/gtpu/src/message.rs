@@ -55,8 +55,9 @@ pub struct TooLong;
 impl<'a> Message<'a> {
     /// Parses one datagram. Bytes beyond the header's length are ignored.
     pub fn parse(datagram: &'a [u8]) -> Result<Self, ParseError> {
-        let (&[flags, kind, l0, l1, teid @ ..], rest) =
-            datagram.split_first_chunk::<MANDATORY_LEN>().ok_or(ParseError::Truncated)?;
+        let (&[flags, kind, l0, l1, teid @ ..], rest) = datagram
+            .split_first_chunk::<MANDATORY_LEN>()
+            .ok_or(ParseError::Truncated)?;
         if flags & 0xf0 != VERSION_1_GTP {
             return Err(ParseError::Version);
         }
@@ -66,20 +67,30 @@ impl<'a> Message<'a> {
         let mut first_extension = 0;
         // Any of the three flags adds all four bytes, but each field counts only under its own.
         if flags & (HAS_EXTENSION | HAS_SEQUENCE | HAS_NPDU) != 0 {
-            let (&[s0, s1, npdu, next], after) = rest.split_first_chunk().ok_or(ParseError::Truncated)?;
+            let (&[s0, s1, npdu, next], after) =
+                rest.split_first_chunk().ok_or(ParseError::Truncated)?;
             header.sequence = (flags & HAS_SEQUENCE != 0).then_some(u16::from_be_bytes([s0, s1]));
             header.npdu = (flags & HAS_NPDU != 0).then_some(npdu);
             first_extension = if flags & HAS_EXTENSION != 0 { next } else { 0 };
             rest = after;
         }
         let (extensions, payload) = Extensions::split(first_extension, rest)?;
-        Ok(Self { header, extensions, payload })
+        Ok(Self {
+            header,
+            extensions,
+            payload,
+        })
     }
 }
 
 impl Header {
     pub fn new(kind: Kind, teid: Teid) -> Self {
-        Self { kind, teid, sequence: None, npdu: None }
+        Self {
+            kind,
+            teid,
+            sequence: None,
+            npdu: None,
+        }
     }
 
     /// Appends a whole message to `out`, or nothing if it is too long.

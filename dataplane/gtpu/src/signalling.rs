@@ -25,19 +25,37 @@ pub fn error_indication(unknown: Endpoint, source_port: u16, out: &mut Vec<u8>) 
         IpAddr::V6(address) => address.octets().to_vec(),
     };
     let teid = unknown.teid.0.to_be_bytes();
-    let elements = [&[TEID_DATA][..], &teid, &[PEER_ADDRESS, 0, address.len() as u8], &address].concat();
+    let elements = [
+        &[TEID_DATA][..],
+        &teid,
+        &[PEER_ADDRESS, 0, address.len() as u8],
+        &address,
+    ]
+    .concat();
     let port = source_port.to_be_bytes();
-    encode(Kind::ERROR_INDICATION, 0, Extension::new(Extension::UDP_PORT, &port), &elements, out);
+    encode(
+        Kind::ERROR_INDICATION,
+        0,
+        Extension::new(Extension::UDP_PORT, &port),
+        &elements,
+        out,
+    );
 }
 
 pub fn supported_extensions(out: &mut Vec<u8>) {
-    let elements = [&[EXTENSION_TYPE_LIST, Extension::KNOWN.len() as u8], Extension::KNOWN].concat();
+    let elements = [
+        &[EXTENSION_TYPE_LIST, Extension::KNOWN.len() as u8],
+        Extension::KNOWN,
+    ]
+    .concat();
     encode(Kind::SUPPORTED_EXTENSIONS, 0, None, &elements, out);
 }
 
 /// The endpoint that an Error Indication's payload names.
 pub fn indicated_endpoint(payload: &[u8]) -> Option<Endpoint> {
-    let (&[TEID_DATA, t0, t1, t2, t3, PEER_ADDRESS, 0, length], rest) = payload.split_first_chunk()? else {
+    let (&[TEID_DATA, t0, t1, t2, t3, PEER_ADDRESS, 0, length], rest) =
+        payload.split_first_chunk()?
+    else {
         return None;
     };
     let address = match length {
@@ -45,10 +63,24 @@ pub fn indicated_endpoint(payload: &[u8]) -> Option<Endpoint> {
         16 => IpAddr::from(*rest.first_chunk::<16>()?),
         _ => return None,
     };
-    Some(Endpoint { address, teid: Teid(u32::from_be_bytes([t0, t1, t2, t3])) })
+    Some(Endpoint {
+        address,
+        teid: Teid(u32::from_be_bytes([t0, t1, t2, t3])),
+    })
 }
 
-fn encode(kind: Kind, sequence: u16, extension: Option<Extension>, elements: &[u8], out: &mut Vec<u8>) {
-    let header = Header { sequence: Some(sequence), ..Header::new(kind, Teid(0)) };
-    header.encode(extension, elements, out).expect("signalling messages are a few dozen bytes");
+fn encode(
+    kind: Kind,
+    sequence: u16,
+    extension: Option<Extension>,
+    elements: &[u8],
+    out: &mut Vec<u8>,
+) {
+    let header = Header {
+        sequence: Some(sequence),
+        ..Header::new(kind, Teid(0))
+    };
+    header
+        .encode(extension, elements, out)
+        .expect("signalling messages are a few dozen bytes");
 }

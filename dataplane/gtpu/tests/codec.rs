@@ -2,7 +2,10 @@ use baton_gtpu::*;
 use proptest::{collection::vec, prelude::*, test_runner::RngSeed};
 
 fn extension() -> impl Strategy<Value = (u8, Vec<u8>)> {
-    (1..=255u8, (0..6usize).prop_flat_map(|words| vec(any::<u8>(), 4 * words + 2)))
+    (
+        1..=255u8,
+        (0..6usize).prop_flat_map(|words| vec(any::<u8>(), 4 * words + 2)),
+    )
 }
 
 prop_compose! {
@@ -53,7 +56,11 @@ proptest! {
 
 #[test]
 fn any_optional_flag_adds_four_bytes_and_each_field_counts_only_under_its_own() {
-    let with = |flags| [flags, 255, 0, 9, 0, 0, 0, 7, 0x12, 0x34, 0x56, 0x85, 1, 0, 9, 0, 0xaa];
+    let with = |flags| {
+        [
+            flags, 255, 0, 9, 0, 0, 0, 7, 0x12, 0x34, 0x56, 0x85, 1, 0, 9, 0, 0xaa,
+        ]
+    };
     for (flags, sequence, npdu, qfi, payload) in [
         (0x30, None, None, None, 9),
         (0x31, None, Some(0x56), None, 5),
@@ -63,8 +70,17 @@ fn any_optional_flag_adds_four_bytes_and_each_field_counts_only_under_its_own() 
     ] {
         let bytes = with(flags);
         let message = Message::parse(&bytes).unwrap();
-        assert_eq!((message.header.sequence, message.header.npdu), (sequence, npdu));
-        assert_eq!(message.extensions.session_container().map(|container| container.qfi()), qfi);
+        assert_eq!(
+            (message.header.sequence, message.header.npdu),
+            (sequence, npdu)
+        );
+        assert_eq!(
+            message
+                .extensions
+                .session_container()
+                .map(|container| container.qfi()),
+            qfi
+        );
         assert_eq!(message.payload.len(), payload);
     }
 }
@@ -72,8 +88,14 @@ fn any_optional_flag_adds_four_bytes_and_each_field_counts_only_under_its_own() 
 #[test]
 fn other_versions_and_endless_chains_are_refused() {
     let error = |bytes: &[u8]| Message::parse(bytes).err();
-    assert_eq!(error(&[0x48, 1, 0, 0, 0, 0, 0, 0]), Some(ParseError::Version));
-    assert_eq!(error(&[0x20, 1, 0, 0, 0, 0, 0, 0]), Some(ParseError::Version));
+    assert_eq!(
+        error(&[0x48, 1, 0, 0, 0, 0, 0, 0]),
+        Some(ParseError::Version)
+    );
+    assert_eq!(
+        error(&[0x20, 1, 0, 0, 0, 0, 0, 0]),
+        Some(ParseError::Version)
+    );
     let endless = [0x34, 255, 0, 8, 0, 0, 0, 1, 0, 0, 0, 0x85, 0, 0, 0, 0x85];
     assert_eq!(error(&endless), Some(ParseError::EmptyExtension));
 }
@@ -81,6 +103,9 @@ fn other_versions_and_endless_chains_are_refused() {
 #[test]
 fn an_oversized_message_appends_nothing() {
     let mut out = vec![1];
-    assert_eq!(Header::new(Kind::G_PDU, Teid(1)).encode(None, &[0; 65536], &mut out), Err(TooLong));
+    assert_eq!(
+        Header::new(Kind::G_PDU, Teid(1)).encode(None, &[0; 65536], &mut out),
+        Err(TooLong)
+    );
     assert_eq!(out, [1]);
 }

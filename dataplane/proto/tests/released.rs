@@ -19,30 +19,51 @@ fn contract() -> BTreeSet<String> {
                 scalar => format!("{scalar:?}"),
             };
             let list = if field.is_list() { "[]" } else { "" };
-            lines.insert(format!("{}.{} = {}: {kind}{list}", message.name(), field.name(), field.number()));
+            lines.insert(format!(
+                "{}.{} = {}: {kind}{list}",
+                message.name(),
+                field.name(),
+                field.number()
+            ));
         }
     }
     for values in pool.all_enums() {
         lines.extend(
-            values.values().map(|value| format!("{}.{} = {}", values.name(), value.name(), value.number())),
+            values
+                .values()
+                .map(|value| format!("{}.{} = {}", values.name(), value.name(), value.number())),
         );
     }
     for service in pool.services() {
-        lines.extend(
-            service.methods().map(|call| {
-                format!("{}({}) {}", call.full_name(), call.input().name(), call.output().name())
-            }),
-        );
+        lines.extend(service.methods().map(|call| {
+            format!(
+                "{}({}) {}",
+                call.full_name(),
+                call.input().name(),
+                call.output().name()
+            )
+        }));
     }
     lines
 }
 
 #[test]
 fn fields_are_only_ever_added() {
-    let (now, released) =
-        (contract(), BTreeSet::from_iter(include_str!("released.txt").lines().map(String::from)));
-    let (lost, new) =
-        (Vec::from_iter(released.difference(&now)), Vec::from_iter(now.difference(&released).cloned()));
-    assert!(lost.is_empty(), "these have been changed or removed: {lost:#?}");
-    assert!(new.is_empty(), "add these to released.txt:\n{}\n", new.join("\n"));
+    let (now, released) = (
+        contract(),
+        BTreeSet::from_iter(include_str!("released.txt").lines().map(String::from)),
+    );
+    let (lost, new) = (
+        Vec::from_iter(released.difference(&now)),
+        Vec::from_iter(now.difference(&released).cloned()),
+    );
+    assert!(
+        lost.is_empty(),
+        "these have been changed or removed: {lost:#?}"
+    );
+    assert!(
+        new.is_empty(),
+        "add these to released.txt:\n{}\n",
+        new.join("\n")
+    );
 }

@@ -32,7 +32,12 @@ use tracing_subscriber::EnvFilter;
 #[group(id = "service")]
 pub struct Flags {
     /// Where to serve /healthz, /readyz and /metrics
-    #[arg(long, env = "BATON_HTTP_LISTEN", default_value = "0.0.0.0:9090", value_name = "ADDRESS:PORT")]
+    #[arg(
+        long,
+        env = "BATON_HTTP_LISTEN",
+        default_value = "0.0.0.0:9090",
+        value_name = "ADDRESS:PORT"
+    )]
     http_listen: SocketAddr,
     /// How to write logs, which go to standard error
     #[arg(long, env = "BATON_LOG_FORMAT", default_value = "text")]
@@ -79,7 +84,9 @@ impl Service {
     pub async fn start(flags: &Flags, prefix: &str) -> Result<Self> {
         heap::keep_lean();
         let filter = EnvFilter::try_new(&flags.log_level).context("--log-level")?;
-        let logs = tracing_subscriber::fmt().with_env_filter(filter).with_writer(std::io::stderr);
+        let logs = tracing_subscriber::fmt()
+            .with_env_filter(filter)
+            .with_writer(std::io::stderr);
         match flags.log_format {
             LogFormat::Text => logs.with_ansi(std::io::stderr().is_terminal()).init(),
             LogFormat::Json => logs.json().flatten_event(true).init(),
@@ -92,7 +99,8 @@ impl Service {
             Ok(())
         });
         let http = TcpListener::bind(flags.http_listen).await;
-        let http = http.with_context(|| format!("listening on {} (--http-listen)", flags.http_listen))?;
+        let http =
+            http.with_context(|| format!("listening on {} (--http-listen)", flags.http_listen))?;
         Ok(Self {
             metrics: Registry::with_prefix(prefix),
             readiness: Readiness::default(),
@@ -102,8 +110,18 @@ impl Service {
         })
     }
 
-    pub fn spawn(&mut self, name: &'static str, task: impl Future<Output = Result<()>> + Send + 'static) {
-        self.tasks.spawn(async move { Err(task.await.err().unwrap_or(anyhow!("it ended")).context(name)) });
+    pub fn spawn(
+        &mut self,
+        name: &'static str,
+        task: impl Future<Output = Result<()>> + Send + 'static,
+    ) {
+        self.tasks.spawn(async move {
+            Err(task
+                .await
+                .err()
+                .unwrap_or(anyhow!("it ended"))
+                .context(name))
+        });
     }
 
     /// Serves these beside the probes and the metrics.
@@ -127,19 +145,44 @@ impl Service {
         drain: impl Future<Output = ()>,
         farewell: impl Future<Output = ()>,
     ) -> Result<()> {
-        let Self { metrics, readiness, http, routes, mut tasks } = self;
+        let Self {
+            metrics,
+            readiness,
+            http,
+            routes,
+            mut tasks,
+        } = self;
         let metrics = Arc::new(metrics);
         let scrape = async move |headers: HeaderMap| {
             let accepted = headers.get(ACCEPT).and_then(|value| value.to_str().ok());
-            let is_open = accepted.is_some_and(|types| types.contains("application/openmetrics-text"));
+            let is_open =
+                accepted.is_some_and(|types| types.contains("application/openmetrics-text"));
             // Collectors may ask the kernel.
             let encoded = tokio::task::spawn_blocking(move || {
-                let (mut page, encode) =
-                    (String::new(), if is_open { text::encode } else { prometheus_text::encode });
+                let (mut page, encode) = (
+                    String::new(),
+                    if is_open {
+                        text::encode
+                    } else {
+                        prometheus_text::encode
+                    },
+                );
                 encode(&mut page, &metrics).ok().map(|()| page)
             });
-            let text = encoded.await.ok().flatten().ok_or(StatusCode::INTERNAL_SERVER_ERROR);
-            text.map(|text| ([("content-type", if is_open { OPEN_METRICS } else { PLAIN_METRICS })], text))
+            let text = encoded
+                .await
+                .ok()
+                .flatten()
+                .ok_or(StatusCode::INTERNAL_SERVER_ERROR);
+            text.map(|text| {
+                (
+                    [(
+                        "content-type",
+                        if is_open { OPEN_METRICS } else { PLAIN_METRICS },
+                    )],
+                    text,
+                )
+            })
         };
         let routes = routes
             .route("/healthz", get(async || "ok\n"))

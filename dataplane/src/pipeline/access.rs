@@ -61,7 +61,9 @@ impl Access {
 
     /// Whether it takes downlink from a subnet, or with `None` from the data network.
     pub fn takes(&self, subnet: Option<&Subnet>) -> bool {
-        subnet.map_or(self.onward == Onward::DataNetwork, |subnet| self.admits(subnet))
+        subnet.map_or(self.onward == Onward::DataNetwork, |subnet| {
+            self.admits(subnet)
+        })
     }
 
     pub fn meets_network(&self) -> bool {
@@ -69,10 +71,14 @@ impl Access {
     }
 
     fn admits(&self, subnet: &Subnet) -> bool {
-        self.breakout.as_ref().is_some_and(|breakout| breakout.subnets.contains(&subnet.name))
+        self.breakout
+            .as_ref()
+            .is_some_and(|breakout| breakout.subnets.contains(&subnet.name))
     }
 
     fn fronts(&self, subnet: &Subnet) -> bool {
-        self.breakout.as_ref().is_some_and(|breakout| breakout.local_network == subnet.local_network)
+        self.breakout
+            .as_ref()
+            .is_some_and(|breakout| breakout.local_network == subnet.local_network)
     }
 }

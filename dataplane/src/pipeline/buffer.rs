@@ -52,9 +52,18 @@ impl Buffers {
             out.report_waiting(session.clone());
         }
         // Idle sessions may wait for hours, and must leave room for handovers.
-        let total = if idle { limits.total_buffer_bytes / 4 * 3 } else { limits.total_buffer_bytes };
-        let header_bytes = if let Origin::Tunnel { header_bytes } = origin { header_bytes } else { 0 };
-        let cost = packet.len() + USUAL_HEADER_BYTES.saturating_sub(header_bytes) + BOOKKEEPING_BYTES;
+        let total = if idle {
+            limits.total_buffer_bytes / 4 * 3
+        } else {
+            limits.total_buffer_bytes
+        };
+        let header_bytes = if let Origin::Tunnel { header_bytes } = origin {
+            header_bytes
+        } else {
+            0
+        };
+        let cost =
+            packet.len() + USUAL_HEADER_BYTES.saturating_sub(header_bytes) + BOOKKEEPING_BYTES;
         if queue.bytes + cost > limits.session_buffer_bytes || self.bytes + cost > total {
             return Err(DropReason::BufferFull);
         }
@@ -69,13 +78,21 @@ impl Buffers {
         let queue = self.queues.remove(session).unwrap_or_default();
         self.bytes -= queue.bytes;
         if queue.reported && still_reported {
-            self.queues.insert(session.clone(), Queue { reported: true, ..Queue::default() });
+            self.queues.insert(
+                session.clone(),
+                Queue {
+                    reported: true,
+                    ..Queue::default()
+                },
+            );
         }
         queue
     }
 
     pub fn packets(&self, session: &SessionId) -> usize {
-        self.queues.get(session).map_or(0, |queue| queue.packets.len())
+        self.queues
+            .get(session)
+            .map_or(0, |queue| queue.packets.len())
     }
 
     pub fn bytes(&self) -> usize {

@@ -89,9 +89,16 @@ pub struct Subnet {
 impl Config {
     /// `own_addresses` are the machine's, which only it knows.
     pub fn parse(config: &wire::Config, own_addresses: &[IpAddr]) -> Result<Self, RuleError> {
-        let data_networks =
-            config.data_networks.iter().map(DataNetwork::parse).collect::<Result<Vec<_>, _>>()?;
-        let subnets = config.subnets.iter().map(Subnet::parse).collect::<Result<Vec<_>, _>>()?;
+        let data_networks = config
+            .data_networks
+            .iter()
+            .map(DataNetwork::parse)
+            .collect::<Result<Vec<_>, _>>()?;
+        let subnets = config
+            .subnets
+            .iter()
+            .map(Subnet::parse)
+            .collect::<Result<Vec<_>, _>>()?;
         let mut closed = prefixes(&config.closed)?;
         closed.extend(ALWAYS_CLOSED.into_iter().flat_map(prefix));
         closed.extend(own_addresses.iter().copied().map(IpNet::from));
@@ -99,7 +106,11 @@ impl Config {
         Ok(Self {
             address: address(&config.address)?,
             usage_period: Duration::from_millis(config.usage_period_ms),
-            peers: if config.peers.is_empty() { everywhere().collect() } else { prefixes(&config.peers)? },
+            peers: if config.peers.is_empty() {
+                everywhere().collect()
+            } else {
+                prefixes(&config.peers)?
+            },
             infrastructure: prefixes(&config.closed)?,
             announced: prefixes(&config.announced)?,
             neighbours: config
@@ -124,7 +135,10 @@ impl Config {
 
     pub fn has_nat(&self) -> bool {
         self.data_networks.iter().any(|network| network.nat)
-            || self.subnets.iter().any(|subnet| subnet.nat && !subnet.closed)
+            || self
+                .subnets
+                .iter()
+                .any(|subnet| subnet.nat && !subnet.closed)
     }
 
     /// The address that peers are told.
@@ -134,7 +148,9 @@ impl Config {
 
     /// Whether the operator has closed an address, as it does the cluster's.
     pub fn is_infrastructure(&self, address: IpAddr) -> bool {
-        self.infrastructure.iter().any(|prefix| prefix.contains(&address))
+        self.infrastructure
+            .iter()
+            .any(|prefix| prefix.contains(&address))
     }
 
     /// Whether an address is in some data network's pools.
@@ -143,7 +159,10 @@ impl Config {
     }
 
     pub(super) fn zone(&self, address: IpAddr) -> &Zone {
-        let (_, index) = self.zone_index.get_lpm(&address.into()).expect("the zones cover every address");
+        let (_, index) = self
+            .zone_index
+            .get_lpm(&address.into())
+            .expect("the zones cover every address");
         &self.zones[*index]
     }
 
@@ -157,18 +176,25 @@ impl Config {
 
     /// Present if two addresses are in one data network whose UEs may send to each other.
     pub(super) fn peering(&self, source: IpAddr, destination: IpAddr) -> Option<&Peering> {
-        let shared = self.zone(source).pool.filter(|ours| self.zone(destination).pool == Some(*ours))?;
+        let shared = self
+            .zone(source)
+            .pool
+            .filter(|ours| self.zone(destination).pool == Some(*ours))?;
         self.data_networks[shared].peering.as_ref()
     }
 
     pub(super) fn data_network(&self, name: &str) -> Option<&DataNetwork> {
-        self.data_networks.iter().find(|network| network.name == name)
+        self.data_networks
+            .iter()
+            .find(|network| network.name == name)
     }
 }
 
 impl Zone {
     pub fn is_open_to(&self, network: &str) -> bool {
-        self.closed_except_to.as_ref().is_none_or(|granted| granted.iter().any(|name| name == network))
+        self.closed_except_to
+            .as_ref()
+            .is_none_or(|granted| granted.iter().any(|name| name == network))
     }
 }
 
@@ -182,18 +208,28 @@ fn divide(
     let pool_index = index(networks.iter().map(|network| &network.pools));
     let closed_index = JointPrefixSet::from_iter(closed.iter().copied());
     let zone_of = |prefix: &IpNet| {
-        let closure = closed_index.get_lpm(prefix).map(|closed| closed.prefix_len());
+        let closure = closed_index
+            .get_lpm(prefix)
+            .map(|closed| closed.prefix_len());
         let subnet = subnet_index.get_lpm(prefix);
-        let granted = networks.iter().filter(|network| network.longest_grant(prefix) >= closure);
+        let granted = networks
+            .iter()
+            .filter(|network| network.longest_grant(prefix) >= closure);
         Zone {
             subnet: subnet.map(|(_, index)| *index),
             pool: pool_index.get_lpm(prefix).map(|(_, index)| *index),
-            is_open_as_subnet: subnet.is_some_and(|(prefix, _)| Some(prefix.prefix_len()) >= closure),
-            closed_except_to: closure.map(|_| granted.map(|network| network.name.clone()).collect()),
+            is_open_as_subnet: subnet
+                .is_some_and(|(prefix, _)| Some(prefix.prefix_len()) >= closure),
+            closed_except_to: closure
+                .map(|_| granted.map(|network| network.name.clone()).collect()),
         }
     };
-    let listed = networks.iter().flat_map(|network| network.pools.iter().chain(&network.allow));
-    let listed = listed.chain(subnets.iter().flat_map(|subnet| &subnet.prefixes)).chain(closed);
+    let listed = networks
+        .iter()
+        .flat_map(|network| network.pools.iter().chain(&network.allow));
+    let listed = listed
+        .chain(subnets.iter().flat_map(|subnet| &subnet.prefixes))
+        .chain(closed);
     let (mut zones, mut numbers, mut index) = (Vec::new(), HashMap::new(), JointPrefixMap::new());
     for prefix in listed.copied().chain(everywhere()) {
         let number = numbers.entry(zone_of(&prefix)).or_insert_with_key(|zone| {
@@ -214,7 +250,9 @@ impl Subnet {
         let mut hosts = HashMap::<_, Vec<_>>::new();
         for host in &subnet.hosts {
             let address = address(&host.address)?;
-            host.names.iter().for_each(|name| hosts.entry(name.clone()).or_default().push(address));
+            host.names
+                .iter()
+                .for_each(|name| hosts.entry(name.clone()).or_default().push(address));
         }
         Ok(Self {
             name: subnet.name.clone(),
@@ -222,7 +260,9 @@ impl Subnet {
             prefixes: prefixes(&subnet.prefixes)?,
             nat: subnet.nat,
             interface: Some(subnet.interface.clone()).filter(|name| !name.is_empty()),
-            next_hop: (!subnet.next_hop.is_empty()).then(|| address(&subnet.next_hop)).transpose()?,
+            next_hop: (!subnet.next_hop.is_empty())
+                .then(|| address(&subnet.next_hop))
+                .transpose()?,
             closed: subnet.closed,
             interface_index: None,
             hosts,
@@ -239,16 +279,31 @@ impl Peering {
 impl DataNetwork {
     fn parse(network: &wire::DataNetwork) -> Result<Self, RuleError> {
         let peering = network.peering.as_ref().map(|peering| {
-            let routes =
-                peering.routes.iter().map(|route| Ok((prefix(&route.prefix)?, address(&route.via)?)));
-            Ok(Peering { teid: Teid(peering.teid), routes: routes.collect::<Result<_, _>>()? })
+            let routes = peering
+                .routes
+                .iter()
+                .map(|route| Ok((prefix(&route.prefix)?, address(&route.via)?)));
+            Ok(Peering {
+                teid: Teid(peering.teid),
+                routes: routes.collect::<Result<_, _>>()?,
+            })
         });
         let (pools, allow) = (prefixes(&network.pools)?, prefixes(&network.allow)?);
-        Ok(Self { name: network.name.clone(), pools, nat: network.nat, allow, peering: peering.transpose()? })
+        Ok(Self {
+            name: network.name.clone(),
+            pools,
+            nat: network.nat,
+            allow,
+            peering: peering.transpose()?,
+        })
     }
 
     fn longest_grant(&self, destination: &IpNet) -> Option<u8> {
-        self.allow.iter().filter(|prefix| prefix.contains(destination)).map(IpNet::prefix_len).max()
+        self.allow
+            .iter()
+            .filter(|prefix| prefix.contains(destination))
+            .map(IpNet::prefix_len)
+            .max()
     }
 }
 

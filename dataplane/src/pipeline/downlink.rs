@@ -41,7 +41,9 @@ impl Pipeline {
             _ => None,
         };
         let mark = match &user {
-            Some(inner) if !hop.leases.contains(inner.destination) && !inner.is_link_dhcp(Downlink) => {
+            Some(inner)
+                if !hop.leases.contains(inner.destination) && !inner.is_link_dhcp(Downlink) =>
+            {
                 return Err(DropReason::WrongDestination);
             }
             Some(inner) if hop.last => self.judge(session, inner, Class::Core)?,
@@ -50,17 +52,32 @@ impl Pipeline {
         if let Some(inner) = user.as_ref().filter(|_| hop.divides_traffic()) {
             self.meters.overhear(session, inner);
         }
-        let origin = Origin::Tunnel { header_bytes: bytes.len() - message.payload.len() };
+        let origin = Origin::Tunnel {
+            header_bytes: bytes.len() - message.payload.len(),
+        };
         self.descend(
             session,
             hop,
-            Arrival { message, inner: user.as_ref(), mark, origin, bytes, waited },
+            Arrival {
+                message,
+                inner: user.as_ref(),
+                mark,
+                origin,
+                bytes,
+                waited,
+            },
             out,
         )
     }
 
     /// From a network, from another UE, or as the gateway's own answer.
-    pub(super) fn enter(&mut self, origin: Origin, packet: &[u8], waited: bool, out: &mut Output) -> Verdict {
+    pub(super) fn enter(
+        &mut self,
+        origin: Origin,
+        packet: &[u8],
+        waited: bool,
+        out: &mut Output,
+    ) -> Verdict {
         let config = self.config.clone().ok_or(DropReason::NotConfigured)?;
         let inner = Inner::parse(packet)?;
         if origin == Origin::Peer
@@ -81,32 +98,59 @@ impl Pipeline {
         }
         let Some(session) = self.rules.by_address(inner.destination).cloned() else {
             let is_returned = origin == Origin::Network && self.take_back(&config, &inner);
-            return Err(if is_returned { DropReason::Untranslatable } else { DropReason::NoSession });
+            return Err(if is_returned {
+                DropReason::Untranslatable
+            } else {
+                DropReason::NoSession
+            });
         };
         let sender = config.subnet(inner.source);
-        let subnet = inner.quoted_destination().map_or(sender, |quoted| config.subnet(quoted));
+        let subnet = inner
+            .quoted_destination()
+            .map_or(sender, |quoted| config.subnet(quoted));
         let takes = |hop: &&Hop| match origin {
             Origin::Answer(teid) => hop.uplink_teid == Some(teid),
             Origin::Peer => hop.is_anchor(),
             _ => (sender.is_none() || hop.access.takes(sender)) && hop.access.takes(subnet),
         };
-        let hop = session.hops.iter().filter(|hop| hop.leases.contains(inner.destination)).find(takes);
+        let hop = session
+            .hops
+            .iter()
+            .filter(|hop| hop.leases.contains(inner.destination))
+            .find(takes);
         let is_absent = origin == Origin::Peer || session.hops.is_empty();
-        let hop = hop.ok_or(if is_absent { DropReason::NoSession } else { DropReason::SubnetForbidden })?;
+        let hop = hop.ok_or(if is_absent {
+            DropReason::NoSession
+        } else {
+            DropReason::SubnetForbidden
+        })?;
         // It is judged before it can wait, so that what is blocked pages nobody.
         let is_answer = matches!(origin, Origin::Answer(_));
         let plain = Class::plain(is_answer || (origin == Origin::Network && subnet.is_some()));
         let mark = self.judge(&session, &inner, plain)?;
         let message = &bare(Kind::G_PDU, packet);
-        let arrival = Arrival { message, inner: Some(&inner), mark, origin, bytes: packet, waited };
+        let arrival = Arrival {
+            message,
+            inner: Some(&inner),
+            mark,
+            origin,
+            bytes: packet,
+            waited,
+        };
         let outcome = self.descend(&session, hop, arrival, out)?;
-        Ok(if is_answer && outcome == Outcome::SentDownlink { Outcome::DnsAnswered } else { outcome })
+        Ok(if is_answer && outcome == Outcome::SentDownlink {
+            Outcome::DnsAnswered
+        } else {
+            outcome
+        })
     }
 
     /// UE-to-UE traffic from another gateway.
     pub(super) fn on_peer_tunnel(&mut self, message: &Message, out: &mut Output) -> Verdict {
         let config = self.config.as_ref().ok_or(DropReason::NotConfigured)?;
-        let inner = Inner::parse(message.payload).ok().filter(|_| message.header.kind == Kind::G_PDU);
+        let inner = Inner::parse(message.payload)
+            .ok()
+            .filter(|_| message.header.kind == Kind::G_PDU);
         let peering = inner.and_then(|inner| config.peering(inner.source, inner.destination));
         if peering.is_none_or(|peering| peering.teid != message.header.teid) {
             return Err(DropReason::UnknownTeid);
@@ -116,43 +160,79 @@ impl Pipeline {
 
     /// Absent if the packet has arrived, or has nowhere further to go.
     fn way_to_peer(&self, config: &Config, inner: &Inner) -> Result<Option<Tunnel>, DropReason> {
-        let peering = config.peering(inner.source, inner.destination).ok_or(DropReason::UeToUe)?;
+        let peering = config
+            .peering(inner.source, inner.destination)
+            .ok_or(DropReason::UeToUe)?;
         let session = self.rules.by_address(inner.destination);
         let referral = session.and_then(|session| session.referral.as_deref());
         let referred = referral.filter(|(leases, _)| leases.contains(inner.destination));
         let mut hops = session.iter().flat_map(|session| &session.hops);
         let is_here = hops.any(|hop| hop.is_anchor() && hop.leases.contains(inner.destination));
-        let via =
-            referred.map(|(_, anchor)| *anchor).or(peering.next_hop(inner.destination).filter(|_| !is_here));
+        let via = referred
+            .map(|(_, anchor)| *anchor)
+            .or(peering.next_hop(inner.destination).filter(|_| !is_here));
         Ok(via.map(|address| Tunnel {
-            to: Endpoint { address, teid: peering.teid },
+            to: Endpoint {
+                address,
+                teid: peering.teid,
+            },
             framing: Framing::Transparent,
         }))
     }
 
-    fn judge(&mut self, session: &Session, inner: &Inner, plain: Class) -> Result<Mark, DropReason> {
-        Ok(Mark { class: self.meters.judge(session, Downlink, inner, plain)?, paid: false })
+    fn judge(
+        &mut self,
+        session: &Session,
+        inner: &Inner,
+        plain: Class,
+    ) -> Result<Mark, DropReason> {
+        Ok(Mark {
+            class: self.meters.judge(session, Downlink, inner, plain)?,
+            paid: false,
+        })
     }
 
     /// Limits, then buffers or sends. The first hop counts, so that what an earlier one drops is not usage.
-    fn descend(&mut self, session: &Session, hop: &Hop, arrival: Arrival, out: &mut Output) -> Verdict {
-        let Arrival { message, inner, mut mark, origin, bytes, waited } = arrival;
+    fn descend(
+        &mut self,
+        session: &Session,
+        hop: &Hop,
+        arrival: Arrival,
+        out: &mut Output,
+    ) -> Verdict {
+        let Arrival {
+            message,
+            inner,
+            mut mark,
+            origin,
+            bytes,
+            waited,
+        } = arrival;
         // The rate limit applies once: where a packet first has to wait, or else at the first hop.
-        mark.paid |=
-            waited && session.policy.as_ref().is_some_and(|policy| policy.prices[Downlink as usize].0 != 0);
+        mark.paid |= waited
+            && session
+                .policy
+                .as_ref()
+                .is_some_and(|policy| policy.prices[Downlink as usize].0 != 0);
         // A hop that only forwards between base stations gets packets that have passed a first hop.
         let is_due = hop.first || (hop.downstream.is_none() && hop.uplink_teid.is_some());
         if let Some(inner) = inner.filter(|_| is_due && !mark.paid) {
             self.meters.limit(session, Downlink, inner.bytes.len())?;
         }
         let Some(tunnel) = &hop.downstream else {
-            return self.buffers.hold(&session.id, hop.idle, origin, bytes, &self.limits, out);
+            return self
+                .buffers
+                .hold(&session.id, hop.idle, origin, bytes, &self.limits, out);
         };
         let (user, before) = (inner.filter(|_| hop.first), out.position());
         tunnel.send(
             message,
             inner,
-            if user.is_some() { Mark::default() } else { mark },
+            if user.is_some() {
+                Mark::default()
+            } else {
+                mark
+            },
             &self.limits,
             out,
         )?;
@@ -166,6 +246,10 @@ impl Pipeline {
             self.meters.count(charge);
             out.note_charge(before, charge);
         }
-        Ok(if inner.is_some() { Outcome::SentDownlink } else { Outcome::EndMarker })
+        Ok(if inner.is_some() {
+            Outcome::SentDownlink
+        } else {
+            Outcome::EndMarker
+        })
     }
 }

@@ -80,7 +80,11 @@ pub struct Limits {
 
 impl Default for Limits {
     fn default() -> Self {
-        Self { mtu: 1500, session_buffer_bytes: 8 << 20, total_buffer_bytes: 128 << 20 }
+        Self {
+            mtu: 1500,
+            session_buffer_bytes: 8 << 20,
+            total_buffer_bytes: 128 << 20,
+        }
     }
 }
 
@@ -102,7 +106,10 @@ impl Pipeline {
 
     /// One with no fast path, that counts in memory which outlasts it.
     pub fn with_accounts(limits: Limits, now: Instant, accounts: &'static [Accounts]) -> Self {
-        Self { meters: Meters::new(accounts, false, now, Duration::ZERO), ..Self::new(limits, now) }
+        Self {
+            meters: Meters::new(accounts, false, now, Duration::ZERO),
+            ..Self::new(limits, now)
+        }
     }
 
     /// One that shares a session's `accounts` with a fast path, and says in its output what that
@@ -138,23 +145,36 @@ impl Pipeline {
         self.meters.advance(now);
         self.detours.take_stock(&self.meters);
         self.probes.advance(now, out);
-        if self.linger_until.take_if(|until| *until <= now && !self.is_staging).is_some() {
+        if self
+            .linger_until
+            .take_if(|until| *until <= now && !self.is_staging)
+            .is_some()
+        {
             self.end_lingering(out);
         }
-        let period =
-            self.config.as_ref().map(|config| config.usage_period).filter(|period| !period.is_zero());
+        let period = self
+            .config
+            .as_ref()
+            .map(|config| config.usage_period)
+            .filter(|period| !period.is_zero());
         if period.is_some_and(|period| now.saturating_duration_since(self.closed_at) >= period) {
             self.close_records(baton_proto::Cause::Period, out);
         }
         if now >= self.advertised_at + Duration::from_secs(router::INTERVAL.into()) {
             self.advertised_at = now;
-            self.rules.sessions().values().for_each(|session| self.advertise_unasked(session, out));
+            self.rules
+                .sessions()
+                .values()
+                .for_each(|session| self.advertise_unasked(session, out));
         }
     }
 
     pub fn close_records(&mut self, cause: baton_proto::Cause, out: &mut Output) {
         self.closed_at = self.meters.now;
-        self.rules.sessions().values().for_each(|session| self.meters.close(session, cause, out));
+        self.rules
+            .sessions()
+            .values()
+            .for_each(|session| self.meters.close(session, cause, out));
     }
 
     /// Handles a UDP datagram from a base station or another gateway.
@@ -166,7 +186,12 @@ impl Pipeline {
         }
     }
 
-    fn on_datagram(&mut self, datagram: &[u8], from: SocketAddr, out: &mut Output) -> Option<Verdict> {
+    fn on_datagram(
+        &mut self,
+        datagram: &[u8],
+        from: SocketAddr,
+        out: &mut Output,
+    ) -> Option<Verdict> {
         if self.config.is_some() && !self.peers.knows(from.ip()) {
             return Some(Err(DropReason::UnknownPeer));
         }
@@ -212,7 +237,12 @@ impl Pipeline {
     }
 
     /// Goes on with the usage record that an earlier process had open. `counted` is its accounts, as they lay in memory.
-    pub fn resume_record(&mut self, session: &str, began: Instant, counted: &[u8; size_of::<Accounts>()]) {
+    pub fn resume_record(
+        &mut self,
+        session: &str,
+        began: Instant,
+        counted: &[u8; size_of::<Accounts>()],
+    ) {
         if let Some(session) = self.rules.sessions().get(session) {
             self.meters.resume(session.slot, began, counted);
         }
@@ -226,7 +256,13 @@ impl Pipeline {
         }
     }
 
-    fn on_tunnel(&mut self, message: &Message, datagram: &[u8], waited: bool, out: &mut Output) -> Verdict {
+    fn on_tunnel(
+        &mut self,
+        message: &Message,
+        datagram: &[u8],
+        waited: bool,
+        out: &mut Output,
+    ) -> Verdict {
         let Some((session, hop, direction)) = self.rules.by_teid(message.header.teid) else {
             return self.on_peer_tunnel(message, out);
         };
@@ -236,12 +272,21 @@ impl Pipeline {
         match (direction, message.header.kind) {
             (Direction::Uplink, Kind::G_PDU) => self.uplink(&session, hop, message, out),
             (Direction::Uplink, _) => Err(DropReason::UnexpectedMessage),
-            (Direction::Downlink, _) => self.downlink(&session, hop, (message, datagram), waited, out),
+            (Direction::Downlink, _) => {
+                self.downlink(&session, hop, (message, datagram), waited, out)
+            }
         }
     }
 }
 
 fn check_extensions(message: &Message, at_tunnel_end: bool) -> Result<(), DropReason> {
-    let refused = message.extensions.into_iter().any(|extension| extension.is_refused(at_tunnel_end));
-    if refused { Err(DropReason::UnsupportedExtension) } else { Ok(()) }
+    let refused = message
+        .extensions
+        .into_iter()
+        .any(|extension| extension.is_refused(at_tunnel_end));
+    if refused {
+        Err(DropReason::UnsupportedExtension)
+    } else {
+        Ok(())
+    }
 }

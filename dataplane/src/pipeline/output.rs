@@ -79,7 +79,10 @@ counted! {
 #[non_exhaustive]
 pub enum News {
     /// One that is new, or that this gateway's own overload may hide, is in neither list.
-    Neighbours { unreachable: Vec<IpAddr>, heard: Vec<IpAddr> },
+    Neighbours {
+        unreachable: Vec<IpAddr>,
+        heard: Vec<IpAddr>,
+    },
     /// A base station no longer has a session's endpoint.
     TunnelLost(SessionId, baton_gtpu::Endpoint),
 }
@@ -110,7 +113,9 @@ pub struct Output {
 impl Output {
     /// UDP datagrams for base stations and gateways.
     pub fn datagrams(&self) -> impl Iterator<Item = (SocketAddr, &[u8])> {
-        self.datagrams.iter().map(|(to, range)| (*to, &self.bytes[range.clone()]))
+        self.datagrams
+            .iter()
+            .map(|(to, range)| (*to, &self.bytes[range.clone()]))
     }
 
     /// IP packets for the kernel to route.
@@ -195,11 +200,19 @@ impl Output {
 
     /// Copies of what has been queued since a position.
     pub(super) fn since(&self, (datagrams, packets): (usize, usize)) -> Vec<wire::Packet> {
-        let copy =
-            |peer, range: &Range<usize>| wire::Packet { peer, bytes: self.bytes[range.clone()].into() };
-        let sent =
-            self.datagrams[datagrams..].iter().map(|(to, range)| copy(wire::encode_address(to.ip()), range));
-        sent.chain(self.packets[packets..].iter().map(|range| copy(Vec::new(), range))).collect()
+        let copy = |peer, range: &Range<usize>| wire::Packet {
+            peer,
+            bytes: self.bytes[range.clone()].into(),
+        };
+        let sent = self.datagrams[datagrams..]
+            .iter()
+            .map(|(to, range)| copy(wire::encode_address(to.ip()), range));
+        sent.chain(
+            self.packets[packets..]
+                .iter()
+                .map(|range| copy(Vec::new(), range)),
+        )
+        .collect()
     }
 
     pub(super) fn sight(&mut self, tap: u64, sighting: wire::Sighting) {

@@ -38,8 +38,11 @@ struct Neighbour {
 impl Probes {
     pub fn configure(&mut self, addresses: &[IpAddr], out: &mut Output) {
         let mut known = std::mem::take(&mut self.neighbours);
-        self.neighbours
-            .extend(addresses.iter().map(|address| (*address, known.remove(address).unwrap_or_default())));
+        self.neighbours.extend(
+            addresses
+                .iter()
+                .map(|address| (*address, known.remove(address).unwrap_or_default())),
+        );
         if !known.is_empty() {
             self.report(out);
         }
@@ -47,7 +50,10 @@ impl Probes {
 
     /// A request counts as well as an answer: a flooded neighbour still sends those. Returns whether it is a neighbour.
     pub fn hear(&mut self, from: IpAddr) -> bool {
-        self.neighbours.get_mut(&from).map(|neighbour| neighbour.was_heard = true).is_some()
+        self.neighbours
+            .get_mut(&from)
+            .map(|neighbour| neighbour.was_heard = true)
+            .is_some()
     }
 
     pub fn advance(&mut self, now: Instant, out: &mut Output) {
@@ -57,18 +63,33 @@ impl Probes {
         (self.due, self.sequence) = (Some(now + PERIOD), self.sequence.wrapping_add(1));
         let (has_caught_up, mut is_news) = (std::mem::take(&mut self.has_caught_up), false);
         for (address, neighbour) in &mut self.neighbours {
-            let (was_heard, had_credit) = (std::mem::take(&mut neighbour.was_heard), neighbour.credit > 0);
-            neighbour.credit = if was_heard { SILENT_ROUNDS } else { neighbour.credit.saturating_sub(1) };
+            let (was_heard, had_credit) = (
+                std::mem::take(&mut neighbour.was_heard),
+                neighbour.credit > 0,
+            );
+            neighbour.credit = if was_heard {
+                SILENT_ROUNDS
+            } else {
+                neighbour.credit.saturating_sub(1)
+            };
             is_news |= had_credit != (neighbour.credit > 0);
             if was_heard != neighbour.is_unreachable {
                 neighbour.doubts = 0;
             } else if was_heard || has_caught_up {
                 neighbour.doubts += 1;
             }
-            if neighbour.doubts >= if was_heard { STEADY_ROUNDS } else { SILENT_ROUNDS } {
+            if neighbour.doubts
+                >= if was_heard {
+                    STEADY_ROUNDS
+                } else {
+                    SILENT_ROUNDS
+                }
+            {
                 (neighbour.is_unreachable, neighbour.doubts, is_news) = (!was_heard, 0, true);
             }
-            out.send(SocketAddr::new(*address, PORT), |bytes| signalling::echo_request(self.sequence, bytes));
+            out.send(SocketAddr::new(*address, PORT), |bytes| {
+                signalling::echo_request(self.sequence, bytes)
+            });
         }
         if is_news {
             self.report(out);
@@ -77,7 +98,11 @@ impl Probes {
 
     fn report(&self, out: &mut Output) {
         let list = |is_it: fn(&Neighbour) -> bool| {
-            self.neighbours.iter().filter(|(_, n)| is_it(n)).map(|(address, _)| *address).collect()
+            self.neighbours
+                .iter()
+                .filter(|(_, n)| is_it(n))
+                .map(|(address, _)| *address)
+                .collect()
         };
         out.tell(News::Neighbours {
             unreachable: list(|n| n.is_unreachable),

@@ -20,19 +20,29 @@ const ROUTER: Ipv6Addr = Ipv6Addr::new(0xfe80, 0, 0, 0, 0, 0, 0, 1);
 const ALL_NODES: Ipv6Addr = Ipv6Addr::new(0xff02, 0, 0, 0, 0, 0, 0, 1);
 
 pub fn is_solicitation(inner: &Inner) -> bool {
-    inner.segment(IpNumber::IPV6_ICMP).is_some_and(|message| message.first() == Some(&133))
+    inner
+        .segment(IpNumber::IPV6_ICMP)
+        .is_some_and(|message| message.first() == Some(&133))
 }
 
 impl Pipeline {
     /// Needs no buffer: a hop that gets a tunnel advertises unasked. It is not usage.
     pub(super) fn advertise(&self, session: &Session, hop: &Hop, out: &mut Output) -> Verdict {
-        let prefix = hop
-            .leases
-            .iter()
-            .find_map(|prefix| if let IpNet::V6(prefix) = prefix { Some(prefix) } else { None });
-        let (prefix, tunnel) =
-            prefix.zip(hop.downstream.as_ref().filter(|_| hop.first)).ok_or(DropReason::UnexpectedMessage)?;
-        if session.policy.as_ref().is_some_and(|policy| !policy.allows_address_management()) {
+        let prefix = hop.leases.iter().find_map(|prefix| {
+            if let IpNet::V6(prefix) = prefix {
+                Some(prefix)
+            } else {
+                None
+            }
+        });
+        let (prefix, tunnel) = prefix
+            .zip(hop.downstream.as_ref().filter(|_| hop.first))
+            .ok_or(DropReason::UnexpectedMessage)?;
+        if session
+            .policy
+            .as_ref()
+            .is_some_and(|policy| !policy.allows_address_management())
+        {
             return Err(DropReason::DataOff);
         }
         let packet = advertisement(&prefix);
@@ -48,8 +58,11 @@ impl Pipeline {
 
     /// Advertises to a session's serving path, if it has a prefix and may hear of it.
     pub(super) fn advertise_unasked(&self, session: &Session, out: &mut Output) {
-        if let Some(Ok(outcome)) =
-            session.hops.iter().find(|hop| hop.first).map(|hop| self.advertise(session, hop, out))
+        if let Some(Ok(outcome)) = session
+            .hops
+            .iter()
+            .find(|hop| hop.first)
+            .map(|hop| self.advertise(session, hop, out))
         {
             out.record(Ok(outcome));
         }
@@ -68,9 +81,14 @@ fn advertisement(prefix: &Ipv6Net) -> Vec<u8> {
         &prefix.network().octets(),
     ]
     .concat();
-    let builder =
-        PacketBuilder::ipv6(ROUTER.octets(), ALL_NODES.octets(), 255).icmpv6_raw(134, 0, [64, 0, high, low]);
+    let builder = PacketBuilder::ipv6(ROUTER.octets(), ALL_NODES.octets(), 255).icmpv6_raw(
+        134,
+        0,
+        [64, 0, high, low],
+    );
     let mut packet = Vec::new();
-    builder.write(&mut packet, &body).expect("it is a few dozen bytes");
+    builder
+        .write(&mut packet, &body)
+        .expect("it is a few dozen bytes");
     packet
 }

@@ -54,7 +54,9 @@ impl Rules {
 
     /// A session, the index of its hop, and the direction in which that receives on the TEID.
     pub fn by_teid(&self, teid: Teid) -> Option<(&Arc<Session>, usize, Direction)> {
-        self.tunnels.get(&teid).map(|(session, hop, direction)| (session, usize::from(*hop), *direction))
+        self.tunnels
+            .get(&teid)
+            .map(|(session, hop, direction)| (session, usize::from(*hop), *direction))
     }
 
     pub fn by_address(&self, address: IpAddr) -> Option<&Arc<Session>> {
@@ -62,27 +64,44 @@ impl Rules {
     }
 
     pub fn by_station(&self, endpoint: Endpoint) -> Option<&Arc<Session>> {
-        let session = self.stations.get(&self.stations.hasher().hash_one(endpoint))?;
-        session.stations().any(|known| known == endpoint).then_some(session)
+        let session = self
+            .stations
+            .get(&self.stations.hasher().hash_one(endpoint))?;
+        session
+            .stations()
+            .any(|known| known == endpoint)
+            .then_some(session)
     }
 
     /// Adds a session that is not here, whole or not at all.
     pub fn insert(&mut self, session: &Arc<Session>) -> Result<(), RuleError> {
         let teids = || session.tunnels().map(|(teid, ..)| teid);
         for (index, teid) in teids().enumerate() {
-            if self.tunnels.contains_key(&teid) || teids().take(index).any(|earlier| earlier == teid) {
+            if self.tunnels.contains_key(&teid)
+                || teids().take(index).any(|earlier| earlier == teid)
+            {
                 return Err(RuleError::TeidInUse(teid));
             }
         }
-        if let Some(address) = session.addresses().find(|address| self.by_address(address.addr()).is_some()) {
+        if let Some(address) = session
+            .addresses()
+            .find(|address| self.by_address(address.addr()).is_some())
+        {
             return Err(RuleError::AddressInUse(address));
         }
-        self.tunnels
-            .extend(session.tunnels().map(|(teid, hop, way)| (teid, (session.clone(), hop as u8, way))));
-        self.addresses
-            .extend(session.addresses().map(|address| (Key::address(address.addr()), session.clone())));
+        self.tunnels.extend(
+            session
+                .tunnels()
+                .map(|(teid, hop, way)| (teid, (session.clone(), hop as u8, way))),
+        );
+        self.addresses.extend(
+            session
+                .addresses()
+                .map(|address| (Key::address(address.addr()), session.clone())),
+        );
         for endpoint in session.stations() {
-            self.stations.insert(self.stations.hasher().hash_one(endpoint), session.clone());
+            self.stations
+                .insert(self.stations.hasher().hash_one(endpoint), session.clone());
         }
         self.sessions.insert(session.id.clone(), session.clone());
         Ok(())
@@ -98,8 +117,12 @@ impl Rules {
         }
         for endpoint in session.stations() {
             // A base station that has restarted may have given it to another session since.
-            if self.by_station(endpoint).is_some_and(|holder| Arc::ptr_eq(holder, &session)) {
-                self.stations.remove(&self.stations.hasher().hash_one(endpoint));
+            if self
+                .by_station(endpoint)
+                .is_some_and(|holder| Arc::ptr_eq(holder, &session))
+            {
+                self.stations
+                    .remove(&self.stations.hasher().hash_one(endpoint));
             }
         }
         Some(session)
@@ -111,5 +134,7 @@ pub(super) fn address(bytes: &[u8]) -> Result<IpAddr, RuleError> {
 }
 
 pub(super) fn prefix(text: &str) -> Result<IpNet, RuleError> {
-    text.parse().map(|prefix: IpNet| prefix.trunc()).map_err(|_| RuleError::BadPrefix)
+    text.parse()
+        .map(|prefix: IpNet| prefix.trunc())
+        .map_err(|_| RuleError::BadPrefix)
 }

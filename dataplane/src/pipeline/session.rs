@@ -71,17 +71,28 @@ impl Session {
         if session.hops.len() > MAX_HOPS {
             return Err(RuleError::TooManyHops);
         }
-        let imsi = session.policy.as_ref().map_or("", |policy| &policy.imsi).into();
-        let policy = session.policy.map(Policy::parse).transpose()?.map(|policy| sharing.policy(policy));
+        let imsi = session
+            .policy
+            .as_ref()
+            .map_or("", |policy| &policy.imsi)
+            .into();
+        let policy = session
+            .policy
+            .map(Policy::parse)
+            .transpose()?
+            .map(|policy| sharing.policy(policy));
         let network = policy.as_ref().map_or("", |policy| &policy.data_network);
         // Collecting in place would keep the room that the larger messages took.
         let mut hops = Vec::with_capacity(session.hops.len());
         for hop in session.hops {
             hops.push(Hop::parse(hop, network, sharing)?);
         }
-        let referral = session
-            .referral
-            .map(|referral| Ok(Box::new((Leases::parse(&referral.prefixes)?, address(&referral.anchor)?))));
+        let referral = session.referral.map(|referral| {
+            Ok(Box::new((
+                Leases::parse(&referral.prefixes)?,
+                address(&referral.anchor)?,
+            )))
+        });
         Ok(Self {
             id,
             imsi,
@@ -95,31 +106,48 @@ impl Session {
     /// Where router advertisements go and what they say, if they may be sent.
     pub fn audience(&self) -> Option<(Endpoint, Leases)> {
         let hop = self.hops.iter().find(|hop| hop.first)?;
-        let is_allowed = self.policy.as_deref().is_none_or(Policy::allows_address_management);
+        let is_allowed = self
+            .policy
+            .as_deref()
+            .is_none_or(Policy::allows_address_management);
         is_allowed.then_some((hop.downstream?.to, hop.leases))
     }
 
     pub fn tunnels(&self) -> impl Iterator<Item = (Teid, usize, Direction)> {
         self.hops.iter().enumerate().flat_map(|(index, hop)| {
             let uplink = hop.uplink_teid.map(|teid| (teid, index, Direction::Uplink));
-            uplink.into_iter().chain(hop.downlink_teid.map(|teid| (teid, index, Direction::Downlink)))
+            uplink.into_iter().chain(
+                hop.downlink_teid
+                    .map(|teid| (teid, index, Direction::Downlink)),
+            )
         })
     }
 
     /// The UE's addresses as networks see them here. A plain relay needs none to be unique.
     pub fn addresses(&self) -> impl Iterator<Item = IpNet> {
-        let own = self.hops.iter().filter(|hop| hop.access.meets_network()).map(|hop| hop.leases);
-        own.chain(self.referral.iter().map(|referral| referral.0)).flat_map(Leases::iter)
+        let own = self
+            .hops
+            .iter()
+            .filter(|hop| hop.access.meets_network())
+            .map(|hop| hop.leases);
+        own.chain(self.referral.iter().map(|referral| referral.0))
+            .flat_map(Leases::iter)
     }
 
     /// Where its downlink goes to base stations.
     pub fn stations(&self) -> impl Iterator<Item = Endpoint> {
-        self.hops.iter().filter(|hop| hop.first).filter_map(|hop| Some(hop.downstream?.to))
+        self.hops
+            .iter()
+            .filter(|hop| hop.first)
+            .filter_map(|hop| Some(hop.downstream?.to))
     }
 
     /// The far ends of its tunnels.
     pub fn peers(&self) -> impl Iterator<Item = Endpoint> {
-        self.hops.iter().flat_map(|hop| hop.upstream.iter().chain(&hop.downstream)).map(|tunnel| tunnel.to)
+        self.hops
+            .iter()
+            .flat_map(|hop| hop.upstream.iter().chain(&hop.downstream))
+            .map(|tunnel| tunnel.to)
     }
 }
 
@@ -127,18 +155,27 @@ impl Hop {
     fn parse(hop: wire::Hop, network: &str, sharing: &mut impl Sharing) -> Result<Self, RuleError> {
         let teid = |teid| (teid != 0).then_some(Teid(teid));
         let (onward, upstream, network) = match hop.uplink {
-            Some(Uplink::Upstream(tunnel)) => (Onward::Tunnel, Some(Tunnel::parse(tunnel)?), network.into()),
+            Some(Uplink::Upstream(tunnel)) => {
+                (Onward::Tunnel, Some(Tunnel::parse(tunnel)?), network.into())
+            }
             Some(Uplink::DataNetwork(name)) => (Onward::DataNetwork, None, name),
             None => (Onward::Nowhere, None, network.into()),
         };
-        let breakout = hop.breakout.map(|b| Breakout { local_network: b.local_network, subnets: b.subnets });
+        let breakout = hop.breakout.map(|b| Breakout {
+            local_network: b.local_network,
+            subnets: b.subnets,
+        });
         Ok(Self {
             leases: Leases::parse(&hop.prefixes)?,
             uplink_teid: teid(hop.uplink_teid),
             downlink_teid: teid(hop.downlink_teid),
             upstream,
             downstream: hop.downstream.map(Tunnel::parse).transpose()?,
-            access: sharing.access(Access { network, onward, breakout }),
+            access: sharing.access(Access {
+                network,
+                onward,
+                breakout,
+            }),
             idle: hop.idle,
             first: hop.first,
             last: hop.last,
@@ -180,9 +217,12 @@ impl Leases {
     }
 
     pub fn iter(self) -> impl Iterator<Item = IpNet> {
-        let v6 = self.v6.map(|half| Ipv6Addr::from_bits(u128::from(u64::from_be_bytes(half)) << 64));
+        let v6 = self
+            .v6
+            .map(|half| Ipv6Addr::from_bits(u128::from(u64::from_be_bytes(half)) << 64));
         let v4 = self.v4.map(|address| IpNet::from(IpAddr::V4(address)));
-        v4.into_iter().chain(v6.map(|address| IpNet::new_assert(address.into(), 64)))
+        v4.into_iter()
+            .chain(v6.map(|address| IpNet::new_assert(address.into(), 64)))
     }
 }
 

@@ -44,7 +44,11 @@ impl<T: Eq + Hash> Pool<T> {
 
 impl<T> Default for Pool<T> {
     fn default() -> Self {
-        Self { values: HashSet::new(), last_id: 0, size_after_sweep: 0 }
+        Self {
+            values: HashSet::new(),
+            last_id: 0,
+            size_after_sweep: 0,
+        }
     }
 }
 

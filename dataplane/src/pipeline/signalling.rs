@@ -32,8 +32,10 @@ impl Pipeline {
                     return Some(Err(DropReason::MalformedGtp));
                 };
                 // Only the base station itself is believed.
-                if let Some(session) =
-                    self.rules.by_station(endpoint).filter(|_| endpoint.address == from.ip())
+                if let Some(session) = self
+                    .rules
+                    .by_station(endpoint)
+                    .filter(|_| endpoint.address == from.ip())
                     && self.lost.insert(session.id.clone())
                 {
                     out.tell(News::TunnelLost(session.id.clone(), endpoint));
@@ -56,10 +58,18 @@ impl Pipeline {
         let Some(config) = &self.config else { return };
         let (teid, to) = (message.header.teid, SocketAddr::new(from.ip(), PORT));
         let in_tunnel = message.header.kind == Kind::G_PDU && teid != Teid(0);
-        if reason == DropReason::UnknownTeid && in_tunnel && self.complaints.allows(self.meters.now) {
-            let unknown = Endpoint { address: config.address, teid };
-            out.send(to, |bytes| signalling::error_indication(unknown, from.port(), bytes));
-        } else if reason == DropReason::UnsupportedExtension && self.complaints.allows(self.meters.now) {
+        if reason == DropReason::UnknownTeid && in_tunnel && self.complaints.allows(self.meters.now)
+        {
+            let unknown = Endpoint {
+                address: config.address,
+                teid,
+            };
+            out.send(to, |bytes| {
+                signalling::error_indication(unknown, from.port(), bytes)
+            });
+        } else if reason == DropReason::UnsupportedExtension
+            && self.complaints.allows(self.meters.now)
+        {
             out.send(to, signalling::supported_extensions);
         }
     }
@@ -73,8 +83,14 @@ pub(super) struct RateLimit {
 
 impl RateLimit {
     fn allows(&mut self, now: Instant) -> bool {
-        if self.second_began.is_none_or(|began| now >= began + Duration::from_secs(1)) {
-            *self = Self { second_began: Some(now), sent: 0 };
+        if self
+            .second_began
+            .is_none_or(|began| now >= began + Duration::from_secs(1))
+        {
+            *self = Self {
+                second_began: Some(now),
+                sent: 0,
+            };
         }
         self.sent = self.sent.saturating_add(1);
         self.sent <= COMPLAINTS_PER_SECOND

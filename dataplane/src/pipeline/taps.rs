@@ -16,16 +16,23 @@ pub(super) type Arrival<'a> = (Option<IpAddr>, &'a [u8]);
 
 impl Taps {
     fn on<'a>(&'a self, session: &'a str) -> impl Iterator<Item = u64> {
-        self.0.iter().filter(|(_, ue)| belongs(session, ue)).map(|(tap, _)| *tap)
+        self.0
+            .iter()
+            .filter(|(_, ue)| belongs(session, ue))
+            .map(|(tap, _)| *tap)
     }
 }
 
 fn belongs(session: &str, ue: &str) -> bool {
-    session.split_once('/').is_some_and(|(owner, _)| owner == ue)
+    session
+        .split_once('/')
+        .is_some_and(|(owner, _)| owner == ue)
 }
 
 pub(super) fn label(verdict: Verdict) -> String {
-    verdict.map_or_else(|reason| reason.label(), |outcome| outcome.label()).to_owned()
+    verdict
+        .map_or_else(|reason| reason.label(), |outcome| outcome.label())
+        .to_owned()
 }
 
 impl Pipeline {
@@ -33,22 +40,31 @@ impl Pipeline {
     /// That goes for sessions that come here later, too.
     pub fn tap(&mut self, tap: u64, ue: &str) {
         self.taps.0.push((tap, ue.into()));
-        self.sessions_of(ue).for_each(|session| self.summon_if_tapped(session));
+        self.sessions_of(ue)
+            .for_each(|session| self.summon_if_tapped(session));
     }
 
     pub fn untap(&mut self, tap: u64) {
         for (_, ue) in Vec::from_iter(self.taps.0.extract_if(.., |(known, _)| *known == tap)) {
-            self.sessions_of(&ue).for_each(|session| self.summon_if_tapped(session));
+            self.sessions_of(&ue)
+                .for_each(|session| self.summon_if_tapped(session));
         }
     }
 
     fn sessions_of(&self, ue: &str) -> impl Iterator<Item = &Session> {
-        self.rules.sessions().values().filter(move |session| belongs(&session.id, ue)).map(|s| &**s)
+        self.rules
+            .sessions()
+            .values()
+            .filter(move |session| belongs(&session.id, ue))
+            .map(|s| &**s)
     }
 
     pub(super) fn summon_if_tapped(&self, session: &Session) {
         let is_tapped = self.taps.on(&session.id).next().is_some();
-        self.meters.accounts(session.slot).iter().for_each(|account| account.summon(Summons::Tap, is_tapped));
+        self.meters
+            .accounts(session.slot)
+            .iter()
+            .for_each(|account| account.summon(Summons::Tap, is_tapped));
     }
 
     /// The session whose tunnel a packet came in, and the one whose address it is for.
@@ -56,8 +72,11 @@ impl Pipeline {
         let message = peer.and_then(|_| Message::parse(bytes).ok());
         let inner = Inner::parse(message.as_ref().map_or(bytes, |message| message.payload));
         let tunnel = message.and_then(|message| self.rules.by_teid(message.header.teid));
-        let receiver = inner.ok().and_then(|inner| self.rules.by_address(inner.destination));
-        [tunnel.map(|(session, ..)| session), receiver].map(|session| session.map(|session| &**session))
+        let receiver = inner
+            .ok()
+            .and_then(|inner| self.rules.by_address(inner.destination));
+        [tunnel.map(|(session, ..)| session), receiver]
+            .map(|session| session.map(|session| &**session))
     }
 
     /// Copies a packet that has been handled, and all that was queued since `position`.
@@ -72,25 +91,52 @@ impl Pipeline {
             return;
         }
         let sessions = self.concerned(arrival).into_iter().flatten();
-        for tap in std::collections::BTreeSet::from_iter(sessions.flat_map(|s| self.taps.on(&s.id))) {
-            let (peer, bytes) = (arrival.0.map(wire::encode_address).unwrap_or_default(), arrival.1.into());
+        for tap in std::collections::BTreeSet::from_iter(sessions.flat_map(|s| self.taps.on(&s.id)))
+        {
+            let (peer, bytes) = (
+                arrival.0.map(wire::encode_address).unwrap_or_default(),
+                arrival.1.into(),
+            );
             let sighting = self.sighting(wire::Packet { peer, bytes });
-            out.sight(tap, wire::Sighting { verdict: label(verdict), dropped: verdict.is_err(), ..sighting });
+            out.sight(
+                tap,
+                wire::Sighting {
+                    verdict: label(verdict),
+                    dropped: verdict.is_err(),
+                    ..sighting
+                },
+            );
             self.copy_for(tap, position, out);
         }
     }
 
     /// Copies what has been queued for a session since `position`.
-    pub(super) fn copy_departures(&self, session: &str, position: (usize, usize), out: &mut Output) {
-        self.taps.on(session).for_each(|tap| self.copy_for(tap, position, out));
+    pub(super) fn copy_departures(
+        &self,
+        session: &str,
+        position: (usize, usize),
+        out: &mut Output,
+    ) {
+        self.taps
+            .on(session)
+            .for_each(|tap| self.copy_for(tap, position, out));
     }
 
     fn copy_for(&self, tap: u64, position: (usize, usize), out: &mut Output) {
-        out.since(position).into_iter().for_each(|packet| out.sight(tap, self.sighting(packet)));
+        out.since(position)
+            .into_iter()
+            .for_each(|packet| out.sight(tap, self.sighting(packet)));
     }
 
     fn sighting(&self, packet: wire::Packet) -> wire::Sighting {
-        let address = self.config.as_ref().map(|config| wire::encode_address(config.address));
-        wire::Sighting { packet: Some(packet), address: address.unwrap_or_default(), ..Default::default() }
+        let address = self
+            .config
+            .as_ref()
+            .map(|config| wire::encode_address(config.address));
+        wire::Sighting {
+            packet: Some(packet),
+            address: address.unwrap_or_default(),
+            ..Default::default()
+        }
     }
 }

@@ -2,7 +2,9 @@
 
 use std::net::IpAddr;
 
-use baton_gtpu::{Direction, Endpoint, Extension, Header, Kind, Message, PORT, SessionContainer, Teid};
+use baton_gtpu::{
+    Direction, Endpoint, Extension, Header, Kind, Message, PORT, SessionContainer, Teid,
+};
 use baton_proto as wire;
 
 use super::{DropReason, Limits, Output, RuleError, inner::Inner, meter::Mark, rules::address};
@@ -26,17 +28,27 @@ pub enum Framing {
 
 /// A message that the gateway itself begins.
 pub fn bare(kind: Kind, payload: &[u8]) -> Message<'_> {
-    Message { header: Header::new(kind, Teid(0)), extensions: Default::default(), payload }
+    Message {
+        header: Header::new(kind, Teid(0)),
+        extensions: Default::default(),
+        payload,
+    }
 }
 
 /// The largest user packet that needs no fragments on the way to a peer.
 pub fn room(limits: &Limits, peer: IpAddr) -> u16 {
-    limits.mtu.saturating_sub(TUNNEL_HEADERS + if peer.is_ipv4() { 20 } else { 40 })
+    limits
+        .mtu
+        .saturating_sub(TUNNEL_HEADERS + if peer.is_ipv4() { 20 } else { 40 })
 }
 
 impl Tunnel {
     pub fn parse(tunnel: wire::Tunnel) -> Result<Self, RuleError> {
-        let framing = match (wire::Framing::try_from(tunnel.framing), tunnel.teid, tunnel.qfi) {
+        let framing = match (
+            wire::Framing::try_from(tunnel.framing),
+            tunnel.teid,
+            tunnel.qfi,
+        ) {
             (Err(_), ..) | (_, 0, _) | (.., 64..) => return Err(RuleError::BadTunnel),
             (Ok(wire::Framing::Transparent), ..) => Framing::Transparent,
             (Ok(wire::Framing::Eps), ..) => Framing::Eps,
@@ -44,7 +56,13 @@ impl Tunnel {
                 Framing::FiveGs(SessionContainer::new(Direction::Downlink, qfi as u8))
             }
         };
-        Ok(Self { to: Endpoint { address: address(&tunnel.address)?, teid: Teid(tunnel.teid) }, framing })
+        Ok(Self {
+            to: Endpoint {
+                address: address(&tunnel.address)?,
+                teid: Teid(tunnel.teid),
+            },
+            framing,
+        })
     }
 
     /// Sends a message with this tunnel's TEID and framing, keeping its other fields.
@@ -73,9 +91,18 @@ impl Tunnel {
         });
         let payload = inner.map_or(&[][..], |inner| inner.bytes);
         let datagram = out.send((self.to.address, PORT).into(), |bytes| {
-            let (start, header) = (bytes.len(), Header { teid: self.to.teid, ..message.header });
-            let encoded =
-                header.encode(added.into_iter().chain(mark.extension()).chain(kept), payload, bytes);
+            let (start, header) = (
+                bytes.len(),
+                Header {
+                    teid: self.to.teid,
+                    ..message.header
+                },
+            );
+            let encoded = header.encode(
+                added.into_iter().chain(mark.extension()).chain(kept),
+                payload,
+                bytes,
+            );
             if encoded.is_err() || bytes.len() - start > MAX_UDP_PAYLOAD {
                 bytes.truncate(start);
             }

@@ -7,8 +7,8 @@ use baton_proto as wire;
 use foldhash::{HashMap, HashSet};
 
 use super::{
-    Config, DropReason, Outcome, Output, Pipeline, RuleError, SessionId, buffer::Origin, linger, meter::Mark,
-    session::Session, tunnel::bare,
+    Config, DropReason, Outcome, Output, Pipeline, RuleError, SessionId, buffer::Origin, linger,
+    meter::Mark, session::Session, tunnel::bare,
 };
 
 /// An update that has been checked, and is not in force yet.
@@ -33,8 +33,13 @@ impl Pipeline {
     /// Like [`Self::configure`], with the edits that a fast path needs.
     pub fn reconfigure(&mut self, config: Config, out: &mut Output) {
         let (config, old) = (Arc::new(config), self.config.take());
-        config.peers.iter().for_each(|prefix| self.peers.add(*prefix, out));
-        old.iter().flat_map(|old| &old.peers).for_each(|prefix| self.peers.remove(*prefix, out));
+        config
+            .peers
+            .iter()
+            .for_each(|prefix| self.peers.add(*prefix, out));
+        old.iter()
+            .flat_map(|old| &old.peers)
+            .for_each(|prefix| self.peers.remove(*prefix, out));
         self.shortcuts.configure(old.as_deref(), &config, out);
         self.probes.configure(&config.neighbours, out);
         self.config = Some(config);
@@ -52,54 +57,91 @@ impl Pipeline {
     pub fn stage(&mut self, update: wire::Update, out: &mut Output) -> Staged {
         let begins_linger = update.snapshot && update.linger_ms > 0;
         if begins_linger {
-            self.linger_until = self.meters.now.checked_add(Duration::from_millis(update.linger_ms));
+            self.linger_until = self
+                .meters
+                .now
+                .checked_add(Duration::from_millis(update.linger_ms));
         }
         self.is_staging = true;
         let mut put = Vec::with_capacity(update.put.len());
         // Of a session that is named twice, the later counts.
-        let last =
-            HashMap::from_iter(update.put.iter().enumerate().map(|(index, session)| (&*session.id, index)));
+        let last = HashMap::from_iter(
+            update
+                .put
+                .iter()
+                .enumerate()
+                .map(|(index, session)| (&*session.id, index)),
+        );
         // Messages are freed only afterwards. Rules built in their holes would keep their pages from the system.
-        for (_, session) in
-            update.put.iter().enumerate().filter(|(index, session)| last[&*session.id] == *index)
+        for (_, session) in update
+            .put
+            .iter()
+            .enumerate()
+            .filter(|(index, session)| last[&*session.id] == *index)
         {
             let old = self.rules.sessions().get(session.id.as_str());
             let id = old.map_or_else(|| session.id.as_str().into(), |old| old.id.clone());
             let sharing = &mut self.shortcuts.sharing(self.config.as_deref(), out);
             let new = Session::parse(id.clone(), session.clone(), sharing).map(|new| match old {
-                Some(old) => {
-                    linger::extend(Some(Session { slot: old.slot, ..new }), old, begins_linger, sharing)
-                        .filter(|new| *new != **old)
-                        .map_or_else(|| old.clone(), Arc::new)
-                }
+                Some(old) => linger::extend(
+                    Some(Session {
+                        slot: old.slot,
+                        ..new
+                    }),
+                    old,
+                    begins_linger,
+                    sharing,
+                )
+                .filter(|new| *new != **old)
+                .map_or_else(|| old.clone(), Arc::new),
                 None => Arc::new(new),
             });
             put.push((id, new));
         }
         let named = HashSet::from_iter(put.iter().map(|(id, _)| &**id));
         let mut gone = match update.snapshot {
-            true => {
-                Vec::from_iter(self.rules.sessions().keys().filter(|id| !named.contains(&***id)).cloned())
-            }
-            false => update.remove.into_iter().filter(|id| !named.contains(&**id)).map(Into::into).collect(),
+            true => Vec::from_iter(
+                self.rules
+                    .sessions()
+                    .keys()
+                    .filter(|id| !named.contains(&***id))
+                    .cloned(),
+            ),
+            false => update
+                .remove
+                .into_iter()
+                .filter(|id| !named.contains(&**id))
+                .map(Into::into)
+                .collect(),
         };
         let mut seen = HashSet::default();
         gone.retain(|id| {
             seen.insert(id.clone()) && {
-                let (old, sharing) =
-                    (self.rules.sessions().get(id), &mut self.shortcuts.sharing(self.config.as_deref(), out));
+                let (old, sharing) = (
+                    self.rules.sessions().get(id),
+                    &mut self.shortcuts.sharing(self.config.as_deref(), out),
+                );
                 let remains = old.and_then(|old| linger::extend(None, old, begins_linger, sharing));
-                remains.map(|remains| put.push((id.clone(), Ok(remains.into())))).is_none()
+                remains
+                    .map(|remains| put.push((id.clone(), Ok(remains.into()))))
+                    .is_none()
             }
         });
-        let changes = put.iter().filter_map(|(id, new)| Some((id, Some(&**new.as_ref().ok()?))));
+        let changes = put
+            .iter()
+            .filter_map(|(id, new)| Some((id, Some(&**new.as_ref().ok()?))));
         let mut needs_pause = false;
         for (id, new) in changes.chain(gone.iter().map(|id| (id, None))) {
             if let Some(old) = self.rules.sessions().get(id) {
                 needs_pause |= self.detours.hold(old, new, &self.meters);
             }
         }
-        Staged { snapshot: update.snapshot, gone, put, needs_pause }
+        Staged {
+            snapshot: update.snapshot,
+            gone,
+            put,
+            needs_pause,
+        }
     }
 
     pub fn commit(&mut self, staged: Staged, out: &mut Output) -> Vec<(SessionId, RuleError)> {
@@ -125,7 +167,10 @@ impl Pipeline {
                     self.summon_if_tapped(&new);
                     old.iter().for_each(|old| self.mark_ends(old, &new, out));
                     // A phone that was out of reach, or that data off kept from hearing, may lack its prefix.
-                    if old.as_ref().is_none_or(|old| old.audience() != new.audience()) {
+                    if old
+                        .as_ref()
+                        .is_none_or(|old| old.audience() != new.audience())
+                    {
                         self.advertise_unasked(&new, out);
                     }
                     changes.push((old, Some(new)));
@@ -140,7 +185,11 @@ impl Pipeline {
                 }
             }
             // A new operator has not heard what is waiting.
-            let idle = self.rules.sessions().get(&id).is_some_and(|s| s.hops.iter().any(|hop| hop.idle));
+            let idle = self
+                .rules
+                .sessions()
+                .get(&id)
+                .is_some_and(|s| s.hops.iter().any(|hop| hop.idle));
             self.replay(&id, idle && !staged.snapshot, out);
             self.copy_departures(&id, before, out);
         }
@@ -148,29 +197,38 @@ impl Pipeline {
         refusals
     }
 
-    fn admit(&mut self, mut new: Arc<Session>, old: Option<&Session>) -> Result<Arc<Session>, RuleError> {
+    fn admit(
+        &mut self,
+        mut new: Arc<Session>,
+        old: Option<&Session>,
+    ) -> Result<Arc<Session>, RuleError> {
         let fresh = Arc::get_mut(&mut new).filter(|_| old.is_none()).map(|new| {
             new.slot = self.meters.open();
             new.slot
         });
-        self.rules.insert(&new).inspect_err(|_| fresh.into_iter().for_each(|slot| self.meters.free(slot)))?;
+        self.rules
+            .insert(&new)
+            .inspect_err(|_| fresh.into_iter().for_each(|slot| self.meters.free(slot)))?;
         Ok(new)
     }
 
     /// Brings the peers and the fast path into line with sessions that have changed.
     fn publish(&mut self, changes: Vec<Change>, out: &mut Output) {
         for new in changes.iter().filter_map(|(_, new)| new.as_deref()) {
-            new.peers().for_each(|peer| self.peers.add(peer.address.into(), out));
+            new.peers()
+                .for_each(|peer| self.peers.add(peer.address.into(), out));
         }
         for (old, new) in &changes {
             old.iter().for_each(|old| _ = self.lost.remove(&old.id));
             old.iter()
                 .flat_map(|old| old.peers())
                 .for_each(|peer| self.peers.remove(peer.address.into(), out));
-            self.shortcuts.withdraw(old.as_deref(), new.as_deref(), &self.meters, out);
+            self.shortcuts
+                .withdraw(old.as_deref(), new.as_deref(), &self.meters, out);
         }
         for (old, new) in changes {
-            self.shortcuts.offer(old.as_deref(), new.as_deref(), &self.meters, out);
+            self.shortcuts
+                .offer(old.as_deref(), new.as_deref(), &self.meters, out);
         }
         self.shortcuts.sweep(self.config.as_deref(), out);
         self.detours.end_holds();
@@ -179,11 +237,20 @@ impl Pipeline {
     fn mark_ends(&self, old: &Session, new: &Session, out: &mut Output) {
         for before in old.hops.iter().filter(|hop| hop.uplink_teid.is_some()) {
             if let Some(left) = &before.downstream
-                && let Some(after) = new.hops.iter().find(|hop| hop.uplink_teid == before.uplink_teid)
+                && let Some(after) = new
+                    .hops
+                    .iter()
+                    .find(|hop| hop.uplink_teid == before.uplink_teid)
                 && !after.idle
                 && after.downstream.map(|tunnel| tunnel.to) != Some(left.to)
             {
-                let sent = left.send(&bare(Kind::END_MARKER, &[]), None, Mark::default(), &self.limits, out);
+                let sent = left.send(
+                    &bare(Kind::END_MARKER, &[]),
+                    None,
+                    Mark::default(),
+                    &self.limits,
+                    out,
+                );
                 let verdict = sent.map(|_| Outcome::EndMarker);
                 out.record(verdict);
             }
@@ -194,7 +261,9 @@ impl Pipeline {
     fn replay(&mut self, id: &SessionId, still_reported: bool, out: &mut Output) {
         for (origin, packet) in self.buffers.take(id, still_reported).packets {
             let verdict = match (origin, Message::parse(&packet)) {
-                (Origin::Tunnel { .. }, Ok(message)) => self.on_tunnel(&message, &packet, true, out),
+                (Origin::Tunnel { .. }, Ok(message)) => {
+                    self.on_tunnel(&message, &packet, true, out)
+                }
                 _ => self.enter(origin, &packet, true, out),
             };
             if verdict != Ok(Outcome::Buffered) {

@@ -29,11 +29,17 @@ impl Pipeline {
         } else if !hop.leases.contains(inner.source) && !inner.is_link_dhcp(Uplink) {
             return Err(DropReason::SpoofedSource);
         }
-        let answer = hop.access.breakout.as_ref().and_then(|b| names::answer(&config, &b.subnets, inner));
+        let answer = hop
+            .access
+            .breakout
+            .as_ref()
+            .and_then(|b| names::answer(&config, &b.subnets, inner));
         let is_visitor = || self.rules.by_address(inner.destination).is_some();
         let way = match answer {
             Some(_) => Way::Subnet,
-            None => hop.access.way(&config, config.zone(inner.destination), is_visitor)?,
+            None => hop
+                .access
+                .way(&config, config.zone(inner.destination), is_visitor)?,
         };
         let is_resolved = match hop.first {
             true => hop.divides_traffic() && self.meters.has_resolved(session, inner.destination),
@@ -46,29 +52,53 @@ impl Pipeline {
             if is_resolved {
                 self.meters.note_resolved(session, inner.destination);
             }
-            Some(self.meters.judge(session, Uplink, inner, Class::plain(way == Way::Subnet))?)
+            Some(
+                self.meters
+                    .judge(session, Uplink, inner, Class::plain(way == Way::Subnet))?,
+            )
         };
         if hop.first {
             self.meters.limit(session, Uplink, inner.bytes.len())?;
         }
         let before = out.position();
         let outcome = match (answer, way) {
-            (Some(answer), _) => self.enter(Origin::Answer(message.header.teid), &answer, false, out)?,
+            (Some(answer), _) => {
+                self.enter(Origin::Answer(message.header.teid), &answer, false, out)?
+            }
             (_, Way::Peer) => self.enter(Origin::Peer, inner.bytes, false, out)?,
             (_, Way::Tunnel) => {
-                let class = if is_resolved && !hop.last { Class::Exempt } else { Class::Core };
+                let class = if is_resolved && !hop.last {
+                    Class::Exempt
+                } else {
+                    Class::Core
+                };
                 let tunnel = hop.upstream.as_ref().ok_or(DropReason::NoUpstream)?;
-                tunnel.send(message, Some(inner), Mark { class, paid: false }, &self.limits, out)?;
+                tunnel.send(
+                    message,
+                    Some(inner),
+                    Mark { class, paid: false },
+                    &self.limits,
+                    out,
+                )?;
                 Outcome::RelayedUplink
             }
             (_, Way::Subnet | Way::DataNetwork) => {
                 check_extensions(message, true)?;
                 inner.clamp_mss(room(&self.limits, config.address), out.deliver(inner.bytes));
-                if way == Way::Subnet { Outcome::ToSubnet } else { Outcome::ToDataNetwork }
+                if way == Way::Subnet {
+                    Outcome::ToSubnet
+                } else {
+                    Outcome::ToDataNetwork
+                }
             }
         };
         if let Some(class) = class {
-            let charge = Charge { slot: session.slot, direction: Uplink, class, bytes: inner.bytes.len() };
+            let charge = Charge {
+                slot: session.slot,
+                direction: Uplink,
+                class,
+                bytes: inner.bytes.len(),
+            };
             self.meters.count(charge);
             out.note_charge(before, charge);
         }
@@ -79,11 +109,19 @@ impl Pipeline {
     /// Nothing else that comes from it is for an address that is no UE's.
     pub(super) fn take_back(&mut self, config: &Config, inner: &Inner) -> bool {
         let zone = config.zone(inner.destination);
-        let session = self.rules.by_address(inner.source).filter(|_| zone.pool.is_none());
-        let Some(session) = session.cloned() else { return false };
-        if let Ok(class) =
-            self.meters.judge(&session, Uplink, inner, Class::plain(config.subnet_of(zone).is_some()))
-        {
+        let session = self
+            .rules
+            .by_address(inner.source)
+            .filter(|_| zone.pool.is_none());
+        let Some(session) = session.cloned() else {
+            return false;
+        };
+        if let Ok(class) = self.meters.judge(
+            &session,
+            Uplink,
+            inner,
+            Class::plain(config.subnet_of(zone).is_some()),
+        ) {
             self.meters.refund(Charge {
                 slot: session.slot,
                 direction: Uplink,

@@ -69,18 +69,34 @@ pub fn run(ues: u32) -> Result<()> {
     lab.rig.kubectl("create namespace bare")?;
     let (operator, lab) = (&lab.operators[0], &lab);
     let empty = memory_of(operator)?;
-    let (served, bare) = (Population::watch(lab, "default"), Population::watch(lab, "bare"));
+    let (served, bare) = (
+        Population::watch(lab, "default"),
+        Population::watch(lab, "bare"),
+    );
 
     let (mut attaching, mut creating) = (Samples::default(), Samples::default());
     for block in 0..BLOCKS {
         eprintln!("attaching, part {} of {BLOCKS}", block + 1);
         let numbers = || ues * block / BLOCKS..ues * (block + 1) / BLOCKS;
-        attaching.0.push(lab.rig.wait(served.create(numbers(), None))?);
-        let status = lab.rig.wait(async { Ok(json!(served.api.get("ue-0").await?.status)) })?;
-        creating.0.push(lab.rig.wait(bare.create(numbers(), Some(&status)))?);
+        attaching
+            .0
+            .push(lab.rig.wait(served.create(numbers(), None))?);
+        let status = lab
+            .rig
+            .wait(async { Ok(json!(served.api.get("ue-0").await?.status)) })?;
+        creating
+            .0
+            .push(lab.rig.wait(bare.create(numbers(), Some(&status)))?);
     }
     let total = |samples: &Samples| samples.0.iter().sum::<f64>();
-    table("attaching", ["with the operator, s", "creating and one status each, s", "ratio"]);
+    table(
+        "attaching",
+        [
+            "with the operator, s",
+            "creating and one status each, s",
+            "ratio",
+        ],
+    );
     row(
         &format!("{ues} UEs"),
         [
@@ -102,11 +118,20 @@ pub fn run(ues: u32) -> Result<()> {
     let during_edit = lab.rig.wait(served.move_during(&bare, &mut next, swept))?;
     std::thread::sleep(REST);
     let full = memory_of(operator)?;
-    let during_attach =
-        lab.rig.wait(served.move_during(&bare, &mut next, served.create(ues..ues + ues / 5, None)))?;
+    let during_attach = lab.rig.wait(served.move_during(
+        &bare,
+        &mut next,
+        served.create(ues..ues + ues / 5, None),
+    ))?;
     table(
         "a move, from API write to Programmed",
-        ["median, ms", "p99, ms", "a bare write's median", "its p99", "ratio of p99s"],
+        [
+            "median, ms",
+            "p99, ms",
+            "a bare write's median",
+            "its p99",
+            "ratio of p99s",
+        ],
     );
     for (name, [moves, writes]) in [
         ("alone", [moves, writes]),
@@ -116,8 +141,14 @@ pub fn run(ues: u32) -> Result<()> {
         let worst = [&moves, &writes].map(|samples| samples.quantile(0.99));
         row(
             name,
-            [moves.median(), worst[0], writes.median(), worst[1], worst[0] / worst[1]]
-                .map(|figure| format!("{figure:.1}")),
+            [
+                moves.median(),
+                worst[0],
+                writes.median(),
+                worst[1],
+                worst[0] / worst[1],
+            ]
+            .map(|figure| format!("{figure:.1}")),
         );
     }
 
@@ -127,11 +158,25 @@ pub fn run(ues: u32) -> Result<()> {
     std::thread::sleep(REST);
     table(
         "the operator",
-        ["empty, MiB", "after the edit, MiB", "all of that for each UE, KiB", "API writes in 15 s at rest"],
+        [
+            "empty, MiB",
+            "after the edit, MiB",
+            "all of that for each UE, KiB",
+            "API writes in 15 s at rest",
+        ],
     );
-    let figures = [empty / 1048576.0, full / 1048576.0, full / 1024.0 / f64::from(ues)]
-        .map(|figure| format!("{figure:.1}"));
-    row(&format!("{ues} UEs"), figures.into_iter().chain([(api_writes(lab)? - before).to_string()]));
+    let figures = [
+        empty / 1048576.0,
+        full / 1048576.0,
+        full / 1024.0 / f64::from(ues),
+    ]
+    .map(|figure| format!("{figure:.1}"));
+    row(
+        &format!("{ues} UEs"),
+        figures
+            .into_iter()
+            .chain([(api_writes(lab)? - before).to_string()]),
+    );
     Ok(())
 }
 
@@ -139,16 +184,20 @@ pub fn run(ues: u32) -> Result<()> {
 fn api_writes(lab: &Lab) -> Result<u64> {
     let page = lab.rig.kubectl("get --raw /metrics")?;
     let has = |line: &str, label: &str, values: &[&str]| {
-        values.iter().any(|value| line.contains(&format!("{label}=\"{value}\"")))
+        values
+            .iter()
+            .any(|value| line.contains(&format!("{label}=\"{value}\"")))
     };
     let writes = page.lines().filter(|line| {
-        let is_ours =
-            has(line, "group", &["baton.dev"]) || has(line, "resource", &["events", "pods", "secrets"]);
+        let is_ours = has(line, "group", &["baton.dev"])
+            || has(line, "resource", &["events", "pods", "secrets"]);
         line.starts_with("apiserver_request_total")
             && is_ours
             && !has(line, "verb", &["GET", "LIST", "WATCH"])
     });
-    let count = writes.filter_map(|line| line.rsplit_once(' ')?.1.parse::<f64>().ok()).sum::<f64>();
+    let count = writes
+        .filter_map(|line| line.rsplit_once(' ')?.1.parse::<f64>().ok())
+        .sum::<f64>();
     ensure!(count > 0.0, "the API server has counted no write at all");
     Ok(count as u64)
 }
@@ -160,11 +209,14 @@ impl Population {
             watch::channel(Seen::default()),
         );
         lab.rig.runtime.spawn(
-            watcher(api.clone(), Default::default()).default_backoff().applied_objects().for_each(
-                move |ue| {
+            watcher(api.clone(), Default::default())
+                .default_backoff()
+                .applied_objects()
+                .for_each(move |ue| {
                     if let Some(ue) = ue.ok().filter(UserEquipment::is_programmed) {
                         tell.send_modify(|seen| {
-                            seen.generations.insert(ue.name_any(), ue.metadata.generation.unwrap_or(0));
+                            seen.generations
+                                .insert(ue.name_any(), ue.metadata.generation.unwrap_or(0));
                             if ue
                                 .established("internet")
                                 .is_some_and(|session| session.dns_servers.len() == 2)
@@ -174,43 +226,61 @@ impl Population {
                         });
                     }
                     async {}
-                },
-            ),
+                }),
         );
         Self { api, seen }
     }
 
     async fn until(&self, holds: impl FnMut(&Seen) -> bool) -> Result<()> {
-        Ok(tokio::time::timeout(LONGEST_WAIT, self.seen.clone().wait_for(holds)).await?.map(drop)?)
+        Ok(
+            tokio::time::timeout(LONGEST_WAIT, self.seen.clone().wait_for(holds))
+                .await?
+                .map(drop)?,
+        )
     }
 
     /// Returns the seconds until all are Programmed. With a `status`, it writes that as the operator would.
     async fn create(&self, numbers: std::ops::Range<u32>, status: Option<&Value>) -> Result<f64> {
         let (began, count) = (Instant::now(), numbers.end as usize);
         let create = async |number| {
-            let created = self.api.create(&Default::default(), &serde_json::from_value(ue(number))?).await?;
+            let created = self
+                .api
+                .create(&Default::default(), &serde_json::from_value(ue(number))?)
+                .await?;
             if let Some(status) = status {
                 let patch = Patch::Json::<()>(serde_json::from_value(
                     json!([{"op": "add", "path": "/status", "value": status}]),
                 )?);
-                self.api.patch_status(&created.name_any(), &Default::default(), &patch).await?;
+                self.api
+                    .patch_status(&created.name_any(), &Default::default(), &patch)
+                    .await?;
             }
             anyhow::Ok(())
         };
-        futures::stream::iter(numbers).map(Ok).try_for_each_concurrent(WRITERS, create).await?;
+        futures::stream::iter(numbers)
+            .map(Ok)
+            .try_for_each_concurrent(WRITERS, create)
+            .await?;
         self.until(|seen| seen.generations.len() >= count).await?;
         Ok(began.elapsed().as_secs_f64())
     }
 
     /// In milliseconds.
     async fn hand_over(&self, number: u32, until_programmed: bool) -> Result<f64> {
-        let (name, patch) =
-            (format!("ue-{number}"), json!({"spec": {"attachment": attachment(STATIONS[1], number)}}));
+        let (name, patch) = (
+            format!("ue-{number}"),
+            json!({"spec": {"attachment": attachment(STATIONS[1], number)}}),
+        );
         let began = Instant::now();
-        let generation =
-            self.api.patch(&name, &Default::default(), &Patch::Merge(patch)).await?.metadata.generation;
+        let generation = self
+            .api
+            .patch(&name, &Default::default(), &Patch::Merge(patch))
+            .await?
+            .metadata
+            .generation;
         if until_programmed {
-            self.until(|seen| seen.generations.get(&name).copied() == generation).await?;
+            self.until(|seen| seen.generations.get(&name).copied() == generation)
+                .await?;
         }
         Ok(began.elapsed().as_secs_f64() * 1e3)
     }
@@ -231,7 +301,9 @@ impl Population {
             }
             Ok(())
         };
-        futures::try_join!(moving, async { work.await.map(|_| done.store(true, Ordering::Relaxed)) })?;
+        futures::try_join!(moving, async {
+            work.await.map(|_| done.store(true, Ordering::Relaxed))
+        })?;
         Ok(samples)
     }
 }

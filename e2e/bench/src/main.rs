@@ -44,7 +44,10 @@ fn main() -> Result<()> {
     let wants = |part| flags.parts.is_empty() || flags.parts.contains(&part);
     figures::describe_machine()?;
     let before = figures::stolen_ticks()?;
-    if [Part::Packets, Part::Churn, Part::Sockets].into_iter().any(wants) {
+    if [Part::Packets, Part::Churn, Part::Sockets]
+        .into_iter()
+        .any(wants)
+    {
         let mut field = packets::Field::start(&flags.packets)?;
         if wants(Part::Packets) {
             field.costs()?;

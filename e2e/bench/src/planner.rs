@@ -31,28 +31,46 @@ pub fn run() -> Result<()> {
             for turn in round * MOVES..(round + 1) * MOVES {
                 domain.hand_over(turn * 61_803 % domain.ues)?;
             }
-            costs.0.push(began.elapsed().as_secs_f64() * 1e6 / f64::from(MOVES));
+            costs
+                .0
+                .push(began.elapsed().as_secs_f64() * 1e6 / f64::from(MOVES));
         }
     }
-    table("one move, planner and gRPC alone", ["among 1,000 UEs, µs", "among 100,000, µs", "ratio"]);
+    table(
+        "one move, planner and gRPC alone",
+        ["among 1,000 UEs, µs", "among 100,000, µs", "ratio"],
+    );
     row(
         "until Programmed",
-        [format!("{}", costs[0]), format!("{}", costs[1]), format!("{:.2}", costs[1].over(&costs[0]))],
+        [
+            format!("{}", costs[0]),
+            format!("{}", costs[1]),
+            format!("{:.2}", costs[1].over(&costs[0])),
+        ],
     );
     Ok(())
 }
 
 impl Domain {
     fn start(ues: u32) -> Result<Self> {
-        let mut this = Self { operator: Offline::default(), gateways: BTreeMap::new(), ues };
+        let mut this = Self {
+            operator: Offline::default(),
+            gateways: BTreeMap::new(),
+            ues,
+        };
         for object in serde_saphyr::from_multiple::<Value>(TOPOLOGY)? {
             this.operator.apply(object)?;
         }
-        for (index, name) in ["east-0", "west-0"].map(|name| GatewayName(name.into())).into_iter().enumerate()
+        for (index, name) in ["east-0", "west-0"]
+            .map(|name| GatewayName(name.into()))
+            .into_iter()
+            .enumerate()
         {
             let testbed = Testbed::new(&format!("bench-planner-{ues}-{name}"))?;
-            this.operator.connect(name.clone(), [198, 18, 0, 21 + index as u8].into());
-            this.gateways.insert(name, (testbed.start("auto", GATEWAY.into(), &[])?, testbed));
+            this.operator
+                .connect(name.clone(), [198, 18, 0, 21 + index as u8].into());
+            this.gateways
+                .insert(name, (testbed.start("auto", GATEWAY.into(), &[])?, testbed));
         }
         this.settle()?;
         for number in 0..ues {
@@ -70,7 +88,10 @@ impl Domain {
         self.settle()?;
         let ue = self.operator.ue(&name).context("no such UE")?;
         ensure!(
-            ue.is_programmed() && ue.established("internet").is_some_and(|s| s.serving.hops.len() == 2),
+            ue.is_programmed()
+                && ue
+                    .established("internet")
+                    .is_some_and(|s| s.serving.hops.len() == 2),
             "{ue:?}"
         );
         Ok(())

@@ -30,22 +30,34 @@ const MME: [u8; 4] = [198, 18, 0, 98];
 const REST: Duration = Duration::from_secs(4);
 
 pub fn run() -> Result<()> {
-    let mut lab =
-        Lab::start(Place::temporary("bench-s11"), Options { s11: Some(&[]), ..Options::default() })?;
+    let mut lab = Lab::start(
+        Place::temporary("bench-s11"),
+        Options {
+            s11: Some(&[]),
+            ..Options::default()
+        },
+    )?;
     lab.stop_simulator()?;
     lab.apply(TOPOLOGY).and_then(|()| lab.pools_ready())?;
     lab.rig.kubectl("create namespace bare")?;
-    let [served, bare] =
-        ["default", "bare"].map(|name| Api::<UserEquipment>::namespaced(lab.rig.client.clone(), name));
+    let [served, bare] = ["default", "bare"]
+        .map(|name| Api::<UserEquipment>::namespaced(lab.rig.client.clone(), name));
     let declare = async |number| {
         let mut detached = ue(number);
         detached["spec"]["attachment"].take();
         let (detached, parameters) = (serde_json::from_value(detached)?, Default::default());
-        futures::try_join!(served.create(&parameters, &detached), bare.create(&parameters, &detached))?;
+        futures::try_join!(
+            served.create(&parameters, &detached),
+            bare.create(&parameters, &detached)
+        )?;
         anyhow::Ok(())
     };
     let all = ROUNDS * LOADS.iter().map(|(_, count)| count).sum::<u32>();
-    lab.rig.wait(futures::stream::iter(0..all).map(Ok).try_for_each_concurrent(8, declare))?;
+    lab.rig.wait(
+        futures::stream::iter(0..all)
+            .map(Ok)
+            .try_for_each_concurrent(8, declare),
+    )?;
     std::thread::sleep(REST);
 
     let columns = [
@@ -59,18 +71,23 @@ pub fn run() -> Result<()> {
     table("attaching through S11", columns);
     let mut next = 0;
     for (at_once, count) in LOADS {
-        let sockets =
-            (0..at_once).map(|_| udp_socket(&lab.host("spare"), (MME, 0))).collect::<Result<Vec<_>>>()?;
+        let sockets = (0..at_once)
+            .map(|_| udp_socket(&lab.host("spare"), (MME, 0)))
+            .collect::<Result<Vec<_>>>()?;
         let sockets = lab.rig.wait(async {
             let ready = |socket: std::net::UdpSocket| {
-                socket.connect((CORE, PORT)).and(socket.set_nonblocking(true))?;
+                socket
+                    .connect((CORE, PORT))
+                    .and(socket.set_nonblocking(true))?;
                 Ok(UdpSocket::from_std(socket)?)
             };
             sockets.into_iter().map(ready).collect::<Result<Vec<_>>>()
         })?;
         let write = async |_, number: u32| {
-            let patch = Patch::Merge(json!({"spec": {"attachment": attachment(STATIONS[0], number)}}));
-            bare.patch(&format!("ue-{number}"), &Default::default(), &patch).await?;
+            let patch =
+                Patch::Merge(json!({"spec": {"attachment": attachment(STATIONS[0], number)}}));
+            bare.patch(&format!("ue-{number}"), &Default::default(), &patch)
+                .await?;
             anyhow::Ok(())
         };
         let [mut attaches, mut writes] = <[[Samples; 2]; 2]>::default();
@@ -83,16 +100,25 @@ pub fn run() -> Result<()> {
                 &mut attaches,
             ))?;
             std::thread::sleep(REST);
-            lab.rig.wait(measure(at_once, numbers, &write, &mut writes))?;
+            lab.rig
+                .wait(measure(at_once, numbers, &write, &mut writes))?;
             next += count;
         }
         let ([rate, times], [bare_rate, bare_times]) = (attaches, writes);
         let [median, worst, bare_median] =
-            [times.median(), times.quantile(0.99), bare_times.median()].map(|ms| format!("{ms:.1}"));
+            [times.median(), times.quantile(0.99), bare_times.median()]
+                .map(|ms| format!("{ms:.1}"));
         let ratio = format!("{:.1}", bare_rate.over(&rate));
         row(
             &format!("{at_once} at a time"),
-            [rate.to_string(), median, worst, bare_rate.to_string(), bare_median, ratio],
+            [
+                rate.to_string(),
+                median,
+                worst,
+                bare_rate.to_string(),
+                bare_median,
+                ratio,
+            ],
         );
     }
     Ok(())
@@ -115,8 +141,14 @@ async fn measure<F: Future<Output = Result<()>>>(
         }
         anyhow::Ok(times)
     };
-    times.0.extend(futures::future::try_join_all((0..lanes as usize).map(lane)).await?.concat());
-    rates.0.push(numbers.len() as f64 / began.elapsed().as_secs_f64());
+    times.0.extend(
+        futures::future::try_join_all((0..lanes as usize).map(lane))
+            .await?
+            .concat(),
+    );
+    rates
+        .0
+        .push(numbers.len() as f64 / began.elapsed().as_secs_f64());
     Ok(())
 }
 
@@ -151,6 +183,9 @@ async fn ask(socket: &UdpSocket, request: Message) -> Result<Elements> {
     socket.send(&request.encode()).await?;
     let length = tokio::time::timeout(PATIENCE, socket.recv(&mut space)).await??;
     let answer = Message::parse(&space[..length])?.elements;
-    ensure!(answer.get(0) == Some(Cause::ACCEPTED), "refused: {answer:?}");
+    ensure!(
+        answer.get(0) == Some(Cause::ACCEPTED),
+        "refused: {answer:?}"
+    );
     Ok(answer)
 }

@@ -31,8 +31,14 @@ pub fn snapshot() -> wire::Update {
                 Uplink::DataNetwork("n".into())
             }),
             downstream: (teid != 6).then(|| tunnel(teid)),
-            breakout: Some(wire::Breakout { local_network: "hq".into(), subnets: texts(&["s"]) }),
-            prefixes: vec![format!("100.64.0.{teid}/32"), format!("2001:db8:0:{teid}::/64")],
+            breakout: Some(wire::Breakout {
+                local_network: "hq".into(),
+                subnets: texts(&["s"]),
+            }),
+            prefixes: vec![
+                format!("100.64.0.{teid}/32"),
+                format!("2001:db8:0:{teid}::/64"),
+            ],
             idle: teid == 6,
             first: true,
             last: teid != 4,
@@ -51,13 +57,24 @@ pub fn snapshot() -> wire::Update {
             exemptions: Some(exemptions),
             ..Default::default()
         };
-        wire::Session { id: format!("{teid}/s"), hops: vec![hop], policy: Some(policy), referral: None }
+        wire::Session {
+            id: format!("{teid}/s"),
+            hops: vec![hop],
+            policy: Some(policy),
+            referral: None,
+        }
     };
     let peering = Some(wire::Peering {
         teid: 7,
-        routes: vec![wire::PeerRoute { prefix: "100.64.1.0/24".into(), via: STATION.into() }],
+        routes: vec![wire::PeerRoute {
+            prefix: "100.64.1.0/24".into(),
+            via: STATION.into(),
+        }],
     });
-    let hosts = vec![wire::Host { address: vec![192, 0, 2, 10], names: texts(&["wiki"]) }];
+    let hosts = vec![wire::Host {
+        address: vec![192, 0, 2, 10],
+        names: texts(&["wiki"]),
+    }];
     let config = wire::Config {
         address: vec![198, 18, 0, 21],
         data_networks: vec![wire::DataNetwork {
@@ -82,5 +99,11 @@ pub fn snapshot() -> wire::Update {
         session(4, wire::DataOff::ZeroRate),
         session(6, wire::DataOff::On),
     ];
-    wire::Update { snapshot: true, config: Some(config), put, linger_ms: 5000, ..Default::default() }
+    wire::Update {
+        snapshot: true,
+        config: Some(config),
+        put,
+        linger_ms: 5000,
+        ..Default::default()
+    }
 }

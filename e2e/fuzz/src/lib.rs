@@ -20,13 +20,23 @@ pub use {headers::headers, signalling::gtpc};
 
 /// What parses is written out as something that parses to the same.
 pub fn gtpu(input: &[u8]) {
-    let Ok(message) = Message::parse(input) else { return };
-    let _ =
-        (baton_gtpu::signalling::indicated_endpoint(message.payload), message.extensions.session_container());
+    let Ok(message) = Message::parse(input) else {
+        return;
+    };
+    let _ = (
+        baton_gtpu::signalling::indicated_endpoint(message.payload),
+        message.extensions.session_container(),
+    );
     let mut again = Vec::new();
-    message.header.encode(message.extensions, message.payload, &mut again).expect("it fitted before");
+    message
+        .header
+        .encode(message.extensions, message.payload, &mut again)
+        .expect("it fitted before");
     let copy = Message::parse(&again).expect("the codec reads what it writes");
-    assert_eq!((copy.header, copy.payload), (message.header, message.payload));
+    assert_eq!(
+        (copy.header, copy.payload),
+        (message.header, message.payload)
+    );
 }
 
 /// Packets through sessions of every kind: IP, TCP options, ICMP quotes, DNS, SIP and TLS. And their merging.
@@ -49,10 +59,16 @@ pub fn rules(input: &[u8]) {
     for (kind, bytes) in steps(input) {
         match kind {
             ..128 => gateway.carry(kind, bytes),
-            _ => wire::Update::decode(bytes).into_iter().for_each(|update| gateway.apply(update)),
+            _ => wire::Update::decode(bytes)
+                .into_iter()
+                .for_each(|update| gateway.apply(update)),
         }
     }
-    gateway.apply(wire::Update { snapshot: true, linger_ms: 1, ..Default::default() });
+    gateway.apply(wire::Update {
+        snapshot: true,
+        linger_ms: 1,
+        ..Default::default()
+    });
     gateway.pass(Duration::from_secs(1));
     assert_eq!(gateway.pipeline.holdings(), Default::default());
 }
@@ -61,7 +77,10 @@ pub fn rules(input: &[u8]) {
 pub fn checkpoint(input: &[u8]) {
     let entries = steps(input).flat_map(|(_, bytes)| wire::CheckpointEntry::decode(bytes));
     let framed = Vec::from_iter(
-        Checkpoint::default().encode().into_iter().chain(entries.flat_map(|entry| frame(&entry))),
+        Checkpoint::default()
+            .encode()
+            .into_iter()
+            .chain(entries.flat_map(|entry| frame(&entry))),
     );
     for file in [input, &framed] {
         if let [Ok(first), Ok(mut second)] = [file; 2].map(Checkpoint::parse) {
@@ -78,22 +97,30 @@ pub fn manifests(input: &[u8]) {
 
 /// Whatever a SIM vendor's list holds, the manifests made from it are valid.
 pub fn sheet(input: &[u8]) {
-    let Some(manifests) = kubectl_baton::import_of(input).filter(|text| !text.is_empty()) else { return };
-    let networks = manifests.lines().filter_map(|line| line.trim().strip_prefix("dataNetwork: "));
+    let Some(manifests) = kubectl_baton::import_of(input).filter(|text| !text.is_empty()) else {
+        return;
+    };
+    let networks = manifests
+        .lines()
+        .filter_map(|line| line.trim().strip_prefix("dataNetwork: "));
     let network = |name| {
         format!(
             "---\n{{apiVersion: baton.dev/v1alpha1, kind: DataNetwork, metadata: {{name: {name}}}, spec: {{}}}}\n"
         )
     };
     let whole = String::from_iter(networks.map(network)) + &manifests;
-    assert!(kubectl_baton::plan_of(whole.as_bytes()).is_some(), "{whole}");
+    assert!(
+        kubectl_baton::plan_of(whole.as_bytes()).is_some(),
+        "{whole}"
+    );
 }
 
 /// Each is a byte that says its kind, two that say its length, and that many.
 fn steps(mut input: &[u8]) -> impl Iterator<Item = (u8, &[u8])> {
     std::iter::from_fn(move || {
         let (&[kind, high, low], rest) = input.split_first_chunk()?;
-        let (bytes, rest) = rest.split_at(usize::from(u16::from_be_bytes([high, low])).min(rest.len()));
+        let (bytes, rest) =
+            rest.split_at(usize::from(u16::from_be_bytes([high, low])).min(rest.len()));
         input = rest;
         Some((kind, bytes))
     })
@@ -110,12 +137,19 @@ impl Gateway {
         static ACCOUNTS: std::sync::LazyLock<[baton_gateway::pipeline::Accounts; 2]> =
             std::sync::LazyLock::new(Default::default);
         let now = Instant::now();
-        Self { pipeline: Pipeline::with_fast_path(Limits::default(), now, Duration::ZERO, &*ACCOUNTS), now }
+        Self {
+            pipeline: Pipeline::with_fast_path(Limits::default(), now, Duration::ZERO, &*ACCOUNTS),
+            now,
+        }
     }
 
     fn apply(&mut self, mut update: wire::Update) {
         let mut out = Output::default();
-        if let Some(Ok(config)) = update.config.take().map(|config| Config::parse(&config, &[])) {
+        if let Some(Ok(config)) = update
+            .config
+            .take()
+            .map(|config| Config::parse(&config, &[]))
+        {
             self.pipeline.reconfigure(config, &mut out);
         }
         self.pipeline.apply(update, &mut out);
@@ -123,7 +157,11 @@ impl Gateway {
     }
 
     fn carry(&mut self, kind: u8, bytes: &[u8]) {
-        let (mut out, mut bytes, from) = (Output::default(), bytes.to_vec(), (fixture::STATION, 2152).into());
+        let (mut out, mut bytes, from) = (
+            Output::default(),
+            bytes.to_vec(),
+            (fixture::STATION, 2152).into(),
+        );
         // No mutation would find the right checksum.
         let header = bytes
             .first()
@@ -138,7 +176,10 @@ impl Gateway {
             0 => self.pipeline.handle_datagram(&bytes, from, &mut out),
             1 => self.pipeline.handle_packet(&bytes, &mut out),
             2 => self.pass(Duration::from_secs(bytes.len() as u64)),
-            teid => self.pipeline.handle_datagram(&fixture::g_pdu(teid.into(), &bytes), from, &mut out),
+            teid => {
+                self.pipeline
+                    .handle_datagram(&fixture::g_pdu(teid.into(), &bytes), from, &mut out)
+            }
         }
         self.finish(&out);
     }
@@ -150,7 +191,8 @@ impl Gateway {
 
     fn finish(&mut self, out: &Output) {
         assert!(
-            out.datagrams().all(|(_, datagram)| Message::parse(datagram).is_ok()),
+            out.datagrams()
+                .all(|(_, datagram)| Message::parse(datagram).is_ok()),
             "it sent what it could not read"
         );
         self.pipeline.settle(true);

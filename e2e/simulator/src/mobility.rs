@@ -21,12 +21,20 @@ pub struct Mobility(pub Api<UserEquipment>);
 impl Mobility {
     /// Applies a JSON merge patch.
     pub async fn edit(&self, ue: &str, patch: Value) -> kube::Result<UserEquipment> {
-        let parameters = PatchParams { field_manager: Some("baton-simulator".into()), ..Default::default() };
+        let parameters = PatchParams {
+            field_manager: Some("baton-simulator".into()),
+            ..Default::default()
+        };
         self.0.patch(ue, &parameters, &Patch::Merge(patch)).await
     }
 
-    pub async fn edit_attachment(&self, ue: &str, attachment: Value) -> kube::Result<UserEquipment> {
-        self.edit(ue, json!({"spec": {"attachment": attachment}})).await
+    pub async fn edit_attachment(
+        &self,
+        ue: &str,
+        attachment: Value,
+    ) -> kube::Result<UserEquipment> {
+        self.edit(ue, json!({"spec": {"attachment": attachment}}))
+            .await
     }
 
     /// Waits for a condition, which `what` puts into words.
@@ -46,7 +54,10 @@ impl Mobility {
             }
             last = Some(json!({"spec": version.spec, "status": version.status}));
         }
-        bail!("{ue} is still not {what}: {}", last.unwrap_or("it does not exist".into()))
+        bail!(
+            "{ue} is still not {what}: {}",
+            last.unwrap_or("it does not exist".into())
+        )
     }
 
     pub async fn settled(&self, ue: &str) -> Result<UserEquipment> {
@@ -59,14 +70,19 @@ impl Mobility {
         let ready = |path: &Path| path.base_station.0 == station && path.downlink.is_some();
         self.until(ue, "prepared", |ue| {
             let mut sessions = ue.status.iter().flat_map(|status| &status.sessions);
-            ue.is_programmed() && sessions.all(|s| s.target.as_ref().is_none_or(|target| ready(&target.path)))
+            ue.is_programmed()
+                && sessions.all(|s| s.target.as_ref().is_none_or(|target| ready(&target.path)))
         })
         .await
     }
 
     /// A one-step handover, or the second half of a prepared one.
     pub async fn move_to(&self, ue: &str, station: &str) -> Result<UserEquipment> {
-        self.edit_attachment(ue, json!({"baseStation": station, "cell": null, "target": null})).await?;
+        self.edit_attachment(
+            ue,
+            json!({"baseStation": station, "cell": null, "target": null}),
+        )
+        .await?;
         self.settled(ue).await
     }
 
@@ -79,12 +95,20 @@ impl Mobility {
 /// Whether a simulated phone has finished every procedure. The simulator's last step in each is to
 /// leave one tunnel for each session, or none if the phone sleeps.
 pub fn is_settled(ue: &UserEquipment) -> bool {
-    let (Some(attachment), Some(status)) = (&ue.spec.attachment, &ue.status) else { return false };
+    let (Some(attachment), Some(status)) = (&ue.spec.attachment, &ue.status) else {
+        return false;
+    };
     let connected = attachment.state == State::Connected;
     let has_followed = |path: &Path| !connected || path.base_station == attachment.base_station;
     ue.is_programmed()
         && !status.sessions.is_empty()
-        && status.sessions.iter().all(|session| has_followed(&session.serving))
+        && status
+            .sessions
+            .iter()
+            .all(|session| has_followed(&session.serving))
         && attachment.tunnels.len() == if connected { status.sessions.len() } else { 0 }
-        && status.sessions.iter().all(|session| session.serving.downlink.is_some() == connected)
+        && status
+            .sessions
+            .iter()
+            .all(|session| session.serving.downlink.is_some() == connected)
 }

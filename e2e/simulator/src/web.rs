@@ -40,38 +40,62 @@ pub async fn serve(listener: TcpListener) -> Result<()> {
     let stream = async || {
         let mut ticks = tokio::time::interval(TICK);
         ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
-        Body::from_stream(futures::stream::unfold((ticks, chunks()), async |(mut ticks, mut chunks)| {
-            ticks.tick().await;
-            Some((Ok::<_, Infallible>(chunks.next()?), (ticks, chunks)))
-        }))
+        Body::from_stream(futures::stream::unfold(
+            (ticks, chunks()),
+            async |(mut ticks, mut chunks)| {
+                ticks.tick().await;
+                Some((Ok::<_, Infallible>(chunks.next()?), (ticks, chunks)))
+            },
+        ))
     };
     let hello = async |ConnectInfo(client): ConnectInfo<SocketAddr>| format!("{}\n", client.ip());
-    let routes = Router::new().route("/", get(hello)).route("/stream", get(stream));
+    let routes = Router::new()
+        .route("/", get(hello))
+        .route("/stream", get(stream));
     listener.set_nonblocking(true)?;
     let listener = tokio::net::TcpListener::from_std(listener)?;
-    Ok(axum::serve(listener, routes.into_make_service_with_connect_info::<SocketAddr>()).await?)
+    Ok(axum::serve(
+        listener,
+        routes.into_make_service_with_connect_info::<SocketAddr>(),
+    )
+    .await?)
 }
 
 /// The address from which the server saw the request come.
 pub fn visit(from: &Netns, server: IpAddr, timeout: Duration) -> Result<IpAddr> {
     let body = fetch(from, (server, PORT).into(), "/", timeout)?;
-    body.trim().parse().with_context(|| format!("{server} answered {body:?}"))
+    body.trim()
+        .parse()
+        .with_context(|| format!("{server} answered {body:?}"))
 }
 
 pub fn fetch(from: &Netns, server: SocketAddr, path: &str, timeout: Duration) -> Result<String> {
-    Ok(std::io::read_to_string(request(from, server, path, timeout)?)?)
+    Ok(std::io::read_to_string(request(
+        from, server, path, timeout,
+    )?)?)
 }
 
-fn request(from: &Netns, server: SocketAddr, path: &str, timeout: Duration) -> Result<BufReader<TcpStream>> {
+fn request(
+    from: &Netns,
+    server: SocketAddr,
+    path: &str,
+    timeout: Duration,
+) -> Result<BufReader<TcpStream>> {
     let stream = from.run(|| TcpStream::connect_timeout(&server, timeout));
     let mut stream = stream.with_context(|| format!("connecting from {} to {server}", from.0))?;
     stream.set_read_timeout(Some(PATIENCE))?;
     stream.write_all(format!("GET {path} HTTP/1.0\r\n\r\n").as_bytes())?;
     let (mut response, mut head) = (BufReader::new(stream), String::new());
     while !head.ends_with("\r\n\r\n") {
-        ensure!(response.read_line(&mut head)? > 0, "{server} closed the connection");
+        ensure!(
+            response.read_line(&mut head)? > 0,
+            "{server} closed the connection"
+        );
     }
-    ensure!(head.split(' ').nth(1) == Some("200"), "{server} answered {head:?}");
+    ensure!(
+        head.split(' ').nth(1) == Some("200"),
+        "{server} answered {head:?}"
+    );
     Ok(response)
 }
 
@@ -104,14 +128,20 @@ impl Download {
             let (mut received, mut longest_pause) = (vec![0; CHUNK_BYTES], Duration::ZERO);
             for expected in chunks().take_while(|_| !shared.stop.load(Ordering::Relaxed)) {
                 let began = Instant::now();
-                body.read_exact(&mut received).context("the download broke")?;
+                body.read_exact(&mut received)
+                    .context("the download broke")?;
                 longest_pause = longest_pause.max(began.elapsed());
                 ensure!(received == expected, "the download is corrupt");
-                shared.bytes.fetch_add(CHUNK_BYTES as u64, Ordering::Relaxed);
+                shared
+                    .bytes
+                    .fetch_add(CHUNK_BYTES as u64, Ordering::Relaxed);
             }
             Ok(longest_pause)
         });
-        Ok(Self { progress, reader: Some(reader) })
+        Ok(Self {
+            progress,
+            reader: Some(reader),
+        })
     }
 
     /// Waits until this many more bytes have come.
@@ -130,11 +160,17 @@ impl Download {
     pub fn finish(mut self) -> Result<Downloaded> {
         self.advance(10 * CHUNK_BYTES as u64)?;
         self.progress.stop.store(true, Ordering::Relaxed);
-        Ok(Downloaded { longest_pause: self.join()?, bytes: self.progress.bytes.load(Ordering::Relaxed) })
+        Ok(Downloaded {
+            longest_pause: self.join()?,
+            bytes: self.progress.bytes.load(Ordering::Relaxed),
+        })
     }
 
     fn join(&mut self) -> Result<Duration> {
-        self.reader.take().and_then(|reader| reader.join().ok()).context("the download has stopped")?
+        self.reader
+            .take()
+            .and_then(|reader| reader.join().ok())
+            .context("the download has stopped")?
     }
 }
 

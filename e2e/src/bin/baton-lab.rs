@@ -59,12 +59,20 @@ fn main() -> Result<()> {
 }
 
 fn standard() -> Place {
-    Place { name: NAME.into(), folder: source("target/lab") }
+    Place {
+        name: NAME.into(),
+        folder: source("target/lab"),
+    }
 }
 
 /// Held by the running lab, and holding its process ID. Namespaces' names are machine-wide, so this is too.
 fn lock_file() -> Result<File> {
-    let file = File::options().read(true).write(true).create(true).truncate(false).open("/run/baton-lab.pid");
+    let file = File::options()
+        .read(true)
+        .write(true)
+        .create(true)
+        .truncate(false)
+        .open("/run/baton-lab.pid");
     file.context("the lab makes network namespaces, so it needs root")
 }
 
@@ -89,9 +97,16 @@ fn up() -> Result<()> {
     unsafe { command.pre_exec(|| Ok(nix::unistd::setsid().map(drop)?)) };
     println!("==> Starting the lab");
     let mut supervisor = command.spawn()?;
-    if BufReader::new(supervisor.stdout.take().context("no pipe")?).lines().next().is_none() {
+    if BufReader::new(supervisor.stdout.take().context("no pipe")?)
+        .lines()
+        .next()
+        .is_none()
+    {
         supervisor.wait()?;
-        bail!("the lab did not start:\n{}", fs::read_to_string(place.log("lab"))?);
+        bail!(
+            "the lab did not start:\n{}",
+            fs::read_to_string(place.log("lab"))?
+        );
     }
     println!(
         "The lab is up, with logs in target/lab/logs. `make lab-down` removes it. Try:
@@ -110,13 +125,25 @@ fn supervise() -> Result<()> {
     let _lock = try_lock()?.context("another lab is running")?;
     fs::write("/run/baton-lab.pid", std::process::id().to_string())?;
     let stop = Stop::listen()?;
-    let lab = Lab::start(standard(), Options { s11: Some(&[]), ..Default::default() })?;
+    let lab = Lab::start(
+        standard(),
+        Options {
+            s11: Some(&[]),
+            ..Default::default()
+        },
+    )?;
     lab.open_campus()?;
     let (kubeconfig, plugin) = (lab.rig.open_door()?, program("kubectl-baton")?);
-    let quoted = |path: &std::path::Path| format!("'{}'", path.display().to_string().replace('\'', r"'\''"));
-    let (tools, programs) =
-        (quoted(&source("target/lab/bin")), quoted(plugin.parent().context("no folder")?));
-    let settings = format!("export KUBECONFIG={} PATH={tools}:{programs}:\"$PATH\"\n", quoted(&kubeconfig));
+    let quoted =
+        |path: &std::path::Path| format!("'{}'", path.display().to_string().replace('\'', r"'\''"));
+    let (tools, programs) = (
+        quoted(&source("target/lab/bin")),
+        quoted(plugin.parent().context("no folder")?),
+    );
+    let settings = format!(
+        "export KUBECONFIG={} PATH={tools}:{programs}:\"$PATH\"\n",
+        quoted(&kubeconfig)
+    );
     fs::write(standard().folder.join("env"), settings)?;
     println!("ready");
     stop.wait();
@@ -134,7 +161,11 @@ fn down() -> Result<()> {
     for file in ["kubeconfig", "loopback.kubeconfig", "env"] {
         let _ = fs::remove_file(standard().folder.join(file));
     }
-    for entry in fs::read_dir(standard().folder).into_iter().flatten().flatten() {
+    for entry in fs::read_dir(standard().folder)
+        .into_iter()
+        .flatten()
+        .flatten()
+    {
         if entry.file_name().to_string_lossy().starts_with("scratch") {
             fs::remove_dir_all(entry.path())?;
         }
@@ -144,7 +175,9 @@ fn down() -> Result<()> {
 
 fn demo() -> Result<()> {
     let stop = Stop::listen()?;
-    println!("==> Starting a Kubernetes API server, the operator, three gateways and two base stations");
+    println!(
+        "==> Starting a Kubernetes API server, the operator, three gateways and two base stations"
+    );
     let lab = Lab::start(Place::temporary("demo"), Options::default())?;
     stop.check()?;
     println!("==> kubectl apply -f examples/campus.yaml");
@@ -152,7 +185,9 @@ fn demo() -> Result<()> {
     stop.check()?;
     lab.serve(INTERNET).and(lab.serve(ENGINEERING))?;
     let mut story = lab.rig.command(program("baton-simulator")?);
-    let mut story = story.args(["demo", "--phone-prefix", &lab.host("").0]).spawn()?;
+    let mut story = story
+        .args(["demo", "--phone-prefix", &lab.host("").0])
+        .spawn()?;
     let outcome = eventually(|| {
         if stop.check().is_err() {
             story.kill()?;
@@ -162,7 +197,11 @@ fn demo() -> Result<()> {
     let _ = story.kill();
     println!("==> Cleaning up");
     stop.check()?;
-    ensure!(outcome?.success(), "the demo failed; its logs are in {}", lab.rig.place.folder.display());
+    ensure!(
+        outcome?.success(),
+        "the demo failed; its logs are in {}",
+        lab.rig.place.folder.display()
+    );
     Ok(())
 }
 
@@ -174,7 +213,10 @@ fn bench(handovers: usize) -> Result<()> {
     );
     let results = marathon::run(&lab, handovers)?;
     println!("{results:#?}");
-    ensure!(results.uplink.is_perfect() && results.downlink.is_perfect(), "the bar is missed");
+    ensure!(
+        results.uplink.is_perfect() && results.downlink.is_perfect(),
+        "the bar is missed"
+    );
     Ok(())
 }
 
@@ -183,7 +225,9 @@ struct Stop(std::thread::JoinHandle<()>);
 
 impl Stop {
     fn listen() -> Result<Self> {
-        let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+        let runtime = tokio::runtime::Builder::new_current_thread()
+            .enable_all()
+            .build()?;
         let signal = runtime.block_on(async { baton_service::stop_signal() })?;
         Ok(Self(std::thread::spawn(move || runtime.block_on(signal))))
     }

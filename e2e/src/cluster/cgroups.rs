@@ -21,7 +21,10 @@ impl Cgroups {
             let group = parent.join(name);
             fs::create_dir(&group).with_context(|| format!("making {}", group.display()))?;
             groups.0.push(group.clone());
-            for file in ["cpuset.cpus", "cpuset.mems"].into_iter().filter(|file| parent.join(file).exists()) {
+            for file in ["cpuset.cpus", "cpuset.mems"]
+                .into_iter()
+                .filter(|file| parent.join(file).exists())
+            {
                 fs::write(group.join(file), fs::read(parent.join(file))?)?;
             }
         }
@@ -57,8 +60,11 @@ fn parents() -> Result<Vec<PathBuf>> {
     let own = fs::read_to_string("/proc/self/cgroup")?;
     let parent = |line: &str| {
         let (controllers, path) = line.split_once(':')?.1.split_once(":/")?;
-        let hierarchy =
-            if controllers.is_empty() { "unified" } else { controllers.trim_start_matches("name=") };
+        let hierarchy = if controllers.is_empty() {
+            "unified"
+        } else {
+            controllers.trim_start_matches("name=")
+        };
         Some(Path::new(ROOT).join(hierarchy).join(path)).filter(|path| path.exists())
     };
     Ok(own.lines().filter_map(parent).collect())

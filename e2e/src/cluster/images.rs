@@ -13,17 +13,43 @@ pub const SANDBOX: &str = "baton-sandbox:test";
 pub fn build(folder: &Path, tags: fn(&str) -> &[&str]) -> Result<()> {
     for name in ["baton-operator", "baton-gateway", "baton-simulator"] {
         let tags = Vec::from_iter(tags(name).iter().map(|tag| format!("{name}:{tag}")));
-        archive(&folder.join(name), &program(name)?, &[&format!("/usr/bin/{name}")], &tags)?;
+        archive(
+            &folder.join(name),
+            &program(name)?,
+            &[&format!("/usr/bin/{name}")],
+            &tags,
+        )?;
     }
-    archive(&folder.join("sandbox"), Path::new("sleep"), &["/usr/bin/sleep", "infinity"], &[SANDBOX.into()])
+    archive(
+        &folder.join("sandbox"),
+        Path::new("sleep"),
+        &["/usr/bin/sleep", "infinity"],
+        &[SANDBOX.into()],
+    )
 }
 
 fn archive(work: &Path, program: &Path, entrypoint: &[&str], tags: &[String]) -> Result<()> {
-    let tar = |arguments: &str| run(Command::new("tar").current_dir(work).args(arguments.split(' ')), "");
-    run(Command::new(source("e2e/rootfs.sh")).arg(work.join("root")).arg(program), "")?;
+    let tar = |arguments: &str| {
+        run(
+            Command::new("tar")
+                .current_dir(work)
+                .args(arguments.split(' ')),
+            "",
+        )
+    };
+    run(
+        Command::new(source("e2e/rootfs.sh"))
+            .arg(work.join("root"))
+            .arg(program),
+        "",
+    )?;
     tar("-cf layer.tar -C root .")?;
     let digest = ring::digest::digest(&ring::digest::SHA256, &fs::read(work.join("layer.tar"))?);
-    let digest: String = digest.as_ref().iter().map(|byte| format!("{byte:02x}")).collect();
+    let digest: String = digest
+        .as_ref()
+        .iter()
+        .map(|byte| format!("{byte:02x}"))
+        .collect();
     let config = json!({
         "os": "linux",
         "architecture": if cfg!(target_arch = "aarch64") { "arm64" } else { "amd64" },

@@ -28,7 +28,10 @@ impl Cluster {
     /// Each node holds each of Baton's images under the tags given for it.
     pub fn start(place: Place, tags: fn(&str) -> &[&str]) -> Result<Self> {
         let mut rig = Rig::start(place, &[])?;
-        let (scratch, kubeconfig) = (rig.scratch.path().to_owned(), rig.place.folder.join("kubeconfig"));
+        let (scratch, kubeconfig) = (
+            rig.scratch.path().to_owned(),
+            rig.place.folder.join("kubeconfig"),
+        );
         images::build(&scratch.join("images"), tags)?;
 
         let controller = |name| {
@@ -39,11 +42,17 @@ impl Cluster {
                 .arg(&kubeconfig);
             anyhow::Ok(command)
         };
-        let (mut manager, scheduler) =
-            (controller("kube-controller-manager")?, controller("kube-scheduler")?);
-        manager.args(["--service-account-private-key-file=accounts.key", "--root-ca-file=apiserver.crt"]);
+        let (mut manager, scheduler) = (
+            controller("kube-controller-manager")?,
+            controller("kube-scheduler")?,
+        );
+        manager.args([
+            "--service-account-private-key-file=accounts.key",
+            "--root-ca-file=apiserver.crt",
+        ]);
         manager.arg("--flex-volume-plugin-dir=volume-plugins");
-        let zones = format!(".:53 {{\n kubernetes cluster.local {{\n kubeconfig {kubeconfig:?}\n }}\n}}\n");
+        let zones =
+            format!(".:53 {{\n kubernetes cluster.local {{\n kubeconfig {kubeconfig:?}\n }}\n}}\n");
         fs::write(scratch.join("Corefile"), zones)?;
         let mut dns = rig.command(tool("coredns")?);
         dns.current_dir(&scratch);
@@ -51,17 +60,32 @@ impl Cluster {
         rig.keep("kube-scheduler", scheduler)?;
         rig.keep("coredns", dns)?;
 
-        let nodes = (0..NODES.len()).map(|index| Node::start(&rig, index)).collect::<Result<_>>()?;
+        let nodes = (0..NODES.len())
+            .map(|index| Node::start(&rig, index))
+            .collect::<Result<_>>()?;
         let cluster = Self { _nodes: nodes, rig };
         for (index, name) in NODES.into_iter().enumerate() {
-            let route = format!("route add {} via {}", node::pod_range(index), node::address(index));
-            for host in NODES.into_iter().chain(["core"]).filter(|host| *host != name) {
+            let route = format!(
+                "route add {} via {}",
+                node::pod_range(index),
+                node::address(index)
+            );
+            for host in NODES
+                .into_iter()
+                .chain(["core"])
+                .filter(|host| *host != name)
+            {
                 cluster.rig.host(host).ip(&route)?;
             }
-            cluster.rig.host(name).ip(&format!("route add default via {CORE}"))?;
+            cluster
+                .rig
+                .host(name)
+                .ip(&format!("route add default via {CORE}"))?;
         }
         eventually(|| {
-            cluster.rig.kubectl("wait --for=condition=Ready --timeout=0 nodes --all")?;
+            cluster
+                .rig
+                .kubectl("wait --for=condition=Ready --timeout=0 nodes --all")?;
             let taints = cluster.rig.kubectl("get nodes -o jsonpath={..taints}")?;
             ensure!(taints.is_empty(), "{taints}");
             Ok(())
@@ -73,7 +97,10 @@ impl Cluster {
     pub fn command(&self, program: impl AsRef<std::ffi::OsStr>) -> Command {
         let mut command = self.rig.command(program);
         let path = std::env::var("PATH").unwrap_or_default();
-        command.env("PATH", format!("{}:{path}", source("target/lab/bin").display()));
+        command.env(
+            "PATH",
+            format!("{}:{path}", source("target/lab/bin").display()),
+        );
         for folder in ["HELM_CACHE_HOME", "HELM_CONFIG_HOME", "HELM_DATA_HOME"] {
             command.env(folder, self.rig.scratch.path().join("helm"));
         }
@@ -82,6 +109,11 @@ impl Cluster {
 
     /// Runs outside the checkout. Arguments are split at white space.
     pub fn helm(&self, arguments: &str) -> Result<String> {
-        run(self.command("helm").current_dir(std::env::temp_dir()).args(arguments.split_whitespace()), "")
+        run(
+            self.command("helm")
+                .current_dir(std::env::temp_dir())
+                .args(arguments.split_whitespace()),
+            "",
+        )
     }
 }

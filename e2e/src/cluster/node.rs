@@ -31,17 +31,28 @@ impl Node {
     pub fn start(rig: &Rig, index: usize) -> Result<Self> {
         let (name, address) = (NODES[index], address(index));
         let host = rig.network.add_host(name)?;
-        rig.network.plug(&host, "transport", &[&format!("{address}/24")])?;
+        rig.network
+            .plug(&host, "transport", &[&format!("{address}/24")])?;
         network::set(&host, "ipv4/ip_forward", "1")?;
         let spec = json!({"podCIDR": pod_range(index)});
-        let object = json!({"apiVersion": "v1", "kind": "Node", "metadata": {"name": name}, "spec": spec});
+        let object =
+            json!({"apiVersion": "v1", "kind": "Node", "metadata": {"name": name}, "spec": spec});
         rig.kubectl_with("create -f -", &object.to_string())?;
 
-        let (folder, logs) = (rig.scratch.path().join(name), rig.place.folder.join("logs").join(name));
+        let (folder, logs) = (
+            rig.scratch.path().join(name),
+            rig.place.folder.join("logs").join(name),
+        );
         fs::create_dir_all(folder.join("cni"))?;
         fs::create_dir_all(&logs)?;
-        fs::write(folder.join("cni/pods.conflist"), pod_network(index).to_string())?;
-        fs::write(folder.join("containerd.toml"), containerd(&folder.join("cni").display().to_string()))?;
+        fs::write(
+            folder.join("cni/pods.conflist"),
+            pod_network(index).to_string(),
+        )?;
+        fs::write(
+            folder.join("containerd.toml"),
+            containerd(&folder.join("cni").display().to_string()),
+        )?;
         fs::write(folder.join("kubelet.json"), kubelet().to_string())?;
 
         let cgroups = Cgroups::create(&host.0)?;
@@ -50,11 +61,26 @@ impl Node {
         // Joined after the fork, since in cgroup version 2 the node's group must end up empty.
         let join = r#"IFS=:; for group in $CGROUPS; do echo 0 >"$group/cgroup.procs"; done
             exec unshare --cgroup "$@""#;
-        command.args(["sh", "-ec", join, "sh"]).env("CGROUPS", std::env::join_paths(&cgroups.0)?);
-        command.arg(source("e2e/node.sh")).args([name, &address]).arg(logs).current_dir(folder);
-        command.env("PATH", format!("{}:/usr/sbin:/usr/bin:/sbin:/bin", source("target/lab/bin").display()));
+        command
+            .args(["sh", "-ec", join, "sh"])
+            .env("CGROUPS", std::env::join_paths(&cgroups.0)?);
+        command
+            .arg(source("e2e/node.sh"))
+            .args([name, &address])
+            .arg(logs)
+            .current_dir(folder);
+        command.env(
+            "PATH",
+            format!(
+                "{}:/usr/sbin:/usr/bin:/sbin:/bin",
+                source("target/lab/bin").display()
+            ),
+        );
         command.env("KUBECONFIG", rig.place.folder.join("kubeconfig"));
-        Ok(Self { _process: Process::start(command, &rig.log(name))?, _cgroups: cgroups })
+        Ok(Self {
+            _process: Process::start(command, &rig.log(name))?,
+            _cgroups: cgroups,
+        })
     }
 }
 

@@ -16,7 +16,10 @@ pub struct Blockade(crate::Netns, String);
 
 impl Drop for Blockade {
     fn drop(&mut self) {
-        let _ = run(inside(&self.0, "nft").arg(format!("delete table netdev {}", self.1)), "");
+        let _ = run(
+            inside(&self.0, "nft").arg(format!("delete table netdev {}", self.1)),
+            "",
+        );
     }
 }
 
@@ -28,7 +31,8 @@ impl Lab {
 
     pub fn restart_operator_at(&mut self, seat: usize) -> Result<()> {
         self.operators[seat].kill();
-        self.operators[seat] = start_operator(&self.rig, seat, &self.seats[seat], &self.operator_flags)?;
+        self.operators[seat] =
+            start_operator(&self.rig, seat, &self.seats[seat], &self.operator_flags)?;
         Ok(())
     }
 
@@ -36,8 +40,8 @@ impl Lab {
     pub fn leader(&self, gateways: u64) -> Result<usize> {
         let serves = |seat: &usize| {
             let address = (Ipv4Addr::LOCALHOST, 9090 + *seat as u16).into();
-            let page =
-                web::fetch(&self.host("core"), address, "/metrics", crate::PATIENCE).unwrap_or_default();
+            let page = web::fetch(&self.host("core"), address, "/metrics", crate::PATIENCE)
+                .unwrap_or_default();
             crate::sample(&page, "_leader").is_ok_and(|leads| leads == 1)
                 && crate::sample(&page, "_connected_gateways").is_ok_and(|count| count >= gateways)
         };
@@ -58,7 +62,8 @@ impl Lab {
 
     /// As when its machine loses power: its fast path and its streams fall silent too.
     pub fn unplug(&self, gateway: &str) -> Result<()> {
-        self.host(gateway).ip("link set dev transport down\nlink set dev internet down")?;
+        self.host(gateway)
+            .ip("link set dev transport down\nlink set dev internet down")?;
         self.kill(gateway);
         Ok(())
     }
@@ -74,8 +79,17 @@ impl Lab {
     }
 
     /// Looks at a gateway's process.
-    pub fn process<T>(&self, gateway: &str, look: impl FnOnce(&mut Process) -> Result<T>) -> Result<T> {
-        look(lock(&self.gateways).running.get_mut(gateway).context("no such gateway runs")?)
+    pub fn process<T>(
+        &self,
+        gateway: &str,
+        look: impl FnOnce(&mut Process) -> Result<T>,
+    ) -> Result<T> {
+        look(
+            lock(&self.gateways)
+                .running
+                .get_mut(gateway)
+                .context("no such gateway runs")?,
+        )
     }
 
     /// Does now what the lab's router would within half a second.
@@ -91,17 +105,26 @@ impl Lab {
     pub fn block(&self, host: &str, packets: &str) -> Result<Blockade> {
         let (rack, link) = (
             self.host("switches"),
-            run(inside(&self.host(host), "ip").args(["-brief", "link", "show", "transport"]), "")?,
+            run(
+                inside(&self.host(host), "ip").args(["-brief", "link", "show", "transport"]),
+                "",
+            )?,
         );
         let index = link
             .split_once("@if")
             .and_then(|(_, rest)| rest.split(' ').next())
             .context("no peer")?
             .parse()?;
-        let port = rack.run(|| nix::net::if_::if_indextoname(index))?.into_string()?;
-        let chain =
-            format!("chain in {{ type filter hook ingress device {port} priority 0; {packets} drop; }}");
-        run(inside(&rack, "nft").arg(format!("table netdev {port} {{ {chain}; }}")), "")?;
+        let port = rack
+            .run(|| nix::net::if_::if_indextoname(index))?
+            .into_string()?;
+        let chain = format!(
+            "chain in {{ type filter hook ingress device {port} priority 0; {packets} drop; }}"
+        );
+        run(
+            inside(&rack, "nft").arg(format!("table netdev {port} {{ {chain}; }}")),
+            "",
+        )?;
         Ok(Blockade(rack, port))
     }
 }

@@ -47,9 +47,28 @@ pub struct Gateways {
 
 impl Gateways {
     pub(super) fn new(rig: Arc<Rig>, domains: Vec<String>, options: Options) -> Self {
-        let (Options { ipv6_transport, standby, no_routes, .. }, flags) =
-            (options, options.gateway_flags.iter().map(ToString::to_string).collect());
-        let (known, wired, running, routes) = (FIRST.map(Into::into).into(), [].into(), [].into(), [].into());
+        let (
+            Options {
+                ipv6_transport,
+                standby,
+                no_routes,
+                ..
+            },
+            flags,
+        ) = (
+            options,
+            options
+                .gateway_flags
+                .iter()
+                .map(ToString::to_string)
+                .collect(),
+        );
+        let (known, wired, running, routes) = (
+            FIRST.map(Into::into).into(),
+            [].into(),
+            [].into(),
+            [].into(),
+        );
         Self {
             rig,
             domains,
@@ -71,17 +90,26 @@ impl Gateways {
         for (index, domain) in self.domains.clone().iter().enumerate() {
             let secrets = self.rig.list::<Secret>(domain)?;
             let pools = self.rig.list::<GatewayPool>(domain)?;
-            for pool in pools.iter().filter(|pool| pool.spec.network.mode != NetworkMode::External) {
+            for pool in pools
+                .iter()
+                .filter(|pool| pool.spec.network.mode != NetworkMode::External)
+            {
                 for GatewayName(name) in pool.members() {
-                    let secret =
-                        secrets.iter().find(|secret| secret.name_any() == format!("baton-gateway-{name}"));
+                    let secret = secrets
+                        .iter()
+                        .find(|secret| secret.name_any() == format!("baton-gateway-{name}"));
                     if let Some(secret) = secret.filter(|_| !self.held.contains(&name)) {
                         self.run(&name, secret, index)?;
                     }
                     wanted.insert(name);
                 }
             }
-            for pool in self.rig.list::<DataNetwork>(domain)?.iter().flat_map(|n| &n.spec.address_pools) {
+            for pool in self
+                .rig
+                .list::<DataNetwork>(domain)?
+                .iter()
+                .flat_map(|n| &n.spec.address_pools)
+            {
                 let status = pools
                     .iter()
                     .find(|known| known.name_any() == pool.pool.0)
@@ -90,19 +118,32 @@ impl Gateways {
                 let octet = self.octet(&default.unwrap_or(GatewayName::new(&pool.pool, 0)).0)?;
                 let via = IpAddr::from([203, 0, 113, octet]);
                 routes.extend(
-                    if pool.cidr.0.addr().is_ipv4() { Some(via) } else { twin(via) }
-                        .map(|via| (pool.cidr.to_string(), via)),
+                    if pool.cidr.0.addr().is_ipv4() {
+                        Some(via)
+                    } else {
+                        twin(via)
+                    }
+                    .map(|via| (pool.cidr.to_string(), via)),
                 );
             }
         }
-        for (_, mut process) in self.running.extract_if(.., |name, _| !wanted.contains(name)) {
+        for (_, mut process) in self
+            .running
+            .extract_if(.., |name, _| !wanted.contains(name))
+        {
             let _ = process.terminate();
         }
         if routes != self.routes && !self.no_routes {
-            let removed = self.routes.keys().filter(|prefix| !routes.contains_key(*prefix));
-            let commands = (removed.map(|prefix| format!("route delete {prefix} metric 1\n"))).chain(
-                routes.iter().map(|(prefix, via)| format!("route replace {prefix} via {via} metric 1\n")),
-            );
+            let removed = self
+                .routes
+                .keys()
+                .filter(|prefix| !routes.contains_key(*prefix));
+            let commands = (removed.map(|prefix| format!("route delete {prefix} metric 1\n")))
+                .chain(
+                    routes.iter().map(|(prefix, via)| {
+                        format!("route replace {prefix} via {via} metric 1\n")
+                    }),
+                );
             self.rig.host("internet").ip(&String::from_iter(commands))?;
             self.routes = routes;
         }
@@ -111,16 +152,27 @@ impl Gateways {
 
     fn run(&mut self, name: &str, secret: &Secret, domain: usize) -> Result<()> {
         let credentials = self.rig.store(name, secret)?;
-        if self.running.get_mut(name).is_none_or(|process| process.exit().is_some()) {
+        if self
+            .running
+            .get_mut(name)
+            .is_none_or(|process| process.exit().is_some())
+        {
             let (host, address) = self.wire(name)?;
-            let address = twin(address.into()).filter(|_| self.ipv6_transport).unwrap_or(address.into());
+            let address = twin(address.into())
+                .filter(|_| self.ipv6_transport)
+                .unwrap_or(address.into());
             let mut command = gateway_command(&host, &credentials, domain)?;
-            command.arg(format!("--bind-address={address}")).args(&self.flags);
+            command
+                .arg(format!("--bind-address={address}"))
+                .args(&self.flags);
             command.args(
                 (self.standby && domain == 0)
                     .then(|| format!("--operator={CORE}:{}", grpc_port(self.domains.len()))),
             );
-            self.running.insert(name.to_owned(), Process::start(command, &self.rig.log(name))?);
+            self.running.insert(
+                name.to_owned(),
+                Process::start(command, &self.rig.log(name))?,
+            );
         }
         Ok(())
     }
@@ -138,10 +190,21 @@ impl Gateways {
                 let _ = set(&host, "ipv6/conf/all/forwarding", "1");
             }
             if name.starts_with("office") {
-                ensure!(self.at_the_office < MAX_OFFICE_GATEWAYS, "the lab's office has no room for {name}");
+                ensure!(
+                    self.at_the_office < MAX_OFFICE_GATEWAYS,
+                    "the lab's office has no room for {name}"
+                );
                 self.at_the_office += 1;
-                network.plug(&host, "engineering", &[&format!("192.0.2.{}/25", self.at_the_office)])?;
-                network.plug(&host, "finance", &[&format!("192.0.2.{}/25", 128 + self.at_the_office)])?;
+                network.plug(
+                    &host,
+                    "engineering",
+                    &[&format!("192.0.2.{}/25", self.at_the_office)],
+                )?;
+                network.plug(
+                    &host,
+                    "finance",
+                    &[&format!("192.0.2.{}/25", 128 + self.at_the_office)],
+                )?;
             }
             self.wired.insert(name.to_owned());
         }
@@ -152,7 +215,10 @@ impl Gateways {
     pub(super) fn scrap(&mut self, name: &str) -> Result<()> {
         self.running.remove(name);
         self.wired.remove(name);
-        self.known.iter_mut().filter(|known| *known == name).for_each(String::clear);
+        self.known
+            .iter_mut()
+            .filter(|known| *known == name)
+            .for_each(String::clear);
         std::fs::remove_dir_all(self.rig.scratch.path().join(name))?;
         self.rig.host(name).remove()
     }
@@ -162,15 +228,26 @@ impl Gateways {
             self.known.push(name.to_owned());
         }
         let index = self.known.iter().position(|known| known == name);
-        Ok((FIRST_OCTET + index.with_context(|| format!("the lab has no address left for {name}"))?) as u8)
+        Ok((FIRST_OCTET
+            + index.with_context(|| format!("the lab has no address left for {name}"))?)
+            as u8)
     }
 }
 
 /// Lacks only the flags that say where to listen for GTP-U.
-pub(super) fn gateway_command(host: &Netns, credentials: &std::path::Path, domain: usize) -> Result<Command> {
+pub(super) fn gateway_command(
+    host: &Netns,
+    credentials: &std::path::Path,
+    domain: usize,
+) -> Result<Command> {
     // Unlike nsenter, this gives the process the namespace's own /sys, as a pod has.
     let mut command = Command::new("ip");
-    command.args(["netns", "exec", &host.0]).arg(program("baton-gateway")?);
-    command.arg(format!("--operator={CORE}:{}", grpc_port(domain))).arg("--credentials").arg(credentials);
+    command
+        .args(["netns", "exec", &host.0])
+        .arg(program("baton-gateway")?);
+    command
+        .arg(format!("--operator={CORE}:{}", grpc_port(domain)))
+        .arg("--credentials")
+        .arg(credentials);
     Ok(command)
 }

@@ -13,9 +13,13 @@ pub fn expose(rig: &Rig, namespace: &str, ports: impl Iterator<Item = usize>) ->
         object["apiVersion"] = json!(group);
         object["metadata"]["name"] = json!(path.split('/').nth(1));
         let root = if group == "v1" { "api" } else { "apis" };
-        let url = format!("/{root}/{group}/namespaces/{namespace}/{path}?fieldManager=baton-lab&force=true");
+        let url = format!(
+            "/{root}/{group}/namespaces/{namespace}/{path}?fieldManager=baton-lab&force=true"
+        );
         let request = Request::patch(url).header("content-type", "application/apply-patch+yaml");
-        rig.client.request_text(request.body(object.to_string().into_bytes())?).await?;
+        rig.client
+            .request_text(request.body(object.to_string().into_bytes())?)
+            .await?;
         anyhow::Ok(())
     };
     let pod = json!({"kind": "Pod", "name": "baton-operator", "namespace": namespace});
@@ -23,7 +27,11 @@ pub fn expose(rig: &Rig, namespace: &str, ports: impl Iterator<Item = usize>) ->
     let subsets = Vec::from_iter(ports.map(subset));
     rig.wait(async {
         for account in ["default", "baton-trace", "baton-capture"] {
-            apply(&format!("serviceaccounts/{account}"), json!({"kind": "ServiceAccount"})).await?;
+            apply(
+                &format!("serviceaccounts/{account}"),
+                json!({"kind": "ServiceAccount"}),
+            )
+            .await?;
         }
         let spec = json!({"containers": [{"name": "operator", "image": "none"}]});
         apply("pods/baton-operator", json!({"kind": "Pod", "spec": spec})).await?;
@@ -33,7 +41,15 @@ pub fn expose(rig: &Rig, namespace: &str, ports: impl Iterator<Item = usize>) ->
         )
         .await?;
         let spec = json!({"clusterIP": "None", "ports": [{"name": "http", "port": 9090}]});
-        apply("services/baton-inspection", json!({"kind": "Service", "spec": spec})).await?;
-        apply("endpoints/baton-inspection", json!({"kind": "Endpoints", "subsets": subsets})).await
+        apply(
+            "services/baton-inspection",
+            json!({"kind": "Service", "spec": spec}),
+        )
+        .await?;
+        apply(
+            "endpoints/baton-inspection",
+            json!({"kind": "Endpoints", "subsets": subsets}),
+        )
+        .await
     })
 }

@@ -88,45 +88,76 @@ pub struct Lab {
 impl Lab {
     /// Starts with no objects.
     pub fn start(place: Place, options: Options) -> Result<Self> {
-        let rig = Arc::new(Rig::with_crds(place, &["internet", "engineering", "finance"])?);
+        let rig = Arc::new(Rig::with_crds(
+            place,
+            &["internet", "engineering", "finance"],
+        )?);
         let stations = [&["enb-east", "enb-west"], options.stations].concat();
         wire(&rig, &stations)?;
 
         let owned = |texts: &[&str]| Vec::from_iter(texts.iter().map(ToString::to_string));
-        let (domains, operator_flags) =
-            (owned(&[&["default"], options.domains].concat()), owned(options.operator_flags));
+        let (domains, operator_flags) = (
+            owned(&[&["default"], options.domains].concat()),
+            owned(options.operator_flags),
+        );
         for domain in options.domains {
             rig.kubectl(&format!("create namespace {domain}"))?;
         }
-        let seats = Vec::from_iter(domains.iter().cloned().chain(options.standby.then(|| "default".into())));
-        let operators =
-            seats.iter().enumerate().map(|(i, domain)| start_operator(&rig, i, domain, &operator_flags));
+        let seats = Vec::from_iter(
+            domains
+                .iter()
+                .cloned()
+                .chain(options.standby.then(|| "default".into())),
+        );
+        let operators = seats
+            .iter()
+            .enumerate()
+            .map(|(i, domain)| start_operator(&rig, i, domain, &operator_flags));
         let operators = operators.collect::<Result<_>>()?;
 
         for domain in &domains {
             inspection::expose(
                 &rig,
                 domain,
-                (0..seats.len()).filter(|seat| seats[*seat] == *domain).map(|seat| 9090 + seat),
+                (0..seats.len())
+                    .filter(|seat| seats[*seat] == *domain)
+                    .map(|seat| 9090 + seat),
             )?;
         }
 
         let mut simulator = rig.command(program("baton-simulator")?);
-        simulator.args(["radio", "--namespace", &domains.join(",")]).args(options.simulator_flags);
+        simulator
+            .args(["radio", "--namespace", &domains.join(",")])
+            .args(options.simulator_flags);
         simulator.arg(format!("--http-listen=127.0.0.1:{SIMULATOR_PORT}"));
         simulator.arg(format!("--phone-prefix={}", rig.host("").0));
-        simulator.args(stations.iter().map(|name| format!("--station={name}={}", rig.host(name).0)));
+        simulator.args(
+            stations
+                .iter()
+                .map(|name| format!("--station={name}={}", rig.host(name).0)),
+        );
         let simulator = Process::start(simulator, &rig.log("simulator"))?;
 
         let gateways = Arc::new(Mutex::new(Gateways::new(rig.clone(), domains, options)));
         let (shared, (stop, stopped)) = (gateways.clone(), mpsc::channel());
         let kubelet = std::thread::spawn(move || {
             while stopped.recv_timeout(KUBELET_PERIOD) == Err(RecvTimeoutError::Timeout) {
-                let _ = lock(&shared).reconcile().inspect_err(|error| eprintln!("lab: {error:#}"));
+                let _ = lock(&shared)
+                    .reconcile()
+                    .inspect_err(|error| eprintln!("lab: {error:#}"));
             }
         });
         let kubelet = Some((stop, kubelet));
-        let mut lab = Self { kubelet, simulator, s11: None, gateways, operators, seats, operator_flags, rig };
+        let mut lab = Self {
+            kubelet,
+            simulator,
+            s11: None,
+            gateways,
+            operators,
+            seats,
+            operator_flags,
+            rig,
+        };
         options.s11.map(|flags| lab.start_s11(flags)).transpose()?;
         Ok(lab)
     }
@@ -135,7 +166,13 @@ impl Lab {
     pub fn start_s11(&mut self, flags: &[&str]) -> Result<()> {
         self.s11 = None;
         let mut command = self.rig.command(program("baton-s11")?);
-        command.args(["--listen", crate::rig::CORE, "--mme=198.18.0.98,198.18.0.99"]).args(flags);
+        command
+            .args([
+                "--listen",
+                crate::rig::CORE,
+                "--mme=198.18.0.98,198.18.0.99",
+            ])
+            .args(flags);
         command.arg(format!("--http-listen=127.0.0.1:{S11_PORT}"));
         self.s11 = Some(Process::start(command, &self.rig.log("s11"))?);
         crate::wait_for(|| Ok(self.fetch("s11", "/readyz")?.starts_with("ready")))
@@ -145,8 +182,11 @@ impl Lab {
     pub fn open_campus(&self) -> Result<()> {
         self.apply(CAMPUS)?;
         // A gateway that fell back to user space would pass every test.
-        for gateway in
-            self.pools_ready()?.into_iter().flat_map(|pool| pool.status).flat_map(|status| status.gateways)
+        for gateway in self
+            .pools_ready()?
+            .into_iter()
+            .flat_map(|pool| pool.status)
+            .flat_map(|status| status.gateways)
         {
             anyhow::ensure!(
                 gateway.engine == Some(engine()),
@@ -154,7 +194,9 @@ impl Lab {
                 engine()
             );
         }
-        self.settled("phone-1").and(self.settled("phone-2")).map(drop)
+        self.settled("phone-1")
+            .and(self.settled("phone-2"))
+            .map(drop)
     }
 
     /// A test's own lab, with the campus in it.
@@ -195,7 +237,13 @@ fn grpc_port(domain: usize) -> usize {
 
 fn start_operator(rig: &Rig, index: usize, domain: &str, flags: &[String]) -> Result<Process> {
     let mut command = rig.command(program("baton-operator")?);
-    command.args(["--namespace", domain, "--cluster-cidrs=198.18.0.0/24,fd00:18::/64"]).args(flags);
+    command
+        .args([
+            "--namespace",
+            domain,
+            "--cluster-cidrs=198.18.0.0/24,fd00:18::/64",
+        ])
+        .args(flags);
     command.arg(format!("--grpc-listen=0.0.0.0:{}", grpc_port(index)));
     command.arg(format!("--http-listen=0.0.0.0:{}", 9090 + index));
     Process::start_apart(
@@ -210,12 +258,29 @@ fn wire(rig: &Rig, stations: &[&str]) -> Result<()> {
         let host = rig.network.add_host(name)?;
         rig.network.plug(&host, switch, addresses).map(|()| host)
     };
-    anyhow::ensure!(stations.len() <= 10, "the lab has addresses for ten base stations");
+    anyhow::ensure!(
+        stations.len() <= 10,
+        "the lab has addresses for ten base stations"
+    );
     for (index, station) in stations.iter().enumerate() {
-        add(station, "transport", &[&format!("198.18.0.{}/24", 11 + index)])?;
+        add(
+            station,
+            "transport",
+            &[&format!("198.18.0.{}/24", 11 + index)],
+        )?;
     }
     add("spare", "transport", &["198.18.0.98/24", "198.18.0.99/24"])?;
-    add("internet", "internet", &["203.0.113.10/24", "203.0.113.53/24"])?;
-    route_through(&add("engineering", "engineering", &["192.0.2.10/25"])?, [192, 0, 2, 1].into())?;
-    route_through(&add("finance", "finance", &["192.0.2.140/25"])?, [192, 0, 2, 129].into())
+    add(
+        "internet",
+        "internet",
+        &["203.0.113.10/24", "203.0.113.53/24"],
+    )?;
+    route_through(
+        &add("engineering", "engineering", &["192.0.2.10/25"])?,
+        [192, 0, 2, 1].into(),
+    )?;
+    route_through(
+        &add("finance", "finance", &["192.0.2.140/25"])?,
+        [192, 0, 2, 129].into(),
+    )
 }

@@ -23,8 +23,9 @@ impl Lab {
     /// The host that holds a server's address.
     pub fn host_of(&self, server: IpAddr) -> Netns {
         let offices = [(ENGINEERING, "engineering"), (FINANCE, "finance")];
-        let office =
-            offices.into_iter().find(|(address, _)| *address == server || twin(*address) == Some(server));
+        let office = offices
+            .into_iter()
+            .find(|(address, _)| *address == server || twin(*address) == Some(server));
         self.host(office.map_or("internet", |(_, host)| host))
     }
 
@@ -47,7 +48,8 @@ impl Lab {
     }
 
     pub fn edit(&self, ue: &str, patch: Value) -> Result<UserEquipment> {
-        self.rig.wait(async { Ok(self.mobility("default").edit(ue, patch).await?) })
+        self.rig
+            .wait(async { Ok(self.mobility("default").edit(ue, patch).await?) })
     }
 
     pub fn edit_attachment(&self, ue: &str, attachment: Value) -> Result<UserEquipment> {
@@ -68,7 +70,8 @@ impl Lab {
         what: &str,
         holds: impl Fn(&UserEquipment) -> bool + Send,
     ) -> Result<UserEquipment> {
-        self.rig.wait(self.mobility("default").until(ue, what, holds))
+        self.rig
+            .wait(self.mobility("default").until(ue, what, holds))
     }
 
     /// Waits until the phone has finished every procedure, and returns its first session.
@@ -77,15 +80,24 @@ impl Lab {
     }
 
     pub fn prepare(&self, ue: &str, station: &str) -> Result<SessionStatus> {
-        first_session(self.rig.wait(self.mobility("default").prepare(ue, station))?)
+        first_session(
+            self.rig
+                .wait(self.mobility("default").prepare(ue, station))?,
+        )
     }
 
     pub fn move_to(&self, ue: &str, station: &str) -> Result<SessionStatus> {
-        first_session(self.rig.wait(self.mobility("default").move_to(ue, station))?)
+        first_session(
+            self.rig
+                .wait(self.mobility("default").move_to(ue, station))?,
+        )
     }
 
     pub fn hand_over(&self, ue: &str, station: &str) -> Result<SessionStatus> {
-        first_session(self.rig.wait(self.mobility("default").hand_over(ue, station))?)
+        first_session(
+            self.rig
+                .wait(self.mobility("default").hand_over(ue, station))?,
+        )
     }
 
     /// Waits until a UE's current generation is not Programmed for this reason, and returns the message.
@@ -107,7 +119,12 @@ impl Lab {
                     .status
                     .as_ref()
                     .is_some_and(|s| s.conditions.holds(PROGRAMMED, pool.metadata.generation));
-                ensure!(ready, "GatewayPool {} is not ready: {:?}", pool.name_any(), pool.status);
+                ensure!(
+                    ready,
+                    "GatewayPool {} is not ready: {:?}",
+                    pool.name_any(),
+                    pool.status
+                );
             }
             Ok(pools)
         })
@@ -115,7 +132,9 @@ impl Lab {
 
     /// Serves HTTP on a server's address until the lab stops.
     pub fn serve(&self, server: IpAddr) -> Result<()> {
-        let listener = self.host_of(server).run(|| TcpListener::bind((server, web::PORT)))?;
+        let listener = self
+            .host_of(server)
+            .run(|| TcpListener::bind((server, web::PORT)))?;
         self.rig.runtime.spawn(web::serve(listener));
         Ok(())
     }
@@ -132,15 +151,26 @@ impl Lab {
             "s11" => ("core", S11_PORT),
             gateway => (gateway, 9090),
         };
-        web::fetch(&self.host(host), (Ipv4Addr::LOCALHOST, port).into(), path, PATIENCE)
+        web::fetch(
+            &self.host(host),
+            (Ipv4Addr::LOCALHOST, port).into(),
+            path,
+            PATIENCE,
+        )
     }
 
     /// The value of the series whose name and labels end like this.
     pub fn metric(&self, program: &str, series: &str) -> Result<u64> {
-        crate::sample(&self.fetch(program, "/metrics")?, series).with_context(|| format!("at {program}"))
+        crate::sample(&self.fetch(program, "/metrics")?, series)
+            .with_context(|| format!("at {program}"))
     }
 
-    pub fn until_metric(&self, program: &str, series: &str, holds: impl Fn(u64) -> bool) -> Result<u64> {
+    pub fn until_metric(
+        &self,
+        program: &str,
+        series: &str,
+        holds: impl Fn(u64) -> bool,
+    ) -> Result<u64> {
         eventually(|| {
             let value = self.metric(program, series)?;
             ensure!(holds(value), "{series} is {value} at {program}");
@@ -150,15 +180,27 @@ impl Lab {
 
     /// Waits until a gateway has counted a drop for this reason.
     pub fn dropped(&self, gateway: &str, reason: &str) -> Result<u64> {
-        self.until_metric(gateway, &format!("drops_total{{reason=\"{reason}\"}}"), |count| count > 0)
+        self.until_metric(
+            gateway,
+            &format!("drops_total{{reason=\"{reason}\"}}"),
+            |count| count > 0,
+        )
     }
 
     /// The usage records that the operator of `default` has written, each once.
     pub fn usage(&self) -> Result<Vec<Value>> {
-        let (text, mut seen) =
-            (std::fs::read_to_string(self.rig.log("usage-default"))?, std::collections::HashSet::new());
-        let records = text.lines().map(serde_json::from_str::<Value>).collect::<Result<Vec<_>, _>>()?;
-        Ok(records.into_iter().filter(|record| seen.insert(record["id"].clone())).collect())
+        let (text, mut seen) = (
+            std::fs::read_to_string(self.rig.log("usage-default"))?,
+            std::collections::HashSet::new(),
+        );
+        let records = text
+            .lines()
+            .map(serde_json::from_str::<Value>)
+            .collect::<Result<Vec<_>, _>>()?;
+        Ok(records
+            .into_iter()
+            .filter(|record| seen.insert(record["id"].clone()))
+            .collect())
     }
 
     pub fn signal(&self, gateway: &str, signal: Signal) -> Result<()> {
@@ -172,10 +214,15 @@ impl Lab {
     /// A host for an External pool's gateway: its address, and a command that lacks only `--bind-address`.
     pub fn external(&self, gateway: &str) -> Result<(Ipv4Addr, Command)> {
         let (host, address) = lock(&self.gateways).wire(gateway)?;
-        Ok((address, gateways::gateway_command(&host, &self.rig.credentials("default", gateway)?, 0)?))
+        Ok((
+            address,
+            gateways::gateway_command(&host, &self.rig.credentials("default", gateway)?, 0)?,
+        ))
     }
 }
 
 fn first_session(ue: UserEquipment) -> Result<SessionStatus> {
-    ue.status.and_then(|status| status.sessions.into_iter().next()).context("the UE has no session")
+    ue.status
+        .and_then(|status| status.sessions.into_iter().next())
+        .context("the UE has no session")
 }

@@ -53,15 +53,27 @@ pub const LETHAL: &[Fault] = &[
     DeletePool,
     DeleteDataNetwork,
 ];
-pub const MILD: &[Fault] =
-    &[FreezeGateway, CutLink, CutControl, Drain, RestartStation, DeleteStation, SpoilStation];
+pub const MILD: &[Fault] = &[
+    FreezeGateway,
+    CutLink,
+    CutControl,
+    Drain,
+    RestartStation,
+    DeleteStation,
+    SpoilStation,
+];
 
 impl Fault {
     pub fn strike(self, lab: &mut Lab, random: &mut StdRng) -> Result<()> {
         // Not the office's, which has no sibling and few addresses to be replaced at.
-        let (gateway, side) = (GATEWAYS[random.random_range(0..4)], random.random_range(0..2));
-        let (pool, spell) =
-            (format!("gatewaypool/{}", &gateway[..4]), Duration::from_millis(random.random_range(500..4000)));
+        let (gateway, side) = (
+            GATEWAYS[random.random_range(0..4)],
+            random.random_range(0..2),
+        );
+        let (pool, spell) = (
+            format!("gatewaypool/{}", &gateway[..4]),
+            Duration::from_millis(random.random_range(500..4000)),
+        );
         let leader = lab.leader(0)?;
         match self {
             KillLeader => lab.restart_operator_at(leader)?,
@@ -81,25 +93,37 @@ impl Fault {
                 Ok(())
             })?,
             RestartGatewayAlone => {
-                lab.operators.iter_mut().for_each(|operator| operator.kill());
+                lab.operators
+                    .iter_mut()
+                    .for_each(|operator| operator.kill());
                 lab.kill(gateway);
                 lab.revive(gateway);
                 eventually(|| lab.fetch(gateway, "/readyz"))?;
             }
             DeletePool | DeleteDataNetwork => {
-                let object = if matches!(self, DeletePool) { &pool } else { "datanetwork/internet" };
+                let object = if matches!(self, DeletePool) {
+                    &pool
+                } else {
+                    "datanetwork/internet"
+                };
                 let stored: Value = lab.rig.kubectl(&format!("get {object} -o json"))?.parse()?;
                 lab.rig.kubectl(&format!("delete {object}"))?;
                 sleep(spell);
-                let (version, kind, name) =
-                    (&stored["apiVersion"], &stored["kind"], &stored["metadata"]["name"]);
+                let (version, kind, name) = (
+                    &stored["apiVersion"],
+                    &stored["kind"],
+                    &stored["metadata"]["name"],
+                );
                 let again = json!({"apiVersion": version, "kind": kind, "metadata": {"name": name}, "spec": stored["spec"]});
                 lab.apply(&again.to_string())?;
             }
             SpoilStation => {
                 let schema = "/spec/versions/0/schema/openAPIV3Schema/properties/spec/properties/system/enum";
-                let widening = json!([{"op": "replace", "path": schema, "value": ["EPS", "5GS", "6GS"]}]);
-                lab.rig.kubectl(&format!("patch crd basestations.baton.dev --type=json -p {widening}"))?;
+                let widening =
+                    json!([{"op": "replace", "path": schema, "value": ["EPS", "5GS", "6GS"]}]);
+                lab.rig.kubectl(&format!(
+                    "patch crd basestations.baton.dev --type=json -p {widening}"
+                ))?;
                 let set = |system| {
                     lab.patch(
                         &format!("basestation/{}", STATIONS[side].0),
@@ -114,7 +138,9 @@ impl Fault {
                 lab.kill(gateway);
                 match self {
                     KillGatewayForLong => sleep(spell + Duration::from_secs(3)),
-                    DamageCheckpoint => std::fs::write(lab.checkpoint(gateway), random.random::<[u8; 32]>())?,
+                    DamageCheckpoint => {
+                        std::fs::write(lab.checkpoint(gateway), random.random::<[u8; 32]>())?
+                    }
                     _ => {}
                 }
                 lab.revive(gateway);
@@ -122,8 +148,11 @@ impl Fault {
             UpgradeGateway => drop(lab.process(gateway, |process| process.terminate())?),
             ReplaceGateway => lab.replace(gateway)?,
             ScaleDown | Drain => {
-                let spec =
-                    if matches!(self, Drain) { json!({"drain": [gateway]}) } else { json!({"replicas": 1}) };
+                let spec = if matches!(self, Drain) {
+                    json!({"drain": [gateway]})
+                } else {
+                    json!({"replicas": 1})
+                };
                 lab.patch(&pool, json!({"spec": spec}))?;
                 sleep(2 * spell);
                 lab.patch(&pool, json!({"spec": {"drain": null, "replicas": 2}}))?;
@@ -144,7 +173,8 @@ impl Fault {
             }
             RestartStation => deny_tunnels(lab, STATIONS[side].1)?,
             DeleteStation => {
-                lab.rig.kubectl(&format!("delete basestation {}", STATIONS[side].0))?;
+                lab.rig
+                    .kubectl(&format!("delete basestation {}", STATIONS[side].0))?;
                 sleep(spell);
                 lab.apply(&station(side))?;
             }
@@ -154,7 +184,9 @@ impl Fault {
                 lab.restart_operator_at(seat)?;
             }
         }
-        GATEWAYS.iter().try_for_each(|gateway| eventually(|| lab.fetch(gateway, "/readyz")).map(drop))
+        GATEWAYS
+            .iter()
+            .try_for_each(|gateway| eventually(|| lab.fetch(gateway, "/readyz")).map(drop))
     }
 }
 
@@ -167,11 +199,18 @@ fn deny_tunnels(lab: &Lab, station: Ipv4Addr) -> Result<()> {
         .into_iter()
         .flat_map(|ue| ue.status)
         .flat_map(|status| status.sessions);
-    let tunnels = sessions.filter_map(|session| Some((session.serving.downlink?, session.serving.uplink)));
-    for (downlink, uplink) in tunnels.filter(|(downlink, _)| downlink.address.0 == station).step_by(10) {
+    let tunnels =
+        sessions.filter_map(|session| Some((session.serving.downlink?, session.serving.uplink)));
+    for (downlink, uplink) in tunnels
+        .filter(|(downlink, _)| downlink.address.0 == station)
+        .step_by(10)
+    {
         let mut indication = Vec::new();
         signalling::error_indication(
-            Endpoint { address: station.into(), teid: Teid(downlink.teid.0) },
+            Endpoint {
+                address: station.into(),
+                teid: Teid(downlink.teid.0),
+            },
             PORT,
             &mut indication,
         );

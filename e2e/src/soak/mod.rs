@@ -19,8 +19,10 @@ use crate::{
     rig::Place,
 };
 
-const STATIONS: [(&str, Ipv4Addr); 2] =
-    [("soak-east", Ipv4Addr::new(198, 18, 0, 98)), ("soak-west", Ipv4Addr::new(198, 18, 0, 99))];
+const STATIONS: [(&str, Ipv4Addr); 2] = [
+    ("soak-east", Ipv4Addr::new(198, 18, 0, 98)),
+    ("soak-west", Ipv4Addr::new(198, 18, 0, 99)),
+];
 const GATEWAYS: [&str; 5] = ["east-0", "east-1", "west-0", "west-1", "office-0"];
 const MOVE_PERIOD: Duration = Duration::from_millis(40);
 /// What a process may grow by while memory is watched, beside a tenth of its size.
@@ -40,7 +42,11 @@ pub struct Plan {
 }
 
 impl Plan {
-    pub const SHORT: Self = Self { seed: 2152, ues: 100, seconds: 25 };
+    pub const SHORT: Self = Self {
+        seed: 2152,
+        ues: 100,
+        seconds: 25,
+    };
 }
 
 pub fn run(plan: Plan) -> Result<()> {
@@ -78,31 +84,55 @@ pub fn run(plan: Plan) -> Result<()> {
     audit::run(&lab)?;
     for (name, after) in memory(&lab)? {
         println!("{name}: {} KiB, then {}", before[&name] >> 10, after >> 10);
-        ensure!(after <= before[&name] / 10 * 11 + SLACK_BYTES, "{name} has grown");
+        ensure!(
+            after <= before[&name] / 10 * 11 + SLACK_BYTES,
+            "{name} has grown"
+        );
     }
     Ok(())
 }
 
 fn open(ues: u32) -> Result<Lab> {
-    let operator_flags = &["--grace=1s", "--rest=1s", "--failover-after=1s", "--usage-period=2s"];
-    let mut lab =
-        Lab::start(Place::temporary("soak"), Options { standby: true, operator_flags, ..Options::STANDARD })?;
+    let operator_flags = &[
+        "--grace=1s",
+        "--rest=1s",
+        "--failover-after=1s",
+        "--usage-period=2s",
+    ];
+    let mut lab = Lab::start(
+        Place::temporary("soak"),
+        Options {
+            standby: true,
+            operator_flags,
+            ..Options::STANDARD
+        },
+    )?;
     lab.open_campus()?;
     lab.rig.kubectl("delete ue --all")?;
     lab.stop_simulator()?;
-    lab.patch("datanetwork/internet", json!({"spec": {"egress": {"nat": false}}}))?;
+    lab.patch(
+        "datanetwork/internet",
+        json!({"spec": {"egress": {"nat": false}}}),
+    )?;
     for pool in ["east", "west"] {
-        lab.patch(&format!("gatewaypool/{pool}"), json!({"spec": {"replicas": 2, "drainSeconds": 1}}))?;
+        lab.patch(
+            &format!("gatewaypool/{pool}"),
+            json!({"spec": {"replicas": 2, "drainSeconds": 1}}),
+        )?;
     }
     lab.apply(&(station(0) + &station(1)))?;
     lab.pools_ready()?;
-    let ues = (0..ues).map(|number| ue(number, attachment(number as usize % 2, number + 1)).to_string());
-    lab.rig.kubectl_with("create -f -", &String::from_iter(ues)).map(|_| lab)
+    let ues =
+        (0..ues).map(|number| ue(number, attachment(number as usize % 2, number + 1)).to_string());
+    lab.rig
+        .kubectl_with("create -f -", &String::from_iter(ues))
+        .map(|_| lab)
 }
 
 fn station(index: usize) -> String {
     let (name, address) = STATIONS[index];
-    let spec = json!({"address": address, "trackingArea": 1 + index, "localNetworks": &["hq"][index..]});
+    let spec =
+        json!({"address": address, "trackingArea": 1 + index, "localNetworks": &["hq"][index..]});
     json!({"apiVersion": "baton.dev/v1alpha1", "kind": "BaseStation", "metadata": {"name": name}, "spec": spec}).to_string()
 }
 
@@ -121,14 +151,30 @@ fn attachment(station: usize, teid: u32) -> Value {
 }
 
 /// Also sends downlink, which sleeping UEs buffer. An edit that finds no API server is simply not made.
-async fn keep_moving(mobility: Mobility, server: std::net::UdpSocket, ues: u32, mut random: StdRng) {
+async fn keep_moving(
+    mobility: Mobility,
+    server: std::net::UdpSocket,
+    ues: u32,
+    mut random: StdRng,
+) {
     for teid in ues + 1..u32::MAX {
-        let (number, there) = (random.random_range(0..ues), attachment(random.random_range(0..2), teid));
+        let (number, there) = (
+            random.random_range(0..ues),
+            attachment(random.random_range(0..2), teid),
+        );
         let name = format!("ue-{number}");
         match random.random_range(0..20) {
             0 => drop(mobility.0.delete(&name, &Default::default()).await),
-            1 => drop(mobility.edit_attachment(&name, json!({"state": "Idle"})).await),
-            2 => drop(mobility.edit_attachment(&name, json!({"state": "Suspended"})).await),
+            1 => drop(
+                mobility
+                    .edit_attachment(&name, json!({"state": "Idle"}))
+                    .await,
+            ),
+            2 => drop(
+                mobility
+                    .edit_attachment(&name, json!({"state": "Suspended"}))
+                    .await,
+            ),
             _ if mobility.edit_attachment(&name, there.clone()).await.is_ok() => {}
             _ => {
                 if let Ok(ue) = serde_json::from_value(ue(number, there)) {
@@ -138,14 +184,25 @@ async fn keep_moving(mobility: Mobility, server: std::net::UdpSocket, ues: u32, 
         }
         for _ in 0..10 {
             let [.., high, low] = random.random_range(2..2 + ues).to_be_bytes();
-            let _ = server.send_to(b"soak", (Ipv4Addr::new(100, random.random_range(64..=65), high, low), 9));
+            let _ = server.send_to(
+                b"soak",
+                (
+                    Ipv4Addr::new(100, random.random_range(64..=65), high, low),
+                    9,
+                ),
+            );
         }
         tokio::time::sleep(MOVE_PERIOD).await;
     }
 }
 
 fn memory(lab: &Lab) -> Result<BTreeMap<String, u64>> {
-    let gateways = GATEWAYS.map(|name| Ok((name.to_owned(), lab.process(name, |process| process.memory())?)));
+    let gateways = GATEWAYS.map(|name| {
+        Ok((
+            name.to_owned(),
+            lab.process(name, |process| process.memory())?,
+        ))
+    });
     let operators = lab
         .operators
         .iter()

@@ -49,7 +49,11 @@ struct Director {
 }
 
 impl Directed {
-    pub fn start<'a>(host: &Netns, place: &Place, flags: impl IntoIterator<Item = &'a str>) -> Result<Self> {
+    pub fn start<'a>(
+        host: &Netns,
+        place: &Place,
+        flags: impl IntoIterator<Item = &'a str>,
+    ) -> Result<Self> {
         Self::start_through(&[], host, place, flags)
     }
 
@@ -63,10 +67,19 @@ impl Directed {
         let (folder, heard) = (place.folder.join(&host.0), Arc::<Mutex<Heard>>::default());
         let identity = issue_credentials(&folder)?;
         let ((streams, opened), (ack, acks)) = (mpsc::channel(), mpsc::channel());
-        let service = ControlServer::new(Director { streams, acks: ack, heard: heard.clone() });
+        let service = ControlServer::new(Director {
+            streams,
+            acks: ack,
+            heard: heard.clone(),
+        });
         let listener = host.run(|| TcpListener::bind((Ipv4Addr::LOCALHOST, 0)))?;
-        let address = listener.set_nonblocking(true).and_then(|()| listener.local_addr())?;
-        let runtime = tokio::runtime::Builder::new_multi_thread().worker_threads(1).enable_all().build()?;
+        let address = listener
+            .set_nonblocking(true)
+            .and_then(|()| listener.local_addr())?;
+        let runtime = tokio::runtime::Builder::new_multi_thread()
+            .worker_threads(1)
+            .enable_all()
+            .build()?;
         let mut server = Server::builder().tls_config(ServerTlsConfig::new().identity(identity))?;
         let listener = runtime.block_on(async { tokio::net::TcpListener::from_std(listener) })?;
         runtime.spawn(
@@ -76,13 +89,27 @@ impl Directed {
         );
 
         let mut command = Command::new("ip");
-        command.args(["netns", "exec", &host.0]).args(wrapper).arg(program("baton-gateway")?).args(flags);
-        command.arg(format!("--operator={address}")).arg("--credentials").arg(folder);
+        command
+            .args(["netns", "exec", &host.0])
+            .args(wrapper)
+            .arg(program("baton-gateway")?)
+            .args(flags);
+        command
+            .arg(format!("--operator={address}"))
+            .arg("--credentials")
+            .arg(folder);
         let process = Process::start(command, &place.log(&host.0))?;
         let updates = opened
             .recv_timeout(PATIENCE)
             .with_context(|| format!("no gateway dialled; see {}", place.folder.display()))?;
-        Ok(Self { process, host: host.clone(), updates, acks: acks.into(), heard, _runtime: runtime })
+        Ok(Self {
+            process,
+            host: host.clone(),
+            updates,
+            acks: acks.into(),
+            heard,
+            _runtime: runtime,
+        })
     }
 
     /// Waits for no answer.
@@ -103,29 +130,51 @@ impl Directed {
 
     /// With a configuration, it is a snapshot.
     pub fn put(&self, config: Option<wire::Config>, sessions: Vec<wire::Session>) -> Result<()> {
-        let mut parts =
-            vec![wire::Update { snapshot: config.is_some(), config, continued: true, ..Default::default() }];
-        let part =
-            |put: &[wire::Session]| wire::Update { put: put.into(), continued: true, ..Default::default() };
+        let mut parts = vec![wire::Update {
+            snapshot: config.is_some(),
+            config,
+            continued: true,
+            ..Default::default()
+        }];
+        let part = |put: &[wire::Session]| wire::Update {
+            put: put.into(),
+            continued: true,
+            ..Default::default()
+        };
         parts.extend(sessions.chunks(1000).map(part));
-        parts.last_mut().into_iter().for_each(|last| last.continued = false);
+        parts
+            .last_mut()
+            .into_iter()
+            .for_each(|last| last.continued = false);
         let ack = self.exchange(parts)?;
         ensure!(ack.refusals.is_empty(), "{:?}", ack.refusals);
         Ok(())
     }
 
     pub fn health(&self) -> wire::Health {
-        self.heard.lock().map(|heard| heard.health.clone()).unwrap_or_default()
+        self.heard
+            .lock()
+            .map(|heard| heard.health.clone())
+            .unwrap_or_default()
     }
 
     pub fn metrics(&self) -> Result<String> {
-        web::fetch(&self.host, (Ipv4Addr::LOCALHOST, 9090).into(), "/metrics", PATIENCE)
+        web::fetch(
+            &self.host,
+            (Ipv4Addr::LOCALHOST, 9090).into(),
+            "/metrics",
+            PATIENCE,
+        )
     }
 
     /// Returns all of its usage records.
     pub fn stop(mut self) -> Result<Vec<wire::UsageRecord>> {
         ensure!(self.process.terminate()?.success(), "the gateway failed");
-        Ok(self.heard.lock().map(|heard| heard.records.clone()).unwrap_or_default())
+        Ok(self
+            .heard
+            .lock()
+            .map(|heard| heard.records.clone())
+            .unwrap_or_default())
     }
 }
 
@@ -138,16 +187,24 @@ impl Control for Director {
         request: Request<Streaming<wire::Report>>,
     ) -> Result<Response<Self::FollowStream>, Status> {
         let ((updates, response), mut reports) = (unbounded_channel(), request.into_inner());
-        let (acks, heard, _) = (self.acks.clone(), self.heard.clone(), self.streams.send(updates.clone()));
+        let (acks, heard, _) = (
+            self.acks.clone(),
+            self.heard.clone(),
+            self.streams.send(updates.clone()),
+        );
         tokio::spawn(async move {
             while let Ok(Some(report)) = reports.message().await
                 && let Ok(mut heard) = heard.lock()
             {
                 match report.kind {
                     Some(Kind::Ack(ack)) if ack.sequence != NOBODY_WAITS => drop(acks.send(ack)),
-                    Some(Kind::Hello(wire::Hello { health: Some(health), .. }) | Kind::Health(health)) => {
-                        heard.health = health
-                    }
+                    Some(
+                        Kind::Hello(wire::Hello {
+                            health: Some(health),
+                            ..
+                        })
+                        | Kind::Health(health),
+                    ) => heard.health = health,
                     Some(Kind::Usage(usage)) => {
                         heard.records.extend(usage.records);
                         drop(updates.send(Ok(wire::Update {
@@ -167,12 +224,17 @@ impl Control for Director {
 /// Writes a gateway's files, and returns the operator's side.
 fn issue_credentials(folder: &std::path::Path) -> Result<Identity> {
     let mut parameters = CertificateParams::default();
-    parameters.distinguished_name.push(rcgen::DnType::CommonName, "authority");
+    parameters
+        .distinguished_name
+        .push(rcgen::DnType::CommonName, "authority");
     parameters.is_ca = IsCa::Ca(BasicConstraints::Unconstrained);
-    let (authority, key) =
-        (CertifiedIssuer::self_signed(parameters, KeyPair::generate()?)?, KeyPair::generate()?);
-    let certificate =
-        CertificateParams::new([wire::OPERATOR_NAME.to_owned()])?.signed_by(&key, &authority)?.pem();
+    let (authority, key) = (
+        CertifiedIssuer::self_signed(parameters, KeyPair::generate()?)?,
+        KeyPair::generate()?,
+    );
+    let certificate = CertificateParams::new([wire::OPERATOR_NAME.to_owned()])?
+        .signed_by(&key, &authority)?
+        .pem();
     fs::create_dir_all(folder)?;
     for (file, text) in [
         (wire::CA_FILE, &authority.pem()),

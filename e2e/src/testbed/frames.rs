@@ -12,7 +12,8 @@ use nix::{
     errno::Errno,
     libc,
     sys::socket::{
-        self, AddressFamily, LinkAddr, MsgFlags, SockFlag, SockProtocol, SockType, SockaddrLike, sockopt,
+        self, AddressFamily, LinkAddr, MsgFlags, SockFlag, SockProtocol, SockType, SockaddrLike,
+        sockopt,
     },
 };
 
@@ -29,14 +30,19 @@ impl Tap {
     pub fn open(testbed: &Testbed, side: Side, listens: bool) -> Result<Self> {
         let socket = testbed.host(side).run(|| {
             let protocol = listens.then_some(SockProtocol::EthAll);
-            let socket =
-                socket::socket(AddressFamily::Packet, SockType::Raw, SockFlag::SOCK_CLOEXEC, protocol)?;
+            let socket = socket::socket(
+                AddressFamily::Packet,
+                SockType::Raw,
+                SockFlag::SOCK_CLOEXEC,
+                protocol,
+            )?;
             // SAFETY: it is a C structure of numbers, for which zero is valid.
             let mut link: libc::sockaddr_ll = unsafe { std::mem::zeroed() };
             link.sll_family = libc::AF_PACKET as u16;
             link.sll_ifindex = nix::net::if_::if_nametoindex(side.link())?.try_into()?;
             // SAFETY: the pointer is to a whole address of that family.
-            let link = unsafe { LinkAddr::from_raw((&raw const link).cast(), None) }.context("no address")?;
+            let link = unsafe { LinkAddr::from_raw((&raw const link).cast(), None) }
+                .context("no address")?;
             socket::bind(socket.as_raw_fd(), &link)?;
             socket::setsockopt(&socket, sockopt::RcvBufForce, &(256 << 20))?;
             anyhow::Ok(socket)
@@ -46,14 +52,23 @@ impl Tap {
 
     /// An IP packet in a frame for the gateway, padded as Ethernet does.
     pub fn frame(&self, packet: &[u8]) -> Vec<u8> {
-        let kind: u16 = if packet.first().is_some_and(|byte| byte >> 4 == 6) { 0x86dd } else { 0x0800 };
+        let kind: u16 = if packet.first().is_some_and(|byte| byte >> 4 == 6) {
+            0x86dd
+        } else {
+            0x0800
+        };
         let mut frame = [self.side.macs().as_flattened(), &kind.to_be_bytes(), packet].concat();
         frame.resize(frame.len().max(60), 0);
         frame
     }
 
     pub fn send(&self, packet: &[u8]) -> Result<()> {
-        Ok(socket::send(self.socket.as_raw_fd(), &self.frame(packet), MsgFlags::empty()).map(drop)?)
+        Ok(socket::send(
+            self.socket.as_raw_fd(),
+            &self.frame(packet),
+            MsgFlags::empty(),
+        )
+        .map(drop)?)
     }
 
     /// The IP packets that the gateway has sent here since the last call.
@@ -84,7 +99,10 @@ pub fn udp(from: impl Into<SocketAddr>, to: impl Into<SocketAddr>, payload: &[u8
         }
         _ => panic!("{from} and {to} differ in version"),
     };
-    builder.udp(from.port(), to.port()).write(&mut packet, payload).expect("the payload fits a datagram");
+    builder
+        .udp(from.port(), to.port())
+        .write(&mut packet, payload)
+        .expect("the payload fits a datagram");
     packet
 }
 

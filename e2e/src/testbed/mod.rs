@@ -62,16 +62,26 @@ impl Testbed {
         let place = Place::temporary(purpose);
         std::fs::create_dir_all(place.folder.join("logs"))?;
         let network = Network::create(&place.name, &[])?;
-        let this = Self { gateway: network.add_host("gateway")?, place, network };
-        for (side, near, far) in [(Side::Radio, GATEWAY, RADIO), (Side::Internet, EGRESS, INTERNET)] {
+        let this = Self {
+            gateway: network.add_host("gateway")?,
+            place,
+            network,
+        };
+        for (side, near, far) in [
+            (Side::Radio, GATEWAY, RADIO),
+            (Side::Internet, EGRESS, INTERNET),
+        ] {
             let (host, link) = (this.network.add_host(side.link())?, side.link());
-            let [near_mac, far_mac] = side.macs().map(|mac| mac.map(|byte| format!("{byte:02x}")).join(":"));
+            let [near_mac, far_mac] = side
+                .macs()
+                .map(|mac| mac.map(|byte| format!("{byte:02x}")).join(":"));
             this.gateway.ip(&format!(
                 "link add {link} address {near_mac} up type veth peer name {link} address {far_mac} netns {}",
                 host.0
             ))?;
             for (host, address) in [(&this.gateway, near), (&host, far)] {
-                let twin = twin(address.into()).map(|twin| format!("address add {twin}/64 dev {link}\n"));
+                let twin =
+                    twin(address.into()).map(|twin| format!("address add {twin}/64 dev {link}\n"));
                 host.ip(&format!(
                     "address add {address}/24 dev {link}\n{}link set {link} up",
                     twin.unwrap_or_default()
@@ -93,9 +103,14 @@ impl Testbed {
     pub fn start(&self, mode: &str, address: IpAddr, flags: &[&str]) -> Result<Directed> {
         if mode == "xdp" {
             // XDP cannot tell that a checksum is unfinished, and a veth takes its frames only with GRO on.
-            Side::BOTH.into_iter().try_for_each(|side| offload(&self.host(side), side, "tx off gro on"))?;
+            Side::BOTH
+                .into_iter()
+                .try_for_each(|side| offload(&self.host(side), side, "tx off gro on"))?;
         }
-        let own = [format!("--fast-path={mode}"), format!("--bind-address={address}")];
+        let own = [
+            format!("--fast-path={mode}"),
+            format!("--bind-address={address}"),
+        ];
         Directed::start(
             &self.gateway,
             &self.place,
@@ -107,7 +122,10 @@ impl Testbed {
     pub fn wait_for_link(&self, side: Side) -> Result<()> {
         eventually(|| {
             for host in [&self.gateway, &self.host(side)] {
-                let shown = run(inside(host, "ip").args(["link", "show", "dev", side.link()]), "")?;
+                let shown = run(
+                    inside(host, "ip").args(["link", "show", "dev", side.link()]),
+                    "",
+                )?;
                 ensure!(shown.contains("state UP"), "{shown}");
             }
             Ok(())
@@ -117,5 +135,11 @@ impl Testbed {
 
 /// Changes a link's features, as `ethtool -K` names them.
 pub fn offload(host: &Netns, side: Side, features: &str) -> Result<()> {
-    run(inside(host, "ethtool").args(["-K", side.link()]).args(features.split(' ')), "").map(drop)
+    run(
+        inside(host, "ethtool")
+            .args(["-K", side.link()])
+            .args(features.split(' ')),
+        "",
+    )
+    .map(drop)
 }

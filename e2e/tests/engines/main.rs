@@ -29,17 +29,28 @@ fn silent_testbed(purpose: &str) -> Result<(Testbed, [Tap; 2])> {
             let table = format!(
                 "table {ip} silence {{ chain out {{ type filter hook output priority 0; icmpv6 type {{ 135, 136 }} accept; drop; }}; }}"
             );
-            let table =
-                if ip == "ip" { table.replace("icmpv6 type { 135, 136 } accept; ", "") } else { table };
+            let table = if ip == "ip" {
+                table.replace("icmpv6 type { 135, 136 } accept; ", "")
+            } else {
+                table
+            };
             run(inside(&testbed.host(side), "nft").arg(table), "")?;
         }
     }
-    let taps = [Tap::open(&testbed, Side::Radio, true)?, Tap::open(&testbed, Side::Internet, true)?];
+    let taps = [
+        Tap::open(&testbed, Side::Radio, true)?,
+        Tap::open(&testbed, Side::Internet, true)?,
+    ];
     Ok((testbed, taps))
 }
 
 fn tunnel(address: impl Into<IpAddr>, teid: u32, framing: wire::Framing) -> wire::Tunnel {
-    wire::Tunnel { address: encode_address(address.into()), teid, framing: framing.into(), qfi: 9 }
+    wire::Tunnel {
+        address: encode_address(address.into()),
+        teid,
+        framing: framing.into(),
+        qfi: 9,
+    }
 }
 
 /// One routed data network.
@@ -69,8 +80,17 @@ fn phone(downlink_teid: Option<u32>) -> Vec<wire::Session> {
         last: true,
         ..Default::default()
     };
-    let policy = wire::Policy { data_network: "internet".into(), principal: true, ..Default::default() };
-    vec![wire::Session { id: "phone/internet".into(), hops: vec![hop], policy: Some(policy), referral: None }]
+    let policy = wire::Policy {
+        data_network: "internet".into(),
+        principal: true,
+        ..Default::default()
+    };
+    vec![wire::Session {
+        id: "phone/internet".into(),
+        hops: vec![hop],
+        policy: Some(policy),
+        referral: None,
+    }]
 }
 
 fn until_engine(gateway: &Directed, engine: Engine) -> Result<wire::Health> {
@@ -84,7 +104,10 @@ fn until_engine(gateway: &Directed, engine: Engine) -> Result<wire::Health> {
 /// How many packets the fast path and the pipeline have each dealt with.
 fn verdicts(gateway: &Directed) -> Result<[u64; 2]> {
     let page = gateway.metrics()?;
-    Ok([sample(&page, r#"{engine="fast_path"}"#)?, sample(&page, r#"{engine="user_space"}"#)?])
+    Ok([
+        sample(&page, r#"{engine="fast_path"}"#)?,
+        sample(&page, r#"{engine="user_space"}"#)?,
+    ])
 }
 
 /// Waits for exactly this many packets.
@@ -92,7 +115,11 @@ fn collect(tap: &Tap, count: usize) -> Result<Vec<Vec<u8>>> {
     let mut packets = Vec::new();
     eventually(|| {
         packets.extend(tap.take()?);
-        ensure!(packets.len() == count, "{} packets of {count} came", packets.len());
+        ensure!(
+            packets.len() == count,
+            "{} packets of {count} came",
+            packets.len()
+        );
         Ok(())
     })?;
     Ok(packets)

@@ -17,11 +17,22 @@ const HANDOVERS: u32 = 40;
 fn numbered(number: u32, is_uplink: bool) -> Vec<u8> {
     let (is_unusual, payload) = (number % 50 == 49, number.to_be_bytes());
     if !is_uplink {
-        return udp((SERVER, 9), (PHONE, if is_unusual { 67 } else { 9 }), &payload);
+        return udp(
+            (SERVER, 9),
+            (PHONE, if is_unusual { 67 } else { 9 }),
+            &payload,
+        );
     }
-    let (header, mut datagram) =
-        (Header { npdu: is_unusual.then_some(1), ..Header::new(Kind::G_PDU, Teid(1)) }, Vec::new());
-    header.encode(None, &udp((PHONE, 9), (SERVER, 9), &payload), &mut datagram).unwrap();
+    let (header, mut datagram) = (
+        Header {
+            npdu: is_unusual.then_some(1),
+            ..Header::new(Kind::G_PDU, Teid(1))
+        },
+        Vec::new(),
+    );
+    header
+        .encode(None, &udp((PHONE, 9), (SERVER, 9), &payload), &mut datagram)
+        .unwrap();
     udp((RADIO, 2152), (GATEWAY, 2152), &datagram)
 }
 
@@ -51,7 +62,9 @@ fn packets_keep_their_order_through_handovers_buffers_and_trips_to_user_space() 
             let mut sent = 0;
             while !done.load(Ordering::Relaxed) && sent < 60_000 {
                 for number in sent..sent + 10 {
-                    radio.send(&numbered(number, true)).and(internet.send(&numbered(number, false)))?;
+                    radio
+                        .send(&numbered(number, true))
+                        .and(internet.send(&numbered(number, false)))?;
                 }
                 sent += 10;
                 std::thread::sleep(Duration::from_micros(500));
@@ -71,11 +84,17 @@ fn packets_keep_their_order_through_handovers_buffers_and_trips_to_user_space() 
             moved.and(sender.join().unwrap())
         })?;
         let uplink = collect(&internet, sent as usize)?;
-        assert!(uplink.iter().map(|packet| number_in(packet)).eq(0..sent), "{engine:?}");
+        assert!(
+            uplink.iter().map(|packet| number_in(packet)).eq(0..sent),
+            "{engine:?}"
+        );
         let (mut next, mut tunnel) = (0, 1);
         for packet in collect(&radio, (sent + HANDOVERS) as usize)? {
             let message = Message::parse(&packet[28..])?;
-            assert_eq!(message.header.teid.0, tunnel, "{engine:?}: nothing may pass an End Marker");
+            assert_eq!(
+                message.header.teid.0, tunnel,
+                "{engine:?}: nothing may pass an End Marker"
+            );
             match message.header.kind {
                 Kind::END_MARKER => tunnel += 1,
                 _ => assert_eq!(
@@ -85,12 +104,19 @@ fn packets_keep_their_order_through_handovers_buffers_and_trips_to_user_space() 
             }
         }
         assert!(
-            verdicts(&gateway)?.iter().all(|count| *count > u64::from(sent) / 50),
+            verdicts(&gateway)?
+                .iter()
+                .all(|count| *count > u64::from(sent) / 50),
             "one engine did it all"
         );
-        let volumes = gateway.stop()?.into_iter().flat_map(|record| [record.uplink, record.downlink]);
+        let volumes = gateway
+            .stop()?
+            .into_iter()
+            .flat_map(|record| [record.uplink, record.downlink]);
         assert_eq!(
-            volumes.filter_map(|volumes| Some(volumes?.core?.packets)).sum::<u64>(),
+            volumes
+                .filter_map(|volumes| Some(volumes?.core?.packets))
+                .sum::<u64>(),
             2 * u64::from(sent) + 2
         );
     }
@@ -122,7 +148,11 @@ fn established_traffic_needs_no_user_space_even_through_nat() -> Result<()> {
         config.data_networks[0].nat = true;
         gateway.put(Some(config), phone(Some(1)))?;
         gateway.process.signal(Signal::SIGSTOP)?;
-        radio.send(&udp((RADIO, 2152), (GATEWAY, 2152), &g_pdu(1, &udp((PHONE, 7), (SERVER, 9), b"new"))))?;
+        radio.send(&udp(
+            (RADIO, 2152),
+            (GATEWAY, 2152),
+            &g_pdu(1, &udp((PHONE, 7), (SERVER, 9), b"new")),
+        ))?;
         assert_eq!(collect(&internet, 1)?[0][12..16], EGRESS.octets());
         internet.send(&udp((SERVER, 9), (EGRESS, 7), b"back"))?;
         assert!(collect(&radio, 1)?[0].ends_with(b"back"));

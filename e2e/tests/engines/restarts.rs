@@ -9,8 +9,15 @@ fn crowd(count: u32) -> Vec<wire::Session> {
     let other = |number: u32| {
         let mut session = phone(Some(2 + number)).remove(0);
         let address = std::net::Ipv4Addr::from_bits(0x6441_0000 + number);
-        (session.id, session.hops[0].uplink_teid, session.hops[0].prefixes) =
-            (format!("z{number}/s"), 2 + number, vec![format!("{address}/32")]);
+        (
+            session.id,
+            session.hops[0].uplink_teid,
+            session.hops[0].prefixes,
+        ) = (
+            format!("z{number}/s"),
+            2 + number,
+            vec![format!("{address}/32")],
+        );
         session
     };
     (0..count).map(other).chain(phone(Some(1))).collect()
@@ -28,7 +35,10 @@ fn restored(testbed: &Testbed, mode: &str, flags: &[&str]) -> Result<Directed> {
 }
 
 fn uplink_packets(records: Vec<wire::UsageRecord>) -> u64 {
-    records.into_iter().filter_map(|record| Some(record.uplink?.core?.packets)).sum()
+    records
+        .into_iter()
+        .filter_map(|record| Some(record.uplink?.core?.packets))
+        .sum()
 }
 
 #[test]
@@ -37,7 +47,9 @@ fn rules_and_counts_pass_through_kills_from_any_engine_to_any_other() -> Result<
     let mut gateway = testbed.start("xdp", GATEWAY.into(), &[])?;
     gateway.put(Some(large_config()), crowd(100))?;
     let (mut exchanges, mut was_fast) = (0, true);
-    for mode in ["xdp", "tc", "tc", "disabled", "disabled", "xdp", "disabled", "tc"] {
+    for mode in [
+        "xdp", "tc", "tc", "disabled", "disabled", "xdp", "disabled", "tc",
+    ] {
         forwards(&taps)?;
         drop(gateway);
         if was_fast {
@@ -59,8 +71,16 @@ fn a_large_snapshot_is_applied_compacted_and_restored() -> Result<()> {
     let room = format!("--fast-path-sessions={sessions}");
     let gateway = testbed.start("tc", GATEWAY.into(), &[&room])?;
     gateway.put(Some(large_config()), Vec::new())?;
-    let file = testbed.place.folder.join(&testbed.gateway.0).join("checkpoint");
-    let identity = || anyhow::Ok(std::os::unix::fs::MetadataExt::ino(&std::fs::metadata(&file)?));
+    let file = testbed
+        .place
+        .folder
+        .join(&testbed.gateway.0)
+        .join("checkpoint");
+    let identity = || {
+        anyhow::Ok(std::os::unix::fs::MetadataExt::ino(&std::fs::metadata(
+            &file,
+        )?))
+    };
     let first = identity()?;
     gateway.put(Some(large_config()), crowd(sessions - 1))?;
     gateway.put(None, phone(Some(9)))?;
@@ -72,9 +92,18 @@ fn a_large_snapshot_is_applied_compacted_and_restored() -> Result<()> {
     forwards(&taps)?;
     drop(gateway);
     let gateway = restored(&testbed, "tc", &[&room])?;
-    assert_eq!(sample(&gateway.metrics()?, "_sessions")?, u64::from(sessions));
+    assert_eq!(
+        sample(&gateway.metrics()?, "_sessions")?,
+        u64::from(sessions)
+    );
     taps[1].send(&udp((INTERNET, 9), (PHONE, 9), b"down"))?;
-    assert_eq!(baton_gtpu::Message::parse(&collect(&taps[0], 1)?[0][28..])?.header.teid.0, 9);
+    assert_eq!(
+        baton_gtpu::Message::parse(&collect(&taps[0], 1)?[0][28..])?
+            .header
+            .teid
+            .0,
+        9
+    );
     gateway.put(Some(large_config()), crowd(sessions - 1))?;
     assert_eq!(uplink_packets(gateway.stop()?), 1);
     std::fs::remove_file(file).map_err(Into::into)
@@ -102,9 +131,21 @@ fn a_configuration_past_the_message_size_is_refused_by_name() -> Result<()> {
     let (testbed, taps) = silent_testbed("oversize")?;
     let gateway = testbed.start("tc", GATEWAY.into(), &[])?;
     gateway.put(Some(plain_config()), phone(Some(1)))?;
-    let config = wire::Config { closed: vec![" ".repeat(wire::MAX_MESSAGE_BYTES)], ..plain_config() };
-    gateway.tell(wire::Update { config: Some(config), ..Default::default() })?;
-    wait_for(|| Ok(gateway.health().warnings.concat().contains("limit is: 67108864 bytes")))?;
+    let config = wire::Config {
+        closed: vec![" ".repeat(wire::MAX_MESSAGE_BYTES)],
+        ..plain_config()
+    };
+    gateway.tell(wire::Update {
+        config: Some(config),
+        ..Default::default()
+    })?;
+    wait_for(|| {
+        Ok(gateway
+            .health()
+            .warnings
+            .concat()
+            .contains("limit is: 67108864 bytes"))
+    })?;
     forwards(&taps)
 }
 
@@ -129,13 +170,29 @@ fn no_name_reaches_nftables_a_path_or_a_metric() -> Result<()> {
     });
     gateway.put(
         Some(config),
-        [phone(Some(1)), vec![wire::Session { id: NAME.into(), ..Default::default() }]].concat(),
+        [
+            phone(Some(1)),
+            vec![wire::Session {
+                id: NAME.into(),
+                ..Default::default()
+            }],
+        ]
+        .concat(),
     )?;
     forwards(&taps)?;
-    let rules = run(inside(&testbed.gateway, "nft").args(["list", "ruleset"]), "")?;
-    let files = run(std::process::Command::new("find").arg(&testbed.place.folder), "")?;
+    let rules = run(
+        inside(&testbed.gateway, "nft").args(["list", "ruleset"]),
+        "",
+    )?;
+    let files = run(
+        std::process::Command::new("find").arg(&testbed.place.folder),
+        "",
+    )?;
     assert!(
-        rules.contains("100.65.0.0/16") && ![rules, files, gateway.metrics()?].concat().contains("hostile")
+        rules.contains("100.65.0.0/16")
+            && ![rules, files, gateway.metrics()?]
+                .concat()
+                .contains("hostile")
     );
     Ok(())
 }

@@ -45,7 +45,9 @@ impl Samples {
     /// In the version that tunnels use.
     pub fn end(&self, address: impl Into<IpAddr>) -> IpAddr {
         let address = address.into();
-        twin(address).filter(|_| self.tunnels_are_v6).unwrap_or(address)
+        twin(address)
+            .filter(|_| self.tunnels_are_v6)
+            .unwrap_or(address)
     }
 
     pub fn config(&self) -> wire::Config {
@@ -81,7 +83,9 @@ impl Samples {
                 subnet("forbidden", &["192.0.2.128/25", "2001:db8:f::/64"], false),
             ],
             closed: texts(&["10.244.0.0/16", "fd00:244::/32"]),
-            peers: vec![self.end(RADIO).to_string() + if self.tunnels_are_v6 { "/128" } else { "/32" }],
+            peers: vec![
+                self.end(RADIO).to_string() + if self.tunnels_are_v6 { "/128" } else { "/32" },
+            ],
             ..Default::default()
         }
     }
@@ -95,26 +99,50 @@ impl Samples {
             _ => ("routed", "100.64", 'a'),
         };
         let first = self.random.random_bool(0.7);
-        let framing =
-            if first { self.pick(&[Framing::Eps, Framing::Framing5gs]) } else { Framing::Transparent };
-        let breakout =
-            wire::Breakout { local_network: "hq".into(), subnets: vec!["open".into(), "masked".into()] };
-        let upstream = Uplink::Upstream(tunnel(self.end(INTERNET), 1000 + number, Framing::Transparent));
+        let framing = if first {
+            self.pick(&[Framing::Eps, Framing::Framing5gs])
+        } else {
+            Framing::Transparent
+        };
+        let breakout = wire::Breakout {
+            local_network: "hq".into(),
+            subnets: vec!["open".into(), "masked".into()],
+        };
+        let upstream = Uplink::Upstream(tunnel(
+            self.end(INTERNET),
+            1000 + number,
+            Framing::Transparent,
+        ));
         let hop = wire::Hop {
             uplink_teid: 2 * number + 1,
             downlink_teid: if is_anchor { 0 } else { 2 * number + 2 },
-            uplink: Some(if is_anchor { Uplink::DataNetwork(network.into()) } else { upstream }),
-            downstream: (number % 31 != 30).then(|| tunnel(self.end(RADIO), 2000 + number, framing)),
+            uplink: Some(if is_anchor {
+                Uplink::DataNetwork(network.into())
+            } else {
+                upstream
+            }),
+            downstream: (number % 31 != 30)
+                .then(|| tunnel(self.end(RADIO), 2000 + number, framing)),
             breakout: (number == 5 || (first && self.random.random_bool(0.6))).then_some(breakout),
-            prefixes: vec![format!("{v4}.0.{number}/32"), format!("2001:db8:{v6}:{number}::/64")],
+            prefixes: vec![
+                format!("{v4}.0.{number}/32"),
+                format!("2001:db8:{v6}:{number}::/64"),
+            ],
             first,
             last: is_anchor || is_foreign,
             idle: false,
         };
-        let flow =
-            |server: &str, protocol, port| wire::Flow { server: server.into(), protocol, port, ue_port: 0 };
-        let mut flows =
-            vec![flow("198.51.100.0/25", 0, 0), flow("2001:db8:7::/48", 6, 0), flow("", 17, 7000)];
+        let flow = |server: &str, protocol, port| wire::Flow {
+            server: server.into(),
+            protocol,
+            port,
+            ue_port: 0,
+        };
+        let mut flows = vec![
+            flow("198.51.100.0/25", 0, 0),
+            flow("2001:db8:7::/48", 6, 0),
+            flow("", 17, 7000),
+        ];
         if number % 7 == 6 {
             flows.splice(..0, (1..20).map(|port| flow("", 6, port)));
         }
@@ -149,7 +177,12 @@ impl Samples {
             downlink_bit_rate: rate,
             ..Default::default()
         };
-        wire::Session { id: format!("ue-{number}/s"), hops: vec![hop], policy: Some(policy), referral: None }
+        wire::Session {
+            id: format!("ue-{number}/s"),
+            hops: vec![hop],
+            policy: Some(policy),
+            referral: None,
+        }
     }
 
     /// An IP packet, and the side that it comes from.
@@ -160,13 +193,23 @@ impl Samples {
             true => ["100.64.9.9", "2001:db8:a:999::1"][version].to_owned(),
             false => hop.prefixes[version].replace("/32", "").replace("/64", "1"),
         };
-        let choices = if self.random.random_bool(0.8) { 4 } else { SERVERS.len() };
-        let (ue, server) = (ue.parse().unwrap(), self.pick(&SERVERS[..choices])[version].parse().unwrap());
+        let choices = if self.random.random_bool(0.8) {
+            4
+        } else {
+            SERVERS.len()
+        };
+        let (ue, server) = (
+            ue.parse().unwrap(),
+            self.pick(&SERVERS[..choices])[version].parse().unwrap(),
+        );
         match self.random.random_range(0..4) {
             0 => (Side::Internet, self.inner(server, ue, false)),
             1 if hop.downlink_teid != 0 => {
                 let inner = self.inner(server, ue, false);
-                (Side::Internet, self.outer(INTERNET, hop.downlink_teid, &inner))
+                (
+                    Side::Internet,
+                    self.outer(INTERNET, hop.downlink_teid, &inner),
+                )
             }
             _ => {
                 let inner = self.inner(ue, server, true);
@@ -178,8 +221,10 @@ impl Samples {
     fn inner(&mut self, from: IpAddr, to: IpAddr, is_uplink: bool) -> Vec<u8> {
         // No two flows share a port, so NAT changes none.
         self.last_port += 1;
-        let ports =
-            (self.last_port, self.pick(&[7000, 7000, 8080, 8080, 8080, 8080, 443, 53, 5060, 67, 547]));
+        let ports = (
+            self.last_port,
+            self.pick(&[7000, 7000, 8080, 8080, 8080, 8080, 443, 53, 5060, 67, 547]),
+        );
         let (source, destination) = if is_uplink { ports } else { (ports.1, ports.0) };
         let length = self.pick(&[0, 1, 2, 17, 64, 333, 512, 1023, 1300]);
         let mut payload = Vec::from_iter((0..length).map(|_| self.random.random::<u8>()));
@@ -189,9 +234,12 @@ impl Samples {
         let (class, mut packet) = (self.pick(&[0, 0, 0, 46 << 2, 3]), Vec::new());
         let builder = PacketBuilder::ip(match (from, to) {
             (IpAddr::V4(from), IpAddr::V4(to)) => {
-                let mut header = Ipv4Header::new(0, 64, 17.into(), from.octets(), to.octets()).unwrap();
-                (header.dscp, header.ecn) =
-                    ((class >> 2).try_into().unwrap(), (class & 3).try_into().unwrap());
+                let mut header =
+                    Ipv4Header::new(0, 64, 17.into(), from.octets(), to.octets()).unwrap();
+                (header.dscp, header.ecn) = (
+                    (class >> 2).try_into().unwrap(),
+                    (class & 3).try_into().unwrap(),
+                );
                 if self.rarely() {
                     header.options = [1, 1, 1, 0].into();
                 }
@@ -221,10 +269,19 @@ impl Samples {
                     .write(&mut packet, &[])
             }
             // NAT has seen no request that it answers.
-            1 if from.is_ipv4() => builder.icmpv4_echo_reply(ports.0, 1).write(&mut packet, &payload),
-            1 => builder.icmpv6_echo_request(ports.0, 1).write(&mut packet, &payload),
-            2..6 => builder.tcp(source, destination, sequence, 9).ack(1).write(&mut packet, &payload),
-            _ => builder.udp(source, destination).write(&mut packet, &payload),
+            1 if from.is_ipv4() => builder
+                .icmpv4_echo_reply(ports.0, 1)
+                .write(&mut packet, &payload),
+            1 => builder
+                .icmpv6_echo_request(ports.0, 1)
+                .write(&mut packet, &payload),
+            2..6 => builder
+                .tcp(source, destination, sequence, 9)
+                .ack(1)
+                .write(&mut packet, &payload),
+            _ => builder
+                .udp(source, destination)
+                .write(&mut packet, &payload),
         }
         .unwrap();
         if from.is_ipv4() && self.rarely() {
@@ -234,25 +291,39 @@ impl Samples {
     }
 
     fn outer(&mut self, from: std::net::Ipv4Addr, teid: u32, inner: &[u8]) -> Vec<u8> {
-        let kind = if self.rarely() { Kind::END_MARKER } else { Kind::G_PDU };
+        let kind = if self.rarely() {
+            Kind::END_MARKER
+        } else {
+            Kind::G_PDU
+        };
         let mut header = Header::new(kind, Teid(teid));
         header.sequence = self.random.random_bool(0.2).then(|| self.random.random());
         header.npdu = self.rarely().then_some(7);
         let mark = [self.random.random_range(8..16), 0];
         let container = [self.pick(&[0, 0x10]), self.random.random_range(0..0x80)];
         let mut extensions = Vec::new();
-        for (chance, kind, content) in
-            [(0.2, 0x20, &mark[..]), (0.4, 0x85, &container), (0.02, 0xc0, &[1, 2]), (0.02, 0x85, &[0; 6])]
-        {
-            extensions.extend(Extension::new(kind, content).filter(|_| self.random.random_bool(chance)));
+        for (chance, kind, content) in [
+            (0.2, 0x20, &mark[..]),
+            (0.4, 0x85, &container),
+            (0.02, 0xc0, &[1, 2]),
+            (0.02, 0x85, &[0; 6]),
+        ] {
+            extensions
+                .extend(Extension::new(kind, content).filter(|_| self.random.random_bool(chance)));
         }
         let mut datagram = Vec::new();
         let padding = vec![0; if self.rarely() { 3 } else { 0 }];
-        header.encode(extensions, &[inner, &padding].concat(), &mut datagram).unwrap();
+        header
+            .encode(extensions, &[inner, &padding].concat(), &mut datagram)
+            .unwrap();
         if self.rarely() {
             datagram.truncate(self.random.random_range(0..datagram.len()));
         }
-        let from = if self.rarely() { [198, 18, 0, 99].into() } else { from };
+        let from = if self.rarely() {
+            [198, 18, 0, 99].into()
+        } else {
+            from
+        };
         let mut packet = udp((self.end(from), PORT), (self.end(GATEWAY), PORT), &datagram);
         if !self.tunnels_are_v6 && self.rarely() {
             packet[10] ^= 0x55;

@@ -16,11 +16,20 @@ fn cargo_installs_the_programs_from_a_clone() -> Result<()> {
     // Cargo keeps a copy for each URL, so the clone's is always the same.
     let (clone, root) = (source("target/install/clone"), tempfile::tempdir()?);
     let _ = fs::remove_dir_all(&clone);
-    run(Command::new("git").args(["clone", "--quiet"]).arg(source(".git")).arg(&clone), "")?;
+    run(
+        Command::new("git")
+            .args(["clone", "--quiet"])
+            .arg(source(".git"))
+            .arg(&clone),
+        "",
+    )?;
     // Only the dependencies are kept: Cargo would take Baton's crates from an earlier commit for current.
     let build = cache().join("install");
     for folder in [".fingerprint", "build", "deps", "incremental"] {
-        let entries = fs::read_dir(build.join("debug").join(folder)).into_iter().flatten().flatten();
+        let entries = fs::read_dir(build.join("debug").join(folder))
+            .into_iter()
+            .flatten()
+            .flatten();
         for entry in entries.filter(|entry| entry.file_name().to_string_lossy().contains("baton")) {
             fs::remove_dir_all(entry.path()).or_else(|_| fs::remove_file(entry.path()))?;
         }
@@ -28,14 +37,24 @@ fn cargo_installs_the_programs_from_a_clone() -> Result<()> {
     let programs = ["baton-operator", "baton-gateway", "kubectl-baton"];
     let mut install = Command::new("nice");
     install.args(["-n19", env!("CARGO")]);
-    install.current_dir(&root).args(["install", "--locked", "--debug", "--root", "."]).args(programs);
+    install
+        .current_dir(&root)
+        .args(["install", "--locked", "--debug", "--root", "."])
+        .args(programs);
     install.arg(format!("--git=file://{}", clone.display()));
     run(install.arg("--target-dir").arg(build), "")?;
     fs::remove_dir_all(clone)?;
     for program in programs {
-        let version =
-            run(Command::new(root.path().join("bin").join(program)).current_dir(&root).arg("--version"), "")?;
-        assert_eq!(version.trim(), format!("{program} {}", env!("CARGO_PKG_VERSION")));
+        let version = run(
+            Command::new(root.path().join("bin").join(program))
+                .current_dir(&root)
+                .arg("--version"),
+            "",
+        )?;
+        assert_eq!(
+            version.trim(),
+            format!("{program} {}", env!("CARGO_PKG_VERSION"))
+        );
     }
     Ok(())
 }

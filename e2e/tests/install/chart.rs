@@ -5,8 +5,8 @@ use std::{fs, path::Path, process::Command};
 use anyhow::{Context, Result, ensure};
 use baton_crds::GatewayPool;
 use baton_e2e::{
-    Netns, PATIENCE, cluster::Cluster, eventually, process::run, rig::Place, source, stand_in::StandIn, tool,
-    web,
+    Netns, PATIENCE, cluster::Cluster, eventually, process::run, rig::Place, source,
+    stand_in::StandIn, tool, web,
 };
 use k8s_openapi::api::core::v1::Pod;
 use kube::ResourceExt;
@@ -16,7 +16,11 @@ use serde_json::{Value, json};
 fn the_chart_installs_carries_traffic_scales_upgrades_and_uninstalls() -> Result<()> {
     let (place, before) = (Place::for_test(), machine_settings());
     let cluster = Cluster::start(place.clone(), |image| {
-        if image == "baton-gateway" { &["old", "new"] } else { &["old", "partial", "new"] }
+        if image == "baton-gateway" {
+            &["old", "new"]
+        } else {
+            &["old", "partial", "new"]
+        }
     })?;
     install_an_older_chart(&cluster)?;
     gateways_on_different_nodes_carry_the_story(&cluster)?;
@@ -35,7 +39,11 @@ fn the_chart_installs_carries_traffic_scales_upgrades_and_uninstalls() -> Result
 
     drop(cluster);
     assert_eq!(machine_settings(), before);
-    assert!(Netns::all().iter().all(|netns| !netns.0.starts_with(&place.name)));
+    assert!(
+        Netns::all()
+            .iter()
+            .all(|netns| !netns.0.starts_with(&place.name))
+    );
     assert_eq!(
         run(
             Command::new("find").args([
@@ -55,7 +63,10 @@ fn the_chart_installs_carries_traffic_scales_upgrades_and_uninstalls() -> Result
 fn the_chart_checks_its_values() -> Result<()> {
     let template = |values: &str| {
         run(
-            Command::new(tool("helm")?).arg("template").arg(source("charts/baton")).args(["--set", values]),
+            Command::new(tool("helm")?)
+                .arg("template")
+                .arg(source("charts/baton"))
+                .args(["--set", values]),
             "",
         )
     };
@@ -66,12 +77,22 @@ fn the_chart_checks_its_values() -> Result<()> {
         ("s11.enabled=true", "s11.mmes"),
     ] {
         let error = template(values).unwrap_err().to_string();
-        assert!(error.split_once("failed:").is_some_and(|(_, said)| said.contains(field)), "{error}");
+        assert!(
+            error
+                .split_once("failed:")
+                .is_some_and(|(_, said)| said.contains(field)),
+            "{error}"
+        );
     }
     assert!(!template("crds.install=false")?.contains("kind: ServiceMonitor"));
-    let rendered =
-        template("serviceMonitor.enabled=true,serviceMonitor.labels.team=net,image.pullSecrets={key}")?;
-    for expected in ["kind: ServiceMonitor", "team: \"net\"", "--gateway-pull-secrets=key"] {
+    let rendered = template(
+        "serviceMonitor.enabled=true,serviceMonitor.labels.team=net,image.pullSecrets={key}",
+    )?;
+    for expected in [
+        "kind: ServiceMonitor",
+        "team: \"net\"",
+        "--gateway-pull-secrets=key",
+    ] {
         assert!(rendered.contains(expected), "{expected}");
     }
     Ok(())
@@ -81,11 +102,19 @@ fn the_chart_checks_its_values() -> Result<()> {
 fn machine_settings() -> Vec<Option<String>> {
     let settings = "vm/overcommit_memory vm/panic_on_oom kernel/panic kernel/panic_on_oops kernel/keys/root_maxkeys \
                     kernel/keys/root_maxbytes kernel/hostname net/nf_conntrack_max net/ipv4/ip_forward";
-    let folders =
-        ["/var/lib/kubelet", "/var/lib/cni", "/var/log/pods", "/opt/containerd", "/usr/libexec/kubernetes"];
-    let settings =
-        settings.split_whitespace().map(|name| fs::read_to_string(format!("/proc/sys/{name}")).ok());
-    settings.chain(folders.map(|folder| Path::new(folder).exists().then(|| folder.into()))).collect()
+    let folders = [
+        "/var/lib/kubelet",
+        "/var/lib/cni",
+        "/var/log/pods",
+        "/opt/containerd",
+        "/usr/libexec/kubernetes",
+    ];
+    let settings = settings
+        .split_whitespace()
+        .map(|name| fs::read_to_string(format!("/proc/sys/{name}")).ok());
+    settings
+        .chain(folders.map(|folder| Path::new(folder).exists().then(|| folder.into())))
+        .collect()
 }
 
 fn kubectl(cluster: &Cluster, arguments: &str) -> Result<String> {
@@ -93,20 +122,36 @@ fn kubectl(cluster: &Cluster, arguments: &str) -> Result<String> {
 }
 
 fn patch_pool(cluster: &Cluster, pool: &str, spec: Value) -> Result<String> {
-    kubectl(cluster, &format!("patch gatewaypool {pool} --type=merge -p {}", json!({"spec": spec})))
+    kubectl(
+        cluster,
+        &format!(
+            "patch gatewaypool {pool} --type=merge -p {}",
+            json!({"spec": spec})
+        ),
+    )
 }
 
 /// Waits for a gateway's pod to be ready and as described, and for its pool to show its address.
 fn gateway(cluster: &Cluster, name: &str, holds: impl Fn(&Value) -> bool) -> Result<Value> {
     eventually(|| {
-        let pod = json!(cluster.rig.list::<Pod>("baton")?.into_iter().find(|pod| pod.name_any() == name));
+        let pod = json!(
+            cluster
+                .rig
+                .list::<Pod>("baton")?
+                .into_iter()
+                .find(|pod| pod.name_any() == name)
+        );
         let ready = pod["status"]["containerStatuses"][0]["ready"] == true
             && pod["metadata"]["deletionTimestamp"].is_null();
         ensure!(ready && holds(&pod), "pod {name} is {pod}");
         let pools = cluster.rig.list::<GatewayPool>("baton")?;
-        let mut listed = pools.iter().flat_map(|pool| &pool.status).flat_map(|status| &status.gateways);
+        let mut listed = pools
+            .iter()
+            .flat_map(|pool| &pool.status)
+            .flat_map(|status| &status.gateways);
         ensure!(
-            listed.any(|g| g.name.0 == name && g.ready && json!(g.address) == pod["status"]["podIP"]),
+            listed
+                .any(|g| g.name.0 == name && g.ready && json!(g.address) == pod["status"]["podIP"]),
             "{name} is not in status"
         );
         Ok(pod)
@@ -114,21 +159,39 @@ fn gateway(cluster: &Cluster, name: &str, holds: impl Fn(&Value) -> bool) -> Res
 }
 
 fn leader(cluster: &Cluster) -> Result<String> {
-    let holder = kubectl(cluster, "get lease baton-operator -o jsonpath={.spec.holderIdentity}")?;
+    let holder = kubectl(
+        cluster,
+        "get lease baton-operator -o jsonpath={.spec.holderIdentity}",
+    )?;
     Ok(holder.split_once('_').context("no pod leads")?.0.to_owned())
 }
 
 fn story(cluster: &Cluster) -> Result<()> {
-    let told = kubectl(cluster, "exec deploy/baton-simulator -- baton-simulator demo")?;
-    ensure!(told.contains("(Relay) => east-0 (Anchor)") && told.contains("office-0 (Local)"), "{told}");
+    let told = kubectl(
+        cluster,
+        "exec deploy/baton-simulator -- baton-simulator demo",
+    )?;
+    ensure!(
+        told.contains("(Relay) => east-0 (Anchor)") && told.contains("office-0 (Local)"),
+        "{told}"
+    );
     Ok(())
 }
 
 fn install_an_older_chart(cluster: &Cluster) -> Result<()> {
     let chart = cluster.rig.scratch.path().join("older");
-    run(Command::new("cp").arg("-r").arg(source("charts/baton")).arg(&chart), "")?;
+    run(
+        Command::new("cp")
+            .arg("-r")
+            .arg(source("charts/baton"))
+            .arg(&chart),
+        "",
+    )?;
     let crd = chart.join("templates/crds/subnets.yaml");
-    fs::write(&crd, fs::read_to_string(&crd)?.replace("name: CIDRs", "name: Older"))?;
+    fs::write(
+        &crd,
+        fs::read_to_string(&crd)?.replace("name: CIDRs", "name: Older"),
+    )?;
     let mut deploy = cluster.command(source("e2e/deploy.sh"));
     let told = run(
         deploy.env("CHART", chart).args([
@@ -140,7 +203,11 @@ fn install_an_older_chart(cluster: &Cluster) -> Result<()> {
     )?;
     assert!(told.contains("1 packets transmitted, 1 received"), "{told}");
     assert!(kubectl(cluster, "get subnets")?.contains("OLDER"));
-    assert!(cluster.helm("get notes baton -n baton")?.contains("kubectl -n baton get baton"));
+    assert!(
+        cluster
+            .helm("get notes baton -n baton")?
+            .contains("kubectl -n baton get baton")
+    );
     Ok(())
 }
 
@@ -155,9 +222,14 @@ fn gateways_on_different_nodes_carry_the_story(cluster: &Cluster) -> Result<()> 
         )?;
     }
     for (pool, node) in placements {
-        let pod = gateway(cluster, &format!("{pool}-0"), |pod| pod["spec"]["nodeSelector"].is_object())?;
+        let pod = gateway(cluster, &format!("{pool}-0"), |pod| {
+            pod["spec"]["nodeSelector"].is_object()
+        })?;
         assert_eq!(pod["spec"]["nodeName"], node);
-        assert_eq!(pod["spec"]["containers"][0]["resources"]["limits"]["memory"], "256Mi");
+        assert_eq!(
+            pod["spec"]["containers"][0]["resources"]["limits"]["memory"],
+            "256Mi"
+        );
     }
     story(cluster)
 }
@@ -167,13 +239,22 @@ fn privileges_are_few(cluster: &Cluster) -> Result<()> {
     let context = &pod["spec"]["containers"][0]["securityContext"];
     assert_eq!(
         (&context["privileged"], &context["capabilities"]),
-        (&Value::Null, &json!({"drop": ["ALL"], "add": ["NET_ADMIN", "BPF", "PERFMON"]}))
+        (
+            &Value::Null,
+            &json!({"drop": ["ALL"], "add": ["NET_ADMIN", "BPF", "PERFMON"]})
+        )
     );
     assert_eq!(pod["metadata"]["ownerReferences"][0]["kind"], "GatewayPool");
-    assert_eq!(kubectl(cluster, "get gatewaypools -o jsonpath={..engine}")?, "TC TC TC");
+    assert_eq!(
+        kubectl(cluster, "get gatewaypools -o jsonpath={..engine}")?,
+        "TC TC TC"
+    );
     let may = |what: &str| {
-        kubectl(cluster, &format!("auth can-i {what} --as system:serviceaccount:baton:baton-operator"))
-            .is_ok()
+        kubectl(
+            cluster,
+            &format!("auth can-i {what} --as system:serviceaccount:baton:baton-operator"),
+        )
+        .is_ok()
     };
     assert!(may("patch userequipments --subresource=status"));
     for what in [
@@ -189,7 +270,10 @@ fn privileges_are_few(cluster: &Cluster) -> Result<()> {
 }
 
 fn the_plugin_reaches_the_leader_through_the_api_server(cluster: &Cluster) -> Result<()> {
-    kubectl(cluster, "create rolebinding ada --user=ada --role=baton-capture")?;
+    kubectl(
+        cluster,
+        "create rolebinding ada --user=ada --role=baton-capture",
+    )?;
     eventually(|| kubectl(cluster, "auth can-i list ue --as ada"))?;
     let baton = |arguments: &str| cluster.rig.baton(&format!("-n baton --as ada {arguments}"));
     baton("trace phone-2 203.0.113.10")?.says(0, &["east-0", "to_data_network"]);
@@ -199,12 +283,27 @@ fn the_plugin_reaches_the_leader_through_the_api_server(cluster: &Cluster) -> Re
 
 fn an_mme_attaches_a_guest_at_an_enb_that_is_learned(cluster: &Cluster) -> Result<()> {
     use baton_gtpc::*;
-    kubectl(cluster, r#"patch datanetwork internet --type=merge -p {"spec":{"admitUnknownImsis":true}}"#)?;
-    patch_pool(cluster, "east", json!({"serviceArea": {"trackingAreas": [1, 7]}}))?;
-    eventually(|| kubectl(cluster, "wait gatewaypool/east --for=condition=Programmed --timeout=0"))?;
+    kubectl(
+        cluster,
+        r#"patch datanetwork internet --type=merge -p {"spec":{"admitUnknownImsis":true}}"#,
+    )?;
+    patch_pool(
+        cluster,
+        "east",
+        json!({"serviceArea": {"trackingAreas": [1, 7]}}),
+    )?;
+    eventually(|| {
+        kubectl(
+            cluster,
+            "wait gatewaypool/east --for=condition=Programmed --timeout=0",
+        )
+    })?;
     let mme = baton_e2e::traffic::udp_socket(&cluster.rig.host("core"), ([198, 18, 0, 1], 0))?;
     mme.connect((
-        kubectl(cluster, "get pod -l app.kubernetes.io/name=baton-s11 -o jsonpath={..podIP}")?,
+        kubectl(
+            cluster,
+            "get pod -l app.kubernetes.io/name=baton-s11 -o jsonpath={..podIP}",
+        )?,
         PORT,
     ))?;
     let ask = |kind, teid, elements| {
@@ -213,10 +312,21 @@ fn an_mme_attaches_a_guest_at_an_enb_that_is_learned(cluster: &Cluster) -> Resul
         ensure!(answer.get(0) == Some(Cause::ACCEPTED), "{answer:?}");
         Ok(answer.get(0).map_or(0, |own: Fteid| own.teid))
     };
-    let teid = ask(Kind::CREATE_SESSION_REQUEST, 0, baton_e2e::s11::create_session("001010000000077", 7))?;
-    ask(Kind::MODIFY_BEARER_REQUEST, teid, baton_e2e::s11::modify_bearer([198, 18, 0, 97].into(), 1))?;
+    let teid = ask(
+        Kind::CREATE_SESSION_REQUEST,
+        0,
+        baton_e2e::s11::create_session("001010000000077", 7),
+    )?;
+    ask(
+        Kind::MODIFY_BEARER_REQUEST,
+        teid,
+        baton_e2e::s11::modify_bearer([198, 18, 0, 97].into(), 1),
+    )?;
     assert_eq!(
-        kubectl(cluster, "get ue guest-001010000000077 -o jsonpath={..downlink.address}")?,
+        kubectl(
+            cluster,
+            "get ue guest-001010000000077 -o jsonpath={..downlink.address}"
+        )?,
         "198.18.0.97"
     );
     ask(Kind::DELETE_SESSION_REQUEST, teid, Elements::default()).map(drop)
@@ -224,22 +334,44 @@ fn an_mme_attaches_a_guest_at_an_enb_that_is_learned(cluster: &Cluster) -> Resul
 
 fn a_phone_cannot_reach_the_cluster(cluster: &Cluster) -> Result<()> {
     let [east, west] = ["east-0", "west-0"].map(|name| gateway(cluster, name, |_| true));
-    let [east, west] =
-        [east?, west?].map(|pod| pod["status"]["podIP"].as_str().unwrap_or_default().to_owned());
+    let [east, west] = [east?, west?].map(|pod| {
+        pod["status"]["podIP"]
+            .as_str()
+            .unwrap_or_default()
+            .to_owned()
+    });
     let ping = |to: &str| {
         kubectl(
             cluster,
-            &format!("exec deploy/baton-simulator -- ip netns exec baton-phone-2 ping -c1 -W1 {to}"),
+            &format!(
+                "exec deploy/baton-simulator -- ip netns exec baton-phone-2 ping -c1 -W1 {to}"
+            ),
         )
     };
     let closed = || {
-        let page =
-            web::fetch(&cluster.rig.host("core"), format!("{east}:9152").parse()?, "/metrics", PATIENCE)?;
-        let line = page.lines().find(|line| line.contains("closed_destination")).context("no such metric")?;
-        anyhow::Ok(line.rsplit(' ').next().unwrap_or_default().parse::<usize>()?)
+        let page = web::fetch(
+            &cluster.rig.host("core"),
+            format!("{east}:9152").parse()?,
+            "/metrics",
+            PATIENCE,
+        )?;
+        let line = page
+            .lines()
+            .find(|line| line.contains("closed_destination"))
+            .context("no such metric")?;
+        anyhow::Ok(
+            line.rsplit(' ')
+                .next()
+                .unwrap_or_default()
+                .parse::<usize>()?,
+        )
     };
     let (before, destinations) = (closed()?, [&east, &west, "198.18.0.32", "10.96.0.1"]);
-    assert!(destinations.iter().all(|destination| ping(destination).is_err()));
+    assert!(
+        destinations
+            .iter()
+            .all(|destination| ping(destination).is_err())
+    );
     assert_eq!(closed()?, before + destinations.len());
     kubectl(
         cluster,
@@ -250,10 +382,17 @@ fn a_phone_cannot_reach_the_cluster(cluster: &Cluster) -> Result<()> {
 
 fn a_client_gets_only_its_own_rules(cluster: &Cluster) -> Result<()> {
     let pool = "{apiVersion: baton.dev/v1alpha1, kind: GatewayPool, metadata: {name: edge}, spec: {network: {mode: External}}}";
-    cluster.rig.kubectl_with("-n baton create -f -", &format!("---\n{pool}"))?;
-    let address = kubectl(cluster, &format!("get pod {} -o jsonpath={{.status.podIP}}", leader(cluster)?))?;
-    let (operator, credentials) =
-        (format!("{address}:7443").parse()?, cluster.rig.credentials("baton", "edge-0")?);
+    cluster
+        .rig
+        .kubectl_with("-n baton create -f -", &format!("---\n{pool}"))?;
+    let address = kubectl(
+        cluster,
+        &format!("get pod {} -o jsonpath={{.status.podIP}}", leader(cluster)?),
+    )?;
+    let (operator, credentials) = (
+        format!("{address}:7443").parse()?,
+        cluster.rig.credentials("baton", "edge-0")?,
+    );
     let connect = || StandIn::connect(&cluster.rig, operator, &credentials, [198, 18, 0, 1]);
     // The operator honours a Secret only once its own watch has shown it.
     let snapshot = eventually(|| cluster.rig.wait(connect()?.refuse_next()))?;
@@ -265,10 +404,15 @@ fn a_client_gets_only_its_own_rules(cluster: &Cluster) -> Result<()> {
 }
 
 fn drift_is_corrected(cluster: &Cluster) -> Result<()> {
-    for damage in ["delete pod west-0", "set image pod/west-0 gateway=baton-gateway:new"] {
+    for damage in [
+        "delete pod west-0",
+        "set image pod/west-0 gateway=baton-gateway:new",
+    ] {
         let old = gateway(cluster, "west-0", |_| true)?;
         kubectl(cluster, damage)?;
-        let new = gateway(cluster, "west-0", |pod| pod["metadata"]["uid"] != old["metadata"]["uid"])?;
+        let new = gateway(cluster, "west-0", |pod| {
+            pod["metadata"]["uid"] != old["metadata"]["uid"]
+        })?;
         assert_eq!(new["spec"]["containers"][0]["image"], "baton-gateway:old");
     }
     kubectl(
@@ -276,18 +420,32 @@ fn drift_is_corrected(cluster: &Cluster) -> Result<()> {
         "run mine --image=baton-gateway:none --image-pull-policy=Never -l app.kubernetes.io/name=baton-gateway",
     )?;
     kubectl(cluster, "label pod west-0 app.kubernetes.io/name-")?;
-    gateway(cluster, "west-0", |pod| pod["metadata"]["labels"]["app.kubernetes.io/name"] == "baton-gateway")?;
+    gateway(cluster, "west-0", |pod| {
+        pod["metadata"]["labels"]["app.kubernetes.io/name"] == "baton-gateway"
+    })?;
     // A pod that only shares the label is not the operator's to delete.
-    assert_eq!(kubectl(cluster, "get pod mine -o jsonpath={.metadata.deletionTimestamp}")?, "");
+    assert_eq!(
+        kubectl(
+            cluster,
+            "get pod mine -o jsonpath={.metadata.deletionTimestamp}"
+        )?,
+        ""
+    );
     kubectl(cluster, "delete pod mine --now").map(drop)
 }
 
 fn a_killed_container_goes_on_from_its_checkpoint(cluster: &Cluster) -> Result<()> {
     let container =
-        gateway(cluster, "east-0", |_| true)?["status"]["containerStatuses"][0]["containerID"].clone();
-    let id = container.as_str().and_then(|id| id.split_once("://")).context("no container")?.1;
-    let is_inside =
-        |pid: &i32| fs::read_to_string(format!("/proc/{pid}/cgroup")).is_ok_and(|groups| groups.contains(id));
+        gateway(cluster, "east-0", |_| true)?["status"]["containerStatuses"][0]["containerID"]
+            .clone();
+    let id = container
+        .as_str()
+        .and_then(|id| id.split_once("://"))
+        .context("no container")?
+        .1;
+    let is_inside = |pid: &i32| {
+        fs::read_to_string(format!("/proc/{pid}/cgroup")).is_ok_and(|groups| groups.contains(id))
+    };
     let pid = fs::read_dir("/proc")?
         .flatten()
         .filter_map(|entry| entry.file_name().to_str()?.parse().ok())
@@ -307,9 +465,14 @@ fn a_killed_container_goes_on_from_its_checkpoint(cluster: &Cluster) -> Result<(
     )?;
     let told = ping(150)?;
     assert!(told.contains(" 0% packet loss"), "{told}");
-    gateway(cluster, "east-0", |pod| pod["status"]["containerStatuses"][0]["restartCount"] == 1)?;
+    gateway(cluster, "east-0", |pod| {
+        pod["status"]["containerStatuses"][0]["restartCount"] == 1
+    })?;
     let log = kubectl(cluster, "logs east-0")?;
-    assert!(log.contains("forwards from its checkpoint") && !log.contains("WARN"), "{log}");
+    assert!(
+        log.contains("forwards from its checkpoint") && !log.contains("WARN"),
+        "{log}"
+    );
     Ok(())
 }
 
@@ -317,7 +480,9 @@ fn a_pod_gets_ipv6_forwarding_when_its_pool_asks(cluster: &Cluster) -> Result<()
     let warns = |expected: bool| {
         eventually(|| {
             let warnings = kubectl(cluster, "get gatewaypool office -o jsonpath={..warnings}")?;
-            (warnings.contains("network.ipv6Forwarding") == expected).then_some(()).context(warnings)
+            (warnings.contains("network.ipv6Forwarding") == expected)
+                .then_some(())
+                .context(warnings)
         })
     };
     kubectl(
@@ -325,8 +490,14 @@ fn a_pod_gets_ipv6_forwarding_when_its_pool_asks(cluster: &Cluster) -> Result<()
         r#"patch subnet finance --type=merge -p {"spec":{"cidrs":["192.0.2.128/25","2001:db8:f::/64"]}}"#,
     )?;
     warns(true)?;
-    patch_pool(cluster, "office", json!({"network": {"ipv6Forwarding": true}}))?;
-    gateway(cluster, "office-0", |pod| pod["spec"]["securityContext"]["sysctls"].is_array())?;
+    patch_pool(
+        cluster,
+        "office",
+        json!({"network": {"ipv6Forwarding": true}}),
+    )?;
+    gateway(cluster, "office-0", |pod| {
+        pod["spec"]["securityContext"]["sysctls"].is_array()
+    })?;
     warns(false)
 }
 
@@ -340,19 +511,22 @@ fn a_pool_scales_on_the_host_network(cluster: &Cluster) -> Result<()> {
     let mut addresses = Vec::new();
     for name in ["west-0", "west-1"] {
         addresses.push(
-            gateway(cluster, name, |pod| pod["spec"]["hostNetwork"] == true)?["status"]["podIP"].to_string(),
+            gateway(cluster, name, |pod| pod["spec"]["hostNetwork"] == true)?["status"]["podIP"]
+                .to_string(),
         );
     }
     addresses.sort();
     assert_eq!(addresses, ["\"198.18.0.31\"", "\"198.18.0.32\""]);
     story(cluster)?;
     eventually(|| {
-        kubectl(cluster, "wait pdb/baton-gateway --timeout=0 --for=jsonpath={.status.disruptionsAllowed}=1")
+        kubectl(
+            cluster,
+            "wait pdb/baton-gateway --timeout=0 --for=jsonpath={.status.disruptionsAllowed}=1",
+        )
     })?;
 
     // With no Multus here, this shows only that the pod asks for the attachment.
-    let network =
-        json!({"mode": "Pod", "interface": null, "attachments": [{"name": "n6", "interface": "n6"}]});
+    let network = json!({"mode": "Pod", "interface": null, "attachments": [{"name": "n6", "interface": "n6"}]});
     patch_pool(cluster, "west", json!({"replicas": 1, "network": network}))?;
     let asked = r#"[{"interface":"n6","name":"n6"}]"#.parse::<Value>()?;
     gateway(cluster, "west-0", |pod| {
@@ -361,11 +535,17 @@ fn a_pool_scales_on_the_host_network(cluster: &Cluster) -> Result<()> {
             .and_then(|text| text.parse().ok())
             == Some(asked.clone())
     })?;
-    kubectl(cluster, "wait --for=delete pod/west-1 secret/baton-gateway-west-1 --timeout=60s")?;
+    kubectl(
+        cluster,
+        "wait --for=delete pod/west-1 secret/baton-gateway-west-1 --timeout=60s",
+    )?;
     for node in baton_e2e::cluster::NODES {
         assert!(
-            !run(baton_e2e::process::inside(&cluster.rig.host(node), "nft").args(["list", "tables"]), "")?
-                .contains("baton")
+            !run(
+                baton_e2e::process::inside(&cluster.rig.host(node), "nft").args(["list", "tables"]),
+                ""
+            )?
+            .contains("baton")
         );
     }
     Ok(())
@@ -393,31 +573,51 @@ fn an_upgrade_replaces_pods_and_crds(cluster: &Cluster) -> Result<()> {
     upgrade("image.tag=partial")?;
     eventually(|| {
         let warnings = kubectl(cluster, "get gatewaypools -o jsonpath={..warnings}")?;
-        warnings.contains("ErrImageNeverPull").then_some(()).context(warnings)
+        warnings
+            .contains("ErrImageNeverPull")
+            .then_some(())
+            .context(warnings)
     })?;
     let images = kubectl(cluster, "get pods -o jsonpath={..spec.containers[*].image}")?;
     assert_eq!(images.matches("baton-gateway:old").count(), 2, "{images}");
     let old_leader = leader(cluster)?;
     upgrade("image.tag=new,s11.enabled=true,s11.mmes={198.18.0.1},s11.learnBaseStations=true")?;
     for name in ["east-0", "west-0", "office-0"] {
-        gateway(cluster, name, |pod| pod["spec"]["containers"][0]["image"] == "baton-gateway:new")?;
+        gateway(cluster, name, |pod| {
+            pod["spec"]["containers"][0]["image"] == "baton-gateway:new"
+        })?;
     }
     assert!(kubectl(cluster, "get subnets")?.contains("CIDRS"));
     assert_eq!(addresses()?, before);
     assert_ne!(leader(cluster)?, old_leader);
     // The simulator's pod is new too, and so are its address and its TEIDs.
     eventually(|| {
-        kubectl(cluster, "exec deploy/baton-simulator -- ip netns exec baton-phone-1 ping -c1 -W1 192.0.2.10")
+        kubectl(
+            cluster,
+            "exec deploy/baton-simulator -- ip netns exec baton-phone-1 ping -c1 -W1 192.0.2.10",
+        )
     })?;
     story(cluster)
 }
 
 fn the_packaged_chart_runs_in_a_restricted_namespace(cluster: &Cluster) -> Result<()> {
     let outside = tempfile::tempdir()?;
-    run(cluster.command("helm").current_dir(&outside).arg("package").arg(source("charts/baton")), "")?;
-    let package = fs::read_dir(&outside)?.next().context("no package")??.path();
+    run(
+        cluster
+            .command("helm")
+            .current_dir(&outside)
+            .arg("package")
+            .arg(source("charts/baton")),
+        "",
+    )?;
+    let package = fs::read_dir(&outside)?
+        .next()
+        .context("no package")??
+        .path();
     cluster.rig.kubectl("create namespace strict")?;
-    cluster.rig.kubectl("label namespace strict pod-security.kubernetes.io/enforce=restricted")?;
+    cluster
+        .rig
+        .kubectl("label namespace strict pod-security.kubernetes.io/enforce=restricted")?;
     let values = "image.tag=new,image.pullPolicy=Never,crds.install=false";
     cluster.helm(&format!(
         "install second {} -n strict --set {values} --wait --timeout=2m",
@@ -425,10 +625,17 @@ fn the_packaged_chart_runs_in_a_restricted_namespace(cluster: &Cluster) -> Resul
     ))?;
 
     // The example applies as it is, and the pool says why its gateway is not let in.
-    cluster.rig.kubectl("apply -n strict -f examples/campus.yaml")?;
+    cluster
+        .rig
+        .kubectl("apply -n strict -f examples/campus.yaml")?;
     eventually(|| {
-        let warnings = cluster.rig.kubectl("get -n strict gatewaypool east -o jsonpath={..warnings}")?;
-        ensure!(warnings.contains("violates PodSecurity"), "warnings: {warnings}");
+        let warnings = cluster
+            .rig
+            .kubectl("get -n strict gatewaypool east -o jsonpath={..warnings}")?;
+        ensure!(
+            warnings.contains("violates PodSecurity"),
+            "warnings: {warnings}"
+        );
         Ok(())
     })?;
     cluster.helm("uninstall second -n strict --wait").map(drop)
@@ -437,7 +644,12 @@ fn the_packaged_chart_runs_in_a_restricted_namespace(cluster: &Cluster) -> Resul
 fn uninstalling_leaves_nothing_stuck(cluster: &Cluster) -> Result<()> {
     cluster.helm("uninstall baton -n baton --wait")?;
     assert_eq!(kubectl(cluster, "get ue -o name")?.lines().count(), 2);
-    assert!(!cluster.rig.kubectl("get clusterroles,clusterrolebindings -o name")?.contains("baton"));
+    assert!(
+        !cluster
+            .rig
+            .kubectl("get clusterroles,clusterrolebindings -o name")?
+            .contains("baton")
+    );
     kubectl(cluster, "delete baton --all --timeout=30s")?;
     kubectl(cluster, "delete secret baton-authority")?;
     eventually(|| {
@@ -445,5 +657,8 @@ fn uninstalling_leaves_nothing_stuck(cluster: &Cluster) -> Result<()> {
         ensure!(left.is_empty(), "{left}");
         Ok(())
     })?;
-    cluster.rig.kubectl("delete namespace baton strict --timeout=60s").map(drop)
+    cluster
+        .rig
+        .kubectl("delete namespace baton strict --timeout=60s")
+        .map(drop)
 }

@@ -13,7 +13,10 @@ fn a_direct_path_carries_traffic_with_nat_and_routed() -> Result<()> {
     lab.dropped("east-0", "unsolicited")?;
 
     route_egress(&lab, "Relay")?;
-    assert_eq!(exercise(&lab, "phone-2", INTERNET)?, address(&session).to_string());
+    assert_eq!(
+        exercise(&lab, "phone-2", INTERNET)?,
+        address(&session).to_string()
+    );
     ping(&lab.host("internet"), address(&session))
 }
 
@@ -35,12 +38,24 @@ fn one_bearer_reaches_the_office_and_the_internet() -> Result<()> {
     lab.serve(ENGINEERING)?;
     assert!(web::visit(&lab.host("phone-2"), ENGINEERING, Duration::from_secs(1)).is_err());
 
-    lab.patch("subnet/engineering", json!({"spec": {"egress": {"nat": false}}}))?;
+    lab.patch(
+        "subnet/engineering",
+        json!({"spec": {"egress": {"nat": false}}}),
+    )?;
     programmed(&lab, "subnet/engineering")?;
-    assert_eq!(exercise(&lab, "phone-1", ENGINEERING)?, address(&session).to_string());
+    assert_eq!(
+        exercise(&lab, "phone-1", ENGINEERING)?,
+        address(&session).to_string()
+    );
 
-    lab.edit("phone-2", json!({"metadata": {"labels": {"team": "finance"}}}))?;
-    lab.until("phone-2", "admitted", |ue| ue.established("internet").is_some_and(|s| !s.subnets.is_empty()))?;
+    lab.edit(
+        "phone-2",
+        json!({"metadata": {"labels": {"team": "finance"}}}),
+    )?;
+    lab.until("phone-2", "admitted", |ue| {
+        ue.established("internet")
+            .is_some_and(|s| !s.subnets.is_empty())
+    })?;
     access::reach(&lab, "phone-2", FINANCE)?;
     assert_eq!(exercise(&lab, "phone-2", FINANCE)?, "192.0.2.129");
     Ok(())
@@ -62,7 +77,10 @@ fn a_phone_has_several_sessions_and_a_static_address() -> Result<()> {
     lab.edit("phone-2", json!({"spec": {"sessions": sessions}}))?;
     assert_eq!(lab.settled("phone-2")?, before);
     let ue = lab.until("phone-2", "there", |_| true)?;
-    assert_eq!(hops(&ue.established("ims").context("no ims")?.serving), "east-0:Relay west-0:Anchor");
+    assert_eq!(
+        hops(&ue.established("ims").context("no ims")?.serving),
+        "east-0:Relay west-0:Anchor"
+    );
 
     ping(&lab.host("internet"), "100.66.0.77".parse()?)?;
     lab.hand_over("phone-2", "enb-west")?;
@@ -80,7 +98,11 @@ fn detach_and_delete_leave_no_rule_address_or_route() -> Result<()> {
 
     lab.edit_attachment("phone-1", json!(null))?;
     lab.refused("phone-1", "Detached")?;
-    assert_eq!(lab.until("phone-1", "there", |_| true)?.established("internet"), None);
+    assert_eq!(
+        lab.until("phone-1", "there", |_| true)?
+            .established("internet"),
+        None
+    );
     lab.rig.kubectl("delete ue phone-2")?;
     for gateway in ["east-0", "west-0", "office-0"] {
         until_tunnels(&lab, gateway, 0)?;
@@ -90,20 +112,35 @@ fn detach_and_delete_leave_no_rule_address_or_route() -> Result<()> {
 
     lab.rig.kubectl("delete datanetworks,subnets --all")?;
     eventually(|| {
-        ensure!(!lab.host("phone-2").path().exists(), "phone-2 still has a namespace");
+        ensure!(
+            !lab.host("phone-2").path().exists(),
+            "phone-2 still has a namespace"
+        );
         for host in ["east-0", "west-0", "office-0", "phone-1"] {
-            let state =
-                shell(&lab, host, "ip -4 address; ip rule; ip route show table all; nft list ruleset")?;
+            let state = shell(
+                &lab,
+                host,
+                "ip -4 address; ip rule; ip route show table all; nft list ruleset",
+            )?;
             ensure!(!state.contains("100.6"), "{host} still has {state}");
         }
-        ensure!(!shell(&lab, "office-0", "nft list ruleset")?.contains("192.0.2."), "the subnets remain");
+        ensure!(
+            !shell(&lab, "office-0", "nft list ruleset")?.contains("192.0.2."),
+            "the subnets remain"
+        );
         Ok(())
     })?;
     lab.rig.kubectl("delete baton --all --timeout=30s")?;
     eventually(|| {
         let state = shell(&lab, "east-0", "ip link; nft list ruleset")?;
-        ensure!(!state.contains("baton0") && !state.contains("table"), "{state}");
-        ensure!(!lab.rig.kubectl("get secrets")?.contains("baton-gateway"), "credentials remain");
+        ensure!(
+            !state.contains("baton0") && !state.contains("table"),
+            "{state}"
+        );
+        ensure!(
+            !lab.rig.kubectl("get secrets")?.contains("baton-gateway"),
+            "credentials remain"
+        );
         Ok(())
     })
 }
@@ -117,7 +154,11 @@ fn sessions_spread_by_load_and_respect_capacity() -> Result<()> {
     let mut anchors = Vec::new();
     for number in 3..7 {
         lab.apply(&phone(number, "enb-west", json!({})))?;
-        anchors.push(lab.settled(&format!("phone-{number}"))?.serving.hops[0].gateway.to_string());
+        anchors.push(
+            lab.settled(&format!("phone-{number}"))?.serving.hops[0]
+                .gateway
+                .to_string(),
+        );
     }
     assert_eq!(anchors, ["west-0", "west-1", "west-0", "west-1"]);
     assert_eq!(exercise(&lab, "phone-4", INTERNET)?, "203.0.113.24");
@@ -127,7 +168,11 @@ fn sessions_spread_by_load_and_respect_capacity() -> Result<()> {
     assert_eq!(hops(&lab.settled("phone-7")?.serving), "west-1:Anchor");
 
     eventually(|| {
-        let status = lab.pools_ready()?.pop().and_then(|west| west.status).context("no status")?;
+        let status = lab
+            .pools_ready()?
+            .pop()
+            .and_then(|west| west.status)
+            .context("no status")?;
         let expected = json!([
             {"name": "west-0", "address": "198.18.0.22", "ready": true, "state": "Serving", "engine": engine(), "sessions": 2},
             {"name": "west-1", "address": "198.18.0.24", "ready": true, "state": "Serving", "engine": engine(), "sessions": 2},
@@ -140,9 +185,13 @@ fn sessions_spread_by_load_and_respect_capacity() -> Result<()> {
     })?;
 
     let before = lab.settled("phone-7")?;
-    lab.patch("gatewaypool/west", json!({"spec": {"capacity": null, "replicas": 1, "drainSeconds": 0}}))?;
+    lab.patch(
+        "gatewaypool/west",
+        json!({"spec": {"capacity": null, "replicas": 1, "drainSeconds": 0}}),
+    )?;
     lab.until("phone-7", "moved", |ue| {
-        ue.established("internet").is_some_and(|s| hops(&s.serving) == "west-0:Anchor")
+        ue.established("internet")
+            .is_some_and(|s| hops(&s.serving) == "west-0:Anchor")
     })?;
     assert_eq!(address(&lab.settled("phone-7")?), address(&before));
     access::reach(&lab, "phone-7", INTERNET).map(drop)
@@ -151,11 +200,19 @@ fn sessions_spread_by_load_and_respect_capacity() -> Result<()> {
 #[test]
 fn a_phone_reaches_neither_the_gateway_nor_the_cluster_unless_allowed() -> Result<()> {
     let lab = campus()?;
-    let closed = ["203.0.113.21", "198.18.0.21", "198.18.0.1", "198.18.0.11", "10.96.0.1"];
+    let closed = [
+        "203.0.113.21",
+        "198.18.0.21",
+        "198.18.0.1",
+        "198.18.0.11",
+        "10.96.0.1",
+    ];
     for destination in closed {
         knock(&lab, "phone-2", destination.parse()?)?;
     }
-    lab.until_metric("east-0", r#"{reason="closed_destination"}"#, |count| count == closed.len() as u64)?;
+    lab.until_metric("east-0", r#"{reason="closed_destination"}"#, |count| {
+        count == closed.len() as u64
+    })?;
     knock(&lab, "phone-2", address(&lab.settled("phone-1")?))?;
     lab.dropped("east-0", "ue_to_ue")?;
     knock(&lab, "phone-1", "192.0.2.1".parse()?)?;

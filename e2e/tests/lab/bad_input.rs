@@ -8,16 +8,24 @@ fn objects_can_be_applied_in_any_order() -> Result<()> {
     for manifest in Vec::from_iter(CAMPUS.split("\n---\n")).into_iter().rev() {
         lab.apply(manifest)?;
     }
-    assert_eq!(hops(&lab.settled("phone-1")?.serving), "office-0:Local east-0:Anchor");
+    assert_eq!(
+        hops(&lab.settled("phone-1")?.serving),
+        "office-0:Local east-0:Anchor"
+    );
     ping(&lab.host("phone-1"), INTERNET)?;
     programmed(&lab, "baton --all")
 }
 
 #[test]
 fn each_conflict_names_its_cause_disturbs_nobody_and_clears_by_itself() -> Result<()> {
-    let lab = Lab::campus(Options { stations: &["enb-new"], ..SHORT_GRACE })?;
-    let versions =
-        || lab.rig.kubectl("get ue phone-1 phone-2 -o jsonpath={.items[*].metadata.resourceVersion}");
+    let lab = Lab::campus(Options {
+        stations: &["enb-new"],
+        ..SHORT_GRACE
+    })?;
+    let versions = || {
+        lab.rig
+            .kubectl("get ue phone-1 phone-2 -o jsonpath={.items[*].metadata.resourceVersion}")
+    };
     let (before, streams) = (versions()?, lab.converse("phone-1", INTERNET)?.stream(100)?);
     let says = |ue: &str, reason: &str, cause: &str| {
         let message = lab.refused(ue, reason)?;
@@ -26,18 +34,34 @@ fn each_conflict_names_its_cause_disturbs_nobody_and_clears_by_itself() -> Resul
     };
     let mended = |ue: &str| lab.settled(ue).and_then(|_| ping(&lab.host(ue), INTERNET));
     let network = |name: &str, cidr: &str| {
-        lab.apply(&object("DataNetwork", name, json!({"addressPools": [{"pool": "east", "cidr": cidr}]})))
+        lab.apply(&object(
+            "DataNetwork",
+            name,
+            json!({"addressPools": [{"pool": "east", "cidr": cidr}]}),
+        ))
     };
 
     lab.apply(&phone(3, "enb-new", json!({"dataNetwork": "tiny"})))?;
     says("phone-3", "DataNetworkNotFound", "DataNetwork tiny")?;
     network("tiny", "100.64.9.9/32")?;
     says("phone-3", "BaseStationNotFound", "BaseStation enb-new")?;
-    lab.apply(&object("BaseStation", "enb-new", json!({"address": "198.18.0.13", "trackingArea": 9})))?;
+    lab.apply(&object(
+        "BaseStation",
+        "enb-new",
+        json!({"address": "198.18.0.13", "trackingArea": 9}),
+    ))?;
     says("phone-3", "NoServingPool", "enb-new")?;
-    lab.patch("gatewaypool/east", json!({"spec": {"serviceArea": {"trackingAreas": [1, 9]}}}))?;
-    says("phone-3", "NoAddressPool", "overlaps 100.64.0.0/16 of DataNetwork internet")?;
-    lab.rig.kubectl("wait --for=condition=Accepted=False datanetwork/tiny")?;
+    lab.patch(
+        "gatewaypool/east",
+        json!({"spec": {"serviceArea": {"trackingAreas": [1, 9]}}}),
+    )?;
+    says(
+        "phone-3",
+        "NoAddressPool",
+        "overlaps 100.64.0.0/16 of DataNetwork internet",
+    )?;
+    lab.rig
+        .kubectl("wait --for=condition=Accepted=False datanetwork/tiny")?;
     network("tiny", "100.70.0.1/32")?;
     mended("phone-3")?;
 
@@ -59,9 +83,17 @@ fn each_conflict_names_its_cause_disturbs_nobody_and_clears_by_itself() -> Resul
     lab.rig.kubectl("delete ue phone-6")?;
     mended("phone-7")?;
 
-    lab.apply(&phone(8, "enb-east", json!({"ipv4": address(&lab.settled("phone-1")?)})))?;
+    lab.apply(&phone(
+        8,
+        "enb-east",
+        json!({"ipv4": address(&lab.settled("phone-1")?)}),
+    ))?;
     says("phone-8", "DuplicateAddress", "phone-1")?;
-    assert!(lab.rig.kubectl("get events")?.contains("belongs to UserEquipment phone-4"));
+    assert!(
+        lab.rig
+            .kubectl("get events")?
+            .contains("belongs to UserEquipment phone-4")
+    );
     assert_eq!(versions()?, before);
     assert!(streams.finish()?.iter().all(traffic::Tally::is_perfect));
     programmed(&lab, "datanetworks,basestations --all")

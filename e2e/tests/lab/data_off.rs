@@ -25,15 +25,23 @@ pub fn switch(lab: &Lab, ue: &str, off: bool) -> Result<SessionStatus> {
 
 /// Sets the data network's `dataOff`.
 pub fn arrange(lab: &Lab, data_off: serde_json::Value) -> Result<()> {
-    lab.patch("datanetwork/internet", json!({"spec": {"dataOff": data_off}}))?;
+    lab.patch(
+        "datanetwork/internet",
+        json!({"spec": {"dataOff": data_off}}),
+    )?;
     programmed(lab, "datanetwork/internet")
 }
 
 /// What `send` sends is dropped at this gateway because data is off.
-pub fn blocked<T>(lab: &Lab, gateway: &str, send: impl FnOnce() -> std::io::Result<T>) -> Result<()> {
+pub fn blocked<T>(
+    lab: &Lab,
+    gateway: &str,
+    send: impl FnOnce() -> std::io::Result<T>,
+) -> Result<()> {
     let before = eventually(|| lab.metric(gateway, BLOCKED))?;
     send()?;
-    lab.until_metric(gateway, BLOCKED, |count| count > before).map(drop)
+    lab.until_metric(gateway, BLOCKED, |count| count > before)
+        .map(drop)
 }
 
 pub fn is_silenced(lab: &Lab, conversation: &Conversation, exit: &str, entry: &str) -> Result<()> {
@@ -43,11 +51,22 @@ pub fn is_silenced(lab: &Lab, conversation: &Conversation, exit: &str, entry: &s
 
 /// Two sockets, connected with no packet sent. Egress must be routed.
 fn pair(lab: &Lab, ue_port: u16, server: impl Into<IpAddr>, port: u16) -> Result<Conversation> {
-    let phone = traffic::udp_socket(&lab.host("phone-2"), (address(&lab.settled("phone-2")?), ue_port))?;
-    let (server, seen) =
-        (traffic::udp_socket(&lab.host("internet"), (server.into(), port))?, phone.local_addr()?);
-    phone.connect(server.local_addr()?).and(server.connect(seen))?;
-    Ok(Conversation { phone, server, seen })
+    let phone = traffic::udp_socket(
+        &lab.host("phone-2"),
+        (address(&lab.settled("phone-2")?), ue_port),
+    )?;
+    let (server, seen) = (
+        traffic::udp_socket(&lab.host("internet"), (server.into(), port))?,
+        phone.local_addr()?,
+    );
+    phone
+        .connect(server.local_addr()?)
+        .and(server.connect(seen))?;
+    Ok(Conversation {
+        phone,
+        server,
+        seen,
+    })
 }
 
 fn carry(from: &UdpSocket, to: &UdpSocket, payload: &[u8]) -> Result<()> {
@@ -57,10 +76,14 @@ fn carry(from: &UdpSocket, to: &UdpSocket, payload: &[u8]) -> Result<()> {
 }
 
 #[test]
-fn data_off_holds_both_ways_at_every_exit_across_moves_and_restarts_and_pages_nobody() -> Result<()> {
+fn data_off_holds_both_ways_at_every_exit_across_moves_and_restarts_and_pages_nobody() -> Result<()>
+{
     let mut lab = campus()?;
     route_egress(&lab, "SplitUplink")?;
-    let (internet, office) = (lab.converse("phone-1", INTERNET)?, lab.converse("phone-1", ENGINEERING)?);
+    let (internet, office) = (
+        lab.converse("phone-1", INTERNET)?,
+        lab.converse("phone-1", ENGINEERING)?,
+    );
     switch(&lab, "phone-1", true)?;
     is_silenced(&lab, &internet, "east-0", "east-0")?;
     is_silenced(&lab, &office, "office-0", "office-0")?;
@@ -97,8 +120,11 @@ fn exempt_traffic_is_told_by_server_flow_code_point_or_registration() -> Result<
     switch(&lab, "phone-2", true)?;
     let silent = |conversation: &Conversation| is_silenced(&lab, conversation, "east-0", "east-0");
     let (portal, dhcp) = (pair(&lab, 0, RESOLVER, 9)?, pair(&lab, 68, INTERNET, 67)?);
-    let (media, other_port, marked) =
-        (pair(&lab, 7001, INTERNET, 7000)?, pair(&lab, 7002, INTERNET, 7003)?, pair(&lab, 0, INTERNET, 0)?);
+    let (media, other_port, marked) = (
+        pair(&lab, 7001, INTERNET, 7000)?,
+        pair(&lab, 7002, INTERNET, 7003)?,
+        pair(&lab, 0, INTERNET, 0)?,
+    );
     for socket in [&marked.phone, &marked.server] {
         setsockopt(socket, sockopt::Ipv4Tos, &(46 << 2))?;
     }
@@ -109,7 +135,11 @@ fn exempt_traffic_is_told_by_server_flow_code_point_or_registration() -> Result<
         silent(&other_port)?;
         for voice in [&media, &marked] {
             // Large enough to go in fragments, of which only the first has ports.
-            if registration == "IMS" { voice.exchange(&[7; 4000]) } else { silent(voice) }?;
+            if registration == "IMS" {
+                voice.exchange(&[7; 4000])
+            } else {
+                silent(voice)
+            }?;
         }
     }
 
@@ -118,9 +148,11 @@ fn exempt_traffic_is_told_by_server_flow_code_point_or_registration() -> Result<
             "spec": {"exemptions": [{"name": "mine", "dataNetwork": network, "wholeNetwork": true}]},
         })
     };
-    lab.edit("phone-2", own("ims")).and_then(|_| lab.settled("phone-2"))?;
+    lab.edit("phone-2", own("ims"))
+        .and_then(|_| lab.settled("phone-2"))?;
     silent(&other_port)?;
-    lab.edit("phone-2", own("internet")).and_then(|_| lab.settled("phone-2"))?;
+    lab.edit("phone-2", own("internet"))
+        .and_then(|_| lab.settled("phone-2"))?;
     other_port.exchange(b"its own exemption")
 }
 
@@ -136,33 +168,51 @@ fn exempt_traffic_is_told_by_sip_dns_name_or_tls_server_name() -> Result<()> {
             ],
         }),
     )?;
-    assert!(lab.hand_over("phone-2", "enb-west")?.serving.split_at.is_some());
+    assert!(
+        lab.hand_over("phone-2", "enb-west")?
+            .serving
+            .split_at
+            .is_some()
+    );
     assert_eq!(switch(&lab, "phone-2", true)?.serving.split_at, None);
 
     let call = pair(&lab, 0, INTERNET, 5070)?;
     is_silenced(&lab, &call, "east-0", "east-0")?;
-    carry(&call.server, &call.phone, b"INVITE sip:phone@example.net SIP/2.0\r\n\r\n")?;
+    carry(
+        &call.server,
+        &call.phone,
+        b"INVITE sip:phone@example.net SIP/2.0\r\n\r\n",
+    )?;
     carry(&call.phone, &call.server, b"SIP/2.0 180 Ringing\r\n\r\n")?;
     call.exchange(b"\r\n\r\n")?;
-    let registrar = lab.host("internet").run(|| TcpListener::bind((INTERNET, 5060)))?;
+    let registrar = lab
+        .host("internet")
+        .run(|| TcpListener::bind((INTERNET, 5060)))?;
     let (mut near, request) = (
-        lab.host("phone-2").run(|| TcpStream::connect_timeout(&registrar.local_addr()?, PATIENCE))?,
+        lab.host("phone-2")
+            .run(|| TcpStream::connect_timeout(&registrar.local_addr()?, PATIENCE))?,
         b"REGISTER sip:example.net SIP/2.0\r\n",
     );
     near.write_all(request)?;
     // A server that spoke before the request had crossed the gateway would not be taken for SIP.
     let mut far = registrar.accept()?.0;
-    far.set_read_timeout(Some(PATIENCE)).and_then(|()| far.read_exact(&mut request.clone()))?;
+    far.set_read_timeout(Some(PATIENCE))
+        .and_then(|()| far.read_exact(&mut request.clone()))?;
     far.write_all(b"SIP")?;
-    near.set_read_timeout(Some(PATIENCE)).and_then(|()| near.read_exact(&mut [0; 3]))?;
+    near.set_read_timeout(Some(PATIENCE))
+        .and_then(|()| near.read_exact(&mut [0; 3]))?;
 
-    let listener = lab.host("internet").run(|| TcpListener::bind((INTERNET, 443)))?;
+    let listener = lab
+        .host("internet")
+        .run(|| TcpListener::bind((INTERNET, 443)))?;
     std::thread::spawn(move || serve_tls(&listener, 2));
     let curl = |name: &str, seconds: u32| {
         shell(
             &lab,
             "phone-2",
-            &format!("curl -skS --noproxy '*' -m {seconds} --resolve {name}:443:{INTERNET} https://{name}/"),
+            &format!(
+                "curl -skS --noproxy '*' -m {seconds} --resolve {name}:443:{INTERNET} https://{name}/"
+            ),
         )
     };
     assert_eq!(curl("www.shop.example", 30)?, "www.shop.example");
@@ -171,13 +221,24 @@ fn exempt_traffic_is_told_by_sip_dns_name_or_tls_server_name() -> Result<()> {
     lab.until_metric("east-0", BLOCKED, |count| count > before)?;
 
     let (dns, site) = (pair(&lab, 0, RESOLVER, 53)?, pair(&lab, 0, INTERNET, 0)?);
-    let query =
-        |name: &str| Message::query().add_query(Query::query(name.parse().unwrap(), RecordType::A)).clone();
-    blocked(&lab, "east-0", || dns.phone.send(&query("games.example.").to_vec().unwrap()))?;
+    let query = |name: &str| {
+        Message::query()
+            .add_query(Query::query(name.parse().unwrap(), RecordType::A))
+            .clone()
+    };
+    blocked(&lab, "east-0", || {
+        dns.phone.send(&query("games.example.").to_vec().unwrap())
+    })?;
     let (asked, rogue) = (query("my.care.example."), pair(&lab, 0, INTERNET, 53)?);
     let mut answer = asked.clone().into_response();
-    answer.add_answer(Record::from_rdata("my.care.example.".parse()?, 60, RData::from(INTERNET)));
-    blocked(&lab, "east-0", || rogue.server.send(&answer.to_vec().unwrap()))?;
+    answer.add_answer(Record::from_rdata(
+        "my.care.example.".parse()?,
+        60,
+        RData::from(INTERNET),
+    ));
+    blocked(&lab, "east-0", || {
+        rogue.server.send(&answer.to_vec().unwrap())
+    })?;
     is_silenced(&lab, &site, "east-0", "east-0")?;
     carry(&dns.phone, &dns.server, &asked.to_vec()?).and(carry(
         &dns.server,
@@ -189,21 +250,30 @@ fn exempt_traffic_is_told_by_sip_dns_name_or_tls_server_name() -> Result<()> {
 }
 
 #[test]
-fn a_name_is_exempt_even_if_its_resolver_and_its_service_are_behind_different_gateways() -> Result<()> {
+fn a_name_is_exempt_even_if_its_resolver_and_its_service_are_behind_different_gateways()
+-> Result<()> {
     let lab = campus()?;
     for (name, resolver, service, exit) in [
         ("web.example", ENGINEERING, INTERNET, "east-0"),
         ("desk.example", RESOLVER.into(), ENGINEERING, "office-0"),
     ] {
-        lab.patch("subnet/engineering", json!({"spec": {"dnsServers": [resolver]}}))?;
-        arrange(&lab, json!({"exemptions": [{"name": "care", "dnsNames": [name]}]}))?;
+        lab.patch(
+            "subnet/engineering",
+            json!({"spec": {"dnsServers": [resolver]}}),
+        )?;
+        arrange(
+            &lab,
+            json!({"exemptions": [{"name": "care", "dnsNames": [name]}]}),
+        )?;
         programmed(&lab, "subnet/engineering")?;
         let site = lab.converse("phone-1", service)?;
         switch(&lab, "phone-1", true)?;
         is_silenced(&lab, &site, exit, exit)?;
 
         let name: hickory_proto::rr::Name = format!("{name}.").parse()?;
-        let asked = Message::query().add_query(Query::query(name.clone(), RecordType::A)).clone();
+        let asked = Message::query()
+            .add_query(Query::query(name.clone(), RecordType::A))
+            .clone();
         let mut answer = asked.clone().into_response();
         answer.add_answer(Record::from_rdata(name, 60, RData::from(service)));
         let phone = traffic::udp_socket(&lab.host("phone-1"), traffic::any_address(resolver))?;
@@ -221,19 +291,27 @@ fn a_name_is_exempt_even_if_its_resolver_and_its_service_are_behind_different_ga
 #[expect(deprecated, reason = "it is the provider that the programs use")]
 fn serve_tls(listener: &TcpListener, connections: usize) -> Result<()> {
     let identity = rcgen::generate_simple_self_signed(["example".to_owned()])?;
-    let config = rustls::ServerConfig::builder_with_provider(rustls::crypto::ring::default_provider().into());
+    let config = rustls::ServerConfig::builder_with_provider(
+        rustls::crypto::ring::default_provider().into(),
+    );
     let key = rustls::pki_types::PrivateKeyDer::Pkcs8(identity.signing_key.serialize_der().into());
     let config = config
         .with_safe_default_protocol_versions()?
         .with_no_client_auth()
         .with_single_cert(vec![identity.cert.into()], key)?;
     for socket in listener.incoming().take(connections) {
-        let mut stream =
-            rustls::StreamOwned::new(rustls::ServerConnection::new(config.clone().into())?, socket?);
+        let mut stream = rustls::StreamOwned::new(
+            rustls::ServerConnection::new(config.clone().into())?,
+            socket?,
+        );
         ensure!(stream.read(&mut [0; 4096])? > 0, "no request");
         let name = stream.conn.server_name().unwrap_or_default().to_owned();
         stream.write_all(
-            format!("HTTP/1.1 200 OK\r\ncontent-length: {}\r\n\r\n{name}", name.len()).as_bytes(),
+            format!(
+                "HTTP/1.1 200 OK\r\ncontent-length: {}\r\n\r\n{name}",
+                name.len()
+            )
+            .as_bytes(),
         )?;
     }
     Ok(())
@@ -256,15 +334,27 @@ fn in_release_mode_only_ims_stays_and_the_phone_reports_it_or_uses_ims() -> Resu
     let remaining = switch(&lab, "phone-1", true)?;
     assert_eq!(remaining.name.0, "ims");
     assert_eq!(
-        lab.rig.kubectl("get ue phone-1 -o jsonpath={.status.released}")?,
+        lab.rig
+            .kubectl("get ue phone-1 -o jsonpath={.status.released}")?,
         r#"[{"name":"internet","reason":"DataOff"}]"#
     );
     lab.until_metric("office-0", "_sessions", |sessions| sessions == 1)?;
-    assert_eq!(lab.metric("simulator", r#"{procedure="report_data_off"}"#)?, 1);
-    assert!(ping(&lab.host("phone-1"), INTERNET).unwrap_err().to_string().contains("unreachable"));
+    assert_eq!(
+        lab.metric("simulator", r#"{procedure="report_data_off"}"#)?,
+        1
+    );
+    assert!(
+        ping(&lab.host("phone-1"), INTERNET)
+            .unwrap_err()
+            .to_string()
+            .contains("unreachable")
+    );
 
     lab.instruct("phone-1", "over-ims", "203.0.113.10/32")?;
-    assert_eq!(access::reach(&lab, "phone-1", INTERNET)?.seen.ip(), address(&remaining));
+    assert_eq!(
+        access::reach(&lab, "phone-1", INTERNET)?.seen.ip(),
+        address(&remaining)
+    );
     assert!(ping(&lab.host("phone-1"), RESOLVER.into()).is_err());
 
     assert_eq!(switch(&lab, "phone-1", false)?.name.0, "internet");

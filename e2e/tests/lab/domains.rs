@@ -36,10 +36,14 @@ fn two_domains() -> Result<Lab> {
 fn roam(lab: &Lab, to: &str) -> Result<Path> {
     lab.instruct("phone-1", "roam-to", to)?;
     let visitor = lab.rig.wait(lab.mobility("abroad").settled("phone-1"))?;
-    let session = visitor.established("internet").context("no session abroad")?;
+    let session = visitor
+        .established("internet")
+        .context("no session abroad")?;
     lab.until("phone-1", "handed over", |ue| {
         ue.is_programmed()
-            && ue.established("internet").is_some_and(|s| s.serving.downlink == session.core_downlink)
+            && ue
+                .established("internet")
+                .is_some_and(|s| s.serving.downlink == session.core_downlink)
     })?;
     Ok(session.serving.clone())
 }
@@ -47,14 +51,22 @@ fn roam(lab: &Lab, to: &str) -> Result<Path> {
 #[test]
 fn a_connection_follows_the_phone_into_another_domain_and_back() -> Result<()> {
     let lab = two_domains()?;
-    let (home, mut download) = (lab.settled("phone-1")?, Download::start(&lab.host("phone-1"), INTERNET)?);
+    let (home, mut download) = (
+        lab.settled("phone-1")?,
+        Download::start(&lab.host("phone-1"), INTERNET)?,
+    );
     let path = roam(&lab, "abroad/enb-border")?;
-    assert_eq!((&*hops(&path), path.ipv4), ("border-0:Relay", home.serving.ipv4));
+    assert_eq!(
+        (&*hops(&path), path.ipv4),
+        ("border-0:Relay", home.serving.ipv4)
+    );
     download.advance(500_000)?;
     assert_eq!(exercise(&lab, "phone-1", INTERNET)?, "203.0.113.21");
     until_tunnels(&lab, "office-0", 0)?;
 
-    let moved = lab.rig.wait(lab.mobility("abroad").hand_over("phone-1", "gnb-inland"))?;
+    let moved = lab
+        .rig
+        .wait(lab.mobility("abroad").hand_over("phone-1", "gnb-inland"))?;
     assert_eq!(
         hops(&moved.established("internet").context("no session")?.serving),
         "inland-0:Relay border-0:Relay"
@@ -63,7 +75,10 @@ fn a_connection_follows_the_phone_into_another_domain_and_back() -> Result<()> {
 
     lab.instruct("phone-1", "roam-to", "default/enb-east")?;
     lab.until("phone-1", "home", |ue| {
-        is_settled(ue) && ue.established("internet").is_some_and(|s| s.serving.hops.len() == 2)
+        is_settled(ue)
+            && ue
+                .established("internet")
+                .is_some_and(|s| s.serving.hops.len() == 2)
     })?;
     until_tunnels(&lab, "border-0", 0)?;
     download.finish().map(drop)
@@ -73,10 +88,22 @@ fn a_connection_follows_the_phone_into_another_domain_and_back() -> Result<()> {
 fn a_visitor_can_have_several_relays_and_split_uplink() -> Result<()> {
     let lab = two_domains()?;
     route_egress(&lab, "Relay")?;
-    lab.patch("-n abroad datanetwork/internet", json!({"spec": {"continuity": "SplitUplink"}}))?;
-    let (home, download) = (lab.settled("phone-1")?, Download::start(&lab.host("phone-1"), INTERNET)?);
-    assert_eq!(hops(&roam(&lab, "abroad/gnb-inland/border")?), "inland-0:Relay border-0:Relay");
-    assert_eq!(exercise(&lab, "phone-1", INTERNET)?, address(&home).to_string());
+    lab.patch(
+        "-n abroad datanetwork/internet",
+        json!({"spec": {"continuity": "SplitUplink"}}),
+    )?;
+    let (home, download) = (
+        lab.settled("phone-1")?,
+        Download::start(&lab.host("phone-1"), INTERNET)?,
+    );
+    assert_eq!(
+        hops(&roam(&lab, "abroad/gnb-inland/border")?),
+        "inland-0:Relay border-0:Relay"
+    );
+    assert_eq!(
+        exercise(&lab, "phone-1", INTERNET)?,
+        address(&home).to_string()
+    );
     assert!(lab.metric("inland-0", r#"{outcome="to_data_network"}"#)? > 0);
     assert_eq!(lab.metric("border-0", r#"{outcome="relayed_uplink"}"#)?, 0);
     download.finish()?;
@@ -87,8 +114,11 @@ fn a_visitor_can_have_several_relays_and_split_uplink() -> Result<()> {
     assert!(!shell(&lab, "inland-0", "ip route")?.contains("100.64."));
     eventually(|| {
         let records = std::fs::read_to_string(lab.rig.log("usage-abroad"))?;
-        (!records.is_empty() && records.lines().all(|record| record.contains(r#""foreignAnchor":true"#)))
-            .then_some(())
-            .context(records)
+        (!records.is_empty()
+            && records
+                .lines()
+                .all(|record| record.contains(r#""foreignAnchor":true"#)))
+        .then_some(())
+        .context(records)
     })
 }

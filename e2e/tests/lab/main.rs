@@ -44,7 +44,12 @@ fn campus() -> Result<Lab> {
 
 /// Such as `office-0:Local east-0:Anchor`.
 fn hops(path: &Path) -> String {
-    Vec::from_iter(path.hops.iter().map(|hop| format!("{}:{:?}", hop.gateway, hop.role))).join(" ")
+    Vec::from_iter(
+        path.hops
+            .iter()
+            .map(|hop| format!("{}:{:?}", hop.gateway, hop.role)),
+    )
+    .join(" ")
 }
 
 fn address(session: &SessionStatus) -> IpAddr {
@@ -74,7 +79,10 @@ fn object(kind: &str, name: &str, spec: serde_json::Value) -> String {
 /// A UE with one session, in `internet` unless `session` says otherwise.
 fn phone(number: u32, station: &str, mut session: serde_json::Value) -> String {
     session["name"] = json!("internet");
-    session["dataNetwork"] = session.get("dataNetwork").cloned().unwrap_or(json!("internet"));
+    session["dataNetwork"] = session
+        .get("dataNetwork")
+        .cloned()
+        .unwrap_or(json!("internet"));
     let spec = json!({
         "imsi": format!("00101{number:010}"),
         "sessions": [session],
@@ -84,30 +92,51 @@ fn phone(number: u32, station: &str, mut session: serde_json::Value) -> String {
 }
 
 fn route_egress(lab: &Lab, continuity: &str) -> Result<()> {
-    lab.patch("datanetwork/internet", json!({"spec": {"continuity": continuity, "egress": {"nat": false}}}))?;
+    lab.patch(
+        "datanetwork/internet",
+        json!({"spec": {"continuity": continuity, "egress": {"nat": false}}}),
+    )?;
     programmed(lab, "datanetwork/internet")
 }
 
 /// Waits until an object's current generation is Programmed.
 fn programmed(lab: &Lab, object: &str) -> Result<()> {
-    eventually(|| lab.rig.kubectl(&format!("wait --for=condition=Programmed --timeout=5s {object}")))
-        .map(drop)
+    eventually(|| {
+        lab.rig.kubectl(&format!(
+            "wait --for=condition=Programmed --timeout=5s {object}"
+        ))
+    })
+    .map(drop)
 }
 
 /// Makes `baton-spare` the base station `mine`, in the east, and waits until east-0 hears it.
 fn declare_spare(lab: &Lab) -> Result<()> {
-    lab.apply(&object("BaseStation", "mine", json!({"address": "198.18.0.98", "trackingArea": 1})))?;
-    let (socket, mut echo) = (traffic::udp_socket(&lab.host("spare"), ([198, 18, 0, 98], 0))?, Vec::new());
+    lab.apply(&object(
+        "BaseStation",
+        "mine",
+        json!({"address": "198.18.0.98", "trackingArea": 1}),
+    ))?;
+    let (socket, mut echo) = (
+        traffic::udp_socket(&lab.host("spare"), ([198, 18, 0, 98], 0))?,
+        Vec::new(),
+    );
     socket.set_read_timeout(Some(Duration::from_millis(200)))?;
     baton_gtpu::signalling::echo_request(0, &mut echo);
     eventually(|| {
-        socket.send_to(&echo, "198.18.0.21:2152").map_err(Into::into).and_then(|_| traffic::receive(&socket))
+        socket
+            .send_to(&echo, "198.18.0.21:2152")
+            .map_err(Into::into)
+            .and_then(|_| traffic::receive(&socket))
     })
     .map(drop)
 }
 
 fn until_tunnels(lab: &Lab, gateway: &str, count: u64) -> Result<()> {
-    lab.until_metric(gateway, "_tunnels", |tunnels| tunnels == count).map(drop)
+    lab.until_metric(gateway, "_tunnels", |tunnels| tunnels == count)
+        .map(drop)
 }
 
-const SHORT_GRACE: Options = Options { operator_flags: &["--grace=1s", "--rest=1s"], ..Options::STANDARD };
+const SHORT_GRACE: Options = Options {
+    operator_flags: &["--grace=1s", "--rest=1s"],
+    ..Options::STANDARD
+};

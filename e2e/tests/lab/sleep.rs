@@ -16,16 +16,23 @@ fn is_paged(ue: &UserEquipment) -> bool {
 }
 
 fn resume_id(lab: &Lab, ue: &str) -> Result<Option<ResumeId>> {
-    Ok(lab.until(ue, "there", |_| true)?.status.and_then(|status| status.resume_id))
+    Ok(lab
+        .until(ue, "there", |_| true)?
+        .status
+        .and_then(|status| status.resume_id))
 }
 
 fn send_down(conversation: &Conversation, numbers: std::ops::Range<u8>) -> Result<()> {
-    numbers.into_iter().try_for_each(|number| conversation.server.send(&[number; 924]).map(drop))?;
+    numbers
+        .into_iter()
+        .try_for_each(|number| conversation.server.send(&[number; 924]).map(drop))?;
     Ok(())
 }
 
 fn receive_down(conversation: &Conversation, count: usize) -> Result<Vec<u8>> {
-    (0..count).map(|_| Ok(traffic::receive(&conversation.phone)?[0])).collect()
+    (0..count)
+        .map(|_| Ok(traffic::receive(&conversation.phone)?[0]))
+        .collect()
 }
 
 /// Wakes the phone at enb-west with one datagram while the operator is held, so there is no new path.
@@ -34,13 +41,19 @@ fn wake_before_the_path_switch(lab: &mut Lab, state: &str, uplink_from: &str) ->
     let (conversation, awake) = (lab.converse("phone-2", INTERNET)?, lab.settled("phone-2")?);
     lab.instruct("phone-2", "uplink-from", uplink_from)?;
     lab.instruct("phone-2", "camped-at", "enb-west")?;
-    assert_eq!(put_to_sleep(lab, "phone-2", state)?.serving.uplink, awake.serving.uplink);
+    assert_eq!(
+        put_to_sleep(lab, "phone-2", state)?.serving.uplink,
+        awake.serving.uplink
+    );
     let relayed = lab.metric("west-0", r#"{outcome="relayed_uplink"}"#)?;
 
     lab.operators[0].signal(Signal::SIGSTOP)?;
     conversation.phone.send(b"early")?;
     lab.until("phone-2", "awake", |ue| {
-        ue.spec.attachment.as_ref().is_some_and(|a| a.base_station.0 == "enb-west")
+        ue.spec
+            .attachment
+            .as_ref()
+            .is_some_and(|a| a.base_station.0 == "enb-west")
     })?;
     if uplink_from == "answer" {
         lab.operators[0].signal(Signal::SIGCONT)?;
@@ -52,14 +65,23 @@ fn wake_before_the_path_switch(lab: &mut Lab, state: &str, uplink_from: &str) ->
     );
 
     lab.operators[0].signal(Signal::SIGCONT)?;
-    assert_eq!(hops(&lab.settled("phone-2")?.serving), "west-0:Relay east-0:Anchor");
+    assert_eq!(
+        hops(&lab.settled("phone-2")?.serving),
+        "west-0:Relay east-0:Anchor"
+    );
     conversation.exchange(b"on the new path")
 }
 
 #[test]
 fn an_idle_phone_is_paged_once_and_gets_its_buffer_in_order_wherever_it_wakes() -> Result<()> {
-    let lab = Lab::campus(Options { gateway_flags: &["--session-buffer=50000"], ..Options::default() })?;
-    let (internet, office) = (lab.converse("phone-1", INTERNET)?, lab.converse("phone-1", ENGINEERING)?);
+    let lab = Lab::campus(Options {
+        gateway_flags: &["--session-buffer=50000"],
+        ..Options::default()
+    })?;
+    let (internet, office) = (
+        lab.converse("phone-1", INTERNET)?,
+        lab.converse("phone-1", ENGINEERING)?,
+    );
     lab.instruct("phone-1", "ignore-paging", "true")?;
     lab.instruct("phone-1", "camped-at", "enb-west")?;
     put_to_sleep(&lab, "phone-1", "Idle")?;
@@ -68,15 +90,23 @@ fn an_idle_phone_is_paged_once_and_gets_its_buffer_in_order_wherever_it_wakes() 
     send_down(&internet, 1..60)?;
     lab.until_metric("east-0", r#"{reason="buffer_full"}"#, |count| count == 10)?;
     assert_eq!(
-        lab.until("phone-1", "there", |_| true)?.metadata.resource_version,
+        lab.until("phone-1", "there", |_| true)?
+            .metadata
+            .resource_version,
         paged.metadata.resource_version
     );
 
     lab.instruct("phone-1", "ignore-paging", "false")?;
     assert_eq!(receive_down(&internet, 1)?, [0]);
     send_down(&internet, 100..101)?;
-    assert_eq!(receive_down(&internet, 50)?, Vec::from_iter((1..50).chain([100])));
-    assert_eq!(hops(&lab.settled("phone-1")?.serving), "west-0:Relay east-0:Anchor");
+    assert_eq!(
+        receive_down(&internet, 50)?,
+        Vec::from_iter((1..50).chain([100]))
+    );
+    assert_eq!(
+        hops(&lab.settled("phone-1")?.serving),
+        "west-0:Relay east-0:Anchor"
+    );
     assert!(!is_paged(&lab.until("phone-1", "there", |_| true)?));
 
     // The office can page a phone too.
@@ -96,11 +126,15 @@ fn downlink_that_goes_on_through_a_wake_stays_in_order() -> Result<()> {
         put_to_sleep(&lab, "phone-2", "Idle")?;
         let streams = conversation.stream(1000)?;
         lab.until("phone-2", "awake", |ue| {
-            ue.established("internet").is_some_and(|s| s.serving.downlink.is_some())
+            ue.established("internet")
+                .is_some_and(|s| s.serving.downlink.is_some())
         })?;
         assert_eq!(lab.settled("phone-2")?.serving.base_station.0, station);
         let tallies = streams.finish()?;
-        assert!(tallies.iter().all(traffic::Tally::is_perfect), "{tallies:?}");
+        assert!(
+            tallies.iter().all(traffic::Tally::is_perfect),
+            "{tallies:?}"
+        );
     }
     Ok(())
 }
@@ -110,7 +144,10 @@ fn the_path_may_be_chosen_before_radio_setup_or_after() -> Result<()> {
     let mut lab = campus()?;
     wake_before_the_path_switch(&mut lab, "Idle", "answer")?;
     wake_before_the_path_switch(&mut lab, "Idle", "context")?;
-    assert_eq!(lab.metric("simulator", r#"{procedure="service_request"}"#)?, 2);
+    assert_eq!(
+        lab.metric("simulator", r#"{procedure="service_request"}"#)?,
+        2
+    );
     Ok(())
 }
 
@@ -131,31 +168,53 @@ fn a_suspended_phone_is_found_by_its_id_and_resumes_at_any_site() -> Result<()> 
     programmed(&lab, "basestation/enb-east")?;
     for (round, station) in (1..).zip(["enb-east", "enb-west"]) {
         lab.instruct("phone-1", "camped-at", station)?;
-        let (awake, asleep) = (lab.settled("phone-1")?, put_to_sleep(&lab, "phone-1", "Suspended")?);
-        assert_eq!((address(&asleep), asleep.serving.uplink), (address(&awake), awake.serving.uplink));
+        let (awake, asleep) = (
+            lab.settled("phone-1")?,
+            put_to_sleep(&lab, "phone-1", "Suspended")?,
+        );
+        assert_eq!(
+            (address(&asleep), asleep.serving.uplink),
+            (address(&awake), awake.serving.uplink)
+        );
         let id = resume_id(&lab, "phone-1")?.context("no resume ID")?;
         assert!(id.0.starts_with("abcde") && id.0.len() == 10, "{id}");
-        let find = || lab.rig.kubectl(&format!("get ue -o name --field-selector status.resumeId={id}"));
+        let find = || {
+            lab.rig.kubectl(&format!(
+                "get ue -o name --field-selector status.resumeId={id}"
+            ))
+        };
         assert_eq!(find()?, "userequipment.baton.dev/phone-1\n");
 
         // Nothing more may come from the phone afterwards, or it would wake from the next suspension.
         if station == "enb-east" {
             ping(&lab.host("phone-1"), INTERNET)?;
         } else {
-            assert_eq!(web::visit(&lab.host("phone-1"), INTERNET, PATIENCE)?.to_string(), "203.0.113.21");
+            assert_eq!(
+                web::visit(&lab.host("phone-1"), INTERNET, PATIENCE)?.to_string(),
+                "203.0.113.21"
+            );
         }
         lab.until("phone-1", "resumed", |ue| {
-            ue.spec.attachment.as_ref().is_some_and(|a| a.resume_id.is_none())
+            ue.spec
+                .attachment
+                .as_ref()
+                .is_some_and(|a| a.resume_id.is_none())
         })?;
         assert_eq!(lab.settled("phone-1")?.serving.base_station.0, station);
-        assert_eq!((find()?, lab.metric("simulator", r#"{procedure="resume"}"#)?), (String::new(), round));
+        assert_eq!(
+            (find()?, lab.metric("simulator", r#"{procedure="resume"}"#)?),
+            (String::new(), round)
+        );
     }
     until_tunnels(&lab, "office-0", 0)
 }
 
 #[test]
 fn an_unknown_or_expired_resume_id_builds_nothing() -> Result<()> {
-    let lab = Lab::campus(Options { operator_flags: &["--resume-lifetime=8s"], ..Options::default() })?;
+    let lab = Lab::campus(Options {
+        operator_flags: &["--resume-lifetime=8s"],
+        ..Options::default()
+    })?;
     let asleep = put_to_sleep(&lab, "phone-2", "Suspended")?;
     let id = resume_id(&lab, "phone-2")?.context("no resume ID")?;
     let present = |id: &str| {
@@ -164,7 +223,11 @@ fn an_unknown_or_expired_resume_id_builds_nothing() -> Result<()> {
             json!({"state": "Connected", "baseStation": "enb-west", "resumeId": id}),
         )?;
         let message = lab.refused("phone-2", "UnknownResumeId")?;
-        assert_eq!(lab.until("phone-2", "there", |_| true)?.established("internet"), Some(&asleep));
+        assert_eq!(
+            lab.until("phone-2", "there", |_| true)?
+                .established("internet"),
+            Some(&asleep)
+        );
         assert_eq!(lab.metric("west-0", "_tunnels")?, 0);
         lab.edit_attachment(
             "phone-2",
@@ -174,11 +237,16 @@ fn an_unknown_or_expired_resume_id_builds_nothing() -> Result<()> {
     };
     assert!(present("0123456789")?.contains("cannot resume with ID 0123456789"));
     lab.until("phone-2", "expired", |ue| {
-        ue.status.as_ref().is_some_and(|status| status.resume_id.is_none())
+        ue.status
+            .as_ref()
+            .is_some_and(|status| status.resume_id.is_none())
     })?;
     assert!(present(&id.0)?.contains("expired"));
 
     ping(&lab.host("phone-2"), INTERNET)?;
-    assert_eq!(lab.metric("simulator", r#"{procedure="service_request"}"#)?, 1);
+    assert_eq!(
+        lab.metric("simulator", r#"{procedure="service_request"}"#)?,
+        1
+    );
     Ok(())
 }

@@ -31,12 +31,22 @@ impl Receiver {
             if !shared.open.load(Ordering::Relaxed) {
                 return StatusCode::SERVICE_UNAVAILABLE;
             }
-            shared.lines.lock().unwrap().extend(body.lines().map(|line| line.parse::<Value>().unwrap()));
+            shared
+                .lines
+                .lock()
+                .unwrap()
+                .extend(body.lines().map(|line| line.parse::<Value>().unwrap()));
             StatusCode::NO_CONTENT
         };
-        let listener = lab.rig.wait(async { Ok(tokio::net::TcpListener::bind("127.0.0.1:8080").await?) })?;
+        let listener = lab
+            .rig
+            .wait(async { Ok(tokio::net::TcpListener::bind("127.0.0.1:8080").await?) })?;
         lab.rig.runtime.spawn(
-            axum::serve(listener, axum::Router::new().route("/in", axum::routing::post(take))).into_future(),
+            axum::serve(
+                listener,
+                axum::Router::new().route("/in", axum::routing::post(take)),
+            )
+            .into_future(),
         );
         Ok(receiver)
     }
@@ -49,7 +59,12 @@ impl Receiver {
 /// Packets and bytes, for uplink and for downlink.
 pub fn total(records: &[Value], class: &str) -> [[u64; 2]; 2] {
     ["uplink", "downlink"].map(|way| {
-        ["packets", "bytes"].map(|unit| records.iter().filter_map(|r| r[way][class][unit].as_u64()).sum())
+        ["packets", "bytes"].map(|unit| {
+            records
+                .iter()
+                .filter_map(|r| r[way][class][unit].as_u64())
+                .sum()
+        })
     })
 }
 
@@ -74,16 +89,23 @@ pub fn volume(opened: u64, exchanges: &[u64]) -> [[u64; 2]; 2] {
 
 #[test]
 fn usage_equals_to_the_byte_what_was_sent_across_a_handover_and_two_flips() -> Result<()> {
-    let lab =
-        Lab::campus(Options { operator_flags: &["--usage-period=1s"], ..baton_e2e::marathon::PATIENT })?;
+    let lab = Lab::campus(Options {
+        operator_flags: &["--usage-period=1s"],
+        ..baton_e2e::marathon::PATIENT
+    })?;
     let exempt_server = "203.0.113.53".parse()?;
-    arrange(&lab, json!({"exemptions": [{"name": "portal", "servers": ["203.0.113.53/32"]}]}))?;
+    arrange(
+        &lab,
+        json!({"exemptions": [{"name": "portal", "servers": ["203.0.113.53/32"]}]}),
+    )?;
     let [internet, office, portal] =
         [INTERNET, ENGINEERING, exempt_server].map(|server| lab.converse("phone-1", server));
     let (internet, office, portal) = (internet?, office?, portal?);
     office.exchange(&[0; 700])?;
     knock(&lab, "phone-1", FINANCE)?;
-    records(&lab, "phone-1", |records| records.iter().any(|record| record["cause"] == "Period"))?;
+    records(&lab, "phone-1", |records| {
+        records.iter().any(|record| record["cause"] == "Period")
+    })?;
 
     let streams = internet.stream(1000)?;
     lab.hand_over("phone-1", "enb-west")?;
@@ -107,19 +129,31 @@ fn usage_equals_to_the_byte_what_was_sent_across_a_handover_and_two_flips() -> R
         ["core", "local", "exempt"].map(|class| total(records, class)) == expected
             && records.iter().any(|r| r["cause"] == "Release")
     };
-    let all = records(&lab, "phone-1", is_complete).with_context(|| format!("expected {expected:?}"))?;
-    let (off, on): (Vec<_>, Vec<_>) = all.into_iter().partition(|record| record["dataOff"] == true);
-    assert_eq!((total(&off, "exempt"), total(&off, "core")), (expected[2], [[0; 2]; 2]));
+    let all =
+        records(&lab, "phone-1", is_complete).with_context(|| format!("expected {expected:?}"))?;
+    let (off, on): (Vec<_>, Vec<_>) = all
+        .into_iter()
+        .partition(|record| record["dataOff"] == true);
+    assert_eq!(
+        (total(&off, "exempt"), total(&off, "core")),
+        (expected[2], [[0; 2]; 2])
+    );
     assert!(
         off.iter().any(|record| record["exemptUsed"] == true)
             && on.iter().all(|record| record["exemptUsed"] == false)
     );
     for records in [off, on] {
-        let flip =
-            records.iter().find(|r| r["cause"] == "Flip" && r["gateway"] == "east-0").context("no flip")?;
+        let flip = records
+            .iter()
+            .find(|r| r["cause"] == "Flip" && r["gateway"] == "east-0")
+            .context("no flip")?;
         assert_eq!(
             (&flip["imsi"], &flip["addresses"], &flip["doNotCharge"]),
-            (&json!("001010000000001"), &json!(["100.64.0.2/32"]), &json!(false))
+            (
+                &json!("001010000000001"),
+                &json!(["100.64.0.2/32"]),
+                &json!(false)
+            )
         );
         assert!(
             flip["start"].as_str().unwrap().parse::<jiff::Timestamp>()?
@@ -133,33 +167,45 @@ fn usage_equals_to_the_byte_what_was_sent_across_a_handover_and_two_flips() -> R
 fn the_forwarding_modes_flag_everything_or_zero_rate_the_exempt_part() -> Result<()> {
     let lab = campus()?;
     lab.hand_over("phone-2", "enb-west")?;
-    let (internet, portal) =
-        (lab.converse("phone-2", INTERNET)?, lab.converse("phone-2", "203.0.113.53".parse()?)?);
+    let (internet, portal) = (
+        lab.converse("phone-2", INTERNET)?,
+        lab.converse("phone-2", "203.0.113.53".parse()?)?,
+    );
     let exemptions = json!([{"name": "portal", "servers": ["203.0.113.53/32"]}]);
     let off = |free: bool| {
         Vec::from_iter(
-            lab.usage().into_iter().flatten().filter(|r| r["dataOff"] == true && r["doNotCharge"] == free),
+            lab.usage()
+                .into_iter()
+                .flatten()
+                .filter(|r| r["dataOff"] == true && r["doNotCharge"] == free),
         )
     };
     let spell = |mode: &str, sizes: Option<[usize; 2]>| {
         arrange(&lab, json!({"mode": mode, "exemptions": exemptions}))?;
         switch(&lab, "phone-2", true)?;
         sizes.map_or(Ok(()), |[ordinary, exempt]| {
-            internet.exchange(&vec![0; ordinary]).and(portal.exchange(&vec![0; exempt]))
+            internet
+                .exchange(&vec![0; ordinary])
+                .and(portal.exchange(&vec![0; exempt]))
         })?;
         switch(&lab, "phone-2", false)
     };
     // An interval in which no exempt service was used can be waived.
     spell("Filter", None)?;
-    records(&lab, "phone-2", |_| off(false).len() == 1 && off(false)[0]["exemptUsed"] == false)?;
+    records(&lab, "phone-2", |_| {
+        off(false).len() == 1 && off(false)[0]["exemptUsed"] == false
+    })?;
 
     spell("Flag", Some([100, 200]))?;
-    records(&lab, "phone-2", |_| total(&off(true), "core") == volume(0, &[100, 200]))?;
+    records(&lab, "phone-2", |_| {
+        total(&off(true), "core") == volume(0, &[100, 200])
+    })?;
     assert!(off(true).iter().any(|record| record["exemptUsed"] == true));
 
     spell("ZeroRate", Some([300, 400]))?;
     records(&lab, "phone-2", |_| {
-        (total(&off(false), "core"), total(&off(true), "exempt")) == (volume(0, &[300]), volume(0, &[400]))
+        (total(&off(false), "core"), total(&off(true), "exempt"))
+            == (volume(0, &[300]), volume(0, &[400]))
     })?;
     assert_eq!(
         (total(&off(false), "exempt"), total(&off(true), "core")),
@@ -172,11 +218,20 @@ fn the_forwarding_modes_flag_everything_or_zero_rate_the_exempt_part() -> Result
 fn records_outlast_an_outage_of_the_receiver_and_of_the_operator() -> Result<()> {
     let file = tempfile::NamedTempFile::new()?;
     let to_file = format!("--usage-file={}", file.path().display());
-    let operator_flags = &["--usage-period=200ms", "--usage-url=http://127.0.0.1:8080/in", &to_file];
-    let mut lab =
-        Lab::campus(Options { operator_flags, gateway_flags: &["--usage-backlog=4"], ..Options::default() })?;
-    let (receiver, _server) =
-        (Receiver::start(&lab)?, traffic::udp_socket(&lab.host("internet"), (INTERNET, 9))?);
+    let operator_flags = &[
+        "--usage-period=200ms",
+        "--usage-url=http://127.0.0.1:8080/in",
+        &to_file,
+    ];
+    let mut lab = Lab::campus(Options {
+        operator_flags,
+        gateway_flags: &["--usage-backlog=4"],
+        ..Options::default()
+    })?;
+    let (receiver, _server) = (
+        Receiver::start(&lab)?,
+        traffic::udp_socket(&lab.host("internet"), (INTERNET, 9))?,
+    );
     knock(&lab, "phone-2", INTERNET)?;
     lab.until_metric("operator", "usage_failures_total", |failures| failures > 0)?;
     lab.operators[0].signal(Signal::SIGKILL)?;
@@ -191,8 +246,8 @@ fn records_outlast_an_outage_of_the_receiver_and_of_the_operator() -> Result<()>
     for count in 2..=5 {
         knock(&lab, "phone-2", INTERNET)?;
         eventually(|| {
-            let closed =
-                lab.metric("east-0", "records_waiting")? + lab.metric("east-0", "records_discarded_total")?;
+            let closed = lab.metric("east-0", "records_waiting")?
+                + lab.metric("east-0", "records_discarded_total")?;
             (closed == count).then_some(()).context(closed)
         })?;
     }
@@ -202,21 +257,37 @@ fn records_outlast_an_outage_of_the_receiver_and_of_the_operator() -> Result<()>
     lab.until_metric("east-0", "records_waiting", |waiting| waiting == 0)?;
     assert_eq!(delivered(), [[4, 4 * (5 + HEADERS)], [0, 0]]);
     let written = std::fs::read_to_string(file.path())?;
-    assert!(receiver.lines().iter().all(|record| written.contains(&record["id"].to_string())));
-    assert!(lab.usage()?.is_empty(), "the file takes the place of standard output");
+    assert!(
+        receiver
+            .lines()
+            .iter()
+            .all(|record| written.contains(&record["id"].to_string()))
+    );
+    assert!(
+        lab.usage()?.is_empty(),
+        "the file takes the place of standard output"
+    );
     Ok(())
 }
 
 #[test]
 fn a_gateway_that_is_stopped_hands_in_its_open_records() -> Result<()> {
     let lab = campus()?;
-    let _conversations = [lab.converse("phone-2", INTERNET)?, lab.converse("phone-1", ENGINEERING)?];
+    let _conversations = [
+        lab.converse("phone-2", INTERNET)?,
+        lab.converse("phone-1", ENGINEERING)?,
+    ];
     // The lab stops the gateway of a deleted pool, as a kubelet would.
     lab.rig.kubectl("delete gatewaypool office")?;
-    records(&lab, "phone-1", |records| total(records, "local") == volume(1, &[]))?;
+    records(&lab, "phone-1", |records| {
+        total(records, "local") == volume(1, &[])
+    })?;
     lab.signal("east-0", Signal::SIGTERM)?;
     let last = records(&lab, "phone-2", |records| !records.is_empty())?;
-    assert_eq!((&last[0]["cause"], total(&last, "core")), (&json!("Shutdown"), volume(1, &[])));
+    assert_eq!(
+        (&last[0]["cause"], total(&last, "core")),
+        (&json!("Shutdown"), volume(1, &[]))
+    );
     Ok(())
 }
 
@@ -241,11 +312,20 @@ fn each_flip_is_an_event_and_for_an_ims_phone_a_call_that_is_retried() -> Result
     })?;
     lab.until_metric("operator", "flip_failures_total", |failures| failures > 0)?;
     receiver.open.store(true, Ordering::Relaxed);
-    let calls = eventually(|| Some(receiver.lines()).filter(|calls| calls.len() >= 2).context("no calls"))?;
-    let told = calls.iter().map(|call| json!([call["ue"], call["imsi"], call["dataOff"]]));
+    let calls = eventually(|| {
+        Some(receiver.lines())
+            .filter(|calls| calls.len() >= 2)
+            .context("no calls")
+    })?;
+    let told = calls
+        .iter()
+        .map(|call| json!([call["ue"], call["imsi"], call["dataOff"]]));
     assert_eq!(
         json!(Vec::from_iter(told)),
-        json!([["phone-1", "001010000000001", true], ["phone-1", "001010000000001", false]])
+        json!([
+            ["phone-1", "001010000000001", true],
+            ["phone-1", "001010000000001", false]
+        ])
     );
     Ok(())
 }

@@ -70,7 +70,9 @@ fn a_malformed_field_is_refused_by_name() -> Result<()> {
     let originals = serde_saphyr::from_multiple::<serde_json::Value>(baton_e2e::lab::CAMPUS)?;
     let manifest = rig.scratch.path().join("manifest.json");
     for case in CASES.trim().lines() {
-        let [object, spec, field, message] = Vec::from_iter(case.split(" | "))[..] else { panic!("{case}") };
+        let [object, spec, field, message] = Vec::from_iter(case.split(" | "))[..] else {
+            panic!("{case}")
+        };
         let error = patch(object, spec).expect_err(case).to_string();
         let name = object.split('/').nth(1);
         let mut edited = originals
@@ -80,17 +82,29 @@ fn a_malformed_field_is_refused_by_name() -> Result<()> {
             .clone();
         json_patch::merge(&mut edited["spec"], &spec.parse()?);
         std::fs::write(&manifest, edited.to_string())?;
-        let plan = rig.baton(&format!("plan -f {}", manifest.display()))?.says(1, &[]).output.clone();
+        let plan = rig
+            .baton(&format!("plan -f {}", manifest.display()))?
+            .says(1, &[])
+            .output
+            .clone();
         for error in [error, plan] {
-            assert!(error.contains(&format!("{field}:")) && error.contains(message), "{case}\n{error}");
+            assert!(
+                error.contains(&format!("{field}:")) && error.contains(message),
+                "{case}\n{error}"
+            );
         }
     }
     patch(
         "ue/phone-1",
         r#"{"attachment":{"tunnels":[{"session":"a","baseStation":"a","teid":4294967295}]}}"#,
     )?;
-    let error = rig.kubectl_with("apply -f -", &object("GatewayPool", "a.b", json!({}))).unwrap_err();
+    let error = rig
+        .kubectl_with("apply -f -", &object("GatewayPool", "a.b", json!({})))
+        .unwrap_err();
     assert!(error.to_string().contains("no dots"), "{error}");
-    assert!(rig.kubectl("explain ue.spec.attachment.target")?.contains("prepare a handover"));
+    assert!(
+        rig.kubectl("explain ue.spec.attachment.target")?
+            .contains("prepare a handover")
+    );
     Ok(())
 }

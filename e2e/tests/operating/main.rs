@@ -16,11 +16,19 @@ use baton_e2e::{
 use serde_json::{Value, json};
 
 fn campus() -> Result<Lab> {
-    Lab::campus(Options { operator_flags: &["--grace=1s"], ..Options::default() })
+    Lab::campus(Options {
+        operator_flags: &["--grace=1s"],
+        ..Options::default()
+    })
 }
 
 /// The chart, rendered for the namespace `default`.
 fn chart(arguments: &str) -> Result<String> {
     let mut helm = std::process::Command::new(tool("helm")?);
-    run(helm.args(["template", "-n", "default"]).arg(source("charts/baton")).args(arguments.split(' ')), "")
+    run(
+        helm.args(["template", "-n", "default"])
+            .arg(source("charts/baton"))
+            .args(arguments.split(' ')),
+        "",
+    )
 }

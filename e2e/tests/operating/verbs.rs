@@ -6,7 +6,10 @@ fn status_and_describe_say_what_is_wrong_and_why_a_path_is_as_it_is() -> Result<
     let baton = |arguments: &str| lab.rig.baton(arguments);
     wait_for(|| Ok(baton("status")?.code == Some(0)))?;
     let status = baton("status -o json")?.json()?;
-    assert_eq!(json!([status["addressPools"][0]["used"], status["ues"]]), json!([2, {"Connected": 2}]));
+    assert_eq!(
+        json!([status["addressPools"][0]["used"], status["ues"]]),
+        json!([2, {"Connected": 2}])
+    );
     assert_eq!(
         serde_saphyr::from_str::<Value>(&baton("-o yaml status")?.output)?["addressPools"],
         status["addressPools"]
@@ -15,49 +18,74 @@ fn status_and_describe_say_what_is_wrong_and_why_a_path_is_as_it_is() -> Result<
     baton("status --context elsewhere")?.says(2, &["elsewhere"]);
     baton("describe phone-9")?.says(2, &["no UE in the namespace default"]);
 
-    let (mut terminal, plugin) = (lab.rig.command("script"), baton_e2e::program("kubectl-baton")?);
+    let (mut terminal, plugin) = (
+        lab.rig.command("script"),
+        baton_e2e::program("kubectl-baton")?,
+    );
     terminal.env("TERM", "xterm").env_remove("NO_COLOR").args([
         "-qec",
         &format!("{} status", plugin.display()),
         "/dev/null",
     ]);
     assert!(
-        Told::by(&mut terminal)?.output.contains("\x1b[32m") && !baton("status")?.output.contains('\x1b')
+        Told::by(&mut terminal)?.output.contains("\x1b[32m")
+            && !baton("status")?.output.contains('\x1b')
     );
 
     let complete = |words: &[&str]| {
         let mut kubectl = lab.rig.command(tool("kubectl")?);
         let printed = run(
-            kubectl.env("PATH", baton_e2e::plugin::path()?).args(["__complete", "baton"]).args(words),
+            kubectl
+                .env("PATH", baton_e2e::plugin::path()?)
+                .args(["__complete", "baton"])
+                .args(words),
             "",
         )?;
         anyhow::Ok(printed.split_whitespace().collect::<Vec<_>>().join(" "))
     };
     assert_eq!(complete(&["tr"])?, "trace :4");
     assert_eq!(complete(&["describe", "ph"])?, "phone-1 phone-2 :4");
-    assert_eq!(complete(&["move", "-n", "default", "phone-1", "enb-w"])?, "enb-west :4");
+    assert_eq!(
+        complete(&["move", "-n", "default", "phone-1", "enb-w"])?,
+        "enb-west :4"
+    );
     assert_eq!(complete(&["capture", "phone-1", "--max"])?, "--max-size :4");
     baton("completion zsh")?.says(0, &["#compdef kubectl-baton"]);
 
-    let closed =
-        json!({"timeZone": "UTC", "windows": [{"days": ["Mon"], "from": "00:00", "to": "00:00:01"}]});
+    let closed = json!({"timeZone": "UTC", "windows": [{"days": ["Mon"], "from": "00:00", "to": "00:00:01"}]});
     let rules = json!([{"ues": ["phone-2"]}, {"selector": {}, "locations": {"trackingAreas": [2]}}, {"selector": {}, "schedule": closed}]);
     lab.patch("subnet/finance", json!({"spec": {"access": rules}}))?;
-    let reasons = ["it serves tracking area 1", "it does not serve enb-east", "access[0] admits the UE"];
+    let reasons = [
+        "it serves tracking area 1",
+        "it does not serve enb-east",
+        "access[0] admits the UE",
+    ];
     let objections = "access[0] names other UEs; access[1] does not hold at enb-east; access[2] is closed at this time in UTC";
-    baton("describe phone-1")?.says(0, &reasons).says(0, &[objections]);
+    baton("describe phone-1")?
+        .says(0, &reasons)
+        .says(0, &[objections]);
 
     lab.edit_attachment("phone-2", json!({"baseStation": "enb-gone"}))
         .and_then(|_| lab.refused("phone-2", "BaseStationNotFound"))?;
-    baton("status")?.says(1, &["UserEquipment/phone-2", "BaseStation enb-gone does not exist"]);
+    baton("status")?.says(
+        1,
+        &[
+            "UserEquipment/phone-2",
+            "BaseStation enb-gone does not exist",
+        ],
+    );
     baton("describe phone-2")?.says(1, &["BaseStationNotFound"]);
     baton("move phone-2 enb-east")?.says(0, &["moved from enb-gone to enb-east"]);
 
     // A UE that is in the middle of a procedure is no trouble, but one that stays there is.
     std::thread::scope(|scope| {
-        let looks =
-            scope.spawn(|| (0..3).try_for_each(|_| baton("status").map(|told| _ = told.says(0, &[]))));
-        for state in ["Idle", "Connected"].iter().cycle().take_while(|_| !looks.is_finished()) {
+        let looks = scope
+            .spawn(|| (0..3).try_for_each(|_| baton("status").map(|told| _ = told.says(0, &[]))));
+        for state in ["Idle", "Connected"]
+            .iter()
+            .cycle()
+            .take_while(|_| !looks.is_finished())
+        {
             lab.edit_attachment("phone-2", json!({"state": state}))?;
             lab.until("phone-2", "programmed", |ue| ue.is_programmed())?;
             std::thread::sleep(std::time::Duration::from_millis(50));
@@ -68,8 +96,17 @@ fn status_and_describe_say_what_is_wrong_and_why_a_path_is_as_it_is() -> Result<
     baton("status")?.says(1, &["Gateway/office-0", "Full"]);
     lab.operators[0].kill();
     lab.edit_attachment("phone-2", json!({"baseStation": "enb-west"}))?;
-    lab.rig.baton("status")?.says(1, &["Operator/baton-operator", "NotAnswering", "UserEquipment/phone-2"]);
-    lab.rig.baton("describe phone-1")?.says(0, &["office-0", "no live counters"]);
+    lab.rig.baton("status")?.says(
+        1,
+        &[
+            "Operator/baton-operator",
+            "NotAnswering",
+            "UserEquipment/phone-2",
+        ],
+    );
+    lab.rig
+        .baton("describe phone-1")?
+        .says(0, &["office-0", "no live counters"]);
     Ok(())
 }
 
@@ -78,27 +115,45 @@ fn move_and_drain_wait_until_it_is_done_and_lose_nothing() -> Result<()> {
     let lab = Lab::campus(baton_e2e::marathon::PATIENT)?;
     let baton = |arguments: &str| lab.rig.baton(arguments);
     let streams = lab.converse("phone-1", INTERNET)?.stream(500)?;
-    baton("move phone-1 enb-west")?
-        .says(0, &["Prepared", "moved from enb-east to enb-west in", "west-0 (Relay)"]);
+    baton("move phone-1 enb-west")?.says(
+        0,
+        &[
+            "Prepared",
+            "moved from enb-east to enb-west in",
+            "west-0 (Relay)",
+        ],
+    );
     baton("move phone-1 enb-nowhere")?.says(2, &["no BaseStation enb-nowhere"]);
     lab.apply("{\"apiVersion\": \"baton.dev/v1alpha1\", \"kind\": \"BaseStation\", \"metadata\": {\"name\": \"enb-lone\"}, \"spec\": {\"address\": \"198.18.0.98\", \"trackingArea\": 9}}")?;
-    eventually(|| lab.rig.kubectl("wait basestation/enb-lone --for=condition=Accepted --timeout=0"))?;
+    eventually(|| {
+        lab.rig
+            .kubectl("wait basestation/enb-lone --for=condition=Accepted --timeout=0")
+    })?;
     baton("move phone-1 enb-lone")?.says(1, &["NoServingPool", "Cancelled"]);
     baton("move phone-2 enb-lone --one-step")?.says(1, &["NoServingPool", "Undone"]);
     assert_eq!(lab.settled("phone-2")?.serving.base_station.0, "enb-east");
     assert_eq!(lab.settled("phone-1")?.serving.base_station.0, "enb-west");
 
-    lab.edit_attachment("phone-2", json!({"state": "Idle"})).and_then(|_| lab.settled("phone-2"))?;
+    lab.edit_attachment("phone-2", json!({"state": "Idle"}))
+        .and_then(|_| lab.settled("phone-2"))?;
     baton("move phone-2 enb-west")?.says(0, &["moved from enb-east to enb-west"]);
 
-    lab.patch("gatewaypool/west", json!({"spec": {"replicas": 2}})).and_then(|()| lab.pools_ready())?;
+    lab.patch("gatewaypool/west", json!({"spec": {"replicas": 2}}))
+        .and_then(|()| lab.pools_ready())?;
     let drained = baton("drain west-0 -o json")?.says(0, &[]).json()?;
     assert_eq!(
-        json!([drained["gateways"][0]["state"], lab.settled("phone-1")?.serving.hops[0].gateway]),
+        json!([
+            drained["gateways"][0]["state"],
+            lab.settled("phone-1")?.serving.hops[0].gateway
+        ]),
         json!(["Drained", "west-1"])
     );
     baton("drain west-0 --undo")?.says(0, &["back in service"]);
-    assert_eq!(lab.rig.kubectl("get gatewaypool west -o jsonpath={..state}")?, "Serving Serving");
+    assert_eq!(
+        lab.rig
+            .kubectl("get gatewaypool west -o jsonpath={..state}")?,
+        "Serving Serving"
+    );
     assert!(streams.finish()?.iter().all(|tally| tally.is_perfect()));
     baton("drain west-o --undo")?.says(2, &["no gateway or GatewayPool west-o"]);
     lab.apply(r#"{"apiVersion": "baton.dev/v1alpha1", "kind": "GatewayPool", "metadata": {"name": "west-end"}, "spec": {"drain": ["west-end-0"]}}"#)?;
@@ -115,17 +170,23 @@ fn a_move_that_is_cut_short_leaves_nothing_behind() -> Result<()> {
     let mut lab = campus()?;
     lab.stop_simulator()?;
     lab.operators[0].kill();
-    let attachment = |lab: &Lab| anyhow::Ok(json!(lab.until("phone-2", "there", |_| true)?.spec.attachment));
+    let attachment = |lab: &Lab| {
+        anyhow::Ok(json!(
+            lab.until("phone-2", "there", |_| true)?.spec.attachment
+        ))
+    };
     let start = |lab: &Lab, flags: &str| {
         let (before, command) = (
             attachment(lab)?,
-            lab.rig.baton_command(&format!("move phone-2 enb-west --timeout 1m {flags}"))?,
+            lab.rig
+                .baton_command(&format!("move phone-2 enb-west --timeout 1m {flags}"))?,
         );
         let mover = Process::start(command, &lab.rig.log("move"))?;
         wait_for(|| Ok(attachment(lab)? != before)).map(|()| mover)
     };
-    let code =
-        |mut mover: Process| eventually(|| mover.exit().context("it runs on")).map(|status| status.code());
+    let code = |mut mover: Process| {
+        eventually(|| mover.exit().context("it runs on")).map(|status| status.code())
+    };
     let before = attachment(&lab)?;
     for flags in ["", "--one-step"] {
         let mut mover = start(&lab, flags)?;
@@ -142,7 +203,8 @@ fn a_move_that_is_cut_short_leaves_nothing_behind() -> Result<()> {
 #[test]
 fn tracing_and_capturing_take_the_charts_roles() -> Result<()> {
     let lab = campus()?;
-    let objects = serde_saphyr::from_multiple::<Value>(&chart("--show-only templates/inspection.yaml")?)?;
+    let objects =
+        serde_saphyr::from_multiple::<Value>(&chart("--show-only templates/inspection.yaml")?)?;
     for role in objects.iter().filter(|object| object["kind"] == "Role") {
         lab.rig.kubectl_with("apply -f -", &role.to_string())?;
     }
@@ -154,25 +216,46 @@ fn tracing_and_capturing_take_the_charts_roles() -> Result<()> {
             ))?,
         )
     };
-    let reader = lab
-        .rig
-        .kubectl("create role reader --verb=get,list --resource=*.baton.dev --dry-run=client -o json")?;
+    let reader = lab.rig.kubectl(
+        "create role reader --verb=get,list --resource=*.baton.dev --dry-run=client -o json",
+    )?;
     lab.rig.kubectl_with("apply -f -", &reader)?;
-    bind("reader", "reader").and(bind("tracer", "baton-trace")).and(bind("capturer", "baton-capture"))?;
+    bind("reader", "reader")
+        .and(bind("tracer", "baton-trace"))
+        .and(bind("capturer", "baton-capture"))?;
     eventually(|| lab.rig.kubectl("auth can-i list ue --as capturer"))?;
 
     let file = lab.rig.scratch.path().join("ue.pcapng");
-    for (user, may_trace, may_capture) in
-        [("reader", false, false), ("tracer", true, false), ("capturer", true, true)]
-    {
+    for (user, may_trace, may_capture) in [
+        ("reader", false, false),
+        ("tracer", true, false),
+        ("capturer", true, true),
+    ] {
         let baton = |arguments: &str| lab.rig.baton(&format!("--as {user} {arguments}"));
         let check = |told: Told, may: bool, role: &str| {
-            _ = if may { told.says(0, &[]) } else { told.says(2, &[role, "forbidden"]) }
+            _ = if may {
+                told.says(0, &[])
+            } else {
+                told.says(2, &[role, "forbidden"])
+            }
         };
-        assert_eq!(baton("status")?.says(0, &[]).notes.contains("not checked"), !may_trace);
-        baton("describe phone-1")?
-            .says(0, &[if may_trace { "to the UE 0 packets" } else { "no live counters" }]);
-        check(baton("trace phone-1 203.0.113.10")?, may_trace, "Role baton-trace");
+        assert_eq!(
+            baton("status")?.says(0, &[]).notes.contains("not checked"),
+            !may_trace
+        );
+        baton("describe phone-1")?.says(
+            0,
+            &[if may_trace {
+                "to the UE 0 packets"
+            } else {
+                "no live counters"
+            }],
+        );
+        check(
+            baton("trace phone-1 203.0.113.10")?,
+            may_trace,
+            "Role baton-trace",
+        );
         check(
             baton(&format!("capture phone-1 -d 1s -w {}", file.display()))?,
             may_capture,
@@ -183,7 +266,10 @@ fn tracing_and_capturing_take_the_charts_roles() -> Result<()> {
 
     // Whoever reaches the operator's port gets only what their token was made for.
     let question = lab.rig.scratch.path().join("question");
-    let capture = baton_proto::Capture { ue: "phone-1".into(), ..Default::default() };
+    let capture = baton_proto::Capture {
+        ue: "phone-1".into(),
+        ..Default::default()
+    };
     let asked = baton_proto::Question {
         kind: Some(baton_proto::question::Kind::Capture(capture)),
         ..Default::default()
@@ -191,10 +277,19 @@ fn tracing_and_capturing_take_the_charts_roles() -> Result<()> {
     std::fs::write(&question, baton_proto::Encoding::encode_to_vec(&asked))?;
     for (token, code) in [
         (None, "403"),
-        (Some("baton-trace --audience baton.dev/capture/phone-1"), "403"),
-        (Some("baton-capture --audience baton.dev/capture/phone-2"), "403"),
+        (
+            Some("baton-trace --audience baton.dev/capture/phone-1"),
+            "403",
+        ),
+        (
+            Some("baton-capture --audience baton.dev/capture/phone-2"),
+            "403",
+        ),
         (Some("baton-capture"), "403"),
-        (Some("baton-capture --audience baton.dev/capture/phone-1"), "200"),
+        (
+            Some("baton-capture --audience baton.dev/capture/phone-1"),
+            "200",
+        ),
     ] {
         let mut curl = lab.rig.command("curl");
         curl.args([
@@ -208,11 +303,20 @@ fn tracing_and_capturing_take_the_charts_roles() -> Result<()> {
         if let Some(token) = token {
             curl.args([
                 "-H",
-                &format!("baton-token: {}", lab.rig.kubectl(&format!("create token {token}"))?.trim()),
+                &format!(
+                    "baton-token: {}",
+                    lab.rig.kubectl(&format!("create token {token}"))?.trim()
+                ),
             ]);
         }
-        assert_eq!(run(curl.arg("http://127.0.0.1:9090/questions"), "")?, code, "{token:?}");
+        assert_eq!(
+            run(curl.arg("http://127.0.0.1:9090/questions"), "")?,
+            code,
+            "{token:?}"
+        );
     }
-    lab.rig.baton("trace phone-1 203.0.113.10 --operator-url http://127.0.0.1:9090")?.says(0, &[]);
+    lab.rig
+        .baton("trace phone-1 203.0.113.10 --operator-url http://127.0.0.1:9090")?
+        .says(0, &[]);
     Ok(())
 }

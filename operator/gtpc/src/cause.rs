@@ -45,13 +45,19 @@ pub struct Refusal {
 
 impl Refusal {
     pub fn about<T: Value>(cause: Cause, instance: u8) -> Self {
-        Self { cause, offender: Some((T::KIND, instance)) }
+        Self {
+            cause,
+            offender: Some((T::KIND, instance)),
+        }
     }
 }
 
 impl From<Cause> for Refusal {
     fn from(cause: Cause) -> Self {
-        Self { cause, offender: None }
+        Self {
+            cause,
+            offender: None,
+        }
     }
 }
 
@@ -59,13 +65,22 @@ impl Value for Refusal {
     const KIND: u8 = 2;
 
     fn decode(bytes: &[u8]) -> Option<Self> {
-        let offender = bytes.first_chunk().map(|&[_, _, kind, _, _, instance]| (kind, instance & 0x0f));
-        Some(Self { cause: Cause(*bytes.first()?), offender })
+        let offender = bytes
+            .first_chunk()
+            .map(|&[_, _, kind, _, _, instance]| (kind, instance & 0x0f));
+        Some(Self {
+            cause: Cause(*bytes.first()?),
+            offender,
+        })
     }
 
     fn encode(&self, bytes: &mut Vec<u8>) {
         bytes.extend([self.cause.0, 0]);
-        bytes.extend(self.offender.into_iter().flat_map(|(kind, instance)| [kind, 0, 0, instance]));
+        bytes.extend(
+            self.offender
+                .into_iter()
+                .flat_map(|(kind, instance)| [kind, 0, 0, instance]),
+        );
     }
 }
 

@@ -28,7 +28,11 @@ impl Elements {
         while !bytes.is_empty() {
             let (&[kind, high, low, flags], rest) = bytes.split_first_chunk()?;
             let (value, rest) = rest.split_at_checked(u16::from_be_bytes([high, low]).into())?;
-            elements.push(Element { kind, instance: flags & 0x0f, value: value.into() });
+            elements.push(Element {
+                kind,
+                instance: flags & 0x0f,
+                value: value.into(),
+            });
             bytes = rest;
         }
         Some(Self(elements))
@@ -41,20 +45,29 @@ impl Elements {
 
     /// A mandatory one.
     pub fn need<T: Value>(&self, instance: u8) -> Result<T, Refusal> {
-        self.all(instance).next().unwrap_or(Err(Refusal::about::<T>(Cause::MANDATORY_IE_MISSING, instance)))
+        self.all(instance).next().unwrap_or(Err(Refusal::about::<T>(
+            Cause::MANDATORY_IE_MISSING,
+            instance,
+        )))
     }
 
     /// A conditional one, whose condition holds.
     pub fn expect<T: Value>(&self, instance: u8) -> Result<T, Refusal> {
-        self.all(instance).next().unwrap_or(Err(Refusal::about::<T>(Cause::CONDITIONAL_IE_MISSING, instance)))
+        self.all(instance).next().unwrap_or(Err(Refusal::about::<T>(
+            Cause::CONDITIONAL_IE_MISSING,
+            instance,
+        )))
     }
 
     /// A list.
     pub fn all<T: Value>(&self, instance: u8) -> impl Iterator<Item = Result<T, Refusal>> {
-        let found =
-            self.0.iter().filter(move |element| (element.kind, element.instance) == (T::KIND, instance));
+        let found = self
+            .0
+            .iter()
+            .filter(move |element| (element.kind, element.instance) == (T::KIND, instance));
         found.map(move |element| {
-            T::decode(&element.value).ok_or(Refusal::about::<T>(Cause::MANDATORY_IE_INCORRECT, instance))
+            T::decode(&element.value)
+                .ok_or(Refusal::about::<T>(Cause::MANDATORY_IE_INCORRECT, instance))
         })
     }
 
@@ -66,7 +79,11 @@ impl Elements {
         for each in values {
             let mut value = Vec::new();
             each.encode(&mut value);
-            self.0.push(Element { kind: T::KIND, instance, value });
+            self.0.push(Element {
+                kind: T::KIND,
+                instance,
+                value,
+            });
         }
         self
     }
@@ -74,7 +91,9 @@ impl Elements {
     pub(crate) fn write(&self, bytes: &mut Vec<u8>) {
         for element in &self.0 {
             bytes.push(element.kind);
-            sized(bytes, 1, |bytes| bytes.extend([&[element.instance][..], &element.value].concat()));
+            sized(bytes, 1, |bytes| {
+                bytes.extend([&[element.instance][..], &element.value].concat())
+            });
         }
     }
 }
@@ -90,6 +109,7 @@ pub(crate) fn sized(bytes: &mut Vec<u8>, uncounted: usize, write: impl FnOnce(&m
     let at = bytes.len();
     bytes.extend([0, 0]);
     write(bytes);
-    let length = u16::try_from(bytes.len() - at - 2 - uncounted).expect("it is shorter than 64 KiB");
+    let length =
+        u16::try_from(bytes.len() - at - 2 - uncounted).expect("it is shorter than 64 KiB");
     bytes[at..at + 2].copy_from_slice(&length.to_be_bytes());
 }

@@ -85,32 +85,71 @@ pub enum ParseError {
 
 impl Message {
     pub fn new(kind: Kind, teid: Option<u32>, sequence: u32, elements: Elements) -> Self {
-        Self { header: Header { kind, teid, sequence }, elements }
+        Self {
+            header: Header {
+                kind,
+                teid,
+                sequence,
+            },
+            elements,
+        }
     }
 
     /// A message that rides on this one is left unread.
     pub fn parse(datagram: &[u8]) -> Result<Self, ParseError> {
-        let (&[flags, kind, high, low], body) =
-            datagram.split_first_chunk().filter(|_| datagram.len() >= 8).ok_or(ParseError::TooShort)?;
+        let (&[flags, kind, high, low], body) = datagram
+            .split_first_chunk()
+            .filter(|_| datagram.len() >= 8)
+            .ok_or(ParseError::TooShort)?;
         if flags >> 5 != VERSION {
             return Err(ParseError::Version(flags >> 5));
         }
-        let word = |at: usize| body.get(at..)?.first_chunk().copied().map(u32::from_be_bytes);
-        let (teid, start) = if flags & HAS_TEID == 0 { (None, 4) } else { (word(0), 8) };
-        let header =
-            Header { kind: Kind(kind), teid, sequence: word(start - 4).ok_or(ParseError::TooShort)? >> 8 };
+        let word = |at: usize| {
+            body.get(at..)?
+                .first_chunk()
+                .copied()
+                .map(u32::from_be_bytes)
+        };
+        let (teid, start) = if flags & HAS_TEID == 0 {
+            (None, 4)
+        } else {
+            (word(0), 8)
+        };
+        let header = Header {
+            kind: Kind(kind),
+            teid,
+            sequence: word(start - 4).ok_or(ParseError::TooShort)? >> 8,
+        };
         let length = usize::from(u16::from_be_bytes([high, low]));
-        let content = body.get(start..length).filter(|_| length == body.len() || flags & PIGGYBACKED != 0);
-        Ok(Self { header, elements: content.and_then(Elements::parse).ok_or(ParseError::Length(header))? })
+        let content = body
+            .get(start..length)
+            .filter(|_| length == body.len() || flags & PIGGYBACKED != 0);
+        Ok(Self {
+            header,
+            elements: content
+                .and_then(Elements::parse)
+                .ok_or(ParseError::Length(header))?,
+        })
     }
 
     /// # Panics
     /// If it is longer than 64 KiB, which one that was parsed is not.
     pub fn encode(&self) -> Vec<u8> {
-        let Header { kind, teid, sequence } = self.header;
-        let mut bytes = vec![VERSION << 5 | if teid.is_some() { HAS_TEID } else { 0 }, kind.0];
+        let Header {
+            kind,
+            teid,
+            sequence,
+        } = self.header;
+        let mut bytes = vec![
+            VERSION << 5 | if teid.is_some() { HAS_TEID } else { 0 },
+            kind.0,
+        ];
         crate::element::sized(&mut bytes, 0, |bytes| {
-            bytes.extend(teid.into_iter().chain([sequence << 8]).flat_map(u32::to_be_bytes));
+            bytes.extend(
+                teid.into_iter()
+                    .chain([sequence << 8])
+                    .flat_map(u32::to_be_bytes),
+            );
             self.elements.write(bytes);
         });
         bytes

@@ -33,10 +33,16 @@ impl Options {
 
     /// The network's answer to these. Resolvers and the MTU go unasked too, since a UE skips what it does not know.
     pub fn answer(&self, resolvers: &[IpAddr], mtu: Option<u16>) -> Self {
-        let ipv4 = resolvers
-            .iter()
-            .filter_map(|resolver| if let IpAddr::V4(one) = resolver { Some(*one) } else { None });
-        let ipcp = self.content(IPCP).and_then(|request| ipcp_answer(request, &Vec::from_iter(ipv4)));
+        let ipv4 = resolvers.iter().filter_map(|resolver| {
+            if let IpAddr::V4(one) = resolver {
+                Some(*one)
+            } else {
+                None
+            }
+        });
+        let ipcp = self
+            .content(IPCP)
+            .and_then(|request| ipcp_answer(request, &Vec::from_iter(ipv4)));
         let mut containers = Vec::from_iter(ipcp.map(|packet| (IPCP, packet)));
         containers.extend(resolvers.iter().map(|resolver| match resolver {
             IpAddr::V4(address) => (DNS_IPV4, address.octets().into()),
@@ -56,18 +62,24 @@ impl Options {
 fn ipcp_answer(mut request: &[u8], resolvers: &[Ipv4Addr]) -> Option<Vec<u8>> {
     const CONFIGURE_REQUEST: u8 = 1;
     const CONFIGURE_NAK: u8 = 3;
-    let [CONFIGURE_REQUEST, id, _, _] = take(&mut request)? else { return None };
+    let [CONFIGURE_REQUEST, id, _, _] = take(&mut request)? else {
+        return None;
+    };
     let mut asked = Vec::new();
     while let &[option, length @ 2..=255, ..] = request
         && request.split_off(..usize::from(length)).is_some()
     {
         asked.push(option);
     }
-    let offers = IPCP_DNS.into_iter().zip(resolvers).filter(|(option, _)| asked.contains(option));
+    let offers = IPCP_DNS
+        .into_iter()
+        .zip(resolvers)
+        .filter(|(option, _)| asked.contains(option));
     let offers = Vec::from_iter(
         offers.flat_map(|(option, resolver)| [option, 6].into_iter().chain(resolver.octets())),
     );
-    (!offers.is_empty()).then(|| [&[CONFIGURE_NAK, id, 0, 4 + offers.len() as u8][..], &offers].concat())
+    (!offers.is_empty())
+        .then(|| [&[CONFIGURE_NAK, id, 0, 4 + offers.len() as u8][..], &offers].concat())
 }
 
 impl Value for Options {
@@ -78,7 +90,10 @@ impl Value for Options {
         let mut bytes = bytes.get(1..)?;
         let container = || {
             let [high, low, length] = take(&mut bytes)?;
-            Some((u16::from_be_bytes([high, low]), bytes.split_off(..usize::from(length))?.into()))
+            Some((
+                u16::from_be_bytes([high, low]),
+                bytes.split_off(..usize::from(length))?.into(),
+            ))
         };
         Some(Self(std::iter::from_fn(container).collect()))
     }

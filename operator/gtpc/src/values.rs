@@ -63,14 +63,18 @@ impl Value for Imsi {
         let mut digits = Vec::from_iter(bytes.iter().flat_map(|byte| [byte & 0x0f, byte >> 4]));
         // Some senders fill up to eight octets.
         while digits.pop_if(|digit| *digit == 0x0f).is_some() {}
-        let text: Option<String> =
-            digits.into_iter().map(|digit| char::from_digit(digit.into(), 10)).collect();
+        let text: Option<String> = digits
+            .into_iter()
+            .map(|digit| char::from_digit(digit.into(), 10))
+            .collect();
         text.filter(|text| (6..=15).contains(&text.len())).map(Self)
     }
 
     fn encode(&self, bytes: &mut Vec<u8>) {
         let pairs = self.0.as_bytes().chunks(2);
-        bytes.extend(pairs.map(|pair| pair.get(1).map_or(0xf0, |digit| digit << 4) | pair[0] & 0x0f));
+        bytes.extend(
+            pairs.map(|pair| pair.get(1).map_or(0xf0, |digit| digit << 4) | pair[0] & 0x0f),
+        );
     }
 }
 
@@ -83,7 +87,9 @@ impl Apn {
     pub fn network(&self) -> String {
         let name = self.0.to_ascii_lowercase();
         match Vec::from_iter(name.rsplitn(4, '.'))[..] {
-            ["gprs", mcc, mnc, network] if mcc.starts_with("mcc") && mnc.starts_with("mnc") => network.into(),
+            ["gprs", mcc, mnc, network] if mcc.starts_with("mcc") && mnc.starts_with("mnc") => {
+                network.into()
+            }
             _ => name,
         }
     }
@@ -96,8 +102,10 @@ impl Value for Apn {
         let mut labels = Vec::new();
         while let Some((length, rest)) = bytes.split_first() {
             let (label, rest) = rest.split_at_checked((*length).into())?;
-            let is_plain =
-                !label.is_empty() && label.iter().all(|byte| byte.is_ascii_graphic() && *byte != b'.');
+            let is_plain = !label.is_empty()
+                && label
+                    .iter()
+                    .all(|byte| byte.is_ascii_graphic() && *byte != b'.');
             labels.push(str::from_utf8(label).ok().filter(|_| is_plain)?);
             bytes = rest;
         }
@@ -130,7 +138,11 @@ impl Value for Ambr {
     }
 
     fn encode(&self, bytes: &mut Vec<u8>) {
-        bytes.extend([self.uplink, self.downlink].into_iter().flat_map(u32::to_be_bytes));
+        bytes.extend(
+            [self.uplink, self.downlink]
+                .into_iter()
+                .flat_map(u32::to_be_bytes),
+        );
     }
 }
 
@@ -146,7 +158,9 @@ impl Value for Indication {
     const KIND: u8 = 77;
 
     fn decode(bytes: &[u8]) -> Option<Self> {
-        Some(Self { handover: bytes.first()? & 0x20 != 0 })
+        Some(Self {
+            handover: bytes.first()? & 0x20 != 0,
+        })
     }
 
     fn encode(&self, bytes: &mut Vec<u8>) {
@@ -172,13 +186,21 @@ impl Value for Allocation {
 
     fn decode(mut bytes: &[u8]) -> Option<Self> {
         let kind = Some(take::<1>(&mut bytes)?[0] & 0x07).filter(|kind| (1..=3).contains(kind))?;
-        let ipv6 = take_if(kind & 2 != 0, &mut bytes)?.map(|[_, address @ ..]: [u8; 17]| address.into());
-        Some(Self { ipv6, ipv4: take_if::<4>(kind & 1 != 0, &mut bytes)?.map(Into::into) })
+        let ipv6 =
+            take_if(kind & 2 != 0, &mut bytes)?.map(|[_, address @ ..]: [u8; 17]| address.into());
+        Some(Self {
+            ipv6,
+            ipv4: take_if::<4>(kind & 1 != 0, &mut bytes)?.map(Into::into),
+        })
     }
 
     fn encode(&self, bytes: &mut Vec<u8>) {
         bytes.push(self.pdn_type().0);
-        bytes.extend(self.ipv6.into_iter().flat_map(|address| [64].into_iter().chain(address.octets())));
+        bytes.extend(
+            self.ipv6
+                .into_iter()
+                .flat_map(|address| [64].into_iter().chain(address.octets())),
+        );
         bytes.extend(self.ipv4.into_iter().flat_map(|address| address.octets()));
     }
 }
@@ -200,19 +222,27 @@ impl Value for Location {
         let area = take_if(flags & 0x08 != 0, &mut bytes)?;
         let cell = take_if(flags & 0x10 != 0, &mut bytes)?;
         Some(Self {
-            tracking_area: area.map(|[a, b, c, code @ ..]: [u8; 5]| ([a, b, c], u16::from_be_bytes(code))),
-            cell: cell.map(|[a, b, c, id @ ..]: [u8; 7]| ([a, b, c], u32::from_be_bytes(id) & 0x0fff_ffff)),
+            tracking_area: area
+                .map(|[a, b, c, code @ ..]: [u8; 5]| ([a, b, c], u16::from_be_bytes(code))),
+            cell: cell.map(|[a, b, c, id @ ..]: [u8; 7]| {
+                ([a, b, c], u32::from_be_bytes(id) & 0x0fff_ffff)
+            }),
         })
     }
 
     fn encode(&self, bytes: &mut Vec<u8>) {
-        bytes.push(u8::from(self.tracking_area.is_some()) << 3 | u8::from(self.cell.is_some()) << 4);
+        bytes
+            .push(u8::from(self.tracking_area.is_some()) << 3 | u8::from(self.cell.is_some()) << 4);
         bytes.extend(
             self.tracking_area
                 .iter()
                 .flat_map(|(network, code)| [&network[..], &code.to_be_bytes()].concat()),
         );
-        bytes.extend(self.cell.iter().flat_map(|(network, id)| [&network[..], &id.to_be_bytes()].concat()));
+        bytes.extend(
+            self.cell
+                .iter()
+                .flat_map(|(network, id)| [&network[..], &id.to_be_bytes()].concat()),
+        );
     }
 }
 
@@ -241,13 +271,26 @@ impl Interface {
 impl Fteid {
     pub fn new(interface: Interface, address: IpAddr, teid: u32) -> Self {
         match address {
-            IpAddr::V4(address) => Self { interface, teid, ipv4: Some(address), ipv6: None },
-            IpAddr::V6(address) => Self { interface, teid, ipv4: None, ipv6: Some(address) },
+            IpAddr::V4(address) => Self {
+                interface,
+                teid,
+                ipv4: Some(address),
+                ipv6: None,
+            },
+            IpAddr::V6(address) => Self {
+                interface,
+                teid,
+                ipv4: None,
+                ipv6: Some(address),
+            },
         }
     }
 
     pub fn addresses(&self) -> impl Iterator<Item = IpAddr> + Clone + use<> {
-        self.ipv4.map(IpAddr::from).into_iter().chain(self.ipv6.map(IpAddr::from))
+        self.ipv4
+            .map(IpAddr::from)
+            .into_iter()
+            .chain(self.ipv6.map(IpAddr::from))
     }
 }
 
@@ -265,8 +308,11 @@ impl Value for Fteid {
     }
 
     fn encode(&self, bytes: &mut Vec<u8>) {
-        bytes
-            .push(u8::from(self.ipv4.is_some()) << 7 | u8::from(self.ipv6.is_some()) << 6 | self.interface.0);
+        bytes.push(
+            u8::from(self.ipv4.is_some()) << 7
+                | u8::from(self.ipv6.is_some()) << 6
+                | self.interface.0,
+        );
         bytes.extend(self.teid.to_be_bytes());
         bytes.extend(self.ipv4.into_iter().flat_map(|address| address.octets()));
         bytes.extend(self.ipv6.into_iter().flat_map(|address| address.octets()));
@@ -295,5 +341,9 @@ pub(crate) fn take<const N: usize>(bytes: &mut &[u8]) -> Option<[u8; N]> {
 
 /// `None` if it should be there and is not.
 fn take_if<const N: usize>(is_present: bool, bytes: &mut &[u8]) -> Option<Option<[u8; N]>> {
-    if is_present { take(bytes).map(Some) } else { Some(None) }
+    if is_present {
+        take(bytes).map(Some)
+    } else {
+        Some(None)
+    }
 }

@@ -59,10 +59,14 @@ pub struct Flags {
 }
 
 fn size(text: &str) -> Result<u64, &'static str> {
-    let (number, unit) = text.split_at(text.find(|c: char| !c.is_ascii_digit()).unwrap_or(text.len()));
-    let power = ["", "K", "M", "G"]
-        .iter()
-        .position(|known| unit.trim_end_matches(['i', 'B']).eq_ignore_ascii_case(known));
+    let (number, unit) = text.split_at(
+        text.find(|c: char| !c.is_ascii_digit())
+            .unwrap_or(text.len()),
+    );
+    let power = ["", "K", "M", "G"].iter().position(|known| {
+        unit.trim_end_matches(['i', 'B'])
+            .eq_ignore_ascii_case(known)
+    });
     let bytes = number
         .parse::<u64>()
         .ok()
@@ -75,7 +79,10 @@ fn size(text: &str) -> Result<u64, &'static str> {
 
 pub async fn run(cluster: &Cluster, flags: Flags) -> Result<bool> {
     let seconds = flags.duration.as_secs_f64().ceil() as u32;
-    ensure!(seconds <= wire::MAX_CAPTURE_SECONDS, "a capture lasts an hour at most");
+    ensure!(
+        seconds <= wire::MAX_CAPTURE_SECONDS,
+        "a capture lasts an hour at most"
+    );
     let file = flags.write.filter(|file| file.as_os_str() != "-");
     ensure!(
         file.is_some() || !std::io::stdout().is_terminal(),
@@ -86,11 +93,21 @@ pub async fn run(cluster: &Cluster, flags: Flags) -> Result<bool> {
         private_file(file).with_context(|| format!("writing {}", file.display()))
     });
     // A named pipe opens only once it has a reader. A file is replaced only once the capture is granted.
-    let pipe = file.as_ref().filter(|file| file.exists() && !file.is_file()).map(open).transpose()?;
+    let pipe = file
+        .as_ref()
+        .filter(|file| file.exists() && !file.is_file())
+        .map(open)
+        .transpose()?;
     if sessions(&found).is_empty() {
-        note(format_args!("{ue} has no session, so there will be nothing until it attaches."));
+        note(format_args!(
+            "{ue} has no session, so there will be nothing until it attaches."
+        ));
     }
-    let question = wire::Capture { ue: ue.clone(), seconds, bytes: flags.max_size };
+    let question = wire::Capture {
+        ue: ue.clone(),
+        seconds,
+        bytes: flags.max_size,
+    };
     let mut findings = cluster.ask(&[], question::Kind::Capture(question)).await?;
     let sink: Box<dyn Write> = match &file {
         Some(file) => Box::new(pipe.map_or_else(|| open(file), Ok)?),
@@ -122,7 +139,10 @@ pub async fn run(cluster: &Cluster, flags: Flags) -> Result<bool> {
             match kind {
                 Some(Kind::Sighting(sighting)) => {
                     arrivals += 1;
-                    waiting.insert((sighting.nanoseconds, arrivals), (Instant::now(), gateway, sighting));
+                    waiting.insert(
+                        (sighting.nanoseconds, arrivals),
+                        (Instant::now(), gateway, sighting),
+                    );
                 }
                 Some(Kind::Missed(packets)) => missed += packets,
                 Some(Kind::Failure(why)) => drop(failures.insert(gateway, why)),
@@ -131,24 +151,45 @@ pub async fn run(cluster: &Cluster, flags: Flags) -> Result<bool> {
         }
         anyhow::Ok(())
     };
-    let outcome = outcome.await.and(pages.write_ripe(&mut waiting, Duration::ZERO));
-    let limit = if pages.is_full { ", which is the limit" } else { "" };
-    note(format_args!("Wrote {} in {} bytes{limit}.", count(pages.packets, "packet"), pages.bytes));
+    let outcome = outcome
+        .await
+        .and(pages.write_ripe(&mut waiting, Duration::ZERO));
+    let limit = if pages.is_full {
+        ", which is the limit"
+    } else {
+        ""
+    };
+    note(format_args!(
+        "Wrote {} in {} bytes{limit}.",
+        count(pages.packets, "packet"),
+        pages.bytes
+    ));
     if missed > 0 {
-        note(format_args!("{} came too fast to be captured.", count(missed, "packet")));
+        note(format_args!(
+            "{} came too fast to be captured.",
+            count(missed, "packet")
+        ));
     }
-    outcome.or_else(|error| if is_unread(&error) { Ok(()) } else { Err(error) })?;
+    outcome.or_else(|error| {
+        if is_unread(&error) {
+            Ok(())
+        } else {
+            Err(error)
+        }
+    })?;
     ensure!(!listening.is_empty(), "no gateway took part");
     for hop in sessions(&found)
         .iter()
         .flat_map(|session| &session.serving.hops)
         .filter(|hop| !listening.contains(&hop.gateway.0))
     {
-        failures.entry(hop.gateway.0.clone()).or_insert("it is not connected to the operator".into());
+        failures
+            .entry(hop.gateway.0.clone())
+            .or_insert("it is not connected to the operator".into());
     }
-    failures
-        .iter()
-        .for_each(|(gateway, why)| note(format_args!("{gateway} is missing from the capture: {why}")));
+    failures.iter().for_each(|(gateway, why)| {
+        note(format_args!("{gateway} is missing from the capture: {why}"))
+    });
     Ok(failures.is_empty())
 }
 
@@ -177,16 +218,24 @@ struct Pages {
 impl Pages {
     fn begin(sink: Box<dyn Write>, bytes: u64, packets: u64) -> Result<Self> {
         let (next, limits) = (PcapNgWriter::new(Vec::new())?, (bytes, packets));
-        let mut this =
-            Self { sink, next, gateways: Vec::new(), bytes: 0, packets: 0, limits, is_full: false };
+        let mut this = Self {
+            sink,
+            next,
+            gateways: Vec::new(),
+            bytes: 0,
+            packets: 0,
+            limits,
+            is_full: false,
+        };
         // Wireshark reads nothing from a pipe until it has an interface.
         this.interface("baton").and_then(|_| this.turn())?;
         Ok(this)
     }
 
     fn write_ripe(&mut self, waiting: &mut Waiting, age: Duration) -> Result<()> {
-        while let Some(entry) =
-            waiting.first_entry().filter(|entry| !self.is_full && entry.get().0.elapsed() >= age)
+        while let Some(entry) = waiting
+            .first_entry()
+            .filter(|entry| !self.is_full && entry.get().0.elapsed() >= age)
         {
             let (_, gateway, sighting) = entry.remove();
             self.write(&gateway, sighting)?;
@@ -197,13 +246,23 @@ impl Pages {
     fn write(&mut self, gateway: &str, sighting: wire::Sighting) -> Result<()> {
         const INBOUND: u32 = 1;
         const OUTBOUND: u32 = 2;
-        let (is_inbound, timestamp) =
-            (!sighting.verdict.is_empty(), Duration::from_nanos(sighting.nanoseconds));
-        let mut options = vec![EnhancedPacketOption::Flags(if is_inbound { INBOUND } else { OUTBOUND })];
-        let comment =
-            format!("{gateway}: {}{}", if sighting.dropped { "dropped, " } else { "" }, sighting.verdict);
-        options
-            .extend(is_inbound.then(|| EnhancedPacketOption::Common(CommonOption::Comment(comment.into()))));
+        let (is_inbound, timestamp) = (
+            !sighting.verdict.is_empty(),
+            Duration::from_nanos(sighting.nanoseconds),
+        );
+        let mut options = vec![EnhancedPacketOption::Flags(if is_inbound {
+            INBOUND
+        } else {
+            OUTBOUND
+        })];
+        let comment = format!(
+            "{gateway}: {}{}",
+            if sighting.dropped { "dropped, " } else { "" },
+            sighting.verdict
+        );
+        options.extend(
+            is_inbound.then(|| EnhancedPacketOption::Common(CommonOption::Comment(comment.into()))),
+        );
         let (data, interface_id) = (framed(sighting)?, self.interface(gateway)?);
         let original_len = data.len() as u32;
         self.next.write_pcapng_block(EnhancedPacketBlock {
@@ -240,7 +299,9 @@ impl Pages {
         let blocks = std::mem::take(self.next.get_mut());
         self.is_full = self.bytes + blocks.len() as u64 > self.limits.0;
         if !self.is_full {
-            self.sink.write_all(&blocks).and_then(|()| self.sink.flush())?;
+            self.sink
+                .write_all(&blocks)
+                .and_then(|()| self.sink.flush())?;
             self.bytes += blocks.len() as u64;
         }
         Ok(())
@@ -250,14 +311,20 @@ impl Pages {
 /// A gateway sees datagrams without their IP and UDP headers, so those are made up from the addresses.
 fn framed(sighting: wire::Sighting) -> Result<Vec<u8>> {
     let wire::Packet { peer, bytes } = sighting.packet.unwrap_or_default();
-    let Some((peer, own)) = wire::decode_address(&peer).zip(wire::decode_address(&sighting.address)) else {
+    let Some((peer, own)) =
+        wire::decode_address(&peer).zip(wire::decode_address(&sighting.address))
+    else {
         return Ok(bytes);
     };
     let wide = |address| match address {
         IpAddr::V4(address) => address.to_ipv6_mapped().octets(),
         IpAddr::V6(address) => address.octets(),
     };
-    let builder = match if sighting.verdict.is_empty() { (own, peer) } else { (peer, own) } {
+    let builder = match if sighting.verdict.is_empty() {
+        (own, peer)
+    } else {
+        (peer, own)
+    } {
         (IpAddr::V4(from), IpAddr::V4(to)) => PacketBuilder::ipv4(from.octets(), to.octets(), 64),
         (from, to) => PacketBuilder::ipv6(wide(from), wide(to), 64),
     };

@@ -88,10 +88,16 @@ impl<K> Kind for K where
 
 impl Flags {
     pub async fn connect(self) -> Result<Cluster> {
-        let options = KubeConfigOptions { context: self.context, cluster: self.cluster, user: self.user };
+        let options = KubeConfigOptions {
+            context: self.context,
+            cluster: self.cluster,
+            user: self.user,
+        };
         let config = async {
             anyhow::Ok(match &self.kubeconfig {
-                Some(file) => Config::from_custom_kubeconfig(Kubeconfig::read_from(file)?, &options).await?,
+                Some(file) => {
+                    Config::from_custom_kubeconfig(Kubeconfig::read_from(file)?, &options).await?
+                }
                 None if options
                     .context
                     .as_ref()
@@ -104,19 +110,32 @@ impl Flags {
                 None => Config::infer().await?,
             })
         };
-        let mut config = config.await.context("finding the cluster; see --kubeconfig and --context")?;
+        let mut config = config
+            .await
+            .context("finding the cluster; see --kubeconfig and --context")?;
         config.cluster_url = self.server.unwrap_or(config.cluster_url);
         if let Some(token) = self.token {
-            config.auth_info = kube::config::AuthInfo { token: Some(token.into()), ..Default::default() };
+            config.auth_info = kube::config::AuthInfo {
+                token: Some(token.into()),
+                ..Default::default()
+            };
         }
         if let Some(user) = self.impersonate {
-            (config.auth_info.impersonate, config.auth_info.impersonate_groups) =
-                (Some(user), Some(self.as_group));
+            (
+                config.auth_info.impersonate,
+                config.auth_info.impersonate_groups,
+            ) = (Some(user), Some(self.as_group));
         }
         let namespace = self.namespace.unwrap_or(config.default_namespace.clone());
-        let operator =
-            self.operator_url.map(|url| client(Config::new(url), self.request_timeout)).transpose()?;
-        Ok(Cluster { client: client(config, self.request_timeout)?, namespace, operator })
+        let operator = self
+            .operator_url
+            .map(|url| client(Config::new(url), self.request_timeout))
+            .transpose()?;
+        Ok(Cluster {
+            client: client(config, self.request_timeout)?,
+            namespace,
+            operator,
+        })
     }
 }
 
@@ -137,9 +156,15 @@ fn client(mut config: Config, patience: Duration) -> Result<Client> {
     let send = move |request: hyper::Request<kube::client::Body>| {
         let inner = inner.clone();
         let late = move |_| {
-            Err(kube::Error::Service(format!("no answer in {patience:?} (--request-timeout)").into()))
+            Err(kube::Error::Service(
+                format!("no answer in {patience:?} (--request-timeout)").into(),
+            ))
         };
-        async move { tokio::time::timeout(patience, inner.send(request)).await.unwrap_or_else(late) }
+        async move {
+            tokio::time::timeout(patience, inner.send(request))
+                .await
+                .unwrap_or_else(late)
+        }
     };
     Ok(Client::new(tower::service_fn(send), "default"))
 }
@@ -156,7 +181,8 @@ impl Cluster {
         mut visit: impl FnMut(K),
     ) -> Result<Vec<(String, String)>> {
         let api = Api::<DeserializeGuard<K>>::namespaced(self.client.clone(), &self.namespace);
-        let (mut parameters, mut unreadable) = (ListParams::default().limit(PAGE).fields(fields), Vec::new());
+        let (mut parameters, mut unreadable) =
+            (ListParams::default().limit(PAGE).fields(fields), Vec::new());
         loop {
             let page = match api.list(&parameters).await {
                 Err(kube::Error::Api(status)) if status.code == 404 => {
@@ -166,7 +192,9 @@ impl Cluster {
             };
             for object in page.items {
                 let name = object.name_any();
-                object.0.map_or_else(|invalid| unreadable.push((name, invalid.error)), &mut visit);
+                object
+                    .0
+                    .map_or_else(|invalid| unreadable.push((name, invalid.error)), &mut visit);
             }
             parameters.continue_token = page.metadata.continue_.filter(|token| !token.is_empty());
             if parameters.continue_token.is_none() {
@@ -181,12 +209,22 @@ impl Cluster {
     }
 
     pub async fn get<K: Kind>(&self, name: &str) -> Result<K> {
-        let missing = || format!("there is no {} {name} in the namespace {}", K::kind(&()), self.namespace);
+        let missing = || {
+            format!(
+                "there is no {} {name} in the namespace {}",
+                K::kind(&()),
+                self.namespace
+            )
+        };
         self.get_opt(name).await?.with_context(missing)
     }
 
     async fn get_opt<K: Kind>(&self, name: &str) -> Result<Option<K>> {
-        Ok(if is_name(name) { self.api().get_opt(name).await? } else { None })
+        Ok(if is_name(name) {
+            self.api().get_opt(name).await?
+        } else {
+            None
+        })
     }
 
     /// By name, IMSI or address.
@@ -197,15 +235,23 @@ impl Cluster {
         }
         let mut found = Vec::new();
         if let Ok(address) = key.trim_end_matches("/64").parse::<IpAddr>() {
-            self.each("", |ue| found.extend(has_address(&ue, address).then_some(ue))).await?;
+            self.each("", |ue| {
+                found.extend(has_address(&ue, address).then_some(ue))
+            })
+            .await?;
         } else if key.bytes().all(|byte| byte.is_ascii_digit()) {
-            self.each(&format!("spec.imsi={key}"), |ue| found.push(ue)).await?;
+            self.each(&format!("spec.imsi={key}"), |ue| found.push(ue))
+                .await?;
         }
         // Of rivals, the older has it.
-        let oldest =
-            found.into_iter().min_by_key(|ue: &UserEquipment| (!ue.is_programmed(), ue.creation_timestamp()));
+        let oldest = found
+            .into_iter()
+            .min_by_key(|ue: &UserEquipment| (!ue.is_programmed(), ue.creation_timestamp()));
         oldest.with_context(|| {
-            format!("no UE in the namespace {} has the name, IMSI or address {key}", self.namespace)
+            format!(
+                "no UE in the namespace {} has the name, IMSI or address {key}",
+                self.namespace
+            )
         })
     }
 
@@ -228,7 +274,10 @@ impl Cluster {
 }
 
 pub fn edit_parameters() -> PatchParams {
-    PatchParams { field_manager: Some("kubectl-baton".into()), ..Default::default() }
+    PatchParams {
+        field_manager: Some("kubectl-baton".into()),
+        ..Default::default()
+    }
 }
 
 /// Whether an object could have this name.
@@ -247,23 +296,43 @@ pub fn sessions(ue: &UserEquipment) -> &[SessionStatus] {
 }
 
 pub fn has_address(ue: &UserEquipment, address: IpAddr) -> bool {
-    sessions(ue).iter().flat_map(|session| session.serving.prefixes()).any(|prefix| prefix.contains(&address))
-        || ue.spec.sessions.iter().any(|session| session.ipv4 == Some(Address(address)))
+    sessions(ue)
+        .iter()
+        .flat_map(|session| session.serving.prefixes())
+        .any(|prefix| prefix.contains(&address))
+        || ue
+            .spec
+            .sessions
+            .iter()
+            .any(|session| session.ipv4 == Some(Address(address)))
 }
 
 /// What is wrong with an object, as a reason and a message. Being detached is not.
-pub fn trouble(conditions: Option<&Conditions>, generation: Option<i64>) -> Option<(String, String)> {
+pub fn trouble(
+    conditions: Option<&Conditions>,
+    generation: Option<i64>,
+) -> Option<(String, String)> {
     let conditions = conditions.map_or(&[][..], |conditions| &conditions.0);
-    if conditions.first().is_none_or(|condition| condition.observed_generation != generation) {
-        return Some(("Pending".into(), "the operator has not acted on its latest edit".into()));
+    if conditions
+        .first()
+        .is_none_or(|condition| condition.observed_generation != generation)
+    {
+        return Some((
+            "Pending".into(),
+            "the operator has not acted on its latest edit".into(),
+        ));
     }
-    let failed =
-        conditions.iter().find(|c| c.status != "True" && c.reason != output::word(Reason::Detached))?;
+    let failed = conditions
+        .iter()
+        .find(|c| c.status != "True" && c.reason != output::word(Reason::Detached))?;
     Some((failed.reason.clone(), failed.message.clone()))
 }
 
 pub fn ue_trouble(ue: &UserEquipment) -> Option<(String, String)> {
-    trouble(ue.status.as_ref().map(|status| &status.conditions), ue.metadata.generation)
+    trouble(
+        ue.status.as_ref().map(|status| &status.conditions),
+        ue.metadata.generation,
+    )
 }
 
 /// A procedure that is under way is no trouble.
@@ -281,7 +350,10 @@ pub fn explain(error: &anyhow::Error) -> String {
         } else if matches!(cause.downcast_ref(), Some(kube::Error::Service(_))) {
             parts.push(format!("cannot reach the server: {}", error.root_cause()));
             break;
-        } else if parts.last().is_none_or(|last| !last.contains(&cause.to_string())) {
+        } else if parts
+            .last()
+            .is_none_or(|last| !last.contains(&cause.to_string()))
+        {
             parts.push(cause.to_string());
         }
     }

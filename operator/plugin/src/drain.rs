@@ -41,33 +41,63 @@ pub struct Drain {
 }
 
 pub async fn run(cluster: &Cluster, flags: Flags) -> Result<Drain> {
-    let (pools, named) = (cluster.all::<GatewayPool>().await?, GatewayName(flags.gateway.clone()));
+    let (pools, named) = (
+        cluster.all::<GatewayPool>().await?,
+        GatewayName(flags.gateway.clone()),
+    );
     let one = |lists: &dyn Fn(&GatewayPool) -> bool| {
         Some((pools.iter().find(|pool| lists(pool))?, vec![named.clone()]))
     };
-    let whole = || pools.iter().find(|pool| pool.name_any() == named.0).map(|pool| (pool, pool.members()));
+    let whole = || {
+        pools
+            .iter()
+            .find(|pool| pool.name_any() == named.0)
+            .map(|pool| (pool, pool.members()))
+    };
     // One that has been scaled away may still be listed.
     let former = || one(&|pool| flags.undo && pool.spec.drain.contains(&named));
-    let missing =
-        || format!("there is no gateway or GatewayPool {named} in the namespace {}", cluster.namespace);
-    let (pool, targets) =
-        one(&|pool| pool.members().contains(&named)).or_else(whole).or_else(former).with_context(missing)?;
+    let missing = || {
+        format!(
+            "there is no gateway or GatewayPool {named} in the namespace {}",
+            cluster.namespace
+        )
+    };
+    let (pool, targets) = one(&|pool| pool.members().contains(&named))
+        .or_else(whole)
+        .or_else(former)
+        .with_context(missing)?;
 
     let began = Instant::now();
     let pool = mark(cluster, pool.clone(), &targets, flags.undo).await?;
-    if !flags.undo && pool.members().iter().all(|gateway| pool.spec.drain.contains(gateway)) {
+    if !flags.undo
+        && pool
+            .members()
+            .iter()
+            .all(|gateway| pool.spec.drain.contains(gateway))
+    {
         note(format_args!(
             "No gateway of {} is left, so sessions that need the pool have nowhere to go, and stay.",
             pool.name_any()
         ));
     }
-    let mut report =
-        Drain { undo: flags.undo, done: false, seconds: 0.0, gateways: Vec::new(), names: list(&targets) };
+    let mut report = Drain {
+        undo: flags.undo,
+        done: false,
+        seconds: 0.0,
+        gateways: Vec::new(),
+        names: list(&targets),
+    };
     let follow = async {
-        let (mut versions, mut told) =
-            (std::pin::pin!(watch_object(cluster.api::<GatewayPool>(), &pool.name_any())), String::new());
+        let (mut versions, mut told) = (
+            std::pin::pin!(watch_object(cluster.api::<GatewayPool>(), &pool.name_any())),
+            String::new(),
+        );
         while !report.done {
-            let current = versions.try_next().await?.flatten().context("the pool has been deleted")?;
+            let current = versions
+                .try_next()
+                .await?
+                .flatten()
+                .context("the pool has been deleted")?;
             let Some(mut status) = current.status.filter(|status| {
                 status
                     .conditions
@@ -76,7 +106,9 @@ pub async fn run(cluster: &Cluster, flags: Flags) -> Result<Drain> {
             }) else {
                 continue;
             };
-            status.gateways.retain(|gateway| targets.contains(&gateway.name));
+            status
+                .gateways
+                .retain(|gateway| targets.contains(&gateway.name));
             report.done = status.gateways.iter().all(|gateway| match flags.undo {
                 true => gateway.drain_deadline.is_none(),
                 false => gateway.state == GatewayState::Drained,
@@ -90,9 +122,14 @@ pub async fn run(cluster: &Cluster, flags: Flags) -> Result<Drain> {
         }
         anyhow::Ok(())
     };
-    let patience = flags.timeout.unwrap_or(Duration::from_secs(pool.spec.drain_seconds.into()) + LEEWAY);
+    let patience = flags
+        .timeout
+        .unwrap_or(Duration::from_secs(pool.spec.drain_seconds.into()) + LEEWAY);
     timeout(patience, follow).await.ok().transpose()?;
-    Ok(Drain { seconds: began.elapsed().as_secs_f64(), ..report })
+    Ok(Drain {
+        seconds: began.elapsed().as_secs_f64(),
+        ..report
+    })
 }
 
 /// Edits `spec.drain` without losing someone else's edit of it.
@@ -103,11 +140,18 @@ async fn mark(
     undo: bool,
 ) -> Result<GatewayPool> {
     loop {
-        let others = pool.spec.drain.iter().filter(|gateway| !targets.contains(gateway));
+        let others = pool
+            .spec
+            .drain
+            .iter()
+            .filter(|gateway| !targets.contains(gateway));
         let drain = Vec::from_iter(others.chain(targets.iter().filter(|_| !undo)));
-        let patch =
-            json!({"metadata": {"resourceVersion": pool.resource_version()}, "spec": {"drain": drain}});
-        match cluster.api().patch(&pool.name_any(), &edit_parameters(), &Patch::Merge(patch)).await {
+        let patch = json!({"metadata": {"resourceVersion": pool.resource_version()}, "spec": {"drain": drain}});
+        match cluster
+            .api()
+            .patch(&pool.name_any(), &edit_parameters(), &Patch::Merge(patch))
+            .await
+        {
             Err(kube::Error::Api(status)) if status.code == 409 => {
                 pool = cluster.get(&pool.name_any()).await?
             }
@@ -120,7 +164,12 @@ fn progress(gateway: &GatewayStatus) -> String {
     match (gateway.sessions, &gateway.drain_deadline) {
         (0, _) => format!("{} waits for old paths to end", gateway.name),
         (left, Some(deadline)) => {
-            format!("{} has {}, which may stay until {}", gateway.name, count(left, "session"), deadline.0)
+            format!(
+                "{} has {}, which may stay until {}",
+                gateway.name,
+                count(left, "session"),
+                deadline.0
+            )
         }
         (left, None) => format!("{} has {}", gateway.name, count(left, "session")),
     }

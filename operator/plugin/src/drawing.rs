@@ -18,11 +18,17 @@ pub fn addresses(path: &Path) -> String {
 /// Such as `enb-west ══> west-0 (Relay) ══> east-0 (Anchor) ──> internet`.
 pub fn line(session: &SessionStatus) -> String {
     let path = &session.serving;
-    let hops =
-        String::from_iter(path.hops.iter().map(|hop| format!(" ══> {} ({})", hop.gateway, word(hop.role))));
+    let hops = String::from_iter(
+        path.hops
+            .iter()
+            .map(|hop| format!(" ══> {} ({})", hop.gateway, word(hop.role))),
+    );
     let is_own = path.hops.last().is_some_and(|hop| hop.role == Role::Anchor);
-    let end =
-        if is_own { format!("──> {}", session.data_network) } else { "══> foreign anchor".into() };
+    let end = if is_own {
+        format!("──> {}", session.data_network)
+    } else {
+        "══> foreign anchor".into()
+    };
     format!("{}{hops} {end}", path.base_station)
 }
 
@@ -34,13 +40,37 @@ pub fn ladder(
     counters: impl Fn(&str) -> String,
 ) -> fmt::Result {
     let (address, teid) = match path.downlink {
-        Some(end) => (end.address.to_string(), format!("TEID {:#010x}", end.teid.0)),
-        None => (String::new(), if path.idle { "asleep" } else { "no TEID, so downlink waits" }.into()),
+        Some(end) => (
+            end.address.to_string(),
+            format!("TEID {:#010x}", end.teid.0),
+        ),
+        None => (
+            String::new(),
+            if path.idle {
+                "asleep"
+            } else {
+                "no TEID, so downlink waits"
+            }
+            .into(),
+        ),
     };
     let station = if path.qfi.is_some() { "gNB" } else { "eNB" };
-    let mut rows =
-        vec![[paint(STRONG, &path.base_station), station.into(), address, paint(FAINT, teid), String::new()]];
-    let only = |text: String| [text, String::new(), String::new(), String::new(), String::new()];
+    let mut rows = vec![[
+        paint(STRONG, &path.base_station),
+        station.into(),
+        address,
+        paint(FAINT, teid),
+        String::new(),
+    ]];
+    let only = |text: String| {
+        [
+            text,
+            String::new(),
+            String::new(),
+            String::new(),
+            String::new(),
+        ]
+    };
     for (index, hop) in path.hops.iter().enumerate() {
         let teid = paint(FAINT, format!("TEID {:#010x}", hop.uplink_teid.0));
         rows.push(only("  ║".into()));
@@ -58,10 +88,12 @@ pub fn ladder(
             rows.push(only(format!("  ╟─> {} (uplink)", session.data_network)));
         }
     }
-    rows.push(only(match (path.hops.last().map(|hop| hop.role), path.foreign_uplink) {
-        (Some(Role::Anchor), _) => format!("  └─> {}", session.data_network),
-        (_, Some(end)) => format!("  ╚═> {}", end.address),
-        _ => "  ╚═> foreign anchor".into(),
-    }));
+    rows.push(only(
+        match (path.hops.last().map(|hop| hop.role), path.foreign_uplink) {
+            (Some(Role::Anchor), _) => format!("  └─> {}", session.data_network),
+            (_, Some(end)) => format!("  ╚═> {}", end.address),
+            _ => "  ╚═> foreign anchor".into(),
+        },
+    ));
     table(f, "  ", rows)
 }

@@ -57,11 +57,16 @@ struct Mover {
 }
 
 pub async fn run(cluster: &Cluster, flags: Flags) -> Result<Move> {
-    let (ue, station) =
-        futures::try_join!(cluster.ue(&flags.ue), cluster.get::<BaseStation>(&flags.station))?;
+    let (ue, station) = futures::try_join!(
+        cluster.ue(&flags.ue),
+        cluster.get::<BaseStation>(&flags.station)
+    )?;
     let (name, to, cell) = (ue.name_any(), &flags.station, flags.cell);
-    let before =
-        ue.spec.attachment.clone().with_context(|| format!("{name} is detached, so it cannot move"))?;
+    let before = ue
+        .spec
+        .attachment
+        .clone()
+        .with_context(|| format!("{name} is detached, so it cannot move"))?;
     ensure!(
         !ue.annotations().contains_key(S11_CONTEXT),
         "an MME has attached {name}, and only that can move it"
@@ -73,20 +78,33 @@ pub async fn run(cluster: &Cluster, flags: Flags) -> Result<Move> {
 
     let was_troubled = is_troubled(&ue);
     let (began, deadline) = (Instant::now(), Instant::now() + flags.timeout);
-    let mut mover = Mover { api: cluster.api(), ue, began, deadline, undo: None };
+    let mut mover = Mover {
+        api: cluster.api(),
+        ue,
+        began,
+        deadline,
+        undo: None,
+    };
     // The planner prepares nothing beside a path that it cannot make.
-    let is_prepared =
-        !flags.one_step && !was_troubled && before.state == State::Connected && before.base_station.0 != *to;
+    let is_prepared = !flags.one_step
+        && !was_troubled
+        && before.state == State::Connected
+        && before.base_station.0 != *to;
     let steps = async {
         if is_prepared && let Some(failure) = mover.prepare(to, cell).await? {
             return Ok(Some(failure));
         }
         let back = json!({"baseStation": before.base_station, "cell": before.cell, "target": null, "targetCell": null});
         mover.undo = Some(("Undone", back));
-        let failure =
-            mover.step(json!({"baseStation": to, "cell": cell, "target": null, "targetCell": null})).await?;
+        let failure = mover
+            .step(json!({"baseStation": to, "cell": cell, "target": null, "targetCell": null}))
+            .await?;
         // A session that had no path before the move is no reason to take the others back.
-        let places = || sessions(&mover.ue).iter().map(|session| &session.serving.base_station.0);
+        let places = || {
+            sessions(&mover.ue)
+                .iter()
+                .map(|session| &session.serving.base_station.0)
+        };
         let has_arrived = places().next().is_some() && places().all(|place| place == to);
         anyhow::Ok(failure.filter(|_| !(was_troubled && has_arrived)))
     };
@@ -99,7 +117,10 @@ pub async fn run(cluster: &Cluster, flags: Flags) -> Result<Move> {
         match mover.edit(attachment).await {
             Ok(true) => mover.progress(what),
             Ok(false) => {}
-            Err(error) => note(format_args!("The move could not be undone: {}", explain(&error))),
+            Err(error) => note(format_args!(
+                "The move could not be undone: {}",
+                explain(&error)
+            )),
         }
     }
     let failure = outcome?;
@@ -134,7 +155,9 @@ impl Mover {
         let failure = self.step(json!({"target": to, "targetCell": cell})).await?;
         if failure.is_none() {
             self.progress(&format!("Prepared the path to {to}"));
-            if self.has_teids(|session| Some(&session.target.as_ref()?.path)).await?
+            if self
+                .has_teids(|session| Some(&session.target.as_ref()?.path))
+                .await?
                 && self.ue.is_programmed()
             {
                 self.progress(&format!("{to} is ready"));
@@ -147,23 +170,39 @@ impl Mover {
         if !self.edit(attachment).await? {
             return Ok(Some("it has detached".into()));
         }
-        let is_answered = |ue: &UserEquipment| ue_trouble(ue).is_none_or(|(reason, _)| reason != "Pending");
-        Ok(match timeout_at(self.deadline, self.until(is_answered)).await.ok().transpose()? {
-            None => Some("timed out waiting for the operator".into()),
-            Some(()) if self.ue.is_programmed() => None,
-            Some(()) => Some(
-                ue_trouble(&self.ue)
-                    .map_or("it has detached".into(), |(reason, why)| format!("{reason}: {why}")),
-            ),
-        })
+        let is_answered =
+            |ue: &UserEquipment| ue_trouble(ue).is_none_or(|(reason, _)| reason != "Pending");
+        Ok(
+            match timeout_at(self.deadline, self.until(is_answered))
+                .await
+                .ok()
+                .transpose()?
+            {
+                None => Some("timed out waiting for the operator".into()),
+                Some(()) if self.ue.is_programmed() => None,
+                Some(()) => Some(
+                    ue_trouble(&self.ue).map_or("it has detached".into(), |(reason, why)| {
+                        format!("{reason}: {why}")
+                    }),
+                ),
+            },
+        )
     }
 
     async fn has_teids(&mut self, path: fn(&SessionStatus) -> Option<&Path>) -> Result<bool> {
-        let holds =
-            |ue: &UserEquipment| sessions(ue).iter().filter_map(path).all(|path| path.downlink.is_some());
+        let holds = |ue: &UserEquipment| {
+            sessions(ue)
+                .iter()
+                .filter_map(path)
+                .all(|path| path.downlink.is_some())
+        };
         // The steps that follow must have time too.
         let patience = TEID_PATIENCE.min(self.deadline.duration_since(Instant::now()) / 2);
-        Ok(timeout(patience, self.until(holds)).await.ok().transpose()?.is_some())
+        Ok(timeout(patience, self.until(holds))
+            .await
+            .ok()
+            .transpose()?
+            .is_some())
     }
 
     /// Returns false if the UE has detached: a merge would then attach it again.
@@ -171,9 +210,12 @@ impl Mover {
         let name = self.ue.name_any();
         while self.ue.spec.attachment.is_some() {
             let metadata = json!({"resourceVersion": self.ue.resource_version()});
-            let patch = Patch::Merge(json!({"metadata": metadata, "spec": {"attachment": attachment}}));
+            let patch =
+                Patch::Merge(json!({"metadata": metadata, "spec": {"attachment": attachment}}));
             match self.api.patch(&name, &edit_parameters(), &patch).await {
-                Err(kube::Error::Api(status)) if status.code == 409 => self.ue = self.api.get(&name).await?,
+                Err(kube::Error::Api(status)) if status.code == 409 => {
+                    self.ue = self.api.get(&name).await?
+                }
                 written => {
                     self.ue = written?;
                     return Ok(true);
@@ -189,8 +231,9 @@ impl Mover {
             let is_it = |ue: Option<&UserEquipment>| {
                 ue.is_none_or(|ue| ue.metadata.generation >= generation && holds(ue))
             };
-            self.ue =
-                await_condition(self.api.clone(), &name, is_it).await?.context("the UE has been deleted")?;
+            self.ue = await_condition(self.api.clone(), &name, is_it)
+                .await?
+                .context("the UE has been deleted")?;
         }
         Ok(())
     }
@@ -212,13 +255,21 @@ impl fmt::Display for Move {
         let outcome = match &self.failure {
             None if from.0 == *to => format!("{ue} is at {to}."),
             None => {
-                format!("{ue} moved from {from} to {to} in {}.", time(Duration::from_secs_f64(self.seconds)))
+                format!(
+                    "{ue} moved from {from} to {to} in {}.",
+                    time(Duration::from_secs_f64(self.seconds))
+                )
             }
             Some(why) => format!("{ue} did not move to {to}: {why}"),
         };
         writeln!(f, "{}", judge(self.moved, outcome))?;
-        self.sessions
-            .iter()
-            .try_for_each(|s| writeln!(f, "{}  {}", drawing::addresses(&s.serving), drawing::line(s)))
+        self.sessions.iter().try_for_each(|s| {
+            writeln!(
+                f,
+                "{}  {}",
+                drawing::addresses(&s.serving),
+                drawing::line(s)
+            )
+        })
     }
 }

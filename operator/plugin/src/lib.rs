@@ -34,7 +34,13 @@ struct Flags {
     #[command(subcommand)]
     verb: Verb,
     /// How to print
-    #[arg(long, short, global = true, default_value = "text", help_heading = "Output")]
+    #[arg(
+        long,
+        short,
+        global = true,
+        default_value = "text",
+        help_heading = "Output"
+    )]
     output: output::Format,
     #[command(flatten, next_help_heading = "Cluster")]
     cluster: cluster::Flags,
@@ -80,14 +86,24 @@ pub async fn run() -> ExitCode {
     }
 }
 
-async fn obey(Flags { verb, output, cluster }: Flags) -> Result<bool> {
+async fn obey(
+    Flags {
+        verb,
+        output,
+        cluster,
+    }: Flags,
+) -> Result<bool> {
     match verb {
         Verb::Status => output.print(status::run(&cluster.connect().await?).await?),
-        Verb::Describe(flags) => output.print(describe::run(&cluster.connect().await?, flags).await?),
+        Verb::Describe(flags) => {
+            output.print(describe::run(&cluster.connect().await?, flags).await?)
+        }
         Verb::Trace(flags) => {
             let trace = trace::run(&cluster.connect().await?, flags).await?;
             let (silent, passes) = (trace.silent_gateway(), output.print(trace)?);
-            silent.map_or(Ok(passes), |gateway| Err(anyhow::anyhow!("{gateway} gave no verdict")))
+            silent.map_or(Ok(passes), |gateway| {
+                Err(anyhow::anyhow!("{gateway} gave no verdict"))
+            })
         }
         Verb::Capture(flags) => capture::run(&cluster.connect().await?, flags).await,
         Verb::Move(flags) => output.print(handover::run(&cluster.connect().await?, flags).await?),
@@ -111,12 +127,23 @@ pub fn plan_of(bytes: &[u8]) -> Option<String> {
 /// For fuzzing: the manifests that `import` makes of a file.
 #[doc(hidden)]
 pub fn import_of(bytes: &[u8]) -> Option<String> {
-    let Verb::Import(flags) = Flags::parse_from(["", "import", "-"]).verb else { return None };
-    Some(import::of(&text::decode(bytes, None), &flags, None).ok()?.to_string())
+    let Verb::Import(flags) = Flags::parse_from(["", "import", "-"]).verb else {
+        return None;
+    };
+    Some(
+        import::of(&text::decode(bytes, None), &flags, None)
+            .ok()?
+            .to_string(),
+    )
 }
 
 fn duration(text: &str) -> Result<Duration, &'static str> {
-    let parsed = text.parse::<jiff::SignedDuration>().ok().and_then(|duration| duration.try_into().ok());
+    let parsed = text
+        .parse::<jiff::SignedDuration>()
+        .ok()
+        .and_then(|duration| duration.try_into().ok());
     let sane = |duration: &Duration| !duration.is_zero() && duration.as_secs() <= 7 * 24 * 3600;
-    parsed.filter(sane).ok_or("expected a duration of at most a week, such as 30s or 5m")
+    parsed
+        .filter(sane)
+        .ok_or("expected a duration of at most a week, such as 30s or 5m")
 }

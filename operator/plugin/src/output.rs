@@ -35,13 +35,23 @@ impl Format {
             Self::Json => serde_json::to_string_pretty(&report)? + "\n",
             Self::Yaml => serde_saphyr::to_string(&serde_json::to_value(&report)?)?,
         });
-        printed.or_else(|error| if is_unread(&error) { Ok(()) } else { Err(error) }).map(|()| report.is_yes())
+        printed
+            .or_else(|error| {
+                if is_unread(&error) {
+                    Ok(())
+                } else {
+                    Err(error)
+                }
+            })
+            .map(|()| report.is_yes())
     }
 }
 
 pub fn emit(text: &str) -> Result<()> {
     let mut stream = anstream::stdout().lock();
-    Ok(stream.write_all(text.as_bytes()).and_then(|()| stream.flush())?)
+    Ok(stream
+        .write_all(text.as_bytes())
+        .and_then(|()| stream.flush())?)
 }
 
 /// Progress and complaints go to standard error.
@@ -51,7 +61,9 @@ pub fn note(text: impl Display) {
 
 /// Whether the reader of a pipe has gone, as `head` does.
 pub fn is_unread(error: &anyhow::Error) -> bool {
-    error.downcast_ref::<std::io::Error>().is_some_and(|error| error.kind() == ErrorKind::BrokenPipe)
+    error
+        .downcast_ref::<std::io::Error>()
+        .is_some_and(|error| error.kind() == ErrorKind::BrokenPipe)
 }
 
 /// Text from objects and files must not steer the terminal.
@@ -87,7 +99,10 @@ pub fn time(took: Duration) -> String {
 
 /// As the API spells it.
 pub fn word(value: impl Serialize) -> String {
-    serde_json::to_value(value).ok().and_then(|value| Some(value.as_str()?.into())).unwrap_or_default()
+    serde_json::to_value(value)
+        .ok()
+        .and_then(|value| Some(value.as_str()?.into()))
+        .unwrap_or_default()
 }
 
 /// Rows in columns, each line after `indent`.
@@ -96,10 +111,19 @@ pub fn table<const N: usize>(
     indent: &str,
     rows: impl IntoIterator<Item = [String; N]>,
 ) -> fmt::Result {
-    let width = |cell: &String| anstream::adapter::strip_str(cell).to_string().chars().count();
+    let width = |cell: &String| {
+        anstream::adapter::strip_str(cell)
+            .to_string()
+            .chars()
+            .count()
+    };
     let rows = Vec::from_iter(rows);
-    let widths: [_; N] =
-        std::array::from_fn(|column| rows.iter().map(|row| width(&row[column])).max().unwrap_or(0));
+    let widths: [_; N] = std::array::from_fn(|column| {
+        rows.iter()
+            .map(|row| width(&row[column]))
+            .max()
+            .unwrap_or(0)
+    });
     rows.iter().try_for_each(|row| {
         let cells = row
             .iter()

@@ -61,19 +61,34 @@ pub struct Problem {
 }
 
 pub async fn run(cluster: &Cluster) -> Result<Status> {
-    let (mut status, mut problems) =
-        (Status { namespace: cluster.namespace.clone(), ..Status::default() }, Vec::new());
+    let (mut status, mut problems) = (
+        Status {
+            namespace: cluster.namespace.clone(),
+            ..Status::default()
+        },
+        Vec::new(),
+    );
     survey(cluster, &mut problems, |pool: GatewayPool| {
-        let (name, gateways) =
-            (pool.name_any(), pool.status.map(|status| status.gateways).unwrap_or_default());
-        let warnings = gateways
-            .iter()
-            .flat_map(|gateway| gateway.warnings.iter().map(|warning| (&gateway.name, warning)));
+        let (name, gateways) = (
+            pool.name_any(),
+            pool.status
+                .map(|status| status.gateways)
+                .unwrap_or_default(),
+        );
+        let warnings = gateways.iter().flat_map(|gateway| {
+            gateway
+                .warnings
+                .iter()
+                .map(|warning| (&gateway.name, warning))
+        });
         status
             .problems
             .extend(warnings.map(|(name, text)| Problem::new("Gateway", &name.0, "Warning", text)));
         let is_overdue = |gateway: &&GatewayStatus| {
-            let deadline = gateway.drain_deadline.as_ref().filter(|_| gateway.sessions > 0);
+            let deadline = gateway
+                .drain_deadline
+                .as_ref()
+                .filter(|_| gateway.sessions > 0);
             deadline.is_some_and(|deadline| deadline.0 < jiff::Timestamp::now())
         };
         let stuck = "it is past its drain's deadline, and has sessions with nowhere to go";
@@ -92,21 +107,26 @@ pub async fn run(cluster: &Cluster) -> Result<Status> {
     })
     .await?;
     survey(cluster, &mut problems, |network: DataNetwork| {
-        status.address_pools.extend(network.spec.address_pools.iter().map(|range| Addresses {
-            data_network: network.name_any(),
-            pool: range.pool.clone(),
-            cidr: range.cidr,
-            used: 0,
-            size: range.cidr.leases(),
-        }));
+        status
+            .address_pools
+            .extend(network.spec.address_pools.iter().map(|range| Addresses {
+                data_network: network.name_any(),
+                pool: range.pool.clone(),
+                cidr: range.cidr,
+                used: 0,
+                size: range.cidr.leases(),
+            }));
     })
     .await?;
     survey(cluster, &mut problems, drop::<BaseStation>).await?;
     survey(cluster, &mut problems, drop::<LocalNetwork>).await?;
     survey(cluster, &mut problems, drop::<Subnet>).await?;
     survey(cluster, &mut problems, |ue: UserEquipment| {
-        let state =
-            ue.spec.attachment.as_ref().map_or("Detached".into(), |attachment| word(attachment.state));
+        let state = ue
+            .spec
+            .attachment
+            .as_ref()
+            .map_or("Detached".into(), |attachment| word(attachment.state));
         *status.ues.entry(state).or_default() += 1;
         for session in sessions(&ue) {
             status.sessions_without_tunnel +=
@@ -128,24 +148,36 @@ pub async fn run(cluster: &Cluster) -> Result<Status> {
     excuse_procedures(cluster, &mut problems).await?;
     status.problems.extend(problems);
     if let Some(message) = cluster.operator_trouble().await? {
-        status.problems.insert(0, Problem::new("Operator", "baton-operator", "NotAnswering", &message));
+        status.problems.insert(
+            0,
+            Problem::new("Operator", "baton-operator", "NotAnswering", &message),
+        );
     }
     if status.pools.is_empty() {
         let message = "it has no GatewayPool; is Baton in another one (-n)?";
-        status.problems.push(Problem::new("Namespace", &cluster.namespace, "Empty", message));
+        status.problems.push(Problem::new(
+            "Namespace",
+            &cluster.namespace,
+            "Empty",
+            message,
+        ));
     }
     Ok(status)
 }
 
 /// On a busy network some UE is always in the middle of a procedure. They count only if one of a sample stays there.
 async fn excuse_procedures(cluster: &Cluster, problems: &mut Vec<Problem>) -> Result<()> {
-    let is_pending = |problem: &Problem| problem.kind == "UserEquipment" && problem.reason == "Pending";
+    let is_pending =
+        |problem: &Problem| problem.kind == "UserEquipment" && problem.reason == "Pending";
     let api = cluster.api::<UserEquipment>();
     let has_ended = async |name: &str| {
         // It may be in its next procedure whenever it is looked at.
         let mut first = None;
         while let Some(ue) = api.get_opt(name).await? {
-            let verdict = ue.status.as_ref().and_then(|status| status.conditions.get(PROGRAMMED));
+            let verdict = ue
+                .status
+                .as_ref()
+                .and_then(|status| status.conditions.get(PROGRAMMED));
             if verdict.and_then(|found| found.observed_generation)
                 >= *first.get_or_insert(ue.metadata.generation)
             {
@@ -155,10 +187,20 @@ async fn excuse_procedures(cluster: &Cluster, problems: &mut Vec<Problem>) -> Re
         }
         anyhow::Ok(true)
     };
-    let is_over =
-        async |problem: &Problem| timeout(PROCEDURE, has_ended(&problem.name)).await.unwrap_or(Ok(false));
-    let sample = problems.iter().filter(|problem| is_pending(problem)).take(PROBLEMS_SHOWN).map(is_over);
-    if !futures::future::try_join_all(sample).await?.contains(&false) {
+    let is_over = async |problem: &Problem| {
+        timeout(PROCEDURE, has_ended(&problem.name))
+            .await
+            .unwrap_or(Ok(false))
+    };
+    let sample = problems
+        .iter()
+        .filter(|problem| is_pending(problem))
+        .take(PROBLEMS_SHOWN)
+        .map(is_over);
+    if !futures::future::try_join_all(sample)
+        .await?
+        .contains(&false)
+    {
         problems.retain(|problem| !is_pending(problem));
     }
     Ok(())
@@ -167,20 +209,31 @@ async fn excuse_procedures(cluster: &Cluster, problems: &mut Vec<Problem>) -> Re
 impl Status {
     fn shortages(&self) -> Vec<Problem> {
         let gateways = self.pools.iter().flat_map(|pool| {
-            let is_full =
-                |gateway: &&GatewayStatus| pool.capacity.is_some_and(|most| gateway.sessions >= most);
+            let is_full = |gateway: &&GatewayStatus| {
+                pool.capacity.is_some_and(|most| gateway.sessions >= most)
+            };
             pool.gateways.iter().filter(is_full)
         });
-        let gateways = gateways
-            .map(|gateway| Problem::new("Gateway", &gateway.name.0, "Full", "it is at its pool's capacity"));
-        let ranges = self.address_pools.iter().filter(|range| range.used >= range.size).map(|range| {
+        let gateways = gateways.map(|gateway| {
             Problem::new(
-                "DataNetwork",
-                &range.data_network,
+                "Gateway",
+                &gateway.name.0,
                 "Full",
-                &format!("{} has no free address", range.cidr),
+                "it is at its pool's capacity",
             )
         });
+        let ranges = self
+            .address_pools
+            .iter()
+            .filter(|range| range.used >= range.size)
+            .map(|range| {
+                Problem::new(
+                    "DataNetwork",
+                    &range.data_network,
+                    "Full",
+                    &format!("{} has no free address", range.cidr),
+                )
+            });
         gateways.chain(ranges).collect()
     }
 }
@@ -196,20 +249,36 @@ async fn survey<K: Kind>(
         visit(object);
     });
     let unreadable = unreadable.await?;
-    problems
-        .extend(unreadable.iter().map(|(name, why)| Problem::new(&K::kind(&()), name, "Unreadable", why)));
+    problems.extend(
+        unreadable
+            .iter()
+            .map(|(name, why)| Problem::new(&K::kind(&()), name, "Unreadable", why)),
+    );
     Ok(())
 }
 
 impl Problem {
     fn new(kind: &str, name: &str, reason: &str, message: &str) -> Self {
-        Self { kind: kind.into(), name: name.into(), reason: reason.into(), message: message.into() }
+        Self {
+            kind: kind.into(),
+            name: name.into(),
+            reason: reason.into(),
+            message: message.into(),
+        }
     }
 
     pub fn of(object: &serde_json::Value) -> Option<Self> {
         let conditions = serde::Deserialize::deserialize(&object["status"]["conditions"]).ok();
-        let (reason, message) = trouble(conditions.as_ref(), object["metadata"]["generation"].as_i64())?;
-        Some(Self::new(object["kind"].as_str()?, object["metadata"]["name"].as_str()?, &reason, &message))
+        let (reason, message) = trouble(
+            conditions.as_ref(),
+            object["metadata"]["generation"].as_i64(),
+        )?;
+        Some(Self::new(
+            object["kind"].as_str()?,
+            object["metadata"]["name"].as_str()?,
+            &reason,
+            &message,
+        ))
     }
 }
 
@@ -222,31 +291,40 @@ impl Report for Status {
 fn share(used: u64, size: u64) -> String {
     let percent = 100.0 * used as f64 / size.max(1) as f64;
     let text = format!("{used} of {size} ({percent:.0}%)");
-    if percent < 90.0 { text } else { judge(false, text) }
+    if percent < 90.0 {
+        text
+    } else {
+        judge(false, text)
+    }
 }
 
 impl fmt::Display for Status {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        let mut rows =
-            Vec::from(heading(["POOL", "READY", "GATEWAY", "ADDRESS", "STATE", "ENGINE", "SESSIONS"]));
+        let mut rows = Vec::from(heading([
+            "POOL", "READY", "GATEWAY", "ADDRESS", "STATE", "ENGINE", "SESSIONS",
+        ]));
         for pool in &self.pools {
             let ready = pool.gateways.iter().filter(|gateway| gateway.ready).count();
             let mut first = [
                 pool.name.clone(),
-                judge(ready >= pool.replicas as usize, format!("{ready}/{}", pool.replicas)),
+                judge(
+                    ready >= pool.replicas as usize,
+                    format!("{ready}/{}", pool.replicas),
+                ),
             ];
             for gateway in &pool.gateways {
                 let [name, ready] = std::mem::take(&mut first);
                 let state = match gateway.state {
-                    GatewayState::Serving => {
-                        judge(gateway.ready, if gateway.ready { "Serving" } else { "NotReady" })
-                    }
+                    GatewayState::Serving => judge(
+                        gateway.ready,
+                        if gateway.ready { "Serving" } else { "NotReady" },
+                    ),
                     state @ (GatewayState::Draining | GatewayState::Drained) => word(state),
                     state => judge(false, word(state)),
                 };
-                let load = pool
-                    .capacity
-                    .map_or(gateway.sessions.to_string(), |most| share(gateway.sessions.into(), most.into()));
+                let load = pool.capacity.map_or(gateway.sessions.to_string(), |most| {
+                    share(gateway.sessions.into(), most.into())
+                });
                 rows.push([
                     name,
                     ready,
@@ -258,37 +336,71 @@ impl fmt::Display for Status {
                 ]);
             }
             if pool.gateways.is_empty() {
-                rows.push(std::array::from_fn(|column| first.get(column).cloned().unwrap_or_default()));
+                rows.push(std::array::from_fn(|column| {
+                    first.get(column).cloned().unwrap_or_default()
+                }));
             }
         }
         table(f, "", rows)?;
         writeln!(f)?;
         let row = |a: &Addresses| {
-            [a.data_network.clone(), a.pool.to_string(), a.cidr.to_string(), share(a.used, a.size)]
+            [
+                a.data_network.clone(),
+                a.pool.to_string(),
+                a.cidr.to_string(),
+                share(a.used, a.size),
+            ]
         };
         let titles = heading(["DATA NETWORK", "POOL", "ADDRESSES", "USED"]);
-        table(f, "", titles.into_iter().chain(self.address_pools.iter().map(row)))?;
-        let states =
-            list(self.ues.iter().map(|(state, number)| format!("{number} {}", state.to_lowercase())));
+        table(
+            f,
+            "",
+            titles.into_iter().chain(self.address_pools.iter().map(row)),
+        )?;
+        let states = list(
+            self.ues
+                .iter()
+                .map(|(state, number)| format!("{number} {}", state.to_lowercase())),
+        );
         let total = count(self.ues.values().sum::<u64>(), "UE");
-        writeln!(f, "\n{total}{}{states}\n", if states.is_empty() { "" } else { ": " })?;
+        writeln!(
+            f,
+            "\n{total}{}{states}\n",
+            if states.is_empty() { "" } else { ": " }
+        )?;
 
         if self.sessions_without_tunnel > 0 {
             let waiting = count(self.sessions_without_tunnel, "session");
-            writeln!(f, "Downlink waits for a base station's TEID in {waiting}.\n")?;
+            writeln!(
+                f,
+                "Downlink waits for a base station's TEID in {waiting}.\n"
+            )?;
         }
         if self.problems.is_empty() {
             return writeln!(f, "{}", judge(true, "All is well."));
         }
-        writeln!(f, "{}", paint(STRONG, count(self.problems.len(), "problem")))?;
+        writeln!(
+            f,
+            "{}",
+            paint(STRONG, count(self.problems.len(), "problem"))
+        )?;
         let kinds = || self.problems.chunk_by(|one, other| one.kind == other.kind);
         let shown = kinds().flat_map(|kind| kind.iter().take(PROBLEMS_SHOWN));
         table(
             f,
             "  ",
-            shown.map(|p| [format!("{}/{}", p.kind, p.name), judge(false, &p.reason), tame(&p.message)]),
+            shown.map(|p| {
+                [
+                    format!("{}/{}", p.kind, p.name),
+                    judge(false, &p.reason),
+                    tame(&p.message),
+                ]
+            }),
         )?;
-        match kinds().map(|kind| kind.len().saturating_sub(PROBLEMS_SHOWN)).sum() {
+        match kinds()
+            .map(|kind| kind.len().saturating_sub(PROBLEMS_SHOWN))
+            .sum()
+        {
             0usize => Ok(()),
             more => writeln!(f, "  and {more} more, which -o yaml lists"),
         }

@@ -12,10 +12,15 @@ pub fn read(path: &Path, encoding: Option<&'static Encoding>) -> Result<String> 
     let mut bytes = Vec::new();
     let read = match path.as_os_str() == "-" {
         true => std::io::stdin().take(MAX_BYTES + 1).read_to_end(&mut bytes),
-        false => std::fs::File::open(path).and_then(|file| file.take(MAX_BYTES + 1).read_to_end(&mut bytes)),
+        false => std::fs::File::open(path)
+            .and_then(|file| file.take(MAX_BYTES + 1).read_to_end(&mut bytes)),
     };
     let length = read.with_context(|| format!("reading {}", path.display()))?;
-    anyhow::ensure!(length as u64 <= MAX_BYTES, "{} is larger than 256 MiB", path.display());
+    anyhow::ensure!(
+        length as u64 <= MAX_BYTES,
+        "{} is larger than 256 MiB",
+        path.display()
+    );
     let is_workbook = bytes.starts_with(b"PK\x03\x04") || bytes.starts_with(b"\xd0\xcf\x11\xe0");
     anyhow::ensure!(
         !is_workbook,
@@ -35,5 +40,7 @@ pub fn decode(bytes: &[u8], encoding: Option<&'static Encoding>) -> String {
     };
     let text = encoding.unwrap_or(evident).decode(bytes).0;
     // Files that were joined may each have had a mark.
-    text.replace("\r\n", "\n").replace('\r', "\n").replace("\n\u{feff}", "\n")
+    text.replace("\r\n", "\n")
+        .replace('\r', "\n")
+        .replace("\n\u{feff}", "\n")
 }

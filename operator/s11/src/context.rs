@@ -60,7 +60,11 @@ impl Context {
 
 impl From<&SessionStatus> for Told {
     fn from(session: &SessionStatus) -> Self {
-        Self { uplink: session.serving.uplink, ipv4: session.serving.ipv4, ipv6: session.serving.ipv6 }
+        Self {
+            uplink: session.serving.uplink,
+            ipv4: session.serving.ipv4,
+            ipv6: session.serving.ipv6,
+        }
     }
 }
 
@@ -80,6 +84,9 @@ mod tests {
                 "uplink": {"address": "192.0.2.2", "teid": 3}, "ipv4": "100.64.0.2", "ipv6": "2001:db8::/64",
             }}],
         });
-        assert_eq!(serde_json::json!(Context::deserialize(&stored).unwrap()), stored);
+        assert_eq!(
+            serde_json::json!(Context::deserialize(&stored).unwrap()),
+            stored
+        );
     }
 }

@@ -61,8 +61,17 @@ impl Directory {
 
     /// Of rivals for an IMSI, the one that an MME has attached, or else the one that the operator accepts.
     pub fn ue(&self, imsi: &Imsi) -> Option<&Arc<UserEquipment>> {
-        let rivals = self.by_imsi.get(imsi)?.iter().filter_map(|name| self.ues.get(name));
-        rivals.min_by_key(|ue| (!ue.annotations().contains_key(S11_CONTEXT), ue.creation_timestamp()))
+        let rivals = self
+            .by_imsi
+            .get(imsi)?
+            .iter()
+            .filter_map(|name| self.ues.get(name));
+        rivals.min_by_key(|ue| {
+            (
+                !ue.annotations().contains_key(S11_CONTEXT),
+                ue.creation_timestamp(),
+            )
+        })
     }
 
     /// With the MME's TEID.
@@ -71,7 +80,10 @@ impl Directory {
     }
 
     pub fn attached(&self) -> Vec<Imsi> {
-        self.by_teid.values().map(|(imsi, _)| imsi.clone()).collect()
+        self.by_teid
+            .values()
+            .map(|(imsi, _)| imsi.clone())
+            .collect()
     }
 
     pub fn free_teid(&self) -> u32 {
@@ -88,10 +100,19 @@ impl Directory {
     /// The one of that name first, then those that map to it.
     pub fn networks_of(&self, apn: &str) -> Vec<DataNetwork> {
         let all = || self.networks.0.iter().flatten();
-        let maps =
-            |network: &DataNetwork| network.spec.interworking.apns.iter().any(|mapping| mapping.apn.0 == apn);
+        let maps = |network: &DataNetwork| {
+            network
+                .spec
+                .interworking
+                .apns
+                .iter()
+                .any(|mapping| mapping.apn.0 == apn)
+        };
         let named = all().filter(|(name, _)| name.0 == apn);
-        named.chain(all().filter(|(_, network)| maps(network))).map(|(_, network)| network.clone()).collect()
+        named
+            .chain(all().filter(|(_, network)| maps(network)))
+            .map(|(_, network)| network.clone())
+            .collect()
     }
 
     /// Returns each IMSI that is touched, with the context that it had, or else has.
@@ -102,30 +123,46 @@ impl Directory {
             Change::Deleted(name) => vec![(name, None)],
             Change::Listed(ues, unreadable) => {
                 self.has_ues = true;
-                let present = BTreeSet::from_iter(ues.iter().map(|ue| Name(ue.name_any())).chain(unreadable));
-                let gone =
-                    self.ues.keys().filter(|name| !present.contains(*name)).map(|name| (name.clone(), None));
+                let present =
+                    BTreeSet::from_iter(ues.iter().map(|ue| Name(ue.name_any())).chain(unreadable));
+                let gone = self
+                    .ues
+                    .keys()
+                    .filter(|name| !present.contains(*name))
+                    .map(|name| (name.clone(), None));
                 gone.chain(ues.into_iter().map(named)).collect()
             }
         };
-        edits.into_iter().flat_map(|(name, ue)| self.replace(name, ue)).collect()
+        edits
+            .into_iter()
+            .flat_map(|(name, ue)| self.replace(name, ue))
+            .collect()
     }
 
     fn replace(&mut self, name: Name, new: Option<UserEquipment>) -> Vec<(Imsi, Option<Context>)> {
         let mut touched = Vec::new();
         if let Some(old) = self.ues.remove(&name) {
             let (imsi, context) = (old.spec.imsi.clone(), Context::of(&old));
-            context.iter().for_each(|context| drop(self.by_teid.remove(&context.teid)));
+            context
+                .iter()
+                .for_each(|context| drop(self.by_teid.remove(&context.teid)));
             let mut rivals = self.by_imsi.remove(&imsi).unwrap_or_default();
             rivals.retain(|rival| *rival != name);
-            self.by_imsi.extend((!rivals.is_empty()).then(|| (imsi.clone(), rivals)));
+            self.by_imsi
+                .extend((!rivals.is_empty()).then(|| (imsi.clone(), rivals)));
             touched.push((imsi, context));
         }
         if let Some(new) = new {
             let (imsi, context) = (new.spec.imsi.clone(), Context::of(&new));
-            self.by_teid
-                .extend(context.iter().map(|context| (context.teid, (imsi.clone(), context.mme_teid))));
-            self.by_imsi.entry(imsi.clone()).or_default().push(name.clone());
+            self.by_teid.extend(
+                context
+                    .iter()
+                    .map(|context| (context.teid, (imsi.clone(), context.mme_teid))),
+            );
+            self.by_imsi
+                .entry(imsi.clone())
+                .or_default()
+                .push(name.clone());
             self.ues.insert(name, new.into());
             touched.push((imsi, context));
         }

@@ -4,7 +4,9 @@ use std::{net::SocketAddr, sync::Arc};
 
 use anyhow::Result;
 use baton_crds::Imsi;
-use baton_gtpc::{self as gtpc, Cause, Elements, Fteid, Kind, Message, ParseError, Refusal, Transaction};
+use baton_gtpc::{
+    self as gtpc, Cause, Elements, Fteid, Kind, Message, ParseError, Refusal, Transaction,
+};
 use tokio::time::Instant;
 
 use crate::{Front, link::Ticket, subscriber};
@@ -34,13 +36,23 @@ fn receive(front: &Arc<Front>, datagram: &[u8], from: SocketAddr) -> Result<(), 
     check(datagram.len() <= MAX_MESSAGE_BYTES, "too_large")?;
     let (kind, came) = (Kind(*datagram.get(1).ok_or("malformed")?), Instant::now());
     let is_request = kind != Kind::ECHO_REQUEST && kind.answer().is_some();
-    check(front.state().peers.allows(from.ip(), is_request, front.flags.rate, came), "rate_limited")?;
+    check(
+        front
+            .state()
+            .peers
+            .allows(from.ip(), is_request, front.flags.rate, came),
+        "rate_limited",
+    )?;
 
     let (message, flaw) = match Message::parse(datagram) {
         Ok(message) => (message, None),
-        Err(ParseError::Length(header)) if is_request => {
-            (Message { header, elements: Elements::default() }, Some(Cause::INVALID_LENGTH))
-        }
+        Err(ParseError::Length(header)) if is_request => (
+            Message {
+                header,
+                elements: Elements::default(),
+            },
+            Some(Cause::INVALID_LENGTH),
+        ),
         Err(ParseError::Version(_)) if kind != Kind::VERSION_NOT_SUPPORTED => {
             front.link.send(
                 &Message::new(Kind::VERSION_NOT_SUPPORTED, None, 0, Elements::default()).encode(),
@@ -55,14 +67,23 @@ fn receive(front: &Arc<Front>, datagram: &[u8], from: SocketAddr) -> Result<(), 
     }
     if kind == Kind::ECHO_REQUEST {
         front.link.send(
-            &Message::new(Kind::ECHO_RESPONSE, None, message.header.sequence, front.recovery()).encode(),
+            &Message::new(
+                Kind::ECHO_RESPONSE,
+                None,
+                message.header.sequence,
+                front.recovery(),
+            )
+            .encode(),
             from,
         );
         return Ok(());
     } else if !is_request {
         // A UE that paging did not find is paged again anyway.
         let is_known = kind == Kind::DOWNLINK_DATA_NOTIFICATION_FAILURE_INDICATION;
-        return check(front.link.deliver(from.ip(), message).is_ok() || is_known, "unexpected");
+        return check(
+            front.link.deliver(from.ip(), message).is_ok() || is_known,
+            "unexpected",
+        );
     }
     // Until then every context would seem unknown. The MME asks again.
     check(front.state().directory.is_complete(), "starting")?;
@@ -70,8 +91,15 @@ fn receive(front: &Arc<Front>, datagram: &[u8], from: SocketAddr) -> Result<(), 
         front.metrics.repeated.inc();
         return Ok(());
     };
-    let request = Request { message, ticket, came };
-    match flaw.map_or_else(|| addressee(front, &request.message), |cause| Err(cause.into())) {
+    let request = Request {
+        message,
+        ticket,
+        came,
+    };
+    match flaw.map_or_else(
+        || addressee(front, &request.message),
+        |cause| Err(cause.into()),
+    ) {
         Ok(imsi) => front.pass(&imsi, request),
         Err(refusal) => front.refuse(&request, refusal),
     }
@@ -81,11 +109,17 @@ fn receive(front: &Arc<Front>, datagram: &[u8], from: SocketAddr) -> Result<(), 
 fn addressee(front: &Front, Message { header, elements }: &Message) -> Result<Imsi, Refusal> {
     let named = || elements.expect(0).map(|gtpc::Imsi(digits)| Imsi(digits));
     match (header.kind, header.teid.unwrap_or(0)) {
-        (kind, _) if !subscriber::SERVED.contains(&kind) => Err(Cause::SERVICE_NOT_SUPPORTED.into()),
-        (Kind::CREATE_SESSION_REQUEST, _) | (Kind::SUSPEND_NOTIFICATION | Kind::RESUME_NOTIFICATION, 0) => {
-            named()
+        (kind, _) if !subscriber::SERVED.contains(&kind) => {
+            Err(Cause::SERVICE_NOT_SUPPORTED.into())
         }
-        (_, teid) => Ok(front.state().directory.holder_of(teid).ok_or(Cause::CONTEXT_NOT_FOUND)?.0),
+        (Kind::CREATE_SESSION_REQUEST, _)
+        | (Kind::SUSPEND_NOTIFICATION | Kind::RESUME_NOTIFICATION, 0) => named(),
+        (_, teid) => Ok(front
+            .state()
+            .directory
+            .holder_of(teid)
+            .ok_or(Cause::CONTEXT_NOT_FOUND)?
+            .0),
     }
 }
 
@@ -94,7 +128,11 @@ impl Front {
     pub fn refuse(&self, request: &Request, refusal: Refusal) {
         let Message { header, elements } = &request.message;
         let known = || Some(self.state().directory.holder_of(header.teid?)?.1);
-        let teid = elements.get(0).map(|sender: Fteid| sender.teid).or_else(known).unwrap_or(0);
+        let teid = elements
+            .get(0)
+            .map(|sender: Fteid| sender.teid)
+            .or_else(known)
+            .unwrap_or(0);
         let mut answer = Elements::default().with(0, refusal);
         if header.kind == Kind::BEARER_RESOURCE_COMMAND {
             answer = answer
@@ -109,7 +147,13 @@ impl Front {
         self.answer_as(kind.answer().unwrap_or(kind), request, teid, elements);
     }
 
-    pub fn answer_as(&self, kind: Kind, request: &Request, teid: u32, elements: Elements) -> Message {
+    pub fn answer_as(
+        &self,
+        kind: Kind,
+        request: &Request,
+        teid: u32,
+        elements: Elements,
+    ) -> Message {
         let header = request.message.header;
         self.metrics.count_answer(
             header.kind,

@@ -59,8 +59,14 @@ pub struct Flags {
 
 impl Flags {
     pub fn check(&self) -> Result<()> {
-        let stranger = self.mmes.iter().find(|mme| mme.is_ipv4() != self.listen.is_ipv4());
-        ensure!(stranger.is_none(), "every --mme must be of the version of IP that --listen has");
+        let stranger = self
+            .mmes
+            .iter()
+            .find(|mme| mme.is_ipv4() != self.listen.is_ipv4());
+        ensure!(
+            stranger.is_none(),
+            "every --mme must be of the version of IP that --listen has"
+        );
         Ok(())
     }
 
@@ -75,8 +81,10 @@ impl Flags {
 }
 
 fn socket(text: &str) -> Result<SocketAddr, &'static str> {
-    let parsed =
-        text.parse().or_else(|_| text.parse::<IpAddr>().map(|address| (address, baton_gtpc::PORT).into()));
+    let parsed = text.parse().or_else(|_| {
+        text.parse::<IpAddr>()
+            .map(|address| (address, baton_gtpc::PORT).into())
+    });
     // An MME drops an answer that comes from another address than it sent to.
     parsed
         .ok()
@@ -85,5 +93,7 @@ fn socket(text: &str) -> Result<SocketAddr, &'static str> {
 }
 
 fn duration(text: &str) -> Result<Duration> {
-    Ok(baton_operator::duration(text).map_err(anyhow::Error::msg)?.unsigned_abs())
+    Ok(baton_operator::duration(text)
+        .map_err(anyhow::Error::msg)?
+        .unsigned_abs())
 }

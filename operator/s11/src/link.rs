@@ -49,7 +49,13 @@ impl Link {
             .with_context(|| format!("listening on {} (--listen)", flags.listen))?;
         socket.writable().await?;
         // An MME may still remember its answers to the last process.
-        Ok(Self { socket, book: Mutex::new(Book { sequence: rand::random(), ..Book::default() }) })
+        Ok(Self {
+            socket,
+            book: Mutex::new(Book {
+                sequence: rand::random(),
+                ..Book::default()
+            }),
+        })
     }
 
     /// What cannot be sent now is lost like any datagram, and asked for again.
@@ -60,8 +66,15 @@ impl Link {
     /// `None` for a request that has come before. It gets the same answer, if there is one yet.
     pub fn admit(&self, from: SocketAddr, datagram: &[u8]) -> Option<Ticket> {
         let (book, now) = (&mut *self.book(), Instant::now());
-        while let Some((came, ticket)) = book.oldest_first.pop_front_if(|(came, _)| now - *came > MEMORY) {
-            if book.requests.get(&ticket).is_some_and(|(latest, _)| *latest == came) {
+        while let Some((came, ticket)) = book
+            .oldest_first
+            .pop_front_if(|(came, _)| now - *came > MEMORY)
+        {
+            if book
+                .requests
+                .get(&ticket)
+                .is_some_and(|(latest, _)| *latest == came)
+            {
                 book.requests.remove(&ticket);
             }
         }
@@ -78,17 +91,26 @@ impl Link {
     pub fn answer(&self, ticket: Ticket, message: &Message) {
         let bytes = message.encode();
         self.send(&bytes, ticket.0);
-        self.book().requests.entry(ticket).and_modify(|(_, answer)| *answer = Some(bytes));
+        self.book()
+            .requests
+            .entry(ticket)
+            .and_modify(|(_, answer)| *answer = Some(bytes));
     }
 
     /// After its restart, nothing that an MME sends is a repetition.
     pub fn forget(&self, mme: IpAddr) {
-        self.book().requests.retain(|ticket, _| ticket.0.ip() != mme);
+        self.book()
+            .requests
+            .retain(|ticket, _| ticket.0.ip() != mme);
     }
 
     /// Gives a message back unless it is the answer that someone waits for.
     pub fn deliver(&self, from: IpAddr, message: Message) -> Result<(), Message> {
-        match self.book().calls.remove(&(from, message.header.sequence, message.header.kind)) {
+        match self
+            .book()
+            .calls
+            .remove(&(from, message.header.sequence, message.header.kind))
+        {
             Some(caller) => caller.send(message),
             None => Err(message),
         }
@@ -130,7 +152,14 @@ impl Front {
     /// Waits for the answer to a request that has just been sent.
     pub async fn insist(&self, to: SocketAddr, request: Message) -> Option<Message> {
         let (caller, mut answer) = oneshot::channel();
-        let call = Call(&self.link, (to.ip(), request.header.sequence, request.header.kind.answer()?));
+        let call = Call(
+            &self.link,
+            (
+                to.ip(),
+                request.header.sequence,
+                request.header.kind.answer()?,
+            ),
+        );
         self.link.book().calls.insert(call.1, caller);
         for retry in 0..=self.flags.retries {
             if retry > 0 {

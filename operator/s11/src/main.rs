@@ -54,8 +54,9 @@ async fn main() -> Result<()> {
     let flags = flags::Flags::parse();
     flags.check()?;
     let mut service = Service::start(&flags.service, "baton_s11").await?;
-    let client =
-        Client::try_default().await.context("finding the Kubernetes API server; is KUBECONFIG set?")?;
+    let client = Client::try_default()
+        .await
+        .context("finding the Kubernetes API server; is KUBECONFIG set?")?;
     let (link, (nursery, newcomers)) = (link::Link::bind(&flags).await?, mpsc::unbounded_channel());
     let front = Arc::new(Front {
         flags,
@@ -69,7 +70,10 @@ async fn main() -> Result<()> {
         state: Mutex::default(),
     });
     tracing::info!(namespace = front.namespace(), address = %front.flags.listen, "started");
-    service.spawn("watching objects", directory::follow(front.clone(), service.readiness.clone()));
+    service.spawn(
+        "watching objects",
+        directory::follow(front.clone(), service.readiness.clone()),
+    );
     service.spawn("serving subscribers", subscriber::supervise(newcomers));
     service.spawn("sending echoes", peers::probe(front.clone()));
     service.spawn("receiving", door::keep(front));
@@ -78,7 +82,10 @@ async fn main() -> Result<()> {
 
 impl Front {
     fn namespace(&self) -> &str {
-        self.flags.namespace.as_deref().unwrap_or(self.client.default_namespace())
+        self.flags
+            .namespace
+            .as_deref()
+            .unwrap_or(self.client.default_namespace())
     }
 
     fn api<K: Resource<DynamicType = (), Scope = NamespaceResourceScope>>(&self) -> Api<K> {

@@ -23,11 +23,34 @@ impl Metrics {
     pub fn register(registry: &mut Registry) -> Self {
         let (answers, dropped, repeated, unanswered, restarts) = Default::default();
         let durations = Histogram::new(exponential_buckets(0.001, 2.0, 15));
-        let this = Self { answers, durations, dropped, repeated, unanswered, restarts };
-        registry.register("requests", "MMEs' requests that have been answered", this.answers.clone());
-        registry.register("request_duration_seconds", "Until the answer", this.durations.clone());
-        registry.register("drops", "Datagrams that got no answer", this.dropped.clone());
-        registry.register("repeated_requests", "Requests that came again", this.repeated.clone());
+        let this = Self {
+            answers,
+            durations,
+            dropped,
+            repeated,
+            unanswered,
+            restarts,
+        };
+        registry.register(
+            "requests",
+            "MMEs' requests that have been answered",
+            this.answers.clone(),
+        );
+        registry.register(
+            "request_duration_seconds",
+            "Until the answer",
+            this.durations.clone(),
+        );
+        registry.register(
+            "drops",
+            "Datagrams that got no answer",
+            this.dropped.clone(),
+        );
+        registry.register(
+            "repeated_requests",
+            "Requests that came again",
+            this.repeated.clone(),
+        );
         registry.register(
             "unanswered_requests",
             "Own requests that were given up on",
@@ -38,7 +61,10 @@ impl Metrics {
             "Times that an MME's restart counter has changed",
             this.restarts.clone(),
         );
-        drop(this.answers.get_or_create(&labels(Kind::CREATE_SESSION_REQUEST, Cause::ACCEPTED)));
+        drop(
+            this.answers
+                .get_or_create(&labels(Kind::CREATE_SESSION_REQUEST, Cause::ACCEPTED)),
+        );
         drop(this.dropped.get_or_create(&[("reason", "unknown_peer")]));
         this
     }
@@ -54,5 +80,8 @@ impl Metrics {
 }
 
 fn labels(request: Kind, cause: Cause) -> [(&'static str, String); 2] {
-    [("message", request.name().unwrap_or_default().to_lowercase()), ("cause", cause.0.to_string())]
+    [
+        ("message", request.name().unwrap_or_default().to_lowercase()),
+        ("cause", cause.0.to_string()),
+    ]
 }

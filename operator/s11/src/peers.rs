@@ -29,7 +29,8 @@ impl Peers {
     /// Whether the MME has not restarted since it had this counter. An unknown one becomes the present one.
     pub fn vouches_for(&self, mme: IpAddr, counter: &mut Option<u8>) -> bool {
         *counter = counter.or(self.counter(mme));
-        self.counter(mme).is_none_or(|known| *counter == Some(known))
+        self.counter(mme)
+            .is_none_or(|known| *counter == Some(known))
             || *counter == self.doubted.get(&mme).copied()
     }
 
@@ -37,14 +38,19 @@ impl Peers {
     pub fn allows(&mut self, mme: IpAddr, is_request: bool, rate: u32, now: Instant) -> bool {
         let full_at = self.buckets.entry((mme, is_request)).or_insert(now);
         let next = now.max(*full_at) + Duration::from_secs(1) / rate;
-        (next - now <= Duration::from_secs(1)).then(|| *full_at = next).is_some()
+        (next - now <= Duration::from_secs(1))
+            .then(|| *full_at = next)
+            .is_some()
     }
 
     /// Returns what the counter was, if it has changed. One that went down may be in a message that was
     /// overtaken, so only the answer to a new echo is believed.
     fn hear(&mut self, mme: IpAddr, counter: u8, is_fresh: bool) -> Option<Option<u8>> {
         self.doubted.retain(|other, _| !is_fresh || *other != mme);
-        match self.counter(mme).map(|known| counter.wrapping_sub(known).cast_signed()) {
+        match self
+            .counter(mme)
+            .map(|known| counter.wrapping_sub(known).cast_signed())
+        {
             Some(0) => None,
             Some(..0) if !is_fresh => {
                 self.doubted.insert(mme, counter);
@@ -59,8 +65,9 @@ impl Peers {
 impl Front {
     pub fn hear_counter(self: &Arc<Self>, mme: IpAddr, elements: &Elements, is_fresh: bool) {
         let mut state = self.state();
-        let Some(before) =
-            elements.get(0).and_then(|Recovery(counter)| state.peers.hear(mme, counter, is_fresh))
+        let Some(before) = elements
+            .get(0)
+            .and_then(|Recovery(counter)| state.peers.hear(mme, counter, is_fresh))
         else {
             return;
         };
@@ -85,10 +92,17 @@ impl Front {
 /// An MME that is silent keeps its sessions, since their traffic does not need it.
 pub async fn probe(front: Arc<Front>) -> Result<()> {
     let each = async |mme: IpAddr| -> Infallible {
-        let (doubt, mut was_heard) = (front.state().peers.doubts.entry(mme).or_default().clone(), true);
+        let (doubt, mut was_heard) = (
+            front.state().peers.doubts.entry(mme).or_default().clone(),
+            true,
+        );
         loop {
-            let answer = front.ask(mme, Kind::ECHO_REQUEST, None, front.recovery()).await;
-            answer.iter().for_each(|answer| front.hear_counter(mme, &answer.elements, true));
+            let answer = front
+                .ask(mme, Kind::ECHO_REQUEST, None, front.recovery())
+                .await;
+            answer
+                .iter()
+                .for_each(|answer| front.hear_counter(mme, &answer.elements, true));
             if std::mem::replace(&mut was_heard, answer.is_some()) && answer.is_none() {
                 tracing::warn!(%mme, "an MME does not answer echoes");
             }
@@ -117,16 +131,26 @@ mod tests {
             [true, true, false]
         );
         assert_eq!(peers.hear(MME, 255, true), Some(Some(0)));
-        assert_eq!([255, 0].map(|counter| peers.vouches_for(MME, &mut Some(counter))), [true, false]);
+        assert_eq!(
+            [255, 0].map(|counter| peers.vouches_for(MME, &mut Some(counter))),
+            [true, false]
+        );
     }
 
     #[test]
     fn requests_past_the_rate_are_dropped_and_leave_room_for_echoes() {
         let (mut peers, now) = (Peers::default(), Instant::now());
-        let mut passed =
-            |is_request, time| (0..100).filter(|_| peers.allows(MME, is_request, 10, time)).count();
+        let mut passed = |is_request, time| {
+            (0..100)
+                .filter(|_| peers.allows(MME, is_request, 10, time))
+                .count()
+        };
         assert_eq!(
-            [passed(true, now), passed(false, now), passed(true, now + Duration::from_millis(500))],
+            [
+                passed(true, now),
+                passed(false, now),
+                passed(true, now + Duration::from_millis(500))
+            ],
             [10, 10, 5]
         );
     }

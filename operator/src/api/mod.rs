@@ -37,16 +37,20 @@ pub trait Watchable:
     Resource<DynamicType = ()> + Clone + std::fmt::Debug + DeserializeOwned + Send + 'static
 {
 }
-impl<K: Resource<DynamicType = ()> + Clone + std::fmt::Debug + DeserializeOwned + Send + 'static> Watchable
-    for K
+impl<K: Resource<DynamicType = ()> + Clone + std::fmt::Debug + DeserializeOwned + Send + 'static>
+    Watchable for K
 {
 }
 
 impl Cluster {
     pub async fn connect(namespace: Option<String>) -> Result<Self> {
-        let client =
-            Client::try_default().await.context("finding the Kubernetes API server; is KUBECONFIG set?")?;
-        Ok(Self { namespace: namespace.unwrap_or_else(|| client.default_namespace().to_owned()), client })
+        let client = Client::try_default()
+            .await
+            .context("finding the Kubernetes API server; is KUBECONFIG set?")?;
+        Ok(Self {
+            namespace: namespace.unwrap_or_else(|| client.default_namespace().to_owned()),
+            client,
+        })
     }
 
     /// A client that changes nothing unless this operator leads at the moment of the request.
@@ -75,10 +79,14 @@ impl Cluster {
     pub async fn follow_ues(self, inputs: Inputs) -> Result<()> {
         let mut changes = changes(self.api(), "").boxed();
         while let Some(change) = changes.next().await {
-            for name in if let Change::Listed(_, unreadable) = &change { &unreadable[..] } else { &[] } {
-                if let Ok(status) =
-                    serde_json::from_value(raw::<UserEquipment>(&self.api(), name).await["status"].take())
-                {
+            for name in if let Change::Listed(_, unreadable) = &change {
+                &unreadable[..]
+            } else {
+                &[]
+            } {
+                if let Ok(status) = serde_json::from_value(
+                    raw::<UserEquipment>(&self.api(), name).await["status"].take(),
+                ) {
                     inputs.send(Input::Salvaged(name.clone(), status)).await?;
                 }
             }
@@ -126,7 +134,10 @@ pub fn salvaged_changes<K: Watchable>(
 
 /// Null if there is none.
 async fn raw<K: Watchable>(api: &Api<DeserializeGuard<K>>, name: &Name) -> serde_json::Value {
-    let (client, resource) = (api.clone().into_client(), kube::core::ApiResource::erase::<K>(&()));
+    let (client, resource) = (
+        api.clone().into_client(),
+        kube::core::ApiResource::erase::<K>(&()),
+    );
     let api = Api::<kube::api::DynamicObject>::namespaced_with(
         client,
         api.namespace().unwrap_or_default(),
@@ -145,7 +156,13 @@ pub fn changes<K: Watchable>(
     api: Api<DeserializeGuard<K>>,
     labels: &str,
 ) -> impl Stream<Item = Change<K>> + use<K> {
-    let events = watcher(api, watcher::Config::default().labels(labels).timeout(WATCH_SECONDS)).boxed();
+    let events = watcher(
+        api,
+        watcher::Config::default()
+            .labels(labels)
+            .timeout(WATCH_SECONDS),
+    )
+    .boxed();
     futures::stream::unfold(events, async |mut events| {
         let (mut listed, mut unreadable, mut last_error) = (Vec::new(), Vec::new(), String::new());
         let read = |object: DeserializeGuard<K>| {
@@ -183,7 +200,9 @@ pub fn changes<K: Watchable>(
 /// Without what nothing here reads, and without the spare capacity that parsing leaves in lists.
 fn slim<K: Watchable>(mut object: K) -> K {
     object.meta_mut().managed_fields = None;
-    object.annotations_mut().remove("kubectl.kubernetes.io/last-applied-configuration");
+    object
+        .annotations_mut()
+        .remove("kubectl.kubernetes.io/last-applied-configuration");
     object.clone()
 }
 

@@ -19,9 +19,13 @@ pub fn salvage<K: DeserializeOwned>(mut object: Value) -> Option<(K, Vec<String>
         fields.retain(|field| field != INDISPENSABLE);
         fields.push("/status".into());
         // Reading stops at the first fault, so only taking that away changes the error.
-        let mut trials = fields.into_iter().filter_map(|field| Some((without(&object, &field)?, field)));
+        let mut trials = fields
+            .into_iter()
+            .filter_map(|field| Some((without(&object, &field)?, field)));
         let (rest, field) = trials.find(|(rest, _)| {
-            read(rest).err().is_none_or(|next| next != error && !next.starts_with("missing field"))
+            read(rest)
+                .err()
+                .is_none_or(|next| next != error && !next.starts_with("missing field"))
         })?;
         object = rest;
         dropped.push(field);
@@ -30,7 +34,11 @@ pub fn salvage<K: DeserializeOwned>(mut object: Value) -> Option<(K, Vec<String>
 
 /// As JSON pointers, the inner before the outer.
 fn fields_of(object: &Value, parent: &str) -> Vec<String> {
-    let keys = object.pointer(parent).and_then(Value::as_object).into_iter().flat_map(|fields| fields.keys());
+    let keys = object
+        .pointer(parent)
+        .and_then(Value::as_object)
+        .into_iter()
+        .flat_map(|fields| fields.keys());
     keys.map(|key| format!("{parent}/{key}"))
         .flat_map(|field| [fields_of(object, &field), vec![field]].concat())
         .collect()
@@ -52,7 +60,8 @@ mod tests {
     #[test]
     fn only_what_cannot_be_read_goes_and_nobody_gains_access() {
         let object = |spec| json!({"metadata": {"name": "a"}, "spec": spec});
-        let spec = json!({"continuity": "New", "dataOff": {"mode": "Newer"}, "egress": {"nat": true}});
+        let spec =
+            json!({"continuity": "New", "dataOff": {"mode": "Newer"}, "egress": {"nat": true}});
         let (network, dropped) = salvage::<DataNetwork>(object(spec)).unwrap();
         assert!(network.spec.egress.nat);
         assert_eq!(dropped, ["/spec/continuity", "/spec/dataOff/mode"]);
@@ -63,9 +72,13 @@ mod tests {
             json!({"localNetwork": "a", "cidrs": ["192.0.2.0/24"], "access": access}),
         ))
         .unwrap();
-        assert_eq!((subnet.spec.segment.cidrs.len(), subnet.spec.segment.access), (1, vec![]));
+        assert_eq!(
+            (subnet.spec.segment.cidrs.len(), subnet.spec.segment.access),
+            (1, vec![])
+        );
         assert!(
-            salvage::<LocalNetwork>(object(json!({"gatewayPool": "a", "subnetChoice": "New"}))).is_none()
+            salvage::<LocalNetwork>(object(json!({"gatewayPool": "a", "subnetChoice": "New"})))
+                .is_none()
         );
         assert!(salvage::<LocalNetwork>(object(json!({"gatewayPool": 7}))).is_none());
     }

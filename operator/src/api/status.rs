@@ -37,7 +37,11 @@ type Key = (String, Name);
 impl StatusWriter {
     pub fn start(cluster: &Cluster, service: &mut Service) -> Self {
         let (written, failed) = (Counter::default(), Counter::default());
-        service.metrics.register("status_writes", "Statuses written to the API", written.clone());
+        service.metrics.register(
+            "status_writes",
+            "Statuses written to the API",
+            written.clone(),
+        );
         service.metrics.register(
             "status_write_failures",
             "Status writes that will be tried again",
@@ -47,7 +51,13 @@ impl StatusWriter {
         let (sender, writes) = mpsc::unbounded_channel();
         service.spawn(
             "writing statuses",
-            Worker { cluster: cluster.clone(), recorder, written, failed }.run(writes),
+            Worker {
+                cluster: cluster.clone(),
+                recorder,
+                written,
+                failed,
+            }
+            .run(writes),
         );
         Self(sender)
     }
@@ -72,7 +82,9 @@ impl Worker {
         // Writes that have failed wait without taking up the window.
         let (mut resting, mut rests) = (HashSet::<Key>::new(), FuturesUnordered::new());
         let others = |busy: &HashMap<Key, Priority>| {
-            busy.values().filter(|priority| **priority != Priority::Move).count()
+            busy.values()
+                .filter(|priority| **priority != Priority::Move)
+                .count()
         };
         let (mut window, mut had_backlog) = (Window::default(), false);
         loop {
@@ -103,14 +115,19 @@ impl Worker {
                 }
                 else => return Ok(()),
             };
-            if let Some(write) =
-                pending.get(&key).filter(|_| !busy.contains_key(&key) && !resting.contains(&key))
+            if let Some(write) = pending
+                .get(&key)
+                .filter(|_| !busy.contains_key(&key) && !resting.contains(&key))
             {
                 order.push(key, write.priority);
             }
-            while let lowest = if others(&busy) < window.size() { Priority::Sweep } else { Priority::Move }
-                && busy.len() - others(&busy) < PARALLEL_MOVES
-                && let Some((key, write)) = order.pop(lowest).and_then(|key| pending.remove_entry(&key))
+            while let lowest = if others(&busy) < window.size() {
+                Priority::Sweep
+            } else {
+                Priority::Move
+            } && busy.len() - others(&busy) < PARALLEL_MOVES
+                && let Some((key, write)) =
+                    order.pop(lowest).and_then(|key| pending.remove_entry(&key))
             {
                 busy.insert(key.clone(), write.priority);
                 running.push(self.attempt(key, write));
@@ -126,7 +143,10 @@ impl Worker {
     /// Returns how long it took, or gives the write back if it should be tried again.
     async fn attempt(&self, key: Key, write: StatusWrite) -> (Key, Result<Duration, StatusWrite>) {
         let began = Instant::now();
-        match tokio::time::timeout(TIMEOUT, self.send(&write)).await.unwrap_or_else(|late| Err(late.into())) {
+        match tokio::time::timeout(TIMEOUT, self.send(&write))
+            .await
+            .unwrap_or_else(|late| Err(late.into()))
+        {
             Ok(()) => (key, Ok(began.elapsed())),
             Err(error) => {
                 tracing::warn!(kind = key.0, name = %key.1, %error, "cannot write a status; retrying");
@@ -156,7 +176,8 @@ impl Worker {
         .body(patch.into_bytes())?;
         if let Err(error) = self.cluster.client.request_text(request).await {
             let current = api.get_metadata_opt(&write.name.0).await?;
-            let exists = current.is_some_and(|object| object.metadata.uid.as_ref() == Some(&write.uid));
+            let exists =
+                current.is_some_and(|object| object.metadata.uid.as_ref() == Some(&write.uid));
             return if exists { Err(error.into()) } else { Ok(()) };
         }
         self.written.inc();
@@ -170,7 +191,9 @@ impl Worker {
             let event = Event {
                 type_: EventType::Warning,
                 reason: condition.reason.clone(),
-                note: Some(condition.message[..condition.message.floor_char_boundary(1024)].to_owned()),
+                note: Some(
+                    condition.message[..condition.message.floor_char_boundary(1024)].to_owned(),
+                ),
                 action: condition.type_.clone(),
                 secondary: None,
             };

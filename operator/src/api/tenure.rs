@@ -47,7 +47,10 @@ struct Term {
 impl Tenure {
     /// The term's number, if this operator leads at this very moment.
     pub fn term(&self) -> Option<u64> {
-        self.0.borrow().filter(|term| Instant::now() < term.trusted_until).map(|term| term.number)
+        self.0
+            .borrow()
+            .filter(|term| Instant::now() < term.trusted_until)
+            .map(|term| term.number)
     }
 
     pub async fn held(&self) {
@@ -112,11 +115,29 @@ type Observation = (Option<String>, Instant);
 
 impl Candidate {
     pub fn new(api: Api<Lease>, tenure: Tenure, grpc: std::net::SocketAddr) -> Self {
-        let read = |path| std::fs::read_to_string(path).unwrap_or_default().trim().to_owned();
+        let read = |path| {
+            std::fs::read_to_string(path)
+                .unwrap_or_default()
+                .trim()
+                .to_owned()
+        };
         let network = std::fs::read_link("/proc/self/ns/net").unwrap_or_default();
-        let place = format!("{} {} {grpc}", read("/proc/sys/kernel/random/boot_id"), network.display());
-        let seat = format!("{}_{:08x}_", read("/proc/sys/kernel/hostname"), crate::topology::digest(&place));
-        Self { api, tenure, identity: format!("{seat}{:08x}", rand::random::<u32>()), seat }
+        let place = format!(
+            "{} {} {grpc}",
+            read("/proc/sys/kernel/random/boot_id"),
+            network.display()
+        );
+        let seat = format!(
+            "{}_{:08x}_",
+            read("/proc/sys/kernel/hostname"),
+            crate::topology::digest(&place)
+        );
+        Self {
+            api,
+            tenure,
+            identity: format!("{seat}{:08x}", rand::random::<u32>()),
+            seat,
+        }
     }
 
     /// Ends with an error if another operator takes over.
@@ -131,7 +152,10 @@ impl Candidate {
                         tracing::info!(identity = self.identity, "leads");
                     }
                     let number = since.as_microsecond().unsigned_abs();
-                    self.tenure.0.send_replace(Some(Term { number, trusted_until: began + TRUST }));
+                    self.tenure.0.send_replace(Some(Term {
+                        number,
+                        trusted_until: began + TRUST,
+                    }));
                     last_error.clear();
                     sleep(LEADER_PERIOD).await;
                     continue;
@@ -143,9 +167,10 @@ impl Candidate {
                 // A rolling update waits for this, and then stops the leader.
                 Ok(Sighting::Following) => readiness.set(),
                 Err(error) => {
-                    let is_race =
-                        matches!(error.downcast_ref(), Some(kube::Error::Api(status)) if status.code == 409);
-                    if !is_race && std::mem::replace(&mut last_error, error.to_string()) != last_error {
+                    let is_race = matches!(error.downcast_ref(), Some(kube::Error::Api(status)) if status.code == 409);
+                    if !is_race
+                        && std::mem::replace(&mut last_error, error.to_string()) != last_error
+                    {
                         tracing::warn!(%error, "cannot use Lease {NAME}; retrying");
                     }
                 }
@@ -156,37 +181,64 @@ impl Candidate {
 
     async fn look(&self, has_led: bool, observed: &mut Option<Observation>) -> Result<Sighting> {
         let found = self.api.get_opt(NAME).await?;
-        let (version, is_first_look) = (found.as_ref().and_then(Lease::resource_version), observed.is_none());
+        let (version, is_first_look) = (
+            found.as_ref().and_then(Lease::resource_version),
+            observed.is_none(),
+        );
         observed.take_if(|(known, _)| *known != version);
-        let is_expired = observed.get_or_insert((version, Instant::now())).1.elapsed() >= DURATION;
+        let is_expired = observed
+            .get_or_insert((version, Instant::now()))
+            .1
+            .elapsed()
+            >= DURATION;
         let Some(mut lease) = found else {
             // One that was deleted may have a holder who has yet to notice.
             if !(has_led || is_first_look || is_expired) {
                 return Ok(Sighting::Following);
             }
-            let metadata = ObjectMeta { name: Some(NAME.into()), ..Default::default() };
-            let lease = self.claim(Lease { metadata, spec: None });
-            return Ok(Sighting::Leading(acquired(&self.api.create(&Default::default(), &lease).await?)));
+            let metadata = ObjectMeta {
+                name: Some(NAME.into()),
+                ..Default::default()
+            };
+            let lease = self.claim(Lease {
+                metadata,
+                spec: None,
+            });
+            return Ok(Sighting::Leading(acquired(
+                &self.api.create(&Default::default(), &lease).await?,
+            )));
         };
-        let (holder, is_challenged) = (holder(&lease), lease.annotations().contains_key(CHALLENGER));
-        let is_free = holder.is_empty() || holder.starts_with(&self.seat) || (is_challenged && is_expired);
+        let (holder, is_challenged) =
+            (holder(&lease), lease.annotations().contains_key(CHALLENGER));
+        let is_free =
+            holder.is_empty() || holder.starts_with(&self.seat) || (is_challenged && is_expired);
         if holder == self.identity && !is_challenged {
             return Ok(Sighting::Leading(acquired(&lease)));
         } else if holder == self.identity || (is_free && !has_led) {
             return Ok(Sighting::Leading(acquired(
-                &self.api.replace(NAME, &Default::default(), &self.claim(lease)).await?,
+                &self
+                    .api
+                    .replace(NAME, &Default::default(), &self.claim(lease))
+                    .await?,
             )));
         } else if !is_challenged && !has_led {
-            lease.annotations_mut().insert(CHALLENGER.into(), self.identity.clone());
+            lease
+                .annotations_mut()
+                .insert(CHALLENGER.into(), self.identity.clone());
             self.api.replace(NAME, &Default::default(), &lease).await?;
         }
         Ok(Sighting::Following)
     }
 
     fn claim(&self, mut lease: Lease) -> Lease {
-        let (now, is_new, before) = (Timestamp::now(), holder(&lease) != self.identity, acquired(&lease));
-        let transitions =
-            lease.spec.as_ref().map_or(0, |spec| spec.lease_transitions.unwrap_or(0) + i32::from(is_new));
+        let (now, is_new, before) = (
+            Timestamp::now(),
+            holder(&lease) != self.identity,
+            acquired(&lease),
+        );
+        let transitions = lease.spec.as_ref().map_or(0, |spec| {
+            spec.lease_transitions.unwrap_or(0) + i32::from(is_new)
+        });
         lease.annotations_mut().remove(CHALLENGER);
         lease.spec = Some(LeaseSpec {
             holder_identity: Some(self.identity.clone()),
@@ -207,8 +259,11 @@ impl Candidate {
     pub async fn resign(self) {
         let release = async {
             loop {
-                let Some(mut lease) =
-                    self.api.get_opt(NAME).await?.filter(|lease| holder(lease) == self.identity)
+                let Some(mut lease) = self
+                    .api
+                    .get_opt(NAME)
+                    .await?
+                    .filter(|lease| holder(lease) == self.identity)
                 else {
                     return Ok(());
                 };
@@ -228,9 +283,18 @@ impl Candidate {
 }
 
 fn holder(lease: &Lease) -> &str {
-    lease.spec.as_ref().and_then(|spec| spec.holder_identity.as_deref()).unwrap_or_default()
+    lease
+        .spec
+        .as_ref()
+        .and_then(|spec| spec.holder_identity.as_deref())
+        .unwrap_or_default()
 }
 
 fn acquired(lease: &Lease) -> Timestamp {
-    lease.spec.as_ref().and_then(|spec| spec.acquire_time.as_ref()).map(|time| time.0).unwrap_or_default()
+    lease
+        .spec
+        .as_ref()
+        .and_then(|spec| spec.acquire_time.as_ref())
+        .map(|time| time.0)
+        .unwrap_or_default()
 }

@@ -14,7 +14,10 @@ pub struct Window {
 
 impl Default for Window {
     fn default() -> Self {
-        Self { size: *SIZES.start(), quickest: Duration::from_secs(1) }
+        Self {
+            size: *SIZES.start(),
+            quickest: Duration::from_secs(1),
+        }
     }
 }
 
@@ -26,7 +29,11 @@ impl Window {
     pub fn note(&mut self, took: Duration) {
         // It creeps up, in case the server has become slower for good.
         self.quickest = took.min(self.quickest.mul_f64(1.0001));
-        let step = if took > CONGESTION * self.quickest { -0.2 } else { 0.1 };
+        let step = if took > CONGESTION * self.quickest {
+            -0.2
+        } else {
+            0.1
+        };
         self.size = (self.size + step).clamp(*SIZES.start(), *SIZES.end());
     }
 }
@@ -39,10 +46,15 @@ mod tests {
     fn it_settles_near_what_the_server_can_do_at_once() {
         let settled = |workers: usize| {
             let mut window = Window::default();
-            (0..1000)
-                .for_each(|_| window.note(Duration::from_millis(5) * window.size().div_ceil(workers) as u32));
+            (0..1000).for_each(|_| {
+                window.note(Duration::from_millis(5) * window.size().div_ceil(workers) as u32)
+            });
             window.size()
         };
-        assert!((4..=7).contains(&settled(2)) && settled(64) == 32, "{}", settled(2));
+        assert!(
+            (4..=7).contains(&settled(2)) && settled(64) == 32,
+            "{}",
+            settled(2)
+        );
     }
 }

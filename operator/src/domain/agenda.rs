@@ -29,7 +29,12 @@ impl Agenda {
     }
 
     pub fn next(&mut self, now: Timestamp) -> Option<Name> {
-        while let Some((_, ue)) = self.timers.first().filter(|(time, _)| *time <= now).cloned() {
+        while let Some((_, ue)) = self
+            .timers
+            .first()
+            .filter(|(time, _)| *time <= now)
+            .cloned()
+        {
             self.set_timer(&ue, None);
             self.queue.push(ue, Priority::Edit);
         }
@@ -39,6 +44,7 @@ impl Agenda {
     /// When there is next something to do, which may be in the past.
     pub fn due(&self) -> Option<Timestamp> {
         let busy = !self.queue.is_empty();
-        busy.then_some(Timestamp::UNIX_EPOCH).or(self.timers.first().map(|(time, _)| *time))
+        busy.then_some(Timestamp::UNIX_EPOCH)
+            .or(self.timers.first().map(|(time, _)| *time))
     }
 }

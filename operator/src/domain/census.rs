@@ -34,17 +34,25 @@ pub struct AddressUse {
 impl Domain {
     pub(super) fn census(&self) -> Census {
         let pools = self.objects.pools.entries().filter_map(|(name, stored)| {
-            Some((name.clone(), stored.object.spec.capacity, stored.last_status()?.into_owned()))
+            Some((
+                name.clone(),
+                stored.object.spec.capacity,
+                stored.last_status()?.into_owned(),
+            ))
         });
-        let address_pools = self.topology.data_networks.iter().flat_map(|(name, network)| {
-            network.ranges.iter().map(|(pool, range)| AddressUse {
-                data_network: name.clone(),
-                pool: pool.clone(),
-                range: *range,
-                size: Cidr(*range).leases(),
-                taken: self.ledger.addresses_taken(*range),
-            })
-        });
+        let address_pools = self
+            .topology
+            .data_networks
+            .iter()
+            .flat_map(|(name, network)| {
+                network.ranges.iter().map(|(pool, range)| AddressUse {
+                    data_network: name.clone(),
+                    pool: pool.clone(),
+                    range: *range,
+                    size: Cidr(*range).leases(),
+                    taken: self.ledger.addresses_taken(*range),
+                })
+            });
         Census {
             pools: pools.collect(),
             address_pools: address_pools.collect(),
@@ -54,7 +62,10 @@ impl Domain {
 }
 
 /// What an edit of a UE's attachment asks for, if anything.
-pub(super) fn procedure(old: Option<&Attachment>, new: Option<&Attachment>) -> Option<&'static str> {
+pub(super) fn procedure(
+    old: Option<&Attachment>,
+    new: Option<&Attachment>,
+) -> Option<&'static str> {
     let (old, new) = match (old, new) {
         _ if old == new => return None,
         (Some(old), Some(new)) => (old, new),

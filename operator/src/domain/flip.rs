@@ -19,10 +19,18 @@ impl Flip {
     pub(super) fn new(ue: &UserEquipment, time: Timestamp) -> Self {
         Self {
             ue: ue.object_ref(&()),
-            id: format!("{}-{}", ue.uid().unwrap_or_default(), ue.metadata.generation.unwrap_or_default()),
+            id: format!(
+                "{}-{}",
+                ue.uid().unwrap_or_default(),
+                ue.metadata.generation.unwrap_or_default()
+            ),
             imsi: ue.spec.imsi.clone(),
             data_off: ue.spec.data_off,
-            ims_registered: ue.spec.attachment.iter().any(|a| a.registration == Some(Registration::Ims)),
+            ims_registered: ue
+                .spec
+                .attachment
+                .iter()
+                .any(|a| a.registration == Some(Registration::Ims)),
             time,
         }
     }

@@ -92,7 +92,10 @@ impl Domain {
         Self {
             timing,
             objects: Objects::default(),
-            surroundings: Surroundings { runs_pods, ..Surroundings::default() },
+            surroundings: Surroundings {
+                runs_pods,
+                ..Surroundings::default()
+            },
             topology: Topology::default(),
             topology_stale: true,
             report_at: Timestamp::MAX,
@@ -118,8 +121,10 @@ impl Domain {
             Input::Subnets(change) => self.objects.subnets.apply(change),
             Input::Salvaged(name, status) => {
                 if !self.records.contains_key(&name) && !self.salvaged.contains_key(&name) {
-                    self.salvaged
-                        .insert(name.clone(), UeState::adopt(&name, Some(&status), &mut self.ledger, now));
+                    self.salvaged.insert(
+                        name.clone(),
+                        UeState::adopt(&name, Some(&status), &mut self.ledger, now),
+                    );
                 }
                 return;
             }
@@ -128,15 +133,22 @@ impl Domain {
                 for (name, state) in self.salvaged.extract_if(|name, _| change.settles(name)) {
                     state.release(&name, &mut self.ledger, now);
                 }
-                return self.ues.apply(change).into_iter().for_each(|ue| self.track(ue.name, now));
+                return self
+                    .ues
+                    .apply(change)
+                    .into_iter()
+                    .for_each(|ue| self.track(ue.name, now));
             }
             Input::Reported(gateway, report) => return self.handle_report(&gateway, report),
             Input::FleetWarnings(warnings) => return self.surroundings.fleet_warnings = warnings,
-            Input::Cluster(ranges) => return self.learn(|surroundings| surroundings.cluster = Some(ranges)),
+            Input::Cluster(ranges) => {
+                return self.learn(|surroundings| surroundings.cluster = Some(ranges));
+            }
             Input::Hosts(hosts) => return self.learn(|surroundings| surroundings.hosts = hosts),
             Input::Connected(gateway, greeting) => {
                 self.outboxes.of(&gateway).reset(true);
-                return self.learn(|surroundings| drop(surroundings.gateways.insert(gateway, greeting)));
+                return self
+                    .learn(|surroundings| drop(surroundings.gateways.insert(gateway, greeting)));
             }
             Input::Disconnected(gateway) => {
                 self.outboxes.of(&gateway).reset(false);
@@ -155,14 +167,23 @@ impl Domain {
     fn track(&mut self, name: Name, now: Timestamp) {
         let stored = self.ues.get(&name.0);
         let uid = stored.map(|stored| &stored.object.metadata.uid);
-        if self.records.get(&name).is_some_and(|record| Some(&record.object.metadata.uid) != uid)
+        if self
+            .records
+            .get(&name)
+            .is_some_and(|record| Some(&record.object.metadata.uid) != uid)
             && let Some(record) = self.records.remove(&name)
         {
-            record.trouble.into_iter().for_each(|reason| *self.troubles.entry(reason).or_default() -= 1);
+            record
+                .trouble
+                .into_iter()
+                .for_each(|reason| *self.troubles.entry(reason).or_default() -= 1);
             record.state.release(&name, &mut self.ledger, now);
             for (session, gateway) in record.placed {
                 self.outboxes.of(&gateway).set_session(
-                    &SessionId { ue: name.clone(), session },
+                    &SessionId {
+                        ue: name.clone(),
+                        session,
+                    },
                     None,
                     Priority::Edit,
                 );
@@ -170,7 +191,10 @@ impl Domain {
             self.agenda.set_timer(&name, None);
         }
         if let Some(stored) = stored {
-            let before = self.records.get(&name).and_then(|record| record.object.spec.attachment.as_ref());
+            let before = self
+                .records
+                .get(&name)
+                .and_then(|record| record.object.spec.attachment.as_ref());
             let procedure = census::procedure(before, stored.object.spec.attachment.as_ref());
             let record = self.records.entry(name.clone()).or_insert_with(|| {
                 Record::new(
@@ -184,19 +208,29 @@ impl Domain {
                 record.procedure = Some((procedure, now).into());
             }
             // Its own status coming back frees what the last one showed, which should not wait for a sweep.
-            self.agenda.add(name.clone(), record.priority.min(Priority::Edit));
-            if std::mem::replace(&mut record.data_off, stored.object.spec.data_off) != record.data_off {
+            self.agenda
+                .add(name.clone(), record.priority.min(Priority::Edit));
+            if std::mem::replace(&mut record.data_off, stored.object.spec.data_off)
+                != record.data_off
+            {
                 self.flips.push(Flip::new(&stored.object, now));
             }
         }
-        let rivals =
-            self.ledger.identities.update(&name, stored.map(|stored| (&*stored.object, stored.seniority)));
-        rivals.into_iter().for_each(|ue| self.agenda.add(ue, Priority::Edit));
+        let rivals = self.ledger.identities.update(
+            &name,
+            stored.map(|stored| (&*stored.object, stored.seniority)),
+        );
+        rivals
+            .into_iter()
+            .for_each(|ue| self.agenda.add(ue, Priority::Edit));
     }
 
     /// Does a bounded amount of the work that is due.
     pub fn work(&mut self, now: Timestamp) -> Effects {
-        let mut effects = Effects { flips: std::mem::take(&mut self.flips), ..Effects::default() };
+        let mut effects = Effects {
+            flips: std::mem::take(&mut self.flips),
+            ..Effects::default()
+        };
         if !self.has_everything() {
             return effects;
         }
@@ -222,12 +256,18 @@ impl Domain {
                 &self.ledger,
                 now,
             ));
-            self.outboxes.0.values_mut().for_each(Outbox::offer_refused_again);
+            self.outboxes
+                .0
+                .values_mut()
+                .for_each(Outbox::offer_refused_again);
             effects.updates.extend(self.dismissals());
             effects.census = Some(self.census());
         }
-        let members =
-            self.outboxes.0.iter_mut().filter(|(gateway, _)| self.topology.gateway(gateway).is_some());
+        let members = self
+            .outboxes
+            .0
+            .iter_mut()
+            .filter(|(gateway, _)| self.topology.gateway(gateway).is_some());
         for (gateway, mut parts) in
             members.filter_map(|(gateway, outbox)| Some((gateway.clone(), outbox.poll()?)))
         {
@@ -240,8 +280,21 @@ impl Domain {
     }
 
     fn evidence(&self, now: Timestamp) -> Evidence<'_> {
-        let Self { surroundings, outboxes, ledger, timing, .. } = self;
-        Evidence { surroundings, outboxes, ledger, timing, now, is_complete: self.serving }
+        let Self {
+            surroundings,
+            outboxes,
+            ledger,
+            timing,
+            ..
+        } = self;
+        Evidence {
+            surroundings,
+            outboxes,
+            ledger,
+            timing,
+            now,
+            is_complete: self.serving,
+        }
     }
 
     fn rebuild(&mut self, now: Timestamp) {
@@ -268,12 +321,23 @@ impl Domain {
             self.agenda.add(name.clone(), priority);
         }
         // At start, give gateways time to dial in before reporting them missing.
-        self.report_at = self.report_at.min(now + if self.serving { REPORT_DELAY } else { REPORT_PERIOD });
+        self.report_at = self.report_at.min(
+            now + if self.serving {
+                REPORT_DELAY
+            } else {
+                REPORT_PERIOD
+            },
+        );
     }
 
     fn plan(&mut self, name: &Name, now: Timestamp) -> Option<StatusWrite> {
         let (stored, record) = (self.ues.get(&name.0)?, self.records.get_mut(name)?);
-        let world = World { topology: &self.topology, outboxes: &self.outboxes, timing: &self.timing, now };
+        let world = World {
+            topology: &self.topology,
+            outboxes: &self.outboxes,
+            timing: &self.timing,
+            now,
+        };
         let plan = planner::plan(
             name,
             &stored.object,
@@ -286,14 +350,23 @@ impl Domain {
         let (priority, mut placed) = (record.priority, Vec::new());
         for (id, rules) in plan.rules {
             for (gateway, rules) in rules {
-                self.outboxes.of(&gateway).set_session(&id, Some(rules), priority);
+                self.outboxes
+                    .of(&gateway)
+                    .set_session(&id, Some(rules), priority);
                 placed.push((id.session.clone(), gateway));
             }
         }
         for (session, gateway) in std::mem::replace(&mut record.placed, placed.into()) {
-            if !record.placed.iter().any(|(kept, at)| (kept, at) == (&session, &gateway)) {
+            if !record
+                .placed
+                .iter()
+                .any(|(kept, at)| (kept, at) == (&session, &gateway))
+            {
                 self.outboxes.of(&gateway).set_session(
-                    &SessionId { ue: name.clone(), session },
+                    &SessionId {
+                        ue: name.clone(),
+                        session,
+                    },
                     None,
                     priority,
                 );
@@ -303,16 +376,26 @@ impl Domain {
         let status = plan.status?;
         record.priority = Priority::Sweep;
         let trouble = census::trouble(&status);
-        self.endings.extend(record.end_procedure(trouble.as_deref().unwrap_or(PROGRAMMED), now));
-        for (reason, step) in [(std::mem::replace(&mut record.trouble, trouble.clone()), -1), (trouble, 1)] {
-            reason.into_iter().for_each(|reason| *self.troubles.entry(reason).or_default() += step);
+        self.endings
+            .extend(record.end_procedure(trouble.as_deref().unwrap_or(PROGRAMMED), now));
+        for (reason, step) in [
+            (std::mem::replace(&mut record.trouble, trouble.clone()), -1),
+            (trouble, 1),
+        ] {
+            reason
+                .into_iter()
+                .for_each(|reason| *self.troubles.entry(reason).or_default() += step);
         }
         self.ues.report(name, status, priority)
     }
 
     /// When to call [`Self::work`] again if no input comes.
     pub fn due(&self) -> Option<Timestamp> {
-        self.serving.then(|| self.agenda.due().map_or(self.report_at, |time| time.min(self.report_at)))
+        self.serving.then(|| {
+            self.agenda
+                .due()
+                .map_or(self.report_at, |time| time.min(self.report_at))
+        })
     }
 
     pub fn ue(&self, name: &str) -> Option<&UserEquipment> {
@@ -329,7 +412,11 @@ impl Domain {
 
     /// The host names that base stations go by.
     pub fn hosts(&self) -> BTreeSet<Name> {
-        self.objects.stations.iter().filter_map(|(_, station)| station.spec.host.clone()).collect()
+        self.objects
+            .stations
+            .iter()
+            .filter_map(|(_, station)| station.spec.host.clone())
+            .collect()
     }
 
     pub fn session_count(&self) -> usize {
@@ -337,9 +424,20 @@ impl Domain {
     }
 
     fn has_everything(&self) -> bool {
-        let Objects { pools, stations, data_networks, local_networks, subnets } = &self.objects;
-        let listed =
-            [pools.listed, stations.listed, data_networks.listed, local_networks.listed, subnets.listed];
+        let Objects {
+            pools,
+            stations,
+            data_networks,
+            local_networks,
+            subnets,
+        } = &self.objects;
+        let listed = [
+            pools.listed,
+            stations.listed,
+            data_networks.listed,
+            local_networks.listed,
+            subnets.listed,
+        ];
         listed == [true; 5] && self.ues.listed && self.surroundings.cluster.is_some()
     }
 }

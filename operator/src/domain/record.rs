@@ -26,7 +26,10 @@ pub struct Record {
 
 impl Record {
     pub fn new(object: Arc<UserEquipment>, state: UeState) -> Self {
-        let data_off = object.status.as_ref().map_or(object.spec.data_off, |status| status.data_off);
+        let data_off = object
+            .status
+            .as_ref()
+            .map_or(object.spec.data_off, |status| status.data_off);
         Self {
             object,
             state,
@@ -41,19 +44,35 @@ impl Record {
 
     pub fn end_procedure(&mut self, outcome: &str, now: Timestamp) -> Option<Ending> {
         let (procedure, began) = *self.procedure.take()?;
-        Some(Ending { procedure, outcome: outcome.into(), took: now.duration_since(began) })
+        Some(Ending {
+            procedure,
+            outcome: outcome.into(),
+            took: now.duration_since(began),
+        })
     }
 
     pub fn see(&mut self, object: Arc<UserEquipment>) {
         let old = std::mem::replace(&mut self.object, object);
-        let (new, sessions) = (&self.object, self.object.status.iter().flat_map(|status| &status.sessions));
-        let is_served = |session: &SessionStatus| session.serving.downlink.is_some() || session.serving.idle;
-        self.was_served =
-            new.spec.attachment.is_some() && (self.was_served || sessions.into_iter().any(is_served));
+        let (new, sessions) = (
+            &self.object,
+            self.object
+                .status
+                .iter()
+                .flat_map(|status| &status.sessions),
+        );
+        let is_served =
+            |session: &SessionStatus| session.serving.downlink.is_some() || session.serving.idle;
+        self.was_served = new.spec.attachment.is_some()
+            && (self.was_served || sessions.into_iter().any(is_served));
         let place = |ue: &'_ UserEquipment| {
-            ue.spec.attachment.as_ref().map(|a| (a.base_station.clone(), a.target.clone()))
+            ue.spec
+                .attachment
+                .as_ref()
+                .map(|a| (a.base_station.clone(), a.target.clone()))
         };
-        let has_moved = place(&old).zip(place(new)).is_some_and(|(old, new)| old != new);
+        let has_moved = place(&old)
+            .zip(place(new))
+            .is_some_and(|(old, new)| old != new);
         if has_moved || (self.was_served && old.spec.attachment != new.spec.attachment) {
             self.priority = Priority::Move;
         } else if old.spec != new.spec || old.metadata.labels != new.metadata.labels {

@@ -15,9 +15,11 @@ impl Domain {
                 }
             }
             report::Kind::Health(health) => {
-                if let Some(Greeting { health: known, .. }) = self.surroundings.gateways.get_mut(gateway) {
-                    self.topology_stale |=
-                        (&known.unreachable, known.leaving) != (&health.unreachable, health.leaving);
+                if let Some(Greeting { health: known, .. }) =
+                    self.surroundings.gateways.get_mut(gateway)
+                {
+                    self.topology_stale |= (&known.unreachable, known.leaving)
+                        != (&health.unreachable, health.leaving);
                     // Who is heard matters only while someone is not.
                     let is_news = std::mem::replace(known, health).heard != known.heard;
                     self.topology_stale |= is_news && self.topology.has_trouble();
@@ -29,11 +31,16 @@ impl Domain {
                 });
             }
             report::Kind::TunnelLost(lost) => {
-                let Some(address) = wire::decode_address(&lost.address).map(Address) else { return };
+                let Some(address) = wire::decode_address(&lost.address).map(Address) else {
+                    return;
+                };
                 self.concern(gateway, &lost.session, Priority::Edit, |record, session| {
                     record.state.lose_tunnel(
                         session,
-                        Endpoint { address, teid: Teid(lost.teid) },
+                        Endpoint {
+                            address,
+                            teid: Teid(lost.teid),
+                        },
                         &record.object,
                     );
                 });
@@ -51,8 +58,10 @@ impl Domain {
         note: impl FnOnce(&mut Record, &str),
     ) {
         let (ue, session) = id.split_once('/').unwrap_or_default();
-        if let Some(record) =
-            self.records.get_mut(ue).filter(|record| record.placed.iter().any(|(_, at)| at == gateway))
+        if let Some(record) = self
+            .records
+            .get_mut(ue)
+            .filter(|record| record.placed.iter().any(|(_, at)| at == gateway))
         {
             note(record, session);
             record.priority = record.priority.min(priority);
@@ -62,12 +71,24 @@ impl Domain {
 
     /// For the gateways that have asked to leave and may. Each is told again until it has gone.
     pub(super) fn dismissals(&self) -> impl Iterator<Item = (GatewayName, Vec<wire::Update>)> {
-        let may_go = |name| self.topology.gateway(name).is_none_or(|gateway| gateway.standing.dismissed);
+        let may_go = |name| {
+            self.topology
+                .gateway(name)
+                .is_none_or(|gateway| gateway.standing.dismissed)
+        };
         let going = self
             .surroundings
             .gateways
             .iter()
             .filter(move |(name, greeting)| greeting.health.leaving && may_go(name));
-        going.map(|(name, _)| (name.clone(), vec![wire::Update { dismissed: true, ..Default::default() }]))
+        going.map(|(name, _)| {
+            (
+                name.clone(),
+                vec![wire::Update {
+                    dismissed: true,
+                    ..Default::default()
+                }],
+            )
+        })
     }
 }

@@ -37,10 +37,19 @@ impl Flips {
         let recorder = Recorder::new(cluster.client.clone(), "baton-operator".into());
         service.spawn("recording flips", async move {
             while let Some(flip) = queue.recv().await {
-                let (reason, state) = if flip.data_off { ("DataOff", "off") } else { ("DataOn", "on") };
+                let (reason, state) = if flip.data_off {
+                    ("DataOff", "off")
+                } else {
+                    ("DataOn", "on")
+                };
                 let (reason, note) = (reason.to_owned(), Some(format!("mobile data is {state}")));
-                let event =
-                    Event { type_: EventType::Normal, action: reason.clone(), reason, note, secondary: None };
+                let event = Event {
+                    type_: EventType::Normal,
+                    action: reason.clone(),
+                    reason,
+                    note,
+                    secondary: None,
+                };
                 if let Err(error) = recorder.publish(&event, &flip.ue).await {
                     tracing::warn!(%error, "cannot record an Event");
                 }
@@ -48,10 +57,25 @@ impl Flips {
             Ok(())
         });
 
-        let Some(url) = &settings.data_off_url else { return Ok(Self { events, calls: None, discarded }) };
-        let (receiver, (calls, mut queue)) = (Receiver::new(url, failures)?, mpsc::channel::<Flip>(QUEUE));
+        let Some(url) = &settings.data_off_url else {
+            return Ok(Self {
+                events,
+                calls: None,
+                discarded,
+            });
+        };
+        let (receiver, (calls, mut queue)) =
+            (Receiver::new(url, failures)?, mpsc::channel::<Flip>(QUEUE));
         service.spawn("calling about flips", async move {
-            while let Some(Flip { ue, id, imsi, data_off, time, .. }) = queue.recv().await {
+            while let Some(Flip {
+                ue,
+                id,
+                imsi,
+                data_off,
+                time,
+                ..
+            }) = queue.recv().await
+            {
                 let call = json!({
                     "id": id,
                     "ue": ue.name,
@@ -67,12 +91,22 @@ impl Flips {
             }
             Ok(())
         });
-        Ok(Self { events, calls: Some(calls), discarded })
+        Ok(Self {
+            events,
+            calls: Some(calls),
+            discarded,
+        })
     }
 
     pub fn announce(&self, flip: Flip) {
-        for queue in self.calls.iter().filter(|_| flip.ims_registered).chain([&self.events]) {
-            self.discarded.inc_by(queue.try_send(flip.clone()).is_err().into());
+        for queue in self
+            .calls
+            .iter()
+            .filter(|_| flip.ims_registered)
+            .chain([&self.events])
+        {
+            self.discarded
+                .inc_by(queue.try_send(flip.clone()).is_err().into());
         }
     }
 }

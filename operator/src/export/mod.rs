@@ -37,7 +37,10 @@ pub struct Settings {
 
 fn url(text: &str) -> Result<Uri, &'static str> {
     let is_web = |uri: &Uri| matches!(uri.scheme_str(), Some("http" | "https"));
-    text.parse().ok().filter(is_web).ok_or("expected a URL that begins with http:// or https://")
+    text.parse()
+        .ok()
+        .filter(is_web)
+        .ok_or("expected a URL that begins with http:// or https://")
 }
 
 /// An HTTP endpoint.
@@ -59,23 +62,37 @@ impl Receiver {
             .with_safe_default_protocol_versions()?;
         let connector = HttpsConnectorBuilder::new()
             .with_tls_config(tls.with_root_certificates(roots).with_no_client_auth());
-        let client =
-            Client::builder(TokioExecutor::new()).build(connector.https_or_http().enable_http1().build());
-        Ok(Self { url: url.clone(), client, failures })
+        let client = Client::builder(TokioExecutor::new())
+            .build(connector.https_or_http().enable_http1().build());
+        Ok(Self {
+            url: url.clone(),
+            client,
+            failures,
+        })
     }
 
     async fn post(&self, content_type: &str, body: &Bytes) -> Result<()> {
-        let request =
-            Request::post(&self.url).header("content-type", content_type).body(Full::new(body.clone()))?;
-        let response =
-            tokio::time::timeout(TIMEOUT, self.client.request(request)).await.context("no answer")??;
-        ensure!(response.status().is_success(), "it answered {}", response.status());
+        let request = Request::post(&self.url)
+            .header("content-type", content_type)
+            .body(Full::new(body.clone()))?;
+        let response = tokio::time::timeout(TIMEOUT, self.client.request(request))
+            .await
+            .context("no answer")??;
+        ensure!(
+            response.status().is_success(),
+            "it answered {}",
+            response.status()
+        );
         Ok(())
     }
 }
 
 /// Tries until it works, with growing pauses.
-async fn persist<F: Future<Output = Result<()>>>(what: &str, failures: &Counter, attempt: impl Fn() -> F) {
+async fn persist<F: Future<Output = Result<()>>>(
+    what: &str,
+    failures: &Counter,
+    attempt: impl Fn() -> F,
+) {
     let mut pause = FIRST_RETRY;
     while let Err(error) = attempt().await {
         if pause == FIRST_RETRY {

@@ -31,23 +31,47 @@ impl Usage {
     pub async fn open(settings: &Settings, service: &mut Service) -> Result<Arc<Self>> {
         let lines: Pin<Box<dyn AsyncWrite + Send>> = match &settings.usage_file {
             Some(path) => {
-                let file = tokio::fs::File::options().create(true).append(true).open(path).await;
-                Box::pin(file.with_context(|| format!("opening {} (--usage-file)", path.display()))?)
+                let file = tokio::fs::File::options()
+                    .create(true)
+                    .append(true)
+                    .open(path)
+                    .await;
+                Box::pin(
+                    file.with_context(|| format!("opening {} (--usage-file)", path.display()))?,
+                )
             }
             None => Box::pin(tokio::io::stdout()),
         };
         let (delivered, failures) = (Counter::default(), Counter::default());
-        service.metrics.register("usage_records", "Usage records delivered", delivered.clone());
-        service.metrics.register("usage_failures", "Failed tries to deliver usage records", failures.clone());
-        let receiver =
-            settings.usage_url.as_ref().map(|url| Receiver::new(url, failures.clone())).transpose()?;
-        Ok(Arc::new(Self { lines: Mutex::new(lines), receiver, delivered, failures }))
+        service.metrics.register(
+            "usage_records",
+            "Usage records delivered",
+            delivered.clone(),
+        );
+        service.metrics.register(
+            "usage_failures",
+            "Failed tries to deliver usage records",
+            failures.clone(),
+        );
+        let receiver = settings
+            .usage_url
+            .as_ref()
+            .map(|url| Receiver::new(url, failures.clone()))
+            .transpose()?;
+        Ok(Arc::new(Self {
+            lines: Mutex::new(lines),
+            receiver,
+            delivered,
+            failures,
+        }))
     }
 
     /// Ends once every destination has the records.
     pub async fn deliver(&self, gateway: &GatewayName, records: &[wire::UsageRecord]) {
         let lines = Bytes::from(String::from_iter(
-            records.iter().map(|record| format!("{}\n", render(gateway, record))),
+            records
+                .iter()
+                .map(|record| format!("{}\n", render(gateway, record))),
         ));
         let write = || async {
             let mut destination = self.lines.lock().await;
@@ -56,8 +80,10 @@ impl Usage {
         };
         persist("usage records", &self.failures, write).await;
         if let Some(receiver) = &self.receiver {
-            persist("usage records", &receiver.failures, || receiver.post("application/x-ndjson", &lines))
-                .await;
+            persist("usage records", &receiver.failures, || {
+                receiver.post("application/x-ndjson", &lines)
+            })
+            .await;
         }
         self.delivered.inc_by(records.len() as u64);
     }
@@ -74,7 +100,11 @@ fn render(gateway: &GatewayName, record: &wire::UsageRecord) -> Value {
         let split = split.unwrap_or_default();
         json!({"core": volume(split.core), "local": volume(split.local), "exempt": volume(split.exempt)})
     };
-    let time = |milliseconds| Timestamp::from_millisecond(milliseconds).ok().map(|time| format!("{time:.3}"));
+    let time = |milliseconds| {
+        Timestamp::from_millisecond(milliseconds)
+            .ok()
+            .map(|time| format!("{time:.3}"))
+    };
     let (ue, session) = record.session.split_once('/').unwrap_or_default();
     json!({
         "version": FORMAT_VERSION,

@@ -90,10 +90,14 @@ pub async fn run(
         };
         let _ = tokio::time::timeout(PERIOD, next_change()).await;
         while next_change().now_or_never().is_some() {}
-        let (Some(pools), Some(secrets), Some(pods)) = (&pools.0, &secrets.0, &pods.0) else { continue };
+        let (Some(pools), Some(secrets), Some(pods)) = (&pools.0, &secrets.0, &pods.0) else {
+            continue;
+        };
 
         let is_spared = |pool: &str| unreadable.contains(pool) && !pools.contains_key(pool);
-        let spared = secrets.values().filter(|secret| is_of(*secret, is_spared) && is_owned(*secret));
+        let spared = secrets
+            .values()
+            .filter(|secret| is_of(*secret, is_spared) && is_owned(*secret));
         let spared = Vec::from_iter(spared.filter_map(secrets::holder));
         let (secrets, pods) = (&without(secrets, is_spared), &without(pods, is_spared));
         let now = Timestamp::now();
@@ -102,20 +106,39 @@ pub async fn run(
         }
         let members: Vec<_> = (pools.iter())
             .filter(|(_, pool)| pool.metadata.deletion_timestamp.is_none())
-            .flat_map(|(_, pool)| pool.members().into_iter().map(move |name| Member { name, pool }))
+            .flat_map(|(_, pool)| {
+                pool.members()
+                    .into_iter()
+                    .map(move |name| Member { name, pool })
+            })
             .collect();
         let mut warnings = Warnings::new();
-        let mut gateways =
-            secrets::reconcile(&cluster.api(), &authority, &members, secrets, now, &mut warnings).await;
+        let mut gateways = secrets::reconcile(
+            &cluster.api(),
+            &authority,
+            &members,
+            secrets,
+            now,
+            &mut warnings,
+        )
+        .await;
         let names = BTreeSet::from_iter(members.iter().map(|member| &member.name));
         last_seen.retain(|name, (_, time)| !names.contains(name) && now < *time + FAREWELL);
         let departed = Vec::from_iter(
-            last_seen.iter().map(|(name, (certificate, _))| (name.clone(), certificate.clone())),
+            last_seen
+                .iter()
+                .map(|(name, (certificate, _))| (name.clone(), certificate.clone())),
         );
-        last_seen
-            .extend(gateways.iter().map(|(name, certificate)| (name.clone(), (certificate.clone(), now))));
+        last_seen.extend(
+            gateways
+                .iter()
+                .map(|(name, certificate)| (name.clone(), (certificate.clone(), now))),
+        );
         gateways.extend(departed.into_iter().chain(spared));
-        roster.send_replace(Some(Roster { tls: tls.clone(), gateways }));
+        roster.send_replace(Some(Roster {
+            tls: tls.clone(),
+            gateways,
+        }));
         pods::reconcile(&cluster.api(), &settings, &members, pods, &mut warnings).await;
         if warnings != reported {
             reported = warnings.clone();
@@ -135,7 +158,11 @@ impl Member<'_> {
         let labels = selector.split(',').filter_map(|term| term.split_once('='));
         ObjectMeta {
             name: Some(name),
-            labels: Some(labels.map(|(key, value)| (key.to_owned(), value.to_owned())).collect()),
+            labels: Some(
+                labels
+                    .map(|(key, value)| (key.to_owned(), value.to_owned()))
+                    .collect(),
+            ),
             owner_references: self.pool.controller_owner_ref(&()).map(|owner| vec![owner]),
             ..ObjectMeta::default()
         }
@@ -143,12 +170,22 @@ impl Member<'_> {
 }
 
 fn is_of(object: &impl ResourceExt, is_pool: impl Fn(&str) -> bool) -> bool {
-    object.labels().get(POOL_LABEL).is_some_and(|pool| is_pool(pool))
+    object
+        .labels()
+        .get(POOL_LABEL)
+        .is_some_and(|pool| is_pool(pool))
 }
 
-fn without<K: Watchable>(objects: &BTreeMap<Name, K>, is_spared: impl Fn(&str) -> bool) -> BTreeMap<Name, K> {
+fn without<K: Watchable>(
+    objects: &BTreeMap<Name, K>,
+    is_spared: impl Fn(&str) -> bool,
+) -> BTreeMap<Name, K> {
     let is_kept = |(_, object): &(&Name, &K)| !is_of(*object, &is_spared);
-    objects.iter().filter(is_kept).map(|(name, object)| (name.clone(), object.clone())).collect()
+    objects
+        .iter()
+        .filter(is_kept)
+        .map(|(name, object)| (name.clone(), object.clone()))
+        .collect()
 }
 
 /// A label is not enough: users put the same one on gateways of their own.
@@ -160,17 +197,32 @@ fn is_owned(object: &impl ResourceExt) -> bool {
 
 /// Whether an object has the labels and the owner that it was made with.
 fn is_marked(object: &ObjectMeta, wanted: &ObjectMeta) -> bool {
-    let has = |(key, value)| object.labels.as_ref().and_then(|labels| labels.get(key)) == Some(value);
+    let has =
+        |(key, value)| object.labels.as_ref().and_then(|labels| labels.get(key)) == Some(value);
     wanted.labels.iter().flatten().all(has) && object.owner_references == wanted.owner_references
 }
 
 /// Deletes this very object, and not a newer one of the same name.
 async fn delete<K: Watchable>(api: &Api<K>, object: &K) {
-    let preconditions = Some(Preconditions { uid: object.uid(), resource_version: None });
-    match api.delete(&object.name_any(), &DeleteParams { preconditions, ..DeleteParams::default() }).await {
+    let preconditions = Some(Preconditions {
+        uid: object.uid(),
+        resource_version: None,
+    });
+    match api
+        .delete(
+            &object.name_any(),
+            &DeleteParams {
+                preconditions,
+                ..DeleteParams::default()
+            },
+        )
+        .await
+    {
         Ok(_) => tracing::info!(kind = %K::kind(&()), name = object.name_any(), "deleted"),
         Err(kube::Error::Api(status)) if matches!(status.code, 404 | 409) => {}
-        Err(error) => tracing::warn!(kind = %K::kind(&()), name = object.name_any(), %error, "cannot delete"),
+        Err(error) => {
+            tracing::warn!(kind = %K::kind(&()), name = object.name_any(), %error, "cannot delete")
+        }
     }
 }
 
@@ -180,8 +232,10 @@ async fn create<K: Watchable + serde::Serialize>(api: &Api<K>, wanted: &K) -> Re
     match api.create(&Default::default(), wanted).await {
         Ok(created) => Ok(Some(created)),
         Err(kube::Error::Api(status)) if status.code == 409 => {
-            if let Some(found) =
-                api.get_opt(&name).await?.filter(|found| !is_marked(found.meta(), wanted.meta()))
+            if let Some(found) = api
+                .get_opt(&name)
+                .await?
+                .filter(|found| !is_marked(found.meta(), wanted.meta()))
             {
                 let ours = found.owner_references() == wanted.owner_references();
                 anyhow::ensure!(

@@ -20,17 +20,29 @@ const MOST_ROOM: u32 = 1 << 24;
 #[derive(Debug, clap::Args)]
 pub struct PodSettings {
     /// The gateways' image. Without it the operator makes no pods, and you run every gateway
-    #[arg(long = "gateway-image", env = "BATON_GATEWAY_IMAGE", requires = "operator_address")]
+    #[arg(
+        long = "gateway-image",
+        env = "BATON_GATEWAY_IMAGE",
+        requires = "operator_address"
+    )]
     pub image: Option<String>,
     /// Where gateway pods find this operator
     #[arg(long, env = "BATON_OPERATOR_ADDRESS", value_name = "HOST:PORT")]
     operator_address: Option<String>,
     /// The pull policy of the gateways' image
-    #[arg(long = "gateway-pull-policy", env = "BATON_GATEWAY_PULL_POLICY", default_value = "IfNotPresent")]
+    #[arg(
+        long = "gateway-pull-policy",
+        env = "BATON_GATEWAY_PULL_POLICY",
+        default_value = "IfNotPresent"
+    )]
     #[arg(value_parser = ["Always", "IfNotPresent", "Never"])]
     pull_policy: String,
     /// Secrets with which to pull it
-    #[arg(long = "gateway-pull-secrets", env = "BATON_GATEWAY_PULL_SECRETS", value_delimiter = ',')]
+    #[arg(
+        long = "gateway-pull-secrets",
+        env = "BATON_GATEWAY_PULL_SECRETS",
+        value_delimiter = ','
+    )]
     pull_secrets: Vec<String>,
     /// How gateways write logs
     #[arg(long, env = "BATON_GATEWAY_LOG_FORMAT", default_value = "text", value_parser = ["text", "json"])]
@@ -94,10 +106,15 @@ impl PodSettings {
                 {"name": "state", "mountPath": "/var/lib/baton"},
             ],
         });
-        if let Some((room, args)) =
-            pool.capacity.filter(|room| *room > USUAL_ROOM).zip(container["args"].as_array_mut())
+        if let Some((room, args)) = pool
+            .capacity
+            .filter(|room| *room > USUAL_ROOM)
+            .zip(container["args"].as_array_mut())
         {
-            args.push(json!(format!("--fast-path-sessions={}", room.min(MOST_ROOM))));
+            args.push(json!(format!(
+                "--fast-path-sessions={}",
+                room.min(MOST_ROOM)
+            )));
         }
         let apart = json!({
             "labelSelector": {"matchLabels": metadata.labels},
@@ -129,19 +146,32 @@ impl PodSettings {
             },
         });
 
-        let mut pod = Pod { metadata, spec: Some(serde_json::from_value(spec)?), status: None };
+        let mut pod = Pod {
+            metadata,
+            spec: Some(serde_json::from_value(spec)?),
+            status: None,
+        };
         if !network.attachments.is_empty() {
-            pod.annotations_mut()
-                .insert("k8s.v1.cni.cncf.io/networks".into(), json!(network.attachments).to_string());
+            pod.annotations_mut().insert(
+                "k8s.v1.cni.cncf.io/networks".into(),
+                json!(network.attachments).to_string(),
+            );
         }
         let digest = ring::digest::digest(
             &ring::digest::SHA256,
             &serde_json::to_vec(&(&pod.spec, pod.annotations()))?,
         );
-        pod.annotations_mut()
-            .insert(TEMPLATE.into(), digest.as_ref()[..8].iter().map(|byte| format!("{byte:02x}")).collect());
+        pod.annotations_mut().insert(
+            TEMPLATE.into(),
+            digest.as_ref()[..8]
+                .iter()
+                .map(|byte| format!("{byte:02x}"))
+                .collect(),
+        );
         // After the digest, so that hurrying one drain does not replace every pod.
-        pod.spec.get_or_insert_default().termination_grace_period_seconds =
+        pod.spec
+            .get_or_insert_default()
+            .termination_grace_period_seconds =
             Some((pool.drain_seconds + STOPPING_SECONDS).into());
         Ok(pod)
     }
@@ -162,14 +192,25 @@ mod tests {
             pull_secrets: Vec::new(),
             gateway_log_format: "text".into(),
         };
-        for (capacity, room) in [(1000, None), (200_000, Some("200000")), (u32::MAX, Some("16777216"))] {
+        for (capacity, room) in [
+            (1000, None),
+            (200_000, Some("200000")),
+            (u32::MAX, Some("16777216")),
+        ] {
             let pool = serde_json::from_value(
                 json!({"metadata": {"name": "east"}, "spec": {"capacity": capacity}}),
             )?;
-            let pod = json!(settings.pod(&Member { name: GatewayName("east-0".into()), pool: &pool })?);
-            let args = pod["spec"]["containers"][0]["args"].as_array().into_iter().flatten();
+            let pod = json!(settings.pod(&Member {
+                name: GatewayName("east-0".into()),
+                pool: &pool
+            })?);
+            let args = pod["spec"]["containers"][0]["args"]
+                .as_array()
+                .into_iter()
+                .flatten();
             assert_eq!(
-                args.filter_map(|arg| arg.as_str()?.strip_prefix("--fast-path-sessions=")).next(),
+                args.filter_map(|arg| arg.as_str()?.strip_prefix("--fast-path-sessions="))
+                    .next(),
                 room
             );
         }

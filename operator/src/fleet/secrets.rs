@@ -10,7 +10,9 @@ use k8s_openapi::{ByteString, api::core::v1::Secret};
 use kube::{Api, api::ObjectMeta};
 use rcgen::KeyPair;
 
-use super::{Authority, Certificate, Member, PERIOD, Warnings, create, delete, is_marked, is_owned};
+use super::{
+    Authority, Certificate, Member, PERIOD, Warnings, create, delete, is_marked, is_owned,
+};
 
 const AUTHORITY: &str = "baton-authority";
 
@@ -21,8 +23,14 @@ pub fn secret_name(gateway: &GatewayName) -> String {
 /// Reads the authority, making it if the namespace has none. Waits for the API server.
 pub async fn authority(api: &Api<Secret>, lifetime: SignedDuration) -> Result<Authority> {
     let (certificate, key) = Authority::generate()?;
-    let metadata = ObjectMeta { name: Some(AUTHORITY.into()), ..ObjectMeta::default() };
-    let fresh = secret(metadata, [(CERTIFICATE_FILE, &certificate), (KEY_FILE, &key)]);
+    let metadata = ObjectMeta {
+        name: Some(AUTHORITY.into()),
+        ..ObjectMeta::default()
+    };
+    let fresh = secret(
+        metadata,
+        [(CERTIFICATE_FILE, &certificate), (KEY_FILE, &key)],
+    );
     loop {
         let found = match api.get_opt(AUTHORITY).await.transpose() {
             Some(found) => found,
@@ -30,9 +38,13 @@ pub async fn authority(api: &Api<Secret>, lifetime: SignedDuration) -> Result<Au
         };
         match found {
             Ok(found) => {
-                let loaded =
-                    Authority::load(text(&found, CERTIFICATE_FILE), text(&found, KEY_FILE), lifetime);
-                return loaded.with_context(|| format!("Secret {AUTHORITY} holds no usable authority"));
+                let loaded = Authority::load(
+                    text(&found, CERTIFICATE_FILE),
+                    text(&found, KEY_FILE),
+                    lifetime,
+                );
+                return loaded
+                    .with_context(|| format!("Secret {AUTHORITY} holds no usable authority"));
             }
             Err(error) => tracing::warn!(%error, "cannot get Secret {AUTHORITY}; retrying"),
         }
@@ -49,14 +61,17 @@ pub(super) async fn reconcile(
     now: Timestamp,
     warnings: &mut Warnings,
 ) -> BTreeMap<GatewayName, Certificate> {
-    let (mut certificates, mut unwanted) = (BTreeMap::new(), existing.iter().collect::<BTreeMap<_, _>>());
+    let (mut certificates, mut unwanted) =
+        (BTreeMap::new(), existing.iter().collect::<BTreeMap<_, _>>());
     for member in members {
         let current = unwanted.remove(&Name(secret_name(&member.name)));
         let renewed = renew(api, authority, member, current, now).await;
-        let renewed = renewed.map_err(|error| warnings.insert(member.name.clone(), format!("{error:#}")));
+        let renewed =
+            renewed.map_err(|error| warnings.insert(member.name.clone(), format!("{error:#}")));
         // While the API is away, the certificate that a gateway has keeps counting.
         let secret = renewed.as_ref().ok().and_then(Option::as_ref).or(current);
-        let certificate = secret.and_then(|secret| Certificate::from_pem(text(secret, CERTIFICATE_FILE)));
+        let certificate =
+            secret.and_then(|secret| Certificate::from_pem(text(secret, CERTIFICATE_FILE)));
         certificates.extend(certificate.map(|certificate| (member.name.clone(), certificate)));
     }
     for secret in unwanted.into_values().filter(|secret| is_owned(*secret)) {
@@ -91,14 +106,26 @@ async fn renew(
         return Ok(None);
     }
     let key = key.map_or_else(KeyPair::generate, Ok)?;
-    let (certificate, key) = (authority.issue(&member.name, &key, now)?.pem, key.serialize_pem());
+    let (certificate, key) = (
+        authority.issue(&member.name, &key, now)?.pem,
+        key.serialize_pem(),
+    );
     let mut wanted = secret(
         metadata,
-        [(CA_FILE, &authority.certificate), (CERTIFICATE_FILE, &certificate), (KEY_FILE, &key)],
+        [
+            (CA_FILE, &authority.certificate),
+            (CERTIFICATE_FILE, &certificate),
+            (KEY_FILE, &key),
+        ],
     );
-    let Some(current) = current else { return create(api, &wanted).await };
+    let Some(current) = current else {
+        return create(api, &wanted).await;
+    };
     wanted.metadata.resource_version = current.metadata.resource_version.clone();
-    match api.replace(&secret_name(&member.name), &Default::default(), &wanted).await {
+    match api
+        .replace(&secret_name(&member.name), &Default::default(), &wanted)
+        .await
+    {
         // The watch is about to tell of whatever got there first.
         Err(kube::Error::Api(status)) if matches!(status.code, 404 | 409) => Ok(None),
         other => Ok(Some(other.context("renewing its certificate")?)),
@@ -107,10 +134,17 @@ async fn renew(
 
 fn secret<const N: usize>(metadata: ObjectMeta, files: [(&str, &String); N]) -> Secret {
     let data = files.map(|(name, text)| (name.to_owned(), ByteString(text.as_bytes().to_vec())));
-    Secret { metadata, type_: Some("kubernetes.io/tls".into()), data: Some(data.into()), ..Secret::default() }
+    Secret {
+        metadata,
+        type_: Some("kubernetes.io/tls".into()),
+        data: Some(data.into()),
+        ..Secret::default()
+    }
 }
 
 fn text<'a>(secret: &'a Secret, file: &str) -> &'a str {
     let bytes = secret.data.as_ref().and_then(|data| data.get(file));
-    bytes.and_then(|bytes| str::from_utf8(&bytes.0).ok()).unwrap_or_default()
+    bytes
+        .and_then(|bytes| str::from_utf8(&bytes.0).ok())
+        .unwrap_or_default()
 }

@@ -26,12 +26,27 @@ pub struct Addresses {
 impl Addresses {
     pub fn next_free(&mut self, range: IpNet, reserved: impl Fn(IpAddr) -> bool) -> Option<IpNet> {
         let usable = usable(range);
-        let after_highest = || self.taken.overlapping(&usable).next_back().map(|run| run.end);
-        let cursor =
-            self.cursors.get(&range).copied().or_else(after_highest).unwrap_or(usable.start).min(usable.end);
-        let found = [cursor..usable.end, usable.start..cursor].iter().find_map(|part| {
-            self.taken.gaps(part).flatten().find(|number| !reserved(lease(*number).addr()))
-        })?;
+        let after_highest = || {
+            self.taken
+                .overlapping(&usable)
+                .next_back()
+                .map(|run| run.end)
+        };
+        let cursor = self
+            .cursors
+            .get(&range)
+            .copied()
+            .or_else(after_highest)
+            .unwrap_or(usable.start)
+            .min(usable.end);
+        let found = [cursor..usable.end, usable.start..cursor]
+            .iter()
+            .find_map(|part| {
+                self.taken
+                    .gaps(part)
+                    .flatten()
+                    .find(|number| !reserved(lease(*number).addr()))
+            })?;
         self.cursors.insert(range, found + 1);
         Some(lease(found))
     }
@@ -43,18 +58,26 @@ impl Addresses {
 
     pub fn taken_in(&self, range: IpNet) -> u64 {
         let all = run(range);
-        self.taken.overlapping(&all).map(|run| (run.end.min(all.end) - run.start.max(all.start)) as u64).sum()
+        self.taken
+            .overlapping(&all)
+            .map(|run| (run.end.min(all.end) - run.start.max(all.start)) as u64)
+            .sum()
     }
 
     pub fn end_rests(&mut self, now: Timestamp) {
-        self.leases.end_rests(now, |lease| self.taken.remove(run(lease)));
+        self.leases
+            .end_rests(now, |lease| self.taken.remove(run(lease)));
     }
 }
 
 /// In IPv4, leaves out the network and broadcast addresses, and the first host, which is by custom a router.
 fn usable(range: IpNet) -> Range<u128> {
     let all = run(range);
-    if range.addr().is_ipv6() || range.prefix_len() >= 31 { all } else { all.start + 2..all.end - 1 }
+    if range.addr().is_ipv6() || range.prefix_len() >= 31 {
+        all
+    } else {
+        all.start + 2..all.end - 1
+    }
 }
 
 fn run(prefix: IpNet) -> Range<u128> {

@@ -27,16 +27,29 @@ impl Identities {
     pub fn update(&mut self, name: &Name, ue: Option<(&UserEquipment, Seniority)>) -> Vec<Name> {
         let mut new = Vec::new();
         if let Some((ue, seniority)) = ue {
-            let claim =
-                |session: &Name| (seniority, SessionId { ue: name.clone(), session: session.clone() });
+            let claim = |session: &Name| {
+                (
+                    seniority,
+                    SessionId {
+                        ue: name.clone(),
+                        session: session.clone(),
+                    },
+                )
+            };
             new.push((Key::Imsi(ue.spec.imsi.clone()), claim(&Name::default())));
             new.extend(
-                ue.spec.sessions.iter().filter_map(|s| Some((Key::Address(s.ipv4?.0), claim(&s.name)))),
+                ue.spec
+                    .sessions
+                    .iter()
+                    .filter_map(|s| Some((Key::Address(s.ipv4?.0), claim(&s.name)))),
             );
         }
         let old = self.by_ue.remove(name).unwrap_or_default();
-        let winners: Vec<_> =
-            old.iter().chain(&new).map(|(key, _)| (key.clone(), self.winner(key).cloned())).collect();
+        let winners: Vec<_> = old
+            .iter()
+            .chain(&new)
+            .map(|(key, _)| (key.clone(), self.winner(key).cloned()))
+            .collect();
         for (key, claim) in old {
             if self.claimants.get_mut(&key).is_some_and(|claims| {
                 claims.retain(|other| *other != claim);
@@ -46,12 +59,17 @@ impl Identities {
             }
         }
         for (key, claim) in &new {
-            self.claimants.entry(key.clone()).or_insert_with(|| Vec::with_capacity(1)).push(claim.clone());
+            self.claimants
+                .entry(key.clone())
+                .or_insert_with(|| Vec::with_capacity(1))
+                .push(claim.clone());
         }
         if !new.is_empty() {
             self.by_ue.insert(name.clone(), new.into());
         }
-        let contested = winners.iter().filter(|(key, before)| self.winner(key) != before.as_ref());
+        let contested = winners
+            .iter()
+            .filter(|(key, before)| self.winner(key) != before.as_ref());
         contested
             .filter_map(|(key, _)| self.claimants.get(key))
             .flatten()

@@ -16,7 +16,10 @@ pub struct Leases<T> {
 
 impl<T> Default for Leases<T> {
     fn default() -> Self {
-        Self { holders: HashMap::new(), resting: VecDeque::new() }
+        Self {
+            holders: HashMap::new(),
+            resting: VecDeque::new(),
+        }
     }
 }
 
@@ -27,14 +30,21 @@ impl<T: Copy + Eq + Hash> Leases<T> {
 
     /// Does nothing if the value is another session's.
     pub fn hold(&mut self, value: T, session: &SessionId) {
-        let (holder, until) = self.holders.entry(value).or_insert_with(|| (session.clone(), None));
+        let (holder, until) = self
+            .holders
+            .entry(value)
+            .or_insert_with(|| (session.clone(), None));
         if holder == session {
             *until = None;
         }
     }
 
     pub fn rest(&mut self, value: T, session: &SessionId, until: Timestamp) {
-        if let Some(lease) = self.holders.get_mut(&value).filter(|(holder, _)| holder == session) {
+        if let Some(lease) = self
+            .holders
+            .get_mut(&value)
+            .filter(|(holder, _)| holder == session)
+        {
             lease.1 = Some(until);
             self.resting.push_back((until, value));
         }
@@ -43,7 +53,11 @@ impl<T: Copy + Eq + Hash> Leases<T> {
     pub fn end_rests(&mut self, now: Timestamp, mut freed: impl FnMut(T)) {
         while let Some((until, value)) = self.resting.pop_front_if(|(until, _)| *until <= now) {
             // Its holder may have taken it back since.
-            if self.holders.get(&value).is_some_and(|(_, current)| *current == Some(until)) {
+            if self
+                .holders
+                .get(&value)
+                .is_some_and(|(_, current)| *current == Some(until))
+            {
                 self.holders.remove(&value);
                 freed(value);
             }

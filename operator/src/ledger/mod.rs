@@ -81,7 +81,10 @@ impl Ledger {
             let teid = Teid(self.random.random_range(FIRST_SESSION_TEID..=u32::MAX));
             if self.teids.holder(&teid).is_none() {
                 self.teids.hold(teid, session);
-                self.claims.entry(session.clone()).or_default().push(Claim::Teid(teid));
+                self.claims
+                    .entry(session.clone())
+                    .or_default()
+                    .push(Claim::Teid(teid));
                 return teid;
             }
         }
@@ -89,38 +92,57 @@ impl Ledger {
 
     /// The session holds it until a [`Self::settle`] that leaves it out.
     pub fn allocate_address(&mut self, session: &SessionId, range: IpNet) -> Option<IpNet> {
-        let address = self.addresses.next_free(range, |address| self.identities.is_static(address))?;
+        let address = self
+            .addresses
+            .next_free(range, |address| self.identities.is_static(address))?;
         self.addresses.hold(address, session);
-        self.claims.entry(session.clone()).or_default().push(Claim::Address(address));
+        self.claims
+            .entry(session.clone())
+            .or_default()
+            .push(Claim::Address(address));
         Some(address)
     }
 
     /// Another session that holds an address, or that held it and whose rest is not over.
     pub fn rival_for(&self, address: IpNet, session: &SessionId) -> Option<&SessionId> {
-        self.addresses.leases.holder(&address).filter(|holder| *holder != session)
+        self.addresses
+            .leases
+            .holder(&address)
+            .filter(|holder| *holder != session)
     }
 
     /// Whether none of these claims is another session's.
     pub fn admits(&self, session: &SessionId, claims: &Claims) -> bool {
         claims.iter().all(|claim| match claim {
             Claim::Address(address) => self.rival_for(*address, session).is_none(),
-            Claim::Teid(teid) => self.teids.holder(teid).is_none_or(|holder| holder == session),
+            Claim::Teid(teid) => self
+                .teids
+                .holder(teid)
+                .is_none_or(|holder| holder == session),
             Claim::Gateway(_) | Claim::LocalNetwork(_) => true,
         })
     }
 
     /// Makes `claims` all that a session holds. What it gives up begins to rest.
     pub fn settle(&mut self, session: &SessionId, claims: Claims, now: Timestamp) {
-        let (old, until) =
-            (Claims::from_iter(self.claims.remove(session).unwrap_or_default()), now + self.rest);
+        let (old, until) = (
+            Claims::from_iter(self.claims.remove(session).unwrap_or_default()),
+            now + self.rest,
+        );
         for claim in old.difference(&claims) {
             match claim {
                 Claim::Address(address) => self.addresses.leases.rest(*address, session, until),
                 Claim::Teid(teid) => self.teids.rest(*teid, session, until),
-                Claim::Gateway(name) => self.load.get_mut(name).into_iter().for_each(|load| *load -= 1),
-                Claim::LocalNetwork(name) => {
-                    self.network_load.get_mut(name).into_iter().for_each(|load| *load -= 1)
-                }
+                Claim::Gateway(name) => self
+                    .load
+                    .get_mut(name)
+                    .into_iter()
+                    .for_each(|load| *load -= 1),
+                Claim::LocalNetwork(name) => self
+                    .network_load
+                    .get_mut(name)
+                    .into_iter()
+                    .for_each(|load| *load -= 1),
             }
         }
         for claim in claims.difference(&old) {
@@ -128,7 +150,9 @@ impl Ledger {
                 Claim::Address(address) => self.addresses.hold(*address, session),
                 Claim::Teid(teid) => self.teids.hold(*teid, session),
                 Claim::Gateway(name) => *self.load.entry(name.clone()).or_default() += 1,
-                Claim::LocalNetwork(name) => *self.network_load.entry(name.clone()).or_default() += 1,
+                Claim::LocalNetwork(name) => {
+                    *self.network_load.entry(name.clone()).or_default() += 1
+                }
             }
         }
         if !claims.is_empty() {
@@ -163,7 +187,8 @@ impl Ledger {
     pub fn free_resume_id(&mut self, site: u32) -> Option<ResumeId> {
         const IDS: u32 = 1 << 20;
         let start = self.random.random_range(0..IDS);
-        let mut ids = (0..IDS).map(|step| ResumeId(format!("{site:05x}{:05x}", (start + step) % IDS)));
+        let mut ids =
+            (0..IDS).map(|step| ResumeId(format!("{site:05x}{:05x}", (start + step) % IDS)));
         ids.find(|id| !self.resume_ids.contains_key(id))
     }
 

@@ -10,7 +10,10 @@ fn ledger(seed: u64) -> Ledger {
 }
 
 fn session(n: u8) -> SessionId {
-    SessionId { ue: Name(format!("ue-{n}")), session: Name("s".into()) }
+    SessionId {
+        ue: Name(format!("ue-{n}")),
+        session: Name("s".into()),
+    }
 }
 
 proptest! {
@@ -74,5 +77,8 @@ fn a_rebuilt_ledger_goes_on_after_the_highest_address_in_use() {
     let claims = Claims::from([Claim::Address("10.0.0.7/32".parse().unwrap())]);
     ledger.settle(&session(0), claims.clone(), Timestamp::UNIX_EPOCH);
     assert!(!ledger.admits(&session(1), &claims));
-    assert_eq!(ledger.allocate_address(&session(1), range), "10.0.0.8/32".parse().ok());
+    assert_eq!(
+        ledger.allocate_address(&session(1), range),
+        "10.0.0.8/32".parse().ok()
+    );
 }

@@ -22,8 +22,9 @@ impl<'a> Choice<'a> {
         let (topology, Subject { ue, .. }) = (self.world.topology, self.subject);
         let candidate = |network: &'a Name| {
             let enterprise = topology.local_networks.get(network)?;
-            let best =
-                *topology.admitting(network, location.station, ue, location, self.world.now).first()?;
+            let best = *topology
+                .admitting(network, location.station, ue, location, self.world.now)
+                .first()?;
             let order = (
                 topology.precedence(network, best, ue)?,
                 // Load places a session; it does not move one.
@@ -34,21 +35,44 @@ impl<'a> Choice<'a> {
                 ledger.sessions_in(network),
                 network,
             );
-            let routed = enterprise.parts.iter().any(|part| !part.segment.egress.nat && part.may_admit(ue));
-            Some((order, Breakout { network, pool: &enterprise.object.spec.gateway_pool, routed }))
+            let routed = enterprise
+                .parts
+                .iter()
+                .any(|part| !part.segment.egress.nat && part.may_admit(ue));
+            Some((
+                order,
+                Breakout {
+                    network,
+                    pool: &enterprise.object.spec.gateway_pool,
+                    routed,
+                },
+            ))
         };
-        let reached =
-            topology.station(location).into_iter().flat_map(|station| &station.object.spec.local_networks);
+        let reached = topology
+            .station(location)
+            .into_iter()
+            .flat_map(|station| &station.object.spec.local_networks);
         let mut candidates: Vec<_> = reached.filter_map(candidate).collect();
         candidates.sort_by_key(|(order, _)| *order);
-        candidates.into_iter().map(|(_, breakout)| breakout).collect()
+        candidates
+            .into_iter()
+            .map(|(_, breakout)| breakout)
+            .collect()
     }
 }
 
 /// What a path breaks out to for a UE at `location`. It is read from policy as it stands, so that
 /// withdrawn access ends on old paths too.
-pub fn admitted<'a>(path: &Path, location: Location, subject: Subject, world: World<'a>) -> Vec<&'a Part> {
-    let admitting =
-        |network| world.topology.admitting(network, &path.base_station, subject.ue, location, world.now);
+pub fn admitted<'a>(
+    path: &Path,
+    location: Location,
+    subject: Subject,
+    world: World<'a>,
+) -> Vec<&'a Part> {
+    let admitting = |network| {
+        world
+            .topology
+            .admitting(network, &path.base_station, subject.ue, location, world.now)
+    };
     path.local_network.iter().flat_map(admitting).collect()
 }

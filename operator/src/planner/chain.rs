@@ -52,52 +52,75 @@ impl<'a> Gateways<'a> {
             Want::Default => Vec::from_iter(found.default_gateway()),
             Want::First => Vec::from_iter(found.gateways.first()),
         };
-        let (alive, silent): (Vec<&Gateway>, Vec<_>) =
-            wanted.into_iter().partition(|g| !g.standing.is_down() && in_reach(&g.name));
+        let (alive, silent): (Vec<&Gateway>, Vec<_>) = wanted
+            .into_iter()
+            .partition(|g| !g.standing.is_down() && in_reach(&g.name));
         if let ([], [first, ..]) = (&alive[..], &silent[..]) {
             return Err(Problem::unreachable(&first.name));
         }
         let is_open = |gateway: &&&Gateway| want != Want::Any || !gateway.standing.is_draining();
         let hops = self.known.iter().flat_map(|path| &path.hops);
-        let mut used = hops.filter_map(|hop| alive.iter().find(|gateway| gateway.name == hop.gateway));
+        let mut used =
+            hops.filter_map(|hop| alive.iter().find(|gateway| gateway.name == hop.gateway));
         if let Some(kept) = used.clone().find(is_open) {
             return Ok(&kept.name);
         }
-        let which = if want == Want::Any { "gateway" } else { "default gateway" };
-        let ready = alive.iter().filter(is_open).filter(|gateway| gateway.ready).map(|gateway| &gateway.name);
-        let problem =
-            match (ready.min_by_key(|gateway| self.ledger.load(gateway)), found.object.spec.capacity) {
-                (Some(lightest), Some(capacity)) if self.ledger.load(lightest) >= capacity => {
-                    let message = format!(
-                        "GatewayPool {pool} has no {which} below its capacity of {capacity} sessions"
-                    );
-                    Problem::new(Reason::PoolAtCapacity, message)
-                }
-                (Some(lightest), _) => return Ok(lightest),
-                (None, _) if alive.iter().any(|gateway| gateway.ready) => Problem::new(
-                    Reason::GatewayNotReady,
-                    format!("every ready gateway of GatewayPool {pool} is draining"),
-                ),
-                (None, _) => {
-                    Problem::new(Reason::GatewayNotReady, format!("GatewayPool {pool} has no ready {which}"))
-                }
-            };
+        let which = if want == Want::Any {
+            "gateway"
+        } else {
+            "default gateway"
+        };
+        let ready = alive
+            .iter()
+            .filter(is_open)
+            .filter(|gateway| gateway.ready)
+            .map(|gateway| &gateway.name);
+        let problem = match (
+            ready.min_by_key(|gateway| self.ledger.load(gateway)),
+            found.object.spec.capacity,
+        ) {
+            (Some(lightest), Some(capacity)) if self.ledger.load(lightest) >= capacity => {
+                let message = format!(
+                    "GatewayPool {pool} has no {which} below its capacity of {capacity} sessions"
+                );
+                Problem::new(Reason::PoolAtCapacity, message)
+            }
+            (Some(lightest), _) => return Ok(lightest),
+            (None, _) if alive.iter().any(|gateway| gateway.ready) => Problem::new(
+                Reason::GatewayNotReady,
+                format!("every ready gateway of GatewayPool {pool} is draining"),
+            ),
+            (None, _) => Problem::new(
+                Reason::GatewayNotReady,
+                format!("GatewayPool {pool} has no ready {which}"),
+            ),
+        };
         // A session that has nowhere to go stays on a draining gateway.
         used.next().map(|kept| &kept.name).ok_or(problem)
     }
 
     /// Sessions for each ready gateway.
     pub fn load(&self, pool: &Name) -> u32 {
-        let ready =
-            self.topology.pools.get(pool).into_iter().flat_map(|pool| &pool.gateways).filter(|g| g.ready);
-        let (sum, count) =
-            ready.fold((0, 0), |(sum, count), gateway| (sum + self.ledger.load(&gateway.name), count + 1));
+        let ready = self
+            .topology
+            .pools
+            .get(pool)
+            .into_iter()
+            .flat_map(|pool| &pool.gateways)
+            .filter(|g| g.ready);
+        let (sum, count) = ready.fold((0, 0), |(sum, count), gateway| {
+            (sum + self.ledger.load(&gateway.name), count + 1)
+        });
         u32::checked_div(sum, count).unwrap_or(u32::MAX)
     }
 
     /// The gateways from `from` to `to`: just those two if they reach each other, else the chain of
     /// least cost, and then of fewest hops.
-    pub fn chain(&self, from: &'a GatewayName, to: &'a GatewayName) -> Result<Vec<&'a GatewayName>, Problem> {
+    pub fn chain(
+        &self,
+        from: &'a GatewayName,
+        to: &'a GatewayName,
+    ) -> Result<Vec<&'a GatewayName>, Problem> {
         let mut obstacle = None;
         let mut previous = BTreeMap::new();
         let mut frontier = BinaryHeap::from([Reverse((0u64, 0u32, 0usize, from, from))]);
@@ -107,15 +130,18 @@ impl<'a> Gateways<'a> {
             }
             previous.insert(here, before);
             if here == to {
-                let back = std::iter::successors(Some(to), |at| (*at != from).then(|| previous[at]));
+                let back =
+                    std::iter::successors(Some(to), |at| (*at != from).then(|| previous[at]));
                 return Ok(back.collect::<Vec<_>>().into_iter().rev().collect());
             }
             for (rank, (step, next)) in self.neighbours(here, to).into_iter().enumerate() {
                 match next {
                     Ok(next) if here == from && next == to => return Ok(vec![from, to]),
                     Ok(next) => {
-                        let is_draining =
-                            self.topology.gateway(next).is_some_and(|next| next.standing.is_draining());
+                        let is_draining = self
+                            .topology
+                            .gateway(next)
+                            .is_some_and(|next| next.standing.is_draining());
                         let cost = cost + u64::from(step) + RELUCTANCE * u64::from(is_draining);
                         frontier.push(Reverse((cost, hops + 1, rank, next, here)));
                     }
@@ -123,11 +149,17 @@ impl<'a> Gateways<'a> {
                 }
             }
         }
-        let linked = self.nearest(from.pool(), |pool| pool.0 == to.pool()).is_some();
+        let linked = self
+            .nearest(from.pool(), |pool| pool.0 == to.pool())
+            .is_some();
         Err(obstacle.filter(|_| linked).unwrap_or_else(|| {
             Problem::new(
                 Reason::NoPath,
-                format!("no links lead from GatewayPool {} to {}", from.pool(), to.pool()),
+                format!(
+                    "no links lead from GatewayPool {} to {}",
+                    from.pool(),
+                    to.pool()
+                ),
             )
         }))
     }
@@ -138,7 +170,9 @@ impl<'a> Gateways<'a> {
         here: &GatewayName,
         to: &'a GatewayName,
     ) -> Vec<(u32, Result<&'a GatewayName, Problem>)> {
-        let Ok(pool) = self.topology.pool(here.pool()) else { return Vec::new() };
+        let Ok(pool) = self.topology.pool(here.pool()) else {
+            return Vec::new();
+        };
         let in_reach = |next: &GatewayName| !self.topology.is_cut(here, next);
         let step = |pool: &str, want: Want| match pool == to.pool() && in_reach(to) {
             true if want == Want::Any || to.ordinal() == Some(0) => Ok(to),
@@ -155,14 +189,20 @@ impl<'a> Gateways<'a> {
         }
         steps.extend([Want::Any, Want::First].map(|want| (0, step(here.pool(), want))));
         // A sibling may reach what this gateway is cut off from.
-        let sibling = self.pick_among(here.pool(), Want::Any, |next| next != here && in_reach(next));
+        let sibling = self.pick_among(here.pool(), Want::Any, |next| {
+            next != here && in_reach(next)
+        });
         steps.extend(sibling.ok().map(|sibling| (0, Ok(sibling))));
         steps
     }
 
     /// The pool that passes a test at the least cost from `from`, which may be `from` itself.
     pub fn nearest(&self, from: &str, wanted: impl Fn(&Name) -> bool) -> Option<&'a Name> {
-        self.topology.ways_from(from, |_, _| true).into_iter().map(|(pool, _)| pool).find(|pool| wanted(pool))
+        self.topology
+            .ways_from(from, |_, _| true)
+            .into_iter()
+            .map(|(pool, _)| pool)
+            .find(|pool| wanted(pool))
     }
 }
 
@@ -170,7 +210,12 @@ impl<'a> Gateways<'a> {
 pub fn without_loops<T: PartialEq>(walk: impl IntoIterator<Item = T>) -> Vec<T> {
     let mut straight = Vec::new();
     for step in walk {
-        straight.truncate(straight.iter().position(|seen| *seen == step).unwrap_or(straight.len()));
+        straight.truncate(
+            straight
+                .iter()
+                .position(|seen| *seen == step)
+                .unwrap_or(straight.len()),
+        );
         straight.push(step);
     }
     straight

@@ -44,8 +44,9 @@ pub struct Setback {
 impl SessionState {
     /// Takes every step toward `goal` that the gateways' answers allow. Returns whether it got there.
     pub fn pursue(&mut self, goal: Option<Layout>, subject: Subject, world: World) -> bool {
-        let resting =
-            |setback: &Setback| world.now < setback.retry_at && setback.topology == world.topology.revision;
+        let resting = |setback: &Setback| {
+            world.now < setback.retry_at && setback.topology == world.topology.revision
+        };
         let Some(goal) = goal else {
             self.abandon(world);
             // Forgetting it early would let two sessions that compete for room retry without pause.
@@ -61,24 +62,46 @@ impl SessionState {
             Some(change) if change.layout.tunnels().eq(goal.tunnels()) => change.layout = goal,
             _ => {
                 self.abandon(world);
-                self.change = Some(Change { layout: goal, stage: Stage::Build, deadline }.into());
+                self.change = Some(
+                    Change {
+                        layout: goal,
+                        stage: Stage::Build,
+                        deadline,
+                    }
+                    .into(),
+                );
             }
         }
         loop {
             let rules = rules::of(self, subject, world);
-            let Some(change) = &mut self.change else { return false };
+            let Some(change) = &mut self.change else {
+                return false;
+            };
             let awaited = awaited(change, self.committed.as_ref());
-            match (answers(awaited, subject, &rules, change.deadline, world), change.stage) {
+            match (
+                answers(awaited, subject, &rules, change.deadline, world),
+                change.stage,
+            ) {
                 (Ok(false), _) => return false,
-                (Ok(true), Stage::Build) => (change.stage, change.deadline) = (Stage::Enter, deadline),
-                (Ok(true), Stage::Enter) => (change.stage, change.deadline) = (Stage::Switch, deadline),
+                (Ok(true), Stage::Build) => {
+                    (change.stage, change.deadline) = (Stage::Enter, deadline)
+                }
+                (Ok(true), Stage::Enter) => {
+                    (change.stage, change.deadline) = (Stage::Switch, deadline)
+                }
                 (Ok(true), Stage::Switch) => {
                     self.commit(subject);
                     return true;
                 }
                 (Err(problem), _) => {
-                    let (generation, topology) = (subject.ue.metadata.generation, world.topology.revision);
-                    self.setback = Some(Setback { problem, generation, topology, retry_at: deadline });
+                    let (generation, topology) =
+                        (subject.ue.metadata.generation, world.topology.revision);
+                    self.setback = Some(Setback {
+                        problem,
+                        generation,
+                        topology,
+                        retry_at: deadline,
+                    });
                     self.abandon(world);
                 }
             }
@@ -87,7 +110,11 @@ impl SessionState {
 
     /// Past `Build`, downlink may be on the new hops until the gateway that switched has turned back.
     fn abandon(&mut self, world: World) {
-        if let Some(change) = self.change.take().filter(|change| change.stage > Stage::Build) {
+        if let Some(change) = self
+            .change
+            .take()
+            .filter(|change| change.stage > Stage::Build)
+        {
             self.begin_retiring(change.layout, Some(world.now + world.timing.grace));
         }
     }
@@ -98,17 +125,20 @@ impl SessionState {
     }
 
     fn commit(&mut self, subject: Subject) {
-        let Some(new) = self.change.take().map(|change| change.layout) else { return };
+        let Some(new) = self.change.take().map(|change| change.layout) else {
+            return;
+        };
         self.setback = None;
         if let Some(mut old) = self.committed.take() {
             let moved = Location::from(&old.serving) != Location::from(&new.serving);
             if old.serving.prefixes() != new.serving.prefixes() {
-                let procedure =
-                    if subject.ue.spec.sessions.len() == 1 || subject.attachment.sessions.len() == 1 {
-                        Procedure::Reattach
-                    } else {
-                        Procedure::Reconnect
-                    };
+                let procedure = if subject.ue.spec.sessions.len() == 1
+                    || subject.attachment.sessions.len() == 1
+                {
+                    Procedure::Reattach
+                } else {
+                    Procedure::Reconnect
+                };
                 self.transferability = None;
                 self.reactivation = Some(Reactivation {
                     procedure,
@@ -122,10 +152,11 @@ impl SessionState {
             // A target outlives its handover, for forwarding, and its replacement. A cancelled one just goes.
             let kept: BTreeSet<_> = new.tunnels().collect();
             let replaced = old.tunnels().any(|tunnel| !kept.contains(&tunnel));
-            old.target.take_if(|target| match subject.attachment.pending_target() {
-                Some(wanted) if *wanted == target.path.base_station => !replaced,
-                _ => !moved || target.path.base_station != new.serving.base_station,
-            });
+            old.target
+                .take_if(|target| match subject.attachment.pending_target() {
+                    Some(wanted) if *wanted == target.path.base_station => !replaced,
+                    _ => !moved || target.path.base_station != new.serving.base_station,
+                });
             if old.target.is_some() || private_hops(&old.serving, &new.serving) > 0 {
                 self.begin_retiring(old, None);
             }
@@ -135,21 +166,32 @@ impl SessionState {
 
     /// Grace runs from when the API shows the new path: only then can the base station learn of it.
     pub fn retire(&mut self, subject: Subject, world: World) {
-        let Some(Layout { serving, target }) = &self.committed else { return };
+        let Some(Layout { serving, target }) = &self.committed else {
+            return;
+        };
         let published = subject
             .ue
             .established(&subject.spec.name.0)
-            .is_some_and(|status| status.serving == *serving && status.target.as_ref() == target.as_deref());
+            .is_some_and(|status| {
+                status.serving == *serving && status.target.as_ref() == target.as_deref()
+            });
         self.retiring.retain_mut(|(layout, until)| {
             if published && until.is_none() {
                 let released = layout.serving.prefixes() != serving.prefixes();
-                *until = Some(if released { world.now } else { world.now + world.timing.grace });
+                *until = Some(if released {
+                    world.now
+                } else {
+                    world.now + world.timing.grace
+                });
             }
-            if let Some(target) =
-                layout.target.as_mut().filter(|target| target.path.base_station == serving.base_station)
+            if let Some(target) = layout
+                .target
+                .as_mut()
+                .filter(|target| target.path.base_station == serving.base_station)
             {
-                target.forwarding_downlink =
-                    target.forwarding_downlink.or(forwarding_downlink(subject, serving));
+                target.forwarding_downlink = target
+                    .forwarding_downlink
+                    .or(forwarding_downlink(subject, serving));
             }
             until.is_none_or(|until| until > world.now)
         });
@@ -164,8 +206,10 @@ impl SessionState {
         problems: &mut Vec<Problem>,
         world: World,
     ) -> bool {
-        let referring =
-            rules.iter().filter(|(_, rules)| rules.referral.is_some()).map(|(gateway, _)| gateway);
+        let referring = rules
+            .iter()
+            .filter(|(_, rules)| rules.referral.is_some())
+            .map(|(gateway, _)| gateway);
         let gateways = self
             .committed
             .iter()
@@ -173,7 +217,9 @@ impl SessionState {
             .map(|(gateway, _)| gateway)
             .chain(referring)
             .collect();
-        let deadline = self.silence_deadline.unwrap_or(world.now + world.timing.ack_timeout);
+        let deadline = self
+            .silence_deadline
+            .unwrap_or(world.now + world.timing.ack_timeout);
         let answer = answers(gateways, subject, rules, deadline, world);
         self.silence_deadline = Some(deadline).filter(|_| answer != Ok(true));
         answer.map_err(|problem| problems.push(problem)) == Ok(false)
@@ -184,7 +230,9 @@ impl SessionState {
 fn awaited<'a>(change: &'a Change, committed: Option<&Layout>) -> BTreeSet<&'a GatewayName> {
     let new = &change.layout;
     if change.stage == Stage::Switch {
-        let old = committed.map(|committed| &committed.serving).filter(|old| **old != new.serving);
+        let old = committed
+            .map(|committed| &committed.serving)
+            .filter(|old| **old != new.serving);
         let branch = old.and_then(|old| new.serving.hops.get(private_hops(&new.serving, old)));
         return branch.map(|hop| &hop.gateway).into_iter().collect();
     }
@@ -195,7 +243,10 @@ fn awaited<'a>(change: &'a Change, committed: Option<&Layout>) -> BTreeSet<&'a G
         .first()
         .filter(|_| change.stage == Stage::Enter && new.serving.local_network.is_some());
     let existing: BTreeSet<_> = committed.into_iter().flat_map(Layout::tunnels).collect();
-    let added = new.tunnels().filter(|tunnel| !existing.contains(tunnel)).map(|(gateway, _)| gateway);
+    let added = new
+        .tunnels()
+        .filter(|tunnel| !existing.contains(tunnel))
+        .map(|(gateway, _)| gateway);
     added.chain(entering.map(|hop| &hop.gateway)).collect()
 }
 
@@ -208,15 +259,24 @@ fn answers(
     world: World,
 ) -> Result<bool, Problem> {
     let mut all = true;
-    for (gateway, rules) in gateways.into_iter().filter_map(|gateway| rules.get_key_value(gateway)) {
+    for (gateway, rules) in gateways
+        .into_iter()
+        .filter_map(|gateway| rules.get_key_value(gateway))
+    {
         let (reason, what) = match world.outboxes.verdict(gateway, subject.id, rules) {
             Verdict::Accepted => continue,
             Verdict::Pending if world.now < deadline => {
                 all = false;
                 continue;
             }
-            Verdict::Pending => (Reason::GatewaySilent, "has not acknowledged the rules".to_owned()),
-            Verdict::Refused(why) => (Reason::GatewayRefused, format!("refused the rules ({why:.200})")),
+            Verdict::Pending => (
+                Reason::GatewaySilent,
+                "has not acknowledged the rules".to_owned(),
+            ),
+            Verdict::Refused(why) => (
+                Reason::GatewayRefused,
+                format!("refused the rules ({why:.200})"),
+            ),
         };
         return Err(Problem::new(
             reason,

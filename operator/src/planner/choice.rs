@@ -30,20 +30,30 @@ pub struct Choice<'a> {
 
 impl<'a> Choice<'a> {
     pub fn path(&mut self, location: Location, ledger: &mut Ledger) -> Result<Path, Problem> {
-        let Subject { attachment, spec, .. } = self.subject;
+        let Subject {
+            attachment, spec, ..
+        } = self.subject;
         let idle = attachment.state != State::Connected;
         if let Some(current) = self.known.first() {
-            let has_anchor =
-                current.hops.last().is_some_and(|hop| self.world.topology.gateway(&hop.gateway).is_some());
+            let has_anchor = current
+                .hops
+                .last()
+                .is_some_and(|hop| self.world.topology.gateway(&hop.gateway).is_some());
             if let Some(relay) = attachment.foreign_relay(&spec.name).filter(|_| has_anchor) {
                 return Ok(handed_over(current, relay));
             } else if attachment.state == State::Suspended && self.stands(current) {
-                return Ok(Path { idle, downlink: None, ..(*current).clone() });
+                return Ok(Path {
+                    idle,
+                    downlink: None,
+                    ..(*current).clone()
+                });
             }
         }
         if self.continuity() == Continuity::SplitUplink && self.network.object.spec.egress.nat {
-            let message =
-                format!("SplitUplink needs routed egress, and DataNetwork {} has NAT", spec.data_network);
+            let message = format!(
+                "SplitUplink needs routed egress, and DataNetwork {} has NAT",
+                spec.data_network
+            );
             return Err(Problem::new(Reason::SplitUplinkWithNat, message));
         }
         let station = self.world.topology.station(location)?;
@@ -51,9 +61,11 @@ impl<'a> Choice<'a> {
 
         let qfi = (station.object.spec.system == System::FiveGs).then_some(spec.qfi.unwrap_or(1));
         let transferred = self.continuity() == Continuity::Reanchor
-            && self.known.first().is_some_and(|current| match current.base_station == *location.station {
-                true => current.transferred,
-                false => current.qfi.is_some() != qfi.is_some(),
+            && self.known.first().is_some_and(|current| {
+                match current.base_station == *location.station {
+                    true => current.transferred,
+                    false => current.qfi.is_some() != qfi.is_some(),
+                }
             });
         let reanchor = self.continuity() == Continuity::Reanchor && !transferred;
         let path = match self.held_path(location, reanchor, ledger) {
@@ -65,8 +77,11 @@ impl<'a> Choice<'a> {
                 .or_else(|_| self.first_feasible(location, false, ledger))?,
             None => self.first_feasible(location, false, ledger)?,
         };
-        let mut ends =
-            path.hops.iter().map(|hop| hop.address).chain(path.foreign_uplink.map(|end| end.address));
+        let mut ends = path
+            .hops
+            .iter()
+            .map(|hop| hop.address)
+            .chain(path.foreign_uplink.map(|end| end.address));
         if let Some(address) = address
             && let Some(other) = ends.find(|end| end.0.is_ipv4() != address.0.is_ipv4())
         {
@@ -77,7 +92,10 @@ impl<'a> Choice<'a> {
             return Err(Problem::new(Reason::NoPath, message));
         }
         let tunnel = attachment.tunnel(&spec.name, location.station);
-        let downlink = address.zip(tunnel).map(|(address, tunnel)| Endpoint { address, teid: tunnel.teid });
+        let downlink = address.zip(tunnel).map(|(address, tunnel)| Endpoint {
+            address,
+            teid: tunnel.teid,
+        });
         let idle = idle || (downlink.is_some() && downlink == self.lost);
         Ok(Path {
             base_station: location.station.clone(),
@@ -100,8 +118,14 @@ impl<'a> Choice<'a> {
         ledger: &mut Ledger,
     ) -> Result<Target, Problem> {
         let path = self.path(location, ledger)?;
-        let up = serving.hops.get(..=private_hops(serving, &path)).unwrap_or_default();
-        let down = path.hops[..private_hops(&path, serving)].iter().rev().filter(|_| !up.is_empty());
+        let up = serving
+            .hops
+            .get(..=private_hops(serving, &path))
+            .unwrap_or_default();
+        let down = path.hops[..private_hops(&path, serving)]
+            .iter()
+            .rev()
+            .filter(|_| !up.is_empty());
         let way = without_loops(up.iter().chain(down).map(|hop| (&hop.gateway, hop.address)));
         let same_way = |target: &&&Target| {
             target.path.base_station == path.base_station
@@ -116,7 +140,10 @@ impl<'a> Choice<'a> {
             None => (way.iter())
                 .map(|(gateway, address)| ForwardingHop {
                     gateway: (*gateway).clone(),
-                    endpoint: Endpoint { address: *address, teid: ledger.allocate_teid(self.subject.id) },
+                    endpoint: Endpoint {
+                        address: *address,
+                        teid: ledger.allocate_teid(self.subject.id),
+                    },
                 })
                 .collect(),
         };
@@ -142,33 +169,57 @@ impl<'a> Choice<'a> {
                 Err(problem) => first_problem = first_problem.or(Some(problem)),
             }
         }
-        Err(first_problem.unwrap_or(Problem::new(Reason::NoServingPool, "no GatewayPool serves the UE")))
+        Err(first_problem.unwrap_or(Problem::new(
+            Reason::NoServingPool,
+            "no GatewayPool serves the UE",
+        )))
     }
 
     /// Gives a route its address and TEIDs.
     fn realise(&mut self, route: Route, ledger: &mut Ledger) -> Result<Path, Problem> {
         let (id, foreign) = (self.subject.id, self.foreign());
         let prefixes = match foreign {
-            Some(foreign) => Path { ipv4: foreign.ipv4, ipv6: foreign.ipv6, ..Path::default() }.prefixes(),
+            Some(foreign) => Path {
+                ipv4: foreign.ipv4,
+                ipv6: foreign.ipv6,
+                ..Path::default()
+            }
+            .prefixes(),
             None => {
-                let held =
-                    |family| route.prefixes.iter().copied().find(|prefix| Family::of(prefix) == family);
+                let held = |family| {
+                    route
+                        .prefixes
+                        .iter()
+                        .copied()
+                        .find(|prefix| Family::of(prefix) == family)
+                };
                 let lease = |family: &Family| {
                     held(*family).map_or_else(|| self.allocate(&route, *family, ledger), Ok)
                 };
-                Family::needed(self.subject.spec).iter().map(lease).collect::<Result<_, _>>()?
+                Family::needed(self.subject.spec)
+                    .iter()
+                    .map(lease)
+                    .collect::<Result<_, _>>()?
             }
         };
-        prefixes.iter().try_for_each(|prefix| self.check_free(*prefix, &route, ledger))?;
+        prefixes
+            .iter()
+            .try_for_each(|prefix| self.check_free(*prefix, &route, ledger))?;
 
         let in_common = |path: &&&Path| {
             let pairs = path.hops.iter().rev().zip(route.gateways.iter().rev());
-            pairs.take_while(|(hop, gateway)| hop.gateway == **gateway).count()
+            pairs
+                .take_while(|(hop, gateway)| hop.gateway == **gateway)
+                .count()
         };
-        let lenders = self.known.iter().rev().filter(|path| foreign.is_some() || path.prefixes() == prefixes);
-        let shared = lenders
-            .max_by_key(in_common)
-            .map_or(&[][..], |path| &path.hops[path.hops.len() - in_common(&path)..]);
+        let lenders = self
+            .known
+            .iter()
+            .rev()
+            .filter(|path| foreign.is_some() || path.prefixes() == prefixes);
+        let shared = lenders.max_by_key(in_common).map_or(&[][..], |path| {
+            &path.hops[path.hops.len() - in_common(&path)..]
+        });
         let private = route.gateways.len() - shared.len();
         let mut hops = Vec::new();
         for (index, gateway) in route.gateways.iter().enumerate() {
@@ -178,7 +229,10 @@ impl<'a> Choice<'a> {
                 _ => Role::Relay,
             };
             hops.push(match index.checked_sub(private) {
-                Some(index) => Hop { role, ..shared[index].clone() },
+                Some(index) => Hop {
+                    role,
+                    ..shared[index].clone()
+                },
                 None => Hop {
                     gateway: gateway.clone(),
                     role,
@@ -189,7 +243,12 @@ impl<'a> Choice<'a> {
             });
         }
         self.shortfalls.extend(route.shortfall);
-        let of = |family| prefixes.iter().copied().find(|prefix| Family::of(prefix) == family);
+        let of = |family| {
+            prefixes
+                .iter()
+                .copied()
+                .find(|prefix| Family::of(prefix) == family)
+        };
         Ok(Path {
             ipv4: of(Family::IPv4).map(|prefix| Address(prefix.addr())),
             ipv6: of(Family::IPv6).map(Cidr),
@@ -203,7 +262,12 @@ impl<'a> Choice<'a> {
         })
     }
 
-    fn allocate(&self, route: &Route, family: Family, ledger: &mut Ledger) -> Result<IpNet, Problem> {
+    fn allocate(
+        &self,
+        route: &Route,
+        family: Family,
+        ledger: &mut Ledger,
+    ) -> Result<IpNet, Problem> {
         let pool = route.gateways.last().map_or("", GatewayName::pool);
         let lease = self
             .network
@@ -211,8 +275,9 @@ impl<'a> Choice<'a> {
             .find_map(|range| ledger.allocate_address(self.subject.id, range));
         lease.ok_or_else(|| {
             let network = &self.subject.spec.data_network;
-            let message =
-                format!("DataNetwork {network} has no free {family:?} address for GatewayPool {pool}");
+            let message = format!(
+                "DataNetwork {network} has no free {family:?} address for GatewayPool {pool}"
+            );
             Problem::new(Reason::AddressPoolExhausted, message)
         })
     }
@@ -221,7 +286,10 @@ impl<'a> Choice<'a> {
         let (address, pools) = (prefix.addr(), route.gateways.iter().map(GatewayName::pool));
         let message = match ledger.rival_for(prefix, self.subject.id) {
             Some(rival) => {
-                format!("{address} is in use by UserEquipment {}, or resting after that use", rival.ue)
+                format!(
+                    "{address} is in use by UserEquipment {}, or resting after that use",
+                    rival.ue
+                )
             }
             None if self.foreign().is_some() && self.world.topology.uses(prefix, pools) => {
                 format!(
@@ -234,38 +302,63 @@ impl<'a> Choice<'a> {
     }
 
     fn address_of(&self, gateway: &GatewayName) -> Result<Address, Problem> {
-        let address = self.world.topology.gateway(gateway).and_then(|gateway| gateway.address);
-        address
-            .map(Address)
-            .ok_or_else(|| Problem::new(Reason::GatewayNotReady, format!("gateway {gateway} is not ready")))
+        let address = self
+            .world
+            .topology
+            .gateway(gateway)
+            .and_then(|gateway| gateway.address);
+        address.map(Address).ok_or_else(|| {
+            Problem::new(
+                Reason::GatewayNotReady,
+                format!("gateway {gateway} is not ready"),
+            )
+        })
     }
 
     pub fn foreign(&self) -> Option<&'a ForeignAnchor> {
-        self.subject.attachment.foreign_anchor(&self.subject.spec.name)
+        self.subject
+            .attachment
+            .foreign_anchor(&self.subject.spec.name)
     }
 
     pub fn continuity(&self) -> Continuity {
-        self.subject.spec.continuity.unwrap_or(self.network.object.spec.continuity)
+        self.subject
+            .spec
+            .continuity
+            .unwrap_or(self.network.object.spec.continuity)
     }
 
     fn stands(&self, path: &Path) -> bool {
         let topology = self.world.topology;
-        path.hops
-            .iter()
-            .all(|hop| topology.gateway(&hop.gateway).is_some_and(|gateway| gateway.standing.is_serving()))
-            && path.hops.windows(2).all(|pair| !topology.is_cut(&pair[0].gateway, &pair[1].gateway))
+        path.hops.iter().all(|hop| {
+            topology
+                .gateway(&hop.gateway)
+                .is_some_and(|gateway| gateway.standing.is_serving())
+        }) && path
+            .hops
+            .windows(2)
+            .all(|pair| !topology.is_cut(&pair[0].gateway, &pair[1].gateway))
     }
 }
 
 pub fn forwarding_downlink(subject: Subject, target: &Path) -> Option<Endpoint> {
-    let tunnel = subject.attachment.tunnel(&subject.spec.name, &target.base_station)?;
-    Some(Endpoint { address: target.downlink?.address, teid: tunnel.forwarding_teid.unwrap_or(tunnel.teid) })
+    let tunnel = subject
+        .attachment
+        .tunnel(&subject.spec.name, &target.base_station)?;
+    Some(Endpoint {
+        address: target.downlink?.address,
+        teid: tunnel.forwarding_teid.unwrap_or(tunnel.teid),
+    })
 }
 
 /// Only the anchor stays, sending to the other domain as it would to a base station.
 fn handed_over(current: &Path, relay: &ForeignRelay) -> Path {
     let mut hops = current.hops[current.hops.len() - 1..].to_vec();
-    hops[0].role = if has_foreign_anchor(current) { Role::Relay } else { Role::Anchor };
+    hops[0].role = if has_foreign_anchor(current) {
+        Role::Relay
+    } else {
+        Role::Anchor
+    };
     Path {
         ipv4: current.ipv4,
         ipv6: current.ipv6,

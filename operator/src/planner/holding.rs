@@ -8,8 +8,11 @@ use crate::{ledger::Ledger, topology::Location};
 impl Choice<'_> {
     /// Whether to look for a shorter path now that the UE is idle, even at the cost of its address.
     pub fn reanchors_when_idle(&self) -> bool {
-        let is_wanted =
-            self.subject.spec.reanchor_when_idle.unwrap_or(self.network.object.spec.reanchor_when_idle);
+        let is_wanted = self
+            .subject
+            .spec
+            .reanchor_when_idle
+            .unwrap_or(self.network.object.spec.reanchor_when_idle);
         is_wanted && self.subject.attachment.state == State::Idle
     }
 
@@ -17,21 +20,37 @@ impl Choice<'_> {
     pub fn held_path(&self, location: Location, reanchor: bool, ledger: &Ledger) -> Option<Path> {
         let (attachment, topology) = (self.subject.attachment, self.world.topology);
         let (changes, current) = (attachment.uplink_changes?, *self.known.first()?);
-        let (has_moved, is_connected) =
-            (Location::from(current) != location, attachment.state == State::Connected);
+        let (has_moved, is_connected) = (
+            Location::from(current) != location,
+            attachment.state == State::Connected,
+        );
         let is_asked = is_connected && (has_moved || (current.idle && self.lost.is_none()));
         let is_fit = |hop: &Hop| {
-            topology.gateway(&hop.gateway).map(|gateway| gateway.standing).is_some_and(|standing| {
-                standing.is_serving() || (is_connected && !standing.is_down() && !standing.relieved)
-            })
+            topology
+                .gateway(&hop.gateway)
+                .map(|gateway| gateway.standing)
+                .is_some_and(|standing| {
+                    standing.is_serving()
+                        || (is_connected && !standing.is_down() && !standing.relieved)
+                })
         };
-        let is_cut = current.hops.windows(2).any(|pair| topology.is_cut(&pair[0].gateway, &pair[1].gateway));
-        if (changes == UplinkChanges::OnMove && is_asked) || is_cut || !current.hops.iter().all(is_fit) {
+        let is_cut = current
+            .hops
+            .windows(2)
+            .any(|pair| topology.is_cut(&pair[0].gateway, &pair[1].gateway));
+        if (changes == UplinkChanges::OnMove && is_asked)
+            || is_cut
+            || !current.hops.iter().all(is_fit)
+        {
             return None;
         }
         let when_idle = self.reanchors_when_idle();
         if reanchor || when_idle {
-            let best = self.routes(location, true, ledger).into_iter().flatten().next();
+            let best = self
+                .routes(location, true, ledger)
+                .into_iter()
+                .flatten()
+                .next();
             let is_other =
                 |gateways: &[GatewayName]| current.hops.iter().map(|hop| &hop.gateway).ne(gateways);
             if best.is_some_and(|best| {
@@ -48,14 +67,22 @@ impl Choice<'_> {
         let is_default = default.is_some_and(|default| default.name == first.gateway);
         let mut breakouts = self.breakouts(location, ledger).into_iter();
         path.local_network = breakouts
-            .find(|breakout| breakout.pool.0 == first.gateway.pool() && (is_default || !breakout.routed))
+            .find(|breakout| {
+                breakout.pool.0 == first.gateway.pool() && (is_default || !breakout.routed)
+            })
             .map(|breakout| breakout.network.clone());
         if first.role != Role::Anchor {
-            first.role = if path.local_network.is_some() { Role::Local } else { Role::Relay };
+            first.role = if path.local_network.is_some() {
+                Role::Local
+            } else {
+                Role::Relay
+            };
         }
         if has_moved {
-            path.serving_pool =
-                topology.serving_pools(location).ok().and_then(|pools| pools.first().cloned());
+            path.serving_pool = topology
+                .serving_pools(location)
+                .ok()
+                .and_then(|pools| pools.first().cloned());
         }
         let splits = self.continuity() == Continuity::SplitUplink
             && !policy::forbids_split(self.subject, self.network);

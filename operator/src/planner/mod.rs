@@ -108,18 +108,29 @@ impl UeState {
         ledger: &mut Ledger,
         now: Timestamp,
     ) -> Self {
-        let Some(status) = status else { return Self::default() };
+        let Some(status) = status else {
+            return Self::default();
+        };
         let released = |session: &Released| {
             (
                 session.name.clone(),
-                SessionState { released: Some(session.reason), ..SessionState::default() }.into(),
+                SessionState {
+                    released: Some(session.reason),
+                    ..SessionState::default()
+                }
+                .into(),
             )
         };
         let mut sessions = BTreeMap::from_iter(status.released.iter().map(released));
         for stored in &status.sessions {
-            let id = SessionId { ue: name.clone(), session: stored.name.clone() };
-            let generation =
-                status.conditions.get(PROGRAMMED).and_then(|condition| condition.observed_generation);
+            let id = SessionId {
+                ue: name.clone(),
+                session: stored.name.clone(),
+            };
+            let generation = status
+                .conditions
+                .get(PROGRAMMED)
+                .and_then(|condition| condition.observed_generation);
             let state = SessionState {
                 lost: stored.lost_tunnel.map(|lost| (lost, generation).into()),
                 ..stored.into()
@@ -130,22 +141,39 @@ impl UeState {
                 sessions.insert(id.session, state.into());
             }
         }
-        Self { sessions, suspension: Suspension::adopt(name, status, ledger), paging: status.paging }
+        Self {
+            sessions,
+            suspension: Suspension::adopt(name, status, ledger),
+            paging: status.paging,
+        }
     }
 
     /// Frees everything of a UE that no longer exists.
     pub fn release(mut self, name: &Name, ledger: &mut Ledger, now: Timestamp) {
         self.suspension.end(name, ledger);
         for session in self.sessions.into_keys() {
-            ledger.settle(&SessionId { ue: name.clone(), session }, Default::default(), now);
+            ledger.settle(
+                &SessionId {
+                    ue: name.clone(),
+                    session,
+                },
+                Default::default(),
+                now,
+            );
         }
     }
 
     /// A base station has sent an Error Indication. It counts only for the tunnel in use.
     pub fn lose_tunnel(&mut self, session: &str, endpoint: Endpoint, ue: &UserEquipment) {
         let is_in_use = |state: &&mut Box<SessionState>| {
-            ue.spec.attachment.as_ref().is_some_and(|attachment| attachment.foreign_relays.is_empty())
-                && state.committed.as_ref().is_some_and(|layout| layout.serving.downlink == Some(endpoint))
+            ue.spec
+                .attachment
+                .as_ref()
+                .is_some_and(|attachment| attachment.foreign_relays.is_empty())
+                && state
+                    .committed
+                    .as_ref()
+                    .is_some_and(|layout| layout.serving.downlink == Some(endpoint))
         };
         if let Some(state) = self.sessions.get_mut(session).filter(is_in_use) {
             state.lost = Some((endpoint, ue.metadata.generation).into());

@@ -14,19 +14,33 @@ pub fn granted<'a>(
     world: World,
     problems: &mut Vec<Problem>,
 ) -> Cow<'a, [Session]> {
-    let Some(requests) = ue.spec.attachment.as_ref().map(|a| &a.sessions).filter(|list| !list.is_empty())
+    let Some(requests) = ue
+        .spec
+        .attachment
+        .as_ref()
+        .map(|a| &a.sessions)
+        .filter(|list| !list.is_empty())
     else {
         return Cow::Borrowed(&ue.spec.sessions);
     };
-    let unknown =
-        requests.iter().filter(|request| ue.spec.sessions.iter().all(|spec| spec.name != request.name));
+    let unknown = requests.iter().filter(|request| {
+        ue.spec
+            .sessions
+            .iter()
+            .all(|spec| spec.name != request.name)
+    });
     problems.extend(unknown.map(|request| {
-        Problem::new(Reason::SessionNotFound, format!("spec.sessions has no session {}", request.name))
-            .tolerated()
+        Problem::new(
+            Reason::SessionNotFound,
+            format!("spec.sessions has no session {}", request.name),
+        )
+        .tolerated()
     }));
     let narrowed = ue.spec.sessions.iter().filter_map(|spec| {
         let request = requests.iter().find(|request| request.name == spec.name)?;
-        narrow(spec, request, state, world).map_err(|problem| problems.push(problem)).ok()
+        narrow(spec, request, state, world)
+            .map_err(|problem| problems.push(problem))
+            .ok()
     });
     narrowed.collect()
 }
@@ -43,14 +57,20 @@ fn narrow(
     session.max_bit_rate = match (&spec.max_bit_rate, &request.max_bit_rate) {
         (Some(own), Some(asked)) => {
             let lower = |own: Option<BitRate>, asked| own.into_iter().chain(asked).min();
-            Some(BitRates::new(lower(own.uplink, asked.uplink), lower(own.downlink, asked.downlink)))
+            Some(BitRates::new(
+                lower(own.uplink, asked.uplink),
+                lower(own.downlink, asked.downlink),
+            ))
         }
         (own, asked) => own.clone().or(asked.clone()),
     };
-    let Some(asked) = request.type_ else { return Ok(session) };
+    let Some(asked) = request.type_ else {
+        return Ok(session);
+    };
 
-    let allowed =
-        |family: &Family| Family::needed(spec).contains(family) && Family::in_type(asked).contains(family);
+    let allowed = |family: &Family| {
+        Family::needed(spec).contains(family) && Family::in_type(asked).contains(family)
+    };
     let among = |is_there: &dyn Fn(Family) -> bool| match [Family::IPv4, Family::IPv6]
         .map(|f| allowed(&f) && is_there(f))
     {
@@ -60,13 +80,22 @@ fn narrow(
         [false, false] => None,
     };
     // What it holds comes first, or a new address pool of the other version would rebuild it.
-    let held = state.sessions.get(&spec.name).and_then(|state| state.committed.as_ref());
-    let held = held.map(|layout| layout.serving.prefixes()).unwrap_or_default();
-    let pools =
-        world.topology.data_networks.get(&spec.data_network).map(|n| &n.object.spec.address_pools[..]);
+    let held = state
+        .sessions
+        .get(&spec.name)
+        .and_then(|state| state.committed.as_ref());
+    let held = held
+        .map(|layout| layout.serving.prefixes())
+        .unwrap_or_default();
+    let pools = world
+        .topology
+        .data_networks
+        .get(&spec.data_network)
+        .map(|n| &n.object.spec.address_pools[..]);
     let pools = pools.unwrap_or_default();
-    let found = among(&|family| held.iter().any(|prefix| Family::of(prefix) == family))
-        .or(among(&|family| pools.is_empty() || pools.iter().any(|pool| Family::of(&pool.cidr.0) == family)));
+    let found = among(&|family| held.iter().any(|prefix| Family::of(prefix) == family)).or(among(
+        &|family| pools.is_empty() || pools.iter().any(|pool| Family::of(&pool.cidr.0) == family),
+    ));
     session.type_ = found.ok_or_else(|| {
         let message = format!(
             "session {} asks for {asked:?}, which its type or DataNetwork {} rules out",

@@ -29,45 +29,76 @@ pub struct Route {
 
 impl Choice<'_> {
     /// One attempt for each pool that serves the location, the most fitting first.
-    pub fn routes(&self, location: Location, reanchor: bool, ledger: &Ledger) -> Vec<Result<Route, Problem>> {
-        let gateways = Gateways { topology: self.world.topology, ledger, known: self.known };
+    pub fn routes(
+        &self,
+        location: Location,
+        reanchor: bool,
+        ledger: &Ledger,
+    ) -> Vec<Result<Route, Problem>> {
+        let gateways = Gateways {
+            topology: self.world.topology,
+            ledger,
+            known: self.known,
+        };
         let breakouts = self.breakouts(location, ledger);
         let attempt = |serving: Option<&Name>| {
             let mut shortfall = None;
             for breakout in &breakouts {
                 match self.route(&gateways, serving, Some(breakout), reanchor) {
                     Ok(route) => return Ok(route),
-                    Err(problem) => shortfall = shortfall.or(Some(unreachable(breakout.network, problem))),
+                    Err(problem) => {
+                        shortfall = shortfall.or(Some(unreachable(breakout.network, problem)))
+                    }
                 }
             }
-            Ok(Route { shortfall, ..self.route(&gateways, serving, None, reanchor)? })
+            Ok(Route {
+                shortfall,
+                ..self.route(&gateways, serving, None, reanchor)?
+            })
         };
-        match self.serving_pools(location, &gateways).map(|pools| self.with_stand_ins(pools, location)) {
+        match self
+            .serving_pools(location, &gateways)
+            .map(|pools| self.with_stand_ins(pools, location))
+        {
             Ok(pools) => pools.into_iter().map(|pool| attempt(Some(pool))).collect(),
             // In front of a foreign core, a local gateway or the `via` pool can do alone.
             Err(problem) if let Some(foreign) = self.foreign() => {
-                let unmoved = self.known.first().is_some_and(|path| Location::from(*path) == location);
-                let stands =
-                    |route: &Route| unmoved || foreign.via.is_some() || route.local_network.is_some();
+                let unmoved = self
+                    .known
+                    .first()
+                    .is_some_and(|path| Location::from(*path) == location);
+                let stands = |route: &Route| {
+                    unmoved || foreign.via.is_some() || route.local_network.is_some()
+                };
                 vec![attempt(None).ok().filter(stands).ok_or(problem)]
             }
             Err(problem) => vec![Err(problem)],
         }
     }
 
-    fn serving_pools(&self, location: Location, gateways: &Gateways) -> Result<Vec<&Name>, Problem> {
+    fn serving_pools(
+        &self,
+        location: Location,
+        gateways: &Gateways,
+    ) -> Result<Vec<&Name>, Problem> {
         let topology = self.world.topology;
         // An edited area applies from the next move.
-        let unmoved = self.known.iter().filter(|path| Location::from(**path) == location);
-        if let Some(pool) =
-            unmoved.filter_map(|path| path.serving_pool.as_ref()).find(|p| topology.pools.contains_key(*p))
+        let unmoved = self
+            .known
+            .iter()
+            .filter(|path| Location::from(**path) == location);
+        if let Some(pool) = unmoved
+            .filter_map(|path| path.serving_pool.as_ref())
+            .find(|p| topology.pools.contains_key(*p))
         {
             return Ok(vec![pool]);
         }
         let mut pools: Vec<_> = topology.serving_pools(location)?.iter().collect();
         let used = || self.known.iter().flat_map(|path| path.hops.iter().rev());
         pools.sort_by_cached_key(|pool| {
-            let nearness = used().position(|hop| hop.gateway.pool() == pool.0).unwrap_or(usize::MAX);
+            let nearness = used()
+                .position(|hop| hop.gateway.pool() == pool.0)
+                .unwrap_or(usize::MAX);
             (nearness, !self.has_ranges(pool), gateways.load(pool))
         });
         Ok(pools)
@@ -76,7 +107,11 @@ impl Choice<'_> {
     /// If no gateway of those pools can relay, others whose areas name the location come first.
     fn with_stand_ins<'a>(&'a self, pools: Vec<&'a Name>, location: Location) -> Vec<&'a Name> {
         let topology = self.world.topology;
-        let anchor = self.known.first().and_then(|path| path.hops.last()).map(|hop| hop.gateway.pool());
+        let anchor = self
+            .known
+            .first()
+            .and_then(|path| path.hops.last())
+            .map(|hop| hop.gateway.pool());
         let is_out = |pool: &Name| {
             let gateways = &topology.pools[pool].gateways;
             Some(&*pool.0) != anchor
@@ -84,7 +119,12 @@ impl Choice<'_> {
                 && !gateways.iter().any(|gateway| gateway.standing.is_serving())
         };
         match pools.iter().all(|pool| is_out(pool)) {
-            true => topology.covering(location).flatten().filter(|pool| !is_out(pool)).chain(pools).collect(),
+            true => topology
+                .covering(location)
+                .flatten()
+                .filter(|pool| !is_out(pool))
+                .chain(pools)
+                .collect(),
             false => pools,
         }
     }
@@ -94,14 +134,21 @@ impl Choice<'_> {
         if self.foreign().is_none() && !self.network.object.spec.egress.nat {
             return gateways.pick(pool, Want::Default);
         }
-        let mut anchors =
-            self.known.iter().filter_map(|path| gateways.topology.gateway(&path.hops.last()?.gateway));
+        let mut anchors = self
+            .known
+            .iter()
+            .filter_map(|path| gateways.topology.gateway(&path.hops.last()?.gateway));
         let Some(kept) = anchors.find(|gateway| gateway.name.pool() == pool) else {
             return gateways.pick(pool, Want::Any);
         };
         // What is buffered for a UE that is being paged would stay behind.
         let is_quiet = self.subject.attachment.state != State::Connected
-            && self.subject.ue.status.as_ref().is_none_or(|status| !status.paging)
+            && self
+                .subject
+                .ue
+                .status
+                .as_ref()
+                .is_none_or(|status| !status.paging)
             && self.foreign().is_none();
         let leaves = kept.standing.relieved || (kept.standing.is_draining() && is_quiet);
         match leaves.then(|| gateways.pick(pool, Want::Any)) {
@@ -120,13 +167,24 @@ impl Choice<'_> {
     ) -> Result<Route, Problem> {
         let (anchor_pool, prefixes) = match self.foreign() {
             Some(foreign) => {
-                let current =
-                    self.known.first().and_then(|path| path.hops.last()).map(|hop| hop.gateway.pool());
+                let current = self
+                    .known
+                    .first()
+                    .and_then(|path| path.hops.last())
+                    .map(|hop| hop.gateway.pool());
                 let current = current.filter(|pool| gateways.topology.pools.contains_key(*pool));
-                let first =
-                    breakout.map(|breakout| breakout.pool).or(serving_pool).map(|pool| pool.0.as_str());
+                let first = breakout
+                    .map(|breakout| breakout.pool)
+                    .or(serving_pool)
+                    .map(|pool| pool.0.as_str());
                 (
-                    foreign.via.as_ref().map(|via| via.0.as_str()).or(current).or(first).unwrap_or_default(),
+                    foreign
+                        .via
+                        .as_ref()
+                        .map(|via| via.0.as_str())
+                        .or(current)
+                        .or(first)
+                        .unwrap_or_default(),
                     Vec::new(),
                 )
             }
@@ -138,7 +196,9 @@ impl Choice<'_> {
             false if pool.0 == anchor_pool => Ok(anchor),
             false => gateways.pick(&pool.0, Want::Any),
         };
-        let local = breakout.map(|breakout| pick(breakout.pool, breakout.routed)).transpose()?;
+        let local = breakout
+            .map(|breakout| pick(breakout.pool, breakout.routed))
+            .transpose()?;
         let serving = match (serving_pool, local) {
             (Some(pool), Some(local)) if local.pool() == pool.0 => Some(local),
             _ => serving_pool.map(|pool| pick(pool, false)).transpose()?,
@@ -156,11 +216,14 @@ impl Choice<'_> {
                 format!("the path would cross more than {MAX_PATH} gateways"),
             ));
         }
-        let away = |gateway: &&GatewayName| self.foreign().is_some() || gateway.pool() != anchor_pool;
+        let away =
+            |gateway: &&GatewayName| self.foreign().is_some() || gateway.pool() != anchor_pool;
         let splits = self.continuity() == Continuity::SplitUplink
             && !policy::forbids_split(self.subject, self.network);
         Ok(Route {
-            split_at: serving.filter(|gateway| splits && away(gateway) && walk.contains(gateway)).cloned(),
+            split_at: serving
+                .filter(|gateway| splits && away(gateway) && walk.contains(gateway))
+                .cloned(),
             gateways: walk.into_iter().cloned().collect(),
             prefixes,
             serving_pool: serving_pool.cloned(),
@@ -183,26 +246,41 @@ impl Choice<'_> {
         reanchor: bool,
     ) -> Result<(&'a str, Vec<IpNet>), Problem> {
         let (network, name) = (self.network, &self.subject.spec.data_network);
-        let place =
-            |prefixes: Vec<IpNet>| Some((network.pool_of(prefixes.first()?.addr())?.0.as_str(), prefixes));
+        let place = |prefixes: Vec<IpNet>| {
+            Some((
+                network.pool_of(prefixes.first()?.addr())?.0.as_str(),
+                prefixes,
+            ))
+        };
         let held = || self.known.iter().filter_map(|path| place(path.prefixes()));
         let fixed = self.subject.spec.ipv4;
         if let Some(kept) = held().next().filter(|_| !reanchor || fixed.is_some()) {
             return Ok(kept);
         } else if let Some(address) = fixed {
-            let message =
-                format!("static address {address} is in no usable address pool of DataNetwork {name}");
-            return place(vec![address.0.into()]).ok_or(Problem::new(Reason::NoAddressPool, message));
+            let message = format!(
+                "static address {address} is in no usable address pool of DataNetwork {name}"
+            );
+            return place(vec![address.0.into()])
+                .ok_or(Problem::new(Reason::NoAddressPool, message));
         }
         let serving_pool = serving_pool.cloned().unwrap_or_default();
         let has_range = |pool: &Name| self.has_ranges(pool);
         // An address pool that was meant for this area and is broken must be mended, not worked around.
-        let broken = network.unusable.iter().find(|(pool, _)| *pool == serving_pool && !has_range(pool));
-        match gateways.nearest(&serving_pool.0, has_range).filter(|_| broken.is_none()) {
-            Some(pool) => Ok(held().find(|(held, _)| *held == pool.0).unwrap_or((&pool.0, Vec::new()))),
+        let broken = network
+            .unusable
+            .iter()
+            .find(|(pool, _)| *pool == serving_pool && !has_range(pool));
+        match gateways
+            .nearest(&serving_pool.0, has_range)
+            .filter(|_| broken.is_none())
+        {
+            Some(pool) => Ok(held()
+                .find(|(held, _)| *held == pool.0)
+                .unwrap_or((&pool.0, Vec::new()))),
             None => {
-                let why =
-                    broken.or(network.unusable.first()).map(|(_, problem)| format!(": {}", problem.message));
+                let why = broken
+                    .or(network.unusable.first())
+                    .map(|(_, problem)| format!(": {}", problem.message));
                 let message = format!(
                     "DataNetwork {name} has no usable {:?} address pool within reach of GatewayPool {serving_pool}{}",
                     self.subject.spec.type_,

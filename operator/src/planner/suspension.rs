@@ -39,26 +39,41 @@ impl Suspension {
             ledger.replace_resume_id(ue, self.id.take().as_ref(), None);
         }
         let presented = attachment.and_then(|attachment| attachment.resume_id.as_ref());
-        if let Some(attachment) = attachment.filter(|attachment| attachment.state == State::Suspended) {
-            let site =
-                world.topology.stations.get(&attachment.base_station).filter(|_| self.expires.is_none());
+        if let Some(attachment) =
+            attachment.filter(|attachment| attachment.state == State::Suspended)
+        {
+            let site = world
+                .topology
+                .stations
+                .get(&attachment.base_station)
+                .filter(|_| self.expires.is_none());
             if let Some(site) = site {
                 let id = ledger.free_resume_id(site.site_id).ok_or_else(|| {
-                    let message = format!("BaseStation {} has no resume ID left", attachment.base_station);
+                    let message = format!(
+                        "BaseStation {} has no resume ID left",
+                        attachment.base_station
+                    );
                     Problem::new(Reason::ResumeIdsExhausted, message)
                 })?;
                 ledger.replace_resume_id(ue, None, Some(&id));
                 let expires = api_time(world.now + world.timing.resume_lifetime).0;
-                *self = Self { id: Some(id), expires: Some(expires), resumed_with: None };
+                *self = Self {
+                    id: Some(id),
+                    expires: Some(expires),
+                    resumed_with: None,
+                };
             }
-        } else if let Some(id) =
-            presented.filter(|_| presented != self.id.as_ref() && presented != self.resumed_with.as_ref())
+        } else if let Some(id) = presented
+            .filter(|_| presented != self.id.as_ref() && presented != self.resumed_with.as_ref())
         {
             let why = match self.expires.filter(|_| self.id.is_none()) {
                 Some(expired) => format!("the UE's own expired at {expired}"),
                 None => "the UE does not hold it".to_owned(),
             };
-            return Err(Problem::new(Reason::UnknownResumeId, format!("cannot resume with ID {id}: {why}")));
+            return Err(Problem::new(
+                Reason::UnknownResumeId,
+                format!("cannot resume with ID {id}: {why}"),
+            ));
         } else {
             self.end(ue, ledger);
             self.resumed_with = presented.cloned();

@@ -22,20 +22,35 @@ pub enum Passage {
 impl SessionState {
     pub fn passage(&self, subject: Subject, station: &Name, world: World) -> Passage {
         let (attachment, name) = (subject.attachment, &subject.spec.name);
-        let stays = attachment.state == State::Suspended || attachment.foreign_relay(name).is_some();
+        let stays =
+            attachment.state == State::Suspended || attachment.foreign_relay(name).is_some();
         let from = self
             .committed
             .as_ref()
             .map(|layout| &layout.serving)
             .filter(|path| path.base_station != *station);
-        let to = world.topology.stations.get(station).map(|station| station.object.spec.system);
-        let Some((_, to)) = from.zip(to).filter(|(from, to)| !stays && system(from) != *to) else {
+        let to = world
+            .topology
+            .stations
+            .get(station)
+            .map(|station| station.object.spec.system);
+        let Some((_, to)) = from
+            .zip(to)
+            .filter(|(from, to)| !stays && system(from) != *to)
+        else {
             return Passage::Ordinary;
         };
-        let said = attachment.transfer.as_ref().filter(|transfer| transfer.system == to);
+        let said = attachment
+            .transfer
+            .as_ref()
+            .filter(|transfer| transfer.system == to);
         if said.is_some_and(|said| said.left_behind.contains(name)) {
             Passage::Ends(ReleaseReason::LeftBehind)
-        } else if self.transferability.as_ref().is_some_and(|decided| !decided.transferable) {
+        } else if self
+            .transferability
+            .as_ref()
+            .is_some_and(|decided| !decided.transferable)
+        {
             Passage::Ends(ReleaseReason::NotTransferable)
         } else if subject.ue.spec.transfer_by == Some(TransferProcedure::HandoverAttach)
             && said.is_none_or(|said| !said.requested.contains(name))
@@ -48,13 +63,19 @@ impl SessionState {
 
     /// If not, it keeps the path that it has.
     pub fn goes_to(&self, subject: Subject, station: &Name, world: World) -> bool {
-        matches!(self.passage(subject, station, world), Passage::Ordinary | Passage::Transfers)
+        matches!(
+            self.passage(subject, station, world),
+            Passage::Ordinary | Passage::Transfers
+        )
     }
 
     /// Whether a session that was left behind stays released.
     pub fn stays_released(&mut self, subject: Subject) -> bool {
-        let listed =
-            subject.attachment.transfer.iter().any(|said| said.left_behind.contains(&subject.spec.name));
+        let listed = subject
+            .attachment
+            .transfer
+            .iter()
+            .any(|said| said.left_behind.contains(&subject.spec.name));
         self.released = match self.released {
             Some(ReleaseReason::NotTransferable | ReleaseReason::LeftBehind) if listed => {
                 Some(ReleaseReason::LeftBehind)
@@ -66,18 +87,31 @@ impl SessionState {
     }
 
     /// Decides once, when the session has its first path and its address.
-    pub fn decide_transferability(&mut self, subject: Subject, bearers_in_use: BTreeSet<u8>, world: World) {
+    pub fn decide_transferability(
+        &mut self,
+        subject: Subject,
+        bearers_in_use: BTreeSet<u8>,
+        world: World,
+    ) {
         let path = self.committed.as_ref().map(|layout| &layout.serving);
-        if let Some(path) = path.filter(|path| self.transferability.is_none() && !path.prefixes().is_empty())
+        if let Some(path) =
+            path.filter(|path| self.transferability.is_none() && !path.prefixes().is_empty())
         {
-            let criteria = &world.topology.data_networks[&subject.spec.data_network].object.spec.interworking;
+            let criteria = &world.topology.data_networks[&subject.spec.data_network]
+                .object
+                .spec
+                .interworking;
             self.transferability = Some(decide(subject, path, criteria, bearers_in_use));
         }
     }
 }
 
 fn system(path: &Path) -> System {
-    if path.qfi.is_some() { System::FiveGs } else { System::Eps }
+    if path.qfi.is_some() {
+        System::FiveGs
+    } else {
+        System::Eps
+    }
 }
 
 fn decide(
@@ -86,26 +120,42 @@ fn decide(
     criteria: &Interworking,
     in_use: BTreeSet<u8>,
 ) -> Transferability {
-    let mapped = |slice: &Option<Slice>| criteria.apns.iter().find(|mapping| mapping.slice == *slice);
+    let mapped =
+        |slice: &Option<Slice>| criteria.apns.iter().find(|mapping| mapping.slice == *slice);
     let apn = match criteria.apns.is_empty() {
         true => Some(&spec.data_network),
-        false => mapped(&spec.slice).or(mapped(&None)).map(|mapping| &mapping.apn),
+        false => mapped(&spec.slice)
+            .or(mapped(&None))
+            .map(|mapping| &mapping.apn),
     };
-    let unclaimed =
-        |id: &u8| !in_use.contains(id) && ue.spec.sessions.iter().all(|other| other.bearer_id != Some(*id));
-    let bearer_id =
-        spec.bearer_id.filter(|id| !in_use.contains(id)).or(BEARER_IDS.into_iter().find(unclaimed));
+    let unclaimed = |id: &u8| {
+        !in_use.contains(id)
+            && ue
+                .spec
+                .sessions
+                .iter()
+                .all(|other| other.bearer_id != Some(*id))
+    };
+    let bearer_id = spec
+        .bearer_id
+        .filter(|id| !in_use.contains(id))
+        .or(BEARER_IDS.into_iter().find(unclaimed));
     let has_qos = match system(path) {
         System::FiveGs => spec.bearer_id.is_some() || spec.qci.is_some(),
         _ => spec.qfi.is_some(),
     };
-    let in_range =
-        |prefix: &ipnet::IpNet| criteria.address_ranges.iter().any(|range| range.0.contains(prefix));
+    let in_range = |prefix: &ipnet::IpNet| {
+        criteria
+            .address_ranges
+            .iter()
+            .any(|range| range.0.contains(prefix))
+    };
     let failed = [
         (TransferReason::NoQos, criteria.require_qos && !has_qos),
         (
             TransferReason::SscMode,
-            !criteria.ssc_modes.is_empty() && !criteria.ssc_modes.contains(&spec.ssc_mode.unwrap_or(1)),
+            !criteria.ssc_modes.is_empty()
+                && !criteria.ssc_modes.contains(&spec.ssc_mode.unwrap_or(1)),
         ),
         (
             TransferReason::AddressRange,
@@ -113,27 +163,40 @@ fn decide(
         ),
         (
             TransferReason::Slice,
-            !criteria.slices.is_empty() && spec.slice.as_ref().is_none_or(|s| !criteria.slices.contains(s)),
+            !criteria.slices.is_empty()
+                && spec
+                    .slice
+                    .as_ref()
+                    .is_none_or(|s| !criteria.slices.contains(s)),
         ),
         (TransferReason::NoApn, apn.is_none()),
     ];
-    let (transferable, reason) =
-        match (spec.transferable.or(criteria.transferable), failed.into_iter().find(|(_, failed)| *failed)) {
-            (Some(false), _) => (false, TransferReason::Stated),
-            (None, Some((reason, _))) => (false, reason),
-            _ if bearer_id.is_none() => (false, TransferReason::NoBearerId),
-            (Some(true), _) => (true, TransferReason::Stated),
-            (None, None) => (true, TransferReason::CriteriaMet),
-        };
+    let (transferable, reason) = match (
+        spec.transferable.or(criteria.transferable),
+        failed.into_iter().find(|(_, failed)| *failed),
+    ) {
+        (Some(false), _) => (false, TransferReason::Stated),
+        (None, Some((reason, _))) => (false, reason),
+        _ if bearer_id.is_none() => (false, TransferReason::NoBearerId),
+        (Some(true), _) => (true, TransferReason::Stated),
+        (None, None) => (true, TransferReason::CriteriaMet),
+    };
     let meets_eps = transferable || system(path) == System::Eps;
     let apn = meets_eps.then(|| apn.unwrap_or(&spec.data_network).clone());
-    Transferability { transferable, reason, apn, bearer_id: bearer_id.filter(|_| meets_eps) }
+    Transferability {
+        transferable,
+        reason,
+        apn,
+        bearer_id: bearer_id.filter(|_| meets_eps),
+    }
 }
 
 /// How the UE should enter the other system.
 pub fn system_entry(ue: &UserEquipment, sessions: &[SessionStatus]) -> SystemEntry {
-    let any_can_move =
-        sessions.iter().flat_map(|session| &session.interworking).any(|decided| decided.transferable);
+    let any_can_move = sessions
+        .iter()
+        .flat_map(|session| &session.interworking)
+        .any(|decided| decided.transferable);
     match ue.spec.transfer_by {
         _ if !any_can_move => SystemEntry::InitialAttach,
         Some(TransferProcedure::HandoverAttach) => SystemEntry::HandoverAttach,

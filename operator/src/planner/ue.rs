@@ -20,20 +20,40 @@ pub fn plan(
     ledger: &mut Ledger,
     world: World,
 ) -> Plan {
-    let rival = ledger.identities.imsi_owner(&ue.spec.imsi).filter(|owner| *owner != name);
+    let rival = ledger
+        .identities
+        .imsi_owner(&ue.spec.imsi)
+        .filter(|owner| *owner != name);
     let mut problems = Vec::from_iter(rival.map(|owner| {
-        Problem::new(Reason::DuplicateImsi, format!("IMSI {} belongs to UserEquipment {owner}", ue.spec.imsi))
+        Problem::new(
+            Reason::DuplicateImsi,
+            format!("IMSI {} belongs to UserEquipment {owner}", ue.spec.imsi),
+        )
     }));
     let attachment = ue.spec.attachment.as_ref().filter(|_| problems.is_empty());
-    let refusal = state.suspension.follow(name, attachment, ledger, world).err();
+    let refusal = state
+        .suspension
+        .follow(name, attachment, ledger, world)
+        .err();
     let sessions = requests::granted(ue, state, world, &mut problems);
     let (plan, status) = Default::default();
-    let mut pass = Pass { name, ue, attachment, refusal, world, plan, status, problems, waiting: false };
+    let mut pass = Pass {
+        name,
+        ue,
+        attachment,
+        refusal,
+        world,
+        plan,
+        status,
+        problems,
+        waiting: false,
+    };
     pass.plan.wake_at(state.suspension.expiry());
 
     // A session is left behind only once it is known how those that move have fared.
-    let (moving, ending): (Vec<_>, Vec<_>) =
-        sessions.iter().partition(|spec| !matches!(pass.passage(spec, state), Passage::Ends(_)));
+    let (moving, ending): (Vec<_>, Vec<_>) = sessions
+        .iter()
+        .partition(|spec| !matches!(pass.passage(spec, state), Passage::Ends(_)));
     for spec in &moving {
         pass.session(&spec.name, Some(spec), false, state, ledger);
     }
@@ -41,7 +61,10 @@ pub fn plan(
     for spec in ending {
         pass.session(&spec.name, Some(spec), committed, state, ledger);
     }
-    let unlisted = state.sessions.keys().filter(|name| sessions.iter().all(|spec| spec.name != **name));
+    let unlisted = state
+        .sessions
+        .keys()
+        .filter(|name| sessions.iter().all(|spec| spec.name != **name));
     for session in Vec::from_iter(unlisted.cloned()) {
         pass.session(&session, None, false, state, ledger);
     }
@@ -64,25 +87,42 @@ struct Pass<'a> {
 
 impl Pass<'_> {
     fn id(&self, session: &Name) -> SessionId {
-        SessionId { ue: self.name.clone(), session: session.clone() }
+        SessionId {
+            ue: self.name.clone(),
+            session: session.clone(),
+        }
     }
 
     fn passage(&self, spec: &Session, state: &UeState) -> Passage {
-        let Some((session, attachment)) = state.sessions.get(&spec.name).zip(self.attachment) else {
+        let Some((session, attachment)) = state.sessions.get(&spec.name).zip(self.attachment)
+        else {
             return Passage::Ordinary;
         };
-        let subject = Subject { id: &self.id(&spec.name), ue: self.ue, attachment, spec };
+        let subject = Subject {
+            id: &self.id(&spec.name),
+            ue: self.ue,
+            attachment,
+            spec,
+        };
         session.passage(subject, &attachment.base_station, self.world)
     }
 
     /// Whether one of the sessions that move has arrived, or there is none and the UE can be served.
     fn is_in_new_system(&self, moving: &[&Session], state: &UeState) -> bool {
-        let is_established =
-            |spec: &&&Session| state.sessions.get(&spec.name).is_some_and(|s| s.committed.is_some());
-        let arrivals =
-            moving.iter().filter(is_established).map(|spec| self.passage(spec, state) == Passage::Ordinary);
-        let is_served =
-            || self.attachment.is_some_and(|a| self.world.topology.serving_pools(a.into()).is_ok());
+        let is_established = |spec: &&&Session| {
+            state
+                .sessions
+                .get(&spec.name)
+                .is_some_and(|s| s.committed.is_some())
+        };
+        let arrivals = moving
+            .iter()
+            .filter(is_established)
+            .map(|spec| self.passage(spec, state) == Passage::Ordinary);
+        let is_served = || {
+            self.attachment
+                .is_some_and(|a| self.world.topology.serving_pools(a.into()).is_ok())
+        };
         self.refusal.is_none() && arrivals.reduce(|a, b| a || b).unwrap_or_else(is_served)
     }
 
@@ -97,10 +137,18 @@ impl Pass<'_> {
     ) {
         let (id, world) = (self.id(name), self.world);
         let mut current = state.sessions.remove(name).unwrap_or_default();
-        let usable =
-            spec.filter(|spec| check(&id, spec, ledger, world).map_err(|p| self.problems.push(p)).is_ok());
+        let usable = spec.filter(|spec| {
+            check(&id, spec, ledger, world)
+                .map_err(|p| self.problems.push(p))
+                .is_ok()
+        });
         if let Some((spec, attachment)) = usable.zip(self.attachment) {
-            let subject = Subject { id: &id, ue: self.ue, attachment, spec };
+            let subject = Subject {
+                id: &id,
+                ue: self.ue,
+                attachment,
+                spec,
+            };
             let reason = match current.passage(subject, &attachment.base_station, world) {
                 _ if current.stays_released(subject) => current.released,
                 Passage::Ends(reason) if left_behind => Some(reason),
@@ -109,8 +157,14 @@ impl Pass<'_> {
             };
             match reason {
                 Some(reason) => {
-                    *current = SessionState { released: Some(reason), ..SessionState::default() };
-                    self.status.released.push(Released { name: name.clone(), reason });
+                    *current = SessionState {
+                        released: Some(reason),
+                        ..SessionState::default()
+                    };
+                    self.status.released.push(Released {
+                        name: name.clone(),
+                        reason,
+                    });
                 }
                 None => self.advance(subject, &mut current, state, ledger),
             }
@@ -137,17 +191,23 @@ impl Pass<'_> {
             Progress::Waiting => self.waiting = true,
             Progress::Settled(found) => self.problems.extend(found),
         }
-        let bearers = others.sessions.values().filter_map(|other| other.transferability.as_ref()?.bearer_id);
+        let bearers = others
+            .sessions
+            .values()
+            .filter_map(|other| other.transferability.as_ref()?.bearer_id);
         current.decide_transferability(subject, bearers.collect(), self.world);
         self.plan.wake_at(step.look_again);
         self.plan.rules.insert(subject.id.clone(), step.rules);
-        self.status.sessions.extend(current.status(subject, self.world));
+        self.status
+            .sessions
+            .extend(current.status(subject, self.world));
     }
 
     fn finish(mut self, last: Option<&UserEquipmentStatus>, state: &mut UeState) -> Plan {
         let (ue, mut status) = (self.ue, self.status);
         if ue.spec.attachment.is_none() {
-            self.problems.push(Problem::new(Reason::Detached, "the UE has no attachment"));
+            self.problems
+                .push(Problem::new(Reason::Detached, "the UE has no attachment"));
         }
         status.conditions = conditions(
             &self.problems,
@@ -162,19 +222,28 @@ impl Pass<'_> {
         status.data_off = ue.spec.data_off;
         // Gateways report once for each idle spell, and a wake that fails does not end the spell.
         let asleep = self.refusal.is_some()
-            || state.sessions.values().any(|session| session.lost.is_some())
+            || state
+                .sessions
+                .values()
+                .any(|session| session.lost.is_some())
             || self.attachment.is_some_and(|a| a.state != State::Connected);
         state.paging &= asleep || status.sessions.iter().any(|session| session.serving.idle);
         status.paging = state.paging && asleep;
         state.suspension.report(&mut status);
-        Plan { status: (!self.waiting).then_some(status), ..self.plan }
+        Plan {
+            status: (!self.waiting).then_some(status),
+            ..self.plan
+        }
     }
 }
 
 /// What rules a session out wherever the UE is.
 fn check(id: &SessionId, spec: &Session, ledger: &Ledger, world: World) -> Result<(), Problem> {
     if let Some(address) = spec.ipv4
-        && let Some(owner) = ledger.identities.address_owner(address.0).filter(|owner| *owner != id)
+        && let Some(owner) = ledger
+            .identities
+            .address_owner(address.0)
+            .filter(|owner| *owner != id)
     {
         let message = format!(
             "{address} is the static address of session {} of UserEquipment {}",
@@ -182,8 +251,15 @@ fn check(id: &SessionId, spec: &Session, ledger: &Ledger, world: World) -> Resul
         );
         return Err(Problem::new(Reason::DuplicateAddress, message));
     }
-    match world.topology.data_networks.contains_key(&spec.data_network) {
+    match world
+        .topology
+        .data_networks
+        .contains_key(&spec.data_network)
+    {
         true => Ok(()),
-        false => Err(Problem::not_found(Reason::DataNetworkNotFound, &spec.data_network)),
+        false => Err(Problem::not_found(
+            Reason::DataNetworkNotFound,
+            &spec.data_network,
+        )),
     }
 }

@@ -28,16 +28,30 @@ impl Topology {
         location: Location,
         now: Timestamp,
     ) -> Vec<&Part> {
-        let reached =
-            self.stations.get(station).is_some_and(|s| s.object.spec.local_networks.contains(network));
+        let reached = self
+            .stations
+            .get(station)
+            .is_some_and(|s| s.object.spec.local_networks.contains(network));
         let Some(enterprise) = self.local_networks.get(network).filter(|_| reached) else {
             return Vec::new();
         };
         let holds = |rule| self.objection(rule, ue, location, now).is_none();
-        let mut parts: Vec<_> = enterprise.parts.iter().filter(|part| part.rules.iter().any(holds)).collect();
-        let priority = |part: &Part| part.subnet.as_ref().map_or(0, |subnet| subnet.spec.priority);
+        let mut parts: Vec<_> = enterprise
+            .parts
+            .iter()
+            .filter(|part| part.rules.iter().any(holds))
+            .collect();
+        let priority = |part: &Part| {
+            part.subnet
+                .as_ref()
+                .map_or(0, |subnet| subnet.spec.priority)
+        };
         parts.sort_by_key(|part| {
-            (rank(ue, |wish| wish.subnet.as_ref() == Some(&part.key)), Reverse(priority(part)), &part.key)
+            (
+                rank(ue, |wish| wish.subnet.as_ref() == Some(&part.key)),
+                Reverse(priority(part)),
+                &part.key,
+            )
         });
         if enterprise.object.spec.subnet_choice == SubnetChoice::HighestPriority {
             parts.truncate(1);
@@ -55,8 +69,10 @@ impl Topology {
     ) -> Option<Objection> {
         let is_in = |area: &Area| {
             let station = self.stations.get(location.station);
-            station.is_some_and(|station| area.tracking_areas.contains(&station.object.spec.tracking_area))
-                || area.base_stations.contains(location.station)
+            station.is_some_and(|station| {
+                area.tracking_areas
+                    .contains(&station.object.spec.tracking_area)
+            }) || area.base_stations.contains(location.station)
                 || location.cell.is_some_and(|cell| area.cells.contains(&cell))
         };
         if !selects(rule, ue) {
@@ -64,7 +80,10 @@ impl Topology {
         } else if !rule.locations.as_ref().is_none_or(is_in) {
             Some(Objection::Where)
         } else {
-            calendar.as_ref().filter(|calendar| !calendar.is_open(now)).map(|_| Objection::When)
+            calendar
+                .as_ref()
+                .filter(|calendar| !calendar.is_open(now))
+                .map(|_| Objection::When)
         }
     }
 
@@ -78,7 +97,8 @@ impl Topology {
         Some((
             ue.spec.attachment.as_ref()?.proposed_network.as_ref() != Some(network),
             rank(ue, |wish| {
-                wish.local_network.as_ref() == Some(network) || wish.subnet.as_ref() == Some(&best.key)
+                wish.local_network.as_ref() == Some(network)
+                    || wish.subnet.as_ref() == Some(&best.key)
             }),
             Reverse(self.local_networks.get(network)?.object.spec.priority),
         ))
@@ -92,7 +112,10 @@ impl Topology {
         now: Timestamp,
     ) -> Option<Timestamp> {
         let networks = &self.stations.get(station)?.object.spec.local_networks;
-        let parts = networks.iter().filter_map(|name| self.local_networks.get(name)).flat_map(|e| &e.parts);
+        let parts = networks
+            .iter()
+            .filter_map(|name| self.local_networks.get(name))
+            .flat_map(|e| &e.parts);
         let calendars = parts
             .flat_map(|part| &part.rules)
             .filter_map(|(rule, calendar)| calendar.as_ref().filter(|_| selects(rule, ue)));
@@ -109,10 +132,19 @@ impl Part {
 
 /// The place of the first of a UE's preferences that passes a test. Lower is better.
 fn rank(ue: &UserEquipment, names: impl Fn(&Preference) -> bool) -> usize {
-    ue.spec.preferences.iter().position(names).unwrap_or(usize::MAX)
+    ue.spec
+        .preferences
+        .iter()
+        .position(names)
+        .unwrap_or(usize::MAX)
 }
 
 fn selects(rule: &AccessRule, ue: &UserEquipment) -> bool {
-    rule.ues.iter().any(|name| Some(&name.0) == ue.metadata.name.as_ref())
-        || rule.selector.as_ref().is_some_and(|selector| selector.matches(ue.labels()))
+    rule.ues
+        .iter()
+        .any(|name| Some(&name.0) == ue.metadata.name.as_ref())
+        || rule
+            .selector
+            .as_ref()
+            .is_some_and(|selector| selector.matches(ue.labels()))
 }

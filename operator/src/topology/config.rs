@@ -25,15 +25,24 @@ impl Topology {
         let mut infrastructure = surroundings.cluster.clone().unwrap_or_default();
         infrastructure.extend(self.tunnel_ends().map(IpNet::from));
 
-        let greeted =
-            self.gateways().filter_map(|gateway| Some(surroundings.gateways.get(&gateway.name)?.address));
-        let further =
-            self.stations.values().flat_map(|station| &station.object.spec.source_cidrs).map(|cidr| cidr.0);
-        let peers =
-            texts(BTreeSet::from_iter(self.tunnel_ends().chain(greeted).map(IpNet::from).chain(further)));
+        let greeted = self
+            .gateways()
+            .filter_map(|gateway| Some(surroundings.gateways.get(&gateway.name)?.address));
+        let further = self
+            .stations
+            .values()
+            .flat_map(|station| &station.object.spec.source_cidrs)
+            .map(|cidr| cidr.0);
+        let peers = texts(BTreeSet::from_iter(
+            self.tunnel_ends()
+                .chain(greeted)
+                .map(IpNet::from)
+                .chain(further),
+        ));
         let mut configs = Vec::new();
         for (name, pool) in &self.pools {
-            let (mut own, mut exposed, mut subnets) = (Vec::new(), self.orphaned.clone(), Vec::new());
+            let (mut own, mut exposed, mut subnets) =
+                (Vec::new(), self.orphaned.clone(), Vec::new());
             for (network, enterprise) in &self.local_networks {
                 let front = &enterprise.object.spec.gateway_pool;
 
@@ -57,7 +66,11 @@ impl Topology {
                     closed: closed.clone(),
                     usage_period_ms: usage_period.as_millis() as u64,
                     peers: peers.clone(),
-                    neighbours: self.neighbours(gateway).into_keys().map(wire::encode_address).collect(),
+                    neighbours: self
+                        .neighbours(gateway)
+                        .into_keys()
+                        .map(wire::encode_address)
+                        .collect(),
                     announced: texts(self.owned_by(&gateway.name)),
                 };
                 Some((&gateway.name, config))
@@ -79,26 +92,51 @@ impl Topology {
                 .iter()
                 .any(|a| Some(&a.interface) == part.segment.egress.interface.as_ref())
         };
-        in_cluster(pool) && self.pools.get(front).is_none_or(|front| in_cluster(front) && !is_attached(front))
+        in_cluster(pool)
+            && self
+                .pools
+                .get(front)
+                .is_none_or(|front| in_cluster(front) && !is_attached(front))
     }
 }
 
 fn subnet(network: &Name, part: &Part) -> wire::Subnet {
     let egress = &part.segment.egress;
-    let host =
-        |host: &Host| wire::Host { address: wire::encode_address(host.address.0), names: texts(&host.names) };
+    let host = |host: &Host| wire::Host {
+        address: wire::encode_address(host.address.0),
+        names: texts(&host.names),
+    };
     wire::Subnet {
         name: part.key.to_string(),
         local_network: network.to_string(),
         prefixes: texts(&part.prefixes),
         nat: egress.nat,
-        closed: part.problems.iter().any(|problem| problem.reason == Reason::OverlappingSubnets),
-        interface: egress.interface.as_ref().map(ToString::to_string).unwrap_or_default(),
-        next_hop: egress.next_hop.map(|address| wire::encode_address(address.0)).unwrap_or_default(),
-        hosts: part.segment.hosts.iter().filter(|host| !host.names.is_empty()).map(host).collect(),
+        closed: part
+            .problems
+            .iter()
+            .any(|problem| problem.reason == Reason::OverlappingSubnets),
+        interface: egress
+            .interface
+            .as_ref()
+            .map(ToString::to_string)
+            .unwrap_or_default(),
+        next_hop: egress
+            .next_hop
+            .map(|address| wire::encode_address(address.0))
+            .unwrap_or_default(),
+        hosts: part
+            .segment
+            .hosts
+            .iter()
+            .filter(|host| !host.names.is_empty())
+            .map(host)
+            .collect(),
     }
 }
 
 fn texts(prefixes: impl IntoIterator<Item = impl ToString>) -> Vec<String> {
-    prefixes.into_iter().map(|prefix| prefix.to_string()).collect()
+    prefixes
+        .into_iter()
+        .map(|prefix| prefix.to_string())
+        .collect()
 }

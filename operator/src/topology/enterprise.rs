@@ -29,8 +29,13 @@ impl Topology {
         let mut by_pool: BTreeMap<&Name, Vec<(Seniority, &Name, Part)>> = BTreeMap::new();
         for (name, stored) in objects.local_networks.entries() {
             let spec = &stored.object.spec;
-            self.local_networks
-                .insert(name.clone(), Enterprise { object: stored.object.clone(), parts: vec![] });
+            self.local_networks.insert(
+                name.clone(),
+                Enterprise {
+                    object: stored.object.clone(),
+                    parts: vec![],
+                },
+            );
             let part = Part::new(
                 Name(format!("{name}/")),
                 None,
@@ -38,7 +43,10 @@ impl Topology {
                 held_at(&spec.gateway_pool, stored.last_status().as_deref()),
             );
             if !part.prefixes.is_empty() {
-                by_pool.entry(&spec.gateway_pool).or_default().push((stored.seniority, name, part));
+                by_pool
+                    .entry(&spec.gateway_pool)
+                    .or_default()
+                    .push((stored.seniority, name, part));
             }
         }
         for (name, stored) in objects.subnets.entries() {
@@ -51,7 +59,11 @@ impl Topology {
                     &spec.segment,
                     held_at(pool, stored.last_status().as_deref()),
                 );
-                by_pool.entry(pool).or_default().push((stored.seniority, &spec.local_network, part));
+                by_pool.entry(pool).or_default().push((
+                    stored.seniority,
+                    &spec.local_network,
+                    part,
+                ));
             } else {
                 self.orphaned.extend(prefixes_of(&spec.segment));
             }
@@ -82,7 +94,10 @@ impl Part {
 
         let (mut rules, mut problems) = (Vec::new(), Vec::new());
         for (index, rule) in segment.access.iter().enumerate() {
-            let calendar = rule.schedule.as_ref().map(|when| Calendar::new(when).ok_or(&when.time_zone));
+            let calendar = rule
+                .schedule
+                .as_ref()
+                .map(|when| Calendar::new(when).ok_or(&when.time_zone));
             match calendar.transpose() {
                 Ok(calendar) => rules.push((rule.clone(), calendar)),
                 Err(zone) => problems.push(Problem::new(
@@ -91,7 +106,15 @@ impl Part {
                 )),
             }
         }
-        Self { key, subnet, segment: segment.clone(), prefixes, held, rules, problems }
+        Self {
+            key,
+            subnet,
+            segment: segment.clone(),
+            prefixes,
+            held,
+            rules,
+            problems,
+        }
     }
 
     fn title(&self) -> Name {
@@ -104,12 +127,17 @@ impl Part {
 
 fn prefixes_of(segment: &Segment) -> Vec<IpNet> {
     let hosts = segment.hosts.iter().map(|host| IpNet::from(host.address.0));
-    BTreeSet::from_iter(segment.cidrs.iter().map(|cidr| cidr.0).chain(hosts)).into_iter().collect()
+    BTreeSet::from_iter(segment.cidrs.iter().map(|cidr| cidr.0).chain(hosts))
+        .into_iter()
+        .collect()
 }
 
 fn held_at(pool: &Name, last: Option<&SegmentStatus>) -> Vec<IpNet> {
     let here = last.filter(|last| last.gateway_pool.as_ref() == Some(pool));
-    here.iter().flat_map(|last| &last.cidrs).map(|cidr| cidr.0).collect()
+    here.iter()
+        .flat_map(|last| &last.cidrs)
+        .map(|cidr| cidr.0)
+        .collect()
 }
 
 /// The older part wins, and the younger admits nobody. What the younger held before stays its own,
@@ -117,16 +145,23 @@ fn held_at(pool: &Name, last: Option<&SegmentStatus>) -> Vec<IpNet> {
 fn settle_overlaps<'a>(oldest_first: impl Iterator<Item = &'a mut Part>) {
     let (mut taken, mut winners, mut losers) = (Taken::default(), Vec::new(), Vec::new());
     for part in oldest_first {
-        match part.prefixes.iter().find_map(|prefix| Some((prefix, taken.overlap(*prefix)?))) {
+        match part
+            .prefixes
+            .iter()
+            .find_map(|prefix| Some((prefix, taken.overlap(*prefix)?)))
+        {
             Some((prefix, (theirs, owner))) => {
                 let message = format!("{prefix} overlaps {theirs} of {owner}, so it admits nobody");
-                part.problems.insert(0, Problem::new(Reason::OverlappingSubnets, message));
+                part.problems
+                    .insert(0, Problem::new(Reason::OverlappingSubnets, message));
                 part.rules.clear();
                 losers.push(part);
             }
             None => {
                 part.held = outermost(&part.prefixes);
-                taken.0.extend(part.held.iter().map(|prefix| (*prefix, part.title())));
+                taken
+                    .0
+                    .extend(part.held.iter().map(|prefix| (*prefix, part.title())));
                 winners.push(part);
             }
         }
@@ -138,9 +173,16 @@ fn settle_overlaps<'a>(oldest_first: impl Iterator<Item = &'a mut Part>) {
                 covers(&winner.held, theirs) || winner.held.iter().any(|ours| theirs.contains(ours))
             };
             if let Some(prefix) = loser.held.iter().find(shares) {
-                let message = format!("{prefix} is closed to every UE while it overlaps {}", loser.title());
-                winner.problems.push(Problem::new(Reason::AddressesContested, message));
-                winner.prefixes.retain(|prefix| !covers(&loser.held, prefix));
+                let message = format!(
+                    "{prefix} is closed to every UE while it overlaps {}",
+                    loser.title()
+                );
+                winner
+                    .problems
+                    .push(Problem::new(Reason::AddressesContested, message));
+                winner
+                    .prefixes
+                    .retain(|prefix| !covers(&loser.held, prefix));
             }
         }
     }

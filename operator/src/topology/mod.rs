@@ -122,65 +122,101 @@ enum Place {
 impl Topology {
     pub fn station(&self, location: Location) -> Result<&Station, Problem> {
         let name = location.station;
-        let station =
-            self.stations.get(name).ok_or_else(|| Problem::not_found(Reason::BaseStationNotFound, name))?;
-        match location.cell.filter(|cell| !station.object.spec.cells.contains(cell)) {
-            Some(cell) => {
-                Err(Problem::new(Reason::CellNotFound, format!("BaseStation {name} has no cell {cell}")))
-            }
+        let station = self
+            .stations
+            .get(name)
+            .ok_or_else(|| Problem::not_found(Reason::BaseStationNotFound, name))?;
+        match location
+            .cell
+            .filter(|cell| !station.object.spec.cells.contains(cell))
+        {
+            Some(cell) => Err(Problem::new(
+                Reason::CellNotFound,
+                format!("BaseStation {name} has no cell {cell}"),
+            )),
             None => Ok(station),
         }
     }
 
     pub fn pool(&self, name: &str) -> Result<&Pool, Problem> {
-        self.pools.get(name).ok_or_else(|| Problem::not_found(Reason::GatewayPoolNotFound, &name))
+        self.pools
+            .get(name)
+            .ok_or_else(|| Problem::not_found(Reason::GatewayPoolNotFound, &name))
     }
 
     pub fn gateway(&self, name: &GatewayName) -> Option<&Gateway> {
-        self.pools.get(name.pool())?.gateways.iter().find(|gateway| gateway.name == *name)
+        self.pools
+            .get(name.pool())?
+            .gateways
+            .iter()
+            .find(|gateway| gateway.name == *name)
     }
 
     /// Whether an address is a gateway's or a base station's, or lies in a subnet behind one of these pools.
     pub fn uses<'a>(&self, address: IpNet, pools: impl Iterator<Item = &'a str> + Clone) -> bool {
         let behind = |enterprise: &&Enterprise| {
-            pools.clone().any(|pool| pool == enterprise.object.spec.gateway_pool.0)
+            pools
+                .clone()
+                .any(|pool| pool == enterprise.object.spec.gateway_pool.0)
         };
-        let mut parts = self.local_networks.values().filter(behind).flat_map(|enterprise| &enterprise.parts);
+        let mut parts = self
+            .local_networks
+            .values()
+            .filter(behind)
+            .flat_map(|enterprise| &enterprise.parts);
         parts.any(|part| enterprise::covers(&part.prefixes, &address))
             || self.tunnel_ends().any(|end| address.contains(&end))
     }
 
     fn tunnel_ends(&self) -> impl Iterator<Item = IpAddr> {
         let gateways = self.gateways().filter_map(|gateway| gateway.address);
-        gateways.chain(self.stations.values().filter_map(|station| *station.address.as_ref().ok()?))
+        gateways.chain(
+            self.stations
+                .values()
+                .filter_map(|station| *station.address.as_ref().ok()?),
+        )
     }
 
     /// The pools whose service areas name a location most specifically.
     pub fn serving_pools(&self, location: Location) -> Result<&[Name], Problem> {
-        let (name, area) = (location.station, self.station(location)?.object.spec.tracking_area);
+        let (name, area) = (
+            location.station,
+            self.station(location)?.object.spec.tracking_area,
+        );
         self.covering(location).next().ok_or_else(|| {
-            let message = format!("no GatewayPool serves BaseStation {name} in tracking area {area}");
+            let message =
+                format!("no GatewayPool serves BaseStation {name} in tracking area {area}");
             Problem::new(Reason::NoServingPool, message)
         })
     }
 
     /// The pools whose service areas name a location at all, the most specific first.
     pub fn covering(&self, location: Location) -> impl Iterator<Item = &[Name]> + use<'_> {
-        let area = self.stations.get(location.station).map(|station| station.object.spec.tracking_area);
+        let area = self
+            .stations
+            .get(location.station)
+            .map(|station| station.object.spec.tracking_area);
         let places = [
             location.cell.map(Place::Cell),
             Some(Place::Station(location.station.clone())),
             area.map(Place::TrackingArea),
         ];
-        places.into_iter().flatten().filter_map(|place| self.areas.get(&place)).map(Vec::as_slice)
+        places
+            .into_iter()
+            .flatten()
+            .filter_map(|place| self.areas.get(&place))
+            .map(Vec::as_slice)
     }
 
     /// The address pools with routed egress that a gateway anchors.
     fn owned_by(&self, gateway: &GatewayName) -> Vec<IpNet> {
-        let is_default =
-            self.pools[gateway.pool()].default_gateway().is_some_and(|default| default.name == *gateway);
-        let routed =
-            self.data_networks.values().filter(|network| is_default && !network.object.spec.egress.nat);
+        let is_default = self.pools[gateway.pool()]
+            .default_gateway()
+            .is_some_and(|default| default.name == *gateway);
+        let routed = self
+            .data_networks
+            .values()
+            .filter(|network| is_default && !network.object.spec.egress.nat);
         routed
             .flat_map(|network| &network.ranges)
             .filter(|(pool, _)| pool.0 == gateway.pool())
@@ -197,7 +233,11 @@ pub enum Family {
 
 impl Family {
     pub fn of(prefix: &IpNet) -> Self {
-        if prefix.addr().is_ipv4() { Self::IPv4 } else { Self::IPv6 }
+        if prefix.addr().is_ipv4() {
+            Self::IPv4
+        } else {
+            Self::IPv6
+        }
     }
 
     pub fn needed(session: &Session) -> &'static [Self] {
@@ -223,24 +263,35 @@ impl Network {
 
     /// The gateway pool that anchors an address.
     pub fn pool_of(&self, address: IpAddr) -> Option<&Name> {
-        self.ranges.iter().find(|(_, range)| range.contains(&address)).map(|(pool, _)| pool)
+        self.ranges
+            .iter()
+            .find(|(_, range)| range.contains(&address))
+            .map(|(pool, _)| pool)
     }
 }
 
 impl<'a> From<&'a Attachment> for Location<'a> {
     fn from(attachment: &'a Attachment) -> Self {
-        Self { station: &attachment.base_station, cell: attachment.cell }
+        Self {
+            station: &attachment.base_station,
+            cell: attachment.cell,
+        }
     }
 }
 
 impl<'a> From<&'a Path> for Location<'a> {
     fn from(path: &'a Path) -> Self {
-        Self { station: &path.base_station, cell: path.cell }
+        Self {
+            station: &path.base_station,
+            cell: path.cell,
+        }
     }
 }
 
 /// The first 32 bits of a text's SHA-256.
 pub fn digest(text: &str) -> u32 {
     let digest = ring::digest::digest(&ring::digest::SHA256, text.as_bytes());
-    digest.as_ref()[..4].iter().fold(0, |number, byte| number << 8 | u32::from(*byte))
+    digest.as_ref()[..4]
+        .iter()
+        .fold(0, |number, byte| number << 8 | u32::from(*byte))
 }

@@ -10,9 +10,17 @@ use crate::ledger::FIRST_SESSION_TEID;
 
 impl Topology {
     /// For each pool in reach of `from`, cheapest first: the first pool on the way there.
-    pub fn ways_from(&self, from: &str, passable: impl Fn(&Pool, &Pool) -> bool) -> Vec<(&Name, &Name)> {
-        let start = self.pools.get_key_value(from).map(|(name, _)| Reverse((0u64, name, name)));
-        let (mut frontier, mut seen, mut ways) = (BinaryHeap::from_iter(start), BTreeSet::new(), Vec::new());
+    pub fn ways_from(
+        &self,
+        from: &str,
+        passable: impl Fn(&Pool, &Pool) -> bool,
+    ) -> Vec<(&Name, &Name)> {
+        let start = self
+            .pools
+            .get_key_value(from)
+            .map(|(name, _)| Reverse((0u64, name, name)));
+        let (mut frontier, mut seen, mut ways) =
+            (BinaryHeap::from_iter(start), BTreeSet::new(), Vec::new());
         while let Some(Reverse((cost, pool, first))) = frontier.pop() {
             if seen.insert(pool) {
                 ways.push((pool, first));
@@ -32,24 +40,39 @@ impl Topology {
         ways
     }
 
-    pub(super) fn peering(&self, network: &Network, gateway: &GatewayName) -> Option<wire::Peering> {
+    pub(super) fn peering(
+        &self,
+        network: &Network,
+        gateway: &GatewayName,
+    ) -> Option<wire::Peering> {
         if !network.object.spec.ue_to_ue {
             return None;
         }
         let ways = BTreeMap::from_iter(self.ways_from(gateway.pool(), |from, to| {
             let ends = from.default_gateway().zip(to.default_gateway());
-            ends.is_some_and(|(from, to)| to.address.is_some() && !self.is_cut(&from.name, &to.name))
+            ends.is_some_and(|(from, to)| {
+                to.address.is_some() && !self.is_cut(&from.name, &to.name)
+            })
         }));
         let own = self.pools.get(gateway.pool())?.default_gateway()?;
         let route = |(pool, range): &(Name, IpNet)| {
-            let next =
-                if own.name == *gateway { self.pools[*ways.get(pool)?].default_gateway()? } else { own };
+            let next = if own.name == *gateway {
+                self.pools[*ways.get(pool)?].default_gateway()?
+            } else {
+                own
+            };
             let via = next.address.filter(|_| next.name != *gateway)?;
-            Some(wire::PeerRoute { prefix: range.to_string(), via: wire::encode_address(via) })
+            Some(wire::PeerRoute {
+                prefix: range.to_string(),
+                via: wire::encode_address(via),
+            })
         };
         // As hard to guess as the object's UID, and the same for every operator.
         let digest = digest(network.object.metadata.uid.as_deref().unwrap_or_default());
         let teid = 1 + digest % (FIRST_SESSION_TEID - 1);
-        Some(wire::Peering { teid, routes: network.ranges.iter().filter_map(route).collect() })
+        Some(wire::Peering {
+            teid,
+            routes: network.ranges.iter().filter_map(route).collect(),
+        })
     }
 }

@@ -44,7 +44,8 @@ impl Standing {
             return Self::default();
         };
         Self {
-            down_since: matches!(stored.state, GatewayState::Unreachable | GatewayState::Lost).then_some(now),
+            down_since: matches!(stored.state, GatewayState::Unreachable | GatewayState::Lost)
+                .then_some(now),
             drain_deadline: stored.drain_deadline.as_ref().map(|time| time.0),
             relieved: stored.state == GatewayState::Lost,
             ..Self::default()
@@ -66,9 +67,19 @@ impl Standing {
     pub(super) fn state(&self) -> GatewayState {
         match self {
             Self { drained: true, .. } => GatewayState::Drained,
-            Self { down_since: Some(_), relieved: true, .. } => GatewayState::Lost,
-            Self { down_since: Some(_), .. } => GatewayState::Unreachable,
-            Self { drain_deadline: Some(_), .. } => GatewayState::Draining,
+            Self {
+                down_since: Some(_),
+                relieved: true,
+                ..
+            } => GatewayState::Lost,
+            Self {
+                down_since: Some(_),
+                ..
+            } => GatewayState::Unreachable,
+            Self {
+                drain_deadline: Some(_),
+                ..
+            } => GatewayState::Draining,
             _ => GatewayState::Serving,
         }
     }
@@ -81,18 +92,29 @@ impl Pool {
 
     /// The first that is fit. The one that has it keeps it until another can take it up.
     pub(super) fn choose_default(&mut self, current: Option<&GatewayName>) {
-        let current = self.gateways.iter().position(|gateway| Some(&gateway.name) == current).unwrap_or(0);
+        let current = self
+            .gateways
+            .iter()
+            .position(|gateway| Some(&gateway.name) == current)
+            .unwrap_or(0);
         let is_fit = |(index, gateway): (usize, &Gateway)| {
             !gateway.standing.relieved
                 && (index == current || (gateway.ready && gateway.standing.is_serving()))
         };
-        self.default = self.gateways.iter().enumerate().position(is_fit).unwrap_or(current);
+        self.default = self
+            .gateways
+            .iter()
+            .enumerate()
+            .position(is_fit)
+            .unwrap_or(current);
     }
 }
 
 impl Topology {
     pub fn is_cut(&self, one: &GatewayName, other: &GatewayName) -> bool {
-        self.cuts.get(one).is_some_and(|cut_off| cut_off.contains(other))
+        self.cuts
+            .get(one)
+            .is_some_and(|cut_off| cut_off.contains(other))
     }
 
     pub fn has_trouble(&self) -> bool {
@@ -110,7 +132,9 @@ impl Topology {
             self.pools[&link.pool].gateways.iter().take(reached)
         });
         let fits = |address: &IpAddr| {
-            gateway.address.is_some_and(|own| own != *address && own.is_ipv4() == address.is_ipv4())
+            gateway
+                .address
+                .is_some_and(|own| own != *address && own.is_ipv4() == address.is_ipv4())
         };
         own.gateways
             .iter()
@@ -125,42 +149,58 @@ impl Topology {
 
     /// Whether time, or sessions' leaving, has changed some gateway's standing.
     pub fn is_outdated(&self, evidence: Evidence) -> bool {
-        self.gateways().any(|gateway| gateway.standing != Standing::default()) && {
-            let now = self.assess(evidence);
-            self.gateways().any(|gateway| gateway.standing != now.standings[&gateway.name])
-        }
+        self.gateways()
+            .any(|gateway| gateway.standing != Standing::default())
+            && {
+                let now = self.assess(evidence);
+                self.gateways()
+                    .any(|gateway| gateway.standing != now.standings[&gateway.name])
+            }
     }
 
     /// The gateways around which paths may have to change since `earlier`.
     pub fn troubled_since(&self, earlier: &Self) -> BTreeSet<&GatewayName> {
         let differs = |gateway: &&Gateway| {
             earlier.cuts.get(&gateway.name) != self.cuts.get(&gateway.name)
-                || earlier
-                    .gateway(&gateway.name)
-                    .is_some_and(|old| (old.standing, old.address) != (gateway.standing, gateway.address))
+                || earlier.gateway(&gateway.name).is_some_and(|old| {
+                    (old.standing, old.address) != (gateway.standing, gateway.address)
+                })
         };
-        self.gateways().filter(differs).map(|gateway| &gateway.name).collect()
+        self.gateways()
+            .filter(differs)
+            .map(|gateway| &gateway.name)
+            .collect()
     }
 
     pub(super) fn assess(&self, evidence: Evidence) -> Assessment {
         let hearing = Hearing::hold(self, evidence);
         let mut standings = BTreeMap::new();
         for pool in self.pools.values() {
-            standings.extend(
-                pool.gateways
-                    .iter()
-                    .map(|g| (g.name.clone(), judge(pool, g, hearing.is_down(pool, g), evidence))),
-            );
-            let has_successor =
-                pool.gateways.iter().any(|g| g.address.is_some() && standings[&g.name].is_serving());
+            standings.extend(pool.gateways.iter().map(|g| {
+                (
+                    g.name.clone(),
+                    judge(pool, g, hearing.is_down(pool, g), evidence),
+                )
+            }));
+            let has_successor = pool
+                .gateways
+                .iter()
+                .any(|g| g.address.is_some() && standings[&g.name].is_serving());
             for gateway in &pool.gateways {
-                standings.entry(gateway.name.clone()).and_modify(|standing| {
-                    standing.dismissed = may_go(pool, gateway, standing, has_successor, evidence);
-                });
+                standings
+                    .entry(gateway.name.clone())
+                    .and_modify(|standing| {
+                        standing.dismissed =
+                            may_go(pool, gateway, standing, has_successor, evidence);
+                    });
             }
         }
         let mut cuts = BTreeMap::<_, BTreeSet<_>>::new();
-        for (one, other) in hearing.complaints.iter().flat_map(|&(one, other)| [(one, other), (other, one)]) {
+        for (one, other) in hearing
+            .complaints
+            .iter()
+            .flat_map(|&(one, other)| [(one, other), (other, one)])
+        {
             cuts.entry(one.clone()).or_default().insert(other.clone());
         }
         Assessment { standings, cuts }
@@ -168,7 +208,8 @@ impl Topology {
 }
 
 fn judge(pool: &Pool, gateway: &Gateway, is_down: bool, evidence: Evidence) -> Standing {
-    let (Evidence { now, timing, .. }, spec, before) = (evidence, &pool.object.spec, gateway.standing);
+    let (Evidence { now, timing, .. }, spec, before) =
+        (evidence, &pool.object.spec, gateway.standing);
     // Until it has dialled a new operator, it is taken to be doing what it was.
     let is_leaving = evidence
         .surroundings
@@ -180,7 +221,11 @@ fn judge(pool: &Pool, gateway: &Gateway, is_down: bool, evidence: Evidence) -> S
         .then(|| before.drain_deadline.unwrap_or(deadline).min(deadline));
     let down_since = is_down.then(|| before.down_since.unwrap_or(now));
     let is_empty = evidence.is_complete
-        && evidence.outboxes.0.get(&gateway.name).is_none_or(|outbox| outbox.session_count() == 0);
+        && evidence
+            .outboxes
+            .0
+            .get(&gateway.name)
+            .is_none_or(|outbox| outbox.session_count() == 0);
     let drained = drain_deadline.is_some() && is_empty;
     let is_fit = gateway.ready && !is_down && drain_deadline.is_none();
     let is_due = down_since
@@ -213,9 +258,15 @@ fn may_go(
         .outboxes
         .0
         .get(&gateway.name)
-        .is_some_and(|outbox| outbox.session_count() > evidence.ledger.load(&gateway.name) as usize)
+        .is_some_and(|outbox| {
+            outbox.session_count() > evidence.ledger.load(&gateway.name) as usize
+        })
         && now < deadline - SignedDuration::from_secs(spec.drain_seconds.into()) + leeway;
-    let is_alone = if gateway.is_departing { spec.replicas == 0 } else { !has_successor && !has_retiring };
+    let is_alone = if gateway.is_departing {
+        spec.replicas == 0
+    } else {
+        !has_successor && !has_retiring
+    };
     standing.drained || standing.is_down() || is_alone || now >= deadline + leeway
 }
 
@@ -234,18 +285,37 @@ impl<'a> Hearing<'a> {
     fn hold(topology: &'a Topology, evidence: Evidence) -> Self {
         let (mut complaints, mut heard) = (BTreeSet::new(), Vec::new());
         for witness in topology.gateways() {
-            let is_connected =
-                evidence.outboxes.0.get(&witness.name).is_some_and(|outbox| outbox.is_connected());
-            let Some(greeting) = evidence.surroundings.gateways.get(&witness.name).filter(|_| is_connected)
+            let is_connected = evidence
+                .outboxes
+                .0
+                .get(&witness.name)
+                .is_some_and(|outbox| outbox.is_connected());
+            let Some(greeting) = evidence
+                .surroundings
+                .gateways
+                .get(&witness.name)
+                .filter(|_| is_connected)
             else {
                 continue;
             };
-            let [silent, audible] = [&greeting.health.unreachable, &greeting.health.heard].map(|list| {
-                BTreeSet::from_iter(list.iter().filter_map(|bytes| baton_proto::decode_address(bytes)))
-            });
+            let [silent, audible] =
+                [&greeting.health.unreachable, &greeting.health.heard].map(|list| {
+                    BTreeSet::from_iter(
+                        list.iter()
+                            .filter_map(|bytes| baton_proto::decode_address(bytes)),
+                    )
+                });
             for (address, other) in topology.neighbours(witness) {
-                complaints.extend(silent.contains(&address).then_some((&witness.name, &other.name)));
-                heard.extend(audible.contains(&address).then_some((&witness.name, &other.name)));
+                complaints.extend(
+                    silent
+                        .contains(&address)
+                        .then_some((&witness.name, &other.name)),
+                );
+                heard.extend(
+                    audible
+                        .contains(&address)
+                        .then_some((&witness.name, &other.name)),
+                );
             }
         }
         let (complainers, accused): (BTreeSet<_>, BTreeSet<_>) = complaints.iter().copied().unzip();
@@ -270,7 +340,10 @@ impl<'a> Hearing<'a> {
         } else {
             // One that is alive and cut off still serves its own area, unless a sibling is better placed.
             !self.complainers.contains(name)
-                || pool.gateways.iter().any(|sibling| self.vouched.contains(&sibling.name))
+                || pool
+                    .gateways
+                    .iter()
+                    .any(|sibling| self.vouched.contains(&sibling.name))
         }
     }
 }

@@ -32,8 +32,12 @@ fn main() -> Result<(), Box<dyn Error>> {
         let mut kept = crd.clone();
         kept["metadata"]["annotations"] = json!({"helm.sh/resource-policy": "keep"});
         let body = serde_saphyr::to_string(&kept)?;
-        let template = format!("{{{{- if .Values.crds.install }}}}\n# {NOTICE}\n{body}{{{{- end }}}}\n");
-        files.push((format!("charts/baton/templates/crds/{plural}.yaml"), template));
+        let template =
+            format!("{{{{- if .Values.crds.install }}}}\n# {NOTICE}\n{body}{{{{- end }}}}\n");
+        files.push((
+            format!("charts/baton/templates/crds/{plural}.yaml"),
+            template,
+        ));
     }
     for (name, text) in files {
         let path = root.join(&name);
@@ -65,10 +69,22 @@ fn tidy(value: &mut Value) {
     match value {
         Value::Array(items) => items.iter_mut().for_each(tidy),
         Value::Object(fields) => {
-            let mut names = fields.get("properties").and_then(Value::as_object).into_iter().flatten();
-            assert_eq!(names.find(|(name, _)| name.contains('_')), None, "a type lacks rename_all");
+            let mut names = fields
+                .get("properties")
+                .and_then(Value::as_object)
+                .into_iter()
+                .flatten();
+            assert_eq!(
+                names.find(|(name, _)| name.contains('_')),
+                None,
+                "a type lacks rename_all"
+            );
             // Kubernetes knows no unsigned formats.
-            if fields.get("format").and_then(Value::as_str).is_some_and(|f| f.starts_with("uint")) {
+            if fields
+                .get("format")
+                .and_then(Value::as_str)
+                .is_some_and(|f| f.starts_with("uint"))
+            {
                 fields.insert("format".into(), json!("int32"));
                 fields.entry("maximum").or_insert(json!(i32::MAX));
             }

@@ -24,7 +24,11 @@ pub fn render(crds: &[Value]) -> String {
              | reason | meaning |\n| --- | --- |\n";
     let reasons = schemars::schema_for!(Reason).to_value();
     for reason in reasons["oneOf"].as_array().into_iter().flatten() {
-        page += &format!("| `{}` | {} |\n", text(&reason["const"]), text(&reason["description"]));
+        page += &format!(
+            "| `{}` | {} |\n",
+            text(&reason["const"]),
+            text(&reason["description"])
+        );
     }
     page
 }
@@ -32,17 +36,28 @@ pub fn render(crds: &[Value]) -> String {
 fn rows(page: &mut String, prefix: &str, parent: &Value) {
     for (name, field) in parent["properties"].as_object().into_iter().flatten() {
         let mut kind = describe(field);
-        if parent["required"].as_array().is_some_and(|names| names.iter().any(|n| n == name)) {
+        if parent["required"]
+            .as_array()
+            .is_some_and(|names| names.iter().any(|n| n == name))
+        {
             kind += ", required";
         }
-        if prefix.starts_with("spec") && !matches!(field["default"], Value::Null | Value::Object(_)) {
-            kind += &format!(", default `{}`", field["default"].to_string().trim_matches('"'));
+        if prefix.starts_with("spec") && !matches!(field["default"], Value::Null | Value::Object(_))
+        {
+            kind += &format!(
+                ", default `{}`",
+                field["default"].to_string().trim_matches('"')
+            );
         }
-        let repeats_serving_path = prefix.ends_with("sessions[].target.") && !name.starts_with("forwarding");
+        let repeats_serving_path =
+            prefix.ends_with("sessions[].target.") && !name.starts_with("forwarding");
         if repeats_serving_path {
             continue;
         }
-        *page += &format!("| `{prefix}{name}` | {kind} | {} |\n", text(&field["description"]));
+        *page += &format!(
+            "| `{prefix}{name}` | {kind} | {} |\n",
+            text(&field["description"])
+        );
         if !BORROWED.contains(&name.as_str()) {
             rows(page, &format!("{prefix}{name}."), field);
             rows(page, &format!("{prefix}{name}[]."), &field["items"]);
@@ -52,11 +67,18 @@ fn rows(page: &mut String, prefix: &str, parent: &Value) {
 
 fn describe(field: &Value) -> String {
     if let Some(values) = field["enum"].as_array() {
-        let values = values.iter().filter_map(Value::as_str).map(|value| format!("`{value}`"));
+        let values = values
+            .iter()
+            .filter_map(Value::as_str)
+            .map(|value| format!("`{value}`"));
         return values.collect::<Vec<_>>().join(" or ");
     }
     match text(&field["type"]) {
-        "array" => format!("up to {} × {}", field["maxItems"], describe(&field["items"])),
+        "array" => format!(
+            "up to {} × {}",
+            field["maxItems"],
+            describe(&field["items"])
+        ),
         other => other.to_owned(),
     }
 }

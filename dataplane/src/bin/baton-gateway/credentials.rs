@@ -23,12 +23,18 @@ impl Credentials {
         Ok(ClientTlsConfig::new()
             .domain_name(OPERATOR_NAME)
             .ca_certificate(Certificate::from_pem(self.read(CA_FILE)?))
-            .identity(Identity::from_pem(self.read(CERTIFICATE_FILE)?, self.read(KEY_FILE)?)))
+            .identity(Identity::from_pem(
+                self.read(CERTIFICATE_FILE)?,
+                self.read(KEY_FILE)?,
+            )))
     }
 
     /// Stores a renewed certificate. In a pod the folder is read-only, and the kubelet does this.
     pub fn renew(&self, certificate: &str) {
-        if self.read(CERTIFICATE_FILE).is_ok_and(|current| current == certificate.as_bytes()) {
+        if self
+            .read(CERTIFICATE_FILE)
+            .is_ok_and(|current| current == certificate.as_bytes())
+        {
             return;
         }
         let partial = self.0.join("tls.crt.partial");

@@ -15,16 +15,31 @@ pub struct Flags {
     pub operator: Vec<Uri>,
     /// A folder with ca.crt, tls.crt and tls.key from the Secret baton-gateway-<name>.
     /// The certificate decides which gateway this is
-    #[arg(long, env = "BATON_CREDENTIALS", default_value = "/etc/baton", value_name = "FOLDER")]
+    #[arg(
+        long,
+        env = "BATON_CREDENTIALS",
+        default_value = "/etc/baton",
+        value_name = "FOLDER"
+    )]
     pub credentials: PathBuf,
     /// A folder for the checkpoint, from which it starts when there is no operator [default: that of --credentials]
     #[arg(long, env = "BATON_STATE_DIR", value_name = "FOLDER")]
     pub state_dir: Option<PathBuf>,
     /// The local address for GTP-U
-    #[arg(long, env = "BATON_BIND_ADDRESS", required_unless_present = "interface", value_name = "ADDRESS")]
+    #[arg(
+        long,
+        env = "BATON_BIND_ADDRESS",
+        required_unless_present = "interface",
+        value_name = "ADDRESS"
+    )]
     pub bind_address: Option<IpAddr>,
     /// Take the local address from this interface instead: IPv4 if it has one
-    #[arg(long, env = "BATON_INTERFACE", conflicts_with = "bind_address", value_name = "NAME")]
+    #[arg(
+        long,
+        env = "BATON_INTERFACE",
+        conflicts_with = "bind_address",
+        value_name = "NAME"
+    )]
     pub interface: Option<String>,
     /// The address that peers send to, if NAT makes it differ from the local one
     #[arg(long, env = "BATON_ADVERTISE_ADDRESS", value_name = "ADDRESS")]
@@ -33,7 +48,12 @@ pub struct Flags {
     #[arg(long, env = "BATON_MTU", value_parser = clap::value_parser!(u16).range(576..))]
     pub mtu: Option<u16>,
     /// Where eBPF programs carry established traffic
-    #[arg(long, env = "BATON_FAST_PATH", default_value = "auto", value_name = "MODE")]
+    #[arg(
+        long,
+        env = "BATON_FAST_PATH",
+        default_value = "auto",
+        value_name = "MODE"
+    )]
     pub fast_path: crate::fast::Mode,
 
     /// How many sessions the fast path has room for, at 330 bytes each whether used or not
@@ -50,7 +70,12 @@ pub struct Flags {
     #[arg(default_value_t = Limits::default().total_buffer_bytes)]
     total_buffer: usize,
     /// The most usage records to keep while they cannot be delivered
-    #[arg(long, env = "BATON_USAGE_BACKLOG", default_value_t = 200_000, value_name = "RECORDS")]
+    #[arg(
+        long,
+        env = "BATON_USAGE_BACKLOG",
+        default_value_t = 200_000,
+        value_name = "RECORDS"
+    )]
     pub usage_backlog: usize,
     #[command(flatten)]
     pub service: baton_service::Flags,
@@ -58,11 +83,18 @@ pub struct Flags {
 
 impl Flags {
     pub fn limits(&self, mtu: u16) -> Limits {
-        Limits { mtu, session_buffer_bytes: self.session_buffer, total_buffer_bytes: self.total_buffer }
+        Limits {
+            mtu,
+            session_buffer_bytes: self.session_buffer,
+            total_buffer_bytes: self.total_buffer,
+        }
     }
 }
 
 fn operator(text: &str) -> Result<Uri, &'static str> {
-    let uri = format!("https://{text}").parse::<Uri>().ok().filter(|uri| uri.port().is_some());
+    let uri = format!("https://{text}")
+        .parse::<Uri>()
+        .ok()
+        .filter(|uri| uri.port().is_some());
     uri.ok_or("expected a host and a port, such as operator.example.net:7443")
 }

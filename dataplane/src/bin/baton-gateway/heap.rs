@@ -32,7 +32,10 @@ pub fn allocations() -> u64 {
 }
 
 // SAFETY: each call goes to the system's allocator unchanged, under the promises that its caller made.
-#[expect(unsafe_op_in_unsafe_fn, reason = "each body has just that one unsafe call")]
+#[expect(
+    unsafe_op_in_unsafe_fn,
+    reason = "each body has just that one unsafe call"
+)]
 unsafe impl GlobalAlloc for Counted {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
         count();

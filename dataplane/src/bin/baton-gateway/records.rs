@@ -44,7 +44,10 @@ impl Records {
         metrics: Metrics,
     ) -> Self {
         metrics.records_waiting.set(inherited.len() as i64);
-        let queue = Mutex::new(Queue { records: inherited, ..Queue::default() });
+        let queue = Mutex::new(Queue {
+            records: inherited,
+            ..Queue::default()
+        });
         Self {
             queue,
             limit,
@@ -68,11 +71,17 @@ impl Records {
         let closed = {
             let queue = &mut *self.lock();
             Vec::from_iter(
-                queue.records.range(queue.records.len() - std::mem::take(&mut queue.unsaved)..).cloned(),
+                queue
+                    .records
+                    .range(queue.records.len() - std::mem::take(&mut queue.unsaved)..)
+                    .cloned(),
             )
         };
         if !closed.is_empty() {
-            self.journal.append(&wire::CheckpointEntry { closed, ..Default::default() });
+            self.journal.append(&wire::CheckpointEntry {
+                closed,
+                ..Default::default()
+            });
         }
     }
 
@@ -93,9 +102,17 @@ impl Records {
             return;
         }
         (queue.closed, queue.unsaved) = (queue.closed + 1, queue.unsaved + 1);
-        let (id, interval) = (format!("{:016x}-{}", self.run, queue.closed), record.interval);
+        let (id, interval) = (
+            format!("{:016x}-{}", self.run, queue.closed),
+            record.interval,
+        );
         let (start, end) = (milliseconds(interval.start), milliseconds(interval.end));
-        queue.records.push_back(wire::UsageRecord { id, start, end, ..record.usage });
+        queue.records.push_back(wire::UsageRecord {
+            id,
+            start,
+            end,
+            ..record.usage
+        });
         self.metrics.records_waiting.set(queue.records.len() as i64);
         self.added.notify_one();
         self.to_save.notify_one();
@@ -114,7 +131,10 @@ impl Records {
 
     pub fn forget(&self, count: usize) {
         self.save();
-        self.journal.append(&wire::CheckpointEntry { delivered: count as u64, ..Default::default() });
+        self.journal.append(&wire::CheckpointEntry {
+            delivered: count as u64,
+            ..Default::default()
+        });
         let mut queue = self.lock();
         queue.records.drain(..count);
         self.metrics.records_waiting.set(queue.records.len() as i64);

@@ -56,27 +56,38 @@ impl Account {
         for (ours, theirs) in self.volumes.as_flattened().iter().zip(other.as_chunks().0) {
             ours.fetch_add(u64::from_ne_bytes(*theirs), Relaxed);
         }
-        self.exempt_used.fetch_or(other[std::mem::offset_of!(Self, exempt_used)], Relaxed);
+        self.exempt_used
+            .fetch_or(other[std::mem::offset_of!(Self, exempt_used)], Relaxed);
     }
 
     /// Takes one packet back, unless its record has closed.
     pub(super) fn subtract(&self, class: Class, length: u64) {
         let [packets, bytes] = self.volume(class);
-        if bytes.fetch_update(Relaxed, Relaxed, |bytes| bytes.checked_sub(length)).is_ok() {
+        if bytes
+            .fetch_update(Relaxed, Relaxed, |bytes| bytes.checked_sub(length))
+            .is_ok()
+        {
             let _ = packets.fetch_update(Relaxed, Relaxed, |packets| packets.checked_sub(1));
         }
     }
 
     /// Packets and bytes, of all classes.
     pub(super) fn total(&self) -> [u64; 2] {
-        [0, 1].map(|index| self.volumes.iter().map(|volume| volume[index].load(Relaxed)).sum())
+        [0, 1].map(|index| {
+            self.volumes
+                .iter()
+                .map(|volume| volume[index].load(Relaxed))
+                .sum()
+        })
     }
 
     pub(super) fn take(&self) -> [wire::Volume; 3] {
-        self.volumes.each_ref().map(|[packets, bytes]| wire::Volume {
-            packets: packets.swap(0, Relaxed),
-            bytes: bytes.swap(0, Relaxed),
-        })
+        self.volumes
+            .each_ref()
+            .map(|[packets, bytes]| wire::Volume {
+                packets: packets.swap(0, Relaxed),
+                bytes: bytes.swap(0, Relaxed),
+            })
     }
 
     pub(super) fn is_exempt_used(&self) -> bool {
@@ -129,6 +140,10 @@ impl Bucket {
 
 impl Price {
     pub const fn of(bits_per_second: u64) -> Self {
-        Self(if bits_per_second == 0 { 0 } else { (8_000_000_000u64 << 16).div_ceil(bits_per_second) })
+        Self(if bits_per_second == 0 {
+            0
+        } else {
+            (8_000_000_000u64 << 16).div_ceil(bits_per_second)
+        })
     }
 }

@@ -59,7 +59,9 @@ impl Exemptions {
     pub fn parse(rules: wire::Exemptions) -> Result<Self, RuleError> {
         let flow = |flow: &wire::Flow| {
             Ok(FlowRule {
-                server: (!flow.server.is_empty()).then(|| prefix(&flow.server)).transpose()?,
+                server: (!flow.server.is_empty())
+                    .then(|| prefix(&flow.server))
+                    .transpose()?,
                 protocol: flow.protocol.try_into().map_err(|_| RuleError::BadPolicy)?,
                 port: flow.port.try_into().map_err(|_| RuleError::BadPolicy)?,
                 ue_port: flow.ue_port.try_into().map_err(|_| RuleError::BadPolicy)?,
@@ -69,10 +71,16 @@ impl Exemptions {
             everything: rules.everything,
             address_management: rules.address_management,
             flows: rules.flows.iter().map(flow).collect::<Result<_, _>>()?,
-            dscp: rules.dscp.iter().fold(0, |bits, point| bits | 1u64.checked_shl(*point).unwrap_or(0)),
+            dscp: rules.dscp.iter().fold(0, |bits, point| {
+                bits | 1u64.checked_shl(*point).unwrap_or(0)
+            }),
             sip: rules.sip,
             dns_names: rules.dns_names,
-            resolvers: rules.resolvers.iter().map(|resolver| address(resolver)).collect::<Result<_, _>>()?,
+            resolvers: rules
+                .resolvers
+                .iter()
+                .map(|resolver| address(resolver))
+                .collect::<Result<_, _>>()?,
             server_names: rules.server_names,
         })
     }
@@ -89,36 +97,57 @@ impl Exemptions {
             && kept(&self.server_names, &new.server_names)
     }
 
-    pub(super) fn test(&self, sightings: &mut Sightings, direction: Direction, inner: &Inner) -> Finding {
+    pub(super) fn test(
+        &self,
+        sightings: &mut Sightings,
+        direction: Direction,
+        inner: &Inner,
+    ) -> Finding {
         let (from, to) = inner.ports().unwrap_or_default();
         let flow = match direction {
-            Direction::Uplink => {
-                Flow { protocol: inner.protocol, server: inner.destination, port: to, ue_port: from }
-            }
-            Direction::Downlink => {
-                Flow { protocol: inner.protocol, server: inner.source, port: from, ue_port: to }
-            }
+            Direction::Uplink => Flow {
+                protocol: inner.protocol,
+                server: inner.destination,
+                port: to,
+                ue_port: from,
+            },
+            Direction::Downlink => Flow {
+                protocol: inner.protocol,
+                server: inner.source,
+                port: from,
+                ue_port: to,
+            },
         };
         // An error about an exempt server's traffic goes with it, or "too big" would never arrive.
-        let about = inner.quoted_destination().filter(|_| direction == Direction::Downlink);
+        let about = inner
+            .quoted_destination()
+            .filter(|_| direction == Direction::Downlink);
 
         let finding = match sightings.observe(self, flow, direction, inner) {
             _ if self.lists(flow, inner.dscp) => Finding::Exempt,
-            _ if about.is_some_and(|server| self.names(server) || sightings.knows(server)) => Finding::Exempt,
-            Finding::Ordinary if self.address_management && inner.is_dhcp(direction) => Finding::Dhcp,
+            _ if about.is_some_and(|server| self.names(server) || sightings.knows(server)) => {
+                Finding::Exempt
+            }
+            Finding::Ordinary if self.address_management && inner.is_dhcp(direction) => {
+                Finding::Dhcp
+            }
             finding => finding,
         };
         sightings.extend_to_fragments(flow.server, inner, finding)
     }
 
     fn names(&self, server: IpAddr) -> bool {
-        self.flows.iter().filter_map(|rule| rule.server).any(|prefix| prefix.contains(&server))
+        self.flows
+            .iter()
+            .filter_map(|rule| rule.server)
+            .any(|prefix| prefix.contains(&server))
     }
 
     fn lists(&self, flow: Flow, dscp: u8) -> bool {
         let is = |wanted: u16, found: u16| wanted == 0 || wanted == found;
         let matches = |rule: &FlowRule| {
-            rule.server.is_none_or(|server| server.contains(&flow.server))
+            rule.server
+                .is_none_or(|server| server.contains(&flow.server))
                 && is(rule.protocol.into(), flow.protocol.0.into())
                 && is(rule.port, flow.port)
                 && is(rule.ue_port, flow.ue_port)

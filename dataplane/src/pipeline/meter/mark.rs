@@ -5,7 +5,16 @@ use baton_gtpu::{Extension, Message};
 
 const INDICATOR: u8 = 0x20;
 /// For each class: unpaid, then paid.
-const CONTENTS: [[u8; 2]; 8] = [[8, 0], [9, 0], [10, 0], [11, 0], [12, 0], [13, 0], [14, 0], [15, 0]];
+const CONTENTS: [[u8; 2]; 8] = [
+    [8, 0],
+    [9, 0],
+    [10, 0],
+    [11, 0],
+    [12, 0],
+    [13, 0],
+    [14, 0],
+    [15, 0],
+];
 
 /// How a packet is counted.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -40,7 +49,11 @@ impl Mark {
     }
 
     pub fn of(message: &Message) -> Self {
-        message.extensions.into_iter().find_map(|extension| Self::read(&extension)).unwrap_or_default()
+        message
+            .extensions
+            .into_iter()
+            .find_map(|extension| Self::read(&extension))
+            .unwrap_or_default()
     }
 
     pub fn read(extension: &Extension) -> Option<Self> {

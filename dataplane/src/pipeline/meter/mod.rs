@@ -69,7 +69,12 @@ struct Meter {
 }
 
 impl Meters {
-    pub fn new(shared: &'static [Accounts], has_fast_path: bool, now: Instant, clock: Duration) -> Self {
+    pub fn new(
+        shared: &'static [Accounts],
+        has_fast_path: bool,
+        now: Instant,
+        clock: Duration,
+    ) -> Self {
         Self {
             meters: Vec::new(),
             free: Vec::new(),
@@ -88,14 +93,21 @@ impl Meters {
     }
 
     pub fn open(&mut self) -> Slot {
-        let meter = Meter { watch: None, began: self.now, was_anchor: false };
+        let meter = Meter {
+            watch: None,
+            began: self.now,
+            was_anchor: false,
+        };
         if let Some(slot) = self.free.pop() {
             self.meters[slot.0 as usize] = meter;
             self.accounts(slot).iter().for_each(Account::clear);
             return slot;
         }
         self.meters.push(meter);
-        self.own.resize_with(self.meters.len().saturating_sub(self.shared.len()), Default::default);
+        self.own.resize_with(
+            self.meters.len().saturating_sub(self.shared.len()),
+            Default::default,
+        );
         Slot(self.meters.len() as u32 - 1)
     }
 
@@ -121,10 +133,14 @@ impl Meters {
     }
 
     pub fn tally(&self, slot: Slot) -> wire::Tally {
-        let [[downlink_packets, downlink_bytes], [uplink_packets, uplink_bytes]] =
-            self.accounts(slot).each_ref().map(Account::total);
-        let age_ms =
-            self.now.saturating_duration_since(self.meters[slot.0 as usize].began).as_millis() as u64;
+        let [
+            [downlink_packets, downlink_bytes],
+            [uplink_packets, uplink_bytes],
+        ] = self.accounts(slot).each_ref().map(Account::total);
+        let age_ms = self
+            .now
+            .saturating_duration_since(self.meters[slot.0 as usize].began)
+            .as_millis() as u64;
         wire::Tally {
             age_ms,
             uplink_packets,
@@ -137,7 +153,12 @@ impl Meters {
 
     pub fn free(&mut self, slot: Slot) {
         self.meters[slot.0 as usize].watch = None;
-        if self.is_shared(slot) { &mut self.freed } else { &mut self.free }.push(slot);
+        if self.is_shared(slot) {
+            &mut self.freed
+        } else {
+            &mut self.free
+        }
+        .push(slot);
     }
 
     pub fn settle(&mut self) {
@@ -149,7 +170,9 @@ impl Meters {
     }
 
     pub fn accounts(&self, slot: Slot) -> &Accounts {
-        self.shared.get(slot.0 as usize).unwrap_or_else(|| &self.own[slot.0 as usize - self.shared.len()])
+        self.shared
+            .get(slot.0 as usize)
+            .unwrap_or_else(|| &self.own[slot.0 as usize - self.shared.len()])
     }
 
     /// Where a packet enters or leaves the path. `plain` is its class unless it is exempt.
@@ -168,7 +191,14 @@ impl Meters {
             self.accounts(session.slot)[direction as usize].set_exempt_used(true);
         }
         let allowance = &self.watch(session.slot).1;
-        let is_allowed = || allowance.take(inner.bytes.len(), ALLOWANCE, ALLOWANCE_BURST_NANOSECONDS, clock);
+        let is_allowed = || {
+            allowance.take(
+                inner.bytes.len(),
+                ALLOWANCE,
+                ALLOWANCE_BURST_NANOSECONDS,
+                clock,
+            )
+        };
         match (policy.data_off, finding) {
             (DataOff::On | DataOff::Flag, _) => Ok(plain),
             (_, Finding::Dhcp) if is_allowed() => Ok(Class::Exempt),
@@ -180,7 +210,9 @@ impl Meters {
     }
 
     fn observe(&mut self, session: &Session, direction: Direction, inner: &Inner) -> Finding {
-        let Some(policy) = &session.policy else { return Finding::Ordinary };
+        let Some(policy) = &session.policy else {
+            return Finding::Ordinary;
+        };
         let (clock, (sightings, _)) = (self.clock, self.watch(session.slot));
         let before = sightings.has_openings();
         sightings.advance(clock);
@@ -188,15 +220,24 @@ impl Meters {
         if let after = sightings.has_openings()
             && after != before
         {
-            self.accounts(session.slot).iter().for_each(|account| account.summon(Summons::Tls, after));
+            self.accounts(session.slot)
+                .iter()
+                .for_each(|account| account.summon(Summons::Tls, after));
         }
         finding
     }
 
     /// Learns from a DNS answer that a later gateway has judged.
     pub fn overhear(&mut self, session: &Session, inner: &Inner) {
-        let learns = session.policy.as_ref().is_some_and(|policy| !policy.exemptions.dns_names.is_empty());
-        if learns && inner.ports().is_some_and(|(source, _)| source == sightings::DNS_PORT) {
+        let learns = session
+            .policy
+            .as_ref()
+            .is_some_and(|policy| !policy.exemptions.dns_names.is_empty());
+        if learns
+            && inner
+                .ports()
+                .is_some_and(|(source, _)| source == sightings::DNS_PORT)
+        {
             self.observe(session, Direction::Downlink, inner);
         }
     }
@@ -214,23 +255,41 @@ impl Meters {
         }
     }
 
-    pub fn limit(&self, session: &Session, direction: Direction, bytes: usize) -> Result<(), DropReason> {
-        let price =
-            session.policy.as_ref().map(|policy| policy.prices[direction as usize]).unwrap_or_default();
+    pub fn limit(
+        &self,
+        session: &Session,
+        direction: Direction,
+        bytes: usize,
+    ) -> Result<(), DropReason> {
+        let price = session
+            .policy
+            .as_ref()
+            .map(|policy| policy.prices[direction as usize])
+            .unwrap_or_default();
         let bucket = &self.accounts(session.slot)[direction as usize].bucket;
-        bucket.take(bytes, price, BURST_NANOSECONDS, self.clock).then_some(()).ok_or(DropReason::RateLimited)
+        bucket
+            .take(bytes, price, BURST_NANOSECONDS, self.clock)
+            .then_some(())
+            .ok_or(DropReason::RateLimited)
     }
 
     pub fn count(&self, charge: Charge) {
         let account = &self.accounts(charge.slot)[charge.direction as usize];
-        account.add(charge.class, wire::Volume { packets: 1, bytes: charge.bytes as u64 });
+        account.add(
+            charge.class,
+            wire::Volume {
+                packets: 1,
+                bytes: charge.bytes as u64,
+            },
+        );
         if charge.class == Class::Exempt {
             account.set_exempt_used(true);
         }
     }
 
     pub fn refund(&self, charge: Charge) {
-        self.accounts(charge.slot)[charge.direction as usize].subtract(charge.class, charge.bytes as u64);
+        self.accounts(charge.slot)[charge.direction as usize]
+            .subtract(charge.class, charge.bytes as u64);
     }
 
     fn watch(&mut self, slot: Slot) -> &mut (Sightings, Bucket) {

@@ -18,7 +18,10 @@ pub struct Policy {
 impl Policy {
     pub fn parse(policy: wire::Policy) -> Result<Self, RuleError> {
         Ok(Self {
-            data_off: policy.data_off.try_into().map_err(|_| RuleError::BadPolicy)?,
+            data_off: policy
+                .data_off
+                .try_into()
+                .map_err(|_| RuleError::BadPolicy)?,
             exemptions: Exemptions::parse(policy.exemptions.unwrap_or_default())?,
             prices: [policy.downlink_bit_rate, policy.uplink_bit_rate].map(Price::of),
             principal: policy.principal,
@@ -28,7 +31,9 @@ impl Policy {
     }
 
     pub fn allows_address_management(&self) -> bool {
-        self.data_off != DataOff::Filter || self.exemptions.everything || self.exemptions.address_management
+        self.data_off != DataOff::Filter
+            || self.exemptions.everything
+            || self.exemptions.address_management
     }
 
     /// Whether packets must be looked into.

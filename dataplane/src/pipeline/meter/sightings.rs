@@ -60,7 +60,9 @@ impl<T, const LIMIT: usize> Recent<T, LIMIT> {
     where
         T: PartialEq,
     {
-        self.take(|known| known == item).map(|known| self.add(known)).is_some()
+        self.take(|known| known == item)
+            .map(|known| self.add(known))
+            .is_some()
     }
 }
 
@@ -119,9 +121,16 @@ impl Sightings {
     }
 
     /// Only a datagram's first fragment has its ports.
-    pub fn extend_to_fragments(&mut self, server: IpAddr, inner: &Inner, finding: Finding) -> Finding {
+    pub fn extend_to_fragments(
+        &mut self,
+        server: IpAddr,
+        inner: &Inner,
+        finding: Finding,
+    ) -> Finding {
         match inner.fragment.map(|id| (server, id)) {
-            Some(datagram) if inner.segment(inner.protocol).is_none() && self.datagrams.touch(&datagram) => {
+            Some(datagram)
+                if inner.segment(inner.protocol).is_none() && self.datagrams.touch(&datagram) =>
+            {
                 return Finding::Exempt;
             }
             Some(datagram) if finding == Finding::Exempt => self.datagrams.add(datagram),
@@ -138,11 +147,17 @@ impl Sightings {
         direction: Direction,
         inner: &Inner,
     ) -> bool {
-        let udp = (flow.port == DNS_PORT && exemptions.resolvers.contains(&flow.server)).then(|| inner.udp());
-        let Some(message) = udp.flatten().and_then(|udp| Message::from_vec(udp.payload()).ok()) else {
+        let udp = (flow.port == DNS_PORT && exemptions.resolvers.contains(&flow.server))
+            .then(|| inner.udp());
+        let Some(message) = udp
+            .flatten()
+            .and_then(|udp| Message::from_vec(udp.payload()).ok())
+        else {
             return false;
         };
-        let [question] = &message.queries[..] else { return false };
+        let [question] = &message.queries[..] else {
+            return false;
+        };
         let exempt = is_under(&exemptions.dns_names, &question.name.to_ascii());
         if exempt && direction == Direction::Downlink {
             message
@@ -154,9 +169,17 @@ impl Sightings {
         exempt
     }
 
-    fn open(&mut self, exemptions: &Exemptions, flow: Flow, direction: Direction, tcp: &TcpSlice) -> Finding {
-        let (known, is_uplink) =
-            (self.openings.take(|opening| opening.flow == flow), direction == Direction::Uplink);
+    fn open(
+        &mut self,
+        exemptions: &Exemptions,
+        flow: Flow,
+        direction: Direction,
+        tcp: &TcpSlice,
+    ) -> Finding {
+        let (known, is_uplink) = (
+            self.openings.take(|opening| opening.flow == flow),
+            direction == Direction::Uplink,
+        );
         let fresh = || Opening {
             flow,
             next_sequence: tcp.sequence_number().wrapping_add(1),
@@ -164,18 +187,26 @@ impl Sightings {
             spent: 0,
             expires: self.now + OPENING_NANOSECONDS,
         };
-        let Some(mut opening) = known.or_else(|| (is_uplink && tcp.syn() && !tcp.ack()).then(fresh)) else {
+        let Some(mut opening) =
+            known.or_else(|| (is_uplink && tcp.syn() && !tcp.ack()).then(fresh))
+        else {
             return Finding::Ordinary;
         };
         opening.spent += tcp.slice().len();
         // What is ahead of a gap is dropped, so that it comes again and can be read.
-        let is_ahead = tcp.sequence_number().wrapping_sub(opening.next_sequence).cast_signed() > 0;
+        let is_ahead = tcp
+            .sequence_number()
+            .wrapping_sub(opening.next_sequence)
+            .cast_signed()
+            > 0;
         if is_uplink && !tcp.payload().is_empty() && (is_ahead || tcp.syn()) {
             self.openings.add(opening);
             return Finding::Ordinary;
         } else if is_uplink && tcp.sequence_number() == opening.next_sequence {
             opening.sent.extend(tcp.payload());
-            opening.next_sequence = opening.next_sequence.wrapping_add(tcp.payload().len() as u32);
+            opening.next_sequence = opening
+                .next_sequence
+                .wrapping_add(tcp.payload().len() as u32);
         }
         let finding = match flow.port {
             _ if opening.spent > OPENING_BYTES || !(is_uplink || tcp.payload().is_empty()) => {
@@ -194,7 +225,10 @@ impl Sightings {
 }
 
 fn is_sip(payload: &[u8]) -> bool {
-    let start_line = payload.split(|byte| *byte == b'\r').next().unwrap_or_default();
+    let start_line = payload
+        .split(|byte| *byte == b'\r')
+        .next()
+        .unwrap_or_default();
     // The fast path picks out candidates by their first three letters.
     let has_method = start_line.iter().take(3).all(u8::is_ascii_uppercase);
     start_line.starts_with(b"SIP/2.0 ") || (has_method && start_line.ends_with(b" SIP/2.0"))
@@ -206,7 +240,10 @@ fn judge_client_hello(names: &[String], mut bytes: &[u8]) -> Finding {
     match acceptor.accept() {
         Ok(None) => Finding::Undecided,
         Ok(Some(accepted))
-            if accepted.client_hello().server_name().is_some_and(|name| is_under(names, name)) =>
+            if accepted
+                .client_hello()
+                .server_name()
+                .is_some_and(|name| is_under(names, name)) =>
         {
             Finding::Exempt
         }
@@ -216,7 +253,8 @@ fn judge_client_hello(names: &[String], mut bytes: &[u8]) -> Finding {
 
 fn is_under(names: &[String], name: &str) -> bool {
     let name = name.trim_end_matches('.').to_ascii_lowercase();
-    names
-        .iter()
-        .any(|suffix| name.strip_suffix(suffix).is_some_and(|rest| rest.is_empty() || rest.ends_with('.')))
+    names.iter().any(|suffix| {
+        name.strip_suffix(suffix)
+            .is_some_and(|rest| rest.is_empty() || rest.ends_with('.'))
+    })
 }

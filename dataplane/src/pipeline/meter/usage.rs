@@ -28,16 +28,22 @@ impl Meters {
         });
         if let Some((old, cause)) = ending {
             self.close(old, cause, out);
-            self.accounts(new.slot).iter().for_each(|account| _ = account.set_exempt_used(false));
+            self.accounts(new.slot)
+                .iter()
+                .for_each(|account| _ = account.set_exempt_used(false));
             let meter = &mut self.meters[new.slot.0 as usize];
             (meter.began, meter.was_anchor) = (self.now, false);
         }
         self.meters[new.slot.0 as usize].was_anchor |=
             new.policy.as_ref().is_some_and(|policy| policy.principal);
-        let policies = old.and_then(|old| old.policy.as_ref()).zip(new.policy.as_ref());
+        let policies = old
+            .and_then(|old| old.policy.as_ref())
+            .zip(new.policy.as_ref());
         if policies.is_some_and(|(old, new)| !old.exemptions.learns_as(&new.exemptions)) {
             self.watch(new.slot).0 = Default::default();
-            self.accounts(new.slot).iter().for_each(|account| account.summon(Summons::Tls, false));
+            self.accounts(new.slot)
+                .iter()
+                .for_each(|account| account.summon(Summons::Tls, false));
         }
     }
 
@@ -55,7 +61,11 @@ impl Meters {
     }
 
     fn cause_of_end(&self, session: &Session) -> Cause {
-        if self.meters[session.slot.0 as usize].was_anchor { Cause::Release } else { Cause::PathChange }
+        if self.meters[session.slot.0 as usize].was_anchor {
+            Cause::Release
+        } else {
+            Cause::PathChange
+        }
     }
 
     /// A record that counted nothing is left out, unless it is the anchor's at a flip or a release.
@@ -63,19 +73,37 @@ impl Meters {
     pub fn close(&mut self, session: &Session, cause: Cause, out: &mut Output) {
         let accounts = self.accounts(session.slot);
         let mut volumes = accounts.each_ref().map(Account::take);
-        let is_news =
-            self.meters[session.slot.0 as usize].was_anchor && matches!(cause, Cause::Flip | Cause::Release);
-        let Some(policy) = session.policy.as_ref().filter(|_| is_news || volumes != Volumes::default())
+        let is_news = self.meters[session.slot.0 as usize].was_anchor
+            && matches!(cause, Cause::Flip | Cause::Release);
+        let Some(policy) = session
+            .policy
+            .as_ref()
+            .filter(|_| is_news || volumes != Volumes::default())
         else {
             return;
         };
-        let exempt_used = accounts.each_ref().map(|account| account.set_exempt_used(false)).contains(&true);
-        let interval = std::mem::replace(&mut self.meters[session.slot.0 as usize].began, self.now)..self.now;
+        let exempt_used = accounts
+            .each_ref()
+            .map(|account| account.set_exempt_used(false))
+            .contains(&true);
+        let interval =
+            std::mem::replace(&mut self.meters[session.slot.0 as usize].began, self.now)..self.now;
         let mut emit = |volumes: Volumes, do_not_charge| {
-            let [downlink, uplink] = volumes
-                .map(|volumes| volumes.map(Some))
-                .map(|[core, local, exempt]| Some(wire::Volumes { core, local, exempt }));
-            let prefixes = session.hops.iter().take(1).flat_map(|hop| hop.leases.iter());
+            let [downlink, uplink] =
+                volumes
+                    .map(|volumes| volumes.map(Some))
+                    .map(|[core, local, exempt]| {
+                        Some(wire::Volumes {
+                            core,
+                            local,
+                            exempt,
+                        })
+                    });
+            let prefixes = session
+                .hops
+                .iter()
+                .take(1)
+                .flat_map(|hop| hop.leases.iter());
             let usage = wire::UsageRecord {
                 session: session.id.to_string(),
                 imsi: session.imsi.to_string(),
@@ -90,12 +118,19 @@ impl Meters {
                 downlink,
                 ..Default::default()
             };
-            out.close(Record { interval: interval.clone(), usage });
+            out.close(Record {
+                interval: interval.clone(),
+                usage,
+            });
         };
         if policy.data_off == DataOff::ZeroRate {
-            let free = volumes
-                .each_mut()
-                .map(|[.., exempt]| [Default::default(), Default::default(), std::mem::take(exempt)]);
+            let free = volumes.each_mut().map(|[.., exempt]| {
+                [
+                    Default::default(),
+                    Default::default(),
+                    std::mem::take(exempt),
+                ]
+            });
             if free != Volumes::default() {
                 emit(free, true);
             }
@@ -108,6 +143,17 @@ impl Meters {
 
 /// What a record says of whose it is.
 fn holder(session: &Session) -> impl PartialEq + use<'_> {
-    let policy = session.policy.as_ref().map(|policy| (&policy.data_network, policy.foreign_anchor));
-    (&session.imsi, policy, session.hops.first().map(|hop| hop.leases).unwrap_or_default())
+    let policy = session
+        .policy
+        .as_ref()
+        .map(|policy| (&policy.data_network, policy.foreign_anchor));
+    (
+        &session.imsi,
+        policy,
+        session
+            .hops
+            .first()
+            .map(|hop| hop.leases)
+            .unwrap_or_default(),
+    )
 }

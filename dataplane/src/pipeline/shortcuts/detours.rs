@@ -52,25 +52,30 @@ impl Detours {
     /// Calls a session's packets up if its record or a lane that it has is about to change.
     /// Returns whether the fast path has just carried any.
     pub fn hold(&mut self, old: &Session, new: Option<&Session>, meters: &Meters) -> bool {
-        let is_changed =
-            |(key, before)| lanes::of(new, meters).any(|(kept, after)| kept == key && after != before);
-        let is_disturbed =
-            || new.is_none_or(|new| new.policy != old.policy) || lanes::of(Some(old), meters).any(is_changed);
+        let is_changed = |(key, before)| {
+            lanes::of(new, meters).any(|(kept, after)| kept == key && after != before)
+        };
+        let is_disturbed = || {
+            new.is_none_or(|new| new.policy != old.policy)
+                || lanes::of(Some(old), meters).any(is_changed)
+        };
         if !meters.is_shared(old.slot) || !is_disturbed() {
             return false;
         }
         self.held.push(old.slot);
         let accounts = meters.accounts(old.slot);
-        accounts.iter().for_each(|account| account.summon(Summons::Everything, true));
+        accounts
+            .iter()
+            .for_each(|account| account.summon(Summons::Everything, true));
         accounts.iter().any(|account| account.is_busy(meters.clock))
     }
 
     /// Call it before the queues are read.
     pub fn take_stock(&mut self, meters: &Meters) {
         if self.was_caught_up {
-            self.behind
-                .iter_mut()
-                .for_each(|(way, arrears)| arrears.missing = Some(detoured(meters, *way).load(SeqCst)));
+            self.behind.iter_mut().for_each(|(way, arrears)| {
+                arrears.missing = Some(detoured(meters, *way).load(SeqCst))
+            });
         }
     }
 
@@ -93,10 +98,12 @@ impl Pipeline {
     /// says that the last read left nothing in the queues.
     pub fn settle(&mut self, caught_up: bool) {
         self.probes.has_caught_up |= caught_up;
-        let Self { detours, meters, .. } = self;
+        let Self {
+            detours, meters, ..
+        } = self;
         let count_off = |way, count: u32| {
-            let before =
-                detoured(meters, way).fetch_update(SeqCst, SeqCst, |left| Some(left.saturating_sub(count)));
+            let before = detoured(meters, way)
+                .fetch_update(SeqCst, SeqCst, |left| Some(left.saturating_sub(count)));
             before.unwrap_or(0).saturating_sub(count)
         };
         for (way, count) in detours.handled.drain(..) {
@@ -113,22 +120,30 @@ impl Pipeline {
             }
         }
         if std::mem::replace(&mut detours.was_caught_up, caught_up) {
-            detours.behind.retain(|way, arrears| match arrears.missing.take().filter(|_| caught_up) {
-                None => true,
-                Some(0) => false,
-                Some(missing) => {
-                    arrears.fewest =
-                        if arrears.short_batches == 0 { missing } else { missing.min(arrears.fewest) };
-                    arrears.short_batches += 1;
-                    if arrears.short_batches >= LOSS_BATCHES {
-                        count_off(*way, arrears.fewest);
+            detours.behind.retain(|way, arrears| {
+                match arrears.missing.take().filter(|_| caught_up) {
+                    None => true,
+                    Some(0) => false,
+                    Some(missing) => {
+                        arrears.fewest = if arrears.short_batches == 0 {
+                            missing
+                        } else {
+                            missing.min(arrears.fewest)
+                        };
+                        arrears.short_batches += 1;
+                        if arrears.short_batches >= LOSS_BATCHES {
+                            count_off(*way, arrears.fewest);
+                        }
+                        arrears.short_batches < LOSS_BATCHES
                     }
-                    arrears.short_batches < LOSS_BATCHES
                 }
             });
         }
         for slot in detours.released.drain(..) {
-            meters.accounts(slot).iter().for_each(|account| account.summon(Summons::Everything, false));
+            meters
+                .accounts(slot)
+                .iter()
+                .for_each(|account| account.summon(Summons::Everything, false));
         }
         meters.settle();
     }
@@ -137,7 +152,8 @@ impl Pipeline {
     pub(in crate::pipeline) fn note_tunnel_detour(&mut self, datagram: &[u8]) {
         if self.shortcuts.has_fast_path
             && let Some(&[_, _, _, _, teid @ ..]) = datagram.first_chunk::<8>()
-            && let Some((session, _, direction)) = self.rules.by_teid(Teid(u32::from_be_bytes(teid)))
+            && let Some((session, _, direction)) =
+                self.rules.by_teid(Teid(u32::from_be_bytes(teid)))
         {
             self.detours.note(session.slot, direction);
         }
@@ -145,8 +161,16 @@ impl Pipeline {
 
     pub(in crate::pipeline) fn note_network_detour(&mut self, packet: &[u8]) {
         let destination = || match packet.first()? >> 4 {
-            4 => packet.get(16..)?.first_chunk::<4>().copied().map(IpAddr::from),
-            _ => packet.get(24..)?.first_chunk::<16>().copied().map(IpAddr::from),
+            4 => packet
+                .get(16..)?
+                .first_chunk::<4>()
+                .copied()
+                .map(IpAddr::from),
+            _ => packet
+                .get(24..)?
+                .first_chunk::<16>()
+                .copied()
+                .map(IpAddr::from),
         };
         if self.shortcuts.has_fast_path
             && let Some(session) = destination().and_then(|address| self.rules.by_address(address))

@@ -49,7 +49,12 @@ struct Publisher<'a> {
 
 impl Shortcuts {
     pub fn new(has_fast_path: bool) -> Self {
-        Self { has_fast_path, generation: 0, accesses: Pool::default(), policies: Pool::default() }
+        Self {
+            has_fast_path,
+            generation: 0,
+            accesses: Pool::default(),
+            policies: Pool::default(),
+        }
     }
 
     pub fn configure(&mut self, old: Option<&Config>, new: &Config, out: &mut Output) {
@@ -58,22 +63,43 @@ impl Shortcuts {
         }
         let edit_all = |config: &Config, generation, present: bool, out: &mut Output| {
             for (prefix, zone) in config.zone_index.iter() {
-                out.edit(Edit::Zone { generation, prefix, zone: present.then_some(*zone as u32) });
+                out.edit(Edit::Zone {
+                    generation,
+                    prefix,
+                    zone: present.then_some(*zone as u32),
+                });
             }
-            self.accesses.iter().for_each(|access| rulings::edit(access, config, generation, present, out));
+            self.accesses
+                .iter()
+                .for_each(|access| rulings::edit(access, config, generation, present, out));
         };
         edit_all(new, self.generation + 1, true, out);
         out.edit(Edit::Generation(self.generation + 1));
-        old.into_iter().for_each(|old| edit_all(old, self.generation, false, out));
+        old.into_iter()
+            .for_each(|old| edit_all(old, self.generation, false, out));
         self.generation += 1;
     }
 
-    pub fn sharing<'a>(&'a mut self, config: Option<&'a Config>, out: &'a mut Output) -> impl Sharing {
-        Publisher { config: config.filter(|_| self.has_fast_path), shortcuts: self, out }
+    pub fn sharing<'a>(
+        &'a mut self,
+        config: Option<&'a Config>,
+        out: &'a mut Output,
+    ) -> impl Sharing {
+        Publisher {
+            config: config.filter(|_| self.has_fast_path),
+            shortcuts: self,
+            out,
+        }
     }
 
     /// Removes the lanes that a session no longer has.
-    pub fn withdraw(&self, old: Option<&Session>, new: Option<&Session>, meters: &Meters, out: &mut Output) {
+    pub fn withdraw(
+        &self,
+        old: Option<&Session>,
+        new: Option<&Session>,
+        meters: &Meters,
+        out: &mut Output,
+    ) {
         for (key, _) in lanes::of(old, meters) {
             if lanes::of(new, meters).all(|(kept, _)| kept != key) {
                 out.edit(Edit::Lane(key, None));
@@ -81,7 +107,13 @@ impl Shortcuts {
         }
     }
 
-    pub fn offer(&self, old: Option<&Session>, new: Option<&Session>, meters: &Meters, out: &mut Output) {
+    pub fn offer(
+        &self,
+        old: Option<&Session>,
+        new: Option<&Session>,
+        meters: &Meters,
+        out: &mut Output,
+    ) {
         for (key, lane) in lanes::of(new, meters) {
             if lanes::of(old, meters).all(|known| known != (key, lane)) {
                 out.edit(Edit::Lane(key, Some(lane)));
@@ -92,7 +124,9 @@ impl Shortcuts {
     pub fn sweep(&mut self, config: Option<&Config>, out: &mut Output) {
         let config = config.filter(|_| self.has_fast_path);
         self.accesses.sweep(|access| {
-            config.iter().for_each(|c| rulings::edit(access, c, self.generation, false, out))
+            config
+                .iter()
+                .for_each(|c| rulings::edit(access, c, self.generation, false, out))
         });
         self.policies.sweep(|policy| {
             if self.has_fast_path && policy.inspects() {
@@ -104,16 +138,23 @@ impl Shortcuts {
 
 impl Sharing for Publisher<'_> {
     fn access(&mut self, access: Access) -> Shared<Access> {
-        let Shortcuts { accesses, generation, .. } = self.shortcuts;
+        let Shortcuts {
+            accesses,
+            generation,
+            ..
+        } = self.shortcuts;
         accesses.share(access, |new| {
-            self.config.iter().for_each(|c| rulings::edit(new, c, *generation, true, self.out))
+            self.config
+                .iter()
+                .for_each(|c| rulings::edit(new, c, *generation, true, self.out))
         })
     }
 
     fn policy(&mut self, policy: Policy) -> Shared<Policy> {
         self.shortcuts.policies.share(policy, |new| {
             if self.shortcuts.has_fast_path && new.inspects() {
-                self.out.edit(Edit::Filter(new.id(), Some(rulings::filter(new).into())));
+                self.out
+                    .edit(Edit::Filter(new.id(), Some(rulings::filter(new).into())));
             }
         })
     }

@@ -1,7 +1,11 @@
 use super::*;
 
 fn idle() -> wire::Hop {
-    wire::Hop { downstream: None, idle: true, ..anchor() }
+    wire::Hop {
+        downstream: None,
+        idle: true,
+        ..anchor()
+    }
 }
 
 fn numbered(number: u8) -> Vec<u8> {
@@ -10,13 +14,23 @@ fn numbered(number: u8) -> Vec<u8> {
 
 #[test]
 fn downlink_is_buffered_until_the_base_station_answers() {
-    let mut bench = Bench::with(wire::Hop { downstream: None, ..relay() });
+    let mut bench = Bench::with(wire::Hop {
+        downstream: None,
+        ..relay()
+    });
     for number in 0..5 {
-        assert_eq!(bench.datagram(&g_pdu(DOWNLINK, &numbered(number))), Ok(Outcome::Buffered));
+        assert_eq!(
+            bench.datagram(&g_pdu(DOWNLINK, &numbered(number))),
+            Ok(Outcome::Buffered)
+        );
         assert_eq!(bench.out.waiting(), []);
     }
     bench.put("phone", relay());
-    let payloads: Vec<_> = bench.sent().iter().map(|(_, message)| message.payload.to_vec()).collect();
+    let payloads: Vec<_> = bench
+        .sent()
+        .iter()
+        .map(|(_, message)| message.payload.to_vec())
+        .collect();
     assert_eq!(payloads, Vec::from_iter((0..5).map(numbered)));
     assert_eq!(bench.pipeline.holdings().buffered_bytes, 0);
 }
@@ -25,14 +39,30 @@ fn downlink_is_buffered_until_the_base_station_answers() {
 fn an_idle_spell_is_reported_once_and_again_to_a_new_operator() {
     let mut bench = Bench::with(idle());
     let reports = |bench: &mut Bench| {
-        (0..3).filter(|n| bench.packet(&numbered(*n)).is_ok() && !bench.out.waiting().is_empty()).count()
+        (0..3)
+            .filter(|n| bench.packet(&numbered(*n)).is_ok() && !bench.out.waiting().is_empty())
+            .count()
     };
     assert_eq!(reports(&mut bench), 1);
-    bench.put("phone", wire::Hop { uplink_teid: 5, ..idle() });
+    bench.put(
+        "phone",
+        wire::Hop {
+            uplink_teid: 5,
+            ..idle()
+        },
+    );
     assert_eq!((bench.out.waiting().len(), reports(&mut bench)), (0, 0));
 
-    let put = vec![wire::Session { id: "phone".into(), hops: vec![idle()], ..Default::default() }];
-    bench.update(wire::Update { snapshot: true, put, ..Default::default() });
+    let put = vec![wire::Session {
+        id: "phone".into(),
+        hops: vec![idle()],
+        ..Default::default()
+    }];
+    bench.update(wire::Update {
+        snapshot: true,
+        put,
+        ..Default::default()
+    });
     assert_eq!(bench.out.waiting().len(), 1);
     bench.put("phone", anchor());
     assert_eq!(bench.sent().len(), 6);
@@ -42,27 +72,49 @@ fn an_idle_spell_is_reported_once_and_again_to_a_new_operator() {
 
 #[test]
 fn buffers_are_limited_for_each_session_and_in_all() {
-    let limits = Limits { session_buffer_bytes: 5000, total_buffer_bytes: 12_000, ..Limits::default() };
+    let limits = Limits {
+        session_buffer_bytes: 5000,
+        total_buffer_bytes: 12_000,
+        ..Limits::default()
+    };
     let mut bench = Bench::limited(idle(), limits);
     let mut fill = |host: u8, idle| {
         let ipv4 = [100, 64, 1, host];
         bench.put(
             &host.to_string(),
-            wire::Hop { uplink_teid: host.into(), prefixes: vec![lease(ipv4)], idle, ..self::idle() },
+            wire::Hop {
+                uplink_teid: host.into(),
+                prefixes: vec![lease(ipv4)],
+                idle,
+                ..self::idle()
+            },
         );
-        let verdicts: Vec<_> = (0..9).map(|_| bench.packet(&udp(SERVER, ipv4, &[0; 924]))).collect();
+        let verdicts: Vec<_> = (0..9)
+            .map(|_| bench.packet(&udp(SERVER, ipv4, &[0; 924])))
+            .collect();
         assert_eq!(verdicts[8], Err(DropReason::BufferFull));
         verdicts.into_iter().filter(Result::is_ok).count()
     };
     // Idle sessions leave a quarter for those in a handover.
-    assert_eq!([fill(10, true), fill(11, true), fill(12, true), fill(13, false)], [5, 4, 0, 3]);
+    assert_eq!(
+        [
+            fill(10, true),
+            fill(11, true),
+            fill(12, true),
+            fill(13, false)
+        ],
+        [5, 4, 0, 3]
+    );
 }
 
 #[test]
 fn a_removed_session_frees_its_buffer_and_counts_the_loss() {
     let mut bench = Bench::with(idle());
     bench.packet(&numbered(0)).unwrap();
-    bench.update(wire::Update { remove: vec!["phone".into()], ..Default::default() });
+    bench.update(wire::Update {
+        remove: vec!["phone".into()],
+        ..Default::default()
+    });
     assert_eq!(
         (bench.verdict(), bench.pipeline.holdings()),
         (Err(DropReason::BufferDiscarded), Holdings::default())
@@ -72,16 +124,25 @@ fn a_removed_session_frees_its_buffer_and_counts_the_loss() {
 #[test]
 fn a_switch_sends_one_end_marker_down_the_old_tunnel_and_a_relay_passes_it_on() {
     let mut bench = Bench::with(anchor());
-    let switched =
-        wire::Hop { downstream: Some(tunnel(NEXT_GATEWAY, 99, wire::Framing::Transparent)), ..anchor() };
+    let switched = wire::Hop {
+        downstream: Some(tunnel(NEXT_GATEWAY, 99, wire::Framing::Transparent)),
+        ..anchor()
+    };
     bench.put("phone", switched.clone());
-    assert_eq!((bench.headers(), bench.sent()[0].0), (vec![(Kind::END_MARKER, 77)], STATION.into()));
+    assert_eq!(
+        (bench.headers(), bench.sent()[0].0),
+        (vec![(Kind::END_MARKER, 77)], STATION.into())
+    );
     bench.put("phone", switched);
     assert_eq!(bench.headers(), []);
 
     let mut bench = Bench::with(relay());
     assert_eq!(
-        bench.datagram(&encode(Header::new(Kind::END_MARKER, Teid(DOWNLINK)), &[], &[])),
+        bench.datagram(&encode(
+            Header::new(Kind::END_MARKER, Teid(DOWNLINK)),
+            &[],
+            &[]
+        )),
         Ok(Outcome::EndMarker)
     );
     assert_eq!(bench.headers(), [(Kind::END_MARKER, 77)]);
@@ -89,14 +150,34 @@ fn a_switch_sends_one_end_marker_down_the_old_tunnel_and_a_relay_passes_it_on() 
 
 #[test]
 fn a_full_buffer_fits_into_the_next_gateways() {
-    let limits = Limits { session_buffer_bytes: 5000, ..Limits::default() };
+    let limits = Limits {
+        session_buffer_bytes: 5000,
+        ..Limits::default()
+    };
     let mut first = Bench::limited(idle(), limits);
-    assert_eq!((0..9).filter(|number| first.packet(&numbered(*number)).is_ok()).count(), 5);
+    assert_eq!(
+        (0..9)
+            .filter(|number| first.packet(&numbered(*number)).is_ok())
+            .count(),
+        5
+    );
     first.put(
         "phone",
-        wire::Hop { downstream: Some(tunnel(NEXT_GATEWAY, DOWNLINK, wire::Framing::Framing5gs)), ..anchor() },
+        wire::Hop {
+            downstream: Some(tunnel(NEXT_GATEWAY, DOWNLINK, wire::Framing::Framing5gs)),
+            ..anchor()
+        },
     );
-    let mut next = Bench::limited(wire::Hop { downstream: None, ..relay() }, limits);
-    let verdicts = first.out.datagrams().map(|(_, datagram)| next.datagram(datagram));
+    let mut next = Bench::limited(
+        wire::Hop {
+            downstream: None,
+            ..relay()
+        },
+        limits,
+    );
+    let verdicts = first
+        .out
+        .datagrams()
+        .map(|(_, datagram)| next.datagram(datagram));
     assert_eq!(Vec::from_iter(verdicts), [Ok(Outcome::Buffered); 5]);
 }

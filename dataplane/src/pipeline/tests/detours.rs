@@ -7,7 +7,11 @@ use super::*;
 fn with_fast_path() -> (Bench, &'static [Accounts]) {
     let (accounts, now) = (&*Box::leak(Box::<[Accounts; 2]>::default()), Instant::now());
     let pipeline = Pipeline::with_fast_path(Limits::default(), now, Duration::ZERO, accounts);
-    let mut bench = Bench { pipeline, out: Output::default(), now };
+    let mut bench = Bench {
+        pipeline,
+        out: Output::default(),
+        now,
+    };
     bench.configure(&config());
     bench.put("phone", anchor());
     (bench, accounts)
@@ -31,13 +35,22 @@ fn a_packet_that_is_always_just_behind_is_not_written_off_and_a_lost_one_is() {
 #[test]
 fn an_account_is_not_given_away_while_lanes_lead_to_it() {
     let (mut bench, _) = with_fast_path();
-    let session = |id: &str| wire::Session { id: id.into(), ..Default::default() };
+    let session = |id: &str| wire::Session {
+        id: id.into(),
+        ..Default::default()
+    };
     bench.update(wire::Update {
         remove: vec!["phone".into()],
         put: vec![session("second")],
         ..Default::default()
     });
     bench.pipeline.settle(true);
-    bench.update(wire::Update { put: vec![session("third")], ..Default::default() });
-    assert_eq!(["second", "third"].map(|id| bench.pipeline.slot_of(id)), [Some(1), Some(0)]);
+    bench.update(wire::Update {
+        put: vec![session("third")],
+        ..Default::default()
+    });
+    assert_eq!(
+        ["second", "third"].map(|id| bench.pipeline.slot_of(id)),
+        [Some(1), Some(0)]
+    );
 }

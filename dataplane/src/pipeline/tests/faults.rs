@@ -19,7 +19,8 @@ impl Bench {
             let mut answer = Vec::new();
             signalling::echo_response(0, &mut answer);
             if answered {
-                self.pipeline.handle_datagram(&answer, (NEXT_GATEWAY, 2152).into(), &mut self.out);
+                self.pipeline
+                    .handle_datagram(&answer, (NEXT_GATEWAY, 2152).into(), &mut self.out);
             }
             self.pipeline.settle(caught_up);
         }
@@ -30,13 +31,22 @@ impl Bench {
 #[test]
 fn a_neighbour_is_blamed_for_steady_silence_and_not_for_this_gateways_own_trouble() {
     let mut bench = Bench::with(relay());
-    bench.configure(&wire::Config { neighbours: vec![NEXT_GATEWAY.into()], ..config() });
+    bench.configure(&wire::Config {
+        neighbours: vec![NEXT_GATEWAY.into()],
+        ..config()
+    });
     assert_eq!(bench.rounds(2, true, true), Some([0, 1]));
     bench.now += Duration::from_secs(3600);
-    assert_eq!((bench.rounds(6, false, true), bench.rounds(1, true, true)), (None, None));
+    assert_eq!(
+        (bench.rounds(6, false, true), bench.rounds(1, true, true)),
+        (None, None)
+    );
     assert_eq!(bench.rounds(50, false, false), Some([0, 0]));
     assert_eq!(bench.rounds(8, false, true), Some([1, 0]));
-    assert_eq!((bench.rounds(3, true, true), bench.rounds(2, false, true)), (Some([1, 0]), None));
+    assert_eq!(
+        (bench.rounds(3, true, true), bench.rounds(2, false, true)),
+        (Some([1, 0]), None)
+    );
     assert_eq!(bench.rounds(5, true, true), Some([0, 1]));
 }
 
@@ -46,16 +56,26 @@ fn a_lost_tunnel_is_reported_once_and_only_on_the_word_of_its_base_station() {
     let mut indicate = |from: [u8; 4], teid| {
         let mut datagram = Vec::new();
         signalling::error_indication(
-            Endpoint { address: STATION.into(), teid: Teid(teid) },
+            Endpoint {
+                address: STATION.into(),
+                teid: Teid(teid),
+            },
             2152,
             &mut datagram,
         );
-        bench.pipeline.handle_datagram(&datagram, (from, 2152).into(), &mut bench.out);
+        bench
+            .pipeline
+            .handle_datagram(&datagram, (from, 2152).into(), &mut bench.out);
         bench.out.take_news().len()
     };
     assert_eq!(
-        [(NEXT_GATEWAY, 77), (STATION, 78), (STATION, 77), (STATION, 77)]
-            .map(|(from, teid)| indicate(from, teid)),
+        [
+            (NEXT_GATEWAY, 77),
+            (STATION, 78),
+            (STATION, 77),
+            (STATION, 77)
+        ]
+        .map(|(from, teid)| indicate(from, teid)),
         [0, 0, 1, 0]
     );
 }
@@ -63,10 +83,24 @@ fn a_lost_tunnel_is_reported_once_and_only_on_the_word_of_its_base_station() {
 #[test]
 fn a_hop_that_a_snapshot_leaves_out_relays_for_a_while_and_reaches_no_network() {
     let mut bench = Bench::with(local());
-    bench.update(wire::Update { snapshot: true, linger_ms: 5000, ..Default::default() });
-    bench.put("phone", wire::Hop { uplink_teid: 5, downlink_teid: 6, ..relay() });
+    bench.update(wire::Update {
+        snapshot: true,
+        linger_ms: 5000,
+        ..Default::default()
+    });
+    bench.put(
+        "phone",
+        wire::Hop {
+            uplink_teid: 5,
+            downlink_teid: 6,
+            ..relay()
+        },
+    );
     assert_eq!(bench.uplink_to([192, 0, 2, 10]), Ok(Outcome::RelayedUplink));
-    assert_eq!(bench.datagram(&g_pdu(DOWNLINK, &udp(SERVER, PHONE, b""))), Ok(Outcome::SentDownlink));
+    assert_eq!(
+        bench.datagram(&g_pdu(DOWNLINK, &udp(SERVER, PHONE, b""))),
+        Ok(Outcome::SentDownlink)
+    );
     bench.now += Duration::from_secs(6);
     assert_eq!(bench.uplink_to(SERVER), Err(DropReason::UnknownTeid));
     assert_eq!(bench.pipeline.holdings().tunnels, 2);

@@ -48,7 +48,10 @@ fn config() -> wire::Config {
             pools: vec!["100.64.0.0/16".into()],
             ..Default::default()
         }],
-        subnets: vec![subnet("engineering", "192.0.2.0/25"), subnet("finance", "192.0.2.128/25")],
+        subnets: vec![
+            subnet("engineering", "192.0.2.0/25"),
+            subnet("finance", "192.0.2.128/25"),
+        ],
         closed: vec!["10.244.0.0/16".into()],
         usage_period_ms: 60_000,
         ..Default::default()
@@ -56,7 +59,12 @@ fn config() -> wire::Config {
 }
 
 fn tunnel(address: [u8; 4], teid: u32, framing: wire::Framing) -> wire::Tunnel {
-    wire::Tunnel { address: address.into(), teid, framing: framing.into(), qfi: 9 }
+    wire::Tunnel {
+        address: address.into(),
+        teid,
+        framing: framing.into(),
+        qfi: 9,
+    }
 }
 
 fn lease(address: [u8; 4]) -> String {
@@ -77,23 +85,39 @@ fn anchor() -> wire::Hop {
 
 fn relay() -> wire::Hop {
     let upstream = tunnel(NEXT_GATEWAY, 88, wire::Framing::Transparent);
-    wire::Hop { downlink_teid: DOWNLINK, uplink: Some(Uplink::Upstream(upstream)), last: false, ..anchor() }
+    wire::Hop {
+        downlink_teid: DOWNLINK,
+        uplink: Some(Uplink::Upstream(upstream)),
+        last: false,
+        ..anchor()
+    }
 }
 
 fn local() -> wire::Hop {
-    let breakout = wire::Breakout { local_network: "hq".into(), subnets: vec!["engineering".into()] };
-    wire::Hop { breakout: Some(breakout), ..relay() }
+    let breakout = wire::Breakout {
+        local_network: "hq".into(),
+        subnets: vec!["engineering".into()],
+    };
+    wire::Hop {
+        breakout: Some(breakout),
+        ..relay()
+    }
 }
 
 fn udp(from: [u8; 4], to: [u8; 4], payload: &[u8]) -> Vec<u8> {
     let mut packet = Vec::new();
-    PacketBuilder::ipv4(from, to, 64).udp(1, 2).write(&mut packet, payload).unwrap();
+    PacketBuilder::ipv4(from, to, 64)
+        .udp(1, 2)
+        .write(&mut packet, payload)
+        .unwrap();
     packet
 }
 
 fn encode(header: Header, extensions: &[Extension], payload: &[u8]) -> Vec<u8> {
     let mut datagram = Vec::new();
-    header.encode(extensions.iter().copied(), payload, &mut datagram).unwrap();
+    header
+        .encode(extensions.iter().copied(), payload, &mut datagram)
+        .unwrap();
     datagram
 }
 
@@ -118,23 +142,36 @@ impl Bench {
     }
 
     fn configure(&mut self, config: &wire::Config) {
-        self.pipeline.configure(Config::parse(config, &[GATEWAY.into()]).unwrap());
+        self.pipeline
+            .configure(Config::parse(config, &[GATEWAY.into()]).unwrap());
     }
 
     fn put(&mut self, id: &str, hop: wire::Hop) -> Vec<RuleError> {
-        let put = vec![wire::Session { id: id.into(), hops: vec![hop], ..Default::default() }];
-        self.update(wire::Update { put, ..Default::default() })
+        let put = vec![wire::Session {
+            id: id.into(),
+            hops: vec![hop],
+            ..Default::default()
+        }];
+        self.update(wire::Update {
+            put,
+            ..Default::default()
+        })
     }
 
     fn update(&mut self, update: wire::Update) -> Vec<RuleError> {
         self.out.clear();
-        self.pipeline.apply(update, &mut self.out).into_iter().map(|(_, error)| error).collect()
+        self.pipeline
+            .apply(update, &mut self.out)
+            .into_iter()
+            .map(|(_, error)| error)
+            .collect()
     }
 
     fn datagram(&mut self, datagram: &[u8]) -> Verdict {
         self.out.clear();
         self.pipeline.advance(self.now, &mut self.out);
-        self.pipeline.handle_datagram(datagram, (STATION, 40_000).into(), &mut self.out);
+        self.pipeline
+            .handle_datagram(datagram, (STATION, 40_000).into(), &mut self.out);
         self.verdict()
     }
 
@@ -151,38 +188,75 @@ impl Bench {
 
     /// Also checks that the packet was counted exactly once, and that a dropped one reached no network.
     fn verdict(&self) -> Verdict {
-        let outcomes = Outcome::ALL.iter().map(|outcome| (Ok(*outcome), self.out.count(*outcome)));
-        let drops = DropReason::ALL.iter().map(|reason| (Err(*reason), self.out.dropped(*reason)));
-        let counted: Vec<_> = outcomes.chain(drops).filter(|(_, count)| *count > 0).collect();
-        let [(verdict, 1)] = counted[..] else { panic!("counted as {counted:?}") };
+        let outcomes = Outcome::ALL
+            .iter()
+            .map(|outcome| (Ok(*outcome), self.out.count(*outcome)));
+        let drops = DropReason::ALL
+            .iter()
+            .map(|reason| (Err(*reason), self.out.dropped(*reason)));
+        let counted: Vec<_> = outcomes
+            .chain(drops)
+            .filter(|(_, count)| *count > 0)
+            .collect();
+        let [(verdict, 1)] = counted[..] else {
+            panic!("counted as {counted:?}")
+        };
         assert!(verdict.is_ok() || self.out.packets().count() == 0);
         verdict
     }
 
     fn sent(&self) -> Vec<(IpAddr, Message<'_>)> {
-        self.out.datagrams().map(|(to, bytes)| (to.ip(), Message::parse(bytes).unwrap())).collect()
+        self.out
+            .datagrams()
+            .map(|(to, bytes)| (to.ip(), Message::parse(bytes).unwrap()))
+            .collect()
     }
 
     /// Each datagram's type and TEID.
     fn headers(&self) -> Vec<(Kind, u32)> {
-        self.sent().iter().map(|(_, message)| (message.header.kind, message.header.teid.0)).collect()
+        self.sent()
+            .iter()
+            .map(|(_, message)| (message.header.kind, message.header.teid.0))
+            .collect()
     }
 }
 
 #[test]
 fn a_refused_session_keeps_its_rules_and_disturbs_no_other() {
     let mut bench = Bench::with(anchor());
-    let other = wire::Hop { uplink_teid: 5, prefixes: vec![lease([100, 64, 0, 3])], ..anchor() };
+    let other = wire::Hop {
+        uplink_teid: 5,
+        prefixes: vec![lease([100, 64, 0, 3])],
+        ..anchor()
+    };
     assert_eq!(bench.put("other", other.clone()), []);
     for (hop, error) in [
-        (wire::Hop { uplink_teid: 5, ..anchor() }, RuleError::TeidInUse(Teid(5))),
         (
-            wire::Hop { prefixes: other.prefixes, ..anchor() },
+            wire::Hop {
+                uplink_teid: 5,
+                ..anchor()
+            },
+            RuleError::TeidInUse(Teid(5)),
+        ),
+        (
+            wire::Hop {
+                prefixes: other.prefixes,
+                ..anchor()
+            },
             RuleError::AddressInUse("100.64.0.3/32".parse().unwrap()),
         ),
-        (wire::Hop { prefixes: vec!["100.64.0.0/16".into()], ..anchor() }, RuleError::BadAddress),
         (
-            wire::Hop { downstream: Some(tunnel(STATION, 0, wire::Framing::Eps)), ..anchor() },
+            wire::Hop {
+                prefixes: vec!["100.64.0.0/16".into()],
+                ..anchor()
+            },
+            RuleError::BadAddress,
+        ),
+        (
+            wire::Hop {
+                downstream: Some(tunnel(STATION, 0, wire::Framing::Eps)),
+                ..anchor()
+            },
             RuleError::BadTunnel,
         ),
     ] {
@@ -195,11 +269,29 @@ fn a_refused_session_keeps_its_rules_and_disturbs_no_other() {
 #[test]
 fn a_session_past_the_limit_of_hops_is_refused() {
     let mut bench = Bench::with(anchor());
-    for (count, refusals) in [(64, vec![]), (65, vec![("phone".into(), RuleError::TooManyHops)])] {
-        let hops = (1..=count).map(|uplink_teid| wire::Hop { uplink_teid, ..anchor() }).collect();
-        let put = vec![wire::Session { id: "phone".into(), hops, ..Default::default() }];
+    for (count, refusals) in [
+        (64, vec![]),
+        (65, vec![("phone".into(), RuleError::TooManyHops)]),
+    ] {
+        let hops = (1..=count)
+            .map(|uplink_teid| wire::Hop {
+                uplink_teid,
+                ..anchor()
+            })
+            .collect();
+        let put = vec![wire::Session {
+            id: "phone".into(),
+            hops,
+            ..Default::default()
+        }];
         assert_eq!(
-            bench.pipeline.apply(wire::Update { put, ..Default::default() }, &mut bench.out),
+            bench.pipeline.apply(
+                wire::Update {
+                    put,
+                    ..Default::default()
+                },
+                &mut bench.out
+            ),
             refusals
         );
     }
@@ -208,16 +300,28 @@ fn a_session_past_the_limit_of_hops_is_refused() {
 #[test]
 fn a_snapshot_removes_what_it_does_not_name() {
     let mut bench = Bench::with(anchor());
-    bench.update(wire::Update { snapshot: true, ..Default::default() });
+    bench.update(wire::Update {
+        snapshot: true,
+        ..Default::default()
+    });
     assert_eq!(bench.pipeline.holdings(), Holdings::default());
-    assert_eq!(bench.packet(&udp(SERVER, PHONE, b"")), Err(DropReason::NoSession));
+    assert_eq!(
+        bench.packet(&udp(SERVER, PHONE, b"")),
+        Err(DropReason::NoSession)
+    );
 }
 
 #[test]
 fn the_manual_explains_every_drop_reason() {
-    let manual =
-        std::fs::read_to_string(concat!(env!("CARGO_MANIFEST_DIR"), "/../docs/troubleshooting.md")).unwrap();
+    let manual = std::fs::read_to_string(concat!(
+        env!("CARGO_MANIFEST_DIR"),
+        "/../docs/troubleshooting.md"
+    ))
+    .unwrap();
     for reason in DropReason::ALL {
-        assert!(manual.contains(&format!("`{}`", reason.label())), "{reason:?}");
+        assert!(
+            manual.contains(&format!("`{}`", reason.label())),
+            "{reason:?}"
+        );
     }
 }

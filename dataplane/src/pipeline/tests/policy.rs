@@ -26,14 +26,20 @@ fn a_local_gateway_breaks_out_only_to_subnets_that_admit_the_phone() {
         [Ok(ToSubnet), Err(SubnetForbidden), Ok(RelayedUplink)]
     );
     let replies = [ENGINEERING, FINANCE, SERVER].map(|from| bench.packet(&udp(from, PHONE, b"")));
-    assert_eq!(replies, [Ok(SentDownlink), Err(SubnetForbidden), Err(SubnetForbidden)]);
+    assert_eq!(
+        replies,
+        [Ok(SentDownlink), Err(SubnetForbidden), Err(SubnetForbidden)]
+    );
 }
 
 #[test]
 fn an_anchor_in_front_of_a_subnet_is_no_way_into_it() {
     let mut bench = Bench::with(anchor());
     assert_eq!(bench.uplink_to(ENGINEERING), Err(SubnetForbidden));
-    assert_eq!(bench.packet(&udp(ENGINEERING, PHONE, b"")), Err(SubnetForbidden));
+    assert_eq!(
+        bench.packet(&udp(ENGINEERING, PHONE, b"")),
+        Err(SubnetForbidden)
+    );
 }
 
 #[test]
@@ -46,7 +52,10 @@ fn closed_destinations_open_only_to_a_grant_that_names_them() {
     ] {
         for (allow, expected) in [
             (vec![], Err(ClosedDestination)),
-            (vec!["0.0.0.0/0", "10.0.0.0/8", "198.18.0.0/24", "169.254.7.8/32"], Err(ClosedDestination)),
+            (
+                vec!["0.0.0.0/0", "10.0.0.0/8", "198.18.0.0/24", "169.254.7.8/32"],
+                Err(ClosedDestination),
+            ),
             (vec![grant], Ok(ToDataNetwork)),
         ] {
             let mut config = config();
@@ -63,7 +72,10 @@ fn closed_destinations_open_only_to_a_grant_that_names_them() {
 #[test]
 fn a_subnet_opens_a_closed_range_only_by_naming_it() {
     let mut bench = Bench::with(local());
-    for (prefix, expected) in [("128.0.0.0/2", Err(ClosedDestination)), ("169.254.7.0/24", Ok(ToSubnet))] {
+    for (prefix, expected) in [
+        ("128.0.0.0/2", Err(ClosedDestination)),
+        ("169.254.7.0/24", Ok(ToSubnet)),
+    ] {
         let mut config = config();
         config.subnets[0].prefixes = vec![prefix.into()];
         bench.configure(&config);
@@ -73,7 +85,10 @@ fn a_subnet_opens_a_closed_range_only_by_naming_it() {
 
 #[test]
 fn phones_do_not_reach_each_other() {
-    assert_eq!(Bench::with(anchor()).uplink_to([100, 64, 0, 3]), Err(UeToUe));
+    assert_eq!(
+        Bench::with(anchor()).uplink_to([100, 64, 0, 3]),
+        Err(UeToUe)
+    );
 }
 
 #[test]
@@ -81,7 +96,10 @@ fn a_source_route_cannot_carry_a_packet_past_the_checks() {
     let mut packet = udp(PHONE, SERVER, b"");
     packet.splice(20..20, [1, 131, 7, 4, 10, 244, 1, 2]);
     (packet[0], packet[3]) = (0x47, packet.len() as u8);
-    assert_eq!(Bench::with(anchor()).datagram(&g_pdu(UPLINK, &packet)), Err(SourceRouted));
+    assert_eq!(
+        Bench::with(anchor()).datagram(&g_pdu(UPLINK, &packet)),
+        Err(SourceRouted)
+    );
 }
 
 #[test]

@@ -64,7 +64,10 @@ impl Contender {
     fn new(name: &str, kind: Kind) -> Result<Self> {
         let testbed = Testbed::new(&format!("bench-{}", name.replace([' ', '/'], "-")))?;
         // Neighbours are known from here on, whatever the programs do.
-        for (side, near, far) in [(Side::Radio, GATEWAY, RADIO), (Side::Internet, EGRESS, INTERNET)] {
+        for (side, near, far) in [
+            (Side::Radio, GATEWAY, RADIO),
+            (Side::Internet, EGRESS, INTERNET),
+        ] {
             testbed.gateway.ip(&format!(
                 "neighbour replace {far} lladdr 02:00:00:00:0{}:02 dev {}",
                 side as u8,
@@ -74,18 +77,43 @@ impl Contender {
         }
         let object = testbed.place.folder.join("yardsticks.o");
         let mut clang = Command::new("clang");
-        clang.arg(format!("@{}", source("dataplane/bpf/compile_flags.txt").display()));
-        run(clang.arg("-c").arg(source("e2e/bench/yardsticks.c")).arg("-o").arg(&object), "")?;
-        let index = |side: Side| testbed.gateway.run(|| nix::net::if_::if_nametoindex(side.other().link()));
+        clang.arg(format!(
+            "@{}",
+            source("dataplane/bpf/compile_flags.txt").display()
+        ));
+        run(
+            clang
+                .arg("-c")
+                .arg(source("e2e/bench/yardsticks.c"))
+                .arg("-o")
+                .arg(&object),
+            "",
+        )?;
+        let index = |side: Side| {
+            testbed
+                .gateway
+                .run(|| nix::net::if_::if_nametoindex(side.other().link()))
+        };
         let opposite = [index(Side::Radio)?, index(Side::Internet)?];
-        let yardsticks = EbpfLoader::new().override_global("opposite", &opposite, true).load_file(object)?;
-        let Some(Map::Array(count)) = yardsticks.map("arrivals") else { bail!("no map") };
+        let yardsticks = EbpfLoader::new()
+            .override_global("opposite", &opposite, true)
+            .load_file(object)?;
+        let Some(Map::Array(count)) = yardsticks.map("arrivals") else {
+            bail!("no map")
+        };
         let length = NonZero::new(size_of::<u64>()).context("no length")?;
         // SAFETY: the mapping is aligned, holds one counter, and is never unmapped. It is only read.
         let arrivals = unsafe {
-            mmap(None, length, ProtFlags::PROT_READ, MapFlags::MAP_SHARED, count.fd().as_fd(), 0)?
-                .cast()
-                .as_ref()
+            mmap(
+                None,
+                length,
+                ProtFlags::PROT_READ,
+                MapFlags::MAP_SHARED,
+                count.fd().as_fd(),
+                0,
+            )?
+            .cast()
+            .as_ref()
         };
         Ok(Self {
             name: name.into(),
@@ -101,8 +129,13 @@ impl Contender {
 
     /// Attaches a program to both links, at the gateway or at their far ends.
     fn with(mut self, program: &str, at_gateway: bool) -> Result<Self> {
-        let hosts = Side::BOTH
-            .map(|side| if at_gateway { self.testbed.gateway.clone() } else { self.testbed.host(side) });
+        let hosts = Side::BOTH.map(|side| {
+            if at_gateway {
+                self.testbed.gateway.clone()
+            } else {
+                self.testbed.host(side)
+            }
+        });
         let program: &mut Xdp = self
             .yardsticks
             .as_mut()
@@ -121,7 +154,9 @@ impl Contender {
     }
 
     pub fn bare() -> Result<Self> {
-        Self::new("bare redirect", Kind::Blind)?.with("bare", true)?.with("sink", false)
+        Self::new("bare redirect", Kind::Blind)?
+            .with("bare", true)?
+            .with("sink", false)
     }
 
     pub fn kernel() -> Result<Self> {
@@ -132,10 +167,16 @@ impl Contender {
 
     pub fn baton((name, mode, engine): (&str, &str, Engine)) -> Result<Self> {
         let mut this = Self::new(name, Kind::Baton)?;
-        let gateway = this.testbed.start(mode, GATEWAY.into(), &["--fast-path-sessions=262144"])?;
+        let gateway = this
+            .testbed
+            .start(mode, GATEWAY.into(), &["--fast-path-sessions=262144"])?;
         gateway.put(Some(rules::config(false)), rules::all())?;
         eventually(|| {
-            ensure!(gateway.health().engine() == engine, "{:?}", gateway.health());
+            ensure!(
+                gateway.health().engine() == engine,
+                "{:?}",
+                gateway.health()
+            );
             Ok(())
         })?;
         this.gateway = Some(gateway);
@@ -144,11 +185,21 @@ impl Contender {
 
     pub fn osmo_ggsn() -> Result<Self> {
         let mut this = Self::new("osmo-ggsn", Kind::Blind)?;
-        let (gateway, radio) = (route(&this.testbed.gateway)?, this.testbed.host(Side::Radio));
-        let ggsn = Ggsn::start((gateway, GATEWAY), (&radio, RADIO), NAT_POOL, &this.testbed.place)?;
+        let (gateway, radio) = (
+            route(&this.testbed.gateway)?,
+            this.testbed.host(Side::Radio),
+        );
+        let ggsn = Ggsn::start(
+            (gateway, GATEWAY),
+            (&radio, RADIO),
+            NAT_POOL,
+            &this.testbed.place,
+        )?;
         let context = ggsn.set_context(1, None, (RADIO, 1))?;
-        (this.kind, this._ggsn) =
-            (Kind::Other(vec![Phone(context.uplink_teid, context.address)]), Some(ggsn));
+        (this.kind, this._ggsn) = (
+            Kind::Other(vec![Phone(context.uplink_teid, context.address)]),
+            Some(ggsn),
+        );
         this.with("sink", false)
     }
 
@@ -167,8 +218,11 @@ impl Contender {
                 .map(|(teid, address)| Phone(teid, address))
                 .with_context(|| format!("{line:?} is not a TEID and an address"))
         };
-        let lines =
-            std::io::stdin().lock().lines().map_while(Result::ok).take_while(|line| !line.trim().is_empty());
+        let lines = std::io::stdin()
+            .lock()
+            .lines()
+            .map_while(Result::ok)
+            .take_while(|line| !line.trim().is_empty());
         let phones = lines.map(parse).collect::<Result<Vec<_>>>()?;
         ensure!(!phones.is_empty(), "{name} has no session");
         this.kind = Kind::Other(phones);
@@ -178,19 +232,23 @@ impl Contender {
     /// NAT is configured only while it is measured, since the kernel then tracks all that it forwards.
     pub fn prepare(&self, scenario: &Scenario) -> Result<()> {
         let nat = matches!(scenario.way, Way::NatUplink | Way::NatDownlink);
-        if let Some(gateway) =
-            self.gateway.as_ref().filter(|_| self.has_nat.swap(nat, Ordering::Relaxed) != nat)
+        if let Some(gateway) = self
+            .gateway
+            .as_ref()
+            .filter(|_| self.has_nat.swap(nat, Ordering::Relaxed) != nat)
         {
-            gateway
-                .exchange([baton_proto::Update { config: Some(rules::config(nat)), ..Default::default() }])?;
+            gateway.exchange([baton_proto::Update {
+                config: Some(rules::config(nat)),
+                ..Default::default()
+            }])?;
         }
         Ok(())
     }
 
     pub fn allocations(&self) -> Result<u64> {
-        self.gateway
-            .as_ref()
-            .map_or(Ok(0), |gateway| baton_e2e::sample(&gateway.metrics()?, "allocations_total"))
+        self.gateway.as_ref().map_or(Ok(0), |gateway| {
+            baton_e2e::sample(&gateway.metrics()?, "allocations_total")
+        })
     }
 
     pub fn takes(&self, scenario: &Scenario) -> bool {

@@ -50,7 +50,11 @@ impl<'a> Field<'a> {
         }
         contenders.extend([Contender::kernel()?, Contender::osmo_ggsn()?]);
         contenders.extend(flags.guest.as_deref().map(Contender::guest).transpose()?);
-        Ok(Self { flags, door: Contender::door()?, contenders })
+        Ok(Self {
+            flags,
+            door: Contender::door()?,
+            contenders,
+        })
     }
 
     /// For what needs longer to show than a packet's cost: how many turns, and how long each is.
@@ -63,14 +67,19 @@ impl<'a> Field<'a> {
     }
 
     pub fn costs(&self) -> Result<()> {
-        let scenarios =
-            Vec::from_iter(Scenario::all().into_iter().filter(|s| s.to_string().contains(&self.flags.only)));
+        let scenarios = Vec::from_iter(
+            Scenario::all()
+                .into_iter()
+                .filter(|s| s.to_string().contains(&self.flags.only)),
+        );
         let mut costs = vec![vec![Samples::default(); self.contenders.len()]; scenarios.len()];
         let mut tallies = vec![(0, 0); self.contenders.len()];
         for round in 0..self.flags.rounds as usize {
             eprintln!("round {} of {}", round + 1, self.flags.rounds);
             for (scenario, costs) in scenarios.iter().zip(&mut costs) {
-                self.contenders.iter().try_for_each(|contender| contender.prepare(scenario))?;
+                self.contenders
+                    .iter()
+                    .try_for_each(|contender| contender.prepare(scenario))?;
                 let door = self.door.carry(scenario, self.turn())?.cost();
                 // Each round has another order.
                 for index in (0..costs.len()).map(|index| (index + round) % self.contenders.len()) {
@@ -94,19 +103,30 @@ impl<'a> Field<'a> {
         }
         let names = || self.contenders.iter().map(|contender| &contender.name);
         table("nanoseconds for each packet", names());
-        scenarios.iter().zip(&costs).for_each(|(scenario, costs)| row(&scenario.to_string(), costs));
+        scenarios
+            .iter()
+            .zip(&costs)
+            .for_each(|(scenario, costs)| row(&scenario.to_string(), costs));
         table("times the bare redirect", names().skip(1));
         for (scenario, costs) in scenarios.iter().zip(&costs) {
             row(
                 &scenario.to_string(),
-                costs[1..].iter().map(|cost| format!("{:.2}", cost.in_units_of(costs[0].median()))),
+                costs[1..]
+                    .iter()
+                    .map(|cost| format!("{:.2}", cost.in_units_of(costs[0].median()))),
             );
         }
         table("allocations", ["for each million packets"]);
-        for (contender, (allocations, packets)) in
-            self.contenders.iter().zip(tallies).filter(|(c, _)| c.gateway.is_some())
+        for (contender, (allocations, packets)) in self
+            .contenders
+            .iter()
+            .zip(tallies)
+            .filter(|(c, _)| c.gateway.is_some())
         {
-            row(&contender.name, [format!("{:.1}", allocations as f64 * 1e6 / packets as f64)]);
+            row(
+                &contender.name,
+                [format!("{:.1}", allocations as f64 * 1e6 / packets as f64)],
+            );
         }
         Ok(())
     }
@@ -116,14 +136,28 @@ impl<'a> Field<'a> {
     pub fn churn(&self) -> Result<()> {
         table(
             "while rules change",
-            ["changes a second", "packets lost", "rate, against undisturbed", "an update, ms"],
+            [
+                "changes a second",
+                "packets lost",
+                "rate, against undisturbed",
+                "an update, ms",
+            ],
         );
-        for (sessions, contender) in
-            [MANY, 1000].into_iter().flat_map(|sessions| self.contenders.iter().map(move |c| (sessions, c)))
+        for (sessions, contender) in [MANY, 1000]
+            .into_iter()
+            .flat_map(|sessions| self.contenders.iter().map(move |c| (sessions, c)))
         {
-            let Some(gateway) = &contender.gateway else { continue };
-            let (scenario, (turns, span)) =
-                (Scenario { way: Way::Downlink, sessions, ..Scenario::PLAIN }, self.long_turns());
+            let Some(gateway) = &contender.gateway else {
+                continue;
+            };
+            let (scenario, (turns, span)) = (
+                Scenario {
+                    way: Way::Downlink,
+                    sessions,
+                    ..Scenario::PLAIN
+                },
+                self.long_turns(),
+            );
             let ([mut ratios, mut paces, mut waits], mut changed) = (<[Samples; 3]>::default(), 0);
             let mut stir = |scenario: &Scenario| {
                 let (began, first) = (Instant::now(), changed);
@@ -135,19 +169,25 @@ impl<'a> Field<'a> {
                             Instant::now(),
                         );
                         if due > changed {
-                            let change =
-                                |number| rules::anchored(number % sessions, (sessions << 12) + number);
+                            let change = |number| {
+                                rules::anchored(number % sessions, (sessions << 12) + number)
+                            };
                             gateway.put(
                                 None,
-                                (std::mem::replace(&mut changed, due)..due).map(change).collect(),
+                                (std::mem::replace(&mut changed, due)..due)
+                                    .map(change)
+                                    .collect(),
                             )?;
                             waits.0.push(sent.elapsed().as_secs_f64() * 1e3);
                         }
                         std::thread::sleep(Duration::from_millis(1));
                     }
-                    load.join().map_err(|_| anyhow::anyhow!("the load panicked"))?
+                    load.join()
+                        .map_err(|_| anyhow::anyhow!("the load panicked"))?
                 });
-                paces.0.push(f64::from(changed - first) / began.elapsed().as_secs_f64());
+                paces
+                    .0
+                    .push(f64::from(changed - first) / began.elapsed().as_secs_f64());
                 turn
             };
             contender.prepare(&scenario)?;
@@ -157,7 +197,10 @@ impl<'a> Field<'a> {
                 let stirred = stir(&scenario)?;
                 ratios.0.push(stirred.rate() / calm.rate());
                 // A sender that waits for deliveries would hide a stall.
-                let paced = stir(&Scenario { pace: Some(calm.rate() / 2.0), ..scenario })?;
+                let paced = stir(&Scenario {
+                    pace: Some(calm.rate() / 2.0),
+                    ..scenario
+                })?;
                 sent += stirred.sent + paced.sent;
                 lost += stirred.sent + paced.sent - stirred.delivered - paced.delivered;
             }
@@ -181,7 +224,11 @@ impl<'a> Field<'a> {
 pub fn memory() -> Result<()> {
     table(
         "a gateway's memory",
-        ["empty, MiB", "with 100,000 sessions, MiB", "all of that for each session, bytes"],
+        [
+            "empty, MiB",
+            "with 100,000 sessions, MiB",
+            "all of that for each session, bytes",
+        ],
     );
     for (name, mode, _) in &ENGINES[1..] {
         let testbed = Testbed::new("bench-memory")?;
@@ -190,7 +237,9 @@ pub fn memory() -> Result<()> {
         let empty = memory_of(&gateway.process)?;
         gateway.put(
             Some(rules::config(true)),
-            (0..MANY).map(|number| rules::anchored(number, 1 + number)).collect(),
+            (0..MANY)
+                .map(|number| rules::anchored(number, 1 + number))
+                .collect(),
         )?;
         // It is compacting its checkpoint.
         std::thread::sleep(Duration::from_secs(3));

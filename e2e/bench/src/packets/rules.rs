@@ -44,11 +44,15 @@ pub fn config(nat: bool) -> wire::Config {
         prefixes: vec!["192.0.2.0/24".into()],
         ..Default::default()
     };
-    let stations =
-        Vec::from_iter((0..1000).map(|number| format!("10.1.{}.{}/32", number / 250, number % 250)));
+    let stations = Vec::from_iter(
+        (0..1000).map(|number| format!("10.1.{}.{}/32", number / 250, number % 250)),
+    );
     wire::Config {
         address: GATEWAY.octets().into(),
-        data_networks: vec![network("internet", "100.64.0.0/12", false), network("hidden", NAT_POOL, nat)],
+        data_networks: vec![
+            network("internet", "100.64.0.0/12", false),
+            network("hidden", NAT_POOL, nat),
+        ],
         subnets: vec![office],
         closed: stations.clone(),
         peers: stations,
@@ -57,8 +61,10 @@ pub fn config(nat: bool) -> wire::Config {
 }
 
 pub fn all() -> Vec<wire::Session> {
-    let many = (0..MANY).flat_map(|number| [anchored(number, 1), session(Way::RelayUplink, number, 1)]);
-    many.chain([Way::Breakout, Way::NatUplink].map(|way| session(way, 0, 1))).collect()
+    let many =
+        (0..MANY).flat_map(|number| [anchored(number, 1), session(Way::RelayUplink, number, 1)]);
+    many.chain([Way::Breakout, Way::NatUplink].map(|way| session(way, 0, 1)))
+        .collect()
 }
 
 pub fn anchored(number: u32, downlink_teid: u32) -> wire::Session {
@@ -66,8 +72,15 @@ pub fn anchored(number: u32, downlink_teid: u32) -> wire::Session {
 }
 
 fn session(way: Way, number: u32, downlink_teid: u32) -> wire::Session {
-    let (Phone(teid, address), is_anchor) = (phone(way, number), matches!(way, Way::Uplink | Way::NatUplink));
-    let network = if way == Way::NatUplink { "hidden" } else { "internet" };
+    let (Phone(teid, address), is_anchor) = (
+        phone(way, number),
+        matches!(way, Way::Uplink | Way::NatUplink),
+    );
+    let network = if way == Way::NatUplink {
+        "hidden"
+    } else {
+        "internet"
+    };
     let hop = wire::Hop {
         uplink_teid: teid,
         downlink_teid: if is_anchor { 0 } else { teid - 1 },
@@ -76,9 +89,14 @@ fn session(way: Way, number: u32, downlink_teid: u32) -> wire::Session {
         } else {
             Uplink::Upstream(tunnel(INTERNET, teid))
         }),
-        downstream: Some(wire::Tunnel { framing: wire::Framing::Eps.into(), ..tunnel(RADIO, downlink_teid) }),
-        breakout: (way == Way::Breakout)
-            .then(|| wire::Breakout { local_network: "hq".into(), subnets: vec!["office".into()] }),
+        downstream: Some(wire::Tunnel {
+            framing: wire::Framing::Eps.into(),
+            ..tunnel(RADIO, downlink_teid)
+        }),
+        breakout: (way == Way::Breakout).then(|| wire::Breakout {
+            local_network: "hq".into(),
+            subnets: vec!["office".into()],
+        }),
         prefixes: vec![format!("{address}/32")],
         first: true,
         last: is_anchor,
@@ -103,7 +121,11 @@ fn session(way: Way, number: u32, downlink_teid: u32) -> wire::Session {
 /// A base station is a gateway turned round: it takes the server for its phone.
 pub fn base_station(uplink_teid: u32) -> (wire::Config, Vec<wire::Session>) {
     let pools = vec![format!("{INTERNET}/32")];
-    let network = wire::DataNetwork { name: "air".into(), pools: pools.clone(), ..Default::default() };
+    let network = wire::DataNetwork {
+        name: "air".into(),
+        pools: pools.clone(),
+        ..Default::default()
+    };
     let hop = wire::Hop {
         uplink_teid: 1,
         uplink: Some(Uplink::DataNetwork("air".into())),
@@ -111,11 +133,25 @@ pub fn base_station(uplink_teid: u32) -> (wire::Config, Vec<wire::Session>) {
         prefixes: pools,
         ..Default::default()
     };
-    let config =
-        wire::Config { address: RADIO.octets().into(), data_networks: vec![network], ..Default::default() };
-    (config, vec![wire::Session { id: "server/air".into(), hops: vec![hop], ..Default::default() }])
+    let config = wire::Config {
+        address: RADIO.octets().into(),
+        data_networks: vec![network],
+        ..Default::default()
+    };
+    (
+        config,
+        vec![wire::Session {
+            id: "server/air".into(),
+            hops: vec![hop],
+            ..Default::default()
+        }],
+    )
 }
 
 fn tunnel(to: Ipv4Addr, teid: u32) -> wire::Tunnel {
-    wire::Tunnel { address: to.octets().into(), teid, ..Default::default() }
+    wire::Tunnel {
+        address: to.octets().into(),
+        teid,
+        ..Default::default()
+    }
 }

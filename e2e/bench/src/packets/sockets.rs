@@ -30,11 +30,20 @@ const PHONE_MTU: u32 = 1400;
 impl Field<'_> {
     /// It takes the sinks away, so it comes last.
     pub fn sockets(&mut self) -> Result<()> {
-        self.contenders.retain(|contender| !matches!(contender.kind, Kind::Blind));
-        self.contenders.iter_mut().for_each(|contender| contender.yardsticks = None);
-        self.contenders.iter().try_for_each(|contender| contender.prepare(&super::Scenario::PLAIN))?;
+        self.contenders
+            .retain(|contender| !matches!(contender.kind, Kind::Blind));
+        self.contenders
+            .iter_mut()
+            .for_each(|contender| contender.yardsticks = None);
+        self.contenders
+            .iter()
+            .try_for_each(|contender| contender.prepare(&super::Scenario::PLAIN))?;
         let mut figures = vec![<[Samples; 4]>::default(); self.contenders.len()];
-        let phones = self.contenders.iter().map(Contender::add_phone).collect::<Result<Vec<_>>>()?;
+        let phones = self
+            .contenders
+            .iter()
+            .map(Contender::add_phone)
+            .collect::<Result<Vec<_>>>()?;
         for _ in 0..self.long_turns().0 {
             for (contender, [_, _, median, worst]) in self.contenders.iter().zip(&mut figures) {
                 let trips = contender.round_trips()?;
@@ -42,24 +51,48 @@ impl Field<'_> {
                 worst.0.push(trips.quantile(0.99));
             }
         }
-        let _stations =
-            self.contenders.iter().map(Contender::start_base_station).collect::<Result<Vec<_>>>()?;
+        let _stations = self
+            .contenders
+            .iter()
+            .map(Contender::start_base_station)
+            .collect::<Result<Vec<_>>>()?;
         for _ in 0..self.long_turns().0 {
-            for ((contender, phone), [up, down, ..]) in self.contenders.iter().zip(&phones).zip(&mut figures)
+            for ((contender, phone), [up, down, ..]) in
+                self.contenders.iter().zip(&phones).zip(&mut figures)
             {
-                let listener =
-                    contender.testbed.host(Side::Internet).run(|| TcpListener::bind((INTERNET, 0)))?;
-                let near = phone.run(|| TcpStream::connect_timeout(&listener.local_addr()?, PATIENCE))?;
+                let listener = contender
+                    .testbed
+                    .host(Side::Internet)
+                    .run(|| TcpListener::bind((INTERNET, 0)))?;
+                let near =
+                    phone.run(|| TcpStream::connect_timeout(&listener.local_addr()?, PATIENCE))?;
                 let far = listener.accept()?.0;
-                up.0.push(transfer(&near, &far, self.long_turns().1).context(contender.name.clone())?);
-                down.0.push(transfer(&far, &near, self.long_turns().1).context(contender.name.clone())?);
+                up.0.push(
+                    transfer(&near, &far, self.long_turns().1).context(contender.name.clone())?,
+                );
+                down.0.push(
+                    transfer(&far, &near, self.long_turns().1).context(contender.name.clone())?,
+                );
             }
         }
-        table("sockets", ["TCP up, Gbit/s", "TCP down, Gbit/s", "round trip, µs", "its p99"]);
+        table(
+            "sockets",
+            [
+                "TCP up, Gbit/s",
+                "TCP down, Gbit/s",
+                "round trip, µs",
+                "its p99",
+            ],
+        );
         for (contender, [up, down, median, worst]) in self.contenders.iter().zip(figures) {
             row(
                 &contender.name,
-                [format!("{up:.2}"), format!("{down:.2}"), format!("{median:.1}"), format!("{worst:.1}")],
+                [
+                    format!("{up:.2}"),
+                    format!("{down:.2}"),
+                    format!("{median:.1}"),
+                    format!("{worst:.1}"),
+                ],
             );
         }
         Ok(())
@@ -69,7 +102,10 @@ impl Field<'_> {
 impl Contender {
     /// A host behind the radio's, which becomes its router.
     fn add_phone(&self) -> Result<Netns> {
-        let (phone, radio) = (self.testbed.network.add_host("phone")?, self.testbed.host(Side::Radio));
+        let (phone, radio) = (
+            self.testbed.network.add_host("phone")?,
+            self.testbed.host(Side::Radio),
+        );
         let Phone(_, address) = self.phone(Way::Uplink, 0);
         radio.ip(&format!(
             "link add air mtu {PHONE_MTU} up type veth peer name air mtu {PHONE_MTU} netns {}",
@@ -93,12 +129,16 @@ impl Contender {
 
     /// In microseconds. One thread plays both ends, so that only the contender has anyone to wake.
     fn round_trips(&self) -> Result<Samples> {
-        let (Phone(teid, address), server) =
-            (self.phone(Way::Uplink, 0), udp_socket(&self.testbed.host(Side::Internet), (INTERNET, 7))?);
+        let (Phone(teid, address), server) = (
+            self.phone(Way::Uplink, 0),
+            udp_socket(&self.testbed.host(Side::Internet), (INTERNET, 7))?,
+        );
         let (near, to, request) = match self.kind {
-            Kind::Router => {
-                (udp_socket(&self.testbed.network.host("phone"), (address, 7))?, (INTERNET, 7), vec![0; 36])
-            }
+            Kind::Router => (
+                udp_socket(&self.testbed.network.host("phone"), (address, 7))?,
+                (INTERNET, 7),
+                vec![0; 36],
+            ),
             _ => (
                 udp_socket(&self.testbed.host(Side::Radio), (RADIO, PORT))?,
                 (GATEWAY, PORT),

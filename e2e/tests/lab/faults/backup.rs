@@ -12,13 +12,21 @@ fn a_backup_is_restored_under_running_gateways_with_the_same_addresses() -> Resu
 
     for object in backup["items"].as_array_mut().into_iter().flatten() {
         for field in ["resourceVersion", "uid", "ownerReferences"] {
-            object["metadata"].as_object_mut().context("no metadata")?.remove(field);
+            object["metadata"]
+                .as_object_mut()
+                .context("no metadata")?
+                .remove(field);
         }
         lab.rig.kubectl_with("create -f -", &object.to_string())?;
-        if let Some(name) = object["metadata"]["name"].as_str().filter(|_| object["kind"] == "UserEquipment")
+        if let Some(name) = object["metadata"]["name"]
+            .as_str()
+            .filter(|_| object["kind"] == "UserEquipment")
         {
-            let patch = format!("patch ue {name} --subresource=status --type=merge --patch-file=/dev/stdin");
-            lab.rig.kubectl_with(&patch, &json!({"status": object["status"]}).to_string())?;
+            let patch = format!(
+                "patch ue {name} --subresource=status --type=merge --patch-file=/dev/stdin"
+            );
+            lab.rig
+                .kubectl_with(&patch, &json!({"status": object["status"]}).to_string())?;
         }
     }
     lab.restart_operator()?;

@@ -10,8 +10,10 @@ fn a_killed_gateways_fast_path_forwards_on_and_its_successor_adopts_everything()
     let lab = campus()?;
     lab.serve(INTERNET)?;
     let (before, counted) = (lab.settled("phone-1")?, lab.converse("phone-2", INTERNET)?);
-    let (mut download, streams) =
-        (Download::start(&lab.host("phone-1"), INTERNET)?, stream(&lab, "phone-1", INTERNET)?);
+    let (mut download, streams) = (
+        Download::start(&lab.host("phone-1"), INTERNET)?,
+        stream(&lab, "phone-1", INTERNET)?,
+    );
     let mut exchanges = Vec::new();
     for size in [100, 200] {
         download.advance(200_000)?;
@@ -30,10 +32,16 @@ fn a_killed_gateways_fast_path_forwards_on_and_its_successor_adopts_everything()
     download.finish()?;
     let outage = outage("gateway killed twice", streams)?;
     assert!(outage == NONE || engine() == Engine::UserSpace);
-    assert_eq!(lab.settled("phone-1")?.serving.hops.last(), before.serving.hops.last());
+    assert_eq!(
+        lab.settled("phone-1")?.serving.hops.last(),
+        before.serving.hops.last()
+    );
     lab.rig.kubectl("delete ue phone-2")?;
     assert_eq!(
-        total(&records(&lab, "phone-2", |records| !records.is_empty())?, "core"),
+        total(
+            &records(&lab, "phone-2", |records| !records.is_empty())?,
+            "core"
+        ),
         volume(1, &exchanges)
     );
     Ok(())
@@ -49,7 +57,10 @@ fn with_no_operator_a_gateway_starts_from_its_checkpoint_unless_that_is_damaged(
     // A clean stop leaves nothing in the kernel, and closes records that nobody takes.
     lab.signal("east-0", Signal::SIGTERM)?;
     wait_for(|| Ok(std::fs::read_to_string(lab.rig.log("east-0"))?.contains("draining")))?;
-    assert!(lab.process("east-0", |process| process.terminate())?.success());
+    assert!(
+        lab.process("east-0", |process| process.terminate())?
+            .success()
+    );
     eventually(|| lab.fetch("east-0", "/readyz"))?;
     ping(&lab.host("phone-1"), INTERNET)?;
     outage("restart with no operator", streams)?;
@@ -59,13 +70,24 @@ fn with_no_operator_a_gateway_starts_from_its_checkpoint_unless_that_is_damaged(
     bytes[40] ^= 1;
     std::fs::write(lab.checkpoint("west-0"), bytes)?;
     lab.revive("west-0");
-    assert!(eventually(|| lab.fetch("west-0", "/healthz")).and(lab.fetch("west-0", "/readyz")).is_err());
+    assert!(
+        eventually(|| lab.fetch("west-0", "/healthz"))
+            .and(lab.fetch("west-0", "/readyz"))
+            .is_err()
+    );
     lab.restart_operator()?;
     eventually(|| {
-        let warnings = lab.rig.kubectl("get gatewaypool west -o jsonpath={..warnings}")?;
-        warnings.contains("checkpoint: it is damaged").then_some(()).context(warnings)
+        let warnings = lab
+            .rig
+            .kubectl("get gatewaypool west -o jsonpath={..warnings}")?;
+        warnings
+            .contains("checkpoint: it is damaged")
+            .then_some(())
+            .context(warnings)
     })?;
-    records(&lab, "phone-2", |records| total(records, "core") == volume(1, &[]))?;
+    records(&lab, "phone-2", |records| {
+        total(records, "core") == volume(1, &[])
+    })?;
     lab.hand_over("phone-1", "enb-west")?;
     ping(&lab.host("phone-1"), INTERNET)
 }
@@ -88,6 +110,14 @@ fn a_gateway_that_comes_back_at_a_new_address_has_its_sessions_again() -> Result
         outage("pod replaced", streams)?;
     }
     let after = lab.settled("phone-2")?;
-    assert_eq!((address(&after), after.serving.uplink.teid), (address(&before), before.serving.uplink.teid));
-    until_column(&lab, "west", "address", &after.serving.uplink.address.to_string())
+    assert_eq!(
+        (address(&after), after.serving.uplink.teid),
+        (address(&before), before.serving.uplink.teid)
+    );
+    until_column(
+        &lab,
+        "west",
+        "address",
+        &after.serving.uplink.address.to_string(),
+    )
 }

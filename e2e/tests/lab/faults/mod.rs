@@ -28,7 +28,12 @@ fn stream(lab: &Lab, phone: &str, server: IpAddr) -> Result<Streams> {
 /// For how long the worse direction carried nothing, going by how many of its datagrams were lost.
 fn outage(what: &str, streams: Streams) -> Result<Duration> {
     let tallies = streams.finish()?;
-    ensure!(tallies.iter().all(|tally| tally.sent > 0 && tally.duplicated == 0), "{tallies:?}");
+    ensure!(
+        tallies
+            .iter()
+            .all(|tally| tally.sent > 0 && tally.duplicated == 0),
+        "{tallies:?}"
+    );
     let outage = Duration::from_secs(1) * tallies[0].lost.max(tallies[1].lost) / PER_SECOND;
     println!("outage, {what}: {outage:?}");
     Ok(outage)
@@ -37,21 +42,27 @@ fn outage(what: &str, streams: Streams) -> Result<Duration> {
 /// The longest wait between two answers to a phone's pings, around `fault`. Unlike a stream, they outlast a new
 /// address or NAT binding.
 fn silence(lab: &Lab, phone: &str, what: &str, fault: impl FnOnce() -> Result<()>) -> Result<()> {
-    let (mut ping, log) = (inside(&lab.host(phone), "ping"), lab.rig.log(&what.replace(' ', "-")));
+    let (mut ping, log) = (
+        inside(&lab.host(phone), "ping"),
+        lab.rig.log(&what.replace(' ', "-")),
+    );
     ping.args(["-nD", "-i0.02", "-c30000", &INTERNET.to_string()]);
     let _ping = Process::start(ping, &log)?;
     let answers = || {
         let text = std::fs::read_to_string(&log)?;
         let lines = text.lines().filter(|line| line.contains("bytes from"));
-        anyhow::Ok(Vec::from_iter(
-            lines.filter_map(|line| line.get(1..)?.split_once(']')?.0.parse::<f64>().ok()),
-        ))
+        anyhow::Ok(Vec::from_iter(lines.filter_map(|line| {
+            line.get(1..)?.split_once(']')?.0.parse::<f64>().ok()
+        })))
     };
     wait_for(|| Ok(!answers()?.is_empty()))?;
     fault()?;
     let so_far = answers()?.len();
     wait_for(|| Ok(answers()?.len() > so_far))?;
-    let longest = answers()?.windows(2).map(|pair| pair[1] - pair[0]).fold(0.0, f64::max);
+    let longest = answers()?
+        .windows(2)
+        .map(|pair| pair[1] - pair[0])
+        .fold(0.0, f64::max);
     println!("outage, {what}: {longest:.2}s");
     Ok(())
 }
@@ -63,7 +74,10 @@ fn scale(lab: &Lab, pool: &str, spec: Value) -> Result<()> {
 
 fn until_path(lab: &Lab, ue: &str, path: &str) -> Result<SessionStatus> {
     lab.until(ue, path, |ue| {
-        is_settled(ue) && ue.established("internet").is_some_and(|s| hops(&s.serving) == path)
+        is_settled(ue)
+            && ue
+                .established("internet")
+                .is_some_and(|s| hops(&s.serving) == path)
     })?;
     lab.settled(ue)
 }
@@ -71,9 +85,9 @@ fn until_path(lab: &Lab, ue: &str, path: &str) -> Result<SessionStatus> {
 /// Waits until a field of a pool's gateways, with spaces between them, reads like this.
 fn until_column(lab: &Lab, pool: &str, field: &str, expected: &str) -> Result<()> {
     eventually(|| {
-        let found = lab
-            .rig
-            .kubectl(&format!("get gatewaypool {pool} -o jsonpath={{.status.gateways[*].{field}}}"))?;
+        let found = lab.rig.kubectl(&format!(
+            "get gatewaypool {pool} -o jsonpath={{.status.gateways[*].{field}}}"
+        ))?;
         (found == expected).then_some(()).context(found)
     })
 }

@@ -16,10 +16,12 @@ fn what_is_deleted_while_in_use_goes_at_once_and_heals_when_it_is_back() -> Resu
                 .find(|text| text.contains(&format!("kind: {kind}\nmetadata:\n  name: {name}\n")))
                 .context("not in the campus")?,
         )?;
-        lab.settled("phone-2").and_then(|_| until_online(&lab, "phone-2", INTERNET))
+        lab.settled("phone-2")
+            .and_then(|_| until_online(&lab, "phone-2", INTERNET))
     };
     let delete = |kind: &str, name: &str, reason: &str| {
-        lab.rig.kubectl(&format!("delete {kind} {name} --timeout=30s"))?;
+        lab.rig
+            .kubectl(&format!("delete {kind} {name} --timeout=30s"))?;
         lab.refused("phone-2", reason)
     };
     let streams = stream(&lab, "phone-2", INTERNET)?;
@@ -33,39 +35,60 @@ fn what_is_deleted_while_in_use_goes_at_once_and_heals_when_it_is_back() -> Resu
     outage("its relay's pool deleted and re-created", streams)?;
     assert_eq!(outage("another phone's pool deleted", bystander)?, NONE);
 
-    silence(&lab, "phone-2", "data network deleted and re-created", || {
-        delete("DataNetwork", "internet", "DataNetworkNotFound")?;
-        restore("DataNetwork", "internet")
-    })?;
+    silence(
+        &lab,
+        "phone-2",
+        "data network deleted and re-created",
+        || {
+            delete("DataNetwork", "internet", "DataNetworkNotFound")?;
+            restore("DataNetwork", "internet")
+        },
+    )?;
     lab.settled("phone-1")?;
-    silence(&lab, "phone-1", "its anchor's pool deleted and re-created", || {
-        lab.rig.kubectl("delete gatewaypool east --timeout=30s")?;
-        lab.refused("phone-1", "NoServingPool")?;
-        wait_for(|| Ok(lab.process("east-0", |_| Ok(())).is_err()))?;
-        restore("GatewayPool", "east")
-    })?;
-    lab.settled("phone-1").and_then(|_| until_online(&lab, "phone-1", ENGINEERING))
+    silence(
+        &lab,
+        "phone-1",
+        "its anchor's pool deleted and re-created",
+        || {
+            lab.rig.kubectl("delete gatewaypool east --timeout=30s")?;
+            lab.refused("phone-1", "NoServingPool")?;
+            wait_for(|| Ok(lab.process("east-0", |_| Ok(())).is_err()))?;
+            restore("GatewayPool", "east")
+        },
+    )?;
+    lab.settled("phone-1")
+        .and_then(|_| until_online(&lab, "phone-1", ENGINEERING))
 }
 
 #[test]
 fn a_stuck_gateway_and_an_unreadable_object_delay_nobody_else() -> Result<()> {
     // Whatever waited for the stuck gateway would outwait the test.
-    let mut lab = Lab::campus(Options { operator_flags: &["--ack-timeout=1h"], ..PATIENT })?;
+    let mut lab = Lab::campus(Options {
+        operator_flags: &["--ack-timeout=1h"],
+        ..PATIENT
+    })?;
     declare_spare(&lab)?;
     lab.apply(&object(
         "GatewayPool",
         "edge",
         json!({"network": {"mode": "External"}, "serviceArea": {"trackingAreas": [9]}}),
     ))?;
-    let _stuck = control::stand_in(&lab, &lab.rig.credentials("default", "edge-0")?, [198, 18, 0, 99])?;
+    let _stuck = control::stand_in(
+        &lab,
+        &lab.rig.credentials("default", "edge-0")?,
+        [198, 18, 0, 99],
+    )?;
     let streams = stream(&lab, "phone-1", INTERNET)?;
     lab.hand_over("phone-1", "enb-west")?;
 
     // They become unreadable while no operator that knew them runs.
     lab.apply(&phone(3, "mine", json!({"ipv4": "100.64.9.9"})))?;
     lab.until("phone-3", "programmed", |ue| ue.is_programmed())?;
-    let secret =
-        |lab: &Lab| anyhow::Ok(std::fs::read(lab.rig.credentials("default", "edge-0")?.join("tls.key"))?);
+    let secret = |lab: &Lab| {
+        anyhow::Ok(std::fs::read(
+            lab.rig.credentials("default", "edge-0")?.join("tls.key"),
+        )?)
+    };
     let key = secret(&lab)?;
     lab.operators[0].kill();
     for (kind, object, part, field) in [
@@ -73,9 +96,12 @@ fn a_stuck_gateway_and_an_unreadable_object_delay_nobody_else() -> Result<()> {
         ("gatewaypools", "edge", "network", "fastPath"),
         ("datanetworks", "internet", "dataOff", "mode"),
     ] {
-        let path = format!("/spec/versions/0/schema/openAPIV3Schema/properties/spec/properties/{part}");
+        let path =
+            format!("/spec/versions/0/schema/openAPIV3Schema/properties/spec/properties/{part}");
         let patch = json!([{"op": "remove", "path": format!("{path}/properties/{field}/enum")}, {"op": "add", "path": format!("{path}/x-kubernetes-validations"), "value": []}]);
-        lab.rig.kubectl(&format!("patch crd {kind}.baton.dev --type=json -p {patch}"))?;
+        lab.rig.kubectl(&format!(
+            "patch crd {kind}.baton.dev --type=json -p {patch}"
+        ))?;
         eventually(|| {
             lab.rig.kubectl(&format!(
                 "patch {kind} {object} --type=merge -p {}",
@@ -85,16 +111,28 @@ fn a_stuck_gateway_and_an_unreadable_object_delay_nobody_else() -> Result<()> {
     }
     lab.restart_operator()?;
     for (number, session) in [(4, json!({"ipv4": "100.64.9.9"})), (5, json!({}))] {
-        lab.rig.kubectl_with("apply -f -", &phone(number, "mine", session))?;
+        lab.rig
+            .kubectl_with("apply -f -", &phone(number, "mine", session))?;
     }
     lab.until("phone-5", "programmed", |ue| ue.is_programmed())?;
-    assert!(lab.refused("phone-4", "DuplicateAddress")?.contains("phone-3"));
+    assert!(
+        lab.refused("phone-4", "DuplicateAddress")?
+            .contains("phone-3")
+    );
     assert_eq!(secret(&lab)?, key);
     // Its pool cannot be read, and yet it is let in.
-    let _again =
-        eventually(|| control::stand_in(&lab, &lab.rig.credentials("default", "edge-0")?, [198, 18, 0, 99]))?;
+    let _again = eventually(|| {
+        control::stand_in(
+            &lab,
+            &lab.rig.credentials("default", "edge-0")?,
+            [198, 18, 0, 99],
+        )
+    })?;
     lab.leader(4)?;
     assert!(std::fs::read_to_string(lab.rig.log("operator-default"))?.contains("Dancing"));
-    assert_eq!(outage("stuck gateway and unreadable object", streams)?, NONE);
+    assert_eq!(
+        outage("stuck gateway and unreadable object", streams)?,
+        NONE
+    );
     Ok(())
 }

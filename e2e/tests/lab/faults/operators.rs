@@ -20,24 +20,36 @@ fn kill_while_waiting(
 fn an_operator_that_is_killed_at_any_step_costs_no_packet_and_gives_nothing_twice() -> Result<()> {
     let mut lab = Lab::campus(PATIENT)?;
     scale(&lab, "west", json!({"replicas": 2}))?;
-    let streams = [stream(&lab, "phone-1", INTERNET)?, stream(&lab, "phone-2", INTERNET)?];
-    kill_while_waiting(&mut lab, "east-0", 1, |lab| lab.apply(&phone(3, "enb-east", json!({}))))?;
+    let streams = [
+        stream(&lab, "phone-1", INTERNET)?,
+        stream(&lab, "phone-2", INTERNET)?,
+    ];
+    kill_while_waiting(&mut lab, "east-0", 1, |lab| {
+        lab.apply(&phone(3, "enb-east", json!({})))
+    })?;
     lab.apply(&phone(4, "enb-east", json!({})))?;
     lab.restart_operator()?;
     lab.settled("phone-3").and(lab.settled("phone-4"))?;
 
     kill_while_waiting(&mut lab, "west-0", 1, |lab| {
-        lab.edit_attachment("phone-2", json!({"target": "enb-west"})).map(drop)
+        lab.edit_attachment("phone-2", json!({"target": "enb-west"}))
+            .map(drop)
     })?;
     lab.restart_operator()?;
     lab.prepare("phone-2", "enb-west")?;
     let commit = json!({"baseStation": "enb-west", "target": null});
-    kill_while_waiting(&mut lab, "east-0", 1, |lab| lab.edit_attachment("phone-2", commit).map(drop))?;
+    kill_while_waiting(&mut lab, "east-0", 1, |lab| {
+        lab.edit_attachment("phone-2", commit).map(drop)
+    })?;
     lab.restart_operator()?;
     let relay = lab.settled("phone-2")?.serving.hops[0].gateway.0.clone();
 
     // The anchor turns to a relay that no status shows, and the new operator reaches that relay first.
-    let sibling = if relay == "west-0" { "west-1" } else { "west-0" };
+    let sibling = if relay == "west-0" {
+        "west-1"
+    } else {
+        "west-0"
+    };
     until_tunnels(&lab, sibling, 0)?;
     kill_while_waiting(&mut lab, "east-0", 2, |lab| {
         lab.patch("gatewaypool/west", json!({"spec": {"drain": [relay]}}))
@@ -52,9 +64,18 @@ fn an_operator_that_is_killed_at_any_step_costs_no_packet_and_gives_nothing_twic
     for streams in streams {
         assert_eq!(outage("operator killed", streams)?, NONE);
     }
-    let held = lab.rig.kubectl("get ue -o jsonpath={..ipv4}{'\\t'}{..uplinkTeid}{'\\t'}{..downlinkTeid}")?;
+    let held = lab
+        .rig
+        .kubectl("get ue -o jsonpath={..ipv4}{'\\t'}{..uplinkTeid}{'\\t'}{..downlinkTeid}")?;
     let held = Vec::from_iter(held.split_whitespace());
-    assert_eq!((held.len(), std::collections::BTreeSet::from_iter(&held).len()), (12, 12), "{held:?}");
+    assert_eq!(
+        (
+            held.len(),
+            std::collections::BTreeSet::from_iter(&held).len()
+        ),
+        (12, 12),
+        "{held:?}"
+    );
     Ok(())
 }
 
@@ -72,7 +93,10 @@ fn depose(lab: &mut Lab, signal: Signal) -> Result<(usize, Duration)> {
 
 #[test]
 fn after_a_clean_stop_the_standby_serves_in_time() -> Result<()> {
-    let mut lab = Lab::campus(Options { standby: true, ..PATIENT })?;
+    let mut lab = Lab::campus(Options {
+        standby: true,
+        ..PATIENT
+    })?;
     let streams = stream(&lab, "phone-1", INTERNET)?;
     assert!(depose(&mut lab, Signal::SIGTERM)?.1 < Duration::from_secs(2));
     lab.hand_over("phone-1", "enb-west")?;
@@ -82,7 +106,10 @@ fn after_a_clean_stop_the_standby_serves_in_time() -> Result<()> {
 
 #[test]
 fn a_standby_replaces_a_killed_or_frozen_leader_which_changes_nothing_if_it_wakes() -> Result<()> {
-    let mut lab = Lab::campus(Options { standby: true, ..PATIENT })?;
+    let mut lab = Lab::campus(Options {
+        standby: true,
+        ..PATIENT
+    })?;
     let streams = stream(&lab, "phone-1", INTERNET)?;
     let (killed, first) = depose(&mut lab, Signal::SIGKILL)?;
     lab.restart_operator_at(killed)?;
@@ -90,9 +117,12 @@ fn a_standby_replaces_a_killed_or_frozen_leader_which_changes_nothing_if_it_wake
     assert!(first.max(second) < Duration::from_secs(15));
     // The frozen one has these edits waiting in its watches, and would plan them otherwise.
     lab.hand_over("phone-1", "enb-west")?;
-    lab.apply(&phone(3, "enb-east", json!({}))).and_then(|()| lab.settled("phone-3"))?;
-    let versions =
-        |lab: &Lab| lab.rig.kubectl("get ue,secrets -o jsonpath={.items[*].metadata.resourceVersion}");
+    lab.apply(&phone(3, "enb-east", json!({})))
+        .and_then(|()| lab.settled("phone-3"))?;
+    let versions = |lab: &Lab| {
+        lab.rig
+            .kubectl("get ue,secrets -o jsonpath={.items[*].metadata.resourceVersion}")
+    };
     let before = versions(&lab)?;
     lab.operators[frozen].signal(Signal::SIGCONT)?;
     assert!(!eventually(|| lab.operators[frozen].exit().context("it still runs"))?.success());
@@ -105,7 +135,8 @@ fn a_standby_replaces_a_killed_or_frozen_leader_which_changes_nothing_if_it_wake
 fn forwarding_goes_on_while_the_api_server_has_no_etcd() -> Result<()> {
     let lab = Lab::campus(PATIENT)?;
     let streams = stream(&lab, "phone-1", INTERNET)?;
-    lab.rig.without_etcd(|| lab.until_metric("operator", "_leader", |leads| leads == 0))?;
+    lab.rig
+        .without_etcd(|| lab.until_metric("operator", "_leader", |leads| leads == 0))?;
     lab.rig.kubectl("delete ue phone-2")?;
     until_tunnels(&lab, "east-0", 1)?;
     lab.hand_over("phone-1", "enb-west")?;
@@ -126,18 +157,30 @@ fn a_deletion_is_not_missed_when_the_api_is_down_and_the_watches_expire() -> Res
     rig.without_api(|| lab.operators[0].signal(Signal::SIGCONT))?;
     until_tunnels(&lab, "east-0", 1)?;
     lab.hand_over("phone-1", "enb-west")?;
-    assert!(std::fs::read_to_string(lab.rig.log("operator-default"))?.contains("too old resource version"));
+    assert!(
+        std::fs::read_to_string(lab.rig.log("operator-default"))?
+            .contains("too old resource version")
+    );
     assert_eq!(outage("API down", streams)?, NONE);
     Ok(())
 }
 
 #[test]
 fn a_lost_control_stream_moves_nothing_and_the_gateway_catches_up() -> Result<()> {
-    let lab = Lab::campus(Options { operator_flags: &["--failover-after=1s", "--grace=1s"], ..PATIENT })?;
-    let before = [lab.hand_over("phone-1", "enb-west")?, lab.hand_over("phone-2", "enb-west")?];
+    let lab = Lab::campus(Options {
+        operator_flags: &["--failover-after=1s", "--grace=1s"],
+        ..PATIENT
+    })?;
+    let before = [
+        lab.hand_over("phone-1", "enb-west")?,
+        lab.hand_over("phone-2", "enb-west")?,
+    ];
     scale(&lab, "west", json!({"replicas": 2})).and(scale(&lab, "east", json!({"replicas": 2})))?;
     let streams = stream(&lab, "phone-1", INTERNET)?;
-    let blockades = [lab.block("west-0", "tcp dport 7443")?, lab.block("east-0", "tcp dport 7443")?];
+    let blockades = [
+        lab.block("west-0", "tcp dport 7443")?,
+        lab.block("east-0", "tcp dport 7443")?,
+    ];
     lab.rig.kubectl("delete ue phone-2")?;
     until_column(&lab, "west", "ready", "false true").and(until_column(
         &lab,

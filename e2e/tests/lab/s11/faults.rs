@@ -18,30 +18,62 @@ fn a_session_outlasts_a_missing_operator_and_a_missing_api_server() -> Result<()
     lab.restart_operator()?;
     assert_eq!(mme.call("receive", json!({}))?, "with no operator");
 
-    let refusal = lab.rig.without_api(|| mme.call("tell", json!({"kind": RELEASE_ACCESS})))?;
+    let refusal = lab
+        .rig
+        .without_api(|| mme.call("tell", json!({"kind": RELEASE_ACCESS})))?;
     assert_eq!(refusal["cause"], 72);
-    until(&lab, "idle", |ue| ue.spec.attachment.as_ref().is_some_and(|it| it.state == State::Idle)).map(drop)
+    until(&lab, "idle", |ue| {
+        ue.spec
+            .attachment
+            .as_ref()
+            .is_some_and(|it| it.state == State::Idle)
+    })
+    .map(drop)
 }
 
 #[test]
 fn a_guest_that_is_stored_after_its_refusal_goes_again() -> Result<()> {
     let lab = with_enbs(&[])?;
     let mme = Mme::start(&lab)?;
-    lab.patch("datanetwork/internet", json!({"spec": {"admitUnknownImsis": true}}))?;
+    lab.patch(
+        "datanetwork/internet",
+        json!({"spec": {"admitUnknownImsis": true}}),
+    )?;
     programmed(&lab, "datanetwork/internet")?;
     mme.accepted("create", json!({"imsi": STRANGER}))?;
     let name = format!("guest-{STRANGER}");
     let mut guest = lab.until(&name, "there", |ue| {
-        ue.metadata.annotations.iter().any(|all| all.contains_key(S11_CONTEXT))
+        ue.metadata
+            .annotations
+            .iter()
+            .any(|all| all.contains_key(S11_CONTEXT))
     })?;
     mme.tell(DELETE_SESSION)?;
 
-    assert_eq!(lab.rig.without_etcd(|| mme.call("create", json!({"imsi": STRANGER})))?["cause"], 73);
+    assert_eq!(
+        lab.rig
+            .without_etcd(|| mme.call("create", json!({"imsi": STRANGER})))?["cause"],
+        73
+    );
     // Whether etcd still takes the front end's own write is a race, so one like it follows.
-    let is_gone = || wait_for(|| Ok(lab.rig.kubectl("get ue -l s11.baton.dev/guest -o name")?.is_empty()));
+    let is_gone = || {
+        wait_for(|| {
+            Ok(lab
+                .rig
+                .kubectl("get ue -l s11.baton.dev/guest -o name")?
+                .is_empty())
+        })
+    };
     is_gone()?;
-    (guest.metadata.resource_version, guest.metadata.uid, guest.metadata.managed_fields) = (None, None, None);
-    eventually(|| lab.rig.kubectl_with("create -f -", &json!(guest).to_string()))?;
+    (
+        guest.metadata.resource_version,
+        guest.metadata.uid,
+        guest.metadata.managed_fields,
+    ) = (None, None, None);
+    eventually(|| {
+        lab.rig
+            .kubectl_with("create -f -", &json!(guest).to_string())
+    })?;
     is_gone()
 }
 
@@ -50,17 +82,32 @@ fn a_drain_waits_until_the_phone_is_idle_and_then_has_it_come_again() -> Result<
     let lab = with_enbs(&["--keep-anchors"])?;
     let mme = Mme::start(&lab)?;
     mme.attach(IMSI, "east")?;
-    lab.patch("gatewaypool/office", json!({"spec": {"replicas": 2}})).and_then(|()| lab.pools_ready())?;
-    lab.patch("gatewaypool/office", json!({"spec": {"drain": ["office-0"], "drainSeconds": 3600}}))?;
+    lab.patch("gatewaypool/office", json!({"spec": {"replicas": 2}}))
+        .and_then(|()| lab.pools_ready())?;
+    lab.patch(
+        "gatewaypool/office",
+        json!({"spec": {"drain": ["office-0"], "drainSeconds": 3600}}),
+    )?;
     lab.until("phone-1", "relieved", |ue| {
-        ue.established("internet").is_some_and(|s| hops(&s.serving).starts_with("office-1"))
+        ue.established("internet")
+            .is_some_and(|s| hops(&s.serving).starts_with("office-1"))
     })?;
     mme.converse(&lab, ENGINEERING)?;
-    assert_eq!(hops(&session(&lab)?.serving), "office-0:Local east-0:Anchor");
+    assert_eq!(
+        hops(&session(&lab)?.serving),
+        "office-0:Local east-0:Anchor"
+    );
 
     mme.tell(RELEASE_ACCESS)?;
-    assert_eq!(mme.call("expect", json!({"kind": DELETE_BEARER}))?["cause"], 8);
-    mme.attach(IMSI, "east").and_then(|_| mme.converse(&lab, ENGINEERING))?;
-    assert_eq!(hops(&session(&lab)?.serving), "office-1:Local east-0:Anchor");
+    assert_eq!(
+        mme.call("expect", json!({"kind": DELETE_BEARER}))?["cause"],
+        8
+    );
+    mme.attach(IMSI, "east")
+        .and_then(|_| mme.converse(&lab, ENGINEERING))?;
+    assert_eq!(
+        hops(&session(&lab)?.serving),
+        "office-1:Local east-0:Anchor"
+    );
     Ok(())
 }

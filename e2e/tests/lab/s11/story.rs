@@ -15,9 +15,15 @@ fn a_stock_mme_takes_a_phone_from_attach_to_detach_over_a_lossy_link() -> Result
         created["bearers"][0]["fteid0"],
         json!([1, home.serving.uplink.address, home.serving.uplink.teid])
     );
-    assert_eq!(json!(home.max_bit_rate), json!({"uplink": 20_000_000, "downlink": 50_000_000}));
+    assert_eq!(
+        json!(home.max_bit_rate),
+        json!({"uplink": 20_000_000, "downlink": 50_000_000})
+    );
     let told = ["address", "dns", "mtu", "supportsDataOff"].map(|field| &created[field]);
-    assert_eq!(json!(told), json!([home.serving.ipv4, ["203.0.113.53"], 1400, true]));
+    assert_eq!(
+        json!(told),
+        json!([home.serving.ipv4, ["203.0.113.53"], 1400, true])
+    );
     mme.converse(&lab, ENGINEERING)?;
     let server = mme.converse(&lab, INTERNET)?;
 
@@ -32,7 +38,9 @@ fn a_stock_mme_takes_a_phone_from_attach_to_detach_over_a_lossy_link() -> Result
     mme.accepted("tell", json!({"kind": SUSPEND, "imsi": IMSI}))?;
     server.send(b"while suspended")?;
     until(&lab, "holding downlink", |ue| {
-        ue.status.as_ref().is_some_and(|status| status.paging && status.resume_id.is_some())
+        ue.status
+            .as_ref()
+            .is_some_and(|status| status.paging && status.resume_id.is_some())
     })?;
     mme.accepted("tell", json!({"kind": RESUME, "imsi": IMSI}))?;
     mme.call("expect", json!({"kind": NOTIFICATION}))?;
@@ -40,27 +48,47 @@ fn a_stock_mme_takes_a_phone_from_attach_to_detach_over_a_lossy_link() -> Result
     assert_eq!(mme.call("receive", json!({}))?, "while suspended");
 
     let update = mme.call("switch_data", json!({"off": true}))?;
-    assert_eq!(json!([update["type"], update["supportsDataOff"]]), json!([97, true]));
-    mme.knock(INTERNET).and_then(|()| lab.dropped("east-0", "data_off"))?;
+    assert_eq!(
+        json!([update["type"], update["supportsDataOff"]]),
+        json!([97, true])
+    );
+    mme.knock(INTERNET)
+        .and_then(|()| lab.dropped("east-0", "data_off"))?;
     mme.call("switch_data", json!({"off": false}))?;
 
     // A handover is prepared and cancelled, then prepared and made. The endpoint stays, and the office does not.
-    assert_eq!(mme.call("forward", json!({"target": "east"}))?["cause"], 106);
-    assert_eq!(mme.accepted("forward", json!({"target": "west"}))?["forwarded"], "left over");
+    assert_eq!(
+        mme.call("forward", json!({"target": "east"}))?["cause"],
+        106
+    );
+    assert_eq!(
+        mme.accepted("forward", json!({"target": "west"}))?["forwarded"],
+        "left over"
+    );
     mme.tell(DELETE_FORWARDING)?;
     assert_eq!(session(&lab)?.target, None);
     mme.accepted("forward", json!({"target": "west"}))?;
     let moved = mme.accepted("connect", json!({"enb": "west", "locate": true}))?;
     mme.tell(DELETE_FORWARDING)?;
-    assert_eq!(moved["bearers"][0]["fteid0"], created["bearers"][0]["fteid0"]);
+    assert_eq!(
+        moved["bearers"][0]["fteid0"],
+        created["bearers"][0]["fteid0"]
+    );
     server.send(b"same connection")?;
     assert_eq!(mme.call("receive", json!({}))?, "same connection");
     let to_subnet = "packets_total{outcome=\"to_subnet\"}";
-    let (relayed, let_in) =
-        (lab.metric("office-0", "{outcome=\"relayed_uplink\"}")?, lab.metric("office-0", to_subnet)?);
+    let (relayed, let_in) = (
+        lab.metric("office-0", "{outcome=\"relayed_uplink\"}")?,
+        lab.metric("office-0", to_subnet)?,
+    );
     mme.knock(ENGINEERING)?;
-    lab.until_metric("office-0", "{outcome=\"relayed_uplink\"}", |now| now > relayed)?;
-    assert_eq!((lab.metric("office-0", to_subnet)?, session(&lab)?.subnets), (let_in, vec![]));
+    lab.until_metric("office-0", "{outcome=\"relayed_uplink\"}", |now| {
+        now > relayed
+    })?;
+    assert_eq!(
+        (lab.metric("office-0", to_subnet)?, session(&lab)?.subnets),
+        (let_in, vec![])
+    );
 
     // Idle away from home, it is asked to come again, and gets the short path.
     mme.tell(RELEASE_ACCESS)?;
@@ -76,9 +104,15 @@ fn a_stock_mme_takes_a_phone_from_attach_to_detach_over_a_lossy_link() -> Result
     assert!(
         ue.spec.attachment.is_none()
             && ue.established("internet").is_none()
-            && ue.metadata.annotations.is_none_or(|all| !all.contains_key(baton_crds::S11_CONTEXT))
+            && ue
+                .metadata
+                .annotations
+                .is_none_or(|all| !all.contains_key(baton_crds::S11_CONTEXT))
     );
-    assert_eq!(mme.call("tell", json!({"kind": RELEASE_ACCESS}))?["cause"], 64);
+    assert_eq!(
+        mme.call("tell", json!({"kind": RELEASE_ACCESS}))?["cause"],
+        64
+    );
     assert!(lab.metric("s11", "repeated_requests_total")? > 20);
 
     let packets = capture.finish()?;
@@ -89,7 +123,12 @@ fn a_stock_mme_takes_a_phone_from_attach_to_detach_over_a_lossy_link() -> Result
         [""; 0]
     );
     for kind in [2, 33, 35, 37, 97, 99, 163, 165, 167, 169, 171, 176, 212] {
-        assert!(!packets.matching(&format!("gtpv2.message_type == {kind}"))?.is_empty(), "{kind}");
+        assert!(
+            !packets
+                .matching(&format!("gtpv2.message_type == {kind}"))?
+                .is_empty(),
+            "{kind}"
+        );
     }
     Ok(())
 }
@@ -100,12 +139,21 @@ fn an_mme_that_passes_endpoints_on_gets_the_best_path_at_each_move() -> Result<(
     let mme = Mme::start(&lab)?;
     mme.attach(IMSI, "east")?;
     let (home, server) = (session(&lab)?, mme.converse(&lab, INTERNET)?);
-    for (enb, path) in [("west", "west-0:Relay east-0:Anchor"), ("east", "office-0:Local east-0:Anchor")] {
+    for (enb, path) in [
+        ("west", "west-0:Relay east-0:Anchor"),
+        ("east", "office-0:Local east-0:Anchor"),
+    ] {
         mme.accepted("forward", json!({"target": enb}))?;
-        let moved = mme.accepted("connect", json!({"enb": enb, "locate": true, "follow": true}))?;
+        let moved = mme.accepted(
+            "connect",
+            json!({"enb": enb, "locate": true, "follow": true}),
+        )?;
         let now = session(&lab)?.serving;
         assert_eq!((&*hops(&now), now.ipv4), (path, home.serving.ipv4));
-        assert_eq!(moved["bearers"][0]["fteid0"], json!([1, now.uplink.address, now.uplink.teid]));
+        assert_eq!(
+            moved["bearers"][0]["fteid0"],
+            json!([1, now.uplink.address, now.uplink.teid])
+        );
         server.send(enb.as_bytes())?;
         assert_eq!(mme.call("receive", json!({}))?, enb);
     }
@@ -113,11 +161,16 @@ fn an_mme_that_passes_endpoints_on_gets_the_best_path_at_each_move() -> Result<(
 
     // Access ends at once, though the gateway leaves the path only when the MME can be told.
     let uplink = session(&lab)?.serving.uplink;
-    lab.edit("handset", json!({"metadata": {"labels": {"team": "finance"}}}))?;
+    lab.edit(
+        "handset",
+        json!({"metadata": {"labels": {"team": "finance"}}}),
+    )?;
     until(&lab, "in finance", |ue| {
-        ue.established("internet").is_some_and(|s| s.subnets.iter().all(|name| name.0 == "finance"))
+        ue.established("internet")
+            .is_some_and(|s| s.subnets.iter().all(|name| name.0 == "finance"))
     })?;
-    mme.knock(ENGINEERING).and_then(|()| lab.dropped("office-0", "subnet_forbidden"))?;
+    mme.knock(ENGINEERING)
+        .and_then(|()| lab.dropped("office-0", "subnet_forbidden"))?;
     mme.converse(&lab, FINANCE)?;
     assert_eq!(session(&lab)?.serving.uplink, uplink);
     Ok(())

@@ -26,13 +26,11 @@ fn another_cores_requests_get_answers_that_tshark_accepts() -> Result<()> {
         .join("s11-attach.pcap");
     if !file.exists() {
         // Straight to the stream, which the test harness does not swallow.
-        return Ok(
-            std::io::stderr().write_all(b"skipped: no s11-attach.pcap in the folder BATON_CAPTURES\n")?
-        );
+        return Ok(std::io::stderr()
+            .write_all(b"skipped: no s11-attach.pcap in the folder BATON_CAPTURES\n")?);
     }
     let lab = with_enbs(&[])?;
-    let pools =
-        json!([{"pool": "east", "cidr": "100.64.0.0/16"}, {"pool": "east", "cidr": "2001:db8:64::/48"}]);
+    let pools = json!([{"pool": "east", "cidr": "100.64.0.0/16"}, {"pool": "east", "cidr": "2001:db8:64::/48"}]);
     let spec = json!({"admitUnknownImsis": true, "addressPools": pools, "dnsServers": ["203.0.113.53", "2001:db8:113::53"]});
     lab.patch("datanetwork/internet", json!({"spec": spec}))
         .and_then(|()| programmed(&lab, "datanetwork/internet"))?;
@@ -47,20 +45,30 @@ fn another_cores_requests_get_answers_that_tshark_accepts() -> Result<()> {
     ]);
     let requests = run(tshark.arg("-r").arg(file), "")?;
 
-    let (capture, mme) = (Capture::start(&lab.rig)?, socket(&lab, "spare", [198, 18, 0, 98], 2124)?);
+    let (capture, mme) = (
+        Capture::start(&lab.rig)?,
+        socket(&lab, "spare", [198, 18, 0, 98], 2124)?,
+    );
     for hex in requests.lines() {
-        let request = (0..hex.len()).step_by(2).map(|at| u8::from_str_radix(&hex[at..at + 2], 16));
+        let request = (0..hex.len())
+            .step_by(2)
+            .map(|at| u8::from_str_radix(&hex[at..at + 2], 16));
         exchange(&mme, &request.collect::<Result<Vec<_>, _>>()?)?;
     }
     let packets = capture.finish()?;
     assert_eq!(
-        packets.matching("gtpv2.message_type == 33 && (_ws.malformed || _ws.expert.severity >= note)")?,
+        packets.matching(
+            "gtpv2.message_type == 33 && (_ws.malformed || _ws.expert.severity >= note)"
+        )?,
         [""; 0]
     );
     let whole = "gtpv2.message_type == 33 && all gtpv2.cause == 16 && gtpv2.pdn_addr_and_prefix.ipv4 == 100.64.0.0/16 \
                  && gtpv2.f_teid_interface_type == 1 && gsm_a.gm.sm.pco.dns.ipv4 == 203.0.113.53 \
                  && gsm_a.gm.sm.pco.ipv4_link_mtu_size == 1400 && ipcp.opt.pri_dns_address == 203.0.113.53";
-    assert_eq!((packets.matching(whole)?.len(), requests.is_empty()), (requests.lines().count(), false));
+    assert_eq!(
+        (packets.matching(whole)?.len(), requests.is_empty()),
+        (requests.lines().count(), false)
+    );
     Ok(())
 }
 
@@ -81,24 +89,45 @@ fn what_is_broken_unknown_or_too_much_gets_its_cause_or_nothing() -> Result<()> 
             77,
             Refusal::about::<baton_gtpc::Imsi>(Cause::CONDITIONAL_IE_MISSING, 0),
         ),
-        (create(named.clone()), 0, Refusal::about::<Fteid>(Cause::MANDATORY_IE_MISSING, 0)),
-        (create(named.with(0, sender)), 77, Refusal::about::<RatType>(Cause::MANDATORY_IE_MISSING, 0)),
         (
-            message(Kind::MODIFY_BEARER_REQUEST, Some(12_345), Elements::default()),
+            create(named.clone()),
+            0,
+            Refusal::about::<Fteid>(Cause::MANDATORY_IE_MISSING, 0),
+        ),
+        (
+            create(named.with(0, sender)),
+            77,
+            Refusal::about::<RatType>(Cause::MANDATORY_IE_MISSING, 0),
+        ),
+        (
+            message(
+                Kind::MODIFY_BEARER_REQUEST,
+                Some(12_345),
+                Elements::default(),
+            ),
             0,
             Cause::CONTEXT_NOT_FOUND.into(),
         ),
     ];
-    let unsupported =
-        [38, 40, 64, 66, 101, 160, 200].map(|kind| message(Kind(kind), Some(1), Elements::default()));
+    let unsupported = [38, 40, 64, 66, 101, 160, 200]
+        .map(|kind| message(Kind(kind), Some(1), Elements::default()));
     cases.extend(unsupported.map(|request| (request, 0, Cause::SERVICE_NOT_SUPPORTED.into())));
     for (request, teid, refusal) in cases {
         let answer = exchange(&mme, &request)?;
         let expected = (Kind(request[1]).answer(), Some(teid), Some(refusal));
-        assert_eq!((Some(answer.header.kind), answer.header.teid, answer.elements.get(0)), expected);
+        assert_eq!(
+            (
+                Some(answer.header.kind),
+                answer.header.teid,
+                answer.elements.get(0)
+            ),
+            expected
+        );
     }
     assert_eq!(
-        exchange(&mme, &[0x32, 1, 0, 4, 0, 0, 0, 0, 0, 1, 0, 0])?.header.kind,
+        exchange(&mme, &[0x32, 1, 0, 4, 0, 0, 0, 0, 0, 1, 0, 0])?
+            .header
+            .kind,
         Kind::VERSION_NOT_SUPPORTED
     );
 
@@ -106,9 +135,11 @@ fn what_is_broken_unknown_or_too_much_gets_its_cause_or_nothing() -> Result<()> 
     let echo = message(Kind::ECHO_REQUEST, None, Elements::default());
     let stranger = socket(&lab, "enb-east", [198, 18, 0, 11], 2124)?;
     stranger.send(&echo)?;
-    for datagram in
-        [vec![0x48, 32], [&echo[..], &[0; 5000]].concat(), message(Kind(250), Some(1), Elements::default())]
-    {
+    for datagram in [
+        vec![0x48, 32],
+        [&echo[..], &[0; 5000]].concat(),
+        message(Kind(250), Some(1), Elements::default()),
+    ] {
         mme.send(&datagram)?;
     }
     assert_eq!(exchange(&mme, &echo)?.header.kind, Kind::ECHO_RESPONSE);
@@ -121,7 +152,13 @@ fn what_is_broken_unknown_or_too_much_gets_its_cause_or_nothing() -> Result<()> 
     let flooder = socket(&lab, "spare", [198, 18, 0, 99], 2125)?;
     for sequence in 0..150 {
         flooder.send(
-            &Message::new(Kind::MODIFY_BEARER_REQUEST, Some(1), sequence, Elements::default()).encode(),
+            &Message::new(
+                Kind::MODIFY_BEARER_REQUEST,
+                Some(1),
+                sequence,
+                Elements::default(),
+            )
+            .encode(),
         )?;
     }
     lab.dropped("s11", "rate_limited")?;

@@ -91,41 +91,76 @@ pub fn run(flags: Flags, namespace: Option<&str>) -> Result<List> {
 }
 
 pub fn of(text: &str, flags: &Flags, namespace: Option<&str>) -> Result<List> {
-    ensure!(is_name(&flags.data_network), "--data-network must be a DataNetwork's name");
+    ensure!(
+        is_name(&flags.data_network),
+        "--data-network must be a DataNetwork's name"
+    );
     let file = flags.file.display();
-    let is_imsi =
-        |title: &str| flags.imsi_column.as_ref().map_or(IMSI.contains(&title), |own| plain(own) == title);
+    let is_imsi = |title: &str| {
+        flags
+            .imsi_column
+            .as_ref()
+            .map_or(IMSI.contains(&title), |own| plain(own) == title)
+    };
     let sheet = Sheet::parse(text, is_imsi).with_context(|| file.to_string())?;
-    let columns = Columns::find(&sheet, is_imsi, &flags.label_column).with_context(|| file.to_string())?;
+    let columns =
+        Columns::find(&sheet, is_imsi, &flags.label_column).with_context(|| file.to_string())?;
 
     let (mut items, mut owners) = (Vec::new(), HashMap::new());
     for (number, cells) in &sheet.rows {
-        let made = sheet.flaw(cells).map_or(Ok(()), |flaw| Err(flaw.to_owned()));
-        let made = made.and_then(|()| columns.manifest(cells, flags, namespace)).and_then(|ue| {
-            let claims = [
-                ("IMSI", &ue["spec"]["imsi"]),
-                ("name", &ue["metadata"]["name"]),
-                ("address", &ue["spec"]["sessions"][0]["ipv4"]),
-            ];
-            let claims = Vec::from_iter(
-                claims.iter().filter_map(|(what, value)| Some(format!("{what} {}", value.as_str()?))),
-            );
-            if let Some((claim, row)) = claims.iter().find_map(|claim| owners.get_key_value(claim)) {
-                return Err(format!("row {row} has the {claim} already"));
-            }
-            owners.extend(claims.into_iter().map(|claim| (claim, *number)));
-            Ok(ue)
-        });
-        made.map_or_else(|why| note(format_args!("{file}: row {number}: {why}")), |ue| items.push(ue));
+        let made = sheet
+            .flaw(cells)
+            .map_or(Ok(()), |flaw| Err(flaw.to_owned()));
+        let made =
+            made.and_then(|()| columns.manifest(cells, flags, namespace))
+                .and_then(|ue| {
+                    let claims = [
+                        ("IMSI", &ue["spec"]["imsi"]),
+                        ("name", &ue["metadata"]["name"]),
+                        ("address", &ue["spec"]["sessions"][0]["ipv4"]),
+                    ];
+                    let claims =
+                        Vec::from_iter(claims.iter().filter_map(|(what, value)| {
+                            Some(format!("{what} {}", value.as_str()?))
+                        }));
+                    if let Some((claim, row)) =
+                        claims.iter().find_map(|claim| owners.get_key_value(claim))
+                    {
+                        return Err(format!("row {row} has the {claim} already"));
+                    }
+                    owners.extend(claims.into_iter().map(|claim| (claim, *number)));
+                    Ok(ue)
+                });
+        made.map_or_else(
+            |why| note(format_args!("{file}: row {number}: {why}")),
+            |ue| items.push(ue),
+        );
     }
-    ensure!(!sheet.rows.is_empty(), "{file} has no rows below its header");
+    ensure!(
+        !sheet.rows.is_empty(),
+        "{file} has no rows below its header"
+    );
     let (refused, used) = (sheet.rows.len() - items.len(), columns.all());
-    let unused =
-        sheet.header.iter().enumerate().filter(|(column, title)| !used.contains(column) && !title.is_empty());
+    let unused = sheet
+        .header
+        .iter()
+        .enumerate()
+        .filter(|(column, title)| !used.contains(column) && !title.is_empty());
     let unused = Some(list(unused.map(|(_, title)| title))).filter(|titles| !titles.is_empty());
-    let unused = unused.map(|titles| format!(" Columns left out: {titles}.")).unwrap_or_default();
-    note(format_args!("{}, {} refused.{unused}", count(items.len(), "UE"), count(refused, "row")));
-    Ok(List { api_version: "v1", kind: "List", items, refused })
+    let unused = unused
+        .map(|titles| format!(" Columns left out: {titles}."))
+        .unwrap_or_default();
+    note(format_args!(
+        "{}, {} refused.{unused}",
+        count(items.len(), "UE"),
+        count(refused, "row")
+    ));
+    Ok(List {
+        api_version: "v1",
+        kind: "List",
+        items,
+        refused,
+    })
 }
 
 impl Columns {
@@ -133,8 +168,12 @@ impl Columns {
         let among = |titles: &[&str]| sheet.column(|title| titles.contains(&title));
         let label = |wanted: &String| {
             let column = sheet.column(|title| title == plain(wanted))?;
-            let column = column
-                .with_context(|| format!("there is no column {wanted:?} among {}", list(&sheet.header)))?;
+            let column = column.with_context(|| {
+                format!(
+                    "there is no column {wanted:?} among {}",
+                    list(&sheet.header)
+                )
+            })?;
             anyhow::Ok((wanted.to_lowercase().replace(' ', "-"), column))
         };
         Ok(Self {
@@ -148,12 +187,25 @@ impl Columns {
 
     fn all(&self) -> Vec<usize> {
         let labels = self.labels.iter().map(|(_, column)| *column);
-        [Some(self.imsi), self.name, self.network, self.address].into_iter().flatten().chain(labels).collect()
+        [Some(self.imsi), self.name, self.network, self.address]
+            .into_iter()
+            .flatten()
+            .chain(labels)
+            .collect()
     }
 
-    fn manifest(&self, cells: &[String], flags: &Flags, namespace: Option<&str>) -> Result<Value, String> {
-        let cell =
-            |column: Option<usize>| cells.get(column?).map(String::as_str).filter(|cell| !cell.is_empty());
+    fn manifest(
+        &self,
+        cells: &[String],
+        flags: &Flags,
+        namespace: Option<&str>,
+    ) -> Result<Value, String> {
+        let cell = |column: Option<usize>| {
+            cells
+                .get(column?)
+                .map(String::as_str)
+                .filter(|cell| !cell.is_empty())
+        };
         if self
             .all()
             .into_iter()
@@ -166,21 +218,34 @@ impl Columns {
         let name = cell(self.name).map_or(Ok(format!("imsi-{imsi}")), name)?;
         let network = cell(self.network).map_or(flags.data_network.clone(), str::to_lowercase);
         if !is_name(&network) {
-            return Err(format!("the APN {network:?} cannot be a DataNetwork's name"));
+            return Err(format!(
+                "the APN {network:?} cannot be a DataNetwork's name"
+            ));
         }
         let mut session = json!({"name": network, "dataNetwork": network});
         if let Some(text) = cell(self.address) {
-            let address =
-                text.parse::<Ipv4Addr>().ok().filter(|a| !a.is_unspecified() && a.octets()[0] < 224);
-            session["ipv4"] = json!(address.ok_or(format!("{text:?} is not one host's IPv4 address"))?);
+            let address = text
+                .parse::<Ipv4Addr>()
+                .ok()
+                .filter(|a| !a.is_unspecified() && a.octets()[0] < 224);
+            session["ipv4"] =
+                json!(address.ok_or(format!("{text:?} is not one host's IPv4 address"))?);
         }
-        let mut labels = BTreeMap::from_iter(flags.label.iter().map(|(key, value)| (key, value.as_str())));
-        for (key, value) in self.labels.iter().filter_map(|(key, column)| Some((key, cell(Some(*column))?))) {
-            label_fault(key, value).map_or(Ok(()), |fault| Err(format!("{key}={value}: {fault}")))?;
+        let mut labels =
+            BTreeMap::from_iter(flags.label.iter().map(|(key, value)| (key, value.as_str())));
+        for (key, value) in self
+            .labels
+            .iter()
+            .filter_map(|(key, column)| Some((key, cell(Some(*column))?)))
+        {
+            label_fault(key, value)
+                .map_or(Ok(()), |fault| Err(format!("{key}={value}: {fault}")))?;
             labels.insert(key, value);
         }
         let mut metadata = json!({"name": name});
-        namespace.into_iter().for_each(|namespace| metadata["namespace"] = json!(namespace));
+        namespace
+            .into_iter()
+            .for_each(|namespace| metadata["namespace"] = json!(namespace));
         if !labels.is_empty() {
             metadata["labels"] = json!(labels);
         }
@@ -193,30 +258,47 @@ impl Columns {
 
 fn imsi(cell: &str) -> Result<String, String> {
     const REMEDY: &str = "open the vendor's file again with the column as text";
-    let digits = cell.strip_prefix("imsi-").unwrap_or(cell).replace(char::is_whitespace, "");
+    let digits = cell
+        .strip_prefix("imsi-")
+        .unwrap_or(cell)
+        .replace(char::is_whitespace, "");
     let is_number = digits.starts_with(|c: char| c.is_ascii_digit())
-        && digits.chars().all(|c| c.is_ascii_digit() || ".,'eE+".contains(c));
+        && digits
+            .chars()
+            .all(|c| c.is_ascii_digit() || ".,'eE+".contains(c));
     match digits.len() {
         _ if !is_number => Err(format!("{cell:?} is not an IMSI, which is 6 to 15 digits")),
         _ if digits.contains(|c: char| !c.is_ascii_digit()) => Err(format!(
             "a spreadsheet has turned the IMSI into the number {cell}, which may have lost digits; {REMEDY}"
         )),
         // No country's code begins with 1, and the test code 001 does once its zeros are gone.
-        ..15 if digits.starts_with('1') => {
-            Err(format!("the IMSI {cell} has lost its leading zeros; {REMEDY}"))
-        }
+        ..15 if digits.starts_with('1') => Err(format!(
+            "the IMSI {cell} has lost its leading zeros; {REMEDY}"
+        )),
         6..=15 => Ok(digits),
-        length => Err(format!("{cell} has {length} digits, and an IMSI has 6 to 15")),
+        length => Err(format!(
+            "{cell} has {length} digits, and an IMSI has 6 to 15"
+        )),
     }
 }
 
 /// `Tür Sensor_7` becomes `tur-sensor-7`.
 fn name(cell: &str) -> Result<String, String> {
     let lower = deunicode::deunicode(cell).to_lowercase();
-    let words = lower.split(|c: char| c != '.' && !c.is_alphanumeric()).filter(|word| !word.is_empty());
-    Some(Vec::from_iter(words).join("-").replace(".-", "-").trim_matches('.').to_owned())
-        .filter(|name| is_name(name))
-        .ok_or(format!("{cell:?} cannot become an object's name, which has only a to z, digits, '-' and '.'"))
+    let words = lower
+        .split(|c: char| c != '.' && !c.is_alphanumeric())
+        .filter(|word| !word.is_empty());
+    Some(
+        Vec::from_iter(words)
+            .join("-")
+            .replace(".-", "-")
+            .trim_matches('.')
+            .to_owned(),
+    )
+    .filter(|name| is_name(name))
+    .ok_or(format!(
+        "{cell:?} cannot become an object's name, which has only a to z, digits, '-' and '.'"
+    ))
 }
 
 impl Report for List {
@@ -241,11 +323,20 @@ impl fmt::Display for List {
                 .try_for_each(|namespace| writeln!(f, "  namespace: {namespace}"))?;
             if let Some(labels) = metadata["labels"].as_object() {
                 writeln!(f, "  labels:")?;
-                labels.iter().try_for_each(|(key, value)| writeln!(f, "    {key:?}: {value}"))?;
+                labels
+                    .iter()
+                    .try_for_each(|(key, value)| writeln!(f, "    {key:?}: {value}"))?;
             }
             writeln!(f, "spec:\n  imsi: {}\n  sessions:", ue["spec"]["imsi"])?;
-            writeln!(f, "    - name: {}\n      dataNetwork: {}", session["name"], session["dataNetwork"])?;
-            session.get("ipv4").into_iter().try_for_each(|address| writeln!(f, "      ipv4: {address}"))?;
+            writeln!(
+                f,
+                "    - name: {}\n      dataNetwork: {}",
+                session["name"], session["dataNetwork"]
+            )?;
+            session
+                .get("ipv4")
+                .into_iter()
+                .try_for_each(|address| writeln!(f, "      ipv4: {address}"))?;
         }
         Ok(())
     }

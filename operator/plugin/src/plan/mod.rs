@@ -33,7 +33,8 @@ pub struct Flags {
 }
 
 fn time(text: &str) -> Result<Timestamp, &'static str> {
-    text.parse().map_err(|_| "expected a time with its offset, such as 2030-01-07T09:00:00+01:00")
+    text.parse()
+        .map_err(|_| "expected a time with its offset, such as 2030-01-07T09:00:00+01:00")
 }
 
 #[derive(Default, Serialize)]
@@ -79,7 +80,11 @@ struct Error {
 }
 
 pub fn run(flags: Flags, namespace: Option<&str>) -> Result<Plan> {
-    of(&manifests::open(&flags.files)?, namespace, flags.at.unwrap_or_else(Timestamp::now))
+    of(
+        &manifests::open(&flags.files)?,
+        namespace,
+        flags.at.unwrap_or_else(Timestamp::now),
+    )
 }
 
 /// Each file is its name and its text.
@@ -91,9 +96,17 @@ pub fn of(files: &[(String, String)], namespace: Option<&str>, time: Timestamp) 
     if !plan.errors.is_empty() {
         return Ok(plan);
     }
-    anyhow::ensure!(!manifests.is_empty(), "the files hold none of Baton's objects");
+    anyhow::ensure!(
+        !manifests.is_empty(),
+        "the files hold none of Baton's objects"
+    );
     let mut domains = BTreeMap::<_, Vec<_>>::new();
-    manifests.iter().for_each(|manifest| domains.entry(&manifest.namespace).or_default().push(manifest));
+    manifests.iter().for_each(|manifest| {
+        domains
+            .entry(&manifest.namespace)
+            .or_default()
+            .push(manifest)
+    });
     for (namespace, manifests) in domains {
         plan.add(namespace, &manifests, time)?;
     }
@@ -102,31 +115,64 @@ pub fn of(files: &[(String, String)], namespace: Option<&str>, time: Timestamp) 
 
 impl Plan {
     fn add(&mut self, namespace: &str, manifests: &[&Manifest], time: Timestamp) -> Result<()> {
-        let rehearsal =
-            Rehearsal::of(manifests.iter().map(|manifest| manifest.object.clone()).collect(), time)?;
-        let files = BTreeMap::from_iter(manifests.iter().map(|manifest| (&manifest.title, &manifest.file)));
-        let networks = rehearsal.objects().filter(|object| object["kind"] == "DataNetwork");
-        let networks = networks.map(DataNetwork::deserialize).collect::<Result<Vec<_>, _>>()?;
+        let rehearsal = Rehearsal::of(
+            manifests
+                .iter()
+                .map(|manifest| manifest.object.clone())
+                .collect(),
+            time,
+        )?;
+        let files = BTreeMap::from_iter(
+            manifests
+                .iter()
+                .map(|manifest| (&manifest.title, &manifest.file)),
+        );
+        let networks = rehearsal
+            .objects()
+            .filter(|object| object["kind"] == "DataNetwork");
+        let networks = networks
+            .map(DataNetwork::deserialize)
+            .collect::<Result<Vec<_>, _>>()?;
         for object in rehearsal.objects() {
-            if let Some(Problem { kind, name, reason, message }) = Problem::of(object) {
-                let (field, object) = (field_of(object, &reason, &message).into(), format!("{kind}/{name}"));
+            if let Some(Problem {
+                kind,
+                name,
+                reason,
+                message,
+            }) = Problem::of(object)
+            {
+                let (field, object) = (
+                    field_of(object, &reason, &message).into(),
+                    format!("{kind}/{name}"),
+                );
                 let file = files[&object].clone();
-                self.errors.push(Error { file, object, field, message: format!("{message} ({reason})") });
+                self.errors.push(Error {
+                    file,
+                    object,
+                    field,
+                    message: format!("{message} ({reason})"),
+                });
             }
             if object["kind"] == "UserEquipment" {
                 let ue = UserEquipment::deserialize(object)?;
                 let title = format!("UserEquipment/{}", ue.name_any());
-                self.errors.extend(misplaced(&ue, &networks).map(|message| Error {
-                    file: files[&title].clone(),
-                    object: title.clone(),
-                    field: "spec.sessions[].ipv4".into(),
-                    message,
-                }));
+                self.errors
+                    .extend(misplaced(&ue, &networks).map(|message| Error {
+                        file: files[&title].clone(),
+                        object: title.clone(),
+                        field: "spec.sessions[].ipv4".into(),
+                        message,
+                    }));
                 let planned = sessions(&ue)
                     .iter()
                     .map(|session| Planned::new(session, rehearsal.reasons(&ue, session)));
                 let (sessions, is_attached) = (planned.collect(), ue.spec.attachment.is_some());
-                self.ues.push(Ue { namespace: namespace.into(), name: ue.name_any(), sessions, is_attached });
+                self.ues.push(Ue {
+                    namespace: namespace.into(),
+                    name: ue.name_any(),
+                    sessions,
+                    is_attached,
+                });
             }
         }
         Ok(())
@@ -135,26 +181,39 @@ impl Plan {
 
 /// Static addresses that the operator would refuse, though only once the UE attaches.
 fn misplaced(ue: &UserEquipment, networks: &[DataNetwork]) -> impl Iterator<Item = String> {
-    ue.spec.sessions.iter().filter(|_| ue.spec.attachment.is_none()).filter_map(|session| {
-        let (address, name) = (session.ipv4?, &session.data_network);
-        let pools = &networks.iter().find(|network| network.name_any() == name.0)?.spec.address_pools;
-        // One with no pools is for foreign anchors.
-        (!pools.is_empty() && !pools.iter().any(|pool| pool.cidr.0.contains(&address.0)))
-            .then(|| format!("static address {address} is in no address pool of DataNetwork {name}"))
-    })
+    ue.spec
+        .sessions
+        .iter()
+        .filter(|_| ue.spec.attachment.is_none())
+        .filter_map(|session| {
+            let (address, name) = (session.ipv4?, &session.data_network);
+            let pools = &networks
+                .iter()
+                .find(|network| network.name_any() == name.0)?
+                .spec
+                .address_pools;
+            // One with no pools is for foreign anchors.
+            (!pools.is_empty() && !pools.iter().any(|pool| pool.cidr.0.contains(&address.0))).then(
+                || format!("static address {address} is in no address pool of DataNetwork {name}"),
+            )
+        })
 }
 
 /// The field to mend, for a problem between objects.
 fn field_of(object: &Value, reason: &str, message: &str) -> &'static str {
     // A problem's message names what it is about.
     let target = object["spec"]["attachment"]["target"].as_str();
-    let names_target = message.split([' ', ',', ';']).any(|word| Some(word) == target);
+    let names_target = message
+        .split([' ', ',', ';'])
+        .any(|word| Some(word) == target);
     match (object["kind"].as_str().unwrap_or_default(), reason) {
         (_, "NoAddressPool") if message.starts_with("static") => "spec.sessions[].ipv4",
         (_, "CellNotFound") if names_target => "spec.attachment.targetCell",
         (_, "BaseStationNotFound" | "NoServingPool") if names_target => "spec.attachment.target",
         // The UE is as it should be, and the message says what is not.
-        ("UserEquipment", "NoPath" | "PoolAtCapacity" | "LocalNetworkUnreachable") => "spec.attachment",
+        ("UserEquipment", "NoPath" | "PoolAtCapacity" | "LocalNetworkUnreachable") => {
+            "spec.attachment"
+        }
         (_, "DuplicateImsi") => "spec.imsi",
         (_, "DuplicateAddress") => "spec.sessions[].ipv4",
         (_, "DataNetworkNotFound" | "NoAddressPool" | "AddressPoolExhausted") => {
@@ -209,12 +268,19 @@ impl Report for Plan {
 
 impl fmt::Display for Plan {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        let has_several = self.ues.iter().any(|ue| ue.namespace != self.ues[0].namespace);
+        let has_several = self
+            .ues
+            .iter()
+            .any(|ue| ue.namespace != self.ues[0].namespace);
         let mut rows = Vec::new();
         for ue in &self.ues {
             let name = paint(
                 STRONG,
-                if has_several { format!("{}/{}", ue.namespace, ue.name) } else { ue.name.clone() },
+                if has_several {
+                    format!("{}/{}", ue.namespace, ue.name)
+                } else {
+                    ue.name.clone()
+                },
             );
             for Planned { status, .. } in &ue.sessions {
                 rows.push([
@@ -230,7 +296,12 @@ impl fmt::Display for Plan {
                     } else {
                         format!(": {}", list(&status.subnets))
                     };
-                    [String::new(), String::new(), String::new(), format!("{indent}└──> {network}{subnets}")]
+                    [
+                        String::new(),
+                        String::new(),
+                        String::new(),
+                        format!("{indent}└──> {network}{subnets}"),
+                    ]
                 }));
             }
             if ue.sessions.is_empty() {
@@ -238,19 +309,43 @@ impl fmt::Display for Plan {
                     name,
                     String::new(),
                     String::new(),
-                    if ue.is_attached { "no path" } else { "detached" }.into(),
+                    if ue.is_attached {
+                        "no path"
+                    } else {
+                        "detached"
+                    }
+                    .into(),
                 ]);
             }
         }
         table(f, "", rows)?;
         write!(f, "{}", if self.ues.is_empty() { "" } else { "\n" })?;
-        for Error { file, object, field, message } in &self.errors {
-            let parts = [file, object, field, message].into_iter().filter(|part| !part.is_empty());
+        for Error {
+            file,
+            object,
+            field,
+            message,
+        } in &self.errors
+        {
+            let parts = [file, object, field, message]
+                .into_iter()
+                .filter(|part| !part.is_empty());
             writeln!(f, "{}", tame(&Vec::from_iter(parts.cloned()).join(": ")))?;
         }
         match self.errors.len() {
-            0 => writeln!(f, "{}", judge(true, format!("{}, all valid.", count(self.objects, "object")))),
-            errors => writeln!(f, "{}", judge(false, format!("{}.", count(errors, "error")))),
+            0 => writeln!(
+                f,
+                "{}",
+                judge(
+                    true,
+                    format!("{}, all valid.", count(self.objects, "object"))
+                )
+            ),
+            errors => writeln!(
+                f,
+                "{}",
+                judge(false, format!("{}.", count(errors, "error")))
+            ),
         }
     }
 }

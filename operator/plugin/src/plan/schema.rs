@@ -52,7 +52,11 @@ impl Schemas {
             schema["properties"]["status"].take();
             kinds.push((kind, schema.clone(), compile_schema(&schema), reader));
         }
-        Ok(Self { kinds, validator: Validator::new(), patterns: Default::default() })
+        Ok(Self {
+            kinds,
+            validator: Validator::new(),
+            patterns: Default::default(),
+        })
     }
 
     /// Fills in defaults, and drops what the API server would not take from a manifest. `None`: it is someone else's.
@@ -64,10 +68,14 @@ impl Schemas {
             (None, _) => return fault("apiVersion", "is required".into()),
             (Some(VERSION), Some(found)) => found,
             (Some(VERSION), None) => {
-                return fault("kind", format!("must be one of {}", list(self.kinds.iter().map(|k| k.0))));
+                return fault(
+                    "kind",
+                    format!("must be one of {}", list(self.kinds.iter().map(|k| k.0))),
+                );
             }
             (Some(other), _)
-                if other.to_lowercase().starts_with("baton") || (found.is_some() && !other.contains('/')) =>
+                if other.to_lowercase().starts_with("baton")
+                    || (found.is_some() && !other.contains('/')) =>
             {
                 return fault("apiVersion", format!("must be {VERSION}"));
             }
@@ -75,7 +83,9 @@ impl Schemas {
         };
         let fields = object.as_object_mut()?;
         let mut envelope = Map::from_iter(
-            ["apiVersion", "kind", "metadata"].iter().filter_map(|key| fields.remove_entry(*key)),
+            ["apiVersion", "kind", "metadata"]
+                .iter()
+                .filter_map(|key| fields.remove_entry(*key)),
         );
         fields.remove("status");
         let mut faults = check_metadata(envelope.get("metadata").unwrap_or(&Value::Null));
@@ -85,9 +95,19 @@ impl Schemas {
         if faults.is_empty()
             && let Err(errors) = self.validator.validate_compiled(rules, object, None)
         {
-            let field = |path: String| if path.is_empty() { "metadata.name".into() } else { path };
-            faults
-                .extend(errors.into_vec().into_iter().map(|error| (field(error.field_path), error.message)));
+            let field = |path: String| {
+                if path.is_empty() {
+                    "metadata.name".into()
+                } else {
+                    path
+                }
+            };
+            faults.extend(
+                errors
+                    .into_vec()
+                    .into_iter()
+                    .map(|error| (field(error.field_path), error.message)),
+            );
         }
         if faults.is_empty()
             && let Err(error) = reader(object)
@@ -99,15 +119,22 @@ impl Schemas {
 
     fn check(&self, schema: &Value, value: &mut Value, field: &str, faults: &mut Vec<Fault>) {
         // kubectl sends 2.0 as 2.
-        if let Some(whole) =
-            value.as_f64().filter(|number| value.is_f64() && number.fract() == 0.0 && number.abs() < 1e15)
+        if let Some(whole) = value
+            .as_f64()
+            .filter(|number| value.is_f64() && number.fract() == 0.0 && number.abs() < 1e15)
         {
             *value = (whole as i64).into();
         }
         if let Some(message) = self.objection(schema, value) {
             return faults.push((field.into(), message));
         }
-        let inside = |key: &str| if field.is_empty() { key.to_owned() } else { format!("{field}.{key}") };
+        let inside = |key: &str| {
+            if field.is_empty() {
+                key.to_owned()
+            } else {
+                format!("{field}.{key}")
+            }
+        };
         match value {
             Value::Array(items) => {
                 for (index, item) in items.iter_mut().enumerate() {
@@ -128,14 +155,21 @@ impl Schemas {
                         fields.entry(key).or_insert(property["default"].clone());
                     }
                 }
-                let required = schema["required"].as_array().into_iter().flatten().filter_map(Value::as_str);
+                let required = schema["required"]
+                    .as_array()
+                    .into_iter()
+                    .flatten()
+                    .filter_map(Value::as_str);
                 faults.extend(
                     required
                         .filter(|key| !fields.contains_key(*key))
                         .map(|key| (inside(key), "is required".into())),
                 );
                 for (key, value) in fields {
-                    match schema["properties"].get(key).or(schema.get("additionalProperties")) {
+                    match schema["properties"]
+                        .get(key)
+                        .or(schema.get("additionalProperties"))
+                    {
                         Some(property) => self.check(property, value, &inside(key), faults),
                         None => faults.push((inside(key), unknown(key, schema))),
                     }
@@ -148,16 +182,30 @@ impl Schemas {
     /// To the value itself, whatever is inside it.
     fn objection(&self, schema: &Value, value: &Value) -> Option<String> {
         let (found, measure, [least, most], unit) = match value {
-            Value::String(text) => {
-                ("string", text.chars().count() as f64, ["minLength", "maxLength"], " characters")
-            }
-            Value::Array(items) => ("array", items.len() as f64, ["minItems", "maxItems"], " items"),
-            Value::Object(fields) => {
-                ("object", fields.len() as f64, ["minProperties", "maxProperties"], " entries")
-            }
-            Value::Number(n) => {
-                (if n.is_f64() { "number" } else { "integer" }, n.as_f64()?, ["minimum", "maximum"], "")
-            }
+            Value::String(text) => (
+                "string",
+                text.chars().count() as f64,
+                ["minLength", "maxLength"],
+                " characters",
+            ),
+            Value::Array(items) => (
+                "array",
+                items.len() as f64,
+                ["minItems", "maxItems"],
+                " items",
+            ),
+            Value::Object(fields) => (
+                "object",
+                fields.len() as f64,
+                ["minProperties", "maxProperties"],
+                " entries",
+            ),
+            Value::Number(n) => (
+                if n.is_f64() { "number" } else { "integer" },
+                n.as_f64()?,
+                ["minimum", "maximum"],
+                "",
+            ),
             Value::Bool(_) => ("boolean", 0.0, ["", ""], ""),
             Value::Null => ("null", 0.0, ["", ""], ""),
         };
@@ -189,9 +237,14 @@ impl Schemas {
                 {
                     "must be an integer, or text in quotes".into()
                 }
-                (Some(wanted), ..) if wanted != found => format!("must be of type {wanted}, not {found}"),
+                (Some(wanted), ..) if wanted != found => {
+                    format!("must be of type {wanted}, not {found}")
+                }
                 (_, Some(allowed), _) if !allowed.contains(value) => {
-                    format!("{value} is not one of {}", list(allowed.iter().filter(|value| !value.is_null())))
+                    format!(
+                        "{value} is not one of {}",
+                        list(allowed.iter().filter(|value| !value.is_null()))
+                    )
                 }
                 (.., Some((pattern, text))) if !matches(pattern, text) => {
                     format!("{value} should match {pattern}")
@@ -199,7 +252,9 @@ impl Schemas {
                 _ if schema[least].as_f64().is_some_and(|least| measure < least) => {
                     bound("least", "greater", least)
                 }
-                _ if schema[most].as_f64().is_some_and(|most| measure > most) => bound("most", "less", most),
+                _ if schema[most].as_f64().is_some_and(|most| measure > most) => {
+                    bound("most", "less", most)
+                }
                 _ => return None,
             },
         )
@@ -213,18 +268,25 @@ fn repeated(schema: &Value, items: &[Value]) -> Option<usize> {
         None => item.to_string(),
     };
     let (is_unique, mut seen) = (
-        matches!(schema["x-kubernetes-list-type"].as_str(), Some("set" | "map")),
+        matches!(
+            schema["x-kubernetes-list-type"].as_str(),
+            Some("set" | "map")
+        ),
         std::collections::HashSet::new(),
     );
-    items.iter().position(|item| is_unique && !seen.insert(identity(item)))
+    items
+        .iter()
+        .position(|item| is_unique && !seen.insert(identity(item)))
 }
 
 fn unknown(key: &str, schema: &Value) -> String {
-    let known = schema["properties"].as_object().into_iter().flat_map(Map::keys);
-    match known
-        .clone()
-        .find(|known| known.to_lowercase().trim_end_matches('s') == key.to_lowercase().trim_end_matches('s'))
-    {
+    let known = schema["properties"]
+        .as_object()
+        .into_iter()
+        .flat_map(Map::keys);
+    match known.clone().find(|known| {
+        known.to_lowercase().trim_end_matches('s') == key.to_lowercase().trim_end_matches('s')
+    }) {
         Some(near) => format!("is an unknown field; did you mean {near}?"),
         None => format!("is an unknown field; here are {}", list(known)),
     }
@@ -233,8 +295,10 @@ fn unknown(key: &str, schema: &Value) -> String {
 fn check_metadata(metadata: &Value) -> Vec<Fault> {
     let mut faults = Vec::new();
     if !metadata["name"].as_str().is_some_and(is_name) {
-        faults
-            .push(("metadata.name".into(), "must be text of lower-case letters, digits, '-' and '.'".into()));
+        faults.push((
+            "metadata.name".into(),
+            "must be text of lower-case letters, digits, '-' and '.'".into(),
+        ));
     }
     if metadata["namespace"]
         .as_str()
@@ -245,16 +309,24 @@ fn check_metadata(metadata: &Value) -> Vec<Fault> {
             "must be up to 63 lower-case letters, digits and '-'".into(),
         ));
     }
-    for key in metadata["annotations"].as_object().into_iter().flat_map(Map::keys) {
-        faults.extend(
-            label_fault(&key.to_lowercase(), "")
-                .map(|_| (format!("metadata.annotations.{key}"), "is not a valid key".into())),
-        );
+    for key in metadata["annotations"]
+        .as_object()
+        .into_iter()
+        .flat_map(Map::keys)
+    {
+        faults.extend(label_fault(&key.to_lowercase(), "").map(|_| {
+            (
+                format!("metadata.annotations.{key}"),
+                "is not a valid key".into(),
+            )
+        }));
     }
     for (key, value) in metadata["labels"].as_object().into_iter().flatten() {
         let fault = value
             .as_str()
-            .map_or(Some("must be of type string: put it in quotes"), |value| label_fault(key, value));
+            .map_or(Some("must be of type string: put it in quotes"), |value| {
+                label_fault(key, value)
+            });
         faults.extend(fault.map(|fault| (format!("metadata.labels.{key}"), fault.into())));
     }
     if faults.is_empty() {
@@ -283,7 +355,9 @@ pub fn label_fault(key: &str, value: &str) -> Option<&'static str> {
             && text.ends_with(is_plain)
             && text.chars().all(|c| is_plain(c) || "-_.".contains(c))
     };
-    let is_key = key.split_once('/').map_or(is_word(key), |(prefix, name)| is_name(prefix) && is_word(name));
+    let is_key = key.split_once('/').map_or(is_word(key), |(prefix, name)| {
+        is_name(prefix) && is_word(name)
+    });
     (!is_key || !(value.is_empty() || is_word(value)))
         .then_some("a label's key and value are up to 63 letters, digits, '-', '_' and '.', with a letter or digit at each end")
 }

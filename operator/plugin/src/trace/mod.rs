@@ -83,26 +83,47 @@ struct Tracer<'a> {
 }
 
 pub async fn run(cluster: &Cluster, flags: Flags) -> Result<Trace> {
-    let (ue, topology, pools) =
-        futures::try_join!(cluster.ue(&flags.ue), cluster.topology(), cluster.all::<GatewayPool>())?;
+    let (ue, topology, pools) = futures::try_join!(
+        cluster.ue(&flags.ue),
+        cluster.topology(),
+        cluster.all::<GatewayPool>()
+    )?;
     let (destination, port) = resolve(cluster, &ue, &flags.destination).await?;
     let port = flags.port.or(port);
-    let protocol = flags.protocol.unwrap_or(if port.is_some() { Protocol::Tcp } else { Protocol::Icmp });
-    ensure!((protocol == Protocol::Icmp) == port.is_none(), "TCP and UDP need a --port, and ICMP takes none");
+    let protocol = flags.protocol.unwrap_or(if port.is_some() {
+        Protocol::Tcp
+    } else {
+        Protocol::Icmp
+    });
+    ensure!(
+        (protocol == Protocol::Icmp) == port.is_none(),
+        "TCP and UDP need a --port, and ICMP takes none"
+    );
     if let Some(name) = &flags.session {
         ensure!(
-            ue.spec.sessions.iter().any(|session| session.name.0 == *name),
+            ue.spec
+                .sessions
+                .iter()
+                .any(|session| session.name.0 == *name),
             "{} has no session {name}",
             ue.name_any()
         );
     }
-    let named = sessions(&ue)
-        .iter()
-        .filter(|session| flags.session.as_ref().is_none_or(|name| session.name.0 == *name));
-    let found = named.filter_map(|session| Some((session, source(&session.serving, destination)?))).next();
-    let found = found.filter(|(session, _)| flags.session.is_some() || !stands_in(&ue, session, destination));
+    let named = sessions(&ue).iter().filter(|session| {
+        flags
+            .session
+            .as_ref()
+            .is_none_or(|name| session.name.0 == *name)
+    });
+    let found = named
+        .filter_map(|session| Some((session, source(&session.serving, destination)?)))
+        .next();
+    let found = found
+        .filter(|(session, _)| flags.session.is_some() || !stands_in(&ue, session, destination));
     let (uplink, reply, passes, conclusion, notes) = Default::default();
-    let (session, source) = found.map(|(session, source)| (session.name.clone(), source)).unzip();
+    let (session, source) = found
+        .map(|(session, source)| (session.name.clone(), source))
+        .unzip();
     let mut trace = Trace {
         ue: ue.name_any(),
         session,
@@ -116,28 +137,54 @@ pub async fn run(cluster: &Cluster, flags: Flags) -> Result<Trace> {
         conclusion,
         notes,
     };
-    trace.notes.extend(ue_trouble(&ue).map(|(reason, message)| format!("{reason}: {message}")));
+    trace
+        .notes
+        .extend(ue_trouble(&ue).map(|(reason, message)| format!("{reason}: {message}")));
     let Some((session, source)) = found else {
         trace.conclusion = why_no_session(&ue, destination);
         return Ok(trace);
     };
 
-    let members = pools.into_iter().flat_map(|pool| pool.status).flat_map(|status| status.gateways);
-    let gateways = members.filter_map(|gateway| Some((gateway.address?.0, gateway.name.0))).collect();
-    let station = cluster.get::<BaseStation>(&session.serving.base_station.0).await?;
-    let station =
-        station.status.and_then(|status| status.address).context("the UE's base station has no address")?;
-    trace.follow(&Tracer { cluster, gateways }, session, station.0, source).await?;
+    let members = pools
+        .into_iter()
+        .flat_map(|pool| pool.status)
+        .flat_map(|status| status.gateways);
+    let gateways = members
+        .filter_map(|gateway| Some((gateway.address?.0, gateway.name.0)))
+        .collect();
+    let station = cluster
+        .get::<BaseStation>(&session.serving.base_station.0)
+        .await?;
+    let station = station
+        .status
+        .and_then(|status| status.address)
+        .context("the UE's base station has no address")?;
+    trace
+        .follow(&Tracer { cluster, gateways }, session, station.0, source)
+        .await?;
 
     let holds = |choice: &baton_operator::Consideration| {
-        choice.prefixes.iter().any(|prefix| prefix.contains(&destination))
+        choice
+            .prefixes
+            .iter()
+            .any(|prefix| prefix.contains(&destination))
     };
     let subnets = Vec::from_iter(topology.reasons(&ue, session).into_iter().filter(holds));
-    trace
-        .notes
-        .extend(subnets.iter().map(|subnet| format!("{} {}: {}", subnet.kind, subnet.name, subnet.why)));
-    let left_for = |verdict| trace.uplink.last().is_some_and(|step| step.verdict == verdict);
-    if let Some(subnet) = subnets.first().filter(|_| trace.passes && left_for("to_data_network")) {
+    trace.notes.extend(
+        subnets
+            .iter()
+            .map(|subnet| format!("{} {}: {}", subnet.kind, subnet.name, subnet.why)),
+    );
+    let left_for = |verdict| {
+        trace
+            .uplink
+            .last()
+            .is_some_and(|step| step.verdict == verdict)
+    };
+    if let Some(subnet) = subnets
+        .first()
+        .filter(|_| trace.passes && left_for("to_data_network"))
+    {
         trace.passes = false;
         trace.conclusion = format!(
             "{destination} is in {} {}, which the UE does not reach, so the packet goes out to the data network instead.",
@@ -162,13 +209,29 @@ impl Trace {
         source: IpAddr,
     ) -> Result<()> {
         let path = &session.serving;
-        let (first, last) = path.hops.first().zip(path.hops.last()).context("the session has no path")?;
+        let (first, last) = path
+            .hops
+            .first()
+            .zip(path.hops.last())
+            .context("the session has no path")?;
         let [request, reply] = [false, true].map(|is_reply| self.packet(source, is_reply));
         let exit = tracer
-            .walk(&first.gateway.0, tunnelled(station, path.uplink, &request?)?, &mut self.uplink)
+            .walk(
+                &first.gateway.0,
+                tunnelled(station, path.uplink, &request?)?,
+                &mut self.uplink,
+            )
             .await?;
-        let plain = |bytes| wire::Packet { bytes, ..Default::default() };
-        let entry = match (self.uplink.last().map(|step| (&*step.verdict, &step.gateway)), exit) {
+        let plain = |bytes| wire::Packet {
+            bytes,
+            ..Default::default()
+        };
+        let entry = match (
+            self.uplink
+                .last()
+                .map(|step| (&*step.verdict, &step.gateway)),
+            exit,
+        ) {
             (Some(("to_subnet", gateway)), _) => Some((gateway.clone(), plain(reply?))),
             (Some(("to_data_network", _)), _) if last.role == Role::Anchor => {
                 Some((last.gateway.0.clone(), plain(reply?)))
@@ -182,20 +245,38 @@ impl Trace {
         if let Some((gateway, packet)) = entry.filter(|_| !is_provisional) {
             tracer.walk(&gateway, packet, &mut self.reply).await?;
         }
-        let step = self.reply.last().or(self.uplink.last()).context("no gateway was asked")?;
-        let what = if self.reply.is_empty() { "The packet" } else { "The reply" };
+        let step = self
+            .reply
+            .last()
+            .or(self.uplink.last())
+            .context("no gateway was asked")?;
+        let what = if self.reply.is_empty() {
+            "The packet"
+        } else {
+            "The reply"
+        };
         (self.passes, self.conclusion) = match &*step.verdict {
             NO_ANSWER => (false, format!("{} cannot be asked.", step.gateway)),
-            verdict if step.dropped => (false, format!("{what} is dropped at {}: {verdict}.", step.gateway)),
-            "buffered" if step.pages => {
-                (true, format!("{what} waits at {} while the UE is paged.", step.gateway))
-            }
-            "buffered" => {
-                (false, format!("{what} is stuck at {}: the base station has given no TEID.", step.gateway))
-            }
-            _ if is_provisional => {
-                (true, "The connection opens, and lasts only if it names an exempt server or is SIP.".into())
-            }
+            verdict if step.dropped => (
+                false,
+                format!("{what} is dropped at {}: {verdict}.", step.gateway),
+            ),
+            "buffered" if step.pages => (
+                true,
+                format!("{what} waits at {} while the UE is paged.", step.gateway),
+            ),
+            "buffered" => (
+                false,
+                format!(
+                    "{what} is stuck at {}: the base station has given no TEID.",
+                    step.gateway
+                ),
+            ),
+            _ if is_provisional => (
+                true,
+                "The connection opens, and lasts only if it names an exempt server or is SIP."
+                    .into(),
+            ),
             _ if self.reply.is_empty() => (true, "Baton carries the packet.".into()),
             _ => (true, "Baton carries the packet and its reply.".into()),
         };
@@ -203,20 +284,32 @@ impl Trace {
     }
 
     fn packet(&self, source: IpAddr, is_reply: bool) -> Result<Vec<u8>> {
-        let mut ends = [(source, UE_PORT), (self.destination, self.port.unwrap_or(0))];
+        let mut ends = [
+            (source, UE_PORT),
+            (self.destination, self.port.unwrap_or(0)),
+        ];
         ends.rotate_left(is_reply.into());
         let ([(from, from_port), (to, to_port)], mut bytes) = (ends, Vec::new());
         let ip = match (from, to) {
-            (IpAddr::V4(from), IpAddr::V4(to)) => PacketBuilder::ipv4(from.octets(), to.octets(), 64),
-            (IpAddr::V6(from), IpAddr::V6(to)) => PacketBuilder::ipv6(from.octets(), to.octets(), 64),
+            (IpAddr::V4(from), IpAddr::V4(to)) => {
+                PacketBuilder::ipv4(from.octets(), to.octets(), 64)
+            }
+            (IpAddr::V6(from), IpAddr::V6(to)) => {
+                PacketBuilder::ipv6(from.octets(), to.octets(), 64)
+            }
             _ => bail!("{from} and {to} are of different versions"),
         };
         match (self.protocol, from.is_ipv4(), is_reply) {
             (Protocol::Udp, ..) => ip.udp(from_port, to_port).write(&mut bytes, &[]),
-            (Protocol::Tcp, _, false) => ip.tcp(from_port, to_port, 0, u16::MAX).syn().write(&mut bytes, &[]),
-            (Protocol::Tcp, _, true) => {
-                ip.tcp(from_port, to_port, 0, u16::MAX).syn().ack(1).write(&mut bytes, &[])
-            }
+            (Protocol::Tcp, _, false) => ip
+                .tcp(from_port, to_port, 0, u16::MAX)
+                .syn()
+                .write(&mut bytes, &[]),
+            (Protocol::Tcp, _, true) => ip
+                .tcp(from_port, to_port, 0, u16::MAX)
+                .syn()
+                .ack(1)
+                .write(&mut bytes, &[]),
             (Protocol::Icmp, true, false) => ip.icmpv4_echo_request(1, 1).write(&mut bytes, &[]),
             (Protocol::Icmp, true, true) => ip.icmpv4_echo_reply(1, 1).write(&mut bytes, &[]),
             (Protocol::Icmp, false, false) => ip.icmpv6_echo_request(1, 1).write(&mut bytes, &[]),
@@ -229,7 +322,10 @@ impl Trace {
 fn tunnelled(from: IpAddr, to: Endpoint, packet: &[u8]) -> Result<wire::Packet> {
     let mut bytes = Vec::new();
     Header::new(Kind::G_PDU, baton_gtpu::Teid(to.teid.0)).encode([], packet, &mut bytes)?;
-    Ok(wire::Packet { peer: wire::encode_address(from), bytes })
+    Ok(wire::Packet {
+        peer: wire::encode_address(from),
+        bytes,
+    })
 }
 
 impl Tracer<'_> {
@@ -243,16 +339,33 @@ impl Tracer<'_> {
         let mut gateway = first;
         // Traffic between UEs crosses two paths, and the way between their anchors.
         for _ in 0..3 * MAX_PATH {
-            let question = question::Kind::Trace(wire::Trace { packet: Some(packet) });
-            let wire::Ruling { verdict, dropped, rule, sent, provisional, pages } =
-                match self.cluster.ask_one(gateway, question).await? {
-                    Some(finding::Kind::Ruling(ruling)) => ruling,
-                    Some(finding::Kind::Failure(rule)) => {
-                        wire::Ruling { verdict: NO_ANSWER.into(), rule, ..Default::default() }
-                    }
-                    _ => bail!("{gateway} gave no verdict"),
-                };
-            steps.push(Step { gateway: gateway.into(), verdict, dropped, rule, provisional, pages });
+            let question = question::Kind::Trace(wire::Trace {
+                packet: Some(packet),
+            });
+            let wire::Ruling {
+                verdict,
+                dropped,
+                rule,
+                sent,
+                provisional,
+                pages,
+            } = match self.cluster.ask_one(gateway, question).await? {
+                Some(finding::Kind::Ruling(ruling)) => ruling,
+                Some(finding::Kind::Failure(rule)) => wire::Ruling {
+                    verdict: NO_ANSWER.into(),
+                    rule,
+                    ..Default::default()
+                },
+                _ => bail!("{gateway} gave no verdict"),
+            };
+            steps.push(Step {
+                gateway: gateway.into(),
+                verdict,
+                dropped,
+                rule,
+                provisional,
+                pages,
+            });
             let Some((to, bytes)) =
                 sent.and_then(|sent| Some((wire::decode_address(&sent.peer)?, sent.bytes)))
             else {
@@ -261,9 +374,18 @@ impl Tracer<'_> {
             let Some((_, next)) = self.gateways.iter().find(|(address, _)| *address == to) else {
                 return Ok(Some(to));
             };
-            let from =
-                self.gateways.iter().find(|(_, name)| name == gateway).context("a gateway has no address")?;
-            (gateway, packet) = (next, wire::Packet { peer: wire::encode_address(from.0), bytes });
+            let from = self
+                .gateways
+                .iter()
+                .find(|(_, name)| name == gateway)
+                .context("a gateway has no address")?;
+            (gateway, packet) = (
+                next,
+                wire::Packet {
+                    peer: wire::encode_address(from.0),
+                    bytes,
+                },
+            );
         }
         bail!("the packet goes round in a circle")
     }
@@ -281,9 +403,9 @@ impl fmt::Display for Trace {
             .source
             .zip(self.session.as_ref())
             .map(|(source, session)| format!(" ({source}, session {session})"));
-        let to = self
-            .port
-            .map_or(self.destination.to_string(), |port| SocketAddr::new(self.destination, port).to_string());
+        let to = self.port.map_or(self.destination.to_string(), |port| {
+            SocketAddr::new(self.destination, port).to_string()
+        });
         writeln!(
             f,
             "{} from {}{} to {to}\n",
@@ -291,17 +413,19 @@ impl fmt::Display for Trace {
             paint(STRONG, &self.ue),
             from.unwrap_or_default()
         )?;
-        let steps = [("out", &self.uplink), ("back", &self.reply)].into_iter().flat_map(|(way, steps)| {
-            steps.iter().enumerate().map(move |(index, step)| {
-                let way = if index == 0 { way } else { "" };
-                [
-                    way.into(),
-                    paint(STRONG, &step.gateway),
-                    judge(!step.dropped && step.verdict != NO_ANSWER, &step.verdict),
-                    tame(&step.rule),
-                ]
-            })
-        });
+        let steps = [("out", &self.uplink), ("back", &self.reply)]
+            .into_iter()
+            .flat_map(|(way, steps)| {
+                steps.iter().enumerate().map(move |(index, step)| {
+                    let way = if index == 0 { way } else { "" };
+                    [
+                        way.into(),
+                        paint(STRONG, &step.gateway),
+                        judge(!step.dropped && step.verdict != NO_ANSWER, &step.verdict),
+                        tame(&step.rule),
+                    ]
+                })
+            });
         table(f, "", steps)?;
         writeln!(
             f,
@@ -309,6 +433,8 @@ impl fmt::Display for Trace {
             if self.uplink.is_empty() { "" } else { "\n" },
             judge(self.passes, &self.conclusion)
         )?;
-        self.notes.iter().try_for_each(|note| writeln!(f, "{}", tame(note)))
+        self.notes
+            .iter()
+            .try_for_each(|note| writeln!(f, "{}", tame(note)))
     }
 }

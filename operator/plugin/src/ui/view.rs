@@ -22,7 +22,10 @@ pub struct Table<K> {
 
 impl<K> Default for Table<K> {
     fn default() -> Self {
-        Self { objects: BTreeMap::new(), notice: Some("Loading…".into()) }
+        Self {
+            objects: BTreeMap::new(),
+            notice: Some("Loading…".into()),
+        }
     }
 }
 
@@ -46,8 +49,11 @@ pub struct Wish {
 
 macro_rules! problem {
     ($object:expr) => {
-        trouble($object.status.as_ref().map(|status| &status.conditions), $object.metadata.generation)
-            .map(|(_, message)| message)
+        trouble(
+            $object.status.as_ref().map(|status| &status.conditions),
+            $object.metadata.generation,
+        )
+        .map(|(_, message)| message)
     };
 }
 
@@ -58,17 +64,31 @@ impl Objects {
             detail["sessions"] = json!(sessions(ue));
             detail
         });
-        [("map", self.map()), ("list", self.list(wish.search.trim())), ("ue", json!(selected))]
+        [
+            ("map", self.map()),
+            ("list", self.list(wish.search.trim())),
+            ("ue", json!(selected)),
+        ]
     }
 
     fn map(&self) -> Value {
         let mut camped = HashMap::<&str, u32>::new();
-        let attachments = || self.ues.objects.values().filter_map(|ue| ue.spec.attachment.as_ref());
-        attachments().for_each(|attachment| *camped.entry(&attachment.base_station.0).or_default() += 1);
-        let warning =
-            |gateway: &GatewayStatus| Some(format!("{}: {}", gateway.name, gateway.warnings.first()?));
+        let attachments = || {
+            self.ues
+                .objects
+                .values()
+                .filter_map(|ue| ue.spec.attachment.as_ref())
+        };
+        attachments()
+            .for_each(|attachment| *camped.entry(&attachment.base_station.0).or_default() += 1);
+        let warning = |gateway: &GatewayStatus| {
+            Some(format!("{}: {}", gateway.name, gateway.warnings.first()?))
+        };
         let pools = self.pools.objects.iter().map(|(name, pool)| {
-            let gateways = pool.status.as_ref().map_or(&[][..], |status| &status.gateways);
+            let gateways = pool
+                .status
+                .as_ref()
+                .map_or(&[][..], |status| &status.gateways);
             json!({
                 "name": name,
                 "links": Vec::from_iter(pool.spec.links.iter().map(|link| &link.pool)),
@@ -90,10 +110,14 @@ impl Objects {
             json!({"name": name, "title": name, "pools": pools, "subnets": [], "problem": problem!(network)})
         });
         let local_networks = self.local_networks.objects.iter().map(|(name, network)| {
-            let subnets =
-                self.subnets.objects.iter().filter(|(_, subnet)| subnet.spec.local_network.0 == *name);
-            let of_subnet =
-                subnets.clone().find_map(|(name, subnet)| Some(format!("{name}: {}", problem!(subnet)?)));
+            let subnets = self
+                .subnets
+                .objects
+                .iter()
+                .filter(|(_, subnet)| subnet.spec.local_network.0 == *name);
+            let of_subnet = subnets
+                .clone()
+                .find_map(|(name, subnet)| Some(format!("{name}: {}", problem!(subnet)?)));
             json!({
                 "name": name,
                 "title": network.spec.display_name.as_ref().unwrap_or(name),
@@ -102,9 +126,18 @@ impl Objects {
                 "problem": problem!(network).or(of_subnet),
             })
         });
-        let Self { pools: a, stations: b, data_networks: c, local_networks: d, subnets: e, ues: f, .. } =
-            self;
-        let notices = [&a.notice, &b.notice, &c.notice, &d.notice, &e.notice, &f.notice];
+        let Self {
+            pools: a,
+            stations: b,
+            data_networks: c,
+            local_networks: d,
+            subnets: e,
+            ues: f,
+            ..
+        } = self;
+        let notices = [
+            &a.notice, &b.notice, &c.notice, &d.notice, &e.notice, &f.notice,
+        ];
         json!({
             "namespace": self.namespace,
             "notice": notices.into_iter().flatten().next(),
@@ -123,9 +156,13 @@ impl Objects {
         let closeness = |area: &Area| {
             let has_cell = || station.cells.iter().any(|cell| area.cells.contains(cell));
             let has_name = area.base_stations.iter().any(|listed| listed.0 == name);
-            [has_name, area.tracking_areas.contains(&station.tracking_area), has_cell()]
-                .iter()
-                .position(|has| *has)
+            [
+                has_name,
+                area.tracking_areas.contains(&station.tracking_area),
+                has_cell(),
+            ]
+            .iter()
+            .position(|has| *has)
         };
         let serving = self
             .pools
@@ -157,7 +194,12 @@ impl Objects {
         // So that phone-9 comes before phone-10.
         let stem = |name: &'_ str| name.trim_end_matches(|c: char| c.is_ascii_digit()).len();
         found.sort_by_cached_key(|(name, ue)| {
-            (**name != search, !is_troubled(ue), &name[..stem(name)], name.len())
+            (
+                **name != search,
+                !is_troubled(ue),
+                &name[..stem(name)],
+                name.len(),
+            )
         });
         json!({"total": found.len(), "ues": Vec::from_iter(found.iter().take(LISTED).map(|(name, ue)| summary(name, ue)))})
     }

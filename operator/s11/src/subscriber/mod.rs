@@ -82,7 +82,10 @@ pub type Outcome<T> = Result<T, Failure>;
 
 impl Failure {
     pub fn new(refusal: impl Into<Refusal>, why: impl ToString) -> Self {
-        Self { refusal: refusal.into(), why: why.to_string() }
+        Self {
+            refusal: refusal.into(),
+            why: why.to_string(),
+        }
     }
 }
 
@@ -116,7 +119,10 @@ pub async fn supervise(mut newcomers: mpsc::UnboundedReceiver<Subscriber>) -> Re
 
 impl Front {
     pub fn pass(self: &Arc<Self>, imsi: &Imsi, request: Request) {
-        let sent = self.rouse(&mut self.state(), imsi, None).requests.try_send(request);
+        let sent = self
+            .rouse(&mut self.state(), imsi, None)
+            .requests
+            .try_send(request);
         if let Err(full) = sent {
             self.refuse(&full.into_inner(), Cause::NO_RESOURCES_AVAILABLE.into());
         }
@@ -148,7 +154,10 @@ impl Front {
                 due: Instant::now(),
             };
             let _ = self.nursery.send(subscriber);
-            Handle { requests: sender, bell }
+            Handle {
+                requests: sender,
+                bell,
+            }
         });
         handle.bell.notify_one();
         handle
@@ -160,7 +169,8 @@ impl Subscriber {
         let mut is_due = false;
         loop {
             self.look();
-            let has_work = !self.over.is_empty() || self.owed.is_some() || (is_due && self.is_unsaved());
+            let has_work =
+                !self.over.is_empty() || self.owed.is_some() || (is_due && self.is_unsaved());
             // Waiting for a write takes the bell's ring, so the object must be looked at again.
             if has_work && self.requests.is_empty() && self.tidy().await {
                 continue;
@@ -180,7 +190,12 @@ impl Subscriber {
 
     /// One that was given up may have ended first, and its bearer IDs may be another session's by now.
     fn end_call(&mut self, call: tokio::task::Id, ids: Vec<u8>) {
-        if self.deletions.values().chain(&self.paging).any(|wanted| wanted.id() == call) {
+        if self
+            .deletions
+            .values()
+            .chain(&self.paging)
+            .any(|wanted| wanted.id() == call)
+        {
             self.over.extend(ids);
         }
     }
@@ -200,10 +215,13 @@ impl Subscriber {
             self.catch_up().await?;
             self.save().await
         };
-        let outcome =
-            timeout_at(Instant::now() + PATIENCE, work).await.unwrap_or_else(|late| Err(late.into()));
+        let outcome = timeout_at(Instant::now() + PATIENCE, work)
+            .await
+            .unwrap_or_else(|late| Err(late.into()));
         outcome
-            .inspect_err(|failure| tracing::debug!(imsi = %self.imsi, failure.why, "cannot update a UE yet"))
+            .inspect_err(
+                |failure| tracing::debug!(imsi = %self.imsi, failure.why, "cannot update a UE yet"),
+            )
             .is_ok()
     }
 
@@ -219,7 +237,9 @@ impl Subscriber {
         use futures::FutureExt;
         let mut state = self.front.state();
         let is_quiet = self.requests.is_empty() && self.bell.notified().now_or_never().is_none();
-        is_quiet && self.stray_until <= Instant::now() && state.subscribers.remove(&self.imsi).is_some()
+        is_quiet
+            && self.stray_until <= Instant::now()
+            && state.subscribers.remove(&self.imsi).is_some()
     }
 
     async fn serve(&mut self, request: Request) {
@@ -241,9 +261,17 @@ impl Subscriber {
             let answer = self.create_session(request).await?;
             return self.accept(request, answer);
         }
-        let is_addressed =
-            |context: &&Context| header.teid.is_none_or(|teid| teid == 0 || teid == context.teid);
-        let context = self.context.as_ref().filter(is_addressed).ok_or(Cause::CONTEXT_NOT_FOUND)?.clone();
+        let is_addressed = |context: &&Context| {
+            header
+                .teid
+                .is_none_or(|teid| teid == 0 || teid == context.teid)
+        };
+        let context = self
+            .context
+            .as_ref()
+            .filter(is_addressed)
+            .ok_or(Cause::CONTEXT_NOT_FOUND)?
+            .clone();
         let answer = match header.kind {
             Kind::DELETE_SESSION_REQUEST => return self.delete_session(request, context).await,
             Kind::BEARER_RESOURCE_COMMAND => return self.switch_data(request, context).await,
@@ -260,7 +288,14 @@ impl Subscriber {
     }
 
     fn accept(&self, request: &Request, answer: Elements) -> Outcome<()> {
-        self.front.answer(request, self.context.as_ref().ok_or(Cause::CONTEXT_NOT_FOUND)?.mme_teid, answer);
+        self.front.answer(
+            request,
+            self.context
+                .as_ref()
+                .ok_or(Cause::CONTEXT_NOT_FOUND)?
+                .mme_teid,
+            answer,
+        );
         Ok(())
     }
 }

@@ -33,7 +33,10 @@ pub struct Configuration {
 impl Configuration {
     pub fn of(elements: &Elements) -> Self {
         let extended = elements.get(0).map(|ExtendedOptions(options)| options);
-        Self { is_extended: extended.is_some(), options: extended.or(elements.get(0)) }
+        Self {
+            is_extended: extended.is_some(),
+            options: extended.or(elements.get(0)),
+        }
     }
 
     pub fn data_off(&self) -> Option<bool> {
@@ -41,8 +44,16 @@ impl Configuration {
     }
 
     pub fn answer(&self, elements: Elements, resolvers: &[IpAddr], mtu: Option<u16>) -> Elements {
-        let answer = self.options.clone().unwrap_or_default().answer(resolvers, mtu);
-        if self.is_extended { elements.with(0, ExtendedOptions(answer)) } else { elements.with(0, answer) }
+        let answer = self
+            .options
+            .clone()
+            .unwrap_or_default()
+            .answer(resolvers, mtu);
+        if self.is_extended {
+            elements.with(0, ExtendedOptions(answer))
+        } else {
+            elements.with(0, answer)
+        }
     }
 }
 
@@ -51,22 +62,44 @@ impl Wish {
         let (sender, rat, apn): (Fteid, RatType, Apn) =
             (elements.need(0)?, elements.need(0)?, elements.need(0)?);
         let BearerId(bearer) = elements.need::<gtpc::Bearer>(0)?.0.need(0)?;
-        let pdn_type = elements
-            .expect(0)
-            .or_else(|lack| elements.get(0).map(|asked: Allocation| asked.pdn_type()).ok_or(lack))?;
-        let is_handover = elements.get(0).is_some_and(|flags: Indication| flags.handover);
+        let pdn_type = elements.expect(0).or_else(|lack| {
+            elements
+                .get(0)
+                .map(|asked: Allocation| asked.pdn_type())
+                .ok_or(lack)
+        })?;
+        let is_handover = elements
+            .get(0)
+            .is_some_and(|flags: Indication| flags.handover);
         if bearer < 5 {
             return Err(Refusal::about::<BearerId>(Cause::MANDATORY_IE_INCORRECT, 0).into());
         } else if ![RatType::EUTRAN, RatType::NB_IOT, RatType::LTE_M].contains(&rat) {
             return Err(Cause::DENIED_IN_RAT.into());
-        } else if !is_handover && elements.get(1).is_some_and(|gateway: Fteid| gateway.teid != 0) {
+        } else if !is_handover
+            && elements
+                .get(1)
+                .is_some_and(|gateway: Fteid| gateway.teid != 0)
+        {
             return Err(Failure::new(
                 Cause::SERVICE_NOT_SUPPORTED,
                 "the session has a packet gateway already",
             ));
         }
-        let (ambr, place, options) = (elements.get(0), Place::of(elements), Configuration::of(elements));
-        Ok(Self { sender, apn: apn.network(), bearer, pdn_type, ambr, place, is_handover, options })
+        let (ambr, place, options) = (
+            elements.get(0),
+            Place::of(elements),
+            Configuration::of(elements),
+        );
+        Ok(Self {
+            sender,
+            apn: apn.network(),
+            bearer,
+            pdn_type,
+            ambr,
+            place,
+            is_handover,
+            options,
+        })
     }
 
     /// Whether it comes from the MME that has this context, and is meant for it.
@@ -83,12 +116,16 @@ impl Wish {
             _ => return Err(Cause::PDN_TYPE_NOT_SUPPORTED.into()),
         };
         let rate = |kilobits: u32| {
-            (kilobits > 0).then(|| BitRate((1000 * u64::from(kilobits)).clamp(SLOWEST, 4_000_000_000_000)))
+            (kilobits > 0)
+                .then(|| BitRate((1000 * u64::from(kilobits)).clamp(SLOWEST, 4_000_000_000_000)))
         };
         let mut request = SessionRequest::default();
-        (request.name, request.type_, request.bearer_id) = (session.clone(), Some(type_), Some(self.bearer));
+        (request.name, request.type_, request.bearer_id) =
+            (session.clone(), Some(type_), Some(self.bearer));
         request.reanchor_when_idle = reanchors;
-        request.max_bit_rate = self.ambr.map(|ambr| BitRates::new(rate(ambr.uplink), rate(ambr.downlink)));
+        request.max_bit_rate = self
+            .ambr
+            .map(|ambr| BitRates::new(rate(ambr.uplink), rate(ambr.downlink)));
         Ok(json!(request))
     }
 }

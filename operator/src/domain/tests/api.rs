@@ -25,7 +25,11 @@ impl Api {
     pub fn load(&mut self, manifests: &str) {
         for object in serde_saphyr::from_multiple::<Value>(manifests).unwrap() {
             let text = |value: &Value| value.as_str().unwrap().to_owned();
-            self.edit(&text(&object["kind"]), &text(&object["metadata"]["name"]), object);
+            self.edit(
+                &text(&object["kind"]),
+                &text(&object["metadata"]["name"]),
+                object,
+            );
         }
     }
 
@@ -43,24 +47,31 @@ impl Api {
         let generation =
             object["metadata"]["generation"].as_i64().unwrap() + i64::from(object["spec"] != spec);
         object["metadata"]["generation"] = generation.into();
-        self.events.push_back(input(kind, Change::Applied(Box::new(object.clone()))));
+        self.events
+            .push_back(input(kind, Change::Applied(Box::new(object.clone()))));
     }
 
     pub fn delete(&mut self, kind: &str, name: &str) {
         if self.objects.remove(&(kind.into(), name.into())).is_some() {
-            self.events.push_back(input(kind, Change::Deleted(Name(name.into()))));
+            self.events
+                .push_back(input(kind, Change::Deleted(Name(name.into()))));
         }
     }
 
     /// Returns whether a write was waiting.
     pub fn write_next(&mut self) -> bool {
-        let Some(write) = self.writes.pop_front() else { return false };
+        let Some(write) = self.writes.pop_front() else {
+            return false;
+        };
         let kind = write.resource.kind;
         let object = self.objects.get_mut(&(kind.clone(), write.name.0));
         if let Some(object) = object.filter(|object| object["metadata"]["uid"] == write.uid) {
             self.ue_writes += usize::from(kind == "UserEquipment");
-            if std::mem::replace(&mut object["status"], write.status.parse().unwrap()) != object["status"] {
-                self.events.push_back(input(&kind, Change::Applied(Box::new(object.clone()))));
+            if std::mem::replace(&mut object["status"], write.status.parse().unwrap())
+                != object["status"]
+            {
+                self.events
+                    .push_back(input(&kind, Change::Applied(Box::new(object.clone()))));
             }
         }
         true
@@ -69,14 +80,30 @@ impl Api {
     /// What a new operator hears first.
     pub fn list_all(&mut self) {
         self.writes.clear();
-        let kinds = ["GatewayPool", "BaseStation", "DataNetwork", "LocalNetwork", "Subnet", "UserEquipment"];
-        self.events =
-            kinds.map(|kind| input(kind, Change::Listed(self.of(kind).cloned().collect(), vec![]))).into();
+        let kinds = [
+            "GatewayPool",
+            "BaseStation",
+            "DataNetwork",
+            "LocalNetwork",
+            "Subnet",
+            "UserEquipment",
+        ];
+        self.events = kinds
+            .map(|kind| {
+                input(
+                    kind,
+                    Change::Listed(self.of(kind).cloned().collect(), vec![]),
+                )
+            })
+            .into();
         self.events.push_back(Input::Cluster([].into()));
     }
 
     pub fn of(&self, kind: &str) -> impl Iterator<Item = &Value> {
-        self.objects.iter().filter(move |((theirs, _), _)| theirs == kind).map(|(_, object)| object)
+        self.objects
+            .iter()
+            .filter(move |((theirs, _), _)| theirs == kind)
+            .map(|(_, object)| object)
     }
 
     pub fn pool_status(&self, name: &str) -> &Value {
@@ -84,11 +111,16 @@ impl Api {
     }
 
     pub fn ues(&self) -> Vec<UserEquipment> {
-        self.of("UserEquipment").map(|ue| UserEquipment::deserialize(ue).unwrap()).collect()
+        self.of("UserEquipment")
+            .map(|ue| UserEquipment::deserialize(ue).unwrap())
+            .collect()
     }
 
     pub fn ue(&self, name: &str) -> Option<UserEquipment> {
-        Some(UserEquipment::deserialize(self.objects.get(&("UserEquipment".into(), name.into()))?).unwrap())
+        Some(
+            UserEquipment::deserialize(self.objects.get(&("UserEquipment".into(), name.into()))?)
+                .unwrap(),
+        )
     }
 }
 

@@ -11,7 +11,11 @@ const SERVER: [u8; 4] = [203, 0, 113, 10];
 
 /// The gateway at which a packet leaves, if it does.
 fn exit(world: &mut World, phone: u8, uplink: Endpoint, to: [u8; 4]) -> Option<String> {
-    match world.gateways.send_up(uplink, &udp([100, 64, 0, phone + 1], to)).pop()? {
+    match world
+        .gateways
+        .send_up(uplink, &udp([100, 64, 0, phone + 1], to))
+        .pop()?
+    {
         Arrival::Network(gateway, _) => Some(gateway.0),
         Arrival::Radio(..) => None,
     }
@@ -37,22 +41,55 @@ fn withdrawn_access_ends_at_once_and_waits_for_no_other_gateway() {
     });
     let withdrawals: [fn(&mut World); 6] = [
         |world| world.pass(1),
-        |world| world.api.edit("Subnet", "engineering", json!({"spec": {"access": []}})),
-        |world| world.api.edit("UserEquipment", "phone-1", json!({"metadata": {"labels": null}})),
-        |world| world.api.edit("BaseStation", "enb-east", json!({"spec": {"localNetworks": []}})),
+        |world| {
+            world
+                .api
+                .edit("Subnet", "engineering", json!({"spec": {"access": []}}))
+        },
+        |world| {
+            world.api.edit(
+                "UserEquipment",
+                "phone-1",
+                json!({"metadata": {"labels": null}}),
+            )
+        },
+        |world| {
+            world.api.edit(
+                "BaseStation",
+                "enb-east",
+                json!({"spec": {"localNetworks": []}}),
+            )
+        },
         |world| world.edit_attachment("phone-1", json!({"baseStation": "nowhere"})),
-        |world| world.edit_attachment("phone-1", json!({"baseStation": "enb-west", "state": "Suspended"})),
+        |world| {
+            world.edit_attachment(
+                "phone-1",
+                json!({"baseStation": "enb-west", "state": "Suspended"}),
+            )
+        },
     ];
     for (index, withdraw) in withdrawals.into_iter().enumerate() {
         let mut world = World::new(0);
-        edit(&mut world, "Subnet", "engineering", json!({"access": [rule]}));
+        edit(
+            &mut world,
+            "Subnet",
+            "engineering",
+            json!({"access": [rule]}),
+        );
         world.pass(58);
         let uplink = world.session("phone-1").serving.uplink;
-        assert_eq!(exit(&mut world, 1, uplink, ENGINEERING).unwrap(), "office-0");
+        assert_eq!(
+            exit(&mut world, 1, uplink, ENGINEERING).unwrap(),
+            "office-0"
+        );
         world.gateways.get(&gateway("east-0")).silent = true;
         withdraw(&mut world);
         world.settle();
-        assert_eq!(exit(&mut world, 1, uplink, ENGINEERING), None, "withdrawal {index}");
+        assert_eq!(
+            exit(&mut world, 1, uplink, ENGINEERING),
+            None,
+            "withdrawal {index}"
+        );
     }
 }
 
@@ -70,23 +107,45 @@ fn an_anchor_that_shares_routes_with_the_local_gateway_is_no_way_in() {
         json!({"network": {"mode": "Pod", "attachments": [{"name": "lan", "interface": "lan"}]}}),
     );
     assert_eq!(exit_now(&mut world, 2, ENGINEERING), None);
-    edit(&mut world, "Subnet", "engineering", json!({"egress": {"interface": "lan"}}));
+    edit(
+        &mut world,
+        "Subnet",
+        "engineering",
+        json!({"egress": {"interface": "lan"}}),
+    );
     assert_eq!(exit_now(&mut world, 2, ENGINEERING).unwrap(), "east-0");
 }
 
 #[test]
 fn a_subnet_without_its_network_is_closed_everywhere() {
     let mut world = World::new(0);
-    edit(&mut world, "Subnet", "engineering", json!({"localNetwork": "hg"}));
-    assert_eq!([1, 2].map(|phone| exit_now(&mut world, phone, ENGINEERING)), [None, None]);
+    edit(
+        &mut world,
+        "Subnet",
+        "engineering",
+        json!({"localNetwork": "hg"}),
+    );
+    assert_eq!(
+        [1, 2].map(|phone| exit_now(&mut world, phone, ENGINEERING)),
+        [None, None]
+    );
 }
 
 #[test]
 fn a_younger_subnet_disturbs_nobody() {
     let mut world = World::new(0);
     edit(&mut world, "GatewayPool", "office", json!({"replicas": 2}));
-    world.api.edit("UserEquipment", "phone-2", json!({"metadata": {"labels": {"team": "engineering"}}}));
-    edit(&mut world, "LocalNetwork", "branch", json!({"gatewayPool": "west", "cidrs": ["192.0.2.0/24"]}));
+    world.api.edit(
+        "UserEquipment",
+        "phone-2",
+        json!({"metadata": {"labels": {"team": "engineering"}}}),
+    );
+    edit(
+        &mut world,
+        "LocalNetwork",
+        "branch",
+        json!({"gatewayPool": "west", "cidrs": ["192.0.2.0/24"]}),
+    );
     let before = world.session("phone-2");
     edit(
         &mut world,
@@ -100,19 +159,35 @@ fn a_younger_subnet_disturbs_nobody() {
         "routed",
         json!({"localNetwork": "hq", "cidrs": ["10.0.0.0/8"], "access": [{"ues": ["phone-1"]}]}),
     );
-    edit(&mut world, "LocalNetwork", "branch", json!({"gatewayPool": "office"}));
+    edit(
+        &mut world,
+        "LocalNetwork",
+        "branch",
+        json!({"gatewayPool": "office"}),
+    );
     assert_eq!(
-        [world.reason("Subnet", "all"), world.reason("LocalNetwork", "branch")],
+        [
+            world.reason("Subnet", "all"),
+            world.reason("LocalNetwork", "branch")
+        ],
         ["OverlappingSubnets"; 2]
     );
     assert_eq!(world.session("phone-2"), before);
-    assert_eq!([ENGINEERING, SERVER].map(|to| exit_now(&mut world, 2, to).unwrap()), ["office-1", "east-0"]);
+    assert_eq!(
+        [ENGINEERING, SERVER].map(|to| exit_now(&mut world, 2, to).unwrap()),
+        ["office-1", "east-0"]
+    );
 }
 
 #[test]
 fn a_foreign_core_cannot_give_out_a_hosts_address_or_serve_an_unserved_station() {
     let mut world = World::new(0);
-    edit(&mut world, "BaseStation", "lonely", json!({"address": "198.18.0.77", "trackingArea": 77}));
+    edit(
+        &mut world,
+        "BaseStation",
+        "lonely",
+        json!({"address": "198.18.0.77", "trackingArea": 77}),
+    );
     for (address, station, reason) in [
         ("192.0.2.10", "enb-east", "DuplicateAddress"),
         ("198.18.0.11", "enb-east", "DuplicateAddress"),
@@ -131,7 +206,12 @@ fn a_foreign_core_cannot_give_out_a_hosts_address_or_serve_an_unserved_station()
 #[test]
 fn traffic_between_phones_goes_around_an_empty_pool() {
     let mut world = World::new(0);
-    edit(&mut world, "DataNetwork", "internet", json!({"ueToUe": true}));
+    edit(
+        &mut world,
+        "DataNetwork",
+        "internet",
+        json!({"ueToUe": true}),
+    );
     world.edit_attachment("phone-1", json!(null));
     edit(
         &mut world,
@@ -139,7 +219,12 @@ fn traffic_between_phones_goes_around_an_empty_pool() {
         "east",
         json!({"links": [{"pool": "office"}, {"pool": "north", "cost": 5}]}),
     );
-    edit(&mut world, "GatewayPool", "office", json!({"links": [{"pool": "west"}], "replicas": 0}));
+    edit(
+        &mut world,
+        "GatewayPool",
+        "office",
+        json!({"links": [{"pool": "west"}], "replicas": 0}),
+    );
     world.edit_attachment(
         "phone-1",
         json!({
@@ -150,7 +235,9 @@ fn traffic_between_phones_goes_around_an_empty_pool() {
     world.settle();
     let uplink = world.session("phone-2").serving.uplink;
     assert!(matches!(
-        world.gateways.send_up(uplink, &udp([100, 64, 0, 3], [100, 65, 0, 2]))[..],
+        world
+            .gateways
+            .send_up(uplink, &udp([100, 64, 0, 3], [100, 65, 0, 2]))[..],
         [Arrival::Radio(..)]
     ));
 }

@@ -21,8 +21,11 @@ impl History {
         let (mut addresses, mut teids) = (BTreeSet::new(), BTreeSet::new());
         for ue in self.world.api.ues() {
             for session in ue.status.iter().flat_map(|status| &status.sessions) {
-                let paths =
-                    || [&session.serving].into_iter().chain(session.target.iter().map(|target| &target.path));
+                let paths = || {
+                    [&session.serving]
+                        .into_iter()
+                        .chain(session.target.iter().map(|target| &target.path))
+                };
                 for address in BTreeSet::from_iter(paths().filter_map(|path| path.ipv4)) {
                     assert!(addresses.insert(address), "{address} is held twice");
                 }
@@ -38,7 +41,11 @@ impl History {
                 }
                 // Probing every session finds loops. Only a Programmed one must deliver.
                 let delivered = self.probe(session, calm);
-                assert!(delivered.is_ok() || !promised, "{delivered:?} in {}", json!(ue));
+                assert!(
+                    delivered.is_ok() || !promised,
+                    "{delivered:?} in {}",
+                    json!(ue)
+                );
                 self.deliveries += usize::from(promised);
             }
         }
@@ -46,12 +53,18 @@ impl History {
 
     /// A newer status that is on its way takes back what this one promises.
     fn is_current(&self, ue: &UserEquipment) -> bool {
-        self.world.api.writes.iter().all(|write| Some(&write.name.0) != ue.metadata.name.as_ref())
+        self.world
+            .api
+            .writes
+            .iter()
+            .all(|write| Some(&write.name.0) != ue.metadata.name.as_ref())
     }
 
     fn probe(&mut self, session: &SessionStatus, calm: bool) -> Result<(), String> {
         let (path, gateways) = (&session.serving, &mut self.world.gateways);
-        let Some(Address(IpAddr::V4(phone))) = path.ipv4 else { return Err("no address".into()) };
+        let Some(Address(IpAddr::V4(phone))) = path.ipv4 else {
+            return Err("no address".into());
+        };
         let anchor = &path.hops.last().unwrap().gateway;
         let mut networks = vec![(SERVER, path.split_at.as_ref().unwrap_or(anchor), anchor)];
         if !self.access_edited && session.subnets.contains(&Name("engineering".into())) {
@@ -66,12 +79,18 @@ impl History {
                 path.downlink.map(|to| Arrival::Radio(to, down)),
             )?;
         }
-        if let Some(target) = session.target.as_ref().filter(|target| target.path.ipv4 == path.ipv4) {
+        if let Some(target) = session
+            .target
+            .as_ref()
+            .filter(|target| target.path.ipv4 == path.ipv4)
+        {
             let (up, down) = (udp(phone.octets(), SERVER), udp(SERVER, phone.octets()));
 
             leaves(gateways.send_up(target.path.uplink, &up), up, None)?;
             if let Some(forwarding) = target.forwarding {
-                let expected = target.forwarding_downlink.map(|to| Arrival::Radio(to, down.clone()));
+                let expected = target
+                    .forwarding_downlink
+                    .map(|to| Arrival::Radio(to, down.clone()));
                 expect("forwarding", gateways.send_up(forwarding, &down), expected)?;
             }
         }
@@ -91,10 +110,17 @@ impl History {
         self.check(true);
         let ues = self.world.api.ues();
         for ue in &ues {
-            let programmed = ue.status.as_ref().unwrap().conditions.get(PROGRAMMED).unwrap();
+            let programmed = ue
+                .status
+                .as_ref()
+                .unwrap()
+                .conditions
+                .get(PROGRAMMED)
+                .unwrap();
             assert_eq!(programmed.observed_generation, ue.metadata.generation);
             assert!(
-                !["GatewaySilent", "GatewayRefused", "GatewayNotReady"].contains(&&*programmed.reason)
+                !["GatewaySilent", "GatewayRefused", "GatewayNotReady"]
+                    .contains(&&*programmed.reason)
                     || programmed.message.contains("is draining"),
                 "{programmed:?}"
             );
@@ -106,15 +132,31 @@ impl History {
             .flat_map(tunnels)
             .filter(|(gateway, _)| self.world.domain.topology.gateway(gateway).is_some())
             .count();
-        assert_eq!(self.members().map(|holdings| holdings.tunnels).sum::<usize>(), shown, "{}", json!(ues));
+        assert_eq!(
+            self.members()
+                .map(|holdings| holdings.tunnels)
+                .sum::<usize>(),
+            shown,
+            "{}",
+            json!(ues)
+        );
     }
 
     pub fn delete_every_ue(&mut self) {
-        UES.into_iter().for_each(|ue| self.world.api.delete("UserEquipment", ue));
+        UES.into_iter()
+            .for_each(|ue| self.world.api.delete("UserEquipment", ue));
         self.world.settle();
-        assert!(self.members().all(|holdings| holdings == Holdings::default()));
+        assert!(
+            self.members()
+                .all(|holdings| holdings == Holdings::default())
+        );
         assert_eq!(self.world.domain.session_count(), 0);
-        assert!(self.world.names().iter().all(|name| self.world.domain.ledger.load(name) == 0));
+        assert!(
+            self.world
+                .names()
+                .iter()
+                .all(|name| self.world.domain.ledger.load(name) == 0)
+        );
     }
 
     /// What the gateways that are in their pools hold.
@@ -130,14 +172,21 @@ impl History {
 }
 
 fn tunnels(session: &SessionStatus) -> BTreeSet<(&GatewayName, Teid)> {
-    let hops = session.serving.hops.iter().chain(session.target.iter().flat_map(|target| &target.path.hops));
+    let hops = session
+        .serving
+        .hops
+        .iter()
+        .chain(session.target.iter().flat_map(|target| &target.path.hops));
     let forwarding = session
         .target
         .iter()
         .flat_map(|target| &target.forwarding_path)
         .map(|hop| (&hop.gateway, hop.endpoint.teid));
     hops.flat_map(|hop| {
-        hop.downlink_teid.into_iter().chain([hop.uplink_teid]).map(|teid| (&hop.gateway, teid))
+        hop.downlink_teid
+            .into_iter()
+            .chain([hop.uplink_teid])
+            .map(|teid| (&hop.gateway, teid))
     })
     .chain(forwarding)
     .collect()
@@ -145,13 +194,18 @@ fn tunnels(session: &SessionStatus) -> BTreeSet<(&GatewayName, Teid)> {
 
 pub fn udp(from: [u8; 4], to: [u8; 4]) -> Vec<u8> {
     let mut packet = Vec::new();
-    PacketBuilder::ipv4(from, to, 64).udp(1, 2).write(&mut packet, b"").unwrap();
+    PacketBuilder::ipv4(from, to, 64)
+        .udp(1, 2)
+        .write(&mut packet, b"")
+        .unwrap();
     packet
 }
 
 fn leaves(arrivals: Vec<Arrival>, sent: Vec<u8>, exit: Option<&GatewayName>) -> Result<(), String> {
     match &arrivals[..] {
-        [Arrival::Network(at, packet)] if *packet == sent && exit.is_none_or(|exit| exit == at) => Ok(()),
+        [Arrival::Network(at, packet)] if *packet == sent && exit.is_none_or(|exit| exit == at) => {
+            Ok(())
+        }
         _ => Err(format!("uplink for {exit:?} gave {arrivals:?}")),
     }
 }

@@ -30,7 +30,11 @@ fn random_histories_keep_every_promise() {
                 history.calm_down();
             }
         }
-        assert!(history.deliveries > 50, "only {} deliveries were checked", history.deliveries);
+        assert!(
+            history.deliveries > 50,
+            "only {} deliveries were checked",
+            history.deliveries
+        );
         history.delete_every_ue();
     }
 }
@@ -57,7 +61,9 @@ impl History {
             33..35 => self.world.gateways.get(&gateway).silent = self.random.random_bool(0.5),
             35 => self.world.reconnect(&gateway),
             36 if self.random.random_bool(0.3) => self.world.restart_operator(),
-            37..45 => self.world.now += SignedDuration::from_millis(self.random.random_range(0..3000)),
+            37..45 => {
+                self.world.now += SignedDuration::from_millis(self.random.random_range(0..3000))
+            }
             45..50 => self.world.settle(),
             _ => self.deliver_some(),
         }
@@ -82,9 +88,14 @@ impl History {
                 "imsi": format!("00101{}", &name[6..]),
                 "sessions": [{"name": "internet", "dataNetwork": "internet"}],
             });
-            return self.world.api.edit("UserEquipment", name, json!({"spec": spec}));
+            return self
+                .world
+                .api
+                .edit("UserEquipment", name, json!({"spec": spec}));
         };
-        let pairs = ["internet", "second"].into_iter().flat_map(|session| STATIONS.map(|at| (session, at)));
+        let pairs = ["internet", "second"]
+            .into_iter()
+            .flat_map(|session| STATIONS.map(|at| (session, at)));
         let tunnels = pairs.map(|(session, at)| {
             json!({
                 "session": session,
@@ -97,14 +108,31 @@ impl History {
             (None, _) => json!({"baseStation": station, "tunnels": tunnels}),
             (_, 0) => json!(null),
             (_, 1) => json!({"tunnels": self.one_of(&[None, Some(&tunnels), Some(&tunnels)])}),
-            (Some(Attachment { target: Some(target), .. }), 2..14) => {
+            (
+                Some(Attachment {
+                    target: Some(target),
+                    ..
+                }),
+                2..14,
+            ) => {
                 json!({"baseStation": target, "target": null})
             }
-            (Some(Attachment { target: Some(_), .. }), 14..17) => json!({"target": null}),
+            (
+                Some(Attachment {
+                    target: Some(_), ..
+                }),
+                14..17,
+            ) => json!({"target": null}),
             (_, 2..5) => {
                 json!({"state": self.one_of(&["Idle", "Suspended"]), "target": null, "resumeId": null})
             }
-            (Some(Attachment { state: State::Connected, .. }), 5..14) => json!({"target": station}),
+            (
+                Some(Attachment {
+                    state: State::Connected,
+                    ..
+                }),
+                5..14,
+            ) => json!({"target": station}),
             _ => {
                 let id = ue.status.and_then(|status| status.resume_id);
                 json!({
@@ -121,7 +149,11 @@ impl History {
     }
 
     fn administer(&mut self) {
-        let (ue, pool, station) = (self.one_of(&UES), self.one_of(&POOLS), self.one_of(&STATIONS));
+        let (ue, pool, station) = (
+            self.one_of(&UES),
+            self.one_of(&POOLS),
+            self.one_of(&STATIONS),
+        );
         let (kind, name, patch) = match self.random.random_range(0..10) {
             0 => return self.world.api.delete("UserEquipment", ue),
             1 | 2 if self.world.api.ue(ue).is_none() => return,
@@ -137,7 +169,10 @@ impl History {
                     "ipv4": self.one_of(&[None, Some("100.65.0.2")]),
                     "transferable": self.random.random_bool(0.5),
                 });
-                let sessions = [json!({"name": "internet", "dataNetwork": "internet"}), second];
+                let sessions = [
+                    json!({"name": "internet", "dataNetwork": "internet"}),
+                    second,
+                ];
                 (
                     "UserEquipment",
                     ue,
@@ -174,7 +209,11 @@ impl History {
                     json!([format!("{pool}-0")]),
                     json!([format!("{pool}-1")]),
                 ]);
-                ("GatewayPool", pool, json!({"spec": {"drain": drain, "drainSeconds": 8}}))
+                (
+                    "GatewayPool",
+                    pool,
+                    json!({"spec": {"drain": drain, "drainSeconds": 8}}),
+                )
             }
             7 => (
                 "BaseStation",

@@ -25,9 +25,16 @@ fn a_move_waits_behind_neither_a_bulk_attach_nor_an_edit_that_touches_every_ue()
     let mut world = World::new(0);
     let attach = |world: &mut World| (0..CROWD).for_each(|number| attach_other(world, number));
     let edit = |world: &mut World| {
-        world.api.edit("DataNetwork", "internet", json!({"spec": {"dnsServers": ["192.0.2.53"]}}));
+        world.api.edit(
+            "DataNetwork",
+            "internet",
+            json!({"spec": {"dnsServers": ["192.0.2.53"]}}),
+        );
     };
-    for (burden, station) in [(&attach as &dyn Fn(&mut World), "gnb-far"), (&edit, "enb-west")] {
+    for (burden, station) in [
+        (&attach as &dyn Fn(&mut World), "gnb-far"),
+        (&edit, "enb-west"),
+    ] {
         burden(&mut world);
         while world.watch_next() {}
         world.turn();
@@ -37,7 +44,11 @@ fn a_move_waits_behind_neither_a_bulk_attach_nor_an_edit_that_touches_every_ue()
             world.turn();
             world.deliver();
         }
-        assert!(world.plans - plans < CROWD as u64 / 10, "it waited for {} plans", world.plans - plans);
+        assert!(
+            world.plans - plans < CROWD as u64 / 10,
+            "it waited for {} plans",
+            world.plans - plans
+        );
         world.pass(6);
     }
 }
@@ -45,7 +56,11 @@ fn a_move_waits_behind_neither_a_bulk_attach_nor_an_edit_that_touches_every_ue()
 fn attach_other(world: &mut World, number: usize) {
     let sessions = json!([{"name": "internet", "dataNetwork": "internet"}]);
     let spec = json!({"imsi": format!("9{number:09}"), "sessions": sessions, "attachment": {"baseStation": "enb-east"}});
-    world.api.edit("UserEquipment", &format!("other-{number}"), json!({"spec": spec}));
+    world.api.edit(
+        "UserEquipment",
+        &format!("other-{number}"),
+        json!({"spec": spec}),
+    );
 }
 
 #[test]
@@ -65,7 +80,12 @@ pub fn gateway(name: &str) -> GatewayName {
 }
 
 fn tunnels(world: &mut World, name: &str) -> usize {
-    world.gateways.get(&gateway(name)).pipeline.holdings().tunnels
+    world
+        .gateways
+        .get(&gateway(name))
+        .pipeline
+        .holdings()
+        .tunnels
 }
 
 #[test]
@@ -74,7 +94,11 @@ fn a_target_that_is_rerouted_works_until_status_shows_its_replacement() {
     world.edit_attachment("phone-2", json!({"target": "enb-north"}));
     world.settle();
     let on_the_way = tunnels(&mut world, "west-0");
-    world.api.edit("GatewayPool", "north", json!({"spec": {"links": [{"pool": "east"}]}}));
+    world.api.edit(
+        "GatewayPool",
+        "north",
+        json!({"spec": {"links": [{"pool": "east"}]}}),
+    );
     world.settle();
     assert_eq!(world.session("phone-2").target.unwrap().path.hops.len(), 2);
     assert_eq!((on_the_way, tunnels(&mut world, "west-0")), (3, 3));
@@ -98,9 +122,16 @@ fn a_path_that_downlink_may_have_switched_to_outlives_its_abandonment() {
 #[test]
 fn sessions_that_compete_for_a_refusing_gateway_retry_slowly() {
     let mut world = World::new(0);
-    let sessions = ["internet", "second"].map(|name| json!({"name": name, "dataNetwork": "internet"}));
-    world.api.edit("UserEquipment", "phone-2", json!({"spec": {"sessions": sessions}}));
-    world.api.edit("GatewayPool", "west", json!({"spec": {"capacity": 1}}));
+    let sessions =
+        ["internet", "second"].map(|name| json!({"name": name, "dataNetwork": "internet"}));
+    world.api.edit(
+        "UserEquipment",
+        "phone-2",
+        json!({"spec": {"sessions": sessions}}),
+    );
+    world
+        .api
+        .edit("GatewayPool", "west", json!({"spec": {"capacity": 1}}));
     world.settle();
     world.gateways.get(&gateway("west-0")).refusing = true;
     let plans = world.plans;
@@ -115,21 +146,37 @@ fn a_phone_whose_wake_failed_is_paged_again() {
     let paging = |world: &mut World, attachment| {
         world.edit_attachment("phone-2", attachment);
         world.settle();
-        world.gateways.send_down(&gateway("east-0"), &udp([203, 0, 113, 10], [100, 64, 0, 3]));
+        world
+            .gateways
+            .send_down(&gateway("east-0"), &udp([203, 0, 113, 10], [100, 64, 0, 3]));
         world.settle();
         world.api.ue("phone-2").unwrap().status.unwrap().paging
     };
     assert!(paging(&mut world, json!({"state": "Idle"})));
-    assert!(!paging(&mut world, json!({"state": "Connected", "baseStation": "nowhere"})));
-    assert!(paging(&mut world, json!({"state": "Idle", "baseStation": "enb-east"})));
+    assert!(!paging(
+        &mut world,
+        json!({"state": "Connected", "baseStation": "nowhere"})
+    ));
+    assert!(paging(
+        &mut world,
+        json!({"state": "Idle", "baseStation": "enb-east"})
+    ));
 }
 
 #[test]
 fn coming_back_from_another_domain_is_no_change_of_system() {
     let mut world = World::new(0);
     world.edit_attachment("phone-2", json!(null));
-    world.api.edit("BaseStation", "enb-east", json!({"spec": {"system": "5GS"}}));
-    world.api.edit("DataNetwork", "internet", json!({"spec": {"interworking": {"transferable": false}}}));
+    world.api.edit(
+        "BaseStation",
+        "enb-east",
+        json!({"spec": {"system": "5GS"}}),
+    );
+    world.api.edit(
+        "DataNetwork",
+        "internet",
+        json!({"spec": {"interworking": {"transferable": false}}}),
+    );
     let away = json!([{"session": "internet", "downlink": {"address": "198.18.0.99", "teid": 7}}]);
     for edit in [
         json!({"baseStation": "enb-east"}),
@@ -157,7 +204,12 @@ fn each_procedure_is_counted_once_with_its_outcome() {
         world.edit_attachment("phone-1", edit);
         world.pass(11);
     }
-    let endings = Vec::from_iter(world.endings.iter().map(|e| format!("{} {}", e.procedure, e.outcome)));
+    let endings = Vec::from_iter(
+        world
+            .endings
+            .iter()
+            .map(|e| format!("{} {}", e.procedure, e.outcome)),
+    );
     assert_eq!(
         endings.join(", "),
         "prepare Programmed, handover Programmed, idle Programmed, wake Programmed, detach Programmed, \
@@ -165,7 +217,13 @@ fn each_procedure_is_counted_once_with_its_outcome() {
     );
     assert_eq!(world.census.troubles["BaseStationNotFound"], 1);
     assert_eq!(
-        Vec::from_iter(world.census.address_pools.iter().map(|pool| (pool.size, pool.taken))),
+        Vec::from_iter(
+            world
+                .census
+                .address_pools
+                .iter()
+                .map(|pool| (pool.size, pool.taken))
+        ),
         [(65_533, 1), (65_533, 0)]
     );
 

@@ -49,10 +49,16 @@ impl World {
             census: Census::default(),
             random,
         };
-        world.api.load(include_str!("../../../../examples/campus.yaml"));
-        world.api.load(include_str!("../../../../examples/country.yaml"));
+        world
+            .api
+            .load(include_str!("../../../../examples/campus.yaml"));
+        world
+            .api
+            .load(include_str!("../../../../examples/country.yaml"));
         for (pool, ordinal) in POOLS.into_iter().flat_map(|pool| [(pool, 0), (pool, 1)]) {
-            world.gateways.add(GatewayName::new(&Name(pool.into()), ordinal));
+            world
+                .gateways
+                .add(GatewayName::new(&Name(pool.into()), ordinal));
         }
         world.restart_operator();
         world.settle();
@@ -76,7 +82,8 @@ impl World {
             health: gateway.health.clone(),
             version: baton_proto::VERSION,
         };
-        self.domain.handle(Input::Connected(name.clone(), greeting), self.now);
+        self.domain
+            .handle(Input::Connected(name.clone(), greeting), self.now);
     }
 
     pub fn names(&self) -> Vec<GatewayName> {
@@ -101,7 +108,10 @@ impl World {
         self.plans += effects.plans;
         self.api.writes.extend(effects.writes);
         self.endings.extend(effects.endings);
-        effects.census.into_iter().for_each(|census| self.census = census);
+        effects
+            .census
+            .into_iter()
+            .for_each(|census| self.census = census);
         for (name, parts) in effects.updates {
             self.gateways.get(&name).updates.extend(parts);
         }
@@ -120,12 +130,21 @@ impl World {
     }
 
     pub fn watch_next(&mut self) -> bool {
-        self.api.events.pop_front().map(|event| self.domain.handle(event, self.now)).is_some()
+        self.api
+            .events
+            .pop_front()
+            .map(|event| self.domain.handle(event, self.now))
+            .is_some()
     }
 
     pub fn hear_next(&mut self, name: &GatewayName) -> bool {
         let report = self.gateways.get(name).reports.pop_front();
-        report.map(|report| self.domain.handle(Input::Reported(name.clone(), report), self.now)).is_some()
+        report
+            .map(|report| {
+                self.domain
+                    .handle(Input::Reported(name.clone(), report), self.now)
+            })
+            .is_some()
     }
 
     /// Delivers everything, with the clock standing still.
@@ -148,15 +167,31 @@ impl World {
     }
 
     pub fn edit_attachment(&mut self, ue: &str, attachment: Value) {
-        self.api.edit("UserEquipment", ue, json!({"spec": {"attachment": attachment}}));
+        self.api.edit(
+            "UserEquipment",
+            ue,
+            json!({"spec": {"attachment": attachment}}),
+        );
     }
 
     pub fn reason(&self, kind: &str, name: &str) -> String {
-        let object = self.api.of(kind).find(|object| object["metadata"]["name"] == name).unwrap();
-        object["status"]["conditions"][2]["reason"].as_str().unwrap().into()
+        let object = self
+            .api
+            .of(kind)
+            .find(|object| object["metadata"]["name"] == name)
+            .unwrap();
+        object["status"]["conditions"][2]["reason"]
+            .as_str()
+            .unwrap()
+            .into()
     }
 
     pub fn session(&self, ue: &str) -> SessionStatus {
-        self.api.ue(ue).unwrap().established("internet").unwrap().clone()
+        self.api
+            .ue(ue)
+            .unwrap()
+            .established("internet")
+            .unwrap()
+            .clone()
     }
 }

@@ -16,7 +16,11 @@ const QUEUE: usize = 1024;
 pub async fn give(question: wire::Question, channel: Channel, forwarder: Remote) {
     let (id, (findings, queue)) = (question.id, mpsc::channel(QUEUE));
     let stream = tokio_stream::once(None).chain(ReceiverStream::new(queue));
-    let stream = stream.map(move |kind| wire::Finding { id, kind, ..Default::default() });
+    let stream = stream.map(move |kind| wire::Finding {
+        id,
+        kind,
+        ..Default::default()
+    });
     let mut client = InspectionClient::new(channel);
     let is_capture = matches!(question.kind, Some(question::Kind::Capture(_)));
     let mut listening = std::pin::pin!(client.answer(stream));
@@ -41,18 +45,29 @@ async fn find(
         Some(question::Kind::Count(count)) => {
             forwarder
                 .look(move |pipeline| {
-                    count.sessions.iter().filter_map(|id| pipeline.tally(id)).map(Kind::Tally).collect()
+                    count
+                        .sessions
+                        .iter()
+                        .filter_map(|id| pipeline.tally(id))
+                        .map(Kind::Tally)
+                        .collect()
                 })
                 .await?
         }
         Some(question::Kind::Trace(trace)) => {
             let packet = trace.packet.unwrap_or_default();
-            vec![Kind::Ruling(forwarder.look(move |pipeline| pipeline.trace(&packet)).await?)]
+            vec![Kind::Ruling(
+                forwarder
+                    .look(move |pipeline| pipeline.trace(&packet))
+                    .await?,
+            )]
         }
         Some(question::Kind::Capture(capture)) => {
             let (seconds, bytes) = (capture.seconds, capture.bytes.min(wire::MAX_CAPTURE_BYTES));
             tracing::info!(ue = capture.ue, seconds, "captures");
-            let full = forwarder.tap(question.id, capture.ue, bytes, findings).await?;
+            let full = forwarder
+                .tap(question.id, capture.ue, bytes, findings)
+                .await?;
             let _ = tokio::time::timeout(
                 Duration::from_secs(seconds.min(wire::MAX_CAPTURE_SECONDS).into()),
                 full,

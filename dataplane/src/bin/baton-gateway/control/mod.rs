@@ -73,7 +73,10 @@ impl Control {
             if metrics.sessions.get() > 0 {
                 tracing::info!("draining; a second signal ends that");
                 departure.send_replace(Departure::Asking);
-                let _ = departure.subscribe().wait_for(|departure| *departure == Departure::Dismissed).await;
+                let _ = departure
+                    .subscribe()
+                    .wait_for(|departure| *departure == Departure::Dismissed)
+                    .await;
             }
         }
     }
@@ -91,7 +94,10 @@ impl Control {
             }
             match was_served {
                 true => lost_at = Instant::now(),
-                false => self.carry_on_until(tokio::time::sleep(RETRY), lost_at).await,
+                false => {
+                    self.carry_on_until(tokio::time::sleep(RETRY), lost_at)
+                        .await
+                }
             }
         }
     }
@@ -120,11 +126,22 @@ impl Control {
         let mut client =
             ControlClient::new(channel.clone()).max_decoding_message_size(wire::MAX_MESSAGE_BYTES);
         let (reports, outgoing) = mpsc::unbounded_channel();
-        let report = |kind: Kind| reports.send(kind.into()).context("the operator closed the stream");
+        let report = |kind: Kind| {
+            reports
+                .send(kind.into())
+                .context("the operator closed the stream")
+        };
         let (mut departure, mut health) = (self.departure.subscribe(), self.health());
         let address = wire::encode_address(self.address);
-        report(Kind::Hello(wire::Hello { address, health: Some(health.clone()), version: wire::VERSION }))?;
-        let mut updates = client.follow(UnboundedReceiverStream::new(outgoing)).await?.into_inner();
+        report(Kind::Hello(wire::Hello {
+            address,
+            health: Some(health.clone()),
+            version: wire::VERSION,
+        }))?;
+        let mut updates = client
+            .follow(UnboundedReceiverStream::new(outgoing))
+            .await?
+            .into_inner();
         let (mut partial, mut records_in_flight, mut version) = (None, 0, wire::VERSION);
         loop {
             tokio::select! {
@@ -195,14 +212,16 @@ impl Control {
     /// Returns what to report at once.
     fn note(&mut self, notice: Notice) -> Option<Kind> {
         match notice {
-            Notice::Waiting(session) => {
-                Some(Kind::DownlinkWaiting(wire::DownlinkWaiting { session: session.to_string() }))
-            }
-            Notice::News(News::TunnelLost(session, endpoint)) => Some(Kind::TunnelLost(wire::TunnelLost {
+            Notice::Waiting(session) => Some(Kind::DownlinkWaiting(wire::DownlinkWaiting {
                 session: session.to_string(),
-                address: wire::encode_address(endpoint.address),
-                teid: endpoint.teid.0,
             })),
+            Notice::News(News::TunnelLost(session, endpoint)) => {
+                Some(Kind::TunnelLost(wire::TunnelLost {
+                    session: session.to_string(),
+                    address: wire::encode_address(endpoint.address),
+                    teid: endpoint.teid.0,
+                }))
+            }
             Notice::News(News::Neighbours { unreachable, heard }) => {
                 if unreachable != self.unreachable {
                     tracing::info!(?unreachable, "its neighbours' reach has changed");
@@ -220,15 +239,27 @@ impl Control {
         wire::Health {
             warnings: self.failure.iter().cloned().chain(warnings).collect(),
             engine: engine.into(),
-            unreachable: self.unreachable.iter().copied().map(wire::encode_address).collect(),
-            heard: self.heard.iter().copied().map(wire::encode_address).collect(),
+            unreachable: self
+                .unreachable
+                .iter()
+                .copied()
+                .map(wire::encode_address)
+                .collect(),
+            heard: self
+                .heard
+                .iter()
+                .copied()
+                .map(wire::encode_address)
+                .collect(),
             leaving: *self.departure.borrow() != Departure::Staying,
         }
     }
 }
 
 fn join(earlier: Option<wire::Update>, part: wire::Update) -> wire::Update {
-    let Some(mut whole) = earlier else { return part };
+    let Some(mut whole) = earlier else {
+        return part;
+    };
     whole.put.extend(part.put);
     whole.continued = part.continued;
     whole

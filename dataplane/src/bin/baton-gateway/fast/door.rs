@@ -29,14 +29,23 @@ pub async fn open(netlink: &Handle) -> Result<u32> {
         let _ = std::fs::write(format!("/proc/sys/net/ipv6/conf/{name}/forwarding"), "1");
     }
     for name in [FRONT, BACK] {
-        netlink.link().set(LinkUnspec::new_with_name(name).arp(false).up().build()).execute().await?;
+        netlink
+            .link()
+            .set(LinkUnspec::new_with_name(name).arp(false).up().build())
+            .execute()
+            .await?;
     }
     Ok(if_nametoindex(FRONT)?)
 }
 
 pub async fn remove(netlink: &Handle) -> Result<()> {
     match if_nametoindex(FRONT) {
-        Ok(index) => netlink.link().del(index).execute().await.context("removing a veth pair"),
+        Ok(index) => netlink
+            .link()
+            .del(index)
+            .execute()
+            .await
+            .context("removing a veth pair"),
         Err(_) => Ok(()),
     }
 }
@@ -45,11 +54,18 @@ pub async fn remove(netlink: &Handle) -> Result<()> {
 fn turn_off_checksums(name: &str) -> Result<()> {
     const SET_TX_CHECKSUM: u32 = 0x17;
     let (socket, mut command) = (UdpSocket::bind("0.0.0.0:0")?, [SET_TX_CHECKSUM, 0]);
-    let ifr_name =
-        std::array::from_fn(|index| name.as_bytes().get(index).map_or(0, |byte| *byte as libc::c_char));
-    let ifr_ifru = libc::__c_anonymous_ifr_ifru { ifru_data: command.as_mut_ptr().cast() };
+    let ifr_name = std::array::from_fn(|index| {
+        name.as_bytes()
+            .get(index)
+            .map_or(0, |byte| *byte as libc::c_char)
+    });
+    let ifr_ifru = libc::__c_anonymous_ifr_ifru {
+        ifru_data: command.as_mut_ptr().cast(),
+    };
     let mut request = libc::ifreq { ifr_name, ifr_ifru };
     // SAFETY: the request points to a command of the size that its number says, and both outlive the call.
-    Ok(Errno::result(unsafe { libc::ioctl(socket.as_raw_fd(), libc::SIOCETHTOOL as _, &raw mut request) })
-        .map(drop)?)
+    Ok(Errno::result(unsafe {
+        libc::ioctl(socket.as_raw_fd(), libc::SIOCETHTOOL as _, &raw mut request)
+    })
+    .map(drop)?)
 }

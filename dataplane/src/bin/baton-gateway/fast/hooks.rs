@@ -75,14 +75,24 @@ impl Hooks {
             has_xdp_loaded: false,
         };
         for name in ["baton_port", "baton_door", "baton_routed", "baton_heir"] {
-            hooks.classifier(name)?.load().context("the kernel refuses the programs")?;
+            hooks
+                .classifier(name)?
+                .load()
+                .context("the kernel refuses the programs")?;
         }
         Ok(hooks)
     }
 
     /// Puts the programs in the places of any that an earlier process has left, with no gap.
-    pub async fn take_over(&mut self, secret: Option<u64>, config: &Config, survey: &Survey) -> Result<()> {
-        secret.into_iter().for_each(|secret| self.state.inherit(secret));
+    pub async fn take_over(
+        &mut self,
+        secret: Option<u64>,
+        config: &Config,
+        survey: &Survey,
+    ) -> Result<()> {
+        secret
+            .into_iter()
+            .for_each(|secret| self.state.inherit(secret));
         self.has_ipsec = ports::has_ipsec();
         for (program, interface, side) in [
             ("baton_door", door::BACK, TcAttachType::Ingress),
@@ -92,7 +102,10 @@ impl Hooks {
                 .or_else(|_| self.attach_tc(program, interface, side, ALONE))?;
         }
         self.follow(config, survey).await;
-        detach_ports(&self.netlink, |index| self.attached.iter().all(|known| known.port.index != index)).await
+        detach_ports(&self.netlink, |index| {
+            self.attached.iter().all(|known| known.port.index != index)
+        })
+        .await
     }
 
     /// Lets the next process ask what these programs have counted.
@@ -102,11 +115,15 @@ impl Hooks {
 
     /// Keeps the programs on the interfaces that should have them.
     pub async fn follow(&mut self, config: &Config, survey: &Survey) {
-        let wanted =
-            if self.has_ipsec { Vec::new() } else { ports::choose(self.mode, self.local, config, survey) };
-        for Attached { port, .. } in
-            Vec::from_iter(self.attached.extract_if(.., |known| !wanted.contains(&known.port)))
-        {
+        let wanted = if self.has_ipsec {
+            Vec::new()
+        } else {
+            ports::choose(self.mode, self.local, config, survey)
+        };
+        for Attached { port, .. } in Vec::from_iter(
+            self.attached
+                .extract_if(.., |known| !wanted.contains(&known.port)),
+        ) {
             self.state.remove_port(&port);
             detach(&self.netlink, &port.name, port.index).await;
         }
@@ -130,36 +147,62 @@ impl Hooks {
 
     /// The best that carries tunnels, and what keeps traffic from the fast path.
     pub fn report(&self, sessions: i64) -> (Engine, Vec<String>) {
-        let engine =
-            self.attached.iter().filter(|known| known.port.carries_tunnels).map(|known| known.engine).max();
+        let engine = self
+            .attached
+            .iter()
+            .filter(|known| known.port.carries_tunnels)
+            .map(|known| known.engine)
+            .max();
         let cause = match engine {
             _ if self.state.is_halted() => "its maps could not be updated; restart the gateway",
             _ if self.has_ipsec => "this machine has IPsec policies, which it would bypass",
             Some(engine) => {
                 let full = (sessions > self.room.into()).then(|| {
-                    format!("the fast path has room for {} sessions (--fast-path-sessions)", self.room)
+                    format!(
+                        "the fast path has room for {} sessions (--fast-path-sessions)",
+                        self.room
+                    )
                 });
                 return (
                     engine,
-                    self.attached.iter().filter_map(|known| known.shortfall.clone()).chain(full).collect(),
+                    self.attached
+                        .iter()
+                        .filter_map(|known| known.shortfall.clone())
+                        .chain(full)
+                        .collect(),
                 );
             }
             None => "no Ethernet interface carries its tunnels",
         };
-        (Engine::UserSpace, vec![format!("runs without the fast path: {cause}")])
+        (
+            Engine::UserSpace,
+            vec![format!("runs without the fast path: {cause}")],
+        )
     }
 
     async fn attach(&mut self, port: Port) -> Attached {
         if self.inherit(&port).await.is_ok() {
-            let engine = if port.wants_xdp { Engine::Xdp } else { Engine::Tc };
-            return Attached { port, engine, shortfall: None };
+            let engine = if port.wants_xdp {
+                Engine::Xdp
+            } else {
+                Engine::Tc
+            };
+            return Attached {
+                port,
+                engine,
+                shortfall: None,
+            };
         }
         self.state.remove_port(&port);
         detach(&self.netlink, &port.name, port.index).await;
         let mut shortfall = None;
         if port.wants_xdp {
             let Err(error) = self.attach_xdp(&port).await else {
-                return Attached { port, engine: Engine::Xdp, shortfall };
+                return Attached {
+                    port,
+                    engine: Engine::Xdp,
+                    shortfall,
+                };
             };
             shortfall = Some(format!("{} has no XDP: {error:#}", port.name));
             // Whatever XDP program is there is someone else's.
@@ -168,11 +211,19 @@ impl Hooks {
         match self.attach_tc("baton_port", &port.name, TcAttachType::Ingress, ALONE) {
             Ok(()) => {
                 self.state.set_port(&port, false);
-                Attached { port, engine: Engine::Tc, shortfall }
+                Attached {
+                    port,
+                    engine: Engine::Tc,
+                    shortfall,
+                }
             }
             Err(error) => {
                 let shortfall = Some(format!("{} has no fast path: {error:#}", port.name));
-                Attached { port, engine: Engine::UserSpace, shortfall }
+                Attached {
+                    port,
+                    engine: Engine::UserSpace,
+                    shortfall,
+                }
             }
         }
     }
@@ -202,7 +253,11 @@ impl Hooks {
     }
 
     fn xdp(&mut self) -> Result<RawFd> {
-        let program: &mut Xdp = self.programs.program_mut("baton_xdp").context("no program")?.try_into()?;
+        let program: &mut Xdp = self
+            .programs
+            .program_mut("baton_xdp")
+            .context("no program")?
+            .try_into()?;
         if !self.has_xdp_loaded {
             program.load()?;
             self.has_xdp_loaded = true;
@@ -235,7 +290,11 @@ impl Hooks {
     ) -> Result<()> {
         // If it is missing after this, the next step says so.
         let _ = qdisc_add_clsact(interface);
-        let options = TcAttachOptions::Netlink(NlOptions { priority: PRIORITY, handle, classid: None });
+        let options = TcAttachOptions::Netlink(NlOptions {
+            priority: PRIORITY,
+            handle,
+            classid: None,
+        });
         let program = self.classifier(program)?;
         let link = program
             .attach_with_options(interface, side, options)
@@ -246,7 +305,11 @@ impl Hooks {
     }
 
     fn classifier(&mut self, name: &str) -> Result<&mut SchedClassifier> {
-        Ok(self.programs.program_mut(name).context("no program")?.try_into()?)
+        Ok(self
+            .programs
+            .program_mut(name)
+            .context("no program")?
+            .try_into()?)
     }
 }
 
@@ -259,8 +322,8 @@ pub async fn remove(netlink: &Handle) -> Result<()> {
 /// Removes all that carries traffic. What it has counted can still be asked for.
 pub async fn stand_down(netlink: &Handle) -> Result<()> {
     detach_ports(netlink, |_| true).await?;
-    let _ =
-        SchedClassifierLink::attached(DEVICE, TcAttachType::Egress, PRIORITY, ALONE, None).map(Link::detach);
+    let _ = SchedClassifierLink::attached(DEVICE, TcAttachType::Egress, PRIORITY, ALONE, None)
+        .map(Link::detach);
     door::remove(netlink).await
 }
 
@@ -270,7 +333,9 @@ pub fn remove_heir() {
 
 async fn detach_ports(netlink: &Handle, is_unwanted: impl Fn(u32) -> bool) -> Result<()> {
     let interfaces = Vec::from_iter(
-        nix::net::if_::if_nameindex()?.iter().map(|i| (i.name().to_string_lossy().into_owned(), i.index())),
+        nix::net::if_::if_nameindex()?
+            .iter()
+            .map(|i| (i.name().to_string_lossy().into_owned(), i.index())),
     );
     for (name, index) in interfaces
         .into_iter()
@@ -290,14 +355,24 @@ async fn detach(netlink: &Handle, name: &str, index: u32) {
 }
 
 fn detach_tc(interface: &str, handle: TcHandle) -> Result<()> {
-    Ok(SchedClassifierLink::attached(interface, TcAttachType::Ingress, PRIORITY, handle, None)?.detach()?)
+    Ok(
+        SchedClassifierLink::attached(interface, TcAttachType::Ingress, PRIORITY, handle, None)?
+            .detach()?,
+    )
 }
 
 async fn set_xdp(netlink: &Handle, index: u32, program: RawFd, flags: u32) -> Result<()> {
-    let xdp = LinkAttribute::Xdp(vec![LinkXdp::Fd(program), LinkXdp::Flags(flags | XDP_IN_DRIVER)]);
+    let xdp = LinkAttribute::Xdp(vec![
+        LinkXdp::Fd(program),
+        LinkXdp::Flags(flags | XDP_IN_DRIVER),
+    ]);
     Ok(netlink
         .link()
-        .set(LinkUnspec::new_with_index(index).append_extra_attribute(xdp).build())
+        .set(
+            LinkUnspec::new_with_index(index)
+                .append_extra_attribute(xdp)
+                .build(),
+        )
         .execute()
         .await?)
 }

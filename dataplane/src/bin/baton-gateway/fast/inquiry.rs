@@ -4,7 +4,9 @@ use baton_gateway::pipeline::Accounts;
 use zerocopy::{FromBytes, FromZeros, Immutable, IntoBytes};
 
 /// Version 4, protocol 253, and zeros.
-const HEADER: [u8; 20] = [0x45, 0, 0, 0, 0, 0, 0, 0, 0, 253, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0];
+const HEADER: [u8; 20] = [
+    0x45, 0, 0, 0, 0, 0, 0, 0, 0, 253, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0,
+];
 
 pub type Counted = [u8; size_of::<Accounts>()];
 
@@ -21,11 +23,17 @@ impl Inquiry {
     pub const SLOTS: usize = 8;
 
     pub fn about(first_slot: u32) -> Self {
-        Self { header: HEADER, first: 2 * first_slot, ..Self::new_zeroed() }
+        Self {
+            header: HEADER,
+            first: 2 * first_slot,
+            ..Self::new_zeroed()
+        }
     }
 
     pub fn read(packet: &[u8]) -> Option<Self> {
-        packet.starts_with(&HEADER).then(|| Self::read_from_bytes(packet).ok())?
+        packet
+            .starts_with(&HEADER)
+            .then(|| Self::read_from_bytes(packet).ok())?
     }
 
     pub fn answers(&self, question: &Self) -> bool {

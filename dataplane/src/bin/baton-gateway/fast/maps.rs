@@ -79,13 +79,21 @@ impl Maps {
     pub fn edit(&mut self, edit: Edit) {
         match edit {
             Edit::Lane(key, lane) => self.lanes.set(key, lane),
-            Edit::Filter(id, filter) => set(&mut self.filters, id, filter.map(|filter| transmute!(*filter))),
-            Edit::Ruling(key, ruling) => {
-                set(&mut self.rulings, transmute!(key), ruling.map(|ruling| transmute!(ruling)))
-            }
-            Edit::Zone { generation, prefix, zone } => {
-                self.check(|maps| set_prefix(&mut maps.zones, generation, prefix, zone))
-            }
+            Edit::Filter(id, filter) => set(
+                &mut self.filters,
+                id,
+                filter.map(|filter| transmute!(*filter)),
+            ),
+            Edit::Ruling(key, ruling) => set(
+                &mut self.rulings,
+                transmute!(key),
+                ruling.map(|ruling| transmute!(ruling)),
+            ),
+            Edit::Zone {
+                generation,
+                prefix,
+                zone,
+            } => self.check(|maps| set_prefix(&mut maps.zones, generation, prefix, zone)),
             Edit::Peer(prefix, known) => {
                 self.check(|maps| set_prefix(&mut maps.peers, 0, prefix, known.then_some(1)))
             }
@@ -117,7 +125,8 @@ fn set_prefix(
     value: Option<u32>,
 ) -> Result<(), MapError> {
     let mut bytes = [0; 20];
-    bytes[..4].copy_from_slice(&(2 * generation + u32::from(prefix.addr().is_ipv6())).to_ne_bytes());
+    bytes[..4]
+        .copy_from_slice(&(2 * generation + u32::from(prefix.addr().is_ipv6())).to_ne_bytes());
     bytes[4..].copy_from_slice(&padded(prefix.addr()));
     let key = lpm_trie::Key::new(32 + u32::from(prefix.prefix_len()), bytes);
     match value {
@@ -136,7 +145,10 @@ impl Statistics {
     pub fn read(&self) -> Result<[(Verdict, u64); STATISTICS.len()], MapError> {
         let processors = self.0.get(&0, 0)?;
         Ok(std::array::from_fn(|index| {
-            (STATISTICS[index], processors.iter().map(|words| words[index]).sum())
+            (
+                STATISTICS[index],
+                processors.iter().map(|words| words[index]).sum(),
+            )
         }))
     }
 }

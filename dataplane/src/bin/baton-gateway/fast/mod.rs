@@ -54,9 +54,15 @@ impl FastPath {
         // An older one takes the programs, and then refuses their packets that change IP version.
         let release = std::fs::read_to_string("/proc/sys/kernel/osrelease")?;
         let version = Vec::from_iter(
-            release.split(|c: char| !c.is_ascii_digit()).map_while(|number| number.parse::<u32>().ok()),
+            release
+                .split(|c: char| !c.is_ascii_digit())
+                .map_while(|number| number.parse::<u32>().ok()),
         );
-        ensure!(version[..] >= [6, 3][..], "it needs Linux 6.3, and this is {}", release.trim());
+        ensure!(
+            version[..] >= [6, 3][..],
+            "it needs Linux 6.3, and this is {}",
+            release.trim()
+        );
         let mut loader = EbpfLoader::new();
         // A session has two lanes when it stands still.
         let (homes, local_is_v6) = (3 * sessions, u32::from(local.is_ipv6()));
@@ -65,8 +71,12 @@ impl FastPath {
             .override_global("homes", &homes, true)
             .override_global("local_is_v6", &local_is_v6, true)
             .map_max_entries("table", homes + table::PROBES);
-        loader.map_max_entries("overflow", sessions / 2 + 64).map_max_entries("accounts", 2 * sessions);
-        let mut programs = loader.load(PROGRAMS).context("loading it needs CAP_BPF and CAP_PERFMON")?;
+        loader
+            .map_max_entries("overflow", sessions / 2 + 64)
+            .map_max_entries("accounts", 2 * sessions);
+        let mut programs = loader
+            .load(PROGRAMS)
+            .context("loading it needs CAP_BPF and CAP_PERFMON")?;
         let map = |name: &str| programs.map(name).with_context(|| format!("no map {name}"));
         // SAFETY: these types are made of atomics alone, for which any bytes are valid.
         let (shared, rows, state) = unsafe {
@@ -76,19 +86,30 @@ impl FastPath {
                 &share::<State>(map("states")?, 1)?[0],
             )
         };
-        let mut take = |name: &str| programs.take_map(name).with_context(|| format!("no map {name}"));
+        let mut take = |name: &str| {
+            programs
+                .take_map(name)
+                .with_context(|| format!("no map {name}"))
+        };
         let statistics = take("processors")?;
         let maps = Maps::new(take, shared, rows, state)?;
         let statistics = Statistics(PerCpuArray::try_from(statistics)?);
         state.describe(local, device, door::open(netlink).await?);
         let hooks = Hooks::load(programs, mode, sessions, local, state, netlink.clone())?;
-        Ok(Self { maps, hooks, statistics })
+        Ok(Self {
+            maps,
+            hooks,
+            statistics,
+        })
     }
 }
 
 /// The fast path's clock.
 pub fn clock() -> Duration {
-    nix::time::ClockId::CLOCK_MONOTONIC.now().map(Duration::from).unwrap_or_default()
+    nix::time::ClockId::CLOCK_MONOTONIC
+        .now()
+        .map(Duration::from)
+        .unwrap_or_default()
 }
 
 /// Waits until each packet that the programs had begun on has left the kernel's receive path.
@@ -109,5 +130,8 @@ pub fn is_inherited() -> bool {
 /// What pool status should say of a load that failed.
 pub fn explain(error: &anyhow::Error) -> String {
     tracing::warn!("running without the fast path: {error:#}");
-    format!("runs without the fast path: {error}: {}", error.root_cause())
+    format!(
+        "runs without the fast path: {error}: {}",
+        error.root_cause()
+    )
 }

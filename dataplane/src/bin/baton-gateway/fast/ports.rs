@@ -32,14 +32,25 @@ pub struct Port {
 pub fn choose(mode: Mode, local: IpAddr, config: &Config, survey: &Survey) -> Vec<Port> {
     let port = |(name, interface): (&String, &Interface)| {
         let holds_local = interface.addresses.contains(&local);
-        let is_named = config.subnets.iter().any(|subnet| subnet.interface.as_ref() == Some(name));
+        let is_named = config
+            .subnets
+            .iter()
+            .any(|subnet| subnet.interface.as_ref() == Some(name));
         // What leads to pods or other nodes must stay subject to the cluster's own filters.
-        let leads_out = interface.addresses.iter().any(|address| !config.is_infrastructure(*address));
-        let is_known = interface.driver.as_deref().is_some_and(|driver| XDP_DRIVERS.contains(&driver));
+        let leads_out = interface
+            .addresses
+            .iter()
+            .any(|address| !config.is_infrastructure(*address));
+        let is_known = interface
+            .driver
+            .as_deref()
+            .is_some_and(|driver| XDP_DRIVERS.contains(&driver));
         Some(Port {
             name: name.clone(),
             index: interface.index,
-            mac: interface.mac.filter(|_| holds_local || is_named || leads_out)?,
+            mac: interface
+                .mac
+                .filter(|_| holds_local || is_named || leads_out)?,
             wants_xdp: mode == Mode::Xdp || (mode == Mode::Auto && is_known),
             // An address that is neither on the link nor the advertised one may rely on this machine's NAT.
             carries_tunnels: holds_local || config.address() == local,
@@ -57,8 +68,13 @@ pub fn has_ipsec() -> bool {
     let first_answer = || {
         let netlink = rtnetlink::sys::Socket::new(libc::NETLINK_XFRM as isize)?;
         let flags = (libc::NLM_F_REQUEST | libc::NLM_F_DUMP) as u16;
-        let request =
-            [&16u32.to_ne_bytes()[..], &GET_POLICY.to_ne_bytes(), &flags.to_ne_bytes(), &[0; 8]].concat();
+        let request = [
+            &16u32.to_ne_bytes()[..],
+            &GET_POLICY.to_ne_bytes(),
+            &flags.to_ne_bytes(),
+            &[0; 8],
+        ]
+        .concat();
         send(netlink.as_raw_fd(), &request, MsgFlags::empty())?;
         let mut header = [0; 16];
         recv(netlink.as_raw_fd(), &mut header, MsgFlags::MSG_DONTWAIT)?;
@@ -69,15 +85,27 @@ pub fn has_ipsec() -> bool {
 
 /// The kernel checks on a neighbour only when it sends to it, and does not see the programs do so.
 pub async fn refresh_neighbours(netlink: &Handle, is_port: impl Fn(u32) -> bool) -> Result<()> {
-    let known: Vec<_> = netlink.neighbours().get().execute().collect::<Result<_, _>>().await?;
-    for mut stale in
-        known.into_iter().filter(|n| n.header.state == NeighbourState::Stale && is_port(n.header.ifindex))
+    let known: Vec<_> = netlink
+        .neighbours()
+        .get()
+        .execute()
+        .collect::<Result<_, _>>()
+        .await?;
+    for mut stale in known
+        .into_iter()
+        .filter(|n| n.header.state == NeighbourState::Stale && is_port(n.header.ifindex))
     {
         stale.header.flags |= NeighbourFlags::Use;
-        stale
-            .attributes
-            .retain(|a| matches!(a, rtnetlink::packet_route::neighbour::NeighbourAttribute::Destination(_)));
-        let mut request = netlink.neighbours().add(stale.header.ifindex, [0; 4].into()).replace();
+        stale.attributes.retain(|a| {
+            matches!(
+                a,
+                rtnetlink::packet_route::neighbour::NeighbourAttribute::Destination(_)
+            )
+        });
+        let mut request = netlink
+            .neighbours()
+            .add(stale.header.ifindex, [0; 4].into())
+            .replace();
         *request.message_mut() = stale;
         // It may have gone meanwhile.
         let _ = request.execute().await;

@@ -41,7 +41,8 @@ impl State {
     pub fn describe(&self, local: IpAddr, device: u32, door: u32) {
         store(&self.local, padded(local));
         // It stands where a destination MAC address does, and must not look like a multicast one.
-        self.secret.store(u64::from_le(rand::random::<u64>() & !1 | 2), SeqCst);
+        self.secret
+            .store(u64::from_le(rand::random::<u64>() & !1 | 2), SeqCst);
         self.device.store(device, SeqCst);
         self.door.store(door, SeqCst);
     }
@@ -52,7 +53,8 @@ impl State {
     }
 
     pub fn beat(&self, clock: Duration) {
-        self.alive_until.store((clock + PATIENCE).as_nanos() as u64, SeqCst);
+        self.alive_until
+            .store((clock + PATIENCE).as_nanos() as u64, SeqCst);
     }
 
     pub fn set_generation(&self, generation: u32) {
@@ -63,7 +65,19 @@ impl State {
     pub fn set_port(&self, port: &Port, has_xdp: bool) {
         let ([a, b, c, d, e, f], SharedPort(index, rest)) =
             (port.mac, &self.ports[(port.index % PORTS) as usize]);
-        store(rest, [a, b, c, d, e, f, has_xdp.into(), port.carries_tunnels.into()]);
+        store(
+            rest,
+            [
+                a,
+                b,
+                c,
+                d,
+                e,
+                f,
+                has_xdp.into(),
+                port.carries_tunnels.into(),
+            ],
+        );
         index.store(port.index, SeqCst);
         self.epoch.fetch_add(1, SeqCst);
     }
@@ -84,7 +98,10 @@ impl State {
 }
 
 fn store<const N: usize>(cells: &[AtomicU8; N], bytes: [u8; N]) {
-    cells.iter().zip(bytes).for_each(|(cell, byte)| cell.store(byte, SeqCst));
+    cells
+        .iter()
+        .zip(bytes)
+        .for_each(|(cell, byte)| cell.store(byte, SeqCst));
 }
 
 /// Maps an array into this process for good.
@@ -93,15 +110,29 @@ fn store<const N: usize>(cells: &[AtomicU8; N], bytes: [u8; N]) {
 ///
 /// Any bytes must be a valid `T`, and `T` must allow them to change at any time.
 pub unsafe fn share<T>(map: &Map, count: usize) -> Result<&'static [T]> {
-    let Map::Array(array) = map else { bail!("only an array can be shared") };
+    let Map::Array(array) = map else {
+        bail!("only an array can be shared")
+    };
     let (info, bytes) = (array.info()?, count * size_of::<T>());
-    ensure!(info.max_entries() as usize * info.value_size() as usize == bytes, "the layouts differ");
-    let (length, access) =
-        (NonZero::new(bytes).context("an empty map")?, ProtFlags::PROT_READ | ProtFlags::PROT_WRITE);
+    ensure!(
+        info.max_entries() as usize * info.value_size() as usize == bytes,
+        "the layouts differ"
+    );
+    let (length, access) = (
+        NonZero::new(bytes).context("an empty map")?,
+        ProtFlags::PROT_READ | ProtFlags::PROT_WRITE,
+    );
     // SAFETY: the mapping is new, page-aligned, as long as the slice, and never unmapped.
     unsafe {
-        let start = mmap(None, length, access, MapFlags::MAP_SHARED, array.fd().as_fd(), 0)
-            .context("sharing a map")?;
+        let start = mmap(
+            None,
+            length,
+            access,
+            MapFlags::MAP_SHARED,
+            array.fd().as_fd(),
+            0,
+        )
+        .context("sharing a map")?;
         Ok(std::slice::from_raw_parts(start.as_ptr().cast(), count))
     }
 }

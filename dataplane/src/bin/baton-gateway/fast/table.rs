@@ -36,14 +36,23 @@ pub struct Table {
 
 impl Table {
     pub fn new(rows: &'static [Row], overflow: HashMap<MapData, u64, Words>) -> Self {
-        Self { rows, overflow, overflowed: HashSet::new() }
+        Self {
+            rows,
+            overflow,
+            overflowed: HashSet::new(),
+        }
     }
 
     pub fn set(&mut self, key: Key, lane: Option<Lane>) {
-        let (homes, now) = (self.rows.len() as u64 - u64::from(PROBES), super::clock().as_secs());
-        let near =
-            &self.rows[(((key.0.wrapping_mul(GOLDEN) >> 32) * homes) >> 32) as usize..][..PROBES as usize];
-        let own = near.iter().find(|row| row.inverse_key.load(Relaxed) == !key.0);
+        let (homes, now) = (
+            self.rows.len() as u64 - u64::from(PROBES),
+            super::clock().as_secs(),
+        );
+        let near = &self.rows[(((key.0.wrapping_mul(GOLDEN) >> 32) * homes) >> 32) as usize..]
+            [..PROBES as usize];
+        let own = near
+            .iter()
+            .find(|row| row.inverse_key.load(Relaxed) == !key.0);
         let vacant = || {
             near.iter()
                 .find(|row| row.inverse_key.load(Relaxed) <= now)
@@ -52,7 +61,10 @@ impl Table {
         match (lane.map(|lane| -> Words { transmute!(lane) }), own) {
             (None, Some(row)) => row.inverse_key.store(now + REST_SECONDS, Release),
             (Some(words), _) if let Some(row) = own.or_else(vacant) => {
-                row.lane.iter().zip(words).for_each(|(cell, word)| cell.store(word, Relaxed));
+                row.lane
+                    .iter()
+                    .zip(words)
+                    .for_each(|(cell, word)| cell.store(word, Relaxed));
                 row.inverse_key.store(!key.0, Release);
             }
             (Some(words), _) if self.overflow.insert(key.0, words, 0).is_ok() => {

@@ -28,11 +28,17 @@ pub struct Device {
 
 impl Device {
     pub fn create(name: &str) -> Result<Self> {
-        let builder = DeviceBuilder::new().name(name).mtu(MTU).offload(true).tx_queue_len(QUEUE_PACKETS);
+        let builder = DeviceBuilder::new()
+            .name(name)
+            .mtu(MTU)
+            .offload(true)
+            .tx_queue_len(QUEUE_PACKETS);
         let device = builder.build_sync().with_context(|| {
             format!("creating the TUN device {name}, which needs /dev/net/tun and CAP_NET_ADMIN")
         })?;
-        device.set_nonblocking(true).and_then(|()| device.persist())?;
+        device
+            .set_nonblocking(true)
+            .and_then(|()| device.persist())?;
         Ok(Self {
             device,
             frame: vec![0; MAX_FRAME],
@@ -49,13 +55,20 @@ impl Device {
     pub fn receive(&mut self, mut handle: impl FnMut(Option<&[u8]>)) -> Result<bool> {
         let mut taken = 0;
         while taken < BATCH {
-            match self.device.recv_multiple(&mut self.frame, &mut self.segments, &mut self.sizes, 0) {
+            match self
+                .device
+                .recv_multiple(&mut self.frame, &mut self.segments, &mut self.sizes, 0)
+            {
                 Ok(count) => {
                     let segments = self.segments.iter().zip(&self.sizes).take(count);
                     segments.for_each(|(segment, size)| handle(Some(&segment[..*size])));
                     taken += count.max(1);
                 }
-                Err(error) if matches!(error.kind(), ErrorKind::WouldBlock | ErrorKind::Interrupted) => break,
+                Err(error)
+                    if matches!(error.kind(), ErrorKind::WouldBlock | ErrorKind::Interrupted) =>
+                {
+                    break;
+                }
                 Err(error) if error.raw_os_error().is_some() => {
                     return Err(error).context("reading the TUN device");
                 }

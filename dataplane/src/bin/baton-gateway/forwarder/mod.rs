@@ -67,7 +67,9 @@ pub fn spawn(
     records: Arc<Records>,
     metrics: Metrics,
 ) -> Result<(Forwarder, impl Future<Output = Result<()>>)> {
-    let bell = Arc::new(EventFd::from_flags(EfdFlags::EFD_NONBLOCK | EfdFlags::EFD_CLOEXEC)?);
+    let bell = Arc::new(EventFd::from_flags(
+        EfdFlags::EFD_NONBLOCK | EfdFlags::EFD_CLOEXEC,
+    )?);
     let (commands, inbox) = std::sync::mpsc::channel();
     let ((tell, notices), (answer, answers)) = (mpsc::unbounded_channel(), mpsc::channel(16));
     let (stop, stopped) = oneshot::channel();
@@ -91,9 +93,18 @@ pub fn spawn(
         inbox,
         bell: bell.clone(),
     };
-    std::thread::Builder::new().name("forward".into()).spawn(move || stop.send(worker.run()))?;
-    let forwarder = Forwarder { remote: Remote { commands, bell }, records, notices, answers };
-    Ok((forwarder, async { stopped.await.context("the thread panicked")? }))
+    std::thread::Builder::new()
+        .name("forward".into())
+        .spawn(move || stop.send(worker.run()))?;
+    let forwarder = Forwarder {
+        remote: Remote { commands, bell },
+        records,
+        notices,
+        answers,
+    };
+    Ok((forwarder, async {
+        stopped.await.context("the thread panicked")?
+    }))
 }
 
 impl Forwarder {
@@ -101,23 +112,31 @@ impl Forwarder {
     pub async fn apply(&self, config: Option<Config>, update: wire::Update) -> Result<Applied> {
         let ids = Vec::from_iter(update.put.iter().map(|session| session.id.clone()));
         let commit = move |pipeline: &mut Pipeline, output: &mut Output, staged| {
-            config.into_iter().for_each(|config| pipeline.reconfigure(config, output));
+            config
+                .into_iter()
+                .for_each(|config| pipeline.reconfigure(config, output));
             let refusals = pipeline.commit(staged, output);
-            let refused = std::collections::HashSet::<&str>::from_iter(refusals.iter().map(|(id, _)| &**id));
-            let slots =
-                ids.iter().map(|id| pipeline.slot_of(id).filter(|_| !refused.contains(&**id))).collect();
+            let refused =
+                std::collections::HashSet::<&str>::from_iter(refusals.iter().map(|(id, _)| &**id));
+            let slots = ids
+                .iter()
+                .map(|id| pipeline.slot_of(id).filter(|_| !refused.contains(&**id)))
+                .collect();
             Applied { refusals, slots }
         };
-        let first = self.run(move |pipeline, output| match pipeline.stage(update, output) {
-            staged if staged.needs_pause => ControlFlow::Continue((commit, staged)),
-            staged => ControlFlow::Break(commit(pipeline, output, staged)),
-        });
+        let first = self.run(
+            move |pipeline, output| match pipeline.stage(update, output) {
+                staged if staged.needs_pause => ControlFlow::Continue((commit, staged)),
+                staged => ControlFlow::Break(commit(pipeline, output, staged)),
+            },
+        );
         let (commit, staged) = match first.await? {
             ControlFlow::Break(applied) => return Ok(applied),
             ControlFlow::Continue(waiting) => waiting,
         };
         tokio::task::spawn_blocking(fast::pause).await?;
-        self.run(move |pipeline, output| commit(pipeline, output, staged)).await
+        self.run(move |pipeline, output| commit(pipeline, output, staged))
+            .await
     }
 
     /// Does some work between two packets.
@@ -125,17 +144,22 @@ impl Forwarder {
         &self,
         work: impl FnOnce(&mut Pipeline, &mut Output) -> T + Send + 'static,
     ) -> Result<T> {
-        self.remote.run(|worker| work(&mut worker.pipeline, &mut worker.output)).await
+        self.remote
+            .run(|worker| work(&mut worker.pipeline, &mut worker.output))
+            .await
     }
 
     /// `None` if no program answers.
     pub async fn inquire(&mut self, first_slot: u32) -> Option<Inquiry> {
         for _ in 0..INQUIRIES {
             let ask = move |worker: &mut Worker| {
-                worker.device.send([Inquiry::about(first_slot).as_bytes()].into_iter(), drop)
+                worker
+                    .device
+                    .send([Inquiry::about(first_slot).as_bytes()].into_iter(), drop)
             };
             self.remote.run(ask).await.ok()?;
-            while let Ok(answer) = tokio::time::timeout(INQUIRY_TIMEOUT, self.answers.recv()).await {
+            while let Ok(answer) = tokio::time::timeout(INQUIRY_TIMEOUT, self.answers.recv()).await
+            {
                 if answer.as_ref()?.answers(&Inquiry::about(first_slot)) {
                     return answer;
                 }
@@ -152,9 +176,16 @@ impl Forwarder {
                 worker.is_halted = true;
                 worker.maps.iter().for_each(fast::Maps::halt);
             };
-            let _ = (remote.run(halt).await, tokio::task::spawn_blocking(fast::pause).await);
+            let _ = (
+                remote.run(halt).await,
+                tokio::task::spawn_blocking(fast::pause).await,
+            );
             let _ = remote
-                .run(|worker| worker.pipeline.close_records(wire::Cause::Shutdown, &mut worker.output))
+                .run(|worker| {
+                    worker
+                        .pipeline
+                        .close_records(wire::Cause::Shutdown, &mut worker.output)
+                })
                 .await;
             records.save();
             records.drained().await;

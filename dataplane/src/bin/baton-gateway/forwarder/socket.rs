@@ -57,7 +57,8 @@ struct Run {
 impl Socket {
     pub fn bind(address: IpAddr) -> Result<Self> {
         let address = SocketAddr::new(address, baton_gtpu::PORT);
-        let socket = UdpSocket::bind(address).with_context(|| format!("listening for GTP-U on {address}"))?;
+        let socket = UdpSocket::bind(address)
+            .with_context(|| format!("listening for GTP-U on {address}"))?;
         socket.set_nonblocking(true)?;
         // Forcing passes the machine's limit, but is not allowed in a user namespace.
         setsockopt(&socket, sockopt::RcvBufForce, &SOCKET_BUFFER_BYTES)
@@ -67,7 +68,11 @@ impl Socket {
         if address.is_ipv4() {
             allow_fragments(&socket)?;
         }
-        Ok(Self { socket, space: vec![0; BATCH * SLOT_BYTES], merges_up_to: 0 })
+        Ok(Self {
+            socket,
+            space: vec![0; BATCH * SLOT_BYTES],
+            merges_up_to: 0,
+        })
     }
 
     /// Only for a gateway without a fast path, which cannot look into a run.
@@ -86,27 +91,42 @@ impl Socket {
     pub fn receive(&mut self, mut handle: impl FnMut(&[u8], SocketAddr)) -> Result<bool> {
         // SAFETY: these are C structures of numbers and pointers, for which zero is valid.
         let (mut headers, mut parts): ([mmsghdr; BATCH], [Parts; BATCH]) = unsafe { zeroed() };
-        for ((header, (name, slice, control)), slot) in
-            headers.iter_mut().zip(&mut parts).zip(self.space.chunks_mut(SLOT_BYTES))
+        for ((header, (name, slice, control)), slot) in headers
+            .iter_mut()
+            .zip(&mut parts)
+            .zip(self.space.chunks_mut(SLOT_BYTES))
         {
-            *slice = iovec { iov_base: slot.as_mut_ptr().cast(), iov_len: slot.len() };
+            *slice = iovec {
+                iov_base: slot.as_mut_ptr().cast(),
+                iov_len: slot.len(),
+            };
             describe(header, name, std::slice::from_mut(slice), Some(control));
         }
         // SAFETY: each header points to memory of the length that it gives, which outlives the call.
         let count = unsafe {
-            libc::recvmmsg(self.socket.as_raw_fd(), headers.as_mut_ptr(), BATCH as _, 0, null_mut())
+            libc::recvmmsg(
+                self.socket.as_raw_fd(),
+                headers.as_mut_ptr(),
+                BATCH as _,
+                0,
+                null_mut(),
+            )
         };
         let count = match Errno::result(count) {
             Err(Errno::EAGAIN | Errno::EINTR) => 0,
             count => count.context("receiving GTP-U")? as usize,
         };
-        for ((header, (name, _, control)), slot) in
-            headers[..count].iter().zip(&parts).zip(self.space.chunks(SLOT_BYTES))
+        for ((header, (name, _, control)), slot) in headers[..count]
+            .iter()
+            .zip(&parts)
+            .zip(self.space.chunks(SLOT_BYTES))
         {
             let (from, bytes) = (name.address(), &slot[..header.msg_len as usize]);
             match control.1 {
                 0 => handle(bytes, from),
-                size => bytes.chunks(size as usize).for_each(|datagram| handle(datagram, from)),
+                size => bytes
+                    .chunks(size as usize)
+                    .for_each(|datagram| handle(datagram, from)),
             }
         }
         Ok(count == BATCH)
@@ -120,25 +140,53 @@ impl Socket {
     ) {
         let (mut datagrams, mut done) = (datagrams.peekable(), 0);
         while let Some(&(to, _)) = datagrams.peek() {
-            let mut slices = [iovec { iov_base: null_mut(), iov_len: 0 }; DATAGRAMS_PER_CALL];
-            let (mut runs, mut count, mut used) =
-                ([(); BATCH].map(|()| Run { to, teid: None, datagrams: 0..0 }), 0, 0);
+            let mut slices = [iovec {
+                iov_base: null_mut(),
+                iov_len: 0,
+            }; DATAGRAMS_PER_CALL];
+            let (mut runs, mut count, mut used) = (
+                [(); BATCH].map(|()| Run {
+                    to,
+                    teid: None,
+                    datagrams: 0..0,
+                }),
+                0,
+                0,
+            );
             while used < DATAGRAMS_PER_CALL
                 && count < BATCH
                 && let Some((to, bytes)) = datagrams.next()
             {
-                slices[used] = iovec { iov_base: bytes.as_ptr().cast_mut().cast(), iov_len: bytes.len() };
+                slices[used] = iovec {
+                    iov_base: bytes.as_ptr().cast_mut().cast(),
+                    iov_len: bytes.len(),
+                };
                 // A fast path takes a run that reaches it whole for one tunnel's.
-                let teid = bytes.first_chunk::<8>().map(|&[_, _, _, _, teid @ ..]| teid);
+                let teid = bytes
+                    .first_chunk::<8>()
+                    .map(|&[_, _, _, _, teid @ ..]| teid);
                 match runs[..count].last_mut().filter(|run| {
-                    run.to == to && run.teid == teid && self.continues(&slices[run.datagrams.clone()], bytes)
+                    run.to == to
+                        && run.teid == teid
+                        && self.continues(&slices[run.datagrams.clone()], bytes)
                 }) {
                     Some(run) => run.datagrams.end += 1,
-                    None => (runs[count], count) = (Run { to, teid, datagrams: used..used + 1 }, count + 1),
+                    None => {
+                        (runs[count], count) = (
+                            Run {
+                                to,
+                                teid,
+                                datagrams: used..used + 1,
+                            },
+                            count + 1,
+                        )
+                    }
                 }
                 used += 1;
             }
-            self.send_runs(&runs[..count], &mut slices, &mut |index| failed(done + index));
+            self.send_runs(&runs[..count], &mut slices, &mut |index| {
+                failed(done + index)
+            });
             done += used;
         }
     }
@@ -146,7 +194,10 @@ impl Socket {
     fn continues(&self, run: &[iovec], next: &[u8]) -> bool {
         let size = run[0].iov_len;
         let has_room = run.len() < RUN_DATAGRAMS && (run.len() + 1) * size <= RUN_BYTES;
-        size <= self.merges_up_to && has_room && run[run.len() - 1].iov_len == size && next.len() <= size
+        size <= self.merges_up_to
+            && has_room
+            && run[run.len() - 1].iov_len == size
+            && next.len() <= size
     }
 
     fn send_runs(&self, runs: &[Run], slices: &mut [iovec], failed: &mut dyn FnMut(usize)) {
@@ -154,26 +205,40 @@ impl Socket {
         let mut parts = [const { MaybeUninit::<(Name, Segments<u16>)>::uninit() }; BATCH];
         for ((run, header), part) in runs.iter().zip(&mut headers).zip(&mut parts) {
             // SAFETY: as in `receive`.
-            let (header, (name, control)) = unsafe { (header.write(zeroed()), part.write(zeroed())) };
+            let (header, (name, control)) =
+                unsafe { (header.write(zeroed()), part.write(zeroed())) };
             name.set(run.to);
             let slices = &mut slices[run.datagrams.clone()];
             (control.0.cmsg_level, control.0.cmsg_type) = (libc::SOL_UDP, libc::UDP_SEGMENT);
-            (control.0.cmsg_len, control.1) =
-                ((size_of::<libc::cmsghdr>() + 2) as _, slices[0].iov_len as u16);
+            (control.0.cmsg_len, control.1) = (
+                (size_of::<libc::cmsghdr>() + 2) as _,
+                slices[0].iov_len as u16,
+            );
             let control = (slices.len() > 1).then_some(control);
             describe(header, name, slices, control);
         }
         let mut next = 0;
         while let Some(run) = runs.get(next) {
-            let (rest, count) = (headers[next..].as_mut_ptr().cast(), (runs.len() - next) as _);
+            let (rest, count) = (
+                headers[next..].as_mut_ptr().cast(),
+                (runs.len() - next) as _,
+            );
             // SAFETY: that many headers have been written, and what they point to outlives the call.
-            match Errno::result(unsafe { libc::sendmmsg(self.socket.as_raw_fd(), rest, count, 0) }) {
+            match Errno::result(unsafe { libc::sendmmsg(self.socket.as_raw_fd(), rest, count, 0) })
+            {
                 Ok(sent) => next += sent as usize - 1,
                 Err(Errno::EINTR) => continue,
                 Err(_) if run.datagrams.len() == 1 => failed(run.datagrams.start),
                 // Some routes take no runs.
                 Err(_) => run.datagrams.clone().for_each(|index| {
-                    self.send_runs(&[Run { datagrams: index..index + 1, ..*run }], slices, failed);
+                    self.send_runs(
+                        &[Run {
+                            datagrams: index..index + 1,
+                            ..*run
+                        }],
+                        slices,
+                        failed,
+                    );
                 }),
             }
             next += 1;
@@ -188,11 +253,14 @@ fn describe<T>(
     control: Option<&mut Segments<T>>,
 ) {
     let header = &mut header.msg_hdr;
-    (header.msg_name, header.msg_namelen) = (std::ptr::from_mut(name).cast(), size_of::<Name>() as _);
+    (header.msg_name, header.msg_namelen) =
+        (std::ptr::from_mut(name).cast(), size_of::<Name>() as _);
     (header.msg_iov, header.msg_iovlen) = (slices.as_mut_ptr(), slices.len() as _);
     if let Some(control) = control {
-        (header.msg_control, header.msg_controllen) =
-            (std::ptr::from_mut(control).cast(), size_of::<Segments<T>>() as _);
+        (header.msg_control, header.msg_controllen) = (
+            std::ptr::from_mut(control).cast(),
+            size_of::<Segments<T>>() as _,
+        );
     }
 }
 
@@ -226,8 +294,17 @@ fn allow_fragments(socket: &UdpSocket) -> nix::Result<()> {
     let mode: libc::c_int = libc::IP_PMTUDISC_DONT;
     // SAFETY: the descriptor is open, and the pointer and length describe `mode`, which outlives the call.
     let result = unsafe {
-        let (value, length) = ((&raw const mode).cast(), size_of_val(&mode) as libc::socklen_t);
-        libc::setsockopt(socket.as_raw_fd(), libc::IPPROTO_IP, libc::IP_MTU_DISCOVER, value, length)
+        let (value, length) = (
+            (&raw const mode).cast(),
+            size_of_val(&mode) as libc::socklen_t,
+        );
+        libc::setsockopt(
+            socket.as_raw_fd(),
+            libc::IPPROTO_IP,
+            libc::IP_MTU_DISCOVER,
+            value,
+            length,
+        )
     };
     Errno::result(result).map(drop)
 }

@@ -59,7 +59,16 @@ impl Worker {
             }
             let [datagrams, packets, commands] = polled.map(|fd| fd.any().unwrap_or(true));
             self.maps.iter().for_each(fast::Maps::beat);
-            let Self { socket, device, pipeline, output, metrics, answers, is_halted, .. } = &mut self;
+            let Self {
+                socket,
+                device,
+                pipeline,
+                output,
+                metrics,
+                answers,
+                is_halted,
+                ..
+            } = &mut self;
             let mut more = false;
             pipeline.advance(Instant::now(), output);
             if *is_halted {
@@ -67,11 +76,14 @@ impl Worker {
             }
             let [datagrams, packets] = [datagrams, packets].map(|is_ready| is_ready && !*is_halted);
             if datagrams {
-                more |= socket.receive(|datagram, from| pipeline.handle_datagram(datagram, from, output))?;
+                more |= socket
+                    .receive(|datagram, from| pipeline.handle_datagram(datagram, from, output))?;
             }
             if packets {
                 more |= device.receive(|packet| match packet {
-                    Some(packet) if let Some(answer) = Inquiry::read(packet) => _ = answers.try_send(answer),
+                    Some(packet) if let Some(answer) = Inquiry::read(packet) => {
+                        _ = answers.try_send(answer)
+                    }
                     Some(packet) => pipeline.handle_packet(packet, output),
                     None => metrics.count_drop(DropReason::NetworkDeviceFailed),
                 })?;
@@ -96,12 +108,21 @@ impl Worker {
 
     /// `caught_up` says that the queues were empty after the last read.
     pub fn flush(&mut self, caught_up: bool) {
-        let Self { output, metrics, failed, .. } = self;
-        let room =
-            |to: &SocketAddr| usize::from(self.limits.mtu) - if to.is_ipv4() { 20 + 8 } else { 40 + 8 };
-        metrics
-            .fragmented
-            .inc_by(output.datagrams().filter(|(to, bytes)| bytes.len() > room(to)).count() as u64);
+        let Self {
+            output,
+            metrics,
+            failed,
+            ..
+        } = self;
+        let room = |to: &SocketAddr| {
+            usize::from(self.limits.mtu) - if to.is_ipv4() { 20 + 8 } else { 40 + 8 }
+        };
+        metrics.fragmented.inc_by(
+            output
+                .datagrams()
+                .filter(|(to, bytes)| bytes.len() > room(to))
+                .count() as u64,
+        );
         metrics.record(output, self.pipeline.holdings());
         // Before they are sent, so that the next gateway's copy has a later time.
         for (tap, sighting) in output.take_sightings() {
@@ -109,8 +130,11 @@ impl Worker {
                 outlet.pass(sighting);
             }
         }
-        self.socket.send(output.datagrams(), |index| failed.push(Parcel::Datagram(index)));
-        self.device.send(output.packets(), |index| failed.push(Parcel::Packet(index)));
+        self.socket.send(output.datagrams(), |index| {
+            failed.push(Parcel::Datagram(index))
+        });
+        self.device
+            .send(output.packets(), |index| failed.push(Parcel::Packet(index)));
         if !failed.is_empty() {
             self.pipeline.refund(output, failed);
         }
@@ -121,14 +145,26 @@ impl Worker {
             });
         }
         if let Some(maps) = &mut self.maps {
-            output.take_edits().into_iter().for_each(|edit| maps.edit(edit));
+            output
+                .take_edits()
+                .into_iter()
+                .for_each(|edit| maps.edit(edit));
         }
         self.pipeline.settle(caught_up);
         let news = output.take_news().into_iter().map(Notice::News);
-        for notice in output.waiting().iter().cloned().map(Notice::Waiting).chain(news) {
+        for notice in output
+            .waiting()
+            .iter()
+            .cloned()
+            .map(Notice::Waiting)
+            .chain(news)
+        {
             let _ = self.notices.send(notice);
         }
-        output.take_records().into_iter().for_each(|record| self.records.add(record));
+        output
+            .take_records()
+            .into_iter()
+            .for_each(|record| self.records.add(record));
         output.clear();
     }
 }

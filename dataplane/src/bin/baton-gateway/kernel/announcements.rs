@@ -17,9 +17,16 @@ pub struct Announcements {
 
 impl Announcements {
     pub async fn adopt(netlink: Handle, device: u32) -> Self {
-        let found =
-            super::routes_with(&netlink, &[RouteAttribute::Table(TABLE), RouteAttribute::Oif(device)]).await;
-        Self { netlink, device, prefixes: found.into_iter().map(|(prefix, _)| prefix).collect() }
+        let found = super::routes_with(
+            &netlink,
+            &[RouteAttribute::Table(TABLE), RouteAttribute::Oif(device)],
+        )
+        .await;
+        Self {
+            netlink,
+            device,
+            prefixes: found.into_iter().map(|(prefix, _)| prefix).collect(),
+        }
     }
 
     /// Returns a warning for each that could not be added or removed.
@@ -29,16 +36,19 @@ impl Announcements {
             match self.edit(prefix, wanted.contains(&prefix)).await {
                 Ok(()) if wanted.contains(&prefix) => _ = self.prefixes.insert(prefix),
                 Ok(()) => _ = self.prefixes.remove(&prefix),
-                Err(error) => {
-                    warnings.push(format!("cannot update {prefix} in routing table {TABLE}: {error}"))
-                }
+                Err(error) => warnings.push(format!(
+                    "cannot update {prefix} in routing table {TABLE}: {error}"
+                )),
             }
         }
         warnings
     }
 
     async fn edit(&self, prefix: IpNet, is_wanted: bool) -> Result<()> {
-        let route = super::route_to(prefix)?.table_id(TABLE).output_interface(self.device).build();
+        let route = super::route_to(prefix)?
+            .table_id(TABLE)
+            .output_interface(self.device)
+            .build();
         match is_wanted {
             true => self.netlink.route().add(route).replace().execute().await?,
             false => self.netlink.route().del(route).execute().await?,

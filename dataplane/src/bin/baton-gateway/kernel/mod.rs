@@ -44,7 +44,8 @@ pub struct Kernel {
 
 impl Kernel {
     pub async fn open(device: u32, service: &mut Service) -> Result<Self> {
-        let (connection, netlink, _) = rtnetlink::new_connection().context("opening a netlink socket")?;
+        let (connection, netlink, _) =
+            rtnetlink::new_connection().context("opening a netlink socket")?;
         service.spawn("netlink", async {
             connection.await;
             Ok(())
@@ -70,16 +71,19 @@ impl Kernel {
     }
 
     pub async fn configure(&mut self, config: &Config, survey: &Survey) -> Result<()> {
-        let ipv6 = self.routes.has_foreign_ipv6 || config.prefixes().any(|prefix| prefix.addr().is_ipv6());
+        let ipv6 =
+            self.routes.has_foreign_ipv6 || config.prefixes().any(|prefix| prefix.addr().is_ipv6());
         let table = nftables::render(config, survey, self.device, ipv6);
         if table != self.table {
             nftables::load(&table).await?;
             self.table = table;
         }
         self.warnings = self.egress.configure(config, survey, ipv6).await?;
-        self.warnings.extend(ipv6.then(|| survey.forward_ipv6().err()).flatten());
+        self.warnings
+            .extend(ipv6.then(|| survey.forward_ipv6().err()).flatten());
         self.routes.set_pools(config).await?;
-        self.warnings.extend(self.announcements.set(&config.announced).await);
+        self.warnings
+            .extend(self.announcements.set(&config.announced).await);
         Ok(())
     }
 
@@ -107,17 +111,34 @@ pub async fn clean_up() -> Result<()> {
 }
 
 /// The routes that have all of these attributes, each with its destination.
-async fn routes_with(netlink: &Handle, attributes: &[RouteAttribute]) -> Vec<(IpNet, RouteMessage)> {
+async fn routes_with(
+    netlink: &Handle,
+    attributes: &[RouteAttribute],
+) -> Vec<(IpNet, RouteMessage)> {
     let describe = |route: RouteMessage| {
-        let named = route.attributes.iter().find_map(|attribute| match attribute {
-            RouteAttribute::Destination(RouteAddress::Inet(address)) => Some(IpAddr::V4(*address)),
-            RouteAttribute::Destination(RouteAddress::Inet6(address)) => Some(IpAddr::V6(*address)),
-            _ => None,
-        });
+        let named = route
+            .attributes
+            .iter()
+            .find_map(|attribute| match attribute {
+                RouteAttribute::Destination(RouteAddress::Inet(address)) => {
+                    Some(IpAddr::V4(*address))
+                }
+                RouteAttribute::Destination(RouteAddress::Inet6(address)) => {
+                    Some(IpAddr::V6(*address))
+                }
+                _ => None,
+            });
         let is_v4 = route.header.address_family == rtnetlink::packet_route::AddressFamily::Inet;
-        let address = named.unwrap_or(if is_v4 { [0u8; 4].into() } else { [0u8; 16].into() });
+        let address = named.unwrap_or(if is_v4 {
+            [0u8; 4].into()
+        } else {
+            [0u8; 16].into()
+        });
         let prefix = IpNet::new(address, route.header.destination_prefix_length).ok()?;
-        attributes.iter().all(|wanted| route.attributes.contains(wanted)).then_some((prefix, route))
+        attributes
+            .iter()
+            .all(|wanted| route.attributes.contains(wanted))
+            .then_some((prefix, route))
     };
     netlink
         .route()
@@ -129,7 +150,8 @@ async fn routes_with(netlink: &Handle, attributes: &[RouteAttribute]) -> Vec<(Ip
 }
 
 fn route_to(prefix: IpNet) -> Result<RouteMessageBuilder<IpAddr>> {
-    Ok(RouteMessageBuilder::<IpAddr>::new().destination_prefix(prefix.addr(), prefix.prefix_len())?)
+    Ok(RouteMessageBuilder::<IpAddr>::new()
+        .destination_prefix(prefix.addr(), prefix.prefix_len())?)
 }
 
 /// A number from `/proc` or `/sys`.

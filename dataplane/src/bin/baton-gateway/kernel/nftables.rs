@@ -13,27 +13,43 @@ pub const TABLE: &str = "baton";
 
 /// Replaces the tables' rules in one transaction. Their counters and the kernel's bindings carry on.
 pub fn render(config: &Config, survey: &Survey, device: u32, ipv6: bool) -> String {
-    let second = if ipv6 { table("ip6", config, survey, device) } else { removal("ip6") };
+    let second = if ipv6 {
+        table("ip6", config, survey, device)
+    } else {
+        removal("ip6")
+    };
     table("ip", config, survey, device) + &second
 }
 
 /// `ip` is nftables' name for a version of IP.
 fn table(ip: &str, config: &Config, survey: &Survey, device: u32) -> String {
     let open = || config.subnets.iter().filter(|subnet| !subnet.closed);
-    let subnets = |nat| open().filter(move |subnet| subnet.nat == nat).flat_map(|s| &s.prefixes);
+    let subnets = |nat| {
+        open()
+            .filter(move |subnet| subnet.nat == nat)
+            .flat_map(|s| &s.prefixes)
+    };
     // The pipeline trusts a packet's source to say which subnet it is from.
     let guard = |subnet: &Subnet| {
         let interface = survey.interfaces.get(subnet.interface.as_ref()?);
-        let elsewhere = interface.map(|interface| format!("iif != {}", interface.index)).unwrap_or_default();
+        let elsewhere = interface
+            .map(|interface| format!("iif != {}", interface.index))
+            .unwrap_or_default();
         Some(format!(
             "{ip} saddr {} {elsewhere} counter name wrong_interface drop\n",
             elements(ip, subnet.prefixes.iter())?
         ))
     };
     let guards: String = open().filter_map(guard).collect();
-    let nat_pools =
-        config.data_networks.iter().filter(|network| network.nat).flat_map(|network| &network.pools);
-    let grants = config.data_networks.iter().flat_map(|network| &network.allow);
+    let nat_pools = config
+        .data_networks
+        .iter()
+        .filter(|network| network.nat)
+        .flat_map(|network| &network.pools);
+    let grants = config
+        .data_networks
+        .iter()
+        .flat_map(|network| &network.allow);
     let named = grants
         .chain(subnets(true))
         .chain(subnets(false))
@@ -46,8 +62,11 @@ fn table(ip: &str, config: &Config, survey: &Survey, device: u32) -> String {
     ]
     .concat();
     // By number, since the image has no /etc/protocols.
-    let (icmp, redirect, is_router) =
-        if ip == "ip" { (1, 5, survey.is_router) } else { (58, 137, survey.is_ipv6_router) };
+    let (icmp, redirect, is_router) = if ip == "ip" {
+        (1, 5, survey.is_router)
+    } else {
+        (58, 137, survey.is_ipv6_router)
+    };
     // Forwarding that was turned on for UEs must not join the machine's other networks together.
     let transit = match is_router {
         true => String::new(),
@@ -129,7 +148,10 @@ fn set<'a>(ip: &str, name: &str, prefixes: impl Iterator<Item = &'a IpNet>) -> S
 /// nftables refuses elements that overlap, and an empty list.
 fn elements<'a>(ip: &str, prefixes: impl Iterator<Item = &'a IpNet>) -> Option<String> {
     let merged: Vec<_> = IpNet::aggregate(
-        &prefixes.copied().filter(|prefix| prefix.addr().is_ipv4() == (ip == "ip")).collect(),
+        &prefixes
+            .copied()
+            .filter(|prefix| prefix.addr().is_ipv4() == (ip == "ip"))
+            .collect(),
     )
     .iter()
     .map(IpNet::to_string)
@@ -139,8 +161,14 @@ fn elements<'a>(ip: &str, prefixes: impl Iterator<Item = &'a IpNet>) -> Option<S
 
 pub async fn load(script: &str) -> Result<()> {
     let mut command = Command::new("nft");
-    command.args(["-f", "-"]).stdin(Stdio::piped()).stdout(Stdio::null()).stderr(Stdio::piped());
-    let mut nft = command.spawn().context("running nft, from the package nftables")?;
+    command
+        .args(["-f", "-"])
+        .stdin(Stdio::piped())
+        .stdout(Stdio::null())
+        .stderr(Stdio::piped());
+    let mut nft = command
+        .spawn()
+        .context("running nft, from the package nftables")?;
     nft.stdin
         .take()
         .context("nft has no input")?

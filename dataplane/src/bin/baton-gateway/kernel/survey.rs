@@ -41,8 +41,12 @@ impl Survey {
     /// Turning on the machine-wide setting would stop it from hearing its own routers, so that is
     /// left to its owner. Linux 6.17 added one for each interface.
     pub(super) fn forward_ipv6(&self) -> Result<(), String> {
-        let interfaces =
-            self.interfaces.keys().map(String::as_str).filter(|name| *name != "lo").chain([DEVICE]);
+        let interfaces = self
+            .interfaces
+            .keys()
+            .map(String::as_str)
+            .filter(|name| *name != "lo")
+            .chain([DEVICE]);
         for interface in interfaces.filter(|_| !self.is_ipv6_router) {
             std::fs::write(format!("/proc/sys/net/ipv6/conf/{interface}/force_forwarding"), "1").map_err(|_| {
             "IPv6 forwarding is off: set the pool's network.ipv6Forwarding, or on a host net.ipv6.conf.all.forwarding"
@@ -53,15 +57,21 @@ impl Survey {
 
     pub(super) async fn take(netlink: &Handle) -> Result<Self> {
         let addresses = local_addresses()?;
-        let named = addresses.iter().map(|(name, _)| name.as_str()).filter(|name| *name != "lo");
-        let setting =
-            |interface: &str, name| read_number(&format!("/proc/sys/net/ipv4/conf/{interface}/{name}"));
+        let named = addresses
+            .iter()
+            .map(|(name, _)| name.as_str())
+            .filter(|name| *name != "lo");
+        let setting = |interface: &str, name| {
+            read_number(&format!("/proc/sys/net/ipv4/conf/{interface}/{name}"))
+        };
         let (mut warnings, mut strict) = (Vec::new(), Vec::new());
         for interface in named.chain([DEVICE]).collect::<BTreeSet<_>>() {
             if setting(interface, "forwarding") == Some(0)
                 && let Err(error) = enable_forwarding(netlink, interface).await
             {
-                warnings.push(format!("ip_forward is off on {interface} and cannot be turned on: {error}"));
+                warnings.push(format!(
+                    "ip_forward is off on {interface} and cannot be turned on: {error}"
+                ));
             }
             // The kernel takes the larger of the two; 1 is strict and 2 is loose.
             if interface != DEVICE

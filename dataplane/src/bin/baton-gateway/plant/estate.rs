@@ -30,11 +30,18 @@ impl Estate {
             Ok(checkpoint) => (checkpoint, None),
             Err(error) => (Checkpoint::default(), Some(format!("{error:#}"))),
         };
-        complaint.iter().for_each(|complaint| tracing::warn!("{complaint}"));
+        complaint
+            .iter()
+            .for_each(|complaint| tracing::warn!("{complaint}"));
         if checkpoint.is_torn {
             tracing::warn!("the checkpoint's last change was cut short, and is left out");
         }
-        Self { checkpoint, counters: Counters::new(folder), complaint, has_programs: fast::is_inherited() }
+        Self {
+            checkpoint,
+            counters: Counters::new(folder),
+            complaint,
+            has_programs: fast::is_inherited(),
+        }
     }
 }
 
@@ -45,7 +52,9 @@ impl Plant {
         let Some(checkpoint) = self.estate.as_mut().map(|estate| &mut estate.checkpoint) else {
             return Ok(());
         };
-        let Some(config) = checkpoint.config.take() else { return Ok(()) };
+        let Some(config) = checkpoint.config.take() else {
+            return Ok(());
+        };
         let rules = checkpoint
             .sessions
             .values_mut()
@@ -53,7 +62,12 @@ impl Plant {
         let put = Vec::from_iter(rules.flatten());
         let sessions = put.len();
         match self
-            .apply(wire::Update { snapshot: true, config: Some(config), put, ..Default::default() })
+            .apply(wire::Update {
+                snapshot: true,
+                config: Some(config),
+                put,
+                ..Default::default()
+            })
             .await
         {
             Ok(_) => tracing::info!(sessions, "forwards from its checkpoint"),
@@ -98,15 +112,26 @@ impl Plant {
         let (now, time_of_day) = (Instant::now(), time_of_day());
         let resumed = self.forwarder.run(move |pipeline, _| {
             for (id, kept) in old {
-                let age = Duration::from_millis(time_of_day.saturating_sub(kept.began).max(0).unsigned_abs());
-                let counted = counted.as_chunks().0.get(kept.slot as usize).unwrap_or(&[0; _]);
+                let age = Duration::from_millis(
+                    time_of_day.saturating_sub(kept.began).max(0).unsigned_abs(),
+                );
+                let counted = counted
+                    .as_chunks()
+                    .0
+                    .get(kept.slot as usize)
+                    .unwrap_or(&[0; _]);
                 pipeline.resume_record(&id, now.checked_sub(age).unwrap_or(now), counted);
             }
         });
         resumed.await?;
-        self.record(wire::CheckpointEntry { snapshot: true, ..entry });
+        self.record(wire::CheckpointEntry {
+            snapshot: true,
+            ..entry
+        });
         estate.counters.admit_heir();
-        self.hooks.as_mut().map_or(Ok(()), |hooks| hooks.admit_heir())
+        self.hooks
+            .as_mut()
+            .map_or(Ok(()), |hooks| hooks.admit_heir())
     }
 
     /// The old programs' accounts, as they lie in memory, as far as the last that a session had.
@@ -119,7 +144,9 @@ impl Plant {
             .min(fast::MAX_SESSIONS);
         let mut counted = Vec::with_capacity(slots as usize * size_of::<Counted>());
         for first in (0..slots).step_by(Inquiry::SLOTS) {
-            let Some(answer) = self.forwarder.inquire(first).await else { break };
+            let Some(answer) = self.forwarder.inquire(first).await else {
+                break;
+            };
             counted.extend(answer.slots.as_flattened());
         }
         counted

@@ -86,7 +86,12 @@ impl Plant {
         entry.put.extend(
             kept.into_iter()
                 .zip(applied.slots)
-                .filter_map(|(kept, slot)| Some(wire::KeptSession { slot: slot?, ..kept })),
+                .filter_map(|(kept, slot)| {
+                    Some(wire::KeptSession {
+                        slot: slot?,
+                        ..kept
+                    })
+                }),
         );
 
         if let Some(config) = &config
@@ -117,7 +122,10 @@ impl Plant {
     fn record(&self, entry: wire::CheckpointEntry) {
         if entry.snapshot && !self.journal.is_open() {
             let mut checkpoint = Checkpoint::default();
-            checkpoint.apply(wire::CheckpointEntry { config: self.config.clone(), ..entry });
+            checkpoint.apply(wire::CheckpointEntry {
+                config: self.config.clone(),
+                ..entry
+            });
             checkpoint.records = self.forwarder.records.all();
             self.journal.begin(checkpoint);
         } else if entry != Default::default() {
@@ -129,8 +137,10 @@ impl Plant {
     async fn configure_kernel(&mut self, config: wire::Config) -> Result<Config> {
         let mut parsed = Config::parse(&config, &self.survey.addresses)?;
         for subnet in &mut parsed.subnets {
-            subnet.interface_index =
-                subnet.interface.as_ref().and_then(|name| Some(self.survey.interfaces.get(name)?.index));
+            subnet.interface_index = subnet
+                .interface
+                .as_ref()
+                .and_then(|name| Some(self.survey.interfaces.get(name)?.index));
         }
         self.kernel.configure(&parsed, &self.survey).await?;
         self.config = Some(config);
@@ -145,12 +155,20 @@ impl Plant {
             Err(_) => false,
         };
         if survey != self.survey || must_attach {
-            for warning in survey.warnings.iter().filter(|warning| !self.survey.warnings.contains(warning)) {
+            for warning in survey
+                .warnings
+                .iter()
+                .filter(|warning| !self.survey.warnings.contains(warning))
+            {
                 tracing::warn!("{warning}");
             }
             self.survey = survey;
             if self.estate.is_none() {
-                self.apply(wire::Update { config: self.config.clone(), ..Default::default() }).await?;
+                self.apply(wire::Update {
+                    config: self.config.clone(),
+                    ..Default::default()
+                })
+                .await?;
             }
         }
         Ok(())
@@ -163,8 +181,19 @@ impl Plant {
             Ok(_) => Default::default(),
             Err(warning) => (wire::Engine::UserSpace, warning.iter().cloned().collect()),
         };
-        let warnings =
-            self.kernel.warnings.iter().chain(&self.survey.warnings).chain(&self.complaint).cloned();
-        (engine, warnings.chain(self.journal.warning()).chain(shortfalls).collect())
+        let warnings = self
+            .kernel
+            .warnings
+            .iter()
+            .chain(&self.survey.warnings)
+            .chain(&self.complaint)
+            .cloned();
+        (
+            engine,
+            warnings
+                .chain(self.journal.warning())
+                .chain(shortfalls)
+                .collect(),
+        )
     }
 }

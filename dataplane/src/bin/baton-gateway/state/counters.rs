@@ -24,15 +24,27 @@ pub struct Counters {
 impl Counters {
     pub fn new(folder: &Path) -> Self {
         let boot = fs::read_to_string("/proc/sys/kernel/random/boot_id").unwrap_or_default();
-        let (path, fresh) =
-            (folder.join(format!("{PREFIX}{}", boot.trim())), folder.join("counters.partial"));
+        let (path, fresh) = (
+            folder.join(format!("{PREFIX}{}", boot.trim())),
+            folder.join("counters.partial"),
+        );
         let _ = fs::remove_file(&fresh);
-        Self { folder: folder.to_owned(), path, fresh }
+        Self {
+            folder: folder.to_owned(),
+            path,
+            fresh,
+        }
     }
 
     pub fn create(&self, sessions: u32) -> Result<&'static [Accounts]> {
-        let file = File::options().read(true).write(true).create_new(true).mode(0o600).open(&self.fresh)?;
-        let length = NonZero::new(sessions as usize * size_of::<Accounts>()).context("no sessions")?;
+        let file = File::options()
+            .read(true)
+            .write(true)
+            .create_new(true)
+            .mode(0o600)
+            .open(&self.fresh)?;
+        let length =
+            NonZero::new(sessions as usize * size_of::<Accounts>()).context("no sessions")?;
         // A write to a hole on a full disk would be a crash.
         nix::fcntl::posix_fallocate(&file, 0, length.get().try_into()?)?;
         // SAFETY: the mapping is new, page-aligned, as long as the slice, and never unmapped. Accounts are atomics alone.
@@ -45,7 +57,10 @@ impl Counters {
                 &file,
                 0,
             )?;
-            Ok(std::slice::from_raw_parts(start.as_ptr().cast(), sessions as usize))
+            Ok(std::slice::from_raw_parts(
+                start.as_ptr().cast(),
+                sessions as usize,
+            ))
         }
     }
 

@@ -35,18 +35,30 @@ enum State {
 
 impl Journal {
     pub fn new(folder: &Path) -> Arc<Self> {
-        Arc::new(Self { path: folder.join(super::CHECKPOINT), state: Mutex::default() })
+        Arc::new(Self {
+            path: folder.join(super::CHECKPOINT),
+            state: Mutex::default(),
+        })
     }
 
     /// Replaces the file.
     pub fn begin(&self, checkpoint: Checkpoint) {
-        let result = self.draft("partial", checkpoint).and_then(|file| self.install("partial", file));
+        let result = self
+            .draft("partial", checkpoint)
+            .and_then(|file| self.install("partial", file));
         self.settle(&mut self.lock(), result);
     }
 
     pub fn append(self: &Arc<Self>, entry: &CheckpointEntry) {
         let mut state = self.lock();
-        let State::Open { file, length, compact_at } = &mut *state else { return };
+        let State::Open {
+            file,
+            length,
+            compact_at,
+        } = &mut *state
+        else {
+            return;
+        };
         let bytes = frame(entry);
         *length += bytes.len() as u64;
         if let Err(error) = file.write_all(&bytes) {
@@ -68,7 +80,11 @@ impl Journal {
     }
 
     pub fn warning(&self) -> Option<String> {
-        if let State::Failed(warning) = &*self.lock() { Some(warning.clone()) } else { None }
+        if let State::Failed(warning) = &*self.lock() {
+            Some(warning.clone())
+        } else {
+            None
+        }
     }
 
     fn compact(&self, up_to: u64) -> Result<()> {
@@ -77,7 +93,11 @@ impl Journal {
         let checkpoint = Checkpoint::parse(&std::mem::take(&mut bytes))?;
         let mut new = self.draft("compacted", checkpoint)?;
         let mut state = self.lock();
-        if let State::Open { compact_at: u64::MAX, .. } = *state {
+        if let State::Open {
+            compact_at: u64::MAX,
+            ..
+        } = *state
+        {
             std::io::copy(&mut old, &mut new)?;
             *state = self.install("compacted", new)?;
         }
@@ -91,21 +111,29 @@ impl Journal {
             .truncate(true)
             .mode(0o600)
             .open(self.path.with_extension(extension))?;
-        file.write_all(&checkpoint.encode()).and_then(|()| file.sync_data())?;
+        file.write_all(&checkpoint.encode())
+            .and_then(|()| file.sync_data())?;
         Ok(file)
     }
 
     fn install(&self, extension: &str, mut file: File) -> Result<State> {
         fs::rename(self.path.with_extension(extension), &self.path)?;
         let length = file.seek(SeekFrom::End(0))?;
-        Ok(State::Open { file, length, compact_at: 2 * length + SLACK_BYTES })
+        Ok(State::Open {
+            file,
+            length,
+            compact_at: 2 * length + SLACK_BYTES,
+        })
     }
 
     fn settle(&self, state: &mut State, result: Result<State>) {
         *state = result.unwrap_or_else(|error| {
             // Stale rules would be worse than none.
             let _ = fs::remove_file(&self.path);
-            let warning = format!("keeps no checkpoint in {} (--state-dir): {error:#}", self.path.display());
+            let warning = format!(
+                "keeps no checkpoint in {} (--state-dir): {error:#}",
+                self.path.display()
+            );
             tracing::warn!("{warning}");
             State::Failed(warning)
         });

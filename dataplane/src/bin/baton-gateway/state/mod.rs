@@ -19,9 +19,14 @@ const CHECKPOINT: &str = "checkpoint";
 
 /// Keeps a second gateway out for as long as the result lives. A folder that cannot be written is no error here.
 pub fn lock(folder: &Path) -> Result<Option<File>> {
-    let Ok(handle) = fs::create_dir_all(folder).and_then(|()| File::open(folder)) else { return Ok(None) };
+    let Ok(handle) = fs::create_dir_all(folder).and_then(|()| File::open(folder)) else {
+        return Ok(None);
+    };
     if let Err(fs::TryLockError::WouldBlock) = handle.try_lock() {
-        bail!("another gateway keeps its state in {} (--state-dir)", folder.display());
+        bail!(
+            "another gateway keeps its state in {} (--state-dir)",
+            folder.display()
+        );
     }
     Ok(Some(handle))
 }
@@ -32,12 +37,17 @@ pub fn read(folder: &Path) -> Result<Checkpoint> {
         Err(error) if matches!(error.kind(), ErrorKind::NotFound | ErrorKind::NotADirectory) => {
             return Ok(Checkpoint::default());
         }
-        bytes => bytes.map_err(anyhow::Error::from).and_then(|bytes| Ok(Checkpoint::parse(&bytes)?)),
+        bytes => bytes
+            .map_err(anyhow::Error::from)
+            .and_then(|bytes| Ok(Checkpoint::parse(&bytes)?)),
     };
     parsed.with_context(|| format!("ignored its checkpoint {}", path.display()))
 }
 
 /// In milliseconds since 1970.
 pub fn time_of_day() -> i64 {
-    SystemTime::now().duration_since(SystemTime::UNIX_EPOCH).unwrap_or_default().as_millis() as i64
+    SystemTime::now()
+        .duration_since(SystemTime::UNIX_EPOCH)
+        .unwrap_or_default()
+        .as_millis() as i64
 }

@@ -66,15 +66,23 @@ impl Bearer {
             if leg.left {
                 leg.pass_on();
             } else if let Some(device) = self.device.as_ref().filter(|_| Some(station) == at) {
-                leg.forwarded.0.drain(..).for_each(|packet| device.write(&packet));
+                leg.forwarded
+                    .0
+                    .drain(..)
+                    .for_each(|packet| device.write(&packet));
                 if leg.awaits_marker {
                     continue;
                 }
-                leg.held.0.drain(..).for_each(|packet| device.write(&packet));
+                leg.held
+                    .0
+                    .drain(..)
+                    .for_each(|packet| device.write(&packet));
                 // The End Marker came up the old path behind the last uplink, so none can be overtaken.
                 if let Some(uplink) = leg.uplink {
                     let flow = leg.qfi.map(|qfi| (Direction::Uplink, qfi));
-                    let send = |packet: Vec<u8>| leg.tunnel.station.send(Kind::G_PDU, uplink, flow, &packet);
+                    let send = |packet: Vec<u8>| {
+                        leg.tunnel.station.send(Kind::G_PDU, uplink, flow, &packet)
+                    };
                     self.unsent.0.drain(..).for_each(send);
                 }
             } else if !buffering {
@@ -109,8 +117,9 @@ impl Leg {
 
     /// Takes a message if it is for one of this leg's tunnels.
     pub fn receive(&mut self, station: &Station, message: &Message) {
-        let is_for =
-            |tunnel: &Tunnel| tunnel.teid == message.header.teid && std::ptr::eq(&*tunnel.station, station);
+        let is_for = |tunnel: &Tunnel| {
+            tunnel.teid == message.header.teid && std::ptr::eq(&*tunnel.station, station)
+        };
         let forwarded = self.forwarding.as_ref().is_some_and(is_for);
         // A gNB cannot map a packet to a radio bearer without its QFI.
         let unmapped = self.qfi.is_some() && message.extensions.session_container().is_none();
@@ -129,7 +138,8 @@ impl Leg {
     /// Without forwarding, what reaches a station that the phone has left is lost.
     fn pass_on(&mut self) {
         let packets = self.forwarded.0.drain(..).chain(self.held.0.drain(..));
-        let marker = std::mem::take(&mut self.marker_held).then_some((Kind::END_MARKER, Vec::new()));
+        let marker =
+            std::mem::take(&mut self.marker_held).then_some((Kind::END_MARKER, Vec::new()));
         let flow = self.qfi.map(|qfi| (Direction::Downlink, qfi));
         for (kind, packet) in packets.map(|packet| (Kind::G_PDU, packet)).chain(marker) {
             if let Some(to) = self.forward_to {

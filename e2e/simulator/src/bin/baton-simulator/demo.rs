@@ -20,7 +20,9 @@ const OFFICE: IpAddr = IpAddr::V4(Ipv4Addr::new(192, 0, 2, 10));
 const REFUSAL_WAIT: Duration = Duration::from_secs(1);
 
 pub async fn tell(phones: &Naming) -> Result<()> {
-    let mobility = Mobility(kube::Api::default_namespaced(kube::Client::try_default().await?));
+    let mobility = Mobility(kube::Api::default_namespaced(
+        kube::Client::try_default().await?,
+    ));
     let reach = |ue: &str, place: &str, server| {
         let began = Instant::now();
         let seen = block_in_place(|| visit(&phones.netns(ue), server, PATIENCE))?;
@@ -36,7 +38,9 @@ pub async fn tell(phones: &Naming) -> Result<()> {
         println!("   {ue} is {}", describe(&mobility.settled(ue).await?)?);
     }
 
-    println!("\n2. phone-1 is in the engineering team: one bearer reaches the office and the internet.");
+    println!(
+        "\n2. phone-1 is in the engineering team: one bearer reaches the office and the internet."
+    );
     let mut download = block_in_place(|| Download::start(&phones.netns("phone-1"), INTERNET))?;
     reach("phone-1", "office", OFFICE)?;
     reach("phone-1", "internet", INTERNET)?;
@@ -51,7 +55,11 @@ pub async fn tell(phones: &Naming) -> Result<()> {
     for station in ["enb-west", "enb-east"] {
         let began = Instant::now();
         let ue = mobility.hand_over("phone-1", station).await?;
-        println!("   after a handover of {:.0?}, phone-1 is {}", began.elapsed(), describe(&ue)?);
+        println!(
+            "   after a handover of {:.0?}, phone-1 is {}",
+            began.elapsed(),
+            describe(&ue)?
+        );
         block_in_place(|| download.advance(2_000_000))?;
     }
     let done = block_in_place(|| download.finish())?;
@@ -64,7 +72,18 @@ pub async fn tell(phones: &Naming) -> Result<()> {
 }
 
 fn describe(ue: &UserEquipment) -> Result<String> {
-    let path = &ue.established("internet").context("the UE has no session named internet")?.serving;
-    let hops: String = path.hops.iter().map(|hop| format!(" => {} ({:?})", hop.gateway, hop.role)).collect();
-    Ok(format!("{}, on {}{hops}", path.ipv4.context("the UE has no address")?, path.base_station))
+    let path = &ue
+        .established("internet")
+        .context("the UE has no session named internet")?
+        .serving;
+    let hops: String = path
+        .hops
+        .iter()
+        .map(|hop| format!(" => {} ({:?})", hop.gateway, hop.role))
+        .collect();
+    Ok(format!(
+        "{}, on {}{hops}",
+        path.ipv4.context("the UE has no address")?,
+        path.base_station
+    ))
 }

@@ -31,7 +31,10 @@ impl Home {
 
 impl Drop for Home {
     fn drop(&mut self) {
-        let _ = self.0.remove().inspect_err(|error| tracing::warn!(%error, "cannot remove a phone"));
+        let _ = self
+            .0
+            .remove()
+            .inspect_err(|error| tracing::warn!(%error, "cannot remove a phone"));
     }
 }
 
@@ -56,7 +59,11 @@ impl Device {
     pub fn create(Home(netns): &Home, slot: usize, settings: Settings) -> Result<Self> {
         let (name, table) = (format!("wwan{slot}"), table(slot));
         let tun = netns.run(|| {
-            let tun = DeviceBuilder::new().name(&name).mtu(1500).tx_queue_len(8192).build_sync()?;
+            let tun = DeviceBuilder::new()
+                .name(&name)
+                .mtu(1500)
+                .tx_queue_len(8192)
+                .build_sync()?;
             let routers = format!("/proc/sys/net/ipv6/conf/{name}/accept_ra_defrtr");
             let _ = std::fs::write(routers, if settings.is_default { "1" } else { "0" });
             anyhow::Ok(tun)
@@ -65,7 +72,9 @@ impl Device {
         for prefix in &settings.prefixes {
             let mut commands = match prefix {
                 IpNet::V4(_) => {
-                    format!("address add {prefix} dev {name}\nroute add 0.0.0.0/0 dev {name} table {table}\n")
+                    format!(
+                        "address add {prefix} dev {name}\nroute add 0.0.0.0/0 dev {name} table {table}\n"
+                    )
                 }
                 IpNet::V6(_) => format!("route add ::/0 dev {name} table {table}\n"),
             };
@@ -77,7 +86,12 @@ impl Device {
                 &format!("{commands}rule add from {prefix} table {table} priority {table}"),
             )?;
         }
-        Ok(Self { settings, slot, tun: AsyncDevice::new(tun)?, netns: netns.clone() })
+        Ok(Self {
+            settings,
+            slot,
+            tun: AsyncDevice::new(tun)?,
+            netns: netns.clone(),
+        })
     }
 
     /// Sends a service's traffic over this session, or stops doing so.
@@ -92,7 +106,11 @@ impl Device {
     /// The next packet that the phone sends. A modem keeps the kernel's other link-local chatter off the air.
     pub async fn read(&self, space: &mut [u8]) -> std::io::Result<usize> {
         const ROUTER_SOLICITATION: (u8, u8) = (58, 133);
-        let has_ipv6 = self.settings.prefixes.iter().any(|prefix| prefix.addr().is_ipv6());
+        let has_ipv6 = self
+            .settings
+            .prefixes
+            .iter()
+            .any(|prefix| prefix.addr().is_ipv6());
         loop {
             let length = self.tun.recv(space).await?;
             let is_chatter = space[24] == 0xff && (space[6], space[40]) != ROUTER_SOLICITATION;
@@ -110,7 +128,10 @@ impl Device {
 impl Drop for Device {
     fn drop(&mut self) {
         for prefix in &self.settings.prefixes {
-            let _ = self.netns.ip_for(prefix.addr(), &format!("rule delete priority {}", table(self.slot)));
+            let _ = self.netns.ip_for(
+                prefix.addr(),
+                &format!("rule delete priority {}", table(self.slot)),
+            );
         }
     }
 }

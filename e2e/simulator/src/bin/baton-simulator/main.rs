@@ -48,12 +48,18 @@ async fn main() -> Result<()> {
 async fn serve(addresses: &[Ipv4Addr], flags: &baton_service::Flags) -> Result<()> {
     let mut service = Service::start(flags, "baton_simulator").await?;
     // On a device of their own, the addresses go when this process does.
-    let device = tun_rs::DeviceBuilder::new().name("baton-servers").build_sync();
-    let device = device.context("creating a TUN device, which needs /dev/net/tun and CAP_NET_ADMIN")?;
+    let device = tun_rs::DeviceBuilder::new()
+        .name("baton-servers")
+        .build_sync();
+    let device =
+        device.context("creating a TUN device, which needs /dev/net/tun and CAP_NET_ADMIN")?;
     for address in addresses {
         device.add_address_v4(*address, 32)?;
         let listener = TcpListener::bind((*address, web::PORT));
-        service.spawn("serving", web::serve(listener.with_context(|| format!("listening on {address}"))?));
+        service.spawn(
+            "serving",
+            web::serve(listener.with_context(|| format!("listening on {address}"))?),
+        );
     }
     service.readiness.set();
     service.run().await

@@ -39,7 +39,12 @@ pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 
 impl Phone {
     pub fn new(buffering: bool, marker_timeout: Duration) -> Arc<Self> {
-        Arc::new(Self { air: Mutex::default(), buffering, marker_timeout, bell: Notify::new() })
+        Arc::new(Self {
+            air: Mutex::default(),
+            buffering,
+            marker_timeout,
+            bell: Notify::new(),
+        })
     }
 
     /// Makes a change, then moves the packets that it releases.
@@ -47,9 +52,13 @@ impl Phone {
         let air = &mut *lock(&self.air);
         let result = change(air);
         let at = air.heading.as_ref().filter(|_| !air.in_gap);
-        air.bearers.values_mut().for_each(|bearer| bearer.pump(at, self.buffering));
-        let done =
-            |bearer: &Bearer| at.and_then(|at| bearer.legs.get(at)).is_some_and(|leg| !leg.awaits_marker);
+        air.bearers
+            .values_mut()
+            .for_each(|bearer| bearer.pump(at, self.buffering));
+        let done = |bearer: &Bearer| {
+            at.and_then(|at| bearer.legs.get(at))
+                .is_some_and(|leg| !leg.awaits_marker)
+        };
         if air.moving && air.bearers.values().all(done) {
             air.moving = false;
             self.bell.notify_one();
@@ -59,7 +68,10 @@ impl Phone {
 
     pub fn receive(&self, station: &Station, message: &Message) {
         self.with(|air| {
-            let legs = air.bearers.values_mut().flat_map(|bearer| bearer.legs.values_mut());
+            let legs = air
+                .bearers
+                .values_mut()
+                .flat_map(|bearer| bearer.legs.values_mut());
             legs.for_each(|leg| leg.receive(station, message));
         });
     }
@@ -94,7 +106,9 @@ impl Phone {
             air.in_gap = air.moving;
             air.moving.then_some(air.moves)
         });
-        handover.map(|number| tokio::spawn(self.clone().cross(number, gap))).is_some()
+        handover
+            .map(|number| tokio::spawn(self.clone().cross(number, gap)))
+            .is_some()
     }
 
     async fn cross(self: Arc<Self>, number: u64, gap: Duration) {
@@ -103,7 +117,10 @@ impl Phone {
         tokio::time::sleep(self.marker_timeout).await;
         self.with(|air| {
             if air.moves == number && std::mem::take(&mut air.moving) {
-                let legs = air.bearers.values_mut().filter_map(|b| b.legs.get_mut(air.heading.as_ref()?));
+                let legs = air
+                    .bearers
+                    .values_mut()
+                    .filter_map(|b| b.legs.get_mut(air.heading.as_ref()?));
                 legs.for_each(|leg| leg.awaits_marker = false);
                 self.bell.notify_one();
             }

@@ -23,11 +23,21 @@ use crate::{device::Naming, signalling::Signalling, station::Station};
 #[derive(Debug, clap::Args)]
 pub struct Flags {
     /// A BaseStation to play, and the network namespace that holds its address [default: this one]
-    #[arg(long = "station", env = "BATON_STATIONS", required = true, value_delimiter = ',')]
+    #[arg(
+        long = "station",
+        env = "BATON_STATIONS",
+        required = true,
+        value_delimiter = ','
+    )]
     #[arg(value_name = "NAME[=NETNS]")]
     stations: Vec<String>,
     /// The control domains to follow [default: the kubeconfig's namespace, or the pod's]
-    #[arg(long = "namespace", short, env = "BATON_NAMESPACE", value_delimiter = ',')]
+    #[arg(
+        long = "namespace",
+        short,
+        env = "BATON_NAMESPACE",
+        value_delimiter = ','
+    )]
     namespaces: Vec<String>,
     /// How long a phone hears nothing in a handover
     #[arg(long, env = "BATON_RADIO_GAP", default_value = "20ms", value_parser = duration)]
@@ -63,18 +73,31 @@ pub struct Radio {
 
 pub async fn run(flags: Flags) -> Result<()> {
     let mut service = Service::start(&flags.service, "baton_simulator").await?;
-    let client = Client::try_default().await.context("finding the Kubernetes API server")?;
+    let client = Client::try_default()
+        .await
+        .context("finding the Kubernetes API server")?;
     let (mut stations, mut sockets) = (BTreeMap::new(), BTreeMap::new());
     for station in &flags.stations {
-        let (name, netns) = station.split_once('=').map_or((&**station, None), |(a, b)| (a, Some(b)));
+        let (name, netns) = station
+            .split_once('=')
+            .map_or((&**station, None), |(a, b)| (a, Some(b)));
         if let std::collections::btree_map::Entry::Vacant(entry) = sockets.entry(netns) {
             let socket = Station::bind(netns.map(|name| Netns(name.to_owned())).as_ref())?;
             service.spawn("a base station", entry.insert(socket).clone().listen());
         }
         stations.insert(Name(name.to_owned()), sockets[&netns].clone());
     }
-    let radio = Arc::new(Radio { flags, stations, client, procedures: Family::default() });
-    service.metrics.register("procedures", "Procedures that phones began", radio.procedures.clone());
+    let radio = Arc::new(Radio {
+        flags,
+        stations,
+        client,
+        procedures: Family::default(),
+    });
+    service.metrics.register(
+        "procedures",
+        "Procedures that phones began",
+        radio.procedures.clone(),
+    );
     service.spawn("following UEs", radio.follow(service.readiness.clone()));
     service.run().await
 }
@@ -85,17 +108,27 @@ impl Radio {
     }
 
     pub fn count(&self, procedure: &'static str) {
-        self.procedures.get_or_create(&[("procedure", procedure)]).inc();
+        self.procedures
+            .get_or_create(&[("procedure", procedure)])
+            .inc();
     }
 
     async fn follow(self: Arc<Self>, readiness: Readiness) -> Result<()> {
         let mut namespaces = self.flags.namespaces.clone();
-        namespaces.extend(namespaces.is_empty().then(|| self.client.default_namespace().to_owned()));
+        namespaces.extend(
+            namespaces
+                .is_empty()
+                .then(|| self.client.default_namespace().to_owned()),
+        );
         let mut events = futures::stream::select_all(namespaces.iter().map(|namespace| {
-            let events = watcher(self.domain(namespace).0, watcher::Config::default()).default_backoff();
+            let events =
+                watcher(self.domain(namespace).0, watcher::Config::default()).default_backoff();
             events.map(move |event| (namespace, event)).boxed()
         }));
-        let (mut phones, mut tasks) = (HashMap::<String, watch::Sender<Records>>::new(), JoinSet::new());
+        let (mut phones, mut tasks) = (
+            HashMap::<String, watch::Sender<Records>>::new(),
+            JoinSet::new(),
+        );
         let mut listed = HashSet::new();
         loop {
             let (namespace, event) = tokio::select! {
@@ -124,8 +157,9 @@ impl Radio {
                 }
                 Ok(Event::Delete(ue)) => phones.get(&ue.name_any()).into_iter().for_each(forget),
                 Ok(Event::InitDone) => {
-                    let gone =
-                        phones.iter().filter(|(name, _)| !listed.contains(&(namespace, (*name).clone())));
+                    let gone = phones
+                        .iter()
+                        .filter(|(name, _)| !listed.contains(&(namespace, (*name).clone())));
                     gone.for_each(|(_, phone)| forget(phone));
                     readiness.set();
                 }

@@ -34,12 +34,16 @@ impl Station {
             UdpSocket::bind((Ipv6Addr::UNSPECIFIED, PORT))
                 .or_else(|_| UdpSocket::bind((Ipv4Addr::UNSPECIFIED, PORT)))
         };
-        let socket =
-            netns.map_or_else(|| Ok(bind()?), |netns| netns.run(bind)).context("listening for GTP-U")?;
+        let socket = netns
+            .map_or_else(|| Ok(bind()?), |netns| netns.run(bind))
+            .context("listening for GTP-U")?;
         setsockopt(&socket, sockopt::RcvBufForce, &SOCKET_BUFFER_BYTES)?;
         setsockopt(&socket, sockopt::SndBufForce, &SOCKET_BUFFER_BYTES)?;
         socket.set_nonblocking(true)?;
-        Ok(Arc::new(Self { socket, tunnels: Mutex::default() }))
+        Ok(Arc::new(Self {
+            socket,
+            tunnels: Mutex::default(),
+        }))
     }
 
     pub fn open(self: &Arc<Self>, phone: &Arc<Phone>) -> Tunnel {
@@ -48,7 +52,10 @@ impl Station {
             let teid = Teid(rand::random_range(1..=u32::MAX));
             if let std::collections::hash_map::Entry::Vacant(entry) = tunnels.entry(teid) {
                 entry.insert(Arc::downgrade(phone));
-                return Tunnel { teid, station: self.clone() };
+                return Tunnel {
+                    teid,
+                    station: self.clone(),
+                };
             }
         }
     }
@@ -65,7 +72,9 @@ impl Station {
     }
 
     fn handle(&self, message: &Message, from: SocketAddr) {
-        let phone = lock(&self.tunnels).get(&message.header.teid).and_then(Weak::upgrade);
+        let phone = lock(&self.tunnels)
+            .get(&message.header.teid)
+            .and_then(Weak::upgrade);
         if let Some(phone) = phone {
             phone.receive(self, message);
         } else if message.header.kind == Kind::ECHO_REQUEST {
@@ -78,7 +87,14 @@ impl Station {
     pub fn send(&self, kind: Kind, to: Endpoint, flow: Option<(Direction, u8)>, packet: &[u8]) {
         let container = flow.map(|(direction, qfi)| SessionContainer::new(direction, qfi));
         let (header, mut datagram) = (Header::new(kind, Teid(to.teid.0)), Vec::new());
-        if header.encode(container.iter().map(SessionContainer::extension), packet, &mut datagram).is_ok() {
+        if header
+            .encode(
+                container.iter().map(SessionContainer::extension),
+                packet,
+                &mut datagram,
+            )
+            .is_ok()
+        {
             let _ = self.socket.send_to(&datagram, (to.address.0, PORT));
         }
     }

@@ -21,28 +21,49 @@ impl Signalling {
                     };
                     if !session.serving.idle && attachment.foreign_relay(name).is_none() {
                         shown.push(&session.serving.base_station);
-                        shown.extend(session.target.iter().map(|target| &target.path.base_station));
+                        shown.extend(
+                            session
+                                .target
+                                .iter()
+                                .map(|target| &target.path.base_station),
+                        );
                         self.set_up(bearer, namespace, attachment, session);
                     }
                 }
-                bearer.legs.retain(|station, _| air.moving || shown.contains(&station));
+                bearer
+                    .legs
+                    .retain(|station, _| air.moving || shown.contains(&station));
             }
         });
     }
 
-    fn set_up(&self, bearer: &mut Bearer, namespace: &str, attachment: &Attachment, session: &SessionStatus) {
+    fn set_up(
+        &self,
+        bearer: &mut Bearer,
+        namespace: &str,
+        attachment: &Attachment,
+        session: &SessionStatus,
+    ) {
         let (serving, target) = (&session.serving, session.target.as_ref());
-        let forward_to =
-            target.and_then(|target| target.forwarding).filter(|_| !self.radio.flags.no_forwarding);
+        let forward_to = target
+            .and_then(|target| target.forwarding)
+            .filter(|_| !self.radio.flags.no_forwarding);
         if serving.base_station == attachment.base_station
             && let Some(leg) = self.leg(bearer, namespace, &serving.base_station)
         {
             (leg.uplink, leg.qfi) = (Some(serving.uplink), serving.qfi);
             leg.forward_to(forward_to);
         }
-        let Some(path) = target.map(|target| &target.path) else { return };
+        let Some(path) = target.map(|target| &target.path) else {
+            return;
+        };
         let preparing = attachment.pending_target() == Some(&path.base_station);
-        if preparing && bearer.legs.get(&path.base_station).is_some_and(|leg| leg.left) {
+        if preparing
+            && bearer
+                .legs
+                .get(&path.base_station)
+                .is_some_and(|leg| leg.left)
+        {
             bearer.legs.remove(&path.base_station);
         }
         if (preparing || attachment.base_station == path.base_station)
@@ -65,7 +86,10 @@ impl Signalling {
     ) -> Option<&'a mut Leg> {
         let station = self.radio.stations.get(name)?;
         Some(
-            bearer.legs.entry(name.clone()).or_insert_with(|| Leg::new(namespace, station.open(&self.phone))),
+            bearer
+                .legs
+                .entry(name.clone())
+                .or_insert_with(|| Leg::new(namespace, station.open(&self.phone))),
         )
     }
 
@@ -75,7 +99,10 @@ impl Signalling {
         let mut tunnels: Vec<_> = attachment.tunnels.iter().filter(foreign).cloned().collect();
         self.phone.with(|air| {
             for (session, bearer) in &air.bearers {
-                let legs = bearer.legs.iter().filter(|(_, leg)| leg.namespace == namespace);
+                let legs = bearer
+                    .legs
+                    .iter()
+                    .filter(|(_, leg)| leg.namespace == namespace);
                 tunnels.extend(legs.map(|(station, leg)| Tunnel {
                     session: session.clone(),
                     base_station: station.clone(),

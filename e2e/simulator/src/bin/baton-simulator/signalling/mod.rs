@@ -40,7 +40,9 @@ pub struct Signalling {
 
 /// One of the annotations that say how a phone behaves.
 pub fn setting<'a>(ue: &'a UserEquipment, key: &str) -> Option<&'a str> {
-    ue.annotations().get(&format!("simulator.baton.dev/{key}")).map(String::as_str)
+    ue.annotations()
+        .get(&format!("simulator.baton.dev/{key}"))
+        .map(String::as_str)
 }
 
 impl Signalling {
@@ -63,11 +65,20 @@ impl Signalling {
         loop {
             let current = records.borrow_and_update().clone();
             let is_behind = |ue: &Arc<UserEquipment>| {
-                let written = self.written.as_ref().filter(|written| written.uid() == ue.uid());
+                let written = self
+                    .written
+                    .as_ref()
+                    .filter(|written| written.uid() == ue.uid());
                 written.is_some_and(|written| ue.metadata.generation < written.metadata.generation)
             };
-            let result = if current.values().any(is_behind) { Ok(()) } else { self.step(&current).await };
-            let failed = result.inspect_err(|error| tracing::warn!(ue = self.name, "{error:#}")).is_err();
+            let result = if current.values().any(is_behind) {
+                Ok(())
+            } else {
+                self.step(&current).await
+            };
+            let failed = result
+                .inspect_err(|error| tracing::warn!(ue = self.name, "{error:#}"))
+                .is_err();
             tokio::select! {
                 changed = records.changed() => if changed.is_err() { return },
                 () = self.phone.bell.notified() => {}
@@ -84,7 +95,10 @@ impl Signalling {
             _ if waking::is_asleep(ue) => None,
             _ => self.phone.with(|air| air.heading.clone()),
         });
-        if self.phone.head_for(heading.as_ref(), self.radio.flags.radio_gap) {
+        if self
+            .phone
+            .head_for(heading.as_ref(), self.radio.flags.radio_gap)
+        {
             self.radio.count("handover");
         }
         self.fit_devices(serving.map(|(_, ue, _)| ue)).await?;
@@ -95,13 +109,23 @@ impl Signalling {
 
         for (namespace, ue) in records {
             if let Some(edit) = self.corrections(namespace, ue) {
-                return self.edit(namespace, ue, json!({"spec": {"attachment": edit}})).await;
+                return self
+                    .edit(namespace, ue, json!({"spec": {"attachment": edit}}))
+                    .await;
             }
         }
         if let Some((namespace, edit)) = roaming::next_edit(records)? {
-            return self.edit(namespace, &records[namespace], json!({"spec": {"attachment": edit}})).await;
+            return self
+                .edit(
+                    namespace,
+                    &records[namespace],
+                    json!({"spec": {"attachment": edit}}),
+                )
+                .await;
         }
-        let Some((namespace, ue, attachment)) = serving else { return Ok(()) };
+        let Some((namespace, ue, attachment)) = serving else {
+            return Ok(());
+        };
         self.enter_system(namespace, ue, attachment).await?;
         self.wake(namespace, ue, attachment).await
     }
@@ -114,7 +138,10 @@ impl Signalling {
             && tunnels.iter().all(|t| attachment.tunnels.contains(t));
         // A resume ID is good for one use.
         let spent = attachment.resume_id.is_some()
-            && ue.status.as_ref().is_some_and(|status| status.resumed_with == attachment.resume_id)
+            && ue
+                .status
+                .as_ref()
+                .is_some_and(|status| status.resumed_with == attachment.resume_id)
             && self.radio.stations.contains_key(&attachment.base_station);
         let resume_id = attachment.resume_id.as_ref().filter(|_| !spent);
         (!same || spent).then(|| json!({"tunnels": tunnels, "resumeId": resume_id}))

@@ -10,7 +10,10 @@ use serde_json::json;
 use super::{Signalling, setting};
 
 pub(super) fn is_asleep(ue: &UserEquipment) -> bool {
-    ue.status.iter().flat_map(|status| &status.sessions).all(|session| session.serving.idle)
+    ue.status
+        .iter()
+        .flat_map(|status| &status.sessions)
+        .all(|session| session.serving.idle)
 }
 
 impl Signalling {
@@ -21,17 +24,23 @@ impl Signalling {
         ue: &UserEquipment,
         attachment: &Attachment,
     ) -> Result<()> {
-        let Some(status) =
-            ue.status.as_ref().filter(|_| attachment.state != State::Connected && is_asleep(ue))
+        let Some(status) = ue
+            .status
+            .as_ref()
+            .filter(|_| attachment.state != State::Connected && is_asleep(ue))
         else {
             return Ok(());
         };
         let paged = status.paging && setting(ue, "ignore-paging") != Some("true");
-        if !paged && self.phone.with(|air| air.bearers.values().all(|bearer| bearer.unsent.is_empty())) {
+        if !paged
+            && self
+                .phone
+                .with(|air| air.bearers.values().all(|bearer| bearer.unsent.is_empty()))
+        {
             return Ok(());
         }
-        let station =
-            setting(ue, "camped-at").map_or(attachment.base_station.clone(), |name| Name(name.into()));
+        let station = setting(ue, "camped-at")
+            .map_or(attachment.base_station.clone(), |name| Name(name.into()));
         if !self.radio.stations.contains_key(&station) {
             return Ok(());
         }
@@ -46,24 +55,40 @@ impl Signalling {
         let mut context = None;
         if let Some(id) = &status.resume_id {
             let selector = ListParams::default().fields(&format!("status.resumeId={id}"));
-            context = self.radio.domain(namespace).0.list(&selector).await?.items.pop();
+            context = self
+                .radio
+                .domain(namespace)
+                .0
+                .list(&selector)
+                .await?
+                .items
+                .pop();
         }
         let resume_id = context.as_ref().and(status.resume_id.as_ref());
-        self.radio.count(if resume_id.is_some() { "resume" } else { "service_request" });
+        self.radio.count(if resume_id.is_some() {
+            "resume"
+        } else {
+            "service_request"
+        });
 
         self.phone.head_for(Some(&station), Duration::ZERO);
         if uplink_from == "context" || resume_id.is_some() {
             self.phone.with(|air| {
                 for (name, bearer) in &mut air.bearers {
-                    let old =
-                        context.as_ref().unwrap_or(ue).established(&name.0).map(|old| old.serving.uplink);
+                    let old = context
+                        .as_ref()
+                        .unwrap_or(ue)
+                        .established(&name.0)
+                        .map(|old| old.serving.uplink);
                     if let Some(leg) = self.leg(bearer, namespace, &station) {
                         leg.uplink = old.filter(|_| uplink_from == "context");
                     }
                 }
             });
         }
-        let cell = attachment.cell.filter(|_| station == attachment.base_station);
+        let cell = attachment
+            .cell
+            .filter(|_| station == attachment.base_station);
         let attachment = json!({
             "state": State::Connected,
             "baseStation": station,
