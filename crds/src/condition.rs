@@ -39,7 +39,20 @@ pub struct PlainStatus {
 }
 
 /// Why a condition is false.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, JsonSchema)]
+#[derive(
+    Clone,
+    Copy,
+    Debug,
+    PartialEq,
+    Eq,
+    PartialOrd,
+    Ord,
+    Hash,
+    Serialize,
+    JsonSchema,
+    strum::Display,
+    strum::EnumString,
+)]
 #[non_exhaustive]
 pub enum Reason {
     /// An older UE has the same IMSI.
@@ -103,6 +116,12 @@ pub enum Reason {
 }
 
 impl Reason {
+    /// The reason why a condition is false. A true condition has none, and neither has one whose
+    /// reason comes from a later release.
+    pub fn of(condition: &Condition) -> Option<Self> {
+        condition.reason.parse().ok()
+    }
+
     /// The condition that this reason belongs to.
     pub fn condition(self) -> &'static str {
         use Reason::*;

@@ -9,7 +9,7 @@ use std::{
 
 use anyhow::Result;
 use baton_e2e::{
-    PATIENCE,
+    WAIT_TIMEOUT,
     lab::{INTERNET, Lab, Options},
 };
 use serde_json::json;
@@ -54,7 +54,7 @@ fn tcp_and_udp_each_come_within_five_percent_of_the_limit() -> Result<()> {
             "{what}: {found} for {limit}"
         );
     };
-    let conversation = lab.converse("phone-1", INTERNET)?;
+    let udp_flow = lab.open_udp_flow("phone-1", INTERNET)?;
     limit("phone-1").and(limit("phone-2"))?;
     lab.hand_over("phone-2", "enb-west")?;
 
@@ -64,18 +64,15 @@ fn tcp_and_udp_each_come_within_five_percent_of_the_limit() -> Result<()> {
     for (way, limit) in LIMITS.into_iter().enumerate() {
         let near = lab
             .host("phone-2")
-            .run(|| TcpStream::connect_timeout(&listener.local_addr()?, PATIENCE))?;
+            .run(|| TcpStream::connect_timeout(&listener.local_addr()?, WAIT_TIMEOUT))?;
         let mut ends = [near, listener.accept()?.0];
         ends.rotate_left(way);
         let [mut sender, mut receiver] = ends;
-        receiver.set_read_timeout(Some(PATIENCE))?;
+        receiver.set_read_timeout(Some(WAIT_TIMEOUT))?;
         std::thread::spawn(move || (0..1000).try_for_each(|_| sender.write_all(&[0; 1 << 16])));
         let tcp = std::thread::spawn(move || rate(|space| receiver.read(space), 1456.0 / 1404.0));
 
-        let mut ends = [
-            conversation.phone.try_clone()?,
-            conversation.server.try_clone()?,
-        ];
+        let mut ends = [udp_flow.phone.try_clone()?, udp_flow.server.try_clone()?];
         ends.rotate_left(way);
         let [sender, receiver] = ends;
         // Twice the larger limit, until it has been measured.

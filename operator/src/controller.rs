@@ -14,11 +14,10 @@ use tokio::sync::{mpsc, watch};
 
 use crate::{
     api::{StatusWriter, Tenure},
-    domain::{Domain, Input},
     export::Flips,
     metrics::Metrics,
-    topology::Greeting,
 };
+use baton_operator_core::{Domain, GatewayHello, Input};
 
 const QUEUE: usize = 256;
 
@@ -31,7 +30,7 @@ pub enum Event {
 }
 
 pub enum StreamEvent {
-    Opened(Greeting, Updates),
+    Opened(GatewayHello, Updates),
     Reported(report::Kind),
     Closed,
 }
@@ -115,7 +114,7 @@ impl Controller {
             let now = Timestamp::now();
             let stations_changed = events
                 .iter()
-                .any(|event| matches!(event, Event::Input(Input::Stations(_))));
+                .any(|event| matches!(event, Event::Input(Input::BaseStations(_))));
             for event in events.drain(..) {
                 if let Some(input) = self.admit(event) {
                     self.domain.handle(input, now);
@@ -172,15 +171,15 @@ impl Controller {
             .into_iter()
             .for_each(|write| self.writer.write(write));
         effects
-            .flips
+            .data_off_changes
             .into_iter()
             .for_each(|flip| self.flips.announce(flip));
         effects
-            .endings
+            .procedure_results
             .into_iter()
             .for_each(|ending| self.metrics.count(ending));
         effects
-            .census
+            .metrics
             .into_iter()
             .for_each(|census| self.metrics.show(census));
         self.metrics.plans.inc_by(effects.plans);

@@ -1,9 +1,10 @@
 use std::net::SocketAddr;
 
+use baton_operator_core::Timing;
 use ipnet::IpNet;
 use jiff::SignedDuration;
 
-use crate::{fleet::PodSettings, planner::Timing};
+use crate::fleet::PodSettings;
 
 /// Baton's operator: turns one namespace's objects into rules, and pushes them to the gateways.
 ///
@@ -39,9 +40,44 @@ pub struct Flags {
     #[command(flatten, next_help_heading = "Usage records and data off")]
     pub export: crate::export::Settings,
     #[command(flatten, next_help_heading = "Timing")]
-    pub timing: Timing,
+    pub timing: TimingFlags,
     #[command(flatten, next_help_heading = "Logs and probes")]
     pub service: baton_service::Flags,
+}
+
+#[derive(Clone, Copy, Debug, clap::Args)]
+pub struct TimingFlags {
+    /// How long an old path keeps working after status shows the new one
+    #[arg(long, env = "BATON_GRACE", default_value = "5s", value_parser = duration)]
+    pub grace: SignedDuration,
+    /// How long a gateway may take to acknowledge rules before the change is undone
+    #[arg(long, env = "BATON_ACK_TIMEOUT", default_value = "5s", value_parser = duration)]
+    pub ack_timeout: SignedDuration,
+    /// How long a freed address or TEID stays unused
+    #[arg(long, env = "BATON_REST", default_value = "10s", value_parser = duration)]
+    pub rest: SignedDuration,
+    /// How long a suspended UE's resume ID is good for
+    #[arg(long, env = "BATON_RESUME_LIFETIME", default_value = "24h", value_parser = duration)]
+    pub resume_lifetime: SignedDuration,
+    /// How long an anchor may be unreachable before its sessions move to a sibling
+    #[arg(long, env = "BATON_FAILOVER_AFTER", default_value = "15s", value_parser = duration)]
+    pub failover_after: SignedDuration,
+    /// How often usage records close
+    #[arg(long, env = "BATON_USAGE_PERIOD", default_value = "5m", value_parser = duration)]
+    pub usage_period: SignedDuration,
+}
+
+impl From<TimingFlags> for Timing {
+    fn from(flags: TimingFlags) -> Self {
+        Self {
+            grace: flags.grace,
+            ack_timeout: flags.ack_timeout,
+            rest: flags.rest,
+            resume_lifetime: flags.resume_lifetime,
+            failover_after: flags.failover_after,
+            usage_period: flags.usage_period,
+        }
+    }
 }
 
 pub fn duration(text: &str) -> Result<SignedDuration, &'static str> {
@@ -51,4 +87,17 @@ pub fn duration(text: &str) -> Result<SignedDuration, &'static str> {
         .ok()
         .filter(sane)
         .ok_or("expected a positive duration, such as 500ms, 5s or 24h")
+}
+
+#[cfg(test)]
+mod tests {
+    use clap::Parser;
+
+    use super::{Flags, Timing};
+
+    #[test]
+    fn the_default_flags_give_the_timing_of_a_dry_run() {
+        let flags = Flags::parse_from(["baton-operator"]);
+        assert_eq!(Timing::from(flags.timing), Timing::default());
+    }
 }

@@ -11,7 +11,8 @@ use baton_crds::Name;
 use futures::StreamExt;
 use tokio::sync::watch;
 
-use crate::{controller::Inputs, domain::Input};
+use crate::controller::Inputs;
+use baton_operator_core::Input;
 
 const PERIOD: Duration = Duration::from_secs(2);
 const PARALLEL_LOOKUPS: usize = 32;
@@ -32,7 +33,7 @@ pub async fn resolve(mut wanted: watch::Receiver<BTreeSet<Name>>, inputs: Inputs
                 && let Some(address) = addresses.first()
             {
                 known.insert(host, *address);
-                inputs.send(Input::Hosts(known.clone())).await?;
+                inputs.send(Input::ResolvedHosts(known.clone())).await?;
             }
         }
         if let Ok(changed) = tokio::time::timeout(PERIOD, wanted.changed()).await {

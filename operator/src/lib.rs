@@ -2,40 +2,33 @@
 
 mod api;
 mod controller;
-mod domain;
+mod deprecated;
 mod export;
 mod flags;
 mod fleet;
 mod hosts;
 mod inspection;
-mod ledger;
 mod metrics;
 mod offline;
-mod outbox;
-mod planner;
-mod problem;
-mod queue;
-mod rehearsal;
 mod server;
-mod store;
-mod topology;
 
 use anyhow::{Context, Result};
+use baton_operator_core::{Domain, Input};
 use baton_service::Service;
 use clap::Parser;
+#[allow(deprecated)]
+pub use deprecated::{Consideration, Rehearsal};
 use futures::FutureExt;
 pub use offline::Offline;
-pub use rehearsal::Rehearsal;
 use tokio::{net::TcpListener, sync::watch};
-pub use topology::Consideration;
 #[doc(hidden)]
 pub use {
     api::{Mirror, changes, salvaged_changes},
+    baton_operator_core::Change,
     flags::duration,
-    store::Change,
 };
 
-use crate::{api::Cluster, controller::Controller, domain::Input};
+use crate::{api::Cluster, controller::Controller};
 
 /// The program.
 #[doc(hidden)]
@@ -64,7 +57,11 @@ pub async fn run() -> Result<()> {
     let cluster = cluster.fenced(tenure.clone());
 
     let writer = api::StatusWriter::start(&cluster, &mut service);
-    let domain = domain::Domain::new(flags.timing, flags.pods.image.is_some(), rand::make_rng());
+    let domain = Domain::new(
+        flags.timing.into(),
+        flags.pods.image.is_some(),
+        rand::make_rng(),
+    );
     let flips = export::Flips::start(&flags.export, &cluster, &mut service)?;
     let usage = export::Usage::open(&flags.export, &mut service).await?;
     let (controller, inputs) = Controller::new(domain, writer, flips, &mut service);
@@ -80,11 +77,11 @@ pub async fn run() -> Result<()> {
     for (name, task) in [
         (
             "watching GatewayPools",
-            cluster.follow(inputs.clone(), Input::Pools).boxed(),
+            cluster.follow(inputs.clone(), Input::GatewayPools).boxed(),
         ),
         (
             "watching BaseStations",
-            cluster.follow(inputs.clone(), Input::Stations).boxed(),
+            cluster.follow(inputs.clone(), Input::BaseStations).boxed(),
         ),
         (
             "watching DataNetworks",

@@ -19,11 +19,7 @@ use prometheus_client::{
     registry::Registry,
 };
 
-use crate::domain::{Census, Ending};
-
-const PROCEDURES: [&str; 9] = [
-    "attach", "detach", "prepare", "handover", "idle", "wake", "suspend", "resume", "modify",
-];
+use baton_operator_core::{MetricsSnapshot, Outcome, Procedure, ProcedureResult};
 
 type Labels = Vec<(&'static str, String)>;
 
@@ -38,7 +34,7 @@ pub struct Metrics {
 }
 
 #[derive(Clone, Debug, Default)]
-struct LatestCensus(Arc<Mutex<Census>>);
+struct LatestCensus(Arc<Mutex<MetricsSnapshot>>);
 
 impl Metrics {
     pub fn register(registry: &mut Registry) -> Self {
@@ -80,7 +76,10 @@ impl Metrics {
         registry.register("procedure_duration_seconds", help, this.durations.clone());
         registry.register_collector(Box::new(this.census.clone()));
         // A series that appears with its first count hides that count from `rate`.
-        for procedure in PROCEDURES.map(|name| ("procedure", name.to_owned())) {
+        for procedure in <Procedure as strum::VariantArray>::VARIANTS
+            .iter()
+            .map(|name| ("procedure", name.to_string()))
+        {
             drop(this.durations.get_or_create(&vec![procedure.clone()]));
             drop(
                 this.procedures
@@ -90,19 +89,19 @@ impl Metrics {
         this
     }
 
-    pub fn count(&self, ending: Ending) {
-        let procedure = ("procedure", ending.procedure.to_owned());
-        if ending.outcome == baton_crds::PROGRAMMED {
+    pub fn count(&self, ending: ProcedureResult) {
+        let procedure = ("procedure", ending.procedure.to_string());
+        if ending.outcome == Outcome::Programmed {
             self.durations
                 .get_or_create(&vec![procedure.clone()])
                 .observe(ending.took.as_secs_f64());
         }
         self.procedures
-            .get_or_create(&vec![procedure, ("outcome", ending.outcome)])
+            .get_or_create(&vec![procedure, ("outcome", ending.outcome.to_string())])
             .inc();
     }
 
-    pub fn show(&self, census: Census) {
+    pub fn show(&self, census: MetricsSnapshot) {
         *self.census.0.lock().unwrap_or_else(PoisonError::into_inner) = census;
     }
 }
@@ -142,7 +141,7 @@ impl Collector for LatestCensus {
         for used in &census.address_pools {
             let (network, pool) = (used.data_network.to_string(), used.pool.to_string());
             let (family, cidr) = (
-                format!("{:?}", crate::topology::Family::of(&used.range)),
+                format!("{:?}", baton_operator_core::Family::of(&used.range)),
                 used.range.to_string(),
             );
             let labels = vec![
@@ -155,7 +154,7 @@ impl Collector for LatestCensus {
             taken.push((labels, used.taken as f64));
         }
         let troubles = census
-            .troubles
+            .unprogrammed_ues
             .iter()
             .map(|(reason, n)| (vec![("reason", reason.to_string())], *n as f64));
         for (name, help, series) in [

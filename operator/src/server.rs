@@ -32,8 +32,8 @@ use crate::{
     export::Usage,
     fleet::{Certificate, Roster},
     inspection::Exchange,
-    topology::Greeting,
 };
+use baton_operator_core::GatewayHello;
 
 const PATIENCE: Duration = Duration::from_secs(5);
 const STREAM_WINDOW: u32 = 1 << 20;
@@ -184,7 +184,7 @@ impl Control for Server {
         let address = wire::decode_address(&hello.address).filter(usable);
         let address =
             address.ok_or_else(|| Status::invalid_argument("the address is not one host's"))?;
-        let greeting = Greeting {
+        let greeting = GatewayHello {
             address,
             health: hello.health.unwrap_or_default(),
             version: hello.version,
@@ -210,7 +210,7 @@ struct GatewayStream {
 impl GatewayStream {
     async fn run(
         mut self,
-        greeting: Greeting,
+        greeting: GatewayHello,
         reports: Streaming<wire::Report>,
         outgoing: Outgoing,
     ) {
@@ -223,7 +223,7 @@ impl GatewayStream {
 
     async fn relay(
         &mut self,
-        greeting: Greeting,
+        greeting: GatewayHello,
         mut reports: Streaming<wire::Report>,
         outgoing: &Outgoing,
     ) -> Result<(), Status> {

@@ -6,7 +6,7 @@ use std::net::IpAddr;
 
 pub use prost::Message as Encoding;
 
-tonic::include_proto!("baton.gateway.v1");
+include!(concat!(env!("OUT_DIR"), "/baton.gateway.v1.rs"));
 
 /// What this release says in `Hello.version` and `Update.version`.
 pub const VERSION: u32 = 2;

@@ -9,8 +9,8 @@ use std::{
 use anyhow::{Result, ensure};
 use baton_crds::UserEquipment;
 use baton_e2e::{
+    apiserver::Instance,
     lab::{Lab, Options},
-    rig::Place,
 };
 use futures::{StreamExt, TryStreamExt};
 use kube::{
@@ -62,11 +62,11 @@ struct Seen {
 }
 
 pub fn run(ues: u32) -> Result<()> {
-    let mut lab = Lab::start(Place::temporary("bench-cluster"), Options::default())?;
+    let mut lab = Lab::start(Instance::temporary("bench-cluster"), Options::default())?;
     lab.stop_simulator()?;
     lab.apply(TOPOLOGY)?;
     lab.pools_ready()?;
-    lab.rig.kubectl("create namespace bare")?;
+    lab.apiserver.kubectl("create namespace bare")?;
     let (operator, lab) = (&lab.operators[0], &lab);
     let empty = memory_of(operator)?;
     let (served, bare) = (
@@ -80,13 +80,13 @@ pub fn run(ues: u32) -> Result<()> {
         let numbers = || ues * block / BLOCKS..ues * (block + 1) / BLOCKS;
         attaching
             .0
-            .push(lab.rig.wait(served.create(numbers(), None))?);
+            .push(lab.apiserver.wait(served.create(numbers(), None))?);
         let status = lab
-            .rig
+            .apiserver
             .wait(async { Ok(json!(served.api.get("ue-0").await?.status)) })?;
         creating
             .0
-            .push(lab.rig.wait(bare.create(numbers(), Some(&status)))?);
+            .push(lab.apiserver.wait(bare.create(numbers(), Some(&status)))?);
     }
     let total = |samples: &Samples| samples.0.iter().sum::<f64>();
     table(
@@ -108,17 +108,23 @@ pub fn run(ues: u32) -> Result<()> {
 
     let (mut moves, mut writes) = (Samples::default(), Samples::default());
     for number in 0..MOVES {
-        moves.0.push(lab.rig.wait(served.hand_over(number, true))?);
-        writes.0.push(lab.rig.wait(bare.hand_over(number, false))?);
+        moves
+            .0
+            .push(lab.apiserver.wait(served.hand_over(number, true))?);
+        writes
+            .0
+            .push(lab.apiserver.wait(bare.hand_over(number, false))?);
     }
     let mut next = MOVES..ues;
     let resolvers = json!({"spec": {"dnsServers": ["203.0.113.53", "203.0.113.54"]}});
     lab.patch("datanetwork/internet", resolvers)?;
     let swept = served.until(|seen| seen.with_two_resolvers.len() >= ues as usize);
-    let during_edit = lab.rig.wait(served.move_during(&bare, &mut next, swept))?;
+    let during_edit = lab
+        .apiserver
+        .wait(served.move_during(&bare, &mut next, swept))?;
     std::thread::sleep(REST);
     let full = memory_of(operator)?;
-    let during_attach = lab.rig.wait(served.move_during(
+    let during_attach = lab.apiserver.wait(served.move_during(
         &bare,
         &mut next,
         served.create(ues..ues + ues / 5, None),
@@ -182,7 +188,7 @@ pub fn run(ues: u32) -> Result<()> {
 
 /// By the API server's own count, to any kind that the operator may write.
 fn api_writes(lab: &Lab) -> Result<u64> {
-    let page = lab.rig.kubectl("get --raw /metrics")?;
+    let page = lab.apiserver.kubectl("get --raw /metrics")?;
     let has = |line: &str, label: &str, values: &[&str]| {
         values
             .iter()
@@ -205,10 +211,10 @@ fn api_writes(lab: &Lab) -> Result<u64> {
 impl Population {
     fn watch(lab: &Lab, namespace: &str) -> Self {
         let (api, (tell, seen)) = (
-            Api::<UserEquipment>::namespaced(lab.rig.client.clone(), namespace),
+            Api::<UserEquipment>::namespaced(lab.apiserver.client.clone(), namespace),
             watch::channel(Seen::default()),
         );
-        lab.rig.runtime.spawn(
+        lab.apiserver.runtime.spawn(
             watcher(api.clone(), Default::default())
                 .default_backoff()
                 .applied_objects()

@@ -4,7 +4,7 @@ use std::{collections::BTreeMap, time::Instant};
 
 use anyhow::{Context, Result, ensure};
 use baton_crds::GatewayName;
-use baton_e2e::testbed::{Directed, GATEWAY, Testbed};
+use baton_e2e::testbed::{GATEWAY, GatewayUnderTest, Testbed};
 use baton_operator::Offline;
 use serde_json::{Value, json};
 
@@ -18,7 +18,7 @@ const MOVES: u32 = 100;
 
 struct Domain {
     operator: Offline,
-    gateways: BTreeMap<GatewayName, (Directed, Testbed)>,
+    gateways: BTreeMap<GatewayName, (GatewayUnderTest, Testbed)>,
     ues: u32,
 }
 

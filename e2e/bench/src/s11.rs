@@ -5,9 +5,9 @@ use std::time::{Duration, Instant};
 use anyhow::{Result, ensure};
 use baton_crds::UserEquipment;
 use baton_e2e::{
-    PATIENCE,
+    WAIT_TIMEOUT,
+    apiserver::{CORE, Instance},
     lab::{Lab, Options},
-    rig::{CORE, Place},
     s11::{create_session, modify_bearer},
     traffic::udp_socket,
 };
@@ -31,7 +31,7 @@ const REST: Duration = Duration::from_secs(4);
 
 pub fn run() -> Result<()> {
     let mut lab = Lab::start(
-        Place::temporary("bench-s11"),
+        Instance::temporary("bench-s11"),
         Options {
             s11: Some(&[]),
             ..Options::default()
@@ -39,9 +39,9 @@ pub fn run() -> Result<()> {
     )?;
     lab.stop_simulator()?;
     lab.apply(TOPOLOGY).and_then(|()| lab.pools_ready())?;
-    lab.rig.kubectl("create namespace bare")?;
+    lab.apiserver.kubectl("create namespace bare")?;
     let [served, bare] = ["default", "bare"]
-        .map(|name| Api::<UserEquipment>::namespaced(lab.rig.client.clone(), name));
+        .map(|name| Api::<UserEquipment>::namespaced(lab.apiserver.client.clone(), name));
     let declare = async |number| {
         let mut detached = ue(number);
         detached["spec"]["attachment"].take();
@@ -53,7 +53,7 @@ pub fn run() -> Result<()> {
         anyhow::Ok(())
     };
     let all = ROUNDS * LOADS.iter().map(|(_, count)| count).sum::<u32>();
-    lab.rig.wait(
+    lab.apiserver.wait(
         futures::stream::iter(0..all)
             .map(Ok)
             .try_for_each_concurrent(8, declare),
@@ -74,7 +74,7 @@ pub fn run() -> Result<()> {
         let sockets = (0..at_once)
             .map(|_| udp_socket(&lab.host("spare"), (MME, 0)))
             .collect::<Result<Vec<_>>>()?;
-        let sockets = lab.rig.wait(async {
+        let sockets = lab.apiserver.wait(async {
             let ready = |socket: std::net::UdpSocket| {
                 socket
                     .connect((CORE, PORT))
@@ -93,14 +93,14 @@ pub fn run() -> Result<()> {
         let [mut attaches, mut writes] = <[[Samples; 2]; 2]>::default();
         for _ in 0..ROUNDS {
             let numbers = next..next + count;
-            lab.rig.wait(measure(
+            lab.apiserver.wait(measure(
                 at_once,
                 numbers.clone(),
                 |lane, number| attach(&sockets[lane], number),
                 &mut attaches,
             ))?;
             std::thread::sleep(REST);
-            lab.rig
+            lab.apiserver
                 .wait(measure(at_once, numbers, &write, &mut writes))?;
             next += count;
         }
@@ -181,7 +181,7 @@ async fn attach(socket: &UdpSocket, number: u32) -> Result<()> {
 async fn ask(socket: &UdpSocket, request: Message) -> Result<Elements> {
     let mut space = [0; 1024];
     socket.send(&request.encode()).await?;
-    let length = tokio::time::timeout(PATIENCE, socket.recv(&mut space)).await??;
+    let length = tokio::time::timeout(WAIT_TIMEOUT, socket.recv(&mut space)).await??;
     let answer = Message::parse(&space[..length])?.elements;
     ensure!(
         answer.get(0) == Some(Cause::ACCEPTED),

@@ -13,7 +13,7 @@ use kube::{
 use serde_json::{Value, json};
 
 /// Only a failure waits this long.
-pub const PATIENCE: Duration = Duration::from_secs(60);
+pub const WAIT_TIMEOUT: Duration = Duration::from_secs(60);
 
 #[derive(Clone)]
 pub struct Mobility(pub Api<UserEquipment>);
@@ -46,7 +46,7 @@ impl Mobility {
     ) -> Result<UserEquipment> {
         let config = watcher::Config::default().fields(&format!("metadata.name={ue}"));
         let mut versions = watcher(self.0.clone(), config).applied_objects().boxed();
-        let (deadline, mut last) = (tokio::time::Instant::now() + PATIENCE, None);
+        let (deadline, mut last) = (tokio::time::Instant::now() + WAIT_TIMEOUT, None);
         while let Ok(Some(version)) = tokio::time::timeout_at(deadline, versions.next()).await {
             let version = version.with_context(|| format!("watching {ue}"))?;
             if holds(&version) {

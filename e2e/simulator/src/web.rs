@@ -17,7 +17,7 @@ use axum::{Router, body::Body, extract::ConnectInfo, routing::get};
 use rand::{RngExt, SeedableRng, rngs::StdRng};
 use tokio::time::MissedTickBehavior;
 
-use crate::{mobility::PATIENCE, netns::Netns};
+use crate::{mobility::WAIT_TIMEOUT, netns::Netns};
 
 pub const PORT: u16 = 80;
 /// `/stream` sends this much at each tick: 2 MB a second, for an hour at most.
@@ -83,7 +83,7 @@ fn request(
 ) -> Result<BufReader<TcpStream>> {
     let stream = from.run(|| TcpStream::connect_timeout(&server, timeout));
     let mut stream = stream.with_context(|| format!("connecting from {} to {server}", from.0))?;
-    stream.set_read_timeout(Some(PATIENCE))?;
+    stream.set_read_timeout(Some(WAIT_TIMEOUT))?;
     stream.write_all(format!("GET {path} HTTP/1.0\r\n\r\n").as_bytes())?;
     let (mut response, mut head) = (BufReader::new(stream), String::new());
     while !head.ends_with("\r\n\r\n") {
@@ -121,7 +121,7 @@ pub struct Downloaded {
 
 impl Download {
     pub fn start(from: &Netns, server: IpAddr) -> Result<Self> {
-        let mut body = request(from, (server, PORT).into(), "/stream", PATIENCE)?;
+        let mut body = request(from, (server, PORT).into(), "/stream", WAIT_TIMEOUT)?;
         let progress = Arc::<Progress>::default();
         let shared = progress.clone();
         let reader = std::thread::spawn(move || {

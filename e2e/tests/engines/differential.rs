@@ -74,7 +74,7 @@ fn carry((mode, engine): (&str, Engine), mut samples: Samples) -> Result<(Result
         silent_testbed(&format!("{mode}-{}", if address.is_ipv4() { 4 } else { 6 }))?;
     // A queue for an unknown neighbour would let later packets of other sessions by, and has a limit.
     for (side, far) in [(Side::Radio, RADIO), (Side::Internet, INTERNET)] {
-        for far in baton_e2e::network::twin(far.into())
+        for far in baton_e2e::network::ipv6_counterpart(far.into())
             .into_iter()
             .chain([far.into()])
         {

@@ -21,7 +21,8 @@ fn without_the_privileges_a_gateway_runs_in_user_space_and_says_why() -> Result<
 
     let wrapper = ["setpriv", "--bounding-set=-all,+net_admin"];
     let flags = [&*format!("--bind-address={GATEWAY}"), "--fast-path=auto"];
-    let gateway = Directed::start_through(&wrapper, &testbed.gateway, &testbed.place, flags)?;
+    let gateway =
+        GatewayUnderTest::start_through(&wrapper, &testbed.gateway, &testbed.place, flags)?;
     gateway.put(Some(plain_config()), phone(Some(1)))?;
     let health = until_engine(&gateway, Engine::UserSpace)?;
     assert!(

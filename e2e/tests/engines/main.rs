@@ -93,7 +93,7 @@ fn phone(downlink_teid: Option<u32>) -> Vec<wire::Session> {
     }]
 }
 
-fn until_engine(gateway: &Directed, engine: Engine) -> Result<wire::Health> {
+fn until_engine(gateway: &GatewayUnderTest, engine: Engine) -> Result<wire::Health> {
     eventually(|| {
         let health = gateway.health();
         ensure!(health.engine() == engine, "{health:?}");
@@ -102,7 +102,7 @@ fn until_engine(gateway: &Directed, engine: Engine) -> Result<wire::Health> {
 }
 
 /// How many packets the fast path and the pipeline have each dealt with.
-fn verdicts(gateway: &Directed) -> Result<[u64; 2]> {
+fn verdicts(gateway: &GatewayUnderTest) -> Result<[u64; 2]> {
     let page = gateway.metrics()?;
     Ok([
         sample(&page, r#"{engine="fast_path"}"#)?,

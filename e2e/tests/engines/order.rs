@@ -40,7 +40,10 @@ fn number_in(packet: &[u8]) -> u32 {
     u32::from_be_bytes(*packet[28..].first_chunk().unwrap())
 }
 
-fn start(purpose: &str, (mode, engine): (&str, Engine)) -> Result<(Testbed, [Tap; 2], Directed)> {
+fn start(
+    purpose: &str,
+    (mode, engine): (&str, Engine),
+) -> Result<(Testbed, [Tap; 2], GatewayUnderTest)> {
     let (testbed, taps) = silent_testbed(&format!("{purpose}-{mode}"))?;
     let gateway = testbed.start(mode, GATEWAY.into(), &[])?;
     gateway.put(Some(plain_config()), phone(Some(1)))?;

@@ -29,7 +29,7 @@ fn large_config() -> wire::Config {
     config
 }
 
-fn restored(testbed: &Testbed, mode: &str, flags: &[&str]) -> Result<Directed> {
+fn restored(testbed: &Testbed, mode: &str, flags: &[&str]) -> Result<GatewayUnderTest> {
     let gateway = testbed.start(mode, GATEWAY.into(), flags)?;
     gateway.exchange([Default::default()]).map(|_| gateway)
 }

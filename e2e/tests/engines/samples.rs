@@ -1,6 +1,6 @@
 //! Generated sessions and packets: every kind of hop, policy and header, mostly valid.
 
-use baton_e2e::network::twin;
+use baton_e2e::network::ipv6_counterpart;
 use baton_gtpu::{Extension, Header, Kind, PORT, Teid};
 use etherparse::{IpHeaders, Ipv4Header, Ipv6Header, PacketBuilder};
 use rand::{RngExt, SeedableRng, rngs::StdRng, seq::IndexedRandom};
@@ -45,7 +45,7 @@ impl Samples {
     /// In the version that tunnels use.
     pub fn end(&self, address: impl Into<IpAddr>) -> IpAddr {
         let address = address.into();
-        twin(address)
+        ipv6_counterpart(address)
             .filter(|_| self.tunnels_are_v6)
             .unwrap_or(address)
     }

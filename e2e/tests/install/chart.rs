@@ -5,8 +5,8 @@ use std::{fs, path::Path, process::Command};
 use anyhow::{Context, Result, ensure};
 use baton_crds::GatewayPool;
 use baton_e2e::{
-    Netns, PATIENCE, cluster::Cluster, eventually, process::run, rig::Place, source,
-    stand_in::StandIn, tool, web,
+    Netns, WAIT_TIMEOUT, apiserver::Instance, cluster::Cluster, eventually,
+    fake_gateway::FakeGateway, process::run, source, tool, web,
 };
 use k8s_openapi::api::core::v1::Pod;
 use kube::ResourceExt;
@@ -14,7 +14,7 @@ use serde_json::{Value, json};
 
 #[test]
 fn the_chart_installs_carries_traffic_scales_upgrades_and_uninstalls() -> Result<()> {
-    let (place, before) = (Place::for_test(), machine_settings());
+    let (place, before) = (Instance::for_test(), machine_settings());
     let cluster = Cluster::start(place.clone(), |image| {
         if image == "baton-gateway" {
             &["old", "new"]
@@ -118,7 +118,7 @@ fn machine_settings() -> Vec<Option<String>> {
 }
 
 fn kubectl(cluster: &Cluster, arguments: &str) -> Result<String> {
-    cluster.rig.kubectl(&format!("-n baton {arguments}"))
+    cluster.apiserver.kubectl(&format!("-n baton {arguments}"))
 }
 
 fn patch_pool(cluster: &Cluster, pool: &str, spec: Value) -> Result<String> {
@@ -136,7 +136,7 @@ fn gateway(cluster: &Cluster, name: &str, holds: impl Fn(&Value) -> bool) -> Res
     eventually(|| {
         let pod = json!(
             cluster
-                .rig
+                .apiserver
                 .list::<Pod>("baton")?
                 .into_iter()
                 .find(|pod| pod.name_any() == name)
@@ -144,7 +144,7 @@ fn gateway(cluster: &Cluster, name: &str, holds: impl Fn(&Value) -> bool) -> Res
         let ready = pod["status"]["containerStatuses"][0]["ready"] == true
             && pod["metadata"]["deletionTimestamp"].is_null();
         ensure!(ready && holds(&pod), "pod {name} is {pod}");
-        let pools = cluster.rig.list::<GatewayPool>("baton")?;
+        let pools = cluster.apiserver.list::<GatewayPool>("baton")?;
         let mut listed = pools
             .iter()
             .flat_map(|pool| &pool.status)
@@ -179,7 +179,7 @@ fn story(cluster: &Cluster) -> Result<()> {
 }
 
 fn install_an_older_chart(cluster: &Cluster) -> Result<()> {
-    let chart = cluster.rig.scratch.path().join("older");
+    let chart = cluster.apiserver.scratch.path().join("older");
     run(
         Command::new("cp")
             .arg("-r")
@@ -275,9 +275,13 @@ fn the_plugin_reaches_the_leader_through_the_api_server(cluster: &Cluster) -> Re
         "create rolebinding ada --user=ada --role=baton-capture",
     )?;
     eventually(|| kubectl(cluster, "auth can-i list ue --as ada"))?;
-    let baton = |arguments: &str| cluster.rig.baton(&format!("-n baton --as ada {arguments}"));
-    baton("trace phone-2 203.0.113.10")?.says(0, &["east-0", "to_data_network"]);
-    baton("capture phone-2 -d 1s")?.says(0, &["at east-0, office-0, west-0"]);
+    let baton = |arguments: &str| {
+        cluster
+            .apiserver
+            .baton(&format!("-n baton --as ada {arguments}"))
+    };
+    baton("trace phone-2 203.0.113.10")?.assert_prints(0, &["east-0", "to_data_network"]);
+    baton("capture phone-2 -d 1s")?.assert_prints(0, &["at east-0, office-0, west-0"]);
     kubectl(cluster, "delete rolebinding ada").map(drop)
 }
 
@@ -298,7 +302,8 @@ fn an_mme_attaches_a_guest_at_an_enb_that_is_learned(cluster: &Cluster) -> Resul
             "wait gatewaypool/east --for=condition=Programmed --timeout=0",
         )
     })?;
-    let mme = baton_e2e::traffic::udp_socket(&cluster.rig.host("core"), ([198, 18, 0, 1], 0))?;
+    let mme =
+        baton_e2e::traffic::udp_socket(&cluster.apiserver.host("core"), ([198, 18, 0, 1], 0))?;
     mme.connect((
         kubectl(
             cluster,
@@ -350,10 +355,10 @@ fn a_phone_cannot_reach_the_cluster(cluster: &Cluster) -> Result<()> {
     };
     let closed = || {
         let page = web::fetch(
-            &cluster.rig.host("core"),
+            &cluster.apiserver.host("core"),
             format!("{east}:9152").parse()?,
             "/metrics",
-            PATIENCE,
+            WAIT_TIMEOUT,
         )?;
         let line = page
             .lines()
@@ -383,7 +388,7 @@ fn a_phone_cannot_reach_the_cluster(cluster: &Cluster) -> Result<()> {
 fn a_client_gets_only_its_own_rules(cluster: &Cluster) -> Result<()> {
     let pool = "{apiVersion: baton.dev/v1alpha1, kind: GatewayPool, metadata: {name: edge}, spec: {network: {mode: External}}}";
     cluster
-        .rig
+        .apiserver
         .kubectl_with("-n baton create -f -", &format!("---\n{pool}"))?;
     let address = kubectl(
         cluster,
@@ -391,11 +396,12 @@ fn a_client_gets_only_its_own_rules(cluster: &Cluster) -> Result<()> {
     )?;
     let (operator, credentials) = (
         format!("{address}:7443").parse()?,
-        cluster.rig.credentials("baton", "edge-0")?,
+        cluster.apiserver.credentials("baton", "edge-0")?,
     );
-    let connect = || StandIn::connect(&cluster.rig, operator, &credentials, [198, 18, 0, 1]);
+    let connect =
+        || FakeGateway::connect(&cluster.apiserver, operator, &credentials, [198, 18, 0, 1]);
     // The operator honours a Secret only once its own watch has shown it.
-    let snapshot = eventually(|| cluster.rig.wait(connect()?.refuse_next()))?;
+    let snapshot = eventually(|| cluster.apiserver.wait(connect()?.refuse_next()))?;
     assert!(snapshot.snapshot && snapshot.put.is_empty());
     fs::remove_file(credentials.join("tls.key"))?;
     assert!(connect().is_err());
@@ -542,7 +548,8 @@ fn a_pool_scales_on_the_host_network(cluster: &Cluster) -> Result<()> {
     for node in baton_e2e::cluster::NODES {
         assert!(
             !run(
-                baton_e2e::process::inside(&cluster.rig.host(node), "nft").args(["list", "tables"]),
+                baton_e2e::process::inside(&cluster.apiserver.host(node), "nft")
+                    .args(["list", "tables"]),
                 ""
             )?
             .contains("baton")
@@ -614,9 +621,9 @@ fn the_packaged_chart_runs_in_a_restricted_namespace(cluster: &Cluster) -> Resul
         .next()
         .context("no package")??
         .path();
-    cluster.rig.kubectl("create namespace strict")?;
+    cluster.apiserver.kubectl("create namespace strict")?;
     cluster
-        .rig
+        .apiserver
         .kubectl("label namespace strict pod-security.kubernetes.io/enforce=restricted")?;
     let values = "image.tag=new,image.pullPolicy=Never,crds.install=false";
     cluster.helm(&format!(
@@ -626,11 +633,11 @@ fn the_packaged_chart_runs_in_a_restricted_namespace(cluster: &Cluster) -> Resul
 
     // The example applies as it is, and the pool says why its gateway is not let in.
     cluster
-        .rig
+        .apiserver
         .kubectl("apply -n strict -f examples/campus.yaml")?;
     eventually(|| {
         let warnings = cluster
-            .rig
+            .apiserver
             .kubectl("get -n strict gatewaypool east -o jsonpath={..warnings}")?;
         ensure!(
             warnings.contains("violates PodSecurity"),
@@ -646,7 +653,7 @@ fn uninstalling_leaves_nothing_stuck(cluster: &Cluster) -> Result<()> {
     assert_eq!(kubectl(cluster, "get ue -o name")?.lines().count(), 2);
     assert!(
         !cluster
-            .rig
+            .apiserver
             .kubectl("get clusterroles,clusterrolebindings -o name")?
             .contains("baton")
     );
@@ -658,7 +665,7 @@ fn uninstalling_leaves_nothing_stuck(cluster: &Cluster) -> Result<()> {
         Ok(())
     })?;
     cluster
-        .rig
+        .apiserver
         .kubectl("delete namespace baton strict --timeout=60s")
         .map(drop)
 }

@@ -1,6 +1,6 @@
 //! Who reaches which subnet, where and when.
 
-use baton_e2e::traffic::Conversation;
+use baton_e2e::traffic::UdpFlow;
 
 use super::*;
 
@@ -13,9 +13,9 @@ pub fn subnets(lab: &Lab, ue: &str, expected: &[&str]) -> Result<SessionStatus> 
 }
 
 /// A phone whose path has just changed may send to the old endpoint until its base station has heard.
-pub fn reach(lab: &Lab, ue: &str, server: IpAddr) -> Result<Conversation> {
+pub fn reach(lab: &Lab, ue: &str, server: IpAddr) -> Result<UdpFlow> {
     eventually(|| shell(lab, ue, &format!("ping -c1 -W1 {server}")))?;
-    lab.converse(ue, server)
+    lab.open_udp_flow(ue, server)
 }
 
 fn admit(lab: &Lab, subnet: &str, rules: serde_json::Value) -> Result<()> {
@@ -25,8 +25,8 @@ fn admit(lab: &Lab, subnet: &str, rules: serde_json::Value) -> Result<()> {
     )
 }
 
-/// Both directions of an established conversation are dropped and counted at the local gateway.
-fn is_cut(lab: &Lab, conversation: &Conversation) -> Result<()> {
+/// Both directions of an established udp_flow are dropped and counted at the local gateway.
+fn is_cut(lab: &Lab, udp_flow: &UdpFlow) -> Result<()> {
     let (forbidden, relayed) = (
         r#"{reason="subnet_forbidden"}"#,
         r#"{outcome="relayed_uplink"}"#,
@@ -35,10 +35,10 @@ fn is_cut(lab: &Lab, conversation: &Conversation) -> Result<()> {
         lab.metric("office-0", forbidden)?,
         lab.metric("office-0", relayed)?,
     );
-    conversation
+    udp_flow
         .phone
         .send(b"up")
-        .and(conversation.server.send(b"down"))?;
+        .and(udp_flow.server.send(b"down"))?;
     lab.until_metric("office-0", forbidden, |count| count == before.0 + 2)?;
     ensure!(
         lab.metric("office-0", relayed)? == before.1,
@@ -111,14 +111,14 @@ fn access_can_be_limited_to_locations() -> Result<()> {
         "finance",
         json!([{"ues": ["phone-1"], "locations": {"trackingAreas": [2]}}]),
     )?;
-    let engineering = lab.converse("phone-1", ENGINEERING)?;
+    let engineering = lab.open_udp_flow("phone-1", ENGINEERING)?;
     lab.hand_over("phone-1", "enb-west")?;
 
     assert_eq!(
         hops(&subnets(&lab, "phone-1", &["finance"])?.serving),
         "office-0:Local east-0:Anchor"
     );
-    exercise(&lab, "phone-1", FINANCE)?;
+    check_connectivity(&lab, "phone-1", FINANCE)?;
     is_cut(&lab, &engineering)?;
     lab.edit_attachment("phone-1", json!({"cell": 22}))?;
     subnets(&lab, "phone-1", &["engineering", "finance"])?;
@@ -160,7 +160,7 @@ fn a_schedule_opens_and_closes_with_no_edit() -> Result<()> {
 
     subnets(&lab, "phone-1", &["engineering", "finance"])?;
     assert!(jiff::Timestamp::now().as_second() >= from.timestamp().as_second());
-    let finance = lab.converse("phone-1", FINANCE)?;
+    let finance = lab.open_udp_flow("phone-1", FINANCE)?;
     subnets(&lab, "phone-1", &["engineering"])?;
     assert!(jiff::Timestamp::now().as_second() >= to.timestamp().as_second());
     is_cut(&lab, &finance)
@@ -171,7 +171,7 @@ fn an_unknown_time_zone_or_an_overlap_names_its_cause_and_widens_nothing() -> Re
     let lab = campus()?;
     let says = |subnet: &str, cause: &str| {
         eventually(|| {
-            let said = lab.rig.kubectl(&format!(
+            let said = lab.apiserver.kubectl(&format!(
                 "get subnet {subnet} -o jsonpath={{.status.conditions[0].message}}"
             ))?;
             said.contains(cause).then_some(()).context(said)
@@ -180,8 +180,8 @@ fn an_unknown_time_zone_or_an_overlap_names_its_cause_and_widens_nothing() -> Re
     admit(&lab, "finance", json!([{"ues": ["phone-1"]}]))?;
     subnets(&lab, "phone-1", &["engineering", "finance"])?;
     let (engineering, finance) = (
-        lab.converse("phone-1", ENGINEERING)?,
-        lab.converse("phone-1", FINANCE)?,
+        lab.open_udp_flow("phone-1", ENGINEERING)?,
+        lab.open_udp_flow("phone-1", FINANCE)?,
     );
     let always =
         json!({"timeZone": "Europe/Atlantis", "windows": [{"from": "00:00", "to": "24:00"}]});
@@ -210,7 +210,10 @@ fn an_unknown_time_zone_or_an_overlap_names_its_cause_and_widens_nothing() -> Re
         "192.0.0.0/16 overlaps 192.0.2.0/25 of Subnet engineering",
     )?;
     assert_eq!(hops(&lab.settled("phone-2")?.serving), "east-0:Anchor");
-    assert_eq!(exercise(&lab, "phone-1", ENGINEERING)?, "192.0.2.1");
+    assert_eq!(
+        check_connectivity(&lab, "phone-1", ENGINEERING)?,
+        "192.0.2.1"
+    );
     is_cut(&lab, &finance)?;
 
     // The older subnet wins this one, and still gains nothing by it.
@@ -220,11 +223,11 @@ fn an_unknown_time_zone_or_an_overlap_names_its_cause_and_widens_nothing() -> Re
     )?;
     says("finance", "overlaps 192.0.2.0/24 of Subnet engineering")?;
     let contested = r#"wait subnet/engineering --timeout=60s --for=jsonpath={.status.conditions[2].reason}=AddressesContested"#;
-    lab.rig.kubectl(contested)?;
+    lab.apiserver.kubectl(contested)?;
     programmed(&lab, "localnetwork/hq")?;
     engineering.exchange(b"as before")?;
     is_cut(&lab, &finance)?;
-    lab.rig.kubectl("delete subnet finance wide")?;
+    lab.apiserver.kubectl("delete subnet finance wide")?;
     reach(&lab, "phone-1", FINANCE).map(drop)
 }
 
@@ -270,7 +273,7 @@ fn an_office_host_is_reached_by_name() -> Result<()> {
     ] {
         let _asking = baton_e2e::process::Process::start(
             curl(ue, &format!("{label}.hq.example")),
-            &lab.rig.log("curl"),
+            &lab.apiserver.log("curl"),
         )?;
         while !String::from_utf8_lossy(&traffic::receive(&resolver)?).contains(label) {}
     }

@@ -7,14 +7,17 @@ fn a_direct_path_carries_traffic_with_nat_and_routed() -> Result<()> {
     assert_eq!(hops(&session.serving), "east-0:Anchor");
     assert_eq!(session.dns_servers[0].to_string(), "203.0.113.53");
     // This first ping also finds every neighbour cache empty.
-    assert_eq!(exercise(&lab, "phone-2", INTERNET)?, "203.0.113.21");
+    assert_eq!(
+        check_connectivity(&lab, "phone-2", INTERNET)?,
+        "203.0.113.21"
+    );
     assert!(lab.metric("east-0", "fragmented_total")? > 0);
     knock(&lab, "internet", address(&session))?;
     lab.dropped("east-0", "unsolicited")?;
 
     route_egress(&lab, "Relay")?;
     assert_eq!(
-        exercise(&lab, "phone-2", INTERNET)?,
+        check_connectivity(&lab, "phone-2", INTERNET)?,
         address(&session).to_string()
     );
     ping(&lab.host("internet"), address(&session))
@@ -29,9 +32,15 @@ fn one_bearer_reaches_the_office_and_the_internet() -> Result<()> {
         (&*session.subnets[0].0, session.display_name.as_deref()),
         ("engineering", Some("Head office"))
     );
-    assert_eq!(exercise(&lab, "phone-1", ENGINEERING)?, "192.0.2.1");
+    assert_eq!(
+        check_connectivity(&lab, "phone-1", ENGINEERING)?,
+        "192.0.2.1"
+    );
     assert_eq!(lab.metric("east-0", r#"{outcome="to_data_network"}"#)?, 0);
-    assert_eq!(exercise(&lab, "phone-1", INTERNET)?, "203.0.113.21");
+    assert_eq!(
+        check_connectivity(&lab, "phone-1", INTERNET)?,
+        "203.0.113.21"
+    );
 
     knock(&lab, "phone-1", FINANCE)?;
     lab.dropped("office-0", "subnet_forbidden")?;
@@ -44,7 +53,7 @@ fn one_bearer_reaches_the_office_and_the_internet() -> Result<()> {
     )?;
     programmed(&lab, "subnet/engineering")?;
     assert_eq!(
-        exercise(&lab, "phone-1", ENGINEERING)?,
+        check_connectivity(&lab, "phone-1", ENGINEERING)?,
         address(&session).to_string()
     );
 
@@ -57,7 +66,7 @@ fn one_bearer_reaches_the_office_and_the_internet() -> Result<()> {
             .is_some_and(|s| !s.subnets.is_empty())
     })?;
     access::reach(&lab, "phone-2", FINANCE)?;
-    assert_eq!(exercise(&lab, "phone-2", FINANCE)?, "192.0.2.129");
+    assert_eq!(check_connectivity(&lab, "phone-2", FINANCE)?, "192.0.2.129");
     Ok(())
 }
 
@@ -85,7 +94,10 @@ fn a_phone_has_several_sessions_and_a_static_address() -> Result<()> {
     ping(&lab.host("internet"), "100.66.0.77".parse()?)?;
     lab.hand_over("phone-2", "enb-west")?;
     shell(&lab, "phone-2", "ping -c1 -W30 -I 100.66.0.77 203.0.113.10")?;
-    assert_eq!(exercise(&lab, "phone-2", INTERNET)?, "203.0.113.21");
+    assert_eq!(
+        check_connectivity(&lab, "phone-2", INTERNET)?,
+        "203.0.113.21"
+    );
     Ok(())
 }
 
@@ -103,14 +115,14 @@ fn detach_and_delete_leave_no_rule_address_or_route() -> Result<()> {
             .established("internet"),
         None
     );
-    lab.rig.kubectl("delete ue phone-2")?;
+    lab.apiserver.kubectl("delete ue phone-2")?;
     for gateway in ["east-0", "west-0", "office-0"] {
         until_tunnels(&lab, gateway, 0)?;
         assert_eq!(lab.metric(gateway, "_sessions")?, 0);
     }
     lab.until_metric("operator", "_sessions", |sessions| sessions == 0)?;
 
-    lab.rig.kubectl("delete datanetworks,subnets --all")?;
+    lab.apiserver.kubectl("delete datanetworks,subnets --all")?;
     eventually(|| {
         ensure!(
             !lab.host("phone-2").path().exists(),
@@ -130,7 +142,7 @@ fn detach_and_delete_leave_no_rule_address_or_route() -> Result<()> {
         );
         Ok(())
     })?;
-    lab.rig.kubectl("delete baton --all --timeout=30s")?;
+    lab.apiserver.kubectl("delete baton --all --timeout=30s")?;
     eventually(|| {
         let state = shell(&lab, "east-0", "ip link; nft list ruleset")?;
         ensure!(
@@ -138,7 +150,9 @@ fn detach_and_delete_leave_no_rule_address_or_route() -> Result<()> {
             "{state}"
         );
         ensure!(
-            !lab.rig.kubectl("get secrets")?.contains("baton-gateway"),
+            !lab.apiserver
+                .kubectl("get secrets")?
+                .contains("baton-gateway"),
             "credentials remain"
         );
         Ok(())
@@ -149,7 +163,8 @@ fn detach_and_delete_leave_no_rule_address_or_route() -> Result<()> {
 fn sessions_spread_by_load_and_respect_capacity() -> Result<()> {
     let lab = campus()?;
     lab.patch("gatewaypool/west", json!({"spec": {"capacity": 2}}))?;
-    lab.rig.kubectl("scale gatewaypool west --replicas=2")?;
+    lab.apiserver
+        .kubectl("scale gatewaypool west --replicas=2")?;
     lab.pools_ready()?;
     let mut anchors = Vec::new();
     for number in 3..7 {
@@ -161,10 +176,13 @@ fn sessions_spread_by_load_and_respect_capacity() -> Result<()> {
         );
     }
     assert_eq!(anchors, ["west-0", "west-1", "west-0", "west-1"]);
-    assert_eq!(exercise(&lab, "phone-4", INTERNET)?, "203.0.113.24");
+    assert_eq!(
+        check_connectivity(&lab, "phone-4", INTERNET)?,
+        "203.0.113.24"
+    );
     lab.apply(&phone(7, "enb-west", json!({})))?;
     assert!(lab.refused("phone-7", "PoolAtCapacity")?.contains("west"));
-    lab.rig.kubectl("delete ue phone-4")?;
+    lab.apiserver.kubectl("delete ue phone-4")?;
     assert_eq!(hops(&lab.settled("phone-7")?.serving), "west-1:Anchor");
 
     eventually(|| {

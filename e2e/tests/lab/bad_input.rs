@@ -1,10 +1,10 @@
-use baton_e2e::{lab::CAMPUS, rig::Place};
+use baton_e2e::{apiserver::Instance, lab::CAMPUS};
 
 use super::*;
 
 #[test]
 fn objects_can_be_applied_in_any_order() -> Result<()> {
-    let lab = Lab::start(Place::for_test(), Options::default())?;
+    let lab = Lab::start(Instance::for_test(), Options::default())?;
     for manifest in Vec::from_iter(CAMPUS.split("\n---\n")).into_iter().rev() {
         lab.apply(manifest)?;
     }
@@ -23,10 +23,13 @@ fn each_conflict_names_its_cause_disturbs_nobody_and_clears_by_itself() -> Resul
         ..SHORT_GRACE
     })?;
     let versions = || {
-        lab.rig
+        lab.apiserver
             .kubectl("get ue phone-1 phone-2 -o jsonpath={.items[*].metadata.resourceVersion}")
     };
-    let (before, streams) = (versions()?, lab.converse("phone-1", INTERNET)?.stream(100)?);
+    let (before, streams) = (
+        versions()?,
+        lab.open_udp_flow("phone-1", INTERNET)?.stream(100)?,
+    );
     let says = |ue: &str, reason: &str, cause: &str| {
         let message = lab.refused(ue, reason)?;
         ensure!(message.contains(cause), "{reason}: {message}");
@@ -60,19 +63,19 @@ fn each_conflict_names_its_cause_disturbs_nobody_and_clears_by_itself() -> Resul
         "NoAddressPool",
         "overlaps 100.64.0.0/16 of DataNetwork internet",
     )?;
-    lab.rig
+    lab.apiserver
         .kubectl("wait --for=condition=Accepted=False datanetwork/tiny")?;
     network("tiny", "100.70.0.1/32")?;
     mended("phone-3")?;
 
     lab.apply(&phone(4, "enb-east", json!({"dataNetwork": "tiny"})))?;
     says("phone-4", "AddressPoolExhausted", "DataNetwork tiny")?;
-    lab.rig.kubectl("delete ue phone-3")?;
+    lab.apiserver.kubectl("delete ue phone-3")?;
     mended("phone-4")?;
 
     lab.apply(&phone(5, "enb-east", json!({})).replace("0000000005", "0000000004"))?;
     says("phone-5", "DuplicateImsi", "phone-4")?;
-    lab.rig.kubectl("delete ue phone-4")?;
+    lab.apiserver.kubectl("delete ue phone-4")?;
     mended("phone-5")?;
 
     for number in [6, 7] {
@@ -80,7 +83,7 @@ fn each_conflict_names_its_cause_disturbs_nobody_and_clears_by_itself() -> Resul
     }
     says("phone-7", "DuplicateAddress", "phone-6")?;
     mended("phone-6")?;
-    lab.rig.kubectl("delete ue phone-6")?;
+    lab.apiserver.kubectl("delete ue phone-6")?;
     mended("phone-7")?;
 
     lab.apply(&phone(
@@ -90,11 +93,16 @@ fn each_conflict_names_its_cause_disturbs_nobody_and_clears_by_itself() -> Resul
     ))?;
     says("phone-8", "DuplicateAddress", "phone-1")?;
     assert!(
-        lab.rig
+        lab.apiserver
             .kubectl("get events")?
             .contains("belongs to UserEquipment phone-4")
     );
     assert_eq!(versions()?, before);
-    assert!(streams.finish()?.iter().all(traffic::Tally::is_perfect));
+    assert!(
+        streams
+            .finish()?
+            .iter()
+            .all(traffic::StreamCounts::is_perfect)
+    );
     programmed(&lab, "datanetworks,basestations --all")
 }

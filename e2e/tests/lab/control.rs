@@ -2,15 +2,15 @@
 
 use std::{fs, path::Path, process::Command};
 
-use baton_e2e::{process::Process, program, stand_in::StandIn};
+use baton_e2e::{fake_gateway::FakeGateway, process::Process, program};
 use baton_proto as wire;
 use nix::sys::signal::Signal;
 
 use super::*;
 
-pub fn stand_in(lab: &Lab, credentials: &Path, address: [u8; 4]) -> Result<StandIn> {
-    StandIn::connect(
-        &lab.rig,
+pub fn fake_gateway(lab: &Lab, credentials: &Path, address: [u8; 4]) -> Result<FakeGateway> {
+    FakeGateway::connect(
+        &lab.apiserver,
         ([198, 18, 0, 1], 7443).into(),
         credentials,
         address,
@@ -32,14 +32,14 @@ fn only_a_gateways_current_credentials_get_its_rules() -> Result<()> {
     add_external_pool(&lab, json!({"mode": "External"}))?;
     let east = [198, 18, 0, 21];
     let (credentials, forged) = (
-        lab.rig.credentials("default", "edge-0")?,
+        lab.apiserver.credentials("default", "edge-0")?,
         tempfile::tempdir()?,
     );
     fs::copy(
         credentials.join(wire::CA_FILE),
         forged.path().join(wire::CA_FILE),
     )?;
-    assert!(stand_in(&lab, forged.path(), east).is_err());
+    assert!(fake_gateway(&lab, forged.path(), east).is_err());
 
     // It has the right name, and the wrong signature.
     let mut parameters = rcgen::CertificateParams::new(["east-0".to_owned()])?;
@@ -52,19 +52,20 @@ fn only_a_gateways_current_credentials_get_its_rules() -> Result<()> {
         parameters.self_signed(&key)?.pem(),
     )?;
     fs::write(forged.path().join(wire::KEY_FILE), key.serialize_pem())?;
-    assert!(stand_in(&lab, forged.path(), east).is_err());
+    assert!(fake_gateway(&lab, forged.path(), east).is_err());
 
     // Claiming another gateway's address gets it none of that gateway's sessions.
 
-    let mut edge = stand_in(&lab, &credentials, east)?;
-    let snapshot = lab.rig.wait(edge.refuse_next())?;
+    let mut edge = fake_gateway(&lab, &credentials, east)?;
+    let snapshot = lab.apiserver.wait(edge.refuse_next())?;
     assert!(
         snapshot.snapshot && snapshot.put.is_empty() && snapshot.config.unwrap().subnets.is_empty()
     );
     ping(&lab.host("phone-1"), INTERNET)?;
 
-    lab.rig.kubectl("delete secret baton-gateway-edge-0")?;
-    let ended = lab.rig.wait::<()>(async {
+    lab.apiserver
+        .kubectl("delete secret baton-gateway-edge-0")?;
+    let ended = lab.apiserver.wait::<()>(async {
         loop {
             edge.refuse_next().await?;
         }
@@ -73,7 +74,7 @@ fn only_a_gateways_current_credentials_get_its_rules() -> Result<()> {
         format!("{ended:?}").contains("not the current credentials"),
         "{ended:?}"
     );
-    assert!(stand_in(&lab, &credentials, east).is_err());
+    assert!(fake_gateway(&lab, &credentials, east).is_err());
     Ok(())
 }
 
@@ -107,7 +108,7 @@ fn an_external_gateway_behind_nat_dials_in_and_outlives_its_first_certificate() 
 
     // Until it holds its configuration, it is alive but not ready.
     lab.operators[0].signal(Signal::SIGSTOP)?;
-    let mut gateway = Process::start(command, &lab.rig.log("edge-0"))?;
+    let mut gateway = Process::start(command, &lab.apiserver.log("edge-0"))?;
     eventually(|| lab.fetch("edge-0", "/healthz"))?;
     assert!(
         lab.fetch("edge-0", "/readyz")
@@ -126,7 +127,7 @@ fn an_external_gateway_behind_nat_dials_in_and_outlives_its_first_certificate() 
             .0,
         public
     );
-    exercise(&lab, "phone-2", INTERNET)?;
+    check_connectivity(&lab, "phone-2", INTERNET)?;
 
     eventually(|| {
         (issued.elapsed() > Duration::from_secs(17))
@@ -142,7 +143,7 @@ fn an_external_gateway_behind_nat_dials_in_and_outlives_its_first_certificate() 
         !left.contains("baton0") && !left.contains("table ip baton"),
         "{left}"
     );
-    for line in fs::read_to_string(lab.rig.log("edge-0"))?.lines() {
+    for line in fs::read_to_string(lab.apiserver.log("edge-0"))?.lines() {
         assert!(
             serde_json::from_str::<serde_json::Value>(line)?["message"].is_string(),
             "{line}"
@@ -155,19 +156,24 @@ fn an_external_gateway_behind_nat_dials_in_and_outlives_its_first_certificate() 
 fn traffic_flows_without_an_operator_and_a_new_one_changes_nothing() -> Result<()> {
     let mut lab = campus()?;
     let before = lab.hand_over("phone-1", "enb-west")?;
-    let streams = lab.converse("phone-1", INTERNET)?.stream(500)?;
+    let streams = lab.open_udp_flow("phone-1", INTERNET)?.stream(500)?;
     lab.fetch("operator", "/healthz")
         .and(lab.fetch("operator", "/readyz"))?;
     assert!(lab.operators[0].terminate()?.success());
     lab.until_metric("east-0", "_connected", |connected| connected == 0)?;
-    lab.rig.kubectl("delete ue phone-2")?;
+    lab.apiserver.kubectl("delete ue phone-2")?;
 
     lab.restart_operator()?;
     until_tunnels(&lab, "east-0", 1)?;
     assert_eq!(lab.settled("phone-1")?, before);
     lab.apply(&phone(3, "enb-east", json!({})))?;
     assert_ne!(address(&lab.settled("phone-3")?), address(&before));
-    assert!(streams.finish()?.iter().all(traffic::Tally::is_perfect));
+    assert!(
+        streams
+            .finish()?
+            .iter()
+            .all(traffic::StreamCounts::is_perfect)
+    );
     Ok(())
 }
 

@@ -3,7 +3,7 @@ use std::{
     net::{TcpListener, TcpStream, UdpSocket},
 };
 
-use baton_e2e::{PATIENCE, traffic::Conversation};
+use baton_e2e::{WAIT_TIMEOUT, traffic::UdpFlow};
 use hickory_proto::{
     op::{Message, Query},
     rr::{RData, Record, RecordType},
@@ -44,13 +44,13 @@ pub fn blocked<T>(
         .map(drop)
 }
 
-pub fn is_silenced(lab: &Lab, conversation: &Conversation, exit: &str, entry: &str) -> Result<()> {
-    blocked(lab, exit, || conversation.phone.send(b"blocked"))?;
-    blocked(lab, entry, || conversation.server.send(b"blocked"))
+pub fn is_silenced(lab: &Lab, udp_flow: &UdpFlow, exit: &str, entry: &str) -> Result<()> {
+    blocked(lab, exit, || udp_flow.phone.send(b"blocked"))?;
+    blocked(lab, entry, || udp_flow.server.send(b"blocked"))
 }
 
 /// Two sockets, connected with no packet sent. Egress must be routed.
-fn pair(lab: &Lab, ue_port: u16, server: impl Into<IpAddr>, port: u16) -> Result<Conversation> {
+fn pair(lab: &Lab, ue_port: u16, server: impl Into<IpAddr>, port: u16) -> Result<UdpFlow> {
     let phone = traffic::udp_socket(
         &lab.host("phone-2"),
         (address(&lab.settled("phone-2")?), ue_port),
@@ -62,7 +62,7 @@ fn pair(lab: &Lab, ue_port: u16, server: impl Into<IpAddr>, port: u16) -> Result
     phone
         .connect(server.local_addr()?)
         .and(server.connect(seen))?;
-    Ok(Conversation {
+    Ok(UdpFlow {
         phone,
         server,
         seen,
@@ -81,8 +81,8 @@ fn data_off_holds_both_ways_at_every_exit_across_moves_and_restarts_and_pages_no
     let mut lab = campus()?;
     route_egress(&lab, "SplitUplink")?;
     let (internet, office) = (
-        lab.converse("phone-1", INTERNET)?,
-        lab.converse("phone-1", ENGINEERING)?,
+        lab.open_udp_flow("phone-1", INTERNET)?,
+        lab.open_udp_flow("phone-1", ENGINEERING)?,
     );
     switch(&lab, "phone-1", true)?;
     is_silenced(&lab, &internet, "east-0", "east-0")?;
@@ -118,7 +118,7 @@ fn exempt_traffic_is_told_by_server_flow_code_point_or_registration() -> Result<
         ]}),
     )?;
     switch(&lab, "phone-2", true)?;
-    let silent = |conversation: &Conversation| is_silenced(&lab, conversation, "east-0", "east-0");
+    let silent = |udp_flow: &UdpFlow| is_silenced(&lab, udp_flow, "east-0", "east-0");
     let (portal, dhcp) = (pair(&lab, 0, RESOLVER, 9)?, pair(&lab, 68, INTERNET, 67)?);
     let (media, other_port, marked) = (
         pair(&lab, 7001, INTERNET, 7000)?,
@@ -190,16 +190,16 @@ fn exempt_traffic_is_told_by_sip_dns_name_or_tls_server_name() -> Result<()> {
         .run(|| TcpListener::bind((INTERNET, 5060)))?;
     let (mut near, request) = (
         lab.host("phone-2")
-            .run(|| TcpStream::connect_timeout(&registrar.local_addr()?, PATIENCE))?,
+            .run(|| TcpStream::connect_timeout(&registrar.local_addr()?, WAIT_TIMEOUT))?,
         b"REGISTER sip:example.net SIP/2.0\r\n",
     );
     near.write_all(request)?;
     // A server that spoke before the request had crossed the gateway would not be taken for SIP.
     let mut far = registrar.accept()?.0;
-    far.set_read_timeout(Some(PATIENCE))
+    far.set_read_timeout(Some(WAIT_TIMEOUT))
         .and_then(|()| far.read_exact(&mut request.clone()))?;
     far.write_all(b"SIP")?;
-    near.set_read_timeout(Some(PATIENCE))
+    near.set_read_timeout(Some(WAIT_TIMEOUT))
         .and_then(|()| near.read_exact(&mut [0; 3]))?;
 
     let listener = lab
@@ -266,7 +266,7 @@ fn a_name_is_exempt_even_if_its_resolver_and_its_service_are_behind_different_ga
             json!({"exemptions": [{"name": "care", "dnsNames": [name]}]}),
         )?;
         programmed(&lab, "subnet/engineering")?;
-        let site = lab.converse("phone-1", service)?;
+        let site = lab.open_udp_flow("phone-1", service)?;
         switch(&lab, "phone-1", true)?;
         is_silenced(&lab, &site, exit, exit)?;
 
@@ -334,7 +334,7 @@ fn in_release_mode_only_ims_stays_and_the_phone_reports_it_or_uses_ims() -> Resu
     let remaining = switch(&lab, "phone-1", true)?;
     assert_eq!(remaining.name.0, "ims");
     assert_eq!(
-        lab.rig
+        lab.apiserver
             .kubectl("get ue phone-1 -o jsonpath={.status.released}")?,
         r#"[{"name":"internet","reason":"DataOff"}]"#
     );
@@ -350,7 +350,7 @@ fn in_release_mode_only_ims_stays_and_the_phone_reports_it_or_uses_ims() -> Resu
             .contains("unreachable")
     );
 
-    lab.instruct("phone-1", "over-ims", "203.0.113.10/32")?;
+    lab.annotate("phone-1", "over-ims", "203.0.113.10/32")?;
     assert_eq!(
         access::reach(&lab, "phone-1", INTERNET)?.seen.ip(),
         address(&remaining)
@@ -358,6 +358,9 @@ fn in_release_mode_only_ims_stays_and_the_phone_reports_it_or_uses_ims() -> Resu
     assert!(ping(&lab.host("phone-1"), RESOLVER.into()).is_err());
 
     assert_eq!(switch(&lab, "phone-1", false)?.name.0, "internet");
-    assert_eq!(exercise(&lab, "phone-1", INTERNET)?, "203.0.113.21");
+    assert_eq!(
+        check_connectivity(&lab, "phone-1", INTERNET)?,
+        "203.0.113.21"
+    );
     Ok(())
 }

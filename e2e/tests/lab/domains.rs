@@ -26,7 +26,7 @@ fn two_domains() -> Result<Lab> {
         domains: &["abroad"],
         ..SHORT_GRACE
     })?;
-    lab.rig.kubectl_with("apply -n abroad -f -", ABROAD)?;
+    lab.apiserver.kubectl_with("apply -n abroad -f -", ABROAD)?;
     programmed(&lab, "-n abroad gatewaypools --all")?;
     lab.serve(INTERNET)?;
     Ok(lab)
@@ -34,8 +34,10 @@ fn two_domains() -> Result<Lab> {
 
 /// Returns the path abroad.
 fn roam(lab: &Lab, to: &str) -> Result<Path> {
-    lab.instruct("phone-1", "roam-to", to)?;
-    let visitor = lab.rig.wait(lab.mobility("abroad").settled("phone-1"))?;
+    lab.annotate("phone-1", "roam-to", to)?;
+    let visitor = lab
+        .apiserver
+        .wait(lab.mobility("abroad").settled("phone-1"))?;
     let session = visitor
         .established("internet")
         .context("no session abroad")?;
@@ -61,11 +63,14 @@ fn a_connection_follows_the_phone_into_another_domain_and_back() -> Result<()> {
         ("border-0:Relay", home.serving.ipv4)
     );
     download.advance(500_000)?;
-    assert_eq!(exercise(&lab, "phone-1", INTERNET)?, "203.0.113.21");
+    assert_eq!(
+        check_connectivity(&lab, "phone-1", INTERNET)?,
+        "203.0.113.21"
+    );
     until_tunnels(&lab, "office-0", 0)?;
 
     let moved = lab
-        .rig
+        .apiserver
         .wait(lab.mobility("abroad").hand_over("phone-1", "gnb-inland"))?;
     assert_eq!(
         hops(&moved.established("internet").context("no session")?.serving),
@@ -73,7 +78,7 @@ fn a_connection_follows_the_phone_into_another_domain_and_back() -> Result<()> {
     );
     download.advance(500_000)?;
 
-    lab.instruct("phone-1", "roam-to", "default/enb-east")?;
+    lab.annotate("phone-1", "roam-to", "default/enb-east")?;
     lab.until("phone-1", "home", |ue| {
         is_settled(ue)
             && ue
@@ -101,7 +106,7 @@ fn a_visitor_can_have_several_relays_and_split_uplink() -> Result<()> {
         "inland-0:Relay border-0:Relay"
     );
     assert_eq!(
-        exercise(&lab, "phone-1", INTERNET)?,
+        check_connectivity(&lab, "phone-1", INTERNET)?,
         address(&home).to_string()
     );
     assert!(lab.metric("inland-0", r#"{outcome="to_data_network"}"#)? > 0);
@@ -109,11 +114,11 @@ fn a_visitor_can_have_several_relays_and_split_uplink() -> Result<()> {
     download.finish()?;
 
     assert!(shell(&lab, "inland-0", "ip route")?.contains(&address(&home).to_string()));
-    lab.rig.kubectl("delete -n abroad ue phone-1")?;
+    lab.apiserver.kubectl("delete -n abroad ue phone-1")?;
     until_tunnels(&lab, "inland-0", 0)?;
     assert!(!shell(&lab, "inland-0", "ip route")?.contains("100.64."));
     eventually(|| {
-        let records = std::fs::read_to_string(lab.rig.log("usage-abroad"))?;
+        let records = std::fs::read_to_string(lab.apiserver.log("usage-abroad"))?;
         (!records.is_empty()
             && records
                 .lines()

@@ -39,7 +39,7 @@ fn set_context(
 fn a_local_gateway_stands_in_front_of_osmo_ggsn() -> Result<()> {
     let lab = campus()?;
     let (behind, server) = (
-        lab.rig.network.add_host("behind-ggsn")?,
+        lab.apiserver.network.add_host("behind-ggsn")?,
         "172.29.0.10".parse()?,
     );
     lab.host("spare").ip(&format!(
@@ -56,7 +56,7 @@ fn a_local_gateway_stands_in_front_of_osmo_ggsn() -> Result<()> {
         (&spare, GGSN),
         (&spare, sgsn),
         "172.30.0.0/24",
-        &lab.rig.place,
+        &lab.apiserver.place,
     )?;
     let core_downlink = |ue: &str| {
         let ue = lab.until(ue, "programmed", |ue| ue.is_programmed())?;
@@ -102,7 +102,7 @@ fn a_local_gateway_stands_in_front_of_osmo_ggsn() -> Result<()> {
             "192.0.2.1"
         );
         assert_eq!(
-            traffic::exercise(&lab.host(ue), &behind, server)?,
+            traffic::check_connectivity(&lab.host(ue), &behind, server)?,
             address(&session)
         );
     }
@@ -173,7 +173,7 @@ fn data_off_holds_in_front_of_a_foreign_anchor_and_can_spare_its_dhcp() -> Resul
         Message::parse(&traffic::receive(&station)?)?.payload,
         dhcp[1]
     );
-    lab.rig.kubectl("delete ue visitor")?;
+    lab.apiserver.kubectl("delete ue visitor")?;
     let usage = records(&lab, "visitor", |records| !records.is_empty())?;
     assert_eq!(
         (total(&usage, "core"), total(&usage, "exempt")),

@@ -25,14 +25,17 @@ fn a_connection_survives_twenty_one_step_moves() -> Result<()> {
     until_tunnels(&lab, "west-0", 0)?;
     until_tunnels(&lab, "office-0", 2)?;
     lab.move_to("phone-1", "enb-west")?;
-    assert_eq!(exercise(&lab, "phone-1", INTERNET)?, "203.0.113.21");
+    assert_eq!(
+        check_connectivity(&lab, "phone-1", INTERNET)?,
+        "203.0.113.21"
+    );
     Ok(())
 }
 
 #[test]
 fn a_prepared_handover_forwards_what_reaches_the_old_base_station() -> Result<()> {
     let mut lab = campus()?;
-    let conversation = lab.converse("phone-1", INTERNET)?;
+    let udp_flow = lab.open_udp_flow("phone-1", INTERNET)?;
     let prepared = lab.prepare("phone-1", "enb-west")?;
     assert_eq!(hops(&prepared.serving), "office-0:Local east-0:Anchor");
     let target = prepared.target.context("no target")?;
@@ -42,7 +45,7 @@ fn a_prepared_handover_forwards_what_reaches_the_old_base_station() -> Result<()
         .iter()
         .map(|hop| hop.gateway.to_string());
     assert_eq!(Vec::from_iter(way), ["office-0", "east-0", "west-0"]);
-    conversation.exchange(b"still on the old path")?;
+    udp_flow.exchange(b"still on the old path")?;
 
     // With the operator held, the phone moves and downlink still goes to the old base station.
     lab.operators[0].signal(Signal::SIGSTOP)?;
@@ -51,14 +54,14 @@ fn a_prepared_handover_forwards_what_reaches_the_old_base_station() -> Result<()
         json!({"baseStation": "enb-west", "target": null}),
     )?;
     lab.until_metric("simulator", r#"{procedure="handover"}"#, |count| count == 1)?;
-    conversation.server.send(b"forwarded")?;
-    assert_eq!(traffic::receive(&conversation.phone)?, b"forwarded");
+    udp_flow.server.send(b"forwarded")?;
+    assert_eq!(traffic::receive(&udp_flow.phone)?, b"forwarded");
     assert_eq!(lab.metric("west-0", r#"{outcome="sent_downlink"}"#)?, 1);
 
     lab.operators[0].signal(Signal::SIGCONT)?;
     assert_eq!(lab.settled("phone-1")?.serving.uplink, target.path.uplink);
     lab.until_metric("west-0", r#"{outcome="end_marker"}"#, |count| count == 1)?;
-    conversation.exchange(b"on the new path")
+    udp_flow.exchange(b"on the new path")
 }
 
 #[test]
@@ -69,7 +72,7 @@ fn cancelling_or_a_silent_gateway_undoes_a_handover() -> Result<()> {
     })?;
     let (before, streams) = (
         lab.settled("phone-2")?,
-        lab.converse("phone-2", INTERNET)?.stream(200)?,
+        lab.open_udp_flow("phone-2", INTERNET)?.stream(200)?,
     );
     let undone = || {
         lab.edit_attachment("phone-2", json!({"target": null}))?;
@@ -90,7 +93,12 @@ fn cancelling_or_a_silent_gateway_undoes_a_handover() -> Result<()> {
     );
     drop(blockade);
     undone()?;
-    assert!(streams.finish()?.iter().all(traffic::Tally::is_perfect));
+    assert!(
+        streams
+            .finish()?
+            .iter()
+            .all(traffic::StreamCounts::is_perfect)
+    );
     Ok(())
 }
 
@@ -111,19 +119,19 @@ fn a_refusing_gateway_undoes_a_handover() -> Result<()> {
         "enb-edge",
         json!({"address": "198.18.0.13", "trackingArea": 7}),
     ))?;
-    let mut gateway = control::stand_in(
+    let mut gateway = control::fake_gateway(
         &lab,
-        &lab.rig.credentials("default", "edge-0")?,
+        &lab.apiserver.credentials("default", "edge-0")?,
         [198, 18, 0, 98],
     )?;
-    lab.rig
+    lab.apiserver
         .runtime
         .spawn(async move { while gateway.refuse_next().await.is_ok() {} });
     lab.pools_ready()?;
 
     let (before, streams) = (
         lab.settled("phone-2")?,
-        lab.converse("phone-2", INTERNET)?.stream(200)?,
+        lab.open_udp_flow("phone-2", INTERNET)?.stream(200)?,
     );
     lab.edit_attachment("phone-2", json!({"target": "enb-edge"}))?;
     assert!(
@@ -136,6 +144,11 @@ fn a_refusing_gateway_undoes_a_handover() -> Result<()> {
         Some(&before)
     );
     until_tunnels(&lab, "east-0", 2)?;
-    assert!(streams.finish()?.iter().all(traffic::Tally::is_perfect));
+    assert!(
+        streams
+            .finish()?
+            .iter()
+            .all(traffic::StreamCounts::is_perfect)
+    );
     Ok(())
 }

@@ -1,6 +1,6 @@
 //! What `kubectl baton` learns from gateways, on either engine.
 
-use baton_e2e::{network::twin, process::Process};
+use baton_e2e::{network::ipv6_counterpart, process::Process};
 use nix::sys::signal::Signal;
 
 use super::*;
@@ -8,9 +8,9 @@ use super::*;
 /// Each gateway and its verdict, out and back.
 fn verdicts(lab: &Lab, arguments: &str, code: i32) -> Result<String> {
     let trace = lab
-        .rig
+        .apiserver
         .baton(&format!("trace {arguments} -o json"))?
-        .says(code, &[])
+        .assert_prints(code, &[])
         .json()?;
     let steps = ["uplink", "reply"]
         .into_iter()
@@ -35,12 +35,12 @@ fn a_trace_gives_each_gateways_verdict_and_leaves_no_mark() -> Result<()> {
         "office-0:to_subnet office-0:sent_downlink"
     );
     let own = address(&lab.settled("phone-1")?);
-    lab.rig
+    lab.apiserver
         .baton(&format!("trace {own} 192.0.2.140"))?
-        .says(1, &["subnet_forbidden", "Subnet finance", "team=finance"]);
-    lab.rig
+        .assert_prints(1, &["subnet_forbidden", "Subnet finance", "team=finance"]);
+    lab.apiserver
         .baton("trace phone-2 192.0.2.10")?
-        .says(1, &["data network instead", "team=engineering"]);
+        .assert_prints(1, &["data network instead", "team=engineering"]);
     assert_eq!(
         verdicts(&lab, "phone-2 198.18.0.22 -p udp --port 2152", 1)?,
         "east-0:closed_destination"
@@ -49,15 +49,15 @@ fn a_trace_gives_each_gateways_verdict_and_leaves_no_mark() -> Result<()> {
         verdicts(&lab, &format!("phone-2 {own}"), 1)?,
         "east-0:ue_to_ue"
     );
-    lab.rig
+    lab.apiserver
         .baton(&format!(
             "trace phone-1 {}",
-            twin(INTERNET).context("no twin")?
+            ipv6_counterpart(INTERNET).context("no ipv6_counterpart")?
         ))?
-        .says(1, &["no session with an IPv6"]);
-    lab.rig
+        .assert_prints(1, &["no session with an IPv6"]);
+    lab.apiserver
         .baton("trace phone-1 wiki.example")?
-        .says(2, &["neither an IP address"]);
+        .assert_prints(2, &["neither an IP address"]);
 
     // The name is that of another subnet's host too, and of one that an IPv4 phone cannot reach.
     let host = |address: &str| json!({"address": address, "names": ["wiki.example"]});
@@ -91,24 +91,24 @@ fn a_trace_gives_each_gateways_verdict_and_leaves_no_mark() -> Result<()> {
         verdicts(&lab, "phone-2 203.0.113.10:80", 1)?,
         "east-0:data_off"
     );
-    lab.rig
+    lab.apiserver
         .baton("trace phone-2 203.0.113.10:443")?
-        .says(0, &["but this is exempt"]);
+        .assert_prints(0, &["but this is exempt"]);
 
     lab.edit(
         "phone-2",
         json!({"spec": {"exemptions": [{"name": "portal", "serverNames": ["care.example"]}]}}),
     )
     .and_then(|_| lab.settled("phone-2"))?;
-    lab.rig
+    lab.apiserver
         .baton("trace phone-2 203.0.113.10:443")?
-        .says(0, &["only if it names an exempt server"]);
+        .assert_prints(0, &["only if it names an exempt server"]);
 
     lab.edit_attachment("phone-1", json!({"state": "Idle"}))
         .and_then(|_| lab.settled("phone-1"))?;
-    lab.rig
+    lab.apiserver
         .baton("trace phone-1 203.0.113.10")?
-        .says(0, &["buffered", "it is paged"]);
+        .assert_prints(0, &["buffered", "it is paged"]);
     for gateway in ["east-0", "office-0"] {
         for series in [
             "{outcome=\"buffered\"}",
@@ -135,9 +135,9 @@ fn a_trace_gives_each_gateways_verdict_and_leaves_no_mark() -> Result<()> {
     lab.until("phone-2", "released", |ue| {
         is_settled(ue) && ue.status.as_ref().is_some_and(|s| !s.released.is_empty())
     })?;
-    lab.rig
+    lab.apiserver
         .baton("trace phone-2 203.0.113.10")?
-        .says(1, &["web is released"]);
+        .assert_prints(1, &["web is released"]);
     assert_eq!(
         verdicts(&lab, "phone-2 203.0.113.10 --session internet", 1)?,
         "east-0:data_off"
@@ -155,13 +155,14 @@ fn a_trace_gives_each_gateways_verdict_and_leaves_no_mark() -> Result<()> {
 fn a_capture_follows_one_ue_over_all_its_hops_and_keeps_its_bounds() -> Result<()> {
     let lab = campus()?;
     let (file, log) = (
-        lab.rig.place.folder.join("ue.pcapng"),
-        lab.rig.log("capture"),
+        lab.apiserver.place.folder.join("ue.pcapng"),
+        lab.apiserver.log("capture"),
     );
     let start = |flags: &str| {
         let _ = (std::fs::remove_file(&file), std::fs::remove_file(&log));
         let capture = Process::start_apart(
-            lab.rig.baton_command(&format!("capture phone-1 {flags}"))?,
+            lab.apiserver
+                .baton_command(&format!("capture phone-1 {flags}"))?,
             &file,
             &log,
         )?;
@@ -202,9 +203,9 @@ fn a_capture_follows_one_ue_over_all_its_hops_and_keeps_its_bounds() -> Result<(
     };
     echo("phone-1", 3)?;
     let counters = lab
-        .rig
+        .apiserver
         .baton("describe phone-1 -o json")?
-        .says(0, &[])
+        .assert_prints(0, &[])
         .json()?["sessions"][0]["counters"]
         .take();
     assert_eq!(
@@ -257,7 +258,7 @@ fn a_capture_follows_one_ue_over_all_its_hops_and_keeps_its_bounds() -> Result<(
     // A reader that stops holds up neither traffic nor the gateways' acknowledgements.
     let mut capture = start("--duration 1h --max-size 1G")?;
     capture.signal(Signal::SIGSTOP)?;
-    (0..3).try_for_each(|_| exercise(&lab, "phone-1", INTERNET).map(drop))?;
+    (0..3).try_for_each(|_| check_connectivity(&lab, "phone-1", INTERNET).map(drop))?;
     lab.hand_over("phone-1", "enb-east")
         .and_then(|_| lab.hand_over("phone-1", "enb-west"))?;
     drop(capture);

@@ -8,7 +8,7 @@ use super::*;
 /// The campus, with 5G in the east, and phone-3 there with three sessions of which the last cannot move.
 fn three_sessions() -> Result<Lab> {
     let lab = Lab::campus(SHORT_GRACE)?;
-    lab.rig.kubectl("delete ue --all")?;
+    lab.apiserver.kubectl("delete ue --all")?;
     lab.patch("basestation/enb-east", json!({"spec": {"system": "5GS"}}))?;
     lab.patch(
         "datanetwork/internet",
@@ -202,7 +202,7 @@ fn under_handover_attach_sessions_move_one_at_a_time() -> Result<()> {
     }
     lab.move_to("phone-3", "enb-east")?;
     assert_eq!(
-        lab.rig
+        lab.apiserver
             .kubectl("get ue phone-3 -o jsonpath={.spec.attachment.transfer}")?,
         r#"{"requested":["internet","ims"],"system":"5GS"}"#
     );
@@ -226,7 +226,7 @@ fn with_no_session_that_can_move_the_phone_attaches_anew() -> Result<()> {
     );
     until_tunnels(&lab, "east-0", 0)?;
     assert_eq!(
-        exercise(&lab, "phone-3", INTERNET)?,
+        check_connectivity(&lab, "phone-3", INTERNET)?,
         address(&moved).to_string()
     );
     Ok(())

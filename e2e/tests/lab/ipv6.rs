@@ -1,4 +1,4 @@
-use baton_e2e::{capture::Capture, lab::CAMPUS, network::twin, rig::Place};
+use baton_e2e::{apiserver::Instance, capture::Capture, lab::CAMPUS, network::ipv6_counterpart};
 
 use super::{
     data_off::{arrange, is_silenced, switch},
@@ -6,7 +6,7 @@ use super::{
 };
 
 fn six(address: IpAddr) -> IpAddr {
-    twin(address).expect("this machine has IPv6")
+    ipv6_counterpart(address).expect("this machine has IPv6")
 }
 
 /// Gives the campus IPv6 prefixes, and makes phone-1 dual stack and phone-2 IPv6 only.
@@ -57,7 +57,7 @@ fn configured(lab: &Lab, ue: &str) -> Result<IpAddr> {
 #[test]
 fn ipv6_sessions_break_out_are_relayed_and_obey_data_off() -> Result<()> {
     let lab = campus()?;
-    let capture = Capture::start(&lab.rig)?;
+    let capture = Capture::start(&lab.apiserver)?;
     add_ipv6(&lab)?;
     let packets = capture.finish()?;
     assert!(
@@ -70,13 +70,16 @@ fn ipv6_sessions_break_out_are_relayed_and_obey_data_off() -> Result<()> {
     assert_eq!(packets.matching("gtp && _ws.malformed")?, [""; 0]);
     assert_eq!(lab.settled("phone-2")?.serving.ipv4, None);
 
-    assert_eq!(exercise(&lab, "phone-1", INTERNET)?, "203.0.113.21");
     assert_eq!(
-        exercise(&lab, "phone-1", six(INTERNET))?,
+        check_connectivity(&lab, "phone-1", INTERNET)?,
+        "203.0.113.21"
+    );
+    assert_eq!(
+        check_connectivity(&lab, "phone-1", six(INTERNET))?,
         "2001:db8:113::21"
     );
     assert_eq!(
-        exercise(&lab, "phone-1", six(ENGINEERING))?,
+        check_connectivity(&lab, "phone-1", six(ENGINEERING))?,
         "2001:db8:e::1"
     );
     knock(&lab, "phone-1", six(FINANCE))?;
@@ -85,8 +88,8 @@ fn ipv6_sessions_break_out_are_relayed_and_obey_data_off() -> Result<()> {
     lab.dropped("east-0", "closed_destination")?;
 
     let (internet, office) = (
-        lab.converse("phone-1", six(INTERNET))?,
-        lab.converse("phone-1", six(ENGINEERING))?,
+        lab.open_udp_flow("phone-1", six(INTERNET))?,
+        lab.open_udp_flow("phone-1", six(ENGINEERING))?,
     );
     switch(&lab, "phone-1", true)?;
     is_silenced(&lab, &internet, "east-0", "east-0")?;
@@ -107,7 +110,7 @@ fn ipv6_sessions_break_out_are_relayed_and_obey_data_off() -> Result<()> {
     );
     download.finish()?;
     assert_eq!(
-        exercise(&lab, "phone-2", six(INTERNET))?,
+        check_connectivity(&lab, "phone-2", six(INTERNET))?,
         configured(&lab, "phone-2")?.to_string()
     );
 
@@ -153,7 +156,7 @@ fn a_phone_with_data_off_gets_its_prefix_only_if_address_management_is_spared() 
 #[test]
 fn tunnels_run_over_ipv6() -> Result<()> {
     let lab = Lab::start(
-        Place::for_test(),
+        Instance::for_test(),
         Options {
             ipv6_transport: true,
             ..Options::default()
@@ -177,7 +180,7 @@ fn tunnels_run_over_ipv6() -> Result<()> {
     )?;
     programmed(&lab, "subnet/engineering")?;
     for server in [ENGINEERING, six(ENGINEERING)] {
-        exercise(&lab, "phone-1", server)?;
+        check_connectivity(&lab, "phone-1", server)?;
     }
     let by_name = [
         "netns",
@@ -201,10 +204,15 @@ fn tunnels_run_over_ipv6() -> Result<()> {
         "basestation/enb-west",
         json!({"spec": {"address": "fd00:18::12"}}),
     )?;
-    let streams = lab.converse("phone-1", six(INTERNET))?.stream(500)?;
+    let streams = lab.open_udp_flow("phone-1", six(INTERNET))?.stream(500)?;
     lab.hand_over("phone-1", "enb-west")?;
-    assert!(streams.finish()?.iter().all(traffic::Tally::is_perfect));
-    exercise(&lab, "phone-1", INTERNET)
-        .and(exercise(&lab, "phone-1", six(INTERNET)))
+    assert!(
+        streams
+            .finish()?
+            .iter()
+            .all(traffic::StreamCounts::is_perfect)
+    );
+    check_connectivity(&lab, "phone-1", INTERNET)
+        .and(check_connectivity(&lab, "phone-1", six(INTERNET)))
         .map(drop)
 }

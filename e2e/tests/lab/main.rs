@@ -28,8 +28,8 @@ use anyhow::{Context, Result, ensure};
 use baton_crds::{Path, SessionStatus};
 use baton_e2e::{
     eventually,
+    handover_load::country,
     lab::{ENGINEERING, FINANCE, INTERNET, Lab, Options, engine},
-    marathon::country,
     process::{inside, run},
     traffic::{self, ping},
     wait_for,
@@ -57,8 +57,8 @@ fn address(session: &SessionStatus) -> IpAddr {
 }
 
 /// Returns the phone's address as the server saw it.
-fn exercise(lab: &Lab, phone: &str, server: IpAddr) -> Result<String> {
-    Ok(traffic::exercise(&lab.host(phone), &lab.host_of(server), server)?.to_string())
+fn check_connectivity(lab: &Lab, phone: &str, server: IpAddr) -> Result<String> {
+    Ok(traffic::check_connectivity(&lab.host(phone), &lab.host_of(server), server)?.to_string())
 }
 
 /// Sends one datagram that is expected to be dropped.
@@ -102,7 +102,7 @@ fn route_egress(lab: &Lab, continuity: &str) -> Result<()> {
 /// Waits until an object's current generation is Programmed.
 fn programmed(lab: &Lab, object: &str) -> Result<()> {
     eventually(|| {
-        lab.rig.kubectl(&format!(
+        lab.apiserver.kubectl(&format!(
             "wait --for=condition=Programmed --timeout=5s {object}"
         ))
     })

@@ -1,12 +1,12 @@
 //! Manifests as people save them, and as large as they may be.
 
-use baton_e2e::{lab::CAMPUS, rig::Place};
+use baton_e2e::{apiserver::Instance, lab::CAMPUS};
 
 use super::*;
 
 #[test]
 fn a_manifest_works_however_it_was_saved() -> Result<()> {
-    let lab = Lab::start(Place::for_test(), Options::default())?;
+    let lab = Lab::start(Instance::for_test(), Options::default())?;
     let edited = CAMPUS
         .replace("\n---\n", "\n---\n\n---\n# nothing\n---\n")
         .replace("[203.0.113.53]", "[2001:DB8:113:0::53]");

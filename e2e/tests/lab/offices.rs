@@ -35,7 +35,7 @@ fn add_branch(lab: &Lab) -> Result<()> {
 
 /// Joins a gateway's new interface `lan` to a new host.
 fn wire(lab: &Lab, gateway: &str, near: &str, host: &str, far: &str) -> Result<()> {
-    let host = lab.rig.network.add_host(host)?;
+    let host = lab.apiserver.network.add_host(host)?;
     lab.host(gateway).ip(&format!(
         "link add lan up type veth peer name uplink netns {}\naddress add {near} dev lan",
         host.0
@@ -73,7 +73,7 @@ fn the_network_is_chosen_by_proposal_preference_priority_and_load() -> Result<()
     let lab = campus()?;
     add_branch(&lab)?;
     lab.serve(ENGINEERING).and(lab.serve(INTERNET))?;
-    lab.rig
+    lab.apiserver
         .runtime
         .spawn(web::serve(lab.host("branch-lan").run(|| {
             std::net::TcpListener::bind((ENGINEERING, web::PORT))
@@ -92,7 +92,7 @@ fn the_network_is_chosen_by_proposal_preference_priority_and_load() -> Result<()
 
     let (download, streams) = (
         Download::start(&lab.host("phone-1"), INTERNET)?,
-        lab.converse("phone-1", INTERNET)?.stream(500)?,
+        lab.open_udp_flow("phone-1", INTERNET)?.stream(500)?,
     );
     lab.patch("localnetwork/branch", json!({"spec": {"priority": 1}}))?;
     is_in(&lab, "phone-1", "branch")?;
@@ -139,7 +139,7 @@ fn a_subnet_has_its_own_interface_and_next_hop() -> Result<()> {
     // Until the interface exists, its traffic must not take the default route.
     eventually(|| {
         let warnings = lab
-            .rig
+            .apiserver
             .kubectl("get gatewaypool office -o jsonpath={..warnings}")?;
         warnings
             .contains("subnet plant is unreachable: no interface lan")
@@ -159,19 +159,19 @@ fn a_subnet_has_its_own_interface_and_next_hop() -> Result<()> {
     let works = || eventually(|| shell(&lab, "phone-1", "ping -c1 -W1 172.31.0.5"));
     works()?;
     assert_eq!(
-        traffic::exercise(&lab.host("phone-1"), &lab.host("plant"), server)?,
+        traffic::check_connectivity(&lab.host("phone-1"), &lab.host("plant"), server)?,
         phone
     );
 
     // In routed mode its hosts open connections, to the UEs that it admits and from where it is.
-    lab.rig.runtime.spawn(web::serve(
+    lab.apiserver.runtime.spawn(web::serve(
         lab.host("phone-1")
             .run(|| std::net::TcpListener::bind((phone, web::PORT)))?,
     ));
     lab.host("plant")
         .ip("route replace default via 10.7.0.1 src 172.31.0.5")?;
     assert_eq!(
-        web::visit(&lab.host("plant"), phone, baton_e2e::PATIENCE)?,
+        web::visit(&lab.host("plant"), phone, baton_e2e::WAIT_TIMEOUT)?,
         server
     );
     lab.edit(
@@ -198,7 +198,7 @@ fn a_subnet_has_its_own_interface_and_next_hop() -> Result<()> {
     )?;
     programmed(&lab, "subnet/plant")?;
     assert_eq!(
-        traffic::exercise(&lab.host("phone-1"), &lab.host("plant"), server)?.to_string(),
+        traffic::check_connectivity(&lab.host("phone-1"), &lab.host("plant"), server)?.to_string(),
         "10.7.0.1"
     );
 
@@ -209,15 +209,15 @@ fn a_subnet_has_its_own_interface_and_next_hop() -> Result<()> {
             .context(state)
     };
     assert!(is_clean().is_err());
-    lab.rig.kubectl("delete subnet plant")?;
+    lab.apiserver.kubectl("delete subnet plant")?;
     eventually(is_clean)?;
     lab.patch(
         "subnet/finance",
         json!({"spec": {"egress": {"interface": "finance"}}}),
     )?;
     programmed(&lab, "subnet/finance")?;
-    exercise(&lab, "phone-2", FINANCE)?;
-    lab.rig.kubectl("delete gatewaypool office")?;
+    check_connectivity(&lab, "phone-2", FINANCE)?;
+    lab.apiserver.kubectl("delete gatewaypool office")?;
     eventually(is_clean)?;
     eventually(|| shell(&lab, "office-0", "! ip rule | grep 215")).map(drop)
 }
@@ -225,12 +225,17 @@ fn a_subnet_has_its_own_interface_and_next_hop() -> Result<()> {
 #[test]
 fn local_traffic_goes_on_when_the_anchor_is_cut_off() -> Result<()> {
     let lab = campus()?;
-    let office = lab.converse("phone-1", ENGINEERING)?.stream(200)?;
+    let office = lab.open_udp_flow("phone-1", ENGINEERING)?.stream(200)?;
     lab.host("east-0").ip("link set dev transport down")?;
     assert!(shell(&lab, "phone-1", "ping -c1 -W1 203.0.113.10").is_err());
     lab.until_metric("operator", "connected_gateways", |count| count == 2)?;
-    exercise(&lab, "phone-1", ENGINEERING)?;
-    assert!(office.finish()?.iter().all(traffic::Tally::is_perfect));
+    check_connectivity(&lab, "phone-1", ENGINEERING)?;
+    assert!(
+        office
+            .finish()?
+            .iter()
+            .all(traffic::StreamCounts::is_perfect)
+    );
     Ok(())
 }
 
@@ -260,8 +265,8 @@ fn a_local_gateway_may_be_the_anchor_or_have_relays_behind_it() -> Result<()> {
     );
     assert_eq!(
         [
-            exercise(&lab, "phone-1", ENGINEERING)?,
-            exercise(&lab, "phone-1", INTERNET)?
+            check_connectivity(&lab, "phone-1", ENGINEERING)?,
+            check_connectivity(&lab, "phone-1", INTERNET)?
         ],
         ["192.0.2.1", "203.0.113.21"]
     );
@@ -291,7 +296,10 @@ fn a_local_gateway_may_be_the_anchor_or_have_relays_behind_it() -> Result<()> {
         reach(&lab, "phone-3", ENGINEERING)?.seen.ip().to_string(),
         "192.0.2.1"
     );
-    assert_eq!(exercise(&lab, "phone-3", INTERNET)?, "203.0.113.23");
+    assert_eq!(
+        check_connectivity(&lab, "phone-3", INTERNET)?,
+        "203.0.113.23"
+    );
     Ok(())
 }
 
@@ -304,7 +312,8 @@ fn phones_reach_each_other_across_gateways_only_where_the_data_network_says_so()
         "datanetwork/internet",
         json!({"spec": {"addressPools": pools}}),
     )?;
-    lab.rig.kubectl("scale gatewaypool far --replicas=2")?;
+    lab.apiserver
+        .kubectl("scale gatewaypool far --replicas=2")?;
     lab.pools_ready()?;
     for (number, anchor) in [(3, "far-0:Anchor"), (4, "far-1:Anchor")] {
         lab.apply(&phone(number, "gnb-far", json!({})))?;
@@ -314,7 +323,11 @@ fn phones_reach_each_other_across_gateways_only_where_the_data_network_says_so()
         );
     }
     let call = |from: &str, to: &str| {
-        let seen = traffic::exercise(&lab.host(from), &lab.host(to), address(&lab.settled(to)?))?;
+        let seen = traffic::check_connectivity(
+            &lab.host(from),
+            &lab.host(to),
+            address(&lab.settled(to)?),
+        )?;
         ensure!(seen == address(&lab.settled(from)?), "{to} saw {seen}");
         Ok(())
     };

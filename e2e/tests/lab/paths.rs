@@ -25,9 +25,12 @@ fn the_cheapest_chain_is_taken_unless_the_anchor_is_in_reach() -> Result<()> {
         hops(&session.serving),
         "far-0:Relay north-0:Relay west-0:Relay east-0:Anchor"
     );
-    assert_eq!(exercise(&lab, "phone-2", INTERNET)?, "203.0.113.21");
+    assert_eq!(
+        check_connectivity(&lab, "phone-2", INTERNET)?,
+        "203.0.113.21"
+    );
 
-    let streams = lab.converse("phone-2", INTERNET)?.stream(200)?;
+    let streams = lab.open_udp_flow("phone-2", INTERNET)?.stream(200)?;
     link(
         &lab,
         "far",
@@ -53,7 +56,7 @@ fn the_cheapest_chain_is_taken_unless_the_anchor_is_in_reach() -> Result<()> {
 #[test]
 fn a_link_between_default_gateways_is_crossed_at_one_default_or_both() -> Result<()> {
     let lab = campus()?;
-    lab.rig
+    lab.apiserver
         .kubectl("scale gatewaypool east west --replicas=2")?;
     link(
         &lab,
@@ -76,7 +79,7 @@ fn a_link_between_default_gateways_is_crossed_at_one_default_or_both() -> Result
         ("phone-2", "west-1:Relay west-0:Relay east-0:Anchor"),
     ] {
         assert_eq!(hops(&lab.hand_over(ue, "enb-west")?.serving), path);
-        exercise(&lab, ue, INTERNET)?;
+        check_connectivity(&lab, ue, INTERNET)?;
     }
     Ok(())
 }
@@ -120,15 +123,15 @@ fn the_most_specific_area_wins_and_an_edit_applies_from_the_next_move() -> Resul
 fn with_no_feasible_path_the_old_one_stays() -> Result<()> {
     let lab = country(Options::default())?;
     link(&lab, "north", json!(null))?;
-    let (before, conversation) = (
+    let (before, udp_flow) = (
         lab.hand_over("phone-2", "enb-west")?,
-        lab.converse("phone-2", INTERNET)?,
+        lab.open_udp_flow("phone-2", INTERNET)?,
     );
     for edit in [
         json!({"target": "gnb-far"}),
         json!({"target": null, "baseStation": "gnb-far"}),
     ] {
-        conversation.exchange(b"on the old path")?;
+        udp_flow.exchange(b"on the old path")?;
         lab.edit_attachment("phone-2", edit)?;
         assert_eq!(
             lab.refused("phone-2", "NoPath")?,
@@ -145,5 +148,5 @@ fn with_no_feasible_path_the_old_one_stays() -> Result<()> {
         lab.move_to("phone-2", "enb-west")?.serving.hops,
         before.serving.hops
     );
-    conversation.exchange(b"back again")
+    udp_flow.exchange(b"back again")
 }

@@ -21,7 +21,7 @@ fn split_uplink_leaves_in_the_new_area_and_is_refused_with_nat() -> Result<()> {
 
     let at_anchor = lab.metric("east-0", LEFT_HERE)?;
     assert_eq!(
-        exercise(&lab, "phone-3", INTERNET)?,
+        check_connectivity(&lab, "phone-3", INTERNET)?,
         address(&home).to_string()
     );
     assert_eq!(lab.metric("east-0", LEFT_HERE)?, at_anchor);
@@ -41,7 +41,8 @@ fn reanchoring_gives_a_new_address_and_says_how_to_ask_for_it() -> Result<()> {
         "datanetwork/internet",
         json!({"spec": {"continuity": "Reanchor"}}),
     )?;
-    lab.rig.kubectl("scale gatewaypool west --replicas=2")?;
+    lab.apiserver
+        .kubectl("scale gatewaypool west --replicas=2")?;
     lab.pools_ready()?;
     let old = lab.settled("phone-2")?;
     let chosen = lab
@@ -59,7 +60,10 @@ fn reanchoring_gives_a_new_address_and_says_how_to_ask_for_it() -> Result<()> {
         json!({"procedure": "Reattach", "releasedIpv4": address(&old)})
     );
     assert!(address(&new).to_string().starts_with("100.65."));
-    assert_eq!(exercise(&lab, "phone-2", INTERNET)?, "203.0.113.22");
+    assert_eq!(
+        check_connectivity(&lab, "phone-2", INTERNET)?,
+        "203.0.113.22"
+    );
     until_tunnels(&lab, "east-0", 1)?;
 
     let sessions = json!([
@@ -67,12 +71,15 @@ fn reanchoring_gives_a_new_address_and_says_how_to_ask_for_it() -> Result<()> {
         {"name": "second", "dataNetwork": "internet"},
     ]);
     lab.edit("phone-1", json!({"spec": {"sessions": sessions}}))?;
-    let (kept, conversation) = (lab.settled("phone-1")?, lab.converse("phone-1", INTERNET)?);
+    let (kept, udp_flow) = (
+        lab.settled("phone-1")?,
+        lab.open_udp_flow("phone-1", INTERNET)?,
+    );
     assert_eq!(
         address(&lab.move_to("phone-1", "enb-west")?),
         address(&kept)
     );
-    conversation.exchange(b"the other session goes on")?;
+    udp_flow.exchange(b"the other session goes on")?;
     let second = lab
         .until("phone-1", "there", |_| true)?
         .established("second")
@@ -112,7 +119,7 @@ fn a_relayed_session_can_reanchor_when_it_is_next_idle() -> Result<()> {
         );
         lab.edit_attachment(ue, json!({"state": "Idle"}))?;
         assert_eq!(hops(&lab.settled(ue)?.serving), path);
-        assert_eq!(exercise(&lab, ue, INTERNET)?, seen);
+        assert_eq!(check_connectivity(&lab, ue, INTERNET)?, seen);
     }
     Ok(())
 }

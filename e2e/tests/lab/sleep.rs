@@ -1,7 +1,7 @@
 //! Idle, suspend and resume.
 
 use baton_crds::{ResumeId, UserEquipment};
-use baton_e2e::{PATIENCE, traffic::Conversation};
+use baton_e2e::{WAIT_TIMEOUT, traffic::UdpFlow};
 use nix::sys::signal::Signal;
 
 use super::*;
@@ -22,25 +22,28 @@ fn resume_id(lab: &Lab, ue: &str) -> Result<Option<ResumeId>> {
         .and_then(|status| status.resume_id))
 }
 
-fn send_down(conversation: &Conversation, numbers: std::ops::Range<u8>) -> Result<()> {
+fn send_down(udp_flow: &UdpFlow, numbers: std::ops::Range<u8>) -> Result<()> {
     numbers
         .into_iter()
-        .try_for_each(|number| conversation.server.send(&[number; 924]).map(drop))?;
+        .try_for_each(|number| udp_flow.server.send(&[number; 924]).map(drop))?;
     Ok(())
 }
 
-fn receive_down(conversation: &Conversation, count: usize) -> Result<Vec<u8>> {
+fn receive_down(udp_flow: &UdpFlow, count: usize) -> Result<Vec<u8>> {
     (0..count)
-        .map(|_| Ok(traffic::receive(&conversation.phone)?[0]))
+        .map(|_| Ok(traffic::receive(&udp_flow.phone)?[0]))
         .collect()
 }
 
 /// Wakes the phone at enb-west with one datagram while the operator is held, so there is no new path.
 fn wake_before_the_path_switch(lab: &mut Lab, state: &str, uplink_from: &str) -> Result<()> {
     lab.move_to("phone-2", "enb-east")?;
-    let (conversation, awake) = (lab.converse("phone-2", INTERNET)?, lab.settled("phone-2")?);
-    lab.instruct("phone-2", "uplink-from", uplink_from)?;
-    lab.instruct("phone-2", "camped-at", "enb-west")?;
+    let (udp_flow, awake) = (
+        lab.open_udp_flow("phone-2", INTERNET)?,
+        lab.settled("phone-2")?,
+    );
+    lab.annotate("phone-2", "uplink-from", uplink_from)?;
+    lab.annotate("phone-2", "camped-at", "enb-west")?;
     assert_eq!(
         put_to_sleep(lab, "phone-2", state)?.serving.uplink,
         awake.serving.uplink
@@ -48,7 +51,7 @@ fn wake_before_the_path_switch(lab: &mut Lab, state: &str, uplink_from: &str) ->
     let relayed = lab.metric("west-0", r#"{outcome="relayed_uplink"}"#)?;
 
     lab.operators[0].signal(Signal::SIGSTOP)?;
-    conversation.phone.send(b"early")?;
+    udp_flow.phone.send(b"early")?;
     lab.until("phone-2", "awake", |ue| {
         ue.spec
             .attachment
@@ -58,7 +61,7 @@ fn wake_before_the_path_switch(lab: &mut Lab, state: &str, uplink_from: &str) ->
     if uplink_from == "answer" {
         lab.operators[0].signal(Signal::SIGCONT)?;
     }
-    assert_eq!(traffic::receive(&conversation.server)?, b"early");
+    assert_eq!(traffic::receive(&udp_flow.server)?, b"early");
     assert_eq!(
         lab.metric("west-0", r#"{outcome="relayed_uplink"}"#)? - relayed,
         u64::from(uplink_from == "answer")
@@ -69,7 +72,7 @@ fn wake_before_the_path_switch(lab: &mut Lab, state: &str, uplink_from: &str) ->
         hops(&lab.settled("phone-2")?.serving),
         "west-0:Relay east-0:Anchor"
     );
-    conversation.exchange(b"on the new path")
+    udp_flow.exchange(b"on the new path")
 }
 
 #[test]
@@ -79,11 +82,11 @@ fn an_idle_phone_is_paged_once_and_gets_its_buffer_in_order_wherever_it_wakes() 
         ..Options::default()
     })?;
     let (internet, office) = (
-        lab.converse("phone-1", INTERNET)?,
-        lab.converse("phone-1", ENGINEERING)?,
+        lab.open_udp_flow("phone-1", INTERNET)?,
+        lab.open_udp_flow("phone-1", ENGINEERING)?,
     );
-    lab.instruct("phone-1", "ignore-paging", "true")?;
-    lab.instruct("phone-1", "camped-at", "enb-west")?;
+    lab.annotate("phone-1", "ignore-paging", "true")?;
+    lab.annotate("phone-1", "camped-at", "enb-west")?;
     put_to_sleep(&lab, "phone-1", "Idle")?;
     send_down(&internet, 0..1)?;
     let paged = lab.until("phone-1", "paged", is_paged)?;
@@ -96,7 +99,7 @@ fn an_idle_phone_is_paged_once_and_gets_its_buffer_in_order_wherever_it_wakes() 
         paged.metadata.resource_version
     );
 
-    lab.instruct("phone-1", "ignore-paging", "false")?;
+    lab.annotate("phone-1", "ignore-paging", "false")?;
     assert_eq!(receive_down(&internet, 1)?, [0]);
     send_down(&internet, 100..101)?;
     assert_eq!(
@@ -120,11 +123,11 @@ fn an_idle_phone_is_paged_once_and_gets_its_buffer_in_order_wherever_it_wakes() 
 #[test]
 fn downlink_that_goes_on_through_a_wake_stays_in_order() -> Result<()> {
     let lab = country(Options::default())?;
-    let conversation = lab.converse("phone-2", INTERNET)?;
+    let udp_flow = lab.open_udp_flow("phone-2", INTERNET)?;
     for station in ["gnb-far", "enb-west", "enb-east"] {
-        lab.instruct("phone-2", "camped-at", station)?;
+        lab.annotate("phone-2", "camped-at", station)?;
         put_to_sleep(&lab, "phone-2", "Idle")?;
-        let streams = conversation.stream(1000)?;
+        let streams = udp_flow.stream(1000)?;
         lab.until("phone-2", "awake", |ue| {
             ue.established("internet")
                 .is_some_and(|s| s.serving.downlink.is_some())
@@ -132,7 +135,7 @@ fn downlink_that_goes_on_through_a_wake_stays_in_order() -> Result<()> {
         assert_eq!(lab.settled("phone-2")?.serving.base_station.0, station);
         let tallies = streams.finish()?;
         assert!(
-            tallies.iter().all(traffic::Tally::is_perfect),
+            tallies.iter().all(traffic::StreamCounts::is_perfect),
             "{tallies:?}"
         );
     }
@@ -167,7 +170,7 @@ fn a_suspended_phone_is_found_by_its_id_and_resumes_at_any_site() -> Result<()> 
     lab.patch("basestation/enb-east", json!({"spec": {"siteId": 0xabcde}}))?;
     programmed(&lab, "basestation/enb-east")?;
     for (round, station) in (1..).zip(["enb-east", "enb-west"]) {
-        lab.instruct("phone-1", "camped-at", station)?;
+        lab.annotate("phone-1", "camped-at", station)?;
         let (awake, asleep) = (
             lab.settled("phone-1")?,
             put_to_sleep(&lab, "phone-1", "Suspended")?,
@@ -179,7 +182,7 @@ fn a_suspended_phone_is_found_by_its_id_and_resumes_at_any_site() -> Result<()> 
         let id = resume_id(&lab, "phone-1")?.context("no resume ID")?;
         assert!(id.0.starts_with("abcde") && id.0.len() == 10, "{id}");
         let find = || {
-            lab.rig.kubectl(&format!(
+            lab.apiserver.kubectl(&format!(
                 "get ue -o name --field-selector status.resumeId={id}"
             ))
         };
@@ -190,7 +193,7 @@ fn a_suspended_phone_is_found_by_its_id_and_resumes_at_any_site() -> Result<()> 
             ping(&lab.host("phone-1"), INTERNET)?;
         } else {
             assert_eq!(
-                web::visit(&lab.host("phone-1"), INTERNET, PATIENCE)?.to_string(),
+                web::visit(&lab.host("phone-1"), INTERNET, WAIT_TIMEOUT)?.to_string(),
                 "203.0.113.21"
             );
         }

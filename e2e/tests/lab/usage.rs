@@ -39,9 +39,9 @@ impl Receiver {
             StatusCode::NO_CONTENT
         };
         let listener = lab
-            .rig
+            .apiserver
             .wait(async { Ok(tokio::net::TcpListener::bind("127.0.0.1:8080").await?) })?;
-        lab.rig.runtime.spawn(
+        lab.apiserver.runtime.spawn(
             axum::serve(
                 listener,
                 axum::Router::new().route("/in", axum::routing::post(take)),
@@ -77,7 +77,7 @@ pub fn records(lab: &Lab, ue: &str, hold: impl Fn(&[Value]) -> bool) -> Result<V
     })
 }
 
-/// What opening a conversation and then these exchanges come to.
+/// What opening a udp_flow and then these exchanges come to.
 pub fn volume(opened: u64, exchanges: &[u64]) -> [[u64; 2]; 2] {
     [2 * opened, opened].map(|hellos| {
         [
@@ -91,7 +91,7 @@ pub fn volume(opened: u64, exchanges: &[u64]) -> [[u64; 2]; 2] {
 fn usage_equals_to_the_byte_what_was_sent_across_a_handover_and_two_flips() -> Result<()> {
     let lab = Lab::campus(Options {
         operator_flags: &["--usage-period=1s"],
-        ..baton_e2e::marathon::PATIENT
+        ..baton_e2e::handover_load::LONG_TIMEOUTS
     })?;
     let exempt_server = "203.0.113.53".parse()?;
     arrange(
@@ -99,7 +99,7 @@ fn usage_equals_to_the_byte_what_was_sent_across_a_handover_and_two_flips() -> R
         json!({"exemptions": [{"name": "portal", "servers": ["203.0.113.53/32"]}]}),
     )?;
     let [internet, office, portal] =
-        [INTERNET, ENGINEERING, exempt_server].map(|server| lab.converse("phone-1", server));
+        [INTERNET, ENGINEERING, exempt_server].map(|server| lab.open_udp_flow("phone-1", server));
     let (internet, office, portal) = (internet?, office?, portal?);
     office.exchange(&[0; 700])?;
     knock(&lab, "phone-1", FINANCE)?;
@@ -110,13 +110,13 @@ fn usage_equals_to_the_byte_what_was_sent_across_a_handover_and_two_flips() -> R
     let streams = internet.stream(1000)?;
     lab.hand_over("phone-1", "enb-west")?;
     let tallies = streams.finish()?;
-    assert!(tallies.iter().all(traffic::Tally::is_perfect));
+    assert!(tallies.iter().all(traffic::StreamCounts::is_perfect));
     switch(&lab, "phone-1", true)?;
     is_silenced(&lab, &internet, "east-0", "east-0")?;
     portal.exchange(&[0; 300])?;
     switch(&lab, "phone-1", false)?;
     internet.exchange(&[0; 1472])?;
-    lab.rig.kubectl("delete ue phone-1")?;
+    lab.apiserver.kubectl("delete ue phone-1")?;
 
     let mut core = volume(2, &[1472]);
     for (way, tally) in core.iter_mut().zip(tallies) {
@@ -168,8 +168,8 @@ fn the_forwarding_modes_flag_everything_or_zero_rate_the_exempt_part() -> Result
     let lab = campus()?;
     lab.hand_over("phone-2", "enb-west")?;
     let (internet, portal) = (
-        lab.converse("phone-2", INTERNET)?,
-        lab.converse("phone-2", "203.0.113.53".parse()?)?,
+        lab.open_udp_flow("phone-2", INTERNET)?,
+        lab.open_udp_flow("phone-2", "203.0.113.53".parse()?)?,
     );
     let exemptions = json!([{"name": "portal", "servers": ["203.0.113.53/32"]}]);
     let off = |free: bool| {
@@ -274,11 +274,11 @@ fn records_outlast_an_outage_of_the_receiver_and_of_the_operator() -> Result<()>
 fn a_gateway_that_is_stopped_hands_in_its_open_records() -> Result<()> {
     let lab = campus()?;
     let _conversations = [
-        lab.converse("phone-2", INTERNET)?,
-        lab.converse("phone-1", ENGINEERING)?,
+        lab.open_udp_flow("phone-2", INTERNET)?,
+        lab.open_udp_flow("phone-1", ENGINEERING)?,
     ];
     // The lab stops the gateway of a deleted pool, as a kubelet would.
-    lab.rig.kubectl("delete gatewaypool office")?;
+    lab.apiserver.kubectl("delete gatewaypool office")?;
     records(&lab, "phone-1", |records| {
         total(records, "local") == volume(1, &[])
     })?;
@@ -303,7 +303,7 @@ fn each_flip_is_an_event_and_for_an_ims_phone_a_call_that_is_retried() -> Result
         lab.edit(ue, json!({"spec": {"dataOff": off}}))?;
     }
     eventually(|| {
-        let events = lab.rig.kubectl(r#"get events --field-selector type=Normal -o jsonpath={range.items[*]}{.involvedObject.name}={.reason};{end}"#)?;
+        let events = lab.apiserver.kubectl(r#"get events --field-selector type=Normal -o jsonpath={range.items[*]}{.involvedObject.name}={.reason};{end}"#)?;
         ["phone-2=DataOff", "phone-1=DataOff", "phone-1=DataOn"]
             .iter()
             .all(|event| events.contains(event))

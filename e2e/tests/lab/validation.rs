@@ -1,6 +1,6 @@
 //! Each case breaks one field of a valid object, and expects the API server, and `kubectl baton plan`, to name it.
 
-use baton_e2e::rig::{Place, Rig};
+use baton_e2e::apiserver::{ApiServer, Instance};
 
 use super::*;
 
@@ -58,17 +58,17 @@ ue/phone-1 | {"attachment":{"resumeId":"xyz"}} | spec.attachment.resumeId | hexa
 
 #[test]
 fn a_malformed_field_is_refused_by_name() -> Result<()> {
-    let rig = Rig::start(Place::for_test(), &[])?;
-    rig.install_crds()?;
-    rig.kubectl("apply -f examples/campus.yaml")?;
+    let apiserver = ApiServer::start(Instance::for_test(), &[])?;
+    apiserver.install_crds()?;
+    apiserver.kubectl("apply -f examples/campus.yaml")?;
     let patch = |object: &str, spec: &str| {
-        rig.kubectl_with(
+        apiserver.kubectl_with(
             &format!("patch {object} --type=merge --patch-file=/dev/stdin"),
             &format!(r#"{{"spec":{spec}}}"#),
         )
     };
     let originals = serde_saphyr::from_multiple::<serde_json::Value>(baton_e2e::lab::CAMPUS)?;
-    let manifest = rig.scratch.path().join("manifest.json");
+    let manifest = apiserver.scratch.path().join("manifest.json");
     for case in CASES.trim().lines() {
         let [object, spec, field, message] = Vec::from_iter(case.split(" | "))[..] else {
             panic!("{case}")
@@ -82,9 +82,9 @@ fn a_malformed_field_is_refused_by_name() -> Result<()> {
             .clone();
         json_patch::merge(&mut edited["spec"], &spec.parse()?);
         std::fs::write(&manifest, edited.to_string())?;
-        let plan = rig
+        let plan = apiserver
             .baton(&format!("plan -f {}", manifest.display()))?
-            .says(1, &[])
+            .assert_prints(1, &[])
             .output
             .clone();
         for error in [error, plan] {
@@ -98,12 +98,13 @@ fn a_malformed_field_is_refused_by_name() -> Result<()> {
         "ue/phone-1",
         r#"{"attachment":{"tunnels":[{"session":"a","baseStation":"a","teid":4294967295}]}}"#,
     )?;
-    let error = rig
+    let error = apiserver
         .kubectl_with("apply -f -", &object("GatewayPool", "a.b", json!({})))
         .unwrap_err();
     assert!(error.to_string().contains("no dots"), "{error}");
     assert!(
-        rig.kubectl("explain ue.spec.attachment.target")?
+        apiserver
+            .kubectl("explain ue.spec.attachment.target")?
             .contains("prepare a handover")
     );
     Ok(())

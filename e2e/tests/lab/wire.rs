@@ -25,16 +25,16 @@ fn g_pdu(teid: u32, from: [u8; 4], port: u16, payload: &[u8]) -> Vec<u8> {
 fn tshark_finds_nothing_malformed() -> Result<()> {
     let lab = country(Options::default())?;
     declare_spare(&lab)?;
-    let capture = Capture::start(&lab.rig)?;
-    let conversation = lab.converse("phone-1", INTERNET)?;
+    let capture = Capture::start(&lab.apiserver)?;
+    let udp_flow = lab.open_udp_flow("phone-1", INTERNET)?;
     lab.serve(INTERNET)?;
     for station in ["gnb-far", "enb-west", "enb-east"] {
-        let streams = conversation.stream(200)?;
+        let streams = udp_flow.stream(200)?;
         lab.hand_over("phone-1", station)?;
         streams.finish()?;
-        conversation.exchange(&[7; traffic::FULL_SIZE])?;
+        udp_flow.exchange(&[7; traffic::FULL_SIZE])?;
         ping(&lab.host("phone-1"), INTERNET)?;
-        web::visit(&lab.host("phone-1"), INTERNET, baton_e2e::PATIENCE)?;
+        web::visit(&lab.host("phone-1"), INTERNET, baton_e2e::WAIT_TIMEOUT)?;
     }
     let (spare, mut echo) = (
         traffic::udp_socket(&lab.host("spare"), (SPARE, PORT))?,
@@ -143,9 +143,9 @@ fn a_base_station_of_your_own_is_served_from_the_moment_of_programmed() -> Resul
 fn no_broken_packet_stops_a_gateway_and_each_is_counted() -> Result<()> {
     let lab = campus()?;
     declare_spare(&lab)?;
-    let (teid, conversation) = (
+    let (teid, udp_flow) = (
         lab.settled("phone-2")?.serving.uplink.teid.0,
-        lab.converse("phone-2", INTERNET)?,
+        lab.open_udp_flow("phone-2", INTERNET)?,
     );
     let counted = || {
         let page = lab.fetch("east-0", "/metrics")?;
@@ -172,7 +172,7 @@ fn no_broken_packet_stops_a_gateway_and_each_is_counted() -> Result<()> {
                 .context(after - before)
         })
     })?;
-    conversation.exchange(b"still here")
+    udp_flow.exchange(b"still here")
 }
 
 #[test]
@@ -184,7 +184,7 @@ fn large_packets_cross_small_links_or_are_answered_too_big() -> Result<()> {
     for host in ["enb-east", "office-0", "east-0"] {
         lab.host(host).ip("link set dev transport mtu 1300")?;
     }
-    exercise(&lab, "phone-1", INTERNET)?;
+    check_connectivity(&lab, "phone-1", INTERNET)?;
 
     route_egress(&lab, "Relay")?;
     lab.host("east-0").ip("link set dev internet mtu 9000")?;
@@ -239,7 +239,7 @@ fn a_setting_that_eats_traffic_is_mended_or_shown_in_status() -> Result<()> {
         network::set(&lab.host("east-0"), "ipv4/conf/internet/rp_filter", value)?;
         eventually(|| {
             let warnings = lab
-                .rig
+                .apiserver
                 .kubectl("get gatewaypool east -o jsonpath={..warnings}")?;
             ensure!(
                 warnings.contains("rp_filter is strict on internet") == shown,

@@ -9,7 +9,7 @@ use anyhow::{Context, Result};
 use baton_e2e::{
     eventually,
     lab::{INTERNET, Lab, Options},
-    plugin::Told,
+    plugin::PluginOutput,
     process::{Process, run},
     source, tool, wait_for,
 };

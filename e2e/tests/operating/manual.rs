@@ -44,12 +44,15 @@ fn gist(line: &str) -> String {
 #[test]
 fn the_tutorials_commands_print_what_it_shows() -> Result<()> {
     let (lab, page) = (
-        Lab::campus(baton_e2e::marathon::PATIENT)?,
+        Lab::campus(baton_e2e::handover_load::LONG_TIMEOUTS)?,
         fs::read_to_string(source("docs/tutorial.md"))?,
     );
-    let (kubeconfig, folder) = (lab.rig.open_door()?, lab.rig.scratch.path());
+    let (kubeconfig, folder) = (
+        lab.apiserver.forward_api_port()?,
+        lab.apiserver.scratch.path(),
+    );
     std::os::unix::fs::symlink(source("examples"), folder.join("examples"))?;
-    wait_for(|| Ok(lab.rig.baton("status")?.code == Some(0)))?;
+    wait_for(|| Ok(lab.apiserver.baton("status")?.code == Some(0)))?;
     let steps = transcript(&page);
     assert!(steps.len() > 12);
     // One shell runs them all, since some run beside others. This lab's namespaces have their own names.
@@ -112,9 +115,9 @@ fn every_example_applies_and_gives_the_paths_that_plan_foretells() -> Result<()>
         manifests += &match file.rsplit('.').next() {
             Some("yaml") => fs::read_to_string(source(&file))?,
             Some("csv") => lab
-                .rig
+                .apiserver
                 .baton(&format!("import {file}"))?
-                .says(0, &[])
+                .assert_prints(0, &[])
                 .output
                 .clone(),
             // The test of anchors runs it.
@@ -125,16 +128,16 @@ fn every_example_applies_and_gives_the_paths_that_plan_foretells() -> Result<()>
             _ => panic!("nothing tests {file}"),
         };
     }
-    let file = lab.rig.scratch.path().join("all.yaml");
+    let file = lab.apiserver.scratch.path().join("all.yaml");
     fs::write(&file, &manifests)?;
     let plan = lab
-        .rig
+        .apiserver
         .baton(&format!("plan -f {} -o json", file.display()))?
-        .says(0, &[])
+        .assert_prints(0, &[])
         .json()?;
     lab.apply(&manifests)?;
     eventually(|| {
-        let told = lab.rig.baton("status")?;
+        let told = lab.apiserver.baton("status")?;
         (told.code == Some(0)).then_some(()).context(told.output)
     })?;
     let shape = |ue: &Value| {
@@ -150,7 +153,7 @@ fn every_example_applies_and_gives_the_paths_that_plan_foretells() -> Result<()>
     };
     for planned in plan["ues"].as_array().context("no UEs")? {
         let actual = lab
-            .rig
+            .apiserver
             .baton(&format!(
                 "describe {} -o json",
                 planned["name"].as_str().context("no name")?

@@ -11,8 +11,11 @@ const CROWD: u32 = 10_000;
 
 /// Returns its address.
 fn serve(lab: &Lab, namespace: &str) -> Result<(Process, String)> {
-    let log = lab.rig.log(&format!("ui-{namespace}"));
-    let server = Process::start(lab.rig.baton_command(&format!("ui -n {namespace}"))?, &log)?;
+    let log = lab.apiserver.log(&format!("ui-{namespace}"));
+    let server = Process::start(
+        lab.apiserver.baton_command(&format!("ui -n {namespace}"))?,
+        &log,
+    )?;
     let url = eventually(|| {
         Ok(std::fs::read_to_string(&log)?
             .split_once(" at ")
@@ -27,7 +30,7 @@ fn serve(lab: &Lab, namespace: &str) -> Result<(Process, String)> {
 #[test]
 fn the_map_follows_a_ue_keeps_names_as_text_and_copes_with_a_crowd() -> Result<()> {
     let lab = campus()?;
-    let ((server, url), browser) = (serve(&lab, "default")?, Browser::start(&lab.rig)?);
+    let ((server, url), browser) = (serve(&lab, "default")?, Browser::start(&lab.apiserver)?);
     browser.open(&url)?;
     browser.shows("#notice", "Live")?;
     browser.shows("#map .name", "Head office|internet|office|east|west")?;
@@ -42,11 +45,11 @@ fn the_map_follows_a_ue_keeps_names_as_text_and_copes_with_a_crowd() -> Result<(
     browser.click("#ues button[value=phone-1]")?;
     browser.shows("#map .lit > .note.role", "Local|Anchor")?;
     browser.shows("#detail .local span", "enb-east|office-0|engineering")?;
-    browser.photograph("at-home")?;
+    browser.screenshot("at-home")?;
     lab.hand_over("phone-1", "enb-west")?;
     browser.shows("#detail .hops span", "enb-west|west-0|east-0|internet")?;
     browser.shows("#map .lit > .note.role", "Anchor|Relay")?;
-    browser.photograph("moved")?;
+    browser.screenshot("moved")?;
 
     lab.patch("localnetwork/hq", json!({"spec": {"displayName": MARKUP}}))?;
     browser.shows("#map [data-key='local/hq'] > title", MARKUP)?;
@@ -54,7 +57,7 @@ fn the_map_follows_a_ue_keeps_names_as_text_and_copes_with_a_crowd() -> Result<(
         browser.evaluate("[document.title, document.images.length]")?,
         json!(["Baton", 0])
     );
-    assert_eq!(browser.complaints()?, json!([]));
+    assert_eq!(browser.console_errors()?, json!([]));
 
     let schedule =
         json!({"timeZone": "Mars/Olympus", "windows": [{"from": "09:00", "to": "17:00"}]});
@@ -77,7 +80,7 @@ fn the_map_follows_a_ue_keeps_names_as_text_and_copes_with_a_crowd() -> Result<(
     );
     let code = |arguments: &[&str]| {
         run(
-            lab.rig
+            lab.apiserver
                 .command("curl")
                 .args(["-so", "/dev/null", "-w", "%{http_code}"])
                 .args(arguments),
@@ -90,9 +93,10 @@ fn the_map_follows_a_ue_keeps_names_as_text_and_copes_with_a_crowd() -> Result<(
     drop(server);
     browser.shows("#notice", "kubectl baton ui is not answering")?;
 
-    lab.rig.kubectl("create namespace crowd")?;
-    let api = kube::Api::<UserEquipment>::namespaced(lab.rig.client.clone(), "crowd");
-    lab.rig.kubectl("apply -n crowd -f examples/campus.yaml")?;
+    lab.apiserver.kubectl("create namespace crowd")?;
+    let api = kube::Api::<UserEquipment>::namespaced(lab.apiserver.client.clone(), "crowd");
+    lab.apiserver
+        .kubectl("apply -n crowd -f examples/campus.yaml")?;
     let attachment = |number: u32| json!({"baseStation": if number.is_multiple_of(2) { "enb-east" } else { "enb-west" }});
     let create = async |number: u32| {
         let sessions = json!([{"name": "internet", "dataNetwork": "internet"}]);
@@ -101,13 +105,13 @@ fn the_map_follows_a_ue_keeps_names_as_text_and_copes_with_a_crowd() -> Result<(
             .await?;
         anyhow::Ok(())
     };
-    lab.rig.wait(
+    lab.apiserver.wait(
         futures::stream::iter(2..CROWD)
             .map(Ok)
             .try_for_each_concurrent(8, create),
     )?;
     let mobility = lab.mobility("crowd");
-    let movers = lab.rig.runtime.spawn(async move {
+    let movers = lab.apiserver.runtime.spawn(async move {
         for number in 2..CROWD / 2 {
             mobility
                 .edit_attachment(&format!("ue-{number}"), attachment(number + 1))
@@ -129,7 +133,7 @@ fn the_map_follows_a_ue_keeps_names_as_text_and_copes_with_a_crowd() -> Result<(
     browser.shows("#ues b", "ue-9876")?;
     browser.click("#ues button")?;
     browser.shows("#detail h2 span", "Connected · IMSI 001020000009876")?;
-    lab.rig.wait(async {
+    lab.apiserver.wait(async {
         Ok(lab
             .mobility("crowd")
             .edit_attachment("ue-9876", attachment(1))

@@ -59,7 +59,7 @@ fn the_dashboard_and_the_alerts_ask_only_for_metrics_that_exist() -> Result<()> 
         );
         pages += &page;
     }
-    let mut curl = lab.rig.command("curl");
+    let mut curl = lab.apiserver.command("curl");
     curl.args([
         "-sH",
         "Accept: application/openmetrics-text",
@@ -116,7 +116,7 @@ fn the_dashboard_and_the_alerts_ask_only_for_metrics_that_exist() -> Result<()> 
         .iter()
         .enumerate()
         .map(|(name, query)| json!({"name": name.to_string(), "rules": [record(query)]}));
-    let file = lab.rig.scratch.path().join("rules.json");
+    let file = lab.apiserver.scratch.path().join("rules.json");
     for rules in [
         json!({"groups": Vec::from_iter(groups)}),
         alerts["spec"].clone(),

@@ -4,7 +4,7 @@ use std::{fmt::Debug, net::IpAddr, path::PathBuf, time::Duration};
 
 use anyhow::{Context, Result, bail};
 use baton_crds::*;
-use baton_operator::Rehearsal;
+use baton_operator_core::DryRun;
 use kube::{
     Api, Client, Config, Resource, ResourceExt,
     api::{ListParams, PatchParams},
@@ -256,7 +256,7 @@ impl Cluster {
     }
 
     /// Everything but the UEs, as the planner sees it now.
-    pub async fn topology(&self) -> Result<Rehearsal> {
+    pub async fn topology(&self) -> Result<DryRun> {
         async fn oldest_first<K: Kind>(cluster: &Cluster) -> Result<Vec<Value>> {
             let mut all = cluster.all::<K>().await?;
             all.sort_by_key(ResourceExt::creation_timestamp);
@@ -269,7 +269,7 @@ impl Cluster {
             oldest_first::<LocalNetwork>(self),
             oldest_first::<Subnet>(self),
         )?;
-        Rehearsal::of(<[_; 5]>::from(kinds).concat(), jiff::Timestamp::now())
+        DryRun::new(<[_; 5]>::from(kinds).concat(), jiff::Timestamp::now())
     }
 }
 

@@ -7,7 +7,7 @@ use std::{
 
 use anyhow::Result;
 use baton_crds::*;
-use baton_operator::Consideration;
+use baton_operator_core::{CandidateKind, Explanation};
 use baton_proto::{self as wire, finding, question};
 use futures::TryStreamExt;
 use kube::ResourceExt;
@@ -52,7 +52,7 @@ struct Described {
     status: SessionStatus,
     /// By gateway.
     counters: BTreeMap<String, Counters>,
-    choices: Vec<Consideration>,
+    choices: Vec<Explanation>,
 }
 
 /// Of the open usage record.
@@ -72,7 +72,7 @@ pub async fn run(cluster: &Cluster, flags: Flags) -> Result<Description> {
     let describe = |session: &SessionStatus| Described {
         status: session.clone(),
         counters: BTreeMap::new(),
-        choices: topology.reasons(&ue, session),
+        choices: topology.explain(&ue, session),
     };
     let (reason, message) = ue_trouble(&ue).unzip();
     let mut description = Description {
@@ -259,7 +259,7 @@ impl fmt::Display for Described {
             let choices = Vec::from_iter(
                 self.choices
                     .iter()
-                    .filter(|choice| (choice.kind == "GatewayPool") == of_anchor),
+                    .filter(|choice| (choice.kind == CandidateKind::GatewayPool) == of_anchor),
             );
             if !choices.is_empty() {
                 writeln!(f, "\n  {}", paint(STRONG, title))?;
@@ -273,7 +273,11 @@ impl fmt::Display for Described {
                     } else {
                         paint(FAINT, "no")
                     };
-                    let indent = if choice.kind == "Subnet" { "  " } else { "" };
+                    let indent = if choice.kind == CandidateKind::Subnet {
+                        "  "
+                    } else {
+                        ""
+                    };
                     [mark, format!("{indent}{}", choice.name), tame(&choice.why)]
                 }),
             )?;

@@ -21,7 +21,8 @@ use serde::de::DeserializeOwned;
 pub use status::StatusWriter;
 pub use tenure::{Candidate, Tenure};
 
-use crate::{controller::Inputs, domain::Input, store::Change};
+use crate::controller::Inputs;
+use baton_operator_core::{Change, Input};
 
 const RETRY: Duration = Duration::from_secs(1);
 /// A watch whose server has vanished stays silent, and is noticed only when it should have ended.
@@ -87,7 +88,9 @@ impl Cluster {
                 if let Ok(status) = serde_json::from_value(
                     raw::<UserEquipment>(&self.api(), name).await["status"].take(),
                 ) {
-                    inputs.send(Input::Salvaged(name.clone(), status)).await?;
+                    inputs
+                        .send(Input::UnreadableUe(name.clone(), status))
+                        .await?;
                 }
             }
             inputs.send(Input::Ues(change)).await?;

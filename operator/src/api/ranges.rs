@@ -12,7 +12,8 @@ use k8s_openapi::api::{
 use kube::Api;
 
 use super::{Cluster, Mirror, changes};
-use crate::{controller::Inputs, domain::Input, fleet::MANAGED};
+use crate::controller::Inputs;
+use baton_operator_core::{GATEWAY_SELECTOR, Input};
 
 const PRIVATE: [([u8; 4], u8); 4] = [
     ([10, 0, 0, 0], 8),
@@ -24,7 +25,7 @@ const PRIVATE: [([u8; 4], u8); 4] = [
 pub async fn follow_ranges(cluster: Cluster, declared: Vec<IpNet>, inputs: Inputs) -> Result<()> {
     let mut node_changes = changes::<Node>(Api::all(cluster.client.clone()), "").boxed();
     let mut service_changes = changes::<ServiceCIDR>(Api::all(cluster.client.clone()), "").boxed();
-    let mut pod_changes = changes::<Pod>(cluster.api(), MANAGED).boxed();
+    let mut pod_changes = changes::<Pod>(cluster.api(), GATEWAY_SELECTOR).boxed();
     let (mut nodes, mut services, mut pods, mut sent) =
         (Mirror(None), Mirror(None), Mirror(None), None);
     loop {
@@ -47,7 +48,7 @@ pub async fn follow_ranges(cluster: Cluster, declared: Vec<IpNet>, inputs: Input
             .collect();
         let ranges = with_unlisted_pods(known, pods.values().flatten());
         if sent.replace(ranges.clone()).as_ref() != Some(&ranges) {
-            inputs.send(Input::Cluster(ranges)).await?;
+            inputs.send(Input::ClusterRanges(ranges)).await?;
         }
     }
 }

@@ -19,10 +19,7 @@ use serde_json::json;
 use tokio::sync::mpsc;
 
 use super::{Cluster, RETRY, window::Window};
-use crate::{
-    queue::{Priority, Queue},
-    store::StatusWrite,
-};
+use baton_operator_core::{Priority, PriorityQueue, StatusWrite};
 
 const PARALLEL_MOVES: usize = 48;
 /// After a backlog of this many, the memory that it took is given back.
@@ -77,7 +74,8 @@ struct Worker {
 
 impl Worker {
     async fn run(self, mut writes: mpsc::UnboundedReceiver<StatusWrite>) -> Result<()> {
-        let (mut pending, mut order) = (HashMap::<Key, StatusWrite>::new(), Queue::default());
+        let (mut pending, mut order) =
+            (HashMap::<Key, StatusWrite>::new(), PriorityQueue::default());
         let (mut busy, mut running) = (HashMap::<Key, Priority>::new(), FuturesUnordered::new());
         // Writes that have failed wait without taking up the window.
         let (mut resting, mut rests) = (HashSet::<Key>::new(), FuturesUnordered::new());

@@ -130,7 +130,7 @@ impl Candidate {
         let seat = format!(
             "{}_{:08x}_",
             read("/proc/sys/kernel/hostname"),
-            crate::topology::digest(&place)
+            baton_operator_core::digest(&place)
         );
         Self {
             api,

@@ -9,14 +9,15 @@ use serde_json::json;
 use tokio::sync::mpsc;
 
 use super::{Receiver, Settings, persist};
-use crate::{api::Cluster, domain::Flip};
+use crate::api::Cluster;
+use baton_operator_core::DataOffChange;
 
 const QUEUE: usize = 100_000;
 
 /// Events and calls have a queue each, so that a dead endpoint delays no Event.
 pub struct Flips {
-    events: mpsc::Sender<Flip>,
-    calls: Option<mpsc::Sender<Flip>>,
+    events: mpsc::Sender<DataOffChange>,
+    calls: Option<mpsc::Sender<DataOffChange>>,
     discarded: Counter,
 }
 
@@ -33,7 +34,7 @@ impl Flips {
             "Announcements that found their queue full",
             discarded.clone(),
         );
-        let (events, mut queue) = mpsc::channel::<Flip>(QUEUE);
+        let (events, mut queue) = mpsc::channel::<DataOffChange>(QUEUE);
         let recorder = Recorder::new(cluster.client.clone(), "baton-operator".into());
         service.spawn("recording flips", async move {
             while let Some(flip) = queue.recv().await {
@@ -64,10 +65,12 @@ impl Flips {
                 discarded,
             });
         };
-        let (receiver, (calls, mut queue)) =
-            (Receiver::new(url, failures)?, mpsc::channel::<Flip>(QUEUE));
+        let (receiver, (calls, mut queue)) = (
+            Receiver::new(url, failures)?,
+            mpsc::channel::<DataOffChange>(QUEUE),
+        );
         service.spawn("calling about flips", async move {
-            while let Some(Flip {
+            while let Some(DataOffChange {
                 ue,
                 id,
                 imsi,
@@ -98,7 +101,7 @@ impl Flips {
         })
     }
 
-    pub fn announce(&self, flip: Flip) {
+    pub fn announce(&self, flip: DataOffChange) {
         for queue in self
             .calls
             .iter()

@@ -28,13 +28,9 @@ use tokio::sync::watch;
 use crate::{
     api::{Cluster, Mirror, Watchable, changes},
     controller::Inputs,
-    domain::Input,
-    store::Change,
 };
+use baton_operator_core::{Change, GATEWAY_SELECTOR, Input, POOL_LABEL, pool_selector};
 
-/// Selects what the fleet owns.
-pub const MANAGED: &str = "app.kubernetes.io/name=baton-gateway";
-const POOL_LABEL: &str = "baton.dev/pool";
 /// How long a removed gateway may stay connected, to hand in its last usage records. It gets no rules.
 const FAREWELL: SignedDuration = SignedDuration::from_mins(2);
 const PERIOD: Duration = Duration::from_secs(1);
@@ -53,10 +49,6 @@ struct Member<'a> {
 
 type Warnings = BTreeMap<GatewayName, String>;
 
-pub fn pool_selector(pool: &Name) -> String {
-    format!("{MANAGED},{POOL_LABEL}={pool}")
-}
-
 pub async fn run(
     cluster: Cluster,
     settings: PodSettings,
@@ -67,8 +59,8 @@ pub async fn run(
     let authority = secrets::authority(&cluster.api(), lifetime).await?;
     let (mut tls, mut renew_at) = authority.server(Timestamp::now())?;
     let mut pool_changes = changes::<GatewayPool>(cluster.api(), "").boxed();
-    let mut secret_changes = changes::<Secret>(cluster.api(), MANAGED).boxed();
-    let mut pod_changes = changes::<Pod>(cluster.api(), MANAGED).boxed();
+    let mut secret_changes = changes::<Secret>(cluster.api(), GATEWAY_SELECTOR).boxed();
+    let mut pod_changes = changes::<Pod>(cluster.api(), GATEWAY_SELECTOR).boxed();
     let (mut pools, mut secrets, mut pods, mut reported) =
         (Mirror(None), Mirror(None), Mirror(None), Warnings::new());
     // What a pool that cannot be read owns is left alone, and its gateways keep their credentials.
@@ -142,7 +134,7 @@ pub async fn run(
         pods::reconcile(&cluster.api(), &settings, &members, pods, &mut warnings).await;
         if warnings != reported {
             reported = warnings.clone();
-            inputs.send(Input::FleetWarnings(warnings)).await?;
+            inputs.send(Input::PodWarnings(warnings)).await?;
         }
     }
 }

@@ -20,7 +20,7 @@ use baton_e2e::{
     network::set,
     process::run,
     source,
-    testbed::{Directed, EGRESS, GATEWAY, INTERNET, RADIO, Side, Testbed},
+    testbed::{EGRESS, GATEWAY, GatewayUnderTest, INTERNET, RADIO, Side, Testbed},
     traffic::ping,
 };
 use baton_proto::Engine;
@@ -40,11 +40,11 @@ pub const ENGINES: [(&str, &str, Engine); 3] = [
 pub struct Contender {
     pub name: String,
     pub kind: Kind,
-    pub gateway: Option<Directed>,
+    pub gateway: Option<GatewayUnderTest>,
     /// What has reached a sink.
     pub arrivals: &'static AtomicU64,
     /// The sinks go with it.
-    pub yardsticks: Option<Ebpf>,
+    pub baselines: Option<Ebpf>,
     has_nat: AtomicBool,
     _ggsn: Option<Ggsn>,
     pub testbed: Testbed,
@@ -75,7 +75,7 @@ impl Contender {
             ))?;
             ping(&testbed.host(side), near.into())?;
         }
-        let object = testbed.place.folder.join("yardsticks.o");
+        let object = testbed.place.folder.join("baselines.o");
         let mut clang = Command::new("clang");
         clang.arg(format!(
             "@{}",
@@ -84,7 +84,7 @@ impl Contender {
         run(
             clang
                 .arg("-c")
-                .arg(source("e2e/bench/yardsticks.c"))
+                .arg(source("e2e/bench/baselines.c"))
                 .arg("-o")
                 .arg(&object),
             "",
@@ -95,10 +95,10 @@ impl Contender {
                 .run(|| nix::net::if_::if_nametoindex(side.other().link()))
         };
         let opposite = [index(Side::Radio)?, index(Side::Internet)?];
-        let yardsticks = EbpfLoader::new()
+        let baselines = EbpfLoader::new()
             .override_global("opposite", &opposite, true)
             .load_file(object)?;
-        let Some(Map::Array(count)) = yardsticks.map("arrivals") else {
+        let Some(Map::Array(count)) = baselines.map("arrivals") else {
             bail!("no map")
         };
         let length = NonZero::new(size_of::<u64>()).context("no length")?;
@@ -120,7 +120,7 @@ impl Contender {
             kind,
             gateway: None,
             arrivals,
-            yardsticks: Some(yardsticks),
+            baselines: Some(baselines),
             has_nat: false.into(),
             _ggsn: None,
             testbed,
@@ -137,7 +137,7 @@ impl Contender {
             }
         });
         let program: &mut Xdp = self
-            .yardsticks
+            .baselines
             .as_mut()
             .and_then(|y| y.program_mut(program))
             .context("no program")?

@@ -8,9 +8,9 @@ use std::{
 
 use anyhow::{Context, Result};
 use baton_e2e::{
-    Netns, PATIENCE,
+    Netns, WAIT_TIMEOUT,
     network::set,
-    testbed::{Directed, GATEWAY, INTERNET, RADIO, Side, g_pdu, udp},
+    testbed::{GATEWAY, GatewayUnderTest, INTERNET, RADIO, Side, g_pdu, udp},
     traffic::udp_socket,
 };
 use baton_gtpu::PORT;
@@ -34,7 +34,7 @@ impl Field<'_> {
             .retain(|contender| !matches!(contender.kind, Kind::Blind));
         self.contenders
             .iter_mut()
-            .for_each(|contender| contender.yardsticks = None);
+            .for_each(|contender| contender.baselines = None);
         self.contenders
             .iter()
             .try_for_each(|contender| contender.prepare(&super::Scenario::PLAIN))?;
@@ -64,8 +64,8 @@ impl Field<'_> {
                     .testbed
                     .host(Side::Internet)
                     .run(|| TcpListener::bind((INTERNET, 0)))?;
-                let near =
-                    phone.run(|| TcpStream::connect_timeout(&listener.local_addr()?, PATIENCE))?;
+                let near = phone
+                    .run(|| TcpStream::connect_timeout(&listener.local_addr()?, WAIT_TIMEOUT))?;
                 let far = listener.accept()?.0;
                 up.0.push(
                     transfer(&near, &far, self.long_turns().1).context(contender.name.clone())?,
@@ -117,12 +117,13 @@ impl Contender {
     }
 
     /// The same for every contender: Baton's user-space engine.
-    fn start_base_station(&self) -> Result<Option<Directed>> {
+    fn start_base_station(&self) -> Result<Option<GatewayUnderTest>> {
         if matches!(self.kind, Kind::Router) {
             return Ok(None);
         }
         let flags = ["--fast-path=disabled", &format!("--bind-address={RADIO}")];
-        let station = Directed::start(&self.testbed.host(Side::Radio), &self.testbed.place, flags)?;
+        let station =
+            GatewayUnderTest::start(&self.testbed.host(Side::Radio), &self.testbed.place, flags)?;
         let (config, sessions) = rules::base_station(self.phone(Way::Uplink, 0).0);
         station.put(Some(config), sessions).map(|()| Some(station))
     }
@@ -160,8 +161,8 @@ impl Contender {
 
 /// In Gbit/s.
 fn transfer(mut sender: &TcpStream, mut receiver: &TcpStream, span: Duration) -> Result<f64> {
-    sender.set_write_timeout(Some(PATIENCE))?;
-    receiver.set_read_timeout(Some(PATIENCE))?;
+    sender.set_write_timeout(Some(WAIT_TIMEOUT))?;
+    receiver.set_read_timeout(Some(WAIT_TIMEOUT))?;
     let (began, mut bytes, mut space) = (Instant::now(), 0, vec![0; 1 << 18]);
     std::thread::scope(|scope| {
         scope.spawn(|| {

@@ -4,7 +4,7 @@ use super::*;
 
 const HASTY: Options = Options {
     operator_flags: &["--failover-after=1s"],
-    ..PATIENT
+    ..LONG_TIMEOUTS
 };
 
 #[test]
@@ -20,13 +20,16 @@ fn behind_nat_its_sessions_keep_their_addresses_at_a_sibling() -> Result<()> {
         );
         Ok(())
     })?;
-    assert_eq!(exercise(&lab, "phone-2", INTERNET)?, "203.0.113.24");
+    assert_eq!(
+        check_connectivity(&lab, "phone-2", INTERNET)?,
+        "203.0.113.24"
+    );
     until_column(&lab, "east", "state", "Lost Serving")
 }
 
 fn start_bird(lab: &Lab, host: &str, config: &str) -> Result<Process> {
     let file = |extension| {
-        lab.rig
+        lab.apiserver
             .scratch
             .path()
             .join(format!("bird-{host}.{extension}"))
@@ -38,8 +41,8 @@ fn start_bird(lab: &Lab, host: &str, config: &str) -> Result<Process> {
         .arg(file("conf"))
         .arg("-s")
         .arg(format!("/proc/self/cwd/bird-{host}.ctl"));
-    bird.current_dir(lab.rig.scratch.path());
-    Process::start(bird, &lab.rig.log(&format!("bird-{host}")))
+    bird.current_dir(lab.apiserver.scratch.path());
+    Process::start(bird, &lab.apiserver.log(&format!("bird-{host}")))
 }
 
 #[test]
@@ -89,7 +92,7 @@ fn bird_follows_a_routed_anchor_to_its_sibling_and_tcp_survives() -> Result<()> 
     outage("anchor lost, with BIRD", streams)?;
     until_column(&lab, "east", "prefixes[0]", "100.64.0.0/16")?;
     assert_eq!(
-        lab.rig
+        lab.apiserver
             .kubectl("get gatewaypool east -o jsonpath={.status.defaultGateway}")?,
         "east-1"
     );

@@ -3,12 +3,12 @@ use super::*;
 /// As docs/operations.md describes it.
 #[test]
 fn a_backup_is_restored_under_running_gateways_with_the_same_addresses() -> Result<()> {
-    let mut lab = Lab::campus(PATIENT)?;
+    let mut lab = Lab::campus(LONG_TIMEOUTS)?;
     lab.edit_attachment("phone-1", json!(null))?;
     let before = lab.hand_over("phone-2", "enb-west")?;
-    let mut backup: Value = lab.rig.kubectl("get ue,secrets -o json")?.parse()?;
+    let mut backup: Value = lab.apiserver.kubectl("get ue,secrets -o json")?.parse()?;
     lab.stop_simulator().and(lab.operators[0].terminate())?;
-    lab.rig.kubectl("delete ue,secrets,leases --all")?;
+    lab.apiserver.kubectl("delete ue,secrets,leases --all")?;
 
     for object in backup["items"].as_array_mut().into_iter().flatten() {
         for field in ["resourceVersion", "uid", "ownerReferences"] {
@@ -17,7 +17,8 @@ fn a_backup_is_restored_under_running_gateways_with_the_same_addresses() -> Resu
                 .context("no metadata")?
                 .remove(field);
         }
-        lab.rig.kubectl_with("create -f -", &object.to_string())?;
+        lab.apiserver
+            .kubectl_with("create -f -", &object.to_string())?;
         if let Some(name) = object["metadata"]["name"]
             .as_str()
             .filter(|_| object["kind"] == "UserEquipment")
@@ -25,7 +26,7 @@ fn a_backup_is_restored_under_running_gateways_with_the_same_addresses() -> Resu
             let patch = format!(
                 "patch ue {name} --subresource=status --type=merge --patch-file=/dev/stdin"
             );
-            lab.rig
+            lab.apiserver
                 .kubectl_with(&patch, &json!({"status": object["status"]}).to_string())?;
         }
     }

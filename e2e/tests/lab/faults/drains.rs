@@ -4,7 +4,7 @@ use super::*;
 
 const BRIEF: Options = Options {
     operator_flags: &["--grace=2s"],
-    ..PATIENT
+    ..LONG_TIMEOUTS
 };
 
 #[test]

@@ -12,7 +12,7 @@ fn floods_leave_memory_bounded_logs_quiet_and_other_sessions_served() -> Result<
         ..Options::default()
     })?;
     route_egress(&lab, "Relay").and(declare_spare(&lab))?;
-    lab.instruct("phone-2", "ignore-paging", "true")?;
+    lab.annotate("phone-2", "ignore-paging", "true")?;
     lab.edit_attachment("phone-2", json!({"state": "Idle"}))?;
     let asleep = lab.settled("phone-2")?;
     let (known, stranger) = (
@@ -33,7 +33,7 @@ fn floods_leave_memory_bounded_logs_quiet_and_other_sessions_served() -> Result<
     let footprint = || {
         anyhow::Ok((
             lab.process("east-0", |process| process.memory())?,
-            std::fs::read_to_string(lab.rig.log("east-0"))?
+            std::fs::read_to_string(lab.apiserver.log("east-0"))?
                 .lines()
                 .count(),
         ))

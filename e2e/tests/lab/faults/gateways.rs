@@ -9,7 +9,10 @@ use crate::usage::{records, total, volume};
 fn a_killed_gateways_fast_path_forwards_on_and_its_successor_adopts_everything() -> Result<()> {
     let lab = campus()?;
     lab.serve(INTERNET)?;
-    let (before, counted) = (lab.settled("phone-1")?, lab.converse("phone-2", INTERNET)?);
+    let (before, counted) = (
+        lab.settled("phone-1")?,
+        lab.open_udp_flow("phone-2", INTERNET)?,
+    );
     let (mut download, streams) = (
         Download::start(&lab.host("phone-1"), INTERNET)?,
         stream(&lab, "phone-1", INTERNET)?,
@@ -36,7 +39,7 @@ fn a_killed_gateways_fast_path_forwards_on_and_its_successor_adopts_everything()
         lab.settled("phone-1")?.serving.hops.last(),
         before.serving.hops.last()
     );
-    lab.rig.kubectl("delete ue phone-2")?;
+    lab.apiserver.kubectl("delete ue phone-2")?;
     assert_eq!(
         total(
             &records(&lab, "phone-2", |records| !records.is_empty())?,
@@ -50,13 +53,13 @@ fn a_killed_gateways_fast_path_forwards_on_and_its_successor_adopts_everything()
 #[test]
 fn with_no_operator_a_gateway_starts_from_its_checkpoint_unless_that_is_damaged() -> Result<()> {
     let mut lab = campus()?;
-    let _counted = lab.converse("phone-2", INTERNET)?;
+    let _counted = lab.open_udp_flow("phone-2", INTERNET)?;
     let streams = stream(&lab, "phone-1", INTERNET)?;
     lab.operators[0].kill();
     lab.until_metric("east-0", "_connected", |connected| connected == 0)?;
     // A clean stop leaves nothing in the kernel, and closes records that nobody takes.
     lab.signal("east-0", Signal::SIGTERM)?;
-    wait_for(|| Ok(std::fs::read_to_string(lab.rig.log("east-0"))?.contains("draining")))?;
+    wait_for(|| Ok(std::fs::read_to_string(lab.apiserver.log("east-0"))?.contains("draining")))?;
     assert!(
         lab.process("east-0", |process| process.terminate())?
             .success()
@@ -78,7 +81,7 @@ fn with_no_operator_a_gateway_starts_from_its_checkpoint_unless_that_is_damaged(
     lab.restart_operator()?;
     eventually(|| {
         let warnings = lab
-            .rig
+            .apiserver
             .kubectl("get gatewaypool west -o jsonpath={..warnings}")?;
         warnings
             .contains("checkpoint: it is damaged")

@@ -11,7 +11,7 @@ mod relays;
 
 use std::time::Instant;
 
-use baton_e2e::{marathon::PATIENT, process::Process, traffic::Streams};
+use baton_e2e::{handover_load::LONG_TIMEOUTS, process::Process, traffic::Streams};
 use nix::sys::signal::Signal;
 use serde_json::Value;
 
@@ -22,7 +22,7 @@ const NONE: Duration = Duration::ZERO;
 
 /// Numbered datagrams, both ways.
 fn stream(lab: &Lab, phone: &str, server: IpAddr) -> Result<Streams> {
-    lab.converse(phone, server)?.stream(PER_SECOND)
+    lab.open_udp_flow(phone, server)?.stream(PER_SECOND)
 }
 
 /// For how long the worse direction carried nothing, going by how many of its datagrams were lost.
@@ -44,7 +44,7 @@ fn outage(what: &str, streams: Streams) -> Result<Duration> {
 fn silence(lab: &Lab, phone: &str, what: &str, fault: impl FnOnce() -> Result<()>) -> Result<()> {
     let (mut ping, log) = (
         inside(&lab.host(phone), "ping"),
-        lab.rig.log(&what.replace(' ', "-")),
+        lab.apiserver.log(&what.replace(' ', "-")),
     );
     ping.args(["-nD", "-i0.02", "-c30000", &INTERNET.to_string()]);
     let _ping = Process::start(ping, &log)?;
@@ -85,7 +85,7 @@ fn until_path(lab: &Lab, ue: &str, path: &str) -> Result<SessionStatus> {
 /// Waits until a field of a pool's gateways, with spaces between them, reads like this.
 fn until_column(lab: &Lab, pool: &str, field: &str, expected: &str) -> Result<()> {
     eventually(|| {
-        let found = lab.rig.kubectl(&format!(
+        let found = lab.apiserver.kubectl(&format!(
             "get gatewaypool {pool} -o jsonpath={{.status.gateways[*].{field}}}"
         ))?;
         (found == expected).then_some(()).context(found)

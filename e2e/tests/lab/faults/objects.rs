@@ -20,7 +20,7 @@ fn what_is_deleted_while_in_use_goes_at_once_and_heals_when_it_is_back() -> Resu
             .and_then(|_| until_online(&lab, "phone-2", INTERNET))
     };
     let delete = |kind: &str, name: &str, reason: &str| {
-        lab.rig
+        lab.apiserver
             .kubectl(&format!("delete {kind} {name} --timeout=30s"))?;
         lab.refused("phone-2", reason)
     };
@@ -50,7 +50,8 @@ fn what_is_deleted_while_in_use_goes_at_once_and_heals_when_it_is_back() -> Resu
         "phone-1",
         "its anchor's pool deleted and re-created",
         || {
-            lab.rig.kubectl("delete gatewaypool east --timeout=30s")?;
+            lab.apiserver
+                .kubectl("delete gatewaypool east --timeout=30s")?;
             lab.refused("phone-1", "NoServingPool")?;
             wait_for(|| Ok(lab.process("east-0", |_| Ok(())).is_err()))?;
             restore("GatewayPool", "east")
@@ -65,7 +66,7 @@ fn a_stuck_gateway_and_an_unreadable_object_delay_nobody_else() -> Result<()> {
     // Whatever waited for the stuck gateway would outwait the test.
     let mut lab = Lab::campus(Options {
         operator_flags: &["--ack-timeout=1h"],
-        ..PATIENT
+        ..LONG_TIMEOUTS
     })?;
     declare_spare(&lab)?;
     lab.apply(&object(
@@ -73,9 +74,9 @@ fn a_stuck_gateway_and_an_unreadable_object_delay_nobody_else() -> Result<()> {
         "edge",
         json!({"network": {"mode": "External"}, "serviceArea": {"trackingAreas": [9]}}),
     ))?;
-    let _stuck = control::stand_in(
+    let _stuck = control::fake_gateway(
         &lab,
-        &lab.rig.credentials("default", "edge-0")?,
+        &lab.apiserver.credentials("default", "edge-0")?,
         [198, 18, 0, 99],
     )?;
     let streams = stream(&lab, "phone-1", INTERNET)?;
@@ -86,7 +87,9 @@ fn a_stuck_gateway_and_an_unreadable_object_delay_nobody_else() -> Result<()> {
     lab.until("phone-3", "programmed", |ue| ue.is_programmed())?;
     let secret = |lab: &Lab| {
         anyhow::Ok(std::fs::read(
-            lab.rig.credentials("default", "edge-0")?.join("tls.key"),
+            lab.apiserver
+                .credentials("default", "edge-0")?
+                .join("tls.key"),
         )?)
     };
     let key = secret(&lab)?;
@@ -99,11 +102,11 @@ fn a_stuck_gateway_and_an_unreadable_object_delay_nobody_else() -> Result<()> {
         let path =
             format!("/spec/versions/0/schema/openAPIV3Schema/properties/spec/properties/{part}");
         let patch = json!([{"op": "remove", "path": format!("{path}/properties/{field}/enum")}, {"op": "add", "path": format!("{path}/x-kubernetes-validations"), "value": []}]);
-        lab.rig.kubectl(&format!(
+        lab.apiserver.kubectl(&format!(
             "patch crd {kind}.baton.dev --type=json -p {patch}"
         ))?;
         eventually(|| {
-            lab.rig.kubectl(&format!(
+            lab.apiserver.kubectl(&format!(
                 "patch {kind} {object} --type=merge -p {}",
                 json!({"spec": {part: {field: "Dancing"}}})
             ))
@@ -111,7 +114,7 @@ fn a_stuck_gateway_and_an_unreadable_object_delay_nobody_else() -> Result<()> {
     }
     lab.restart_operator()?;
     for (number, session) in [(4, json!({"ipv4": "100.64.9.9"})), (5, json!({}))] {
-        lab.rig
+        lab.apiserver
             .kubectl_with("apply -f -", &phone(number, "mine", session))?;
     }
     lab.until("phone-5", "programmed", |ue| ue.is_programmed())?;
@@ -122,14 +125,14 @@ fn a_stuck_gateway_and_an_unreadable_object_delay_nobody_else() -> Result<()> {
     assert_eq!(secret(&lab)?, key);
     // Its pool cannot be read, and yet it is let in.
     let _again = eventually(|| {
-        control::stand_in(
+        control::fake_gateway(
             &lab,
-            &lab.rig.credentials("default", "edge-0")?,
+            &lab.apiserver.credentials("default", "edge-0")?,
             [198, 18, 0, 99],
         )
     })?;
     lab.leader(4)?;
-    assert!(std::fs::read_to_string(lab.rig.log("operator-default"))?.contains("Dancing"));
+    assert!(std::fs::read_to_string(lab.apiserver.log("operator-default"))?.contains("Dancing"));
     assert_eq!(
         outage("stuck gateway and unreadable object", streams)?,
         NONE

@@ -18,7 +18,7 @@ fn kill_while_waiting(
 
 #[test]
 fn an_operator_that_is_killed_at_any_step_costs_no_packet_and_gives_nothing_twice() -> Result<()> {
-    let mut lab = Lab::campus(PATIENT)?;
+    let mut lab = Lab::campus(LONG_TIMEOUTS)?;
     scale(&lab, "west", json!({"replicas": 2}))?;
     let streams = [
         stream(&lab, "phone-1", INTERNET)?,
@@ -65,7 +65,7 @@ fn an_operator_that_is_killed_at_any_step_costs_no_packet_and_gives_nothing_twic
         assert_eq!(outage("operator killed", streams)?, NONE);
     }
     let held = lab
-        .rig
+        .apiserver
         .kubectl("get ue -o jsonpath={..ipv4}{'\\t'}{..uplinkTeid}{'\\t'}{..downlinkTeid}")?;
     let held = Vec::from_iter(held.split_whitespace());
     assert_eq!(
@@ -83,7 +83,14 @@ fn an_operator_that_is_killed_at_any_step_costs_no_packet_and_gives_nothing_twic
 fn depose(lab: &mut Lab, signal: Signal) -> Result<(usize, Duration)> {
     let old = lab.leader(3)?;
     let standby = ([127, 0, 0, 1], 9091 - old as u16).into();
-    eventually(|| web::fetch(&lab.host("core"), standby, "/readyz", baton_e2e::PATIENCE))?;
+    eventually(|| {
+        web::fetch(
+            &lab.host("core"),
+            standby,
+            "/readyz",
+            baton_e2e::WAIT_TIMEOUT,
+        )
+    })?;
     let began = Instant::now();
     lab.operators[old].signal(signal)?;
     wait_for(|| Ok(lab.leader(3)? != old))?;
@@ -95,7 +102,7 @@ fn depose(lab: &mut Lab, signal: Signal) -> Result<(usize, Duration)> {
 fn after_a_clean_stop_the_standby_serves_in_time() -> Result<()> {
     let mut lab = Lab::campus(Options {
         standby: true,
-        ..PATIENT
+        ..LONG_TIMEOUTS
     })?;
     let streams = stream(&lab, "phone-1", INTERNET)?;
     assert!(depose(&mut lab, Signal::SIGTERM)?.1 < Duration::from_secs(2));
@@ -108,7 +115,7 @@ fn after_a_clean_stop_the_standby_serves_in_time() -> Result<()> {
 fn a_standby_replaces_a_killed_or_frozen_leader_which_changes_nothing_if_it_wakes() -> Result<()> {
     let mut lab = Lab::campus(Options {
         standby: true,
-        ..PATIENT
+        ..LONG_TIMEOUTS
     })?;
     let streams = stream(&lab, "phone-1", INTERNET)?;
     let (killed, first) = depose(&mut lab, Signal::SIGKILL)?;
@@ -120,7 +127,7 @@ fn a_standby_replaces_a_killed_or_frozen_leader_which_changes_nothing_if_it_wake
     lab.apply(&phone(3, "enb-east", json!({})))
         .and_then(|()| lab.settled("phone-3"))?;
     let versions = |lab: &Lab| {
-        lab.rig
+        lab.apiserver
             .kubectl("get ue,secrets -o jsonpath={.items[*].metadata.resourceVersion}")
     };
     let before = versions(&lab)?;
@@ -133,11 +140,11 @@ fn a_standby_replaces_a_killed_or_frozen_leader_which_changes_nothing_if_it_wake
 
 #[test]
 fn forwarding_goes_on_while_the_api_server_has_no_etcd() -> Result<()> {
-    let lab = Lab::campus(PATIENT)?;
+    let lab = Lab::campus(LONG_TIMEOUTS)?;
     let streams = stream(&lab, "phone-1", INTERNET)?;
-    lab.rig
+    lab.apiserver
         .without_etcd(|| lab.until_metric("operator", "_leader", |leads| leads == 0))?;
-    lab.rig.kubectl("delete ue phone-2")?;
+    lab.apiserver.kubectl("delete ue phone-2")?;
     until_tunnels(&lab, "east-0", 1)?;
     lab.hand_over("phone-1", "enb-west")?;
     assert_eq!(outage("etcd down", streams)?, NONE);
@@ -146,19 +153,19 @@ fn forwarding_goes_on_while_the_api_server_has_no_etcd() -> Result<()> {
 
 #[test]
 fn a_deletion_is_not_missed_when_the_api_is_down_and_the_watches_expire() -> Result<()> {
-    let mut lab = Lab::campus(PATIENT)?;
+    let mut lab = Lab::campus(LONG_TIMEOUTS)?;
     let streams = stream(&lab, "phone-1", INTERNET)?;
-    let rig = lab.rig.clone();
-    rig.without_api(|| {
+    let apiserver = lab.apiserver.clone();
+    apiserver.without_api(|| {
         lab.until_metric("operator", "_leader", |leads| leads == 0)?;
         lab.operators[0].signal(Signal::SIGSTOP)
     })?;
-    lab.rig.kubectl("delete ue phone-2")?;
-    rig.without_api(|| lab.operators[0].signal(Signal::SIGCONT))?;
+    lab.apiserver.kubectl("delete ue phone-2")?;
+    apiserver.without_api(|| lab.operators[0].signal(Signal::SIGCONT))?;
     until_tunnels(&lab, "east-0", 1)?;
     lab.hand_over("phone-1", "enb-west")?;
     assert!(
-        std::fs::read_to_string(lab.rig.log("operator-default"))?
+        std::fs::read_to_string(lab.apiserver.log("operator-default"))?
             .contains("too old resource version")
     );
     assert_eq!(outage("API down", streams)?, NONE);
@@ -169,7 +176,7 @@ fn a_deletion_is_not_missed_when_the_api_is_down_and_the_watches_expire() -> Res
 fn a_lost_control_stream_moves_nothing_and_the_gateway_catches_up() -> Result<()> {
     let lab = Lab::campus(Options {
         operator_flags: &["--failover-after=1s", "--grace=1s"],
-        ..PATIENT
+        ..LONG_TIMEOUTS
     })?;
     let before = [
         lab.hand_over("phone-1", "enb-west")?,
@@ -181,7 +188,7 @@ fn a_lost_control_stream_moves_nothing_and_the_gateway_catches_up() -> Result<()
         lab.block("west-0", "tcp dport 7443")?,
         lab.block("east-0", "tcp dport 7443")?,
     ];
-    lab.rig.kubectl("delete ue phone-2")?;
+    lab.apiserver.kubectl("delete ue phone-2")?;
     until_column(&lab, "west", "ready", "false true").and(until_column(
         &lab,
         "east",

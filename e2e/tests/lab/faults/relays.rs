@@ -162,7 +162,7 @@ fn after_an_error_indication_the_session_buffers_and_pages() -> Result<()> {
         ensure!(gone < 30 * PER_SECOND, "downlink still comes");
         std::thread::sleep(Duration::from_secs(1) / PER_SECOND);
     }
-    station.set_read_timeout(Some(baton_e2e::PATIENCE))?;
+    station.set_read_timeout(Some(baton_e2e::WAIT_TIMEOUT))?;
     println!(
         "outage, Error Indication: {:?}",
         Duration::from_secs(1) * gone / PER_SECOND

@@ -9,7 +9,7 @@ fn a_session_outlasts_a_missing_operator_and_a_missing_api_server() -> Result<()
     let mut lab = with_enbs(&["--keep-anchors"])?;
     let mme = Mme::start(&lab)?;
     mme.attach(IMSI, "east")?;
-    let server = mme.converse(&lab, INTERNET)?;
+    let server = mme.open_udp_flow(&lab, INTERNET)?;
     mme.tell(RELEASE_ACCESS)?;
 
     lab.operators[0].kill();
@@ -19,7 +19,7 @@ fn a_session_outlasts_a_missing_operator_and_a_missing_api_server() -> Result<()
     assert_eq!(mme.call("receive", json!({}))?, "with no operator");
 
     let refusal = lab
-        .rig
+        .apiserver
         .without_api(|| mme.call("tell", json!({"kind": RELEASE_ACCESS})))?;
     assert_eq!(refusal["cause"], 72);
     until(&lab, "idle", |ue| {
@@ -51,7 +51,7 @@ fn a_guest_that_is_stored_after_its_refusal_goes_again() -> Result<()> {
     mme.tell(DELETE_SESSION)?;
 
     assert_eq!(
-        lab.rig
+        lab.apiserver
             .without_etcd(|| mme.call("create", json!({"imsi": STRANGER})))?["cause"],
         73
     );
@@ -59,7 +59,7 @@ fn a_guest_that_is_stored_after_its_refusal_goes_again() -> Result<()> {
     let is_gone = || {
         wait_for(|| {
             Ok(lab
-                .rig
+                .apiserver
                 .kubectl("get ue -l s11.baton.dev/guest -o name")?
                 .is_empty())
         })
@@ -71,7 +71,7 @@ fn a_guest_that_is_stored_after_its_refusal_goes_again() -> Result<()> {
         guest.metadata.managed_fields,
     ) = (None, None, None);
     eventually(|| {
-        lab.rig
+        lab.apiserver
             .kubectl_with("create -f -", &json!(guest).to_string())
     })?;
     is_gone()
@@ -92,7 +92,7 @@ fn a_drain_waits_until_the_phone_is_idle_and_then_has_it_come_again() -> Result<
         ue.established("internet")
             .is_some_and(|s| hops(&s.serving).starts_with("office-1"))
     })?;
-    mme.converse(&lab, ENGINEERING)?;
+    mme.open_udp_flow(&lab, ENGINEERING)?;
     assert_eq!(
         hops(&session(&lab)?.serving),
         "office-0:Local east-0:Anchor"
@@ -104,7 +104,7 @@ fn a_drain_waits_until_the_phone_is_idle_and_then_has_it_come_again() -> Result<
         8
     );
     mme.attach(IMSI, "east")
-        .and_then(|_| mme.converse(&lab, ENGINEERING))?;
+        .and_then(|_| mme.open_udp_flow(&lab, ENGINEERING))?;
     assert_eq!(
         hops(&session(&lab)?.serving),
         "office-1:Local east-0:Anchor"

@@ -79,7 +79,7 @@ impl Mme {
         );
         let (mut command, log) = (
             inside(&lab.host("spare"), python),
-            lab.rig.log(&format!("mme-{address}")),
+            lab.apiserver.log(&format!("mme-{address}")),
         );
         command
             .arg(source("e2e/tests/lab/s11/mme.py"))
@@ -127,7 +127,7 @@ impl Mme {
     }
 
     /// One datagram each way. Returns the server's socket, which can send more.
-    fn converse(&self, lab: &Lab, server: IpAddr) -> Result<std::net::UdpSocket> {
+    fn open_udp_flow(&self, lab: &Lab, server: IpAddr) -> Result<std::net::UdpSocket> {
         let socket = traffic::udp_socket(&lab.host_of(server), (server, 0))?;
         self.call(
             "send",

@@ -5,7 +5,7 @@ fn the_front_ends_restart_loses_no_session_and_an_mmes_releases_its_own() -> Res
     let mut lab = with_enbs(&[])?;
     let mme = Mme::start(&lab)?;
     mme.attach(IMSI, "east")?;
-    let (before, server) = (session(&lab)?, mme.converse(&lab, INTERNET)?);
+    let (before, server) = (session(&lab)?, mme.open_udp_flow(&lab, INTERNET)?);
     mme.tell(RELEASE_ACCESS)?;
     server.send(b"across a restart")?;
     until(&lab, "paged", |ue| {
@@ -51,9 +51,9 @@ fn the_mme_hears_of_a_session_that_ends_or_loses_its_gateway() -> Result<()> {
         8
     );
     mme.attach(IMSI, "east")
-        .and_then(|_| mme.converse(&lab, INTERNET))?;
+        .and_then(|_| mme.open_udp_flow(&lab, INTERNET))?;
 
-    lab.rig.kubectl("delete ue handset")?;
+    lab.apiserver.kubectl("delete ue handset")?;
     let deletion = mme.call("expect", json!({"kind": DELETE_BEARER}))?;
     assert_eq!(
         json!([deletion["ebi"], deletion["cause"]]),
@@ -67,7 +67,7 @@ fn paging_follows_a_lost_tunnel_and_a_change_of_mme() -> Result<()> {
     let mut lab = with_enbs(&["--keep-anchors"])?;
     let mme = Mme::start(&lab)?;
     let created = mme.attach(IMSI, "east")?;
-    let server = mme.converse(&lab, INTERNET)?;
+    let server = mme.open_udp_flow(&lab, INTERNET)?;
     mme.call("lose_tunnel", json!({}))?;
     assert_eq!(
         mme.call("expect", json!({"kind": NOTIFICATION}))?["cause"],

@@ -39,7 +39,10 @@ fn a_session_is_granted_as_far_as_the_objects_allow() -> Result<()> {
         mme.call("create", json!({"imsi": "001010000000098", "apn": "tiny"}))?["cause"],
         84
     );
-    let guests = || lab.rig.kubectl("get ue -l s11.baton.dev/guest -o name");
+    let guests = || {
+        lab.apiserver
+            .kubectl("get ue -l s11.baton.dev/guest -o name")
+    };
     wait_for(|| Ok(guests()?.trim() == format!("userequipment.baton.dev/guest-{STRANGER}")))?;
     mme.tell(DELETE_SESSION)?;
     assert_eq!(guests()?, "");
@@ -60,7 +63,7 @@ fn a_session_is_granted_as_far_as_the_objects_allow() -> Result<()> {
         json!([18, 1, [1000, 50_000]])
     );
     let names = || {
-        lab.rig
+        lab.apiserver
             .kubectl("get ue handset -o jsonpath={.spec.dataOff}:{.status.sessions[*].name}")
     };
     assert_eq!(names()?, "true:internet");
@@ -86,11 +89,11 @@ fn a_session_is_granted_as_far_as_the_objects_allow() -> Result<()> {
     assert_eq!(mme.call("split", json!({}))?["cause"], 68);
     mme.accepted("tell", json!({"kind": DELETE_SESSION, "bearer": 6}))?;
     assert_eq!(names()?, "false:internet");
-    mme.converse(&lab, INTERNET)?;
+    mme.open_udp_flow(&lab, INTERNET)?;
 
     let again = mme.attach(IMSI, "east")?;
     assert!(again["address"] != narrowed["address"] && again["fteid0"] != narrowed["fteid0"]);
-    mme.converse(&lab, INTERNET).map(drop)
+    mme.open_udp_flow(&lab, INTERNET).map(drop)
 }
 
 #[test]
@@ -114,7 +117,7 @@ fn a_handover_from_5g_and_back_keeps_the_address() -> Result<()> {
         "basestation/real-west",
         json!({"spec": {"address": "2001:db8::99"}}),
     )?;
-    lab.rig.kubectl(
+    lab.apiserver.kubectl(
         "wait basestation/real-west --for=jsonpath={.status.conditions[0].observedGeneration}=2",
     )?;
     assert_eq!(
@@ -137,7 +140,7 @@ fn a_handover_from_5g_and_back_keeps_the_address() -> Result<()> {
     );
     mme.accepted("connect", json!({"enb": "east"}))?;
     assert_eq!((before.qfi, session(&lab)?.serving.qfi), (Some(1), None));
-    mme.converse(&lab, INTERNET)?;
+    mme.open_udp_flow(&lab, INTERNET)?;
 
     let go_to_5g = || {
         lab.edit_attachment("handset", json!({"baseStation": "gnb", "cell": null, "transfer": {"system": "5GS", "requested": ["internet"]}}))?;
@@ -165,14 +168,14 @@ fn a_handover_from_5g_and_back_keeps_the_address() -> Result<()> {
     mme.accepted("create", json!({"imsi": IMSI, "handover": true}))
         .and_then(|_| go_to_5g())?;
     assert_ne!(mme.attach(IMSI, "east")?["address"], json!(before.ipv4));
-    mme.converse(&lab, INTERNET).map(drop)
+    mme.open_udp_flow(&lab, INTERNET).map(drop)
 }
 
 #[test]
 fn an_enb_that_is_not_declared_is_refused_or_learned() -> Result<()> {
     let mut lab = with_enbs(&[])?;
     let mme = Mme::start(&lab)?;
-    lab.rig
+    lab.apiserver
         .kubectl("delete basestation real-east real-west enb-west")?;
     lab.start_s11(&[])?;
     assert_eq!(
@@ -186,12 +189,12 @@ fn an_enb_that_is_not_declared_is_refused_or_learned() -> Result<()> {
     lab.start_s11(&["--learn-base-stations"])?;
     for enb in ["west", "east"] {
         mme.attach(IMSI, enb)
-            .and_then(|_| mme.converse(&lab, INTERNET))?;
+            .and_then(|_| mme.open_udp_flow(&lab, INTERNET))?;
     }
     let fields =
         "{range.items[*]}{.metadata.name},{.spec.address},{.spec.trackingArea},{.spec.cells};{end}";
     assert_eq!(
-        lab.rig.kubectl(&format!(
+        lab.apiserver.kubectl(&format!(
             "get basestations -l s11.baton.dev/learned -o jsonpath={fields}"
         ))?,
         "enb-00002,198.18.0.99,2,[513];enb-198-18-0-98,198.18.0.98,1,[257];"

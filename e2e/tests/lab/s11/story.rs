@@ -5,7 +5,7 @@ use super::*;
 #[test]
 fn a_stock_mme_takes_a_phone_from_attach_to_detach_over_a_lossy_link() -> Result<()> {
     let lab = with_enbs(&[])?;
-    let (capture, mme) = (Capture::start(&lab.rig)?, Mme::start(&lab)?);
+    let (capture, mme) = (Capture::start(&lab.apiserver)?, Mme::start(&lab)?);
     assert_eq!(mme.call("echo", json!({}))?["restart_counter"], 1);
 
     let created = mme.attach(IMSI, "east")?;
@@ -24,8 +24,8 @@ fn a_stock_mme_takes_a_phone_from_attach_to_detach_over_a_lossy_link() -> Result
         json!(told),
         json!([home.serving.ipv4, ["203.0.113.53"], 1400, true])
     );
-    mme.converse(&lab, ENGINEERING)?;
-    let server = mme.converse(&lab, INTERNET)?;
+    mme.open_udp_flow(&lab, ENGINEERING)?;
+    let server = mme.open_udp_flow(&lab, INTERNET)?;
 
     // Idle at home, there is no shorter path, and paging finds it with the same address.
     mme.tell(RELEASE_ACCESS)?;
@@ -97,7 +97,7 @@ fn a_stock_mme_takes_a_phone_from_attach_to_detach_over_a_lossy_link() -> Result
     until(&lab, "detached", |ue| ue.spec.attachment.is_none())?;
     mme.attach(IMSI, "west")?;
     assert_eq!(hops(&session(&lab)?.serving), "west-0:Anchor");
-    mme.converse(&lab, INTERNET)?;
+    mme.open_udp_flow(&lab, INTERNET)?;
 
     mme.accepted("tell", json!({"kind": DELETE_SESSION, "bearer": 5}))?;
     let ue = until(&lab, "there", |_| true)?;
@@ -138,7 +138,7 @@ fn an_mme_that_passes_endpoints_on_gets_the_best_path_at_each_move() -> Result<(
     let lab = with_enbs(&["--endpoint-changes"])?;
     let mme = Mme::start(&lab)?;
     mme.attach(IMSI, "east")?;
-    let (home, server) = (session(&lab)?, mme.converse(&lab, INTERNET)?);
+    let (home, server) = (session(&lab)?, mme.open_udp_flow(&lab, INTERNET)?);
     for (enb, path) in [
         ("west", "west-0:Relay east-0:Anchor"),
         ("east", "office-0:Local east-0:Anchor"),
@@ -157,7 +157,7 @@ fn an_mme_that_passes_endpoints_on_gets_the_best_path_at_each_move() -> Result<(
         server.send(enb.as_bytes())?;
         assert_eq!(mme.call("receive", json!({}))?, enb);
     }
-    mme.converse(&lab, ENGINEERING)?;
+    mme.open_udp_flow(&lab, ENGINEERING)?;
 
     // Access ends at once, though the gateway leaves the path only when the MME can be told.
     let uplink = session(&lab)?.serving.uplink;
@@ -171,7 +171,7 @@ fn an_mme_that_passes_endpoints_on_gets_the_best_path_at_each_move() -> Result<(
     })?;
     mme.knock(ENGINEERING)
         .and_then(|()| lab.dropped("office-0", "subnet_forbidden"))?;
-    mme.converse(&lab, FINANCE)?;
+    mme.open_udp_flow(&lab, FINANCE)?;
     assert_eq!(session(&lab)?.serving.uplink, uplink);
     Ok(())
 }

@@ -10,7 +10,7 @@ use super::*;
 /// Port 0 would get one that the capture does not read as GTP.
 fn socket(lab: &Lab, host: &str, address: [u8; 4], port: u16) -> Result<UdpSocket> {
     let socket = traffic::udp_socket(&lab.host(host), (address, port))?;
-    socket.connect((baton_e2e::rig::CORE, PORT))?;
+    socket.connect((baton_e2e::apiserver::CORE, PORT))?;
     Ok(socket)
 }
 
@@ -46,7 +46,7 @@ fn another_cores_requests_get_answers_that_tshark_accepts() -> Result<()> {
     let requests = run(tshark.arg("-r").arg(file), "")?;
 
     let (capture, mme) = (
-        Capture::start(&lab.rig)?,
+        Capture::start(&lab.apiserver)?,
         socket(&lab, "spare", [198, 18, 0, 98], 2124)?,
     );
     for hex in requests.lines() {

@@ -7,7 +7,7 @@ use std::{collections::BTreeMap, fmt, path::PathBuf};
 
 use anyhow::Result;
 use baton_crds::*;
-use baton_operator::{Consideration, Rehearsal};
+use baton_operator_core::{DryRun, Explanation};
 use jiff::Timestamp;
 use kube::ResourceExt;
 use manifests::Manifest;
@@ -65,7 +65,7 @@ struct Planned {
     path: Vec<Value>,
     local_network: Option<Name>,
     subnets: Vec<Name>,
-    choices: Vec<Consideration>,
+    choices: Vec<Explanation>,
     #[serde(skip)]
     status: SessionStatus,
 }
@@ -115,7 +115,7 @@ pub fn of(files: &[(String, String)], namespace: Option<&str>, time: Timestamp) 
 
 impl Plan {
     fn add(&mut self, namespace: &str, manifests: &[&Manifest], time: Timestamp) -> Result<()> {
-        let rehearsal = Rehearsal::of(
+        let rehearsal = DryRun::new(
             manifests
                 .iter()
                 .map(|manifest| manifest.object.clone())
@@ -165,7 +165,7 @@ impl Plan {
                     }));
                 let planned = sessions(&ue)
                     .iter()
-                    .map(|session| Planned::new(session, rehearsal.reasons(&ue, session)));
+                    .map(|session| Planned::new(session, rehearsal.explain(&ue, session)));
                 let (sessions, is_attached) = (planned.collect(), ue.spec.attachment.is_some());
                 self.ues.push(Ue {
                     namespace: namespace.into(),
@@ -239,7 +239,7 @@ fn field_of(object: &Value, reason: &str, message: &str) -> &'static str {
 }
 
 impl Planned {
-    fn new(session: &SessionStatus, choices: Vec<Consideration>) -> Self {
+    fn new(session: &SessionStatus, choices: Vec<Explanation>) -> Self {
         let path = &session.serving;
         Self {
             name: session.name.clone(),

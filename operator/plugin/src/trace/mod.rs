@@ -163,13 +163,13 @@ pub async fn run(cluster: &Cluster, flags: Flags) -> Result<Trace> {
         .follow(&Tracer { cluster, gateways }, session, station.0, source)
         .await?;
 
-    let holds = |choice: &baton_operator::Consideration| {
+    let holds = |choice: &baton_operator_core::Explanation| {
         choice
             .prefixes
             .iter()
             .any(|prefix| prefix.contains(&destination))
     };
-    let subnets = Vec::from_iter(topology.reasons(&ue, session).into_iter().filter(holds));
+    let subnets = Vec::from_iter(topology.explain(&ue, session).into_iter().filter(holds));
     trace.notes.extend(
         subnets
             .iter()

@@ -8,7 +8,7 @@ use std::{
 use anyhow::{Context, Result, ensure};
 use baton_crds::UserEquipment;
 use baton_simulator::{
-    mobility::{Mobility, PATIENCE},
+    mobility::{Mobility, WAIT_TIMEOUT},
     web::{Download, visit},
 };
 use tokio::task::block_in_place;
@@ -25,7 +25,7 @@ pub async fn tell(phones: &Naming) -> Result<()> {
     ));
     let reach = |ue: &str, place: &str, server| {
         let began = Instant::now();
-        let seen = block_in_place(|| visit(&phones.netns(ue), server, PATIENCE))?;
+        let seen = block_in_place(|| visit(&phones.netns(ue), server, WAIT_TIMEOUT))?;
         println!(
             "   {ue} -> {place} ({server}): answered in {:.1?}, and saw it come from {seen}",
             began.elapsed()
