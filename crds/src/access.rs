@@ -59,7 +59,7 @@ pub struct Window {
     pub to: TimeOfDay,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema, strum::Display)]
 pub enum Day {
     Mon,
     Tue,

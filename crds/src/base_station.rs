@@ -64,13 +64,17 @@ pub struct BaseStationSpec {
     pub local_networks: Vec<Name>,
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[derive(
+    Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema, strum::Display,
+)]
 #[non_exhaustive]
 pub enum System {
     #[default]
     #[serde(rename = "EPS")]
+    #[strum(to_string = "EPS")]
     Eps,
     #[serde(rename = "5GS")]
+    #[strum(to_string = "5GS")]
     FiveGs,
 }
 

@@ -22,7 +22,9 @@ pub struct DataOff {
     pub exemptions: Vec<Exemption>,
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[derive(
+    Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema, strum::Display,
+)]
 #[non_exhaustive]
 pub enum DataOffMode {
     #[default]
@@ -97,8 +99,9 @@ pub struct Flow {
     pub ue_port: Option<u16>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema, strum::Display)]
 #[serde(rename_all = "UPPERCASE")]
+#[strum(serialize_all = "UPPERCASE")]
 #[non_exhaustive]
 pub enum Protocol {
     Tcp = 6,
@@ -106,12 +109,14 @@ pub enum Protocol {
     Sctp = 132,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema, strum::Display)]
 #[non_exhaustive]
 pub enum Registration {
     #[serde(rename = "IMS")]
+    #[strum(to_string = "IMS")]
     Ims,
     #[serde(rename = "CSFallback")]
+    #[strum(to_string = "CSFallback")]
     CsFallback,
     PacketOnly,
 }

@@ -7,7 +7,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    Address, Cell, Conditions, GatewayName, InterfaceName, Name, TrackingArea,
+    Address, BaseStation, Cell, Conditions, GatewayName, InterfaceName, Name, TrackingArea,
     schema::{atomic, keyed, rule, set},
 };
 
@@ -103,6 +103,28 @@ pub struct Area {
     pub cells: Vec<Cell>,
 }
 
+impl Area {
+    /// Whether the area names a base station's tracking area, its name, or any of its cells.
+    pub fn includes(&self, station: &BaseStation) -> bool {
+        if self.tracking_areas.contains(&station.spec.tracking_area) {
+            return true;
+        }
+        let station_name = station.metadata.name.as_ref();
+        if self
+            .base_stations
+            .iter()
+            .any(|name| Some(&name.0) == station_name)
+        {
+            return true;
+        }
+        station
+            .spec
+            .cells
+            .iter()
+            .any(|cell| self.cells.contains(cell))
+    }
+}
+
 /// A pool that can be reached directly.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
@@ -119,7 +141,9 @@ pub struct Link {
     pub gateways: LinkGateways,
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[derive(
+    Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema, strum::Display,
+)]
 #[non_exhaustive]
 pub enum LinkGateways {
     #[default]
@@ -167,29 +191,37 @@ pub struct PoolNetwork {
     pub fast_path: Option<FastPath>,
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[derive(
+    Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema, strum::Display,
+)]
 #[non_exhaustive]
 pub enum FastPath {
     #[default]
     Auto,
     #[serde(rename = "XDP")]
+    #[strum(to_string = "XDP")]
     Xdp,
     #[serde(rename = "TC")]
+    #[strum(to_string = "TC")]
     Tc,
     Disabled,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema, strum::Display)]
 #[non_exhaustive]
 pub enum Engine {
     #[serde(rename = "XDP")]
+    #[strum(to_string = "XDP")]
     Xdp,
     #[serde(rename = "TC")]
+    #[strum(to_string = "TC")]
     Tc,
     UserSpace,
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[derive(
+    Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema, strum::Display,
+)]
 #[non_exhaustive]
 pub enum NetworkMode {
     #[default]
@@ -253,7 +285,9 @@ pub struct GatewayPoolStatus {
 /// The most that one gateway's status lists.
 pub const MAX_OWNED_PREFIXES: usize = 1024;
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[derive(
+    Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema, strum::Display,
+)]
 #[non_exhaustive]
 pub enum GatewayState {
     #[default]

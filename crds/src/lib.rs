@@ -13,6 +13,7 @@ mod base_station;
 mod condition;
 mod data_network;
 mod data_off;
+mod deprecated;
 mod gateway_pool;
 mod interworking;
 mod local_network;

@@ -141,8 +141,8 @@ impl Borrow<str> for Name {
 }
 
 impl Cidr {
-    /// How many sessions it has room for as an address pool.
-    pub fn leases(&self) -> u64 {
+    /// How many sessions the prefix has room for as an address pool.
+    pub fn session_capacity(&self) -> u64 {
         match self.0 {
             IpNet::V4(range) if range.prefix_len() < 31 => (1 << (32 - range.prefix_len())) - 3,
             IpNet::V4(range) => 1 << (32 - range.prefix_len()),

@@ -74,7 +74,7 @@ pub struct Attachment {
 /// The annotation in which the S11 front end keeps what it knows of a UE that an MME has attached.
 pub const S11_CONTEXT: &str = "s11.baton.dev/context";
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema, strum::Display)]
 #[non_exhaustive]
 pub enum UplinkChanges {
     OnMove,
@@ -102,7 +102,9 @@ pub struct SessionRequest {
     pub bearer_id: Option<u8>,
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[derive(
+    Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema, strum::Display,
+)]
 #[non_exhaustive]
 pub enum State {
     #[default]

@@ -139,7 +139,9 @@ pub struct Session {
     pub transferable: Option<bool>,
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[derive(
+    Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema, strum::Display,
+)]
 #[non_exhaustive]
 pub enum SessionType {
     #[default]

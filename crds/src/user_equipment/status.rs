@@ -4,8 +4,8 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    Address, BitRates, Cell, Cidr, Conditions, Endpoint, GatewayName, Name, ResumeId, SystemEntry,
-    Teid, Transferability,
+    Address, BitRates, Cell, Cidr, Conditions, Endpoint, GatewayName, Name, ResumeId, System,
+    SystemEntry, Teid, Transferability,
     schema::{atomic, keyed},
 };
 
@@ -97,7 +97,7 @@ pub struct Released {
     pub reason: ReleaseReason,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema, strum::Display)]
 #[non_exhaustive]
 pub enum ReleaseReason {
     DataOff,
@@ -153,6 +153,15 @@ pub struct Path {
 }
 
 impl Path {
+    /// The radio system of the path's base station. Only a path to a 5GS base station has a QFI.
+    pub fn system(&self) -> System {
+        if self.qfi.is_some() {
+            System::FiveGs
+        } else {
+            System::Eps
+        }
+    }
+
     /// The UE's addresses, an IPv4 one as a /32.
     pub fn prefixes(&self) -> Vec<IpNet> {
         self.ipv4
@@ -208,7 +217,9 @@ pub struct ForwardingHop {
     pub endpoint: Endpoint,
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[derive(
+    Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema, strum::Display,
+)]
 #[non_exhaustive]
 pub enum Role {
     Local,
@@ -232,7 +243,9 @@ pub struct Reactivation {
     pub released_ipv6: Option<Cidr>,
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[derive(
+    Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema, strum::Display,
+)]
 #[non_exhaustive]
 pub enum Procedure {
     #[default]

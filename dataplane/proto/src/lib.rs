@@ -2,6 +2,8 @@
 //!
 //! Messages gain fields over time, so build them with `..Default::default()`.
 
+mod deprecated;
+
 use std::net::IpAddr;
 
 pub use prost::Message as Encoding;
@@ -29,14 +31,30 @@ pub const MAX_CAPTURE_BYTES: u64 = 1 << 30;
 /// The header in which the operator expects the token that goes with a question.
 pub const TOKEN_HEADER: &str = "baton-token";
 
+/// The ServiceAccount token that authorizes a [`Question`].
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct RequiredToken {
+    /// The name of the ServiceAccount that the token must belong to.
+    pub service_account: &'static str,
+    /// The audience that the token must have been issued for.
+    pub audience: String,
+}
+
 impl Question {
-    /// The ServiceAccount whose token it takes, and that token's audience.
-    pub fn warrant(&self) -> (&'static str, String) {
+    /// The token that a caller must present to ask this question.
+    ///
+    /// A capture shows a subscriber's traffic, so it has a ServiceAccount of its own, and its token
+    /// is good for one UE only.
+    pub fn required_token(&self) -> RequiredToken {
         match &self.kind {
-            Some(question::Kind::Capture(capture)) => {
-                ("baton-capture", format!("baton.dev/capture/{}", capture.ue))
-            }
-            _ => ("baton-trace", "baton.dev/trace".into()),
+            Some(question::Kind::Capture(capture)) => RequiredToken {
+                service_account: "baton-capture",
+                audience: format!("baton.dev/capture/{}", capture.ue),
+            },
+            _ => RequiredToken {
+                service_account: "baton-trace",
+                audience: "baton.dev/trace".into(),
+            },
         }
     }
 }
