@@ -7,6 +7,8 @@ use std::collections::{BTreeMap, VecDeque};
 
 use baton_proto::{self as wire, CheckpointEntry, Encoding, KeptSession};
 
+pub use crate::deprecated::checkpoint::*;
+
 const MAGIC: &[u8] = b"baton checkpoint ";
 const VERSION: &[u8] = b"1\n";
 
@@ -23,7 +25,7 @@ pub struct Checkpoint {
 
 #[derive(Debug, PartialEq, thiserror::Error)]
 #[non_exhaustive]
-pub enum Unreadable {
+pub enum ParseError {
     #[error("it is not a checkpoint")]
     Foreign,
     #[error("it is in another release's format")]
@@ -33,15 +35,15 @@ pub enum Unreadable {
 }
 
 impl Checkpoint {
-    pub fn parse(bytes: &[u8]) -> Result<Self, Unreadable> {
-        let versioned = bytes.strip_prefix(MAGIC).ok_or(Unreadable::Foreign)?;
+    pub fn parse(bytes: &[u8]) -> Result<Self, ParseError> {
+        let versioned = bytes.strip_prefix(MAGIC).ok_or(ParseError::Foreign)?;
         let (mut rest, mut this) = (
-            versioned.strip_prefix(VERSION).ok_or(Unreadable::Version)?,
+            versioned.strip_prefix(VERSION).ok_or(ParseError::Version)?,
             Self::default(),
         );
         let mut is_first = true;
         while is_first || !rest.is_empty() {
-            let damaged = || Unreadable::Damaged(bytes.len() - rest.len());
+            let damaged = || ParseError::Damaged(bytes.len() - rest.len());
             let whole = match rest
                 .split_first_chunk::<12>()
                 .map(|(header, after)| (header.as_chunks::<4>().0, after))

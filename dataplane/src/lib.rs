@@ -1,5 +1,28 @@
-//! The gateway's pure core. The program around it is in `bin/baton-gateway`.
+//! The gateway's pure core: it has no I/O, and takes time as an argument.
+//!
+//! The program around it is in `daemon/`, and the eBPF fast path is in `bpf/`. Start reading at
+//! [`pipeline`]. Each module uses only those below it in this table:
+//!
+//! | module | job |
+//! | --- | --- |
+//! | [`pipeline`] | decides what happens to each packet, and applies the operator's updates |
+//! | [`offload`] | turns rules into entries of the fast path's maps, and keeps packets in order |
+//! | `metering` | data off, rate limits and usage records |
+//! | `rules` | the configuration and the sessions, checked and indexed |
+//! | `mark`, `ip` | what one gateway tells the next about a packet; the user's IP packet |
+//! | [`layout`] | the memory that is shared with the fast path, byte for byte |
+//! | `verdict` | what can become of a packet |
+//!
+//! [`checkpoint`] (the file on disk) and [`merge`] (segment coalescing for the TUN device) stand
+//! alone.
 
 pub mod checkpoint;
+mod deprecated;
+pub mod layout;
 pub mod merge;
+pub mod offload;
 pub mod pipeline;
+mod rules;
+mod verdict;
+
+pub use rules::SessionId;

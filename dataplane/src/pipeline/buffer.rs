@@ -2,7 +2,8 @@
 
 use std::collections::HashMap;
 
-use super::{DropReason, Limits, Outcome, Output, SessionId, Verdict};
+use super::{DropReason, Limits, Outcome, Output, Verdict};
+use crate::SessionId;
 
 /// Charged on top of each packet's length, so that the limits bound memory for small packets too.
 const BOOKKEEPING_BYTES: usize = 32;

@@ -126,7 +126,8 @@ impl Pipeline {
         })?;
         // It is judged before it can wait, so that what is blocked pages nobody.
         let is_answer = matches!(origin, Origin::Answer(_));
-        let plain = Class::plain(is_answer || (origin == Origin::Network && subnet.is_some()));
+        let plain =
+            Class::unless_exempt(is_answer || (origin == Origin::Network && subnet.is_some()));
         let mark = self.judge(&session, &inner, plain)?;
         let message = &bare(Kind::G_PDU, packet);
         let arrival = Arrival {

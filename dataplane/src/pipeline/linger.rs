@@ -9,7 +9,7 @@ use super::{
     access::{Access, Onward},
     rules::MAX_HOPS,
     session::{Hop, Session, Sharing},
-    update::Staged,
+    update::StagedUpdate,
 };
 
 /// `new`, or nothing, with the hops of `old` that linger. With `begins`, any relay's hop may.
@@ -64,7 +64,7 @@ pub fn extend(
 
 impl Pipeline {
     pub(super) fn end_lingering(&mut self, out: &mut Output) {
-        let mut staged = Staged::default();
+        let mut staged = StagedUpdate::default();
         for old in self
             .rules
             .sessions()
@@ -83,6 +83,6 @@ impl Pipeline {
                 )),
             }
         }
-        self.commit(staged, out);
+        self.commit_update(staged, out);
     }
 }

@@ -10,6 +10,7 @@ mod inner;
 mod linger;
 mod meter;
 mod names;
+mod offload;
 mod output;
 mod peers;
 mod probes;
@@ -17,7 +18,6 @@ mod router;
 mod rules;
 mod session;
 mod shared;
-pub mod shortcuts;
 mod signalling;
 mod taps;
 #[cfg(test)]
@@ -36,17 +36,22 @@ use std::{
 use baton_gtpu::{Direction, Kind, Message};
 use buffer::{Buffers, Origin};
 pub use config::{Config, DataNetwork, Subnet};
+pub use meter::ClosedRecord;
 use meter::Meters;
-pub use meter::{Account, Accounts, Record};
-pub use output::{DropReason, News, Outcome, Output, Parcel};
+use offload::{Detours, Shortcuts};
+pub use output::{CapturedPacket, Event, Output, OutputIndex};
 use peers::Peers;
 use probes::Probes;
 pub use rules::RuleError;
 use rules::Rules;
-pub use session::SessionId;
-use shortcuts::{Detours, Shortcuts};
 use signalling::RateLimit;
-pub use update::Staged;
+pub use update::{Refusal, StagedUpdate};
+
+use crate::layout::{SessionCounters, SessionCountersBytes};
+pub use crate::{
+    deprecated::pipeline::*,
+    verdict::{DropReason, Outcome, Verdict},
+};
 
 pub struct Pipeline {
     limits: Limits,
@@ -62,7 +67,7 @@ pub struct Pipeline {
     taps: taps::Taps,
     complaints: RateLimit,
     /// Sessions whose lost tunnel has been reported.
-    lost: foldhash::HashSet<SessionId>,
+    lost: foldhash::HashSet<crate::SessionId>,
     linger_until: Option<Instant>,
     is_staging: bool,
     /// When usage records were last closed, and prefixes last advertised.
@@ -91,13 +96,11 @@ impl Default for Limits {
 /// What a pipeline holds.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
-pub struct Holdings {
+pub struct Occupancy {
     pub sessions: usize,
     pub tunnels: usize,
     pub buffered_bytes: usize,
 }
-
-type Verdict = Result<Outcome, DropReason>;
 
 impl Pipeline {
     pub fn new(limits: Limits, now: Instant) -> Self {
@@ -105,7 +108,11 @@ impl Pipeline {
     }
 
     /// One with no fast path, that counts in memory which outlasts it.
-    pub fn with_accounts(limits: Limits, now: Instant, accounts: &'static [Accounts]) -> Self {
+    pub fn with_counters(
+        limits: Limits,
+        now: Instant,
+        accounts: &'static [SessionCounters],
+    ) -> Self {
         Self {
             meters: Meters::new(accounts, false, now, Duration::ZERO),
             ..Self::new(limits, now)
@@ -118,7 +125,7 @@ impl Pipeline {
         limits: Limits,
         now: Instant,
         clock: Duration,
-        accounts: &'static [Accounts],
+        accounts: &'static [SessionCounters],
     ) -> Self {
         Self {
             limits,
@@ -223,7 +230,7 @@ impl Pipeline {
     }
 
     /// Takes back the usage of what could not be sent. `failed` is sorted.
-    pub fn refund(&mut self, out: &Output, failed: &[Parcel]) {
+    pub fn refund(&mut self, out: &Output, failed: &[OutputIndex]) {
         for (parcel, charge) in &out.charges {
             if failed.binary_search(parcel).is_ok() {
                 self.meters.refund(*charge);
@@ -232,24 +239,24 @@ impl Pipeline {
     }
 
     /// Which of the accounts are a session's.
-    pub fn slot_of(&self, session: &str) -> Option<u32> {
+    pub fn counter_slot(&self, session: &crate::SessionId) -> Option<u32> {
         Some(self.rules.sessions().get(session)?.slot.0)
     }
 
     /// Goes on with the usage record that an earlier process had open. `counted` is its accounts, as they lay in memory.
-    pub fn resume_record(
+    pub fn resume_usage_record(
         &mut self,
-        session: &str,
+        session: &crate::SessionId,
         began: Instant,
-        counted: &[u8; size_of::<Accounts>()],
+        counted: &SessionCountersBytes,
     ) {
         if let Some(session) = self.rules.sessions().get(session) {
             self.meters.resume(session.slot, began, counted);
         }
     }
 
-    pub fn holdings(&self) -> Holdings {
-        Holdings {
+    pub fn occupancy(&self) -> Occupancy {
+        Occupancy {
             sessions: self.rules.sessions().len(),
             tunnels: self.rules.tunnel_count(),
             buffered_bytes: self.buffers.bytes(),

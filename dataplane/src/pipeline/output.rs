@@ -7,89 +7,36 @@ use std::{
 
 use baton_proto as wire;
 
-use super::{Record, SessionId, Verdict, meter::Charge, shortcuts::Edit};
-
-macro_rules! counted {
-    ($(#[$meta:meta])* $name:ident { $($(#[$doc:meta])* $variant:ident = $label:literal,)* }) => {
-        $(#[$meta])*
-        #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-        #[non_exhaustive]
-        pub enum $name { $($(#[$doc])* $variant,)* }
-
-        impl $name {
-            pub const ALL: &[Self] = &[$(Self::$variant,)*];
-
-            /// Its value as a metric label.
-            pub fn label(self) -> &'static str {
-                match self { $(Self::$variant => $label,)* }
-            }
-        }
-    };
-}
-
-counted! {
-    /// What became of a packet that was not dropped.
-    Outcome {
-        RelayedUplink = "relayed_uplink",
-        SentDownlink = "sent_downlink",
-        ToDataNetwork = "to_data_network",
-        ToSubnet = "to_subnet",
-        ToPeerGateway = "to_peer_gateway",
-        DnsAnswered = "dns_answered",
-        RouterAdvertised = "router_advertised",
-        Buffered = "buffered",
-        EndMarker = "end_marker",
-        EchoAnswered = "echo_answered",
-        ErrorIndication = "error_indication",
-    }
-}
-
-counted! {
-    /// Why a packet was dropped; `docs/troubleshooting.md` explains each.
-    DropReason {
-        NotConfigured = "not_configured",
-        MalformedGtp = "malformed_gtp",
-        UnexpectedMessage = "unexpected_message",
-        UnsupportedExtension = "unsupported_extension",
-        UnknownTeid = "unknown_teid",
-        MalformedIp = "malformed_ip",
-        SourceRouted = "source_routed",
-        SpoofedSource = "spoofed_source",
-        WrongDestination = "wrong_destination",
-        NoSession = "no_session",
-        NoUpstream = "no_upstream",
-        SubnetForbidden = "subnet_forbidden",
-        ClosedDestination = "closed_destination",
-        UeToUe = "ue_to_ue",
-        DataOff = "data_off",
-        RateLimited = "rate_limited",
-        TtlExpired = "ttl_expired",
-        BufferFull = "buffer_full",
-        BufferDiscarded = "buffer_discarded",
-        TooBig = "too_big",
-        SendFailed = "send_failed",
-        NetworkDeviceFailed = "network_device_failed",
-        Untranslatable = "untranslatable",
-        UnknownPeer = "unknown_peer",
-    }
-}
+use super::{ClosedRecord, DropReason, Outcome, Verdict, meter::Charge};
+use crate::{SessionId, offload::MapUpdate};
 
 /// What the operator should hear of.
 #[derive(Debug, PartialEq)]
 #[non_exhaustive]
-pub enum News {
+pub enum Event {
     /// One that is new, or that this gateway's own overload may hide, is in neither list.
     Neighbours {
         unreachable: Vec<IpAddr>,
         heard: Vec<IpAddr>,
     },
     /// A base station no longer has a session's endpoint.
-    TunnelLost(SessionId, baton_gtpu::Endpoint),
+    TunnelLost {
+        session: SessionId,
+        endpoint: baton_gtpu::Endpoint,
+    },
+}
+
+/// A copy of a packet for a capture.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct CapturedPacket {
+    pub capture_id: u64,
+    pub packet: wire::Sighting,
 }
 
 /// A place in [`Output::datagrams`] or [`Output::packets`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Parcel {
+pub enum OutputIndex {
     Datagram(usize),
     Packet(usize),
 }
@@ -101,11 +48,11 @@ pub struct Output {
     datagrams: Vec<(SocketAddr, Range<usize>)>,
     packets: Vec<Range<usize>>,
     waiting: Vec<SessionId>,
-    news: Vec<News>,
-    records: Vec<Record>,
-    edits: Vec<Edit>,
-    sightings: Vec<(u64, wire::Sighting)>,
-    pub(super) charges: Vec<(Parcel, Charge)>,
+    news: Vec<Event>,
+    records: Vec<ClosedRecord>,
+    edits: Vec<MapUpdate>,
+    sightings: Vec<CapturedPacket>,
+    pub(super) charges: Vec<(OutputIndex, Charge)>,
     outcomes: [u64; Outcome::ALL.len()],
     drops: [u64; DropReason::ALL.len()],
 }
@@ -124,26 +71,26 @@ impl Output {
     }
 
     /// Idle sessions that have begun to buffer.
-    pub fn waiting(&self) -> &[SessionId] {
+    pub fn downlink_waiting(&self) -> &[SessionId] {
         &self.waiting
     }
 
-    pub fn take_news(&mut self) -> Vec<News> {
+    pub fn take_events(&mut self) -> Vec<Event> {
         std::mem::take(&mut self.news)
     }
 
     /// Usage records that have closed.
-    pub fn take_records(&mut self) -> Vec<Record> {
+    pub fn take_records(&mut self) -> Vec<ClosedRecord> {
         std::mem::take(&mut self.records)
     }
 
     /// What to change in the fast path's maps, in order, once the packets have been sent.
-    pub fn take_edits(&mut self) -> Vec<Edit> {
+    pub fn take_map_updates(&mut self) -> Vec<MapUpdate> {
         std::mem::take(&mut self.edits)
     }
 
     /// Copies of packets, each with its tap. The shell gives them their time.
-    pub fn take_sightings(&mut self) -> Vec<(u64, wire::Sighting)> {
+    pub fn take_captured(&mut self) -> Vec<CapturedPacket> {
         std::mem::take(&mut self.sightings)
     }
 
@@ -216,27 +163,31 @@ impl Output {
     }
 
     pub(super) fn sight(&mut self, tap: u64, sighting: wire::Sighting) {
-        self.sightings.push((tap, sighting));
+        self.sightings.push(CapturedPacket {
+            capture_id: tap,
+            packet: sighting,
+        });
     }
 
     /// Ties usage to what has been queued since `position`, in case that cannot be sent.
     pub(super) fn note_charge(&mut self, (datagrams, packets): (usize, usize), charge: Charge) {
         if self.datagrams.len() > datagrams {
-            self.charges.push((Parcel::Datagram(datagrams), charge));
+            self.charges
+                .push((OutputIndex::Datagram(datagrams), charge));
         } else if self.packets.len() > packets {
-            self.charges.push((Parcel::Packet(packets), charge));
+            self.charges.push((OutputIndex::Packet(packets), charge));
         }
     }
 
-    pub(super) fn edit(&mut self, edit: Edit) {
+    pub(super) fn edit(&mut self, edit: MapUpdate) {
         self.edits.push(edit);
     }
 
-    pub(super) fn tell(&mut self, news: News) {
+    pub(super) fn tell(&mut self, news: Event) {
         self.news.push(news);
     }
 
-    pub(super) fn close(&mut self, record: Record) {
+    pub(super) fn close(&mut self, record: ClosedRecord) {
         self.records.push(record);
     }
 

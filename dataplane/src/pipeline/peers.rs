@@ -5,7 +5,8 @@ use std::net::IpAddr;
 use ipnet::IpNet;
 use prefix_trie::joint::JointPrefixMap;
 
-use super::{Output, shortcuts::Edit};
+use super::Output;
+use crate::offload::MapUpdate;
 
 /// Each prefix, with how often the configuration and the sessions' tunnels name it.
 #[derive(Default)]
@@ -21,7 +22,10 @@ impl Peers {
             Some(count) => *count += 1,
             None => {
                 self.0.insert(prefix, 1);
-                out.edit(Edit::Peer(prefix, true));
+                out.edit(MapUpdate::Peer {
+                    prefix,
+                    is_known: true,
+                });
             }
         }
     }
@@ -31,7 +35,10 @@ impl Peers {
             Some(count @ 2..) => *count -= 1,
             _ => {
                 self.0.remove(&prefix);
-                out.edit(Edit::Peer(prefix, false));
+                out.edit(MapUpdate::Peer {
+                    prefix,
+                    is_known: false,
+                });
             }
         }
     }

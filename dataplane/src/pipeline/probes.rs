@@ -8,7 +8,7 @@ use std::{
 
 use baton_gtpu::{PORT, signalling};
 
-use super::{News, Output};
+use super::{Event, Output};
 
 const PERIOD: Duration = Duration::from_millis(200);
 /// Rounds are counted rather than time, so that a gateway that was itself stopped blames nobody.
@@ -104,7 +104,7 @@ impl Probes {
                 .map(|(address, _)| *address)
                 .collect()
         };
-        out.tell(News::Neighbours {
+        out.tell(Event::Neighbours {
             unreachable: list(|n| n.is_unreachable),
             heard: list(|n| n.credit > 0 && !n.is_unreachable),
         });

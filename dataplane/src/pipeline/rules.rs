@@ -7,10 +7,8 @@ use baton_proto as wire;
 use foldhash::HashMap;
 use ipnet::IpNet;
 
-use super::{
-    session::{Session, SessionId},
-    shortcuts::Key,
-};
+use super::session::Session;
+use crate::{SessionId, layout::ForwardingKey};
 
 /// Room for a session's serving, prepared and retiring paths to cross one gateway.
 pub const MAX_HOPS: usize = 64;
@@ -38,7 +36,7 @@ pub enum RuleError {
 pub struct Rules {
     sessions: HashMap<SessionId, Arc<Session>>,
     tunnels: HashMap<Teid, (Arc<Session>, u8, Direction)>,
-    addresses: HashMap<Key, Arc<Session>>,
+    addresses: HashMap<ForwardingKey, Arc<Session>>,
     /// By the hash of a base station's endpoint, which takes a third of the room.
     stations: HashMap<u64, Arc<Session>>,
 }
@@ -60,7 +58,7 @@ impl Rules {
     }
 
     pub fn by_address(&self, address: IpAddr) -> Option<&Arc<Session>> {
-        self.addresses.get(&Key::address(address))
+        self.addresses.get(&ForwardingKey::address(address))
     }
 
     pub fn by_station(&self, endpoint: Endpoint) -> Option<&Arc<Session>> {
@@ -97,7 +95,7 @@ impl Rules {
         self.addresses.extend(
             session
                 .addresses()
-                .map(|address| (Key::address(address.addr()), session.clone())),
+                .map(|address| (ForwardingKey::address(address.addr()), session.clone())),
         );
         for endpoint in session.stations() {
             self.stations
@@ -107,13 +105,14 @@ impl Rules {
         Ok(())
     }
 
-    pub fn remove(&mut self, id: &str) -> Option<Arc<Session>> {
+    pub fn remove(&mut self, id: &SessionId) -> Option<Arc<Session>> {
         let session = self.sessions.remove(id)?;
         for (teid, ..) in session.tunnels() {
             self.tunnels.remove(&teid);
         }
         for address in session.addresses() {
-            self.addresses.remove(&Key::address(address.addr()));
+            self.addresses
+                .remove(&ForwardingKey::address(address.addr()));
         }
         for endpoint in session.stations() {
             // A base station that has restarted may have given it to another session since.

@@ -1,9 +1,6 @@
 //! One session's rules, checked and made small.
 
-use std::{
-    net::{IpAddr, Ipv4Addr, Ipv6Addr},
-    sync::Arc,
-};
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
 use baton_gtpu::{Direction, Endpoint, Teid};
 use baton_proto::{self as wire, hop::Uplink};
@@ -18,7 +15,7 @@ use super::{
     tunnel::Tunnel,
 };
 
-pub type SessionId = Arc<str>;
+use crate::SessionId;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Session {

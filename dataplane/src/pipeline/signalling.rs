@@ -7,7 +7,7 @@ use std::{
 
 use baton_gtpu::{Endpoint, Kind, Message, PORT, Teid, signalling};
 
-use super::{DropReason, News, Outcome, Output, Pipeline, Verdict};
+use super::{DropReason, Event, Outcome, Output, Pipeline, Verdict};
 
 pub(super) const COMPLAINTS_PER_SECOND: u32 = 100;
 
@@ -38,7 +38,10 @@ impl Pipeline {
                     .filter(|_| endpoint.address == from.ip())
                     && self.lost.insert(session.id.clone())
                 {
-                    out.tell(News::TunnelLost(session.id.clone(), endpoint));
+                    out.tell(Event::TunnelLost {
+                        session: session.id.clone(),
+                        endpoint,
+                    });
                 }
                 Some(Ok(Outcome::ErrorIndication))
             }

@@ -5,7 +5,8 @@ use std::net::IpAddr;
 use baton_gtpu::Message;
 use baton_proto as wire;
 
-use super::{Output, Pipeline, Verdict, inner::Inner, meter::Summons, session::Session};
+use super::{Output, Pipeline, Verdict, inner::Inner, session::Session};
+use crate::{SessionId, layout::PuntFlags};
 
 /// Each tap's number, and the UE that it is on.
 #[derive(Default)]
@@ -15,7 +16,7 @@ pub struct Taps(Vec<(u64, String)>);
 pub(super) type Arrival<'a> = (Option<IpAddr>, &'a [u8]);
 
 impl Taps {
-    fn on<'a>(&'a self, session: &'a str) -> impl Iterator<Item = u64> {
+    fn on<'a>(&'a self, session: &'a SessionId) -> impl Iterator<Item = u64> {
         self.0
             .iter()
             .filter(|(_, ue)| belongs(session, ue))
@@ -23,28 +24,24 @@ impl Taps {
     }
 }
 
-fn belongs(session: &str, ue: &str) -> bool {
-    session
-        .split_once('/')
-        .is_some_and(|(owner, _)| owner == ue)
+fn belongs(session: &SessionId, ue: &str) -> bool {
+    session.ue() == Some(ue)
 }
 
 pub(super) fn label(verdict: Verdict) -> String {
-    verdict
-        .map_or_else(|reason| reason.label(), |outcome| outcome.label())
-        .to_owned()
+    crate::verdict::verdict_label(verdict).to_owned()
 }
 
 impl Pipeline {
-    /// Until [`Self::untap`], the output has sightings of the UE's packets, none of which takes the fast path.
+    /// Until [`Self::stop_capture`], the output has sightings of the UE's packets, none of which takes the fast path.
     /// That goes for sessions that come here later, too.
-    pub fn tap(&mut self, tap: u64, ue: &str) {
+    pub fn start_capture(&mut self, tap: u64, ue: &str) {
         self.taps.0.push((tap, ue.into()));
         self.sessions_of(ue)
             .for_each(|session| self.summon_if_tapped(session));
     }
 
-    pub fn untap(&mut self, tap: u64) {
+    pub fn stop_capture(&mut self, tap: u64) {
         for (_, ue) in Vec::from_iter(self.taps.0.extract_if(.., |(known, _)| *known == tap)) {
             self.sessions_of(&ue)
                 .for_each(|session| self.summon_if_tapped(session));
@@ -64,7 +61,7 @@ impl Pipeline {
         self.meters
             .accounts(session.slot)
             .iter()
-            .for_each(|account| account.summon(Summons::Tap, is_tapped));
+            .for_each(|account| account.set_punt_flags(PuntFlags::CAPTURE, is_tapped));
     }
 
     /// The session whose tunnel a packet came in, and the one whose address it is for.
@@ -113,7 +110,7 @@ impl Pipeline {
     /// Copies what has been queued for a session since `position`.
     pub(super) fn copy_departures(
         &self,
-        session: &str,
+        session: &SessionId,
         position: (usize, usize),
         out: &mut Output,
     ) {

@@ -13,7 +13,7 @@ use super::{
 };
 
 impl Pipeline {
-    pub fn tally(&self, session: &str) -> Option<wire::Tally> {
+    pub fn session_usage(&self, session: &crate::SessionId) -> Option<wire::Tally> {
         self.rules
             .sessions()
             .get(session)
@@ -181,7 +181,7 @@ fn receiver<'a>(pipeline: &'a Pipeline, inner: &Inner) -> Option<&'a str> {
             .iter()
             .any(|hop| hop.leases.contains(inner.destination))
     };
-    Some(&pipeline.rules.sessions().values().find(holds)?.id)
+    Some(pipeline.rules.sessions().values().find(holds)?.id.as_str())
 }
 
 fn title(subnet: &Subnet) -> String {

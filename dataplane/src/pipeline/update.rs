@@ -7,13 +7,22 @@ use baton_proto as wire;
 use foldhash::{HashMap, HashSet};
 
 use super::{
-    Config, DropReason, Outcome, Output, Pipeline, RuleError, SessionId, buffer::Origin, linger,
-    meter::Mark, session::Session, tunnel::bare,
+    Config, DropReason, Outcome, Output, Pipeline, RuleError, buffer::Origin, linger, meter::Mark,
+    session::Session, tunnel::bare,
 };
+use crate::SessionId;
+
+/// A session whose new rules were refused.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Refusal {
+    pub session: SessionId,
+    pub error: RuleError,
+}
 
 /// An update that has been checked, and is not in force yet.
 #[derive(Default)]
-pub struct Staged {
+pub struct StagedUpdate {
     snapshot: bool,
     pub(super) gone: Vec<SessionId>,
     pub(super) put: Vec<(SessionId, Result<Arc<Session>, RuleError>)>,
@@ -47,14 +56,14 @@ impl Pipeline {
 
     /// Applies an update's sessions; its `config` goes through [`Self::configure`].
     /// A refused session keeps the rules that it had.
-    pub fn apply(&mut self, update: wire::Update, out: &mut Output) -> Vec<(SessionId, RuleError)> {
-        let staged = self.stage(update, out);
-        self.commit(staged, out)
+    pub fn apply_update(&mut self, update: wire::Update, out: &mut Output) -> Vec<Refusal> {
+        let staged = self.stage_update(update, out);
+        self.commit_update(staged, out)
     }
 
-    /// The first half of [`Self::apply`]. From here on, the fast path passes up the packets of the
+    /// The first half of [`Self::apply_update`]. From here on, the fast path passes up the packets of the
     /// sessions that change. Nothing else may be staged until the commit.
-    pub fn stage(&mut self, update: wire::Update, out: &mut Output) -> Staged {
+    pub fn stage_update(&mut self, update: wire::Update, out: &mut Output) -> StagedUpdate {
         let begins_linger = update.snapshot && update.linger_ms > 0;
         if begins_linger {
             self.linger_until = self
@@ -98,13 +107,13 @@ impl Pipeline {
             });
             put.push((id, new));
         }
-        let named = HashSet::from_iter(put.iter().map(|(id, _)| &**id));
+        let named = HashSet::from_iter(put.iter().map(|(id, _)| id.as_str()));
         let mut gone = match update.snapshot {
             true => Vec::from_iter(
                 self.rules
                     .sessions()
                     .keys()
-                    .filter(|id| !named.contains(&***id))
+                    .filter(|id| !named.contains(id.as_str()))
                     .cloned(),
             ),
             false => update
@@ -136,7 +145,7 @@ impl Pipeline {
                 needs_pause |= self.detours.hold(old, new, &self.meters);
             }
         }
-        Staged {
+        StagedUpdate {
             snapshot: update.snapshot,
             gone,
             put,
@@ -144,7 +153,7 @@ impl Pipeline {
         }
     }
 
-    pub fn commit(&mut self, staged: Staged, out: &mut Output) -> Vec<(SessionId, RuleError)> {
+    pub fn commit_update(&mut self, staged: StagedUpdate, out: &mut Output) -> Vec<Refusal> {
         self.is_staging = false;
         if staged.snapshot {
             self.lost.clear();
@@ -176,7 +185,10 @@ impl Pipeline {
                     changes.push((old, Some(new)));
                 }
                 Err(error) => {
-                    refusals.push((id.clone(), error));
+                    refusals.push(Refusal {
+                        session: id.clone(),
+                        error,
+                    });
                     // This fails only if the operator has given its TEIDs or address away.
                     if let Some(old) = old.filter(|old| self.rules.insert(old).is_err()) {
                         self.meters.end(&old, out);

@@ -52,10 +52,12 @@ impl Pipeline {
             if is_resolved {
                 self.meters.note_resolved(session, inner.destination);
             }
-            Some(
-                self.meters
-                    .judge(session, Uplink, inner, Class::plain(way == Way::Subnet))?,
-            )
+            Some(self.meters.judge(
+                session,
+                Uplink,
+                inner,
+                Class::unless_exempt(way == Way::Subnet),
+            )?)
         };
         if hop.first {
             self.meters.limit(session, Uplink, inner.bytes.len())?;
@@ -120,7 +122,7 @@ impl Pipeline {
             &session,
             Uplink,
             inner,
-            Class::plain(config.subnet_of(zone).is_some()),
+            Class::unless_exempt(config.subnet_of(zone).is_some()),
         ) {
             self.meters.refund(Charge {
                 slot: session.slot,

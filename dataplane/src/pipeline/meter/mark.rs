@@ -3,6 +3,8 @@
 
 use baton_gtpu::{Extension, Message};
 
+use super::Class;
+
 const INDICATOR: u8 = 0x20;
 /// For each class: unpaid, then paid.
 const CONTENTS: [[u8; 2]; 8] = [
@@ -16,29 +18,11 @@ const CONTENTS: [[u8; 2]; 8] = [
     [15, 0],
 ];
 
-/// How a packet is counted.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub enum Class {
-    #[default]
-    Core,
-    Local,
-    Exempt,
-    /// Let through to see whether its connection is exempt. It is free, but uses no service.
-    Handshake,
-}
-
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Mark {
     pub class: Class,
     /// It passed the rate limit as it entered a buffer, and must not meet it again in the flush.
     pub paid: bool,
-}
-
-impl Class {
-    /// Of a packet that is not exempt.
-    pub fn plain(is_local: bool) -> Self {
-        if is_local { Self::Local } else { Self::Core }
-    }
 }
 
 impl Mark {

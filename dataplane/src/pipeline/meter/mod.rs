@@ -1,6 +1,5 @@
 //! What a gateway remembers of a session's traffic: what is exempt, how fast it goes, and how much there was.
 
-mod account;
 mod exemptions;
 mod mark;
 mod policy;
@@ -12,23 +11,23 @@ use std::{
     time::{Duration, Instant},
 };
 
-use account::Bucket;
-pub use account::{Account, Accounts, Price, Summons};
 use baton_gtpu::Direction;
 use baton_proto::{self as wire, DataOff};
 use exemptions::Finding;
 pub use exemptions::{Exemptions, FlowRule};
-pub use mark::{Class, Mark};
+pub use mark::Mark;
 pub use policy::Policy;
 use sightings::Sightings;
-pub use usage::Record;
+pub use usage::ClosedRecord;
 
 use super::{DropReason, inner::Inner, session::Session};
+pub(crate) use crate::layout::TrafficClass as Class;
+use crate::layout::{Counters, PuntFlags, Rate, SessionCounters, TokenBucket};
 
 /// Longer than TCP's shortest retransmission timeout, so that a stalled sender can catch up.
 const BURST_NANOSECONDS: u64 = 300_000_000;
 /// For what passes with any host while data is off, and so could be made to carry anything.
-const ALLOWANCE: Price = Price::of(32_000);
+const ALLOWANCE: Rate = Rate::from_bits_per_second(32_000);
 const ALLOWANCE_BURST_NANOSECONDS: u64 = 16_000_000_000;
 
 /// Where a session's meter and accounts are.
@@ -50,10 +49,10 @@ pub struct Meters {
     /// Free once the fast path has lost the lanes that lead to them.
     freed: Vec<Slot>,
     /// The first slots' accounts, which outlast this process.
-    shared: &'static [Accounts],
+    shared: &'static [SessionCounters],
     /// It reaches those too.
     has_fast_path: bool,
-    own: Vec<Accounts>,
+    own: Vec<SessionCounters>,
     pub now: Instant,
     /// The same time by the fast path's clock, in nanoseconds.
     pub clock: u64,
@@ -61,7 +60,7 @@ pub struct Meters {
 
 struct Meter {
     /// Absent until data off or an exemption needs it.
-    watch: Option<Box<(Sightings, Bucket)>>,
+    watch: Option<Box<(Sightings, TokenBucket)>>,
     /// Of the open record.
     began: Instant,
     /// Or the last gateway before a foreign one, at any time in the open record.
@@ -70,7 +69,7 @@ struct Meter {
 
 impl Meters {
     pub fn new(
-        shared: &'static [Accounts],
+        shared: &'static [SessionCounters],
         has_fast_path: bool,
         now: Instant,
         clock: Duration,
@@ -100,7 +99,7 @@ impl Meters {
         };
         if let Some(slot) = self.free.pop() {
             self.meters[slot.0 as usize] = meter;
-            self.accounts(slot).iter().for_each(Account::clear);
+            self.accounts(slot).iter().for_each(Counters::clear);
             return slot;
         }
         self.meters.push(meter);
@@ -115,17 +114,17 @@ impl Meters {
     pub fn open_like(&mut self, others: &Self, theirs: Slot) -> Slot {
         let slot = self.open();
         for (ours, theirs) in self.accounts(slot).iter().zip(others.accounts(theirs)) {
-            ours.bucket.fill_like(&theirs.bucket);
+            ours.bucket.copy_from(&theirs.bucket);
         }
         if let Some((sightings, allowance)) = others.meters[theirs.0 as usize].watch.as_deref() {
             self.watch(slot).0 = sightings.clone();
-            self.watch(slot).1.fill_like(allowance);
+            self.watch(slot).1.copy_from(allowance);
         }
         slot
     }
 
     pub fn has_used_exemption(&self, slot: Slot) -> bool {
-        self.accounts(slot).iter().any(Account::is_exempt_used)
+        self.accounts(slot).iter().any(Counters::is_exempt_used)
     }
 
     pub fn time(&self) -> Duration {
@@ -133,20 +132,17 @@ impl Meters {
     }
 
     pub fn tally(&self, slot: Slot) -> wire::Tally {
-        let [
-            [downlink_packets, downlink_bytes],
-            [uplink_packets, uplink_bytes],
-        ] = self.accounts(slot).each_ref().map(Account::total);
+        let [downlink, uplink] = self.accounts(slot).each_ref().map(Counters::total);
         let age_ms = self
             .now
             .saturating_duration_since(self.meters[slot.0 as usize].began)
             .as_millis() as u64;
         wire::Tally {
             age_ms,
-            uplink_packets,
-            uplink_bytes,
-            downlink_packets,
-            downlink_bytes,
+            uplink_packets: uplink.packets,
+            uplink_bytes: uplink.bytes,
+            downlink_packets: downlink.packets,
+            downlink_bytes: downlink.bytes,
             ..Default::default()
         }
     }
@@ -169,7 +165,7 @@ impl Meters {
         self.has_fast_path && (slot.0 as usize) < self.shared.len()
     }
 
-    pub fn accounts(&self, slot: Slot) -> &Accounts {
+    pub fn accounts(&self, slot: Slot) -> &SessionCounters {
         self.shared
             .get(slot.0 as usize)
             .unwrap_or_else(|| &self.own[slot.0 as usize - self.shared.len()])
@@ -188,11 +184,11 @@ impl Meters {
         };
         let (finding, clock) = (self.observe(session, direction, inner), self.clock);
         if (policy.data_off, finding) == (DataOff::Flag, Finding::Exempt) {
-            self.accounts(session.slot)[direction as usize].set_exempt_used(true);
+            self.accounts(session.slot)[direction as usize].set_exempt_used();
         }
         let allowance = &self.watch(session.slot).1;
         let is_allowed = || {
-            allowance.take(
+            allowance.try_take(
                 inner.bytes.len(),
                 ALLOWANCE,
                 ALLOWANCE_BURST_NANOSECONDS,
@@ -222,7 +218,7 @@ impl Meters {
         {
             self.accounts(session.slot)
                 .iter()
-                .for_each(|account| account.summon(Summons::Tls, after));
+                .for_each(|account| account.set_punt_flags(PuntFlags::TLS, after));
         }
         finding
     }
@@ -268,31 +264,25 @@ impl Meters {
             .unwrap_or_default();
         let bucket = &self.accounts(session.slot)[direction as usize].bucket;
         bucket
-            .take(bytes, price, BURST_NANOSECONDS, self.clock)
+            .try_take(bytes, price, BURST_NANOSECONDS, self.clock)
             .then_some(())
             .ok_or(DropReason::RateLimited)
     }
 
     pub fn count(&self, charge: Charge) {
         let account = &self.accounts(charge.slot)[charge.direction as usize];
-        account.add(
-            charge.class,
-            wire::Volume {
-                packets: 1,
-                bytes: charge.bytes as u64,
-            },
-        );
+        account.add_packet(charge.class, charge.bytes as u64);
         if charge.class == Class::Exempt {
-            account.set_exempt_used(true);
+            account.set_exempt_used();
         }
     }
 
     pub fn refund(&self, charge: Charge) {
         self.accounts(charge.slot)[charge.direction as usize]
-            .subtract(charge.class, charge.bytes as u64);
+            .subtract_packet(charge.class, charge.bytes as u64);
     }
 
-    fn watch(&mut self, slot: Slot) -> &mut (Sightings, Bucket) {
+    fn watch(&mut self, slot: Slot) -> &mut (Sightings, TokenBucket) {
         self.meters[slot.0 as usize].watch.get_or_insert_default()
     }
 }

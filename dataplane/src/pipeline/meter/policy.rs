@@ -1,6 +1,6 @@
 use baton_proto::{self as wire, DataOff};
 
-use super::{Exemptions, Price};
+use super::{Exemptions, Rate};
 use crate::pipeline::RuleError;
 
 /// How a session's traffic is filtered, limited and counted.
@@ -10,7 +10,7 @@ pub struct Policy {
     pub data_off: DataOff,
     pub exemptions: Exemptions,
     /// Downlink, then uplink, as `Direction` has them.
-    pub prices: [Price; 2],
+    pub prices: [Rate; 2],
     pub principal: bool,
     pub foreign_anchor: bool,
 }
@@ -23,7 +23,8 @@ impl Policy {
                 .try_into()
                 .map_err(|_| RuleError::BadPolicy)?,
             exemptions: Exemptions::parse(policy.exemptions.unwrap_or_default())?,
-            prices: [policy.downlink_bit_rate, policy.uplink_bit_rate].map(Price::of),
+            prices: [policy.downlink_bit_rate, policy.uplink_bit_rate]
+                .map(Rate::from_bits_per_second),
             principal: policy.principal,
             foreign_anchor: policy.foreign_anchor,
             data_network: policy.data_network,

@@ -4,13 +4,13 @@ use std::{ops::Range, time::Instant};
 
 use baton_proto::{self as wire, Cause, DataOff};
 
-use super::{Account, Meters, Slot, Summons};
+use super::{Meters, PuntFlags, Slot};
 use crate::pipeline::{Output, session::Session};
 
 /// A closed record. The shell gives it an ID, and the times of day.
 #[derive(Debug)]
 #[non_exhaustive]
-pub struct Record {
+pub struct ClosedRecord {
     pub interval: Range<Instant>,
     pub usage: wire::UsageRecord,
 }
@@ -30,7 +30,7 @@ impl Meters {
             self.close(old, cause, out);
             self.accounts(new.slot)
                 .iter()
-                .for_each(|account| _ = account.set_exempt_used(false));
+                .for_each(|account| _ = account.take_exempt_used());
             let meter = &mut self.meters[new.slot.0 as usize];
             (meter.began, meter.was_anchor) = (self.now, false);
         }
@@ -43,7 +43,7 @@ impl Meters {
             self.watch(new.slot).0 = Default::default();
             self.accounts(new.slot)
                 .iter()
-                .for_each(|account| account.summon(Summons::Tls, false));
+                .for_each(|account| account.set_punt_flags(PuntFlags::TLS, false));
         }
     }
 
@@ -52,7 +52,7 @@ impl Meters {
         self.accounts(slot)
             .iter()
             .zip(counted.as_chunks().0)
-            .for_each(|(account, counted)| account.absorb(counted));
+            .for_each(|(account, counted)| account.add_saved(counted));
     }
 
     pub fn end(&mut self, session: &Session, out: &mut Output) {
@@ -72,7 +72,10 @@ impl Meters {
     /// The next one then covers its time too.
     pub fn close(&mut self, session: &Session, cause: Cause, out: &mut Output) {
         let accounts = self.accounts(session.slot);
-        let mut volumes = accounts.each_ref().map(Account::take);
+        let mut volumes = accounts.each_ref().map(|counters| {
+            let volumes = counters.take_volumes();
+            [volumes.core, volumes.local, volumes.exempt]
+        });
         let is_news = self.meters[session.slot.0 as usize].was_anchor
             && matches!(cause, Cause::Flip | Cause::Release);
         let Some(policy) = session
@@ -84,7 +87,7 @@ impl Meters {
         };
         let exempt_used = accounts
             .each_ref()
-            .map(|account| account.set_exempt_used(false))
+            .map(|account| account.take_exempt_used())
             .contains(&true);
         let interval =
             std::mem::replace(&mut self.meters[session.slot.0 as usize].began, self.now)..self.now;
@@ -118,7 +121,7 @@ impl Meters {
                 downlink,
                 ..Default::default()
             };
-            out.close(Record {
+            out.close(ClosedRecord {
                 interval: interval.clone(),
                 usage,
             });

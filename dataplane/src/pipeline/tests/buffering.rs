@@ -23,7 +23,7 @@ fn downlink_is_buffered_until_the_base_station_answers() {
             bench.datagram(&g_pdu(DOWNLINK, &numbered(number))),
             Ok(Outcome::Buffered)
         );
-        assert_eq!(bench.out.waiting(), []);
+        assert_eq!(bench.out.downlink_waiting(), []);
     }
     bench.put("phone", relay());
     let payloads: Vec<_> = bench
@@ -32,7 +32,7 @@ fn downlink_is_buffered_until_the_base_station_answers() {
         .map(|(_, message)| message.payload.to_vec())
         .collect();
     assert_eq!(payloads, Vec::from_iter((0..5).map(numbered)));
-    assert_eq!(bench.pipeline.holdings().buffered_bytes, 0);
+    assert_eq!(bench.pipeline.occupancy().buffered_bytes, 0);
 }
 
 #[test]
@@ -40,7 +40,9 @@ fn an_idle_spell_is_reported_once_and_again_to_a_new_operator() {
     let mut bench = Bench::with(idle());
     let reports = |bench: &mut Bench| {
         (0..3)
-            .filter(|n| bench.packet(&numbered(*n)).is_ok() && !bench.out.waiting().is_empty())
+            .filter(|n| {
+                bench.packet(&numbered(*n)).is_ok() && !bench.out.downlink_waiting().is_empty()
+            })
             .count()
     };
     assert_eq!(reports(&mut bench), 1);
@@ -51,7 +53,10 @@ fn an_idle_spell_is_reported_once_and_again_to_a_new_operator() {
             ..idle()
         },
     );
-    assert_eq!((bench.out.waiting().len(), reports(&mut bench)), (0, 0));
+    assert_eq!(
+        (bench.out.downlink_waiting().len(), reports(&mut bench)),
+        (0, 0)
+    );
 
     let put = vec![wire::Session {
         id: "phone".into(),
@@ -63,7 +68,7 @@ fn an_idle_spell_is_reported_once_and_again_to_a_new_operator() {
         put,
         ..Default::default()
     });
-    assert_eq!(bench.out.waiting().len(), 1);
+    assert_eq!(bench.out.downlink_waiting().len(), 1);
     bench.put("phone", anchor());
     assert_eq!(bench.sent().len(), 6);
     bench.put("phone", idle());
@@ -116,8 +121,8 @@ fn a_removed_session_frees_its_buffer_and_counts_the_loss() {
         ..Default::default()
     });
     assert_eq!(
-        (bench.verdict(), bench.pipeline.holdings()),
-        (Err(DropReason::BufferDiscarded), Holdings::default())
+        (bench.verdict(), bench.pipeline.occupancy()),
+        (Err(DropReason::BufferDiscarded), Occupancy::default())
     );
 }
 

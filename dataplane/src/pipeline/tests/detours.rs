@@ -4,8 +4,11 @@ use std::sync::atomic::Ordering::SeqCst;
 
 use super::*;
 
-fn with_fast_path() -> (Bench, &'static [Accounts]) {
-    let (accounts, now) = (&*Box::leak(Box::<[Accounts; 2]>::default()), Instant::now());
+fn with_fast_path() -> (Bench, &'static [SessionCounters]) {
+    let (accounts, now) = (
+        &*Box::leak(Box::<[SessionCounters; 2]>::default()),
+        Instant::now(),
+    );
     let pipeline = Pipeline::with_fast_path(Limits::default(), now, Duration::ZERO, accounts);
     let mut bench = Bench {
         pipeline,
@@ -20,13 +23,13 @@ fn with_fast_path() -> (Bench, &'static [Accounts]) {
 #[test]
 fn a_packet_that_is_always_just_behind_is_not_written_off_and_a_lost_one_is() {
     let (mut bench, accounts) = with_fast_path();
-    let detoured = &accounts[0][Direction::Uplink as usize].detoured;
+    let detoured = &accounts[0][Direction::Uplink as usize].punted;
     // One is in the queue, and one is lost.
     detoured.store(2, SeqCst);
     for _ in 0..1000 {
         bench.uplink_to(SERVER).unwrap();
         detoured.fetch_add(1, SeqCst);
-        bench.pipeline.settle(true);
+        bench.pipeline.finish_batch(true);
         assert_ne!(detoured.load(SeqCst), 0);
     }
     assert_eq!(detoured.load(SeqCst), 1);
@@ -44,13 +47,13 @@ fn an_account_is_not_given_away_while_lanes_lead_to_it() {
         put: vec![session("second")],
         ..Default::default()
     });
-    bench.pipeline.settle(true);
+    bench.pipeline.finish_batch(true);
     bench.update(wire::Update {
         put: vec![session("third")],
         ..Default::default()
     });
     assert_eq!(
-        ["second", "third"].map(|id| bench.pipeline.slot_of(id)),
+        ["second", "third"].map(|id| bench.pipeline.counter_slot(&id.into())),
         [Some(1), Some(0)]
     );
 }

@@ -13,7 +13,7 @@ impl Bench {
             self.now += Duration::from_millis(200);
             self.pipeline.advance(self.now, &mut self.out);
             assert_eq!(self.headers(), [(Kind::ECHO_REQUEST, 0)]);
-            if let Some(News::Neighbours { unreachable, heard }) = self.out.take_news().pop() {
+            if let Some(Event::Neighbours { unreachable, heard }) = self.out.take_events().pop() {
                 reported = Some([unreachable.len(), heard.len()]);
             }
             let mut answer = Vec::new();
@@ -22,7 +22,7 @@ impl Bench {
                 self.pipeline
                     .handle_datagram(&answer, (NEXT_GATEWAY, 2152).into(), &mut self.out);
             }
-            self.pipeline.settle(caught_up);
+            self.pipeline.finish_batch(caught_up);
         }
         reported
     }
@@ -66,7 +66,7 @@ fn a_lost_tunnel_is_reported_once_and_only_on_the_word_of_its_base_station() {
         bench
             .pipeline
             .handle_datagram(&datagram, (from, 2152).into(), &mut bench.out);
-        bench.out.take_news().len()
+        bench.out.take_events().len()
     };
     assert_eq!(
         [
@@ -103,5 +103,5 @@ fn a_hop_that_a_snapshot_leaves_out_relays_for_a_while_and_reaches_no_network() 
     );
     bench.now += Duration::from_secs(6);
     assert_eq!(bench.uplink_to(SERVER), Err(DropReason::UnknownTeid));
-    assert_eq!(bench.pipeline.holdings().tunnels, 2);
+    assert_eq!(bench.pipeline.occupancy().tunnels, 2);
 }

@@ -76,7 +76,10 @@ fn a_trace_counts_nothing_and_pages_nobody() {
         "to_data_network"
     );
     let counts = |bench: &Bench| {
-        let tally = bench.pipeline.tally("phone/internet").unwrap();
+        let tally = bench
+            .pipeline
+            .session_usage(&"phone/internet".into())
+            .unwrap();
         (
             tally.uplink_packets,
             tally.uplink_bytes,
@@ -86,7 +89,7 @@ fn a_trace_counts_nothing_and_pages_nobody() {
     assert_eq!(counts(&bench), (0, 0, 0));
 
     assert_eq!(bench.packet(&downlink.bytes), Ok(Outcome::Buffered));
-    assert_eq!(bench.out.waiting().len(), 1);
+    assert_eq!(bench.out.downlink_waiting().len(), 1);
     assert_eq!(bench.uplink_to(SERVER), Ok(Outcome::ToDataNetwork));
     assert_eq!(counts(&bench), (1, 28, 1));
 }
@@ -105,14 +108,14 @@ fn a_tap_sees_one_ues_packets_come_go_wait_and_be_dropped() {
             ..anchor()
         },
     );
-    bench.pipeline.tap(7, "phone");
+    bench.pipeline.start_capture(7, "phone");
     let seen = |bench: &mut Bench| {
         Vec::from_iter(
             bench
                 .out
-                .take_sightings()
+                .take_captured()
                 .into_iter()
-                .map(|(_, s)| s.verdict),
+                .map(|captured| captured.packet.verdict),
         )
     };
 
@@ -130,7 +133,7 @@ fn a_tap_sees_one_ues_packets_come_go_wait_and_be_dropped() {
         Ok(Outcome::SentDownlink)
     );
     assert!(seen(&mut bench).is_empty());
-    bench.pipeline.untap(7);
+    bench.pipeline.stop_capture(7);
     let _ = bench.uplink_to(SERVER);
     assert!(seen(&mut bench).is_empty());
 }

@@ -161,9 +161,9 @@ impl Bench {
     fn update(&mut self, update: wire::Update) -> Vec<RuleError> {
         self.out.clear();
         self.pipeline
-            .apply(update, &mut self.out)
+            .apply_update(update, &mut self.out)
             .into_iter()
-            .map(|(_, error)| error)
+            .map(|refusal| refusal.error)
             .collect()
     }
 
@@ -262,7 +262,7 @@ fn a_refused_session_keeps_its_rules_and_disturbs_no_other() {
     ] {
         assert_eq!(bench.put("phone", hop), [error]);
         assert_eq!(bench.uplink_to(SERVER), Ok(Outcome::ToDataNetwork));
-        assert_eq!(bench.pipeline.holdings().sessions, 2);
+        assert_eq!(bench.pipeline.occupancy().sessions, 2);
     }
 }
 
@@ -271,7 +271,13 @@ fn a_session_past_the_limit_of_hops_is_refused() {
     let mut bench = Bench::with(anchor());
     for (count, refusals) in [
         (64, vec![]),
-        (65, vec![("phone".into(), RuleError::TooManyHops)]),
+        (
+            65,
+            vec![Refusal {
+                session: "phone".into(),
+                error: RuleError::TooManyHops,
+            }],
+        ),
     ] {
         let hops = (1..=count)
             .map(|uplink_teid| wire::Hop {
@@ -285,7 +291,7 @@ fn a_session_past_the_limit_of_hops_is_refused() {
             ..Default::default()
         }];
         assert_eq!(
-            bench.pipeline.apply(
+            bench.pipeline.apply_update(
                 wire::Update {
                     put,
                     ..Default::default()
@@ -304,7 +310,7 @@ fn a_snapshot_removes_what_it_does_not_name() {
         snapshot: true,
         ..Default::default()
     });
-    assert_eq!(bench.pipeline.holdings(), Holdings::default());
+    assert_eq!(bench.pipeline.occupancy(), Occupancy::default());
     assert_eq!(
         bench.packet(&udp(SERVER, PHONE, b"")),
         Err(DropReason::NoSession)

@@ -1,8 +1,9 @@
 //! Accesses and policies, as the fast path reads them.
 
-use super::{
-    Edit,
-    layout::{Course, FILTER_FLOWS, Filter, Flow, Ruling, RulingKey, filter, padded},
+use super::MapUpdate;
+use crate::layout::{
+    Action, DataOffFilter, FilterFlags, FilterFlow, MAX_FILTER_FLOWS, PolicyEntry, PolicyKey,
+    pad_address,
 };
 use crate::pipeline::{
     Config, Output,
@@ -27,18 +28,18 @@ pub fn edit(
         .filter(|_| access.meets_network())
     {
         let ruling = ruling(access, config, zone);
-        if (ruling.uplink, ruling.downlink) != (Course::Up, Course::Up) {
-            let key = RulingKey {
+        if (ruling.uplink, ruling.downlink) != (Action::Punt, Action::Punt) {
+            let key = PolicyKey {
                 generation,
-                access: access.id(),
+                access_id: access.id(),
                 zone: number as u32,
             };
-            out.edit(Edit::Ruling(key, present.then_some(ruling)));
+            out.edit(MapUpdate::Policy(key, present.then_some(ruling)));
         }
     }
 }
 
-fn ruling(access: &Access, config: &Config, zone: &Zone) -> Ruling {
+fn ruling(access: &Access, config: &Config, zone: &Zone) -> PolicyEntry {
     let subnet = config.subnet_of(zone);
     // Behind NAT, the kernel's filters must have seen a flow to let even a routed subnet's errors in.
     let is_routed = config
@@ -49,40 +50,40 @@ fn ruling(access: &Access, config: &Config, zone: &Zone) -> Ruling {
         });
     // The fast path sees from its route that a destination is a visitor.
     let uplink = match access.way(config, zone, || false) {
-        Ok(Way::Tunnel) => Course::Tunnel,
-        Ok(Way::Subnet | Way::DataNetwork) if is_routed => Course::Direct,
-        Ok(Way::Subnet | Way::DataNetwork) => Course::Kernel,
-        Ok(Way::Peer) | Err(_) => Course::Up,
+        Ok(Way::Tunnel) => Action::Tunnel,
+        Ok(Way::Subnet | Way::DataNetwork) if is_routed => Action::Direct,
+        Ok(Way::Subnet | Way::DataNetwork) => Action::Kernel,
+        Ok(Way::Peer) | Err(_) => Action::Punt,
     };
     let downlink = match access.takes(subnet) {
-        true if uplink == Course::Direct => Course::Direct,
-        true => Course::Kernel,
-        false => Course::Up,
+        true if uplink == Action::Direct => Action::Direct,
+        true => Action::Kernel,
+        false => Action::Punt,
     };
     let interface = subnet
         .and_then(|subnet| subnet.interface_index)
         .unwrap_or(0);
-    Ruling {
+    PolicyEntry {
         uplink,
         downlink,
-        class: Class::plain(subnet.is_some()) as u16,
+        traffic_class: Class::unless_exempt(subnet.is_some()) as u16,
         interface,
     }
 }
 
-pub fn filter(policy: &Policy) -> Filter {
+pub fn filter(policy: &Policy) -> DataOffFilter {
     let exemptions = &policy.exemptions;
     let flags = [
-        (filter::DNS, !exemptions.dns_names.is_empty()),
-        (filter::SIP, exemptions.sip),
-        (filter::TLS, !exemptions.server_names.is_empty()),
+        (FilterFlags::DNS, !exemptions.dns_names.is_empty()),
+        (FilterFlags::SIP, exemptions.sip),
+        (FilterFlags::TLS, !exemptions.server_names.is_empty()),
         (
-            filter::PARTIAL,
-            exemptions.learns() || exemptions.flows.len() > FILTER_FLOWS,
+            FilterFlags::PARTIAL,
+            exemptions.learns() || exemptions.flows.len() > MAX_FILTER_FLOWS,
         ),
     ];
-    Filter {
-        dscp: if exemptions.everything {
+    DataOffFilter {
+        dscp_mask: if exemptions.everything {
             u64::MAX
         } else {
             exemptions.dscp
@@ -92,27 +93,27 @@ pub fn filter(policy: &Policy) -> Filter {
             .into_iter()
             .filter_map(|(flag, is_set)| is_set.then_some(flag))
             .sum(),
-        count: exemptions.flows.len().min(FILTER_FLOWS) as u32,
+        flow_count: exemptions.flows.len().min(MAX_FILTER_FLOWS) as u32,
         flows: std::array::from_fn(|index| {
             exemptions.flows.get(index).map(flow).unwrap_or_default()
         }),
     }
 }
 
-fn flow(rule: &FlowRule) -> Flow {
-    Flow {
+fn flow(rule: &FlowRule) -> FilterFlow {
+    FilterFlow {
         server: rule
             .server
-            .map(|server| padded(server.network()))
+            .map(|server| pad_address(server.network()))
             .unwrap_or_default(),
-        mask: rule
+        server_mask: rule
             .server
-            .map(|server| padded(server.netmask()))
+            .map(|server| pad_address(server.netmask()))
             .unwrap_or_default(),
-        port: rule.port,
+        server_port: rule.port,
         ue_port: rule.ue_port,
         protocol: rule.protocol.into(),
-        version: rule
+        ip_version: rule
             .server
             .map_or(0, |server| if server.addr().is_ipv4() { 4 } else { 6 }),
     }

@@ -3,12 +3,9 @@
 
 mod detours;
 mod lanes;
-mod layout;
 mod rulings;
 
 pub(super) use detours::Detours;
-use ipnet::IpNet;
-pub use layout::{Filter, Key, Lane, Ruling, RulingKey, padded};
 
 use super::{
     Config, Output,
@@ -18,21 +15,7 @@ use super::{
     shared::{Pool, Shared},
 };
 
-/// One change to the fast path's maps. `None` removes.
-#[derive(Debug)]
-pub enum Edit {
-    Lane(Key, Option<Lane>),
-    Filter(u32, Option<Box<Filter>>),
-    Ruling(RulingKey, Option<Ruling>),
-    Zone {
-        generation: u32,
-        prefix: IpNet,
-        zone: Option<u32>,
-    },
-    /// The zones and rulings of this generation are complete, and take over.
-    Generation(u32),
-    Peer(IpNet, bool),
-}
+use crate::offload::MapUpdate;
 
 pub(super) struct Shortcuts {
     has_fast_path: bool,
@@ -63,7 +46,7 @@ impl Shortcuts {
         }
         let edit_all = |config: &Config, generation, present: bool, out: &mut Output| {
             for (prefix, zone) in config.zone_index.iter() {
-                out.edit(Edit::Zone {
+                out.edit(MapUpdate::Zone {
                     generation,
                     prefix,
                     zone: present.then_some(*zone as u32),
@@ -74,7 +57,7 @@ impl Shortcuts {
                 .for_each(|access| rulings::edit(access, config, generation, present, out));
         };
         edit_all(new, self.generation + 1, true, out);
-        out.edit(Edit::Generation(self.generation + 1));
+        out.edit(MapUpdate::Generation(self.generation + 1));
         old.into_iter()
             .for_each(|old| edit_all(old, self.generation, false, out));
         self.generation += 1;
@@ -102,7 +85,7 @@ impl Shortcuts {
     ) {
         for (key, _) in lanes::of(old, meters) {
             if lanes::of(new, meters).all(|(kept, _)| kept != key) {
-                out.edit(Edit::Lane(key, None));
+                out.edit(MapUpdate::Forwarding(key, None));
             }
         }
     }
@@ -116,7 +99,7 @@ impl Shortcuts {
     ) {
         for (key, lane) in lanes::of(new, meters) {
             if lanes::of(old, meters).all(|known| known != (key, lane)) {
-                out.edit(Edit::Lane(key, Some(lane)));
+                out.edit(MapUpdate::Forwarding(key, Some(lane)));
             }
         }
     }
@@ -130,7 +113,7 @@ impl Shortcuts {
         });
         self.policies.sweep(|policy| {
             if self.has_fast_path && policy.inspects() {
-                out.edit(Edit::Filter(policy.id(), None));
+                out.edit(MapUpdate::Filter(policy.id(), None));
             }
         });
     }
@@ -153,8 +136,10 @@ impl Sharing for Publisher<'_> {
     fn policy(&mut self, policy: Policy) -> Shared<Policy> {
         self.shortcuts.policies.share(policy, |new| {
             if self.shortcuts.has_fast_path && new.inspects() {
-                self.out
-                    .edit(Edit::Filter(new.id(), Some(rulings::filter(new).into())));
+                self.out.edit(MapUpdate::Filter(
+                    new.id(),
+                    Some(rulings::filter(new).into()),
+                ));
             }
         })
     }

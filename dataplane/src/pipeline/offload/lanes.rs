@@ -2,7 +2,7 @@
 
 use baton_gtpu::Direction;
 
-use super::layout::{Key, Lane, lane, padded};
+use crate::layout::{ForwardingEntry, ForwardingFlags, ForwardingKey, FramingCode, pad_address};
 use crate::pipeline::{
     meter::Meters,
     session::{Hop, Session},
@@ -13,14 +13,14 @@ use crate::pipeline::{
 pub fn of<'a>(
     session: Option<&'a Session>,
     meters: &Meters,
-) -> impl Iterator<Item = (Key, Lane)> + use<'a> {
+) -> impl Iterator<Item = (ForwardingKey, ForwardingEntry)> + use<'a> {
     session
         .filter(|session| meters.is_shared(session.slot))
         .into_iter()
         .flat_map(|session| {
             let tunnels = session.tunnels().map(|(teid, hop, direction)| {
                 (
-                    Key::tunnel(teid),
+                    ForwardingKey::tunnel(teid),
                     lane(session, &session.hops[hop], direction),
                 )
             });
@@ -29,7 +29,7 @@ pub fn of<'a>(
             let addresses = entry.into_iter().flat_map(|hop| {
                 hop.leases.iter().map(|lease| {
                     (
-                        Key::address(lease.addr()),
+                        ForwardingKey::address(lease.addr()),
                         lane(session, hop, Direction::Downlink),
                     )
                 })
@@ -38,7 +38,7 @@ pub fn of<'a>(
         })
 }
 
-fn lane(session: &Session, hop: &Hop, direction: Direction) -> Lane {
+fn lane(session: &Session, hop: &Hop, direction: Direction) -> ForwardingEntry {
     let is_uplink = direction == Direction::Uplink;
     let (tunnel, policy) = (
         if is_uplink {
@@ -50,61 +50,61 @@ fn lane(session: &Session, hop: &Hop, direction: Direction) -> Lane {
     );
     let learns_names = policy.is_some_and(|policy| !policy.exemptions.dns_names.is_empty());
     let flags = [
-        (lane::UPLINK, is_uplink),
-        (lane::FIRST, hop.first),
-        (lane::LAST, hop.last),
+        (ForwardingFlags::UPLINK, is_uplink),
+        (ForwardingFlags::FIRST_HOP, hop.first),
+        (ForwardingFlags::LAST_HOP, hop.last),
         (
-            lane::TUNNEL_V4,
+            ForwardingFlags::TUNNEL_V4,
             tunnel.is_some_and(|tunnel| tunnel.to.address.is_ipv4()),
         ),
         (
-            lane::TUNNEL_V6,
+            ForwardingFlags::TUNNEL_V6,
             tunnel.is_some_and(|tunnel| tunnel.to.address.is_ipv6()),
         ),
-        (lane::UE_V4, hop.leases.v4.is_some()),
-        (lane::UE_V6, hop.leases.v6.is_some()),
+        (ForwardingFlags::UE_V4, hop.leases.v4.is_some()),
+        (ForwardingFlags::UE_V6, hop.leases.v6.is_some()),
         (
-            lane::READS_DNS,
+            ForwardingFlags::PUNT_DNS,
             hop.access.breakout.is_some() && (is_uplink || learns_names),
         ),
         (
-            lane::CLOSED,
+            ForwardingFlags::PUNT_ALL,
             is_uplink
                 && hop.divides_traffic()
                 && policy.is_some_and(|policy| policy.shares_names()),
         ),
     ];
     let (framing, qfi) = match tunnel.map_or(Framing::Transparent, |tunnel| tunnel.framing) {
-        Framing::Transparent => (0, 0),
-        Framing::Eps => (1, 0),
-        Framing::FiveGs(container) => (2, container.qfi()),
+        Framing::Transparent => (FramingCode::Transparent, 0),
+        Framing::Eps => (FramingCode::Eps, 0),
+        Framing::FiveGs(container) => (FramingCode::FiveGs, container.qfi()),
     };
-    Lane {
+    ForwardingEntry {
         peer: tunnel
-            .map(|tunnel| padded(tunnel.to.address))
+            .map(|tunnel| pad_address(tunnel.to.address))
             .unwrap_or_default(),
         ue_v6: hop.leases.v6.unwrap_or_default(),
-        price: policy.map_or(0, |policy| policy.prices[direction as usize].0),
+        rate: policy.map_or(0, |policy| policy.prices[direction as usize].0),
         ue_v4: hop
             .leases
             .v4
             .map(|address| address.octets())
             .unwrap_or_default(),
         teid: tunnel.map_or(0, |tunnel| tunnel.to.teid.0).to_be_bytes(),
-        account: 2 * session.slot.0 + direction as u32,
-        access: if hop.access.meets_network() {
+        counters_index: 2 * session.slot.0 + direction as u32,
+        access_id: if hop.access.meets_network() {
             hop.access.id()
         } else {
             0
         },
-        filter: policy
+        filter_id: policy
             .filter(|policy| policy.inspects())
             .map_or(0, |policy| policy.id()),
         flags: flags
             .into_iter()
             .filter_map(|(flag, is_set)| is_set.then_some(flag))
             .sum(),
-        framing,
+        framing: framing as u8,
         qfi,
     }
 }

@@ -12,9 +12,10 @@ use baton_gtpu::{Direction, Teid};
 use foldhash::HashMap;
 
 use super::lanes;
+use crate::layout::PuntFlags;
 use crate::pipeline::{
     Pipeline,
-    meter::{Meters, Slot, Summons},
+    meter::{Meters, Slot},
     session::Session,
 };
 
@@ -66,8 +67,10 @@ impl Detours {
         let accounts = meters.accounts(old.slot);
         accounts
             .iter()
-            .for_each(|account| account.summon(Summons::Everything, true));
-        accounts.iter().any(|account| account.is_busy(meters.clock))
+            .for_each(|account| account.set_punt_flags(PuntFlags::RULE_CHANGE, true));
+        accounts
+            .iter()
+            .any(|account| account.is_fast_path_active(meters.clock))
     }
 
     /// Call it before the queues are read.
@@ -96,7 +99,7 @@ impl Detours {
 impl Pipeline {
     /// Lets the fast path go on, once the output has been sent and its edits made. `caught_up`
     /// says that the last read left nothing in the queues.
-    pub fn settle(&mut self, caught_up: bool) {
+    pub fn finish_batch(&mut self, caught_up: bool) {
         self.probes.has_caught_up |= caught_up;
         let Self {
             detours, meters, ..
@@ -143,7 +146,7 @@ impl Pipeline {
             meters
                 .accounts(slot)
                 .iter()
-                .for_each(|account| account.summon(Summons::Everything, false));
+                .for_each(|account| account.set_punt_flags(PuntFlags::RULE_CHANGE, false));
         }
         meters.settle();
     }
@@ -181,5 +184,5 @@ impl Pipeline {
 }
 
 fn detoured(meters: &Meters, (slot, is_uplink): Way) -> &AtomicU32 {
-    &meters.accounts(slot)[usize::from(is_uplink)].detoured
+    &meters.accounts(slot)[usize::from(is_uplink)].punted
 }
