@@ -1,5 +1,5 @@
-# Two more sites for campus.yaml. The pools then form a line: east, west, north, far.
-# A phone from the east that attaches at gnb-far is served by a chain of three relays.
+# Adds two sites to campus.yaml. The pools then form a line: east, west, north, far.
+# A phone that attaches in the east and moves to gnb-far is served by a chain of three relays.
 apiVersion: baton.dev/v1alpha1
 kind: GatewayPool
 metadata:

@@ -1,8 +1,9 @@
-# For campus.yaml: a phone whose address and internet come from another core, and which reaches the office here.
+# Adds a phone to campus.yaml that gets its address and internet access from another core's PGW or
+# UPF. Baton breaks its office traffic out locally. See docs/how-to/existing-core.md.
 apiVersion: baton.dev/v1alpha1
 kind: DataNetwork
 metadata:
-  name: carrier # no address pools: the other core gives the addresses
+  name: carrier # has no address pools, because the other core assigns the addresses
 spec: {}
 ---
 apiVersion: baton.dev/v1alpha1
@@ -20,5 +21,5 @@ spec:
     baseStation: enb-east
     foreignAnchors:
       - session: internet
-        ipv4: 10.45.0.2 # what the core gave the phone
-        uplink: {address: 198.18.0.97, teid: 4660} # where the core receives
+        ipv4: 10.45.0.2 # the address that the other core gave the phone
+        uplink: {address: 198.18.0.97, teid: 4660} # where the other core receives uplink

@@ -1,12 +1,13 @@
-# Two eNBs and a phone for campus.yaml, to be attached by an MME through S11. The addresses are the lab's spare ones.
+# Adds two eNBs to campus.yaml, and a phone for an MME to attach over S11.
+# The eNBs have the addresses of the lab's namespace baton-spare.
 apiVersion: baton.dev/v1alpha1
 kind: BaseStation
 metadata:
   name: real-east
 spec:
-  address: 198.18.0.98 # its S1-U address
+  address: 198.18.0.98 # the eNB's S1-U address
   trackingArea: 1
-  cells: [257] # 28 bits: eNB ID 1, cell 1
+  cells: [257] # the 28-bit cell identity of eNB 1, cell 1
   localNetworks: [hq]
 ---
 apiVersion: baton.dev/v1alpha1
@@ -24,7 +25,7 @@ metadata:
   name: handset
   labels:
     team: engineering
-spec: # no attachment: the front end writes that
+spec: # has no attachment, because the S11 front end writes it
   imsi: "001010000000003"
   sessions:
     - name: internet

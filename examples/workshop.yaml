@@ -1,4 +1,4 @@
-# A third subnet for campus.yaml: engineers reach it in working hours, and phone-2 at any time.
+# Adds a third subnet to campus.yaml. Engineers reach it in working hours, and phone-2 at any time.
 apiVersion: baton.dev/v1alpha1
 kind: Subnet
 metadata:

@@ -1,36 +1,41 @@
 image:
-  # Goes before baton-operator, baton-gateway and baton-simulator, such as registry.example.net/baton/.
+  # The text that goes before the image names baton-operator, baton-gateway and baton-simulator,
+  # such as registry.example.net/baton/.
   prefix: ""
-  # Empty: the chart's appVersion.
+  # The images' tag. If it is empty, the chart's appVersion is used.
   tag: ""
   pullPolicy: IfNotPresent
-  # Names of Secrets in this namespace.
+  # The names of image pull Secrets in this namespace.
   pullSecrets: []
 
 crds:
-  # Turn this off in every release but one, if the cluster has several.
+  # Whether this release installs the CRDs. If a cluster has several releases, only one may.
   install: true
 
-# text or json, for every program.
+# The log format of every program: text or json.
 logFormat: text
 
-# Ranges to close to UEs, beside the pod, service and node ranges that the Kubernetes API tells of.
+# Further address ranges that UEs must not reach. The operator already closes the pod, service and
+# node ranges that it finds in the Kubernetes API.
 clusterCidrs: []
 
 usage:
-  # Records always go to the operator's standard output. They are also posted here, if it is set.
+  # The URL to which the operator posts usage records, if any. The records always go to the
+  # operator's standard output too.
   url: ""
+  # How often each session's usage record closes.
   period: 5m
 
-# Called when an IMS-registered UE turns mobile data off or on.
+# The URL to which the operator posts when an IMS-registered UE turns mobile data off or on.
 dataOffUrl: ""
 
 operator:
-  # With two, a standby takes over if the leader's node fails.
+  # The number of operators. With two, the standby takes over if the leader or its node fails.
   replicas: 1
   logLevel: info
   # Further flags, such as --grace=10s. See baton-operator --help.
   extraArgs: []
+  # The operator's requests and limits. See "Sizing" in docs/performance.md.
   resources:
     requests:
       cpu: 100m
@@ -41,52 +46,59 @@ operator:
   tolerations: []
   affinity: {}
   priorityClassName: ""
-  # Where gateways dial in. Those of External pools need NodePort or LoadBalancer.
+  # The Service through which gateways reach the operator. External gateways need the type NodePort
+  # or LoadBalancer.
   service:
     type: ClusterIP
     annotations: {}
 
-# Limits how many gateways a node drain may evict at once.
+# A PodDisruptionBudget that limits how many gateways a node drain may evict at once.
 podDisruptionBudget:
   enabled: true
   maxUnavailable: 1
 
-# Scrapes the operator, the gateway pods and the S11 front end. It needs the Prometheus operator's CRDs.
+# A ServiceMonitor that scrapes the operator, the gateway pods and the S11 front end. It needs the
+# Prometheus operator's CRDs.
 serviceMonitor:
   enabled: false
   interval: 30s
   labels: {}
 
-# files/alerts.yaml as a PrometheusRule. It needs the Prometheus operator's CRDs.
+# A PrometheusRule with the alerts in files/alerts.yaml. It needs the Prometheus operator's CRDs.
 alerts:
   enabled: false
   labels: {}
 
-# files/dashboard.json in a ConfigMap, with the labels by which Grafana's sidecar finds it.
+# A ConfigMap with files/dashboard.json, and the labels by which Grafana's sidecar finds it.
 dashboard:
   enabled: false
   labels: {grafana_dashboard: "1"}
 
-# Lets MMEs use Baton as their serving and packet gateway.
+# The S11 front end, which lets MMEs use Baton as their SGW and PGW. See docs/s11.md.
 s11:
   enabled: false
-  # Their addresses. Nobody else is heard.
+  # The MMEs' addresses. The front end ignores messages from any other address.
   mmes: []
-  # Where it listens, on UDP 2123. Empty: the pod's address. It must stay the same across restarts, so either
-  # keep hostNetwork and pick one node, or attach an interface through podAnnotations.
+  # The address on which the front end listens, on UDP port 2123. If it is empty, the pod's address
+  # is used. The address must stay the same across restarts, so either keep hostNetwork and select
+  # one node, or attach an interface through podAnnotations.
   address: ""
   hostNetwork: true
   nodeSelector: {}
   tolerations: []
   podAnnotations: {}
-  # Make a BaseStation for an eNB that has none, instead of refusing its UEs.
+  # Whether to create a BaseStation for an eNB that has none, instead of refusing its UEs.
   learnBaseStations: false
-  # The MMEs pass a new S1-U endpoint in a Modify Bearer Response on to the eNB. Open5GS does not.
+  # Whether the MMEs pass a new S1-U endpoint from a Modify Bearer Response on to the eNB. Stock
+  # MMEs, including Open5GS, do not.
   endpointChanges: false
-  # Do not ask idle UEs to reconnect for a shorter path.
+  # Whether idle UEs keep their anchors and addresses. If false, an idle UE is asked to reconnect,
+  # with a new address, when a shorter path exists.
   keepAnchors: false
+  # The MTU that UEs are told to use.
   ueMtu: 1400
-  # Raise it to make MMEs drop their sessions, as after restoring a backup.
+  # The restart counter that MMEs are told. Raise it to make them drop their sessions, for example
+  # after restoring a backup. Open5GS ignores it.
   restartCounter: 1
   # Further flags, such as --rate=200. See baton-s11 --help.
   extraArgs: []
@@ -97,13 +109,14 @@ s11:
     limits:
       memory: 1Gi
 
-# Phones, base stations and servers for trying Baton. Its pod is privileged.
+# Simulated phones, base stations and servers, for trying Baton. The simulator's pod is privileged.
 simulator:
   enabled: false
-  # The BaseStations that it plays. Give each `host: baton-simulator`.
+  # The BaseStations to simulate. Give each of them `host: baton-simulator`.
   stations: [enb-east, enb-west]
+  # How long a phone receives nothing during a handover.
   radioGap: 20ms
-  # Every node takes these addresses and serves HTTP on them. Empty: no servers.
+  # Addresses that every node takes, and serves HTTP on. An empty list starts no servers.
   servers: [203.0.113.10, 192.0.2.10, 192.0.2.140]
   resources:
     requests:

@@ -18,13 +18,13 @@ groups:
         for: 1m
         labels: {severity: critical}
         annotations:
-          summary: A gateway of {{ $labels.pool }} does not answer the others' echoes.
+          summary: A gateway of {{ $labels.pool }} does not answer the other gateways' GTP-U echo requests.
       - alert: BatonGatewayHasNoOperator
         expr: baton_gateway_connected{namespace=~".*"} == 0
         for: 5m
         labels: {severity: warning}
         annotations:
-          summary: "{{ $labels.pod }} forwards by its last rules."
+          summary: "{{ $labels.pod }} has no connection to the operator, and forwards by its last rules."
       - alert: BatonPoolIsNearlyFull
         expr: baton_operator_pool_sessions{namespace=~".*"} / baton_operator_pool_capacity > 0.9
         for: 10m
@@ -44,7 +44,7 @@ groups:
         for: 5m
         labels: {severity: warning}
         annotations:
-          summary: "{{ $value }} UEs are held up by {{ $labels.reason }}. kubectl baton status names them."
+          summary: "{{ $value }} UEs are not programmed because of {{ $labels.reason }}. Run kubectl baton status to list them."
       - alert: BatonProceduresFail
         expr: >-
           sum by (namespace, procedure) (rate(baton_operator_procedures_total{namespace=~".*", outcome!~"Programmed|Superseded"}[5m]))
@@ -52,7 +52,7 @@ groups:
         for: 10m
         labels: {severity: warning}
         annotations:
-          summary: "{{ $value | humanizePercentage }} of the procedure {{ $labels.procedure }} fail."
+          summary: "{{ $value | humanizePercentage }} of {{ $labels.procedure }} procedures fail."
       - alert: BatonHandoversAreSlow
         expr: >-
           histogram_quantile(0.99, sum by (namespace, le)
@@ -68,15 +68,15 @@ groups:
         for: 5m
         labels: {severity: warning}
         annotations:
-          summary: "{{ $labels.pod }} drops packets as {{ $labels.reason }}."
+          summary: "{{ $labels.pod }} drops packets with the reason {{ $labels.reason }}."
       - alert: BatonUsageRecordsAreLost
         expr: increase(baton_gateway_usage_records_discarded_total{namespace=~".*"}[10m]) > 0
         labels: {severity: critical}
         annotations:
-          summary: "{{ $labels.pod }} has no room for usage records. Check their receiver."
+          summary: "{{ $labels.pod }} is discarding usage records because its backlog is full. Check their receiver."
       - alert: BatonMmeDoesNotAnswer
         expr: increase(baton_s11_unanswered_requests_total{namespace=~".*"}[5m]) > 2
         for: 5m
         labels: {severity: warning}
         annotations:
-          summary: The S11 front end's requests go unanswered.
+          summary: An MME does not answer the S11 front end's requests.
