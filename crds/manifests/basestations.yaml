@@ -35,13 +35,15 @@ spec:
     name: v1alpha1
     schema:
       openAPIV3Schema:
-        description: An eNB or gNB.
+        description: "A BaseStation is an eNB (4G) or a gNB (5G): its GTP-U address, its cells, and the local networks that UEs can reach from it."
         properties:
           spec:
-            description: Where the base station is, and how to send to it.
+            description: The base station's place in the radio network, and how gateways send to it.
             properties:
               address:
-                description: Its GTP-U address.
+                description: >-
+                  The IP address at which the base station receives GTP-U (S1-U in 4G, N3 in 5G).
+                  Set either this field or `host`.
                 maxLength: 45
                 nullable: true
                 type: string
@@ -52,11 +54,12 @@ spec:
                     !self.matches('^(2(2[4-9]|[3-5][0-9])[.]|[fF][fF]..:)')
               awaitsAddress:
                 description: >-
-                  It may have neither `address` nor `host` yet, as when an MME has named only its
-                  cell. Sessions can be set up there meanwhile, but carry nothing.
+                  Whether the base station may be declared before its GTP-U address is known, as
+                  when an MME has named only its cell. Sessions can be set up there meanwhile, but
+                  carry no traffic. The default is false.
                 type: boolean
               cells:
-                description: Its cells, which attachments, service areas and access rules may name.
+                description: "The identities of the base station's cells: 28-bit ECIs in 4G, 36-bit NCIs in 5G. UEs' attachments, pools' service areas and access rules may name them."
                 items:
                   format: int64
                   maximum: 68719476735
@@ -66,13 +69,18 @@ spec:
                 type: array
                 x-kubernetes-list-type: set
               host:
-                description: "Instead of `address`: a DNS name, or a Service in this namespace. The operator looks it up every two seconds."
+                description: >-
+                  A DNS name, or the name of a Service in this namespace, that resolves to the
+                  base station's GTP-U address. The operator looks it up every two seconds. Set
+                  either this field or `address`.
                 maxLength: 253
                 nullable: true
                 pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
                 type: string
               localNetworks:
-                description: The LocalNetworks that UEs can reach from here.
+                description: >-
+                  The names of the LocalNetworks that UEs can reach from this base station, if
+                  those networks' access rules admit them.
                 items:
                   maxLength: 253
                   pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
@@ -81,7 +89,9 @@ spec:
                 type: array
                 x-kubernetes-list-type: set
               siteId:
-                description: "The 20 bits that begin the resume IDs of UEs suspended here. Absent: derived from the name."
+                description: >-
+                  The 20-bit number that begins the resume ID of each UE that is suspended at
+                  this base station. If unset, it is derived from the BaseStation's name.
                 format: int32
                 maximum: 1048575
                 minimum: 0
@@ -89,8 +99,8 @@ spec:
                 type: integer
               sourceCidrs:
                 description: >-
-                  Where else its GTP-U may come from, as when it has several ports or is behind
-                  NAT.
+                  Further IP prefixes from which gateways accept the base station's GTP-U, as
+                  when it has several ports or is behind NAT. Its own address is always accepted.
                 items:
                   maxLength: 49
                   type: string
@@ -104,15 +114,13 @@ spec:
                 x-kubernetes-list-type: set
               system:
                 default: EPS
-                description: >-
-                  Downlink to a `5GS` base station carries a PDU Session Container with the
-                  session's QFI.
+                description: "The radio system that the base station belongs to: `EPS` for a 4G eNB, or `5GS` for a 5G gNB. Downlink to a gNB carries a PDU Session Container with the session's QFI. The default is `EPS`."
                 enum:
                 - EPS
                 - 5GS
                 type: string
               trackingArea:
-                description: Its tracking area code.
+                description: "The base station's tracking area code (TAC): 16 bits in 4G, 24 bits in 5G."
                 format: int32
                 maximum: 16777215
                 minimum: 0
@@ -126,11 +134,13 @@ spec:
                 has(self.address) != has(self.host) || (!has(self.address) &&
                 has(self.awaitsAddress) && self.awaitsAddress)
           status:
-            description: What the operator made of the base station.
+            description: The state of the base station, as the operator reports it.
             nullable: true
             properties:
               address:
-                description: The address that gateways send to.
+                description: >-
+                  The GTP-U address to which gateways send the base station's downlink, whether
+                  declared or resolved from a host name. It is absent until one is known.
                 maxLength: 45
                 nullable: true
                 type: string
@@ -141,44 +151,37 @@ spec:
                     !self.matches('^(2(2[4-9]|[3-5][0-9])[.]|[fF][fF]..:)')
               conditions:
                 default: []
-                description: "`Accepted`, `ResolvedRefs` and `Programmed`, each with the generation that it describes."
+                description: "The base station's conditions: `Accepted` (it conflicts with no older object), `ResolvedRefs` (all that it names exists and is usable) and `Programmed` (the gateways have acknowledged what it asks for)."
                 items:
                   description: >-
                     Condition contains details for one aspect of the current state of this API
                     Resource.
                   properties:
                     lastTransitionTime:
-                      description: >-
-                        lastTransitionTime is the last time the condition transitioned from one status
-                        to another. This should be when the underlying condition changed. If that is not
-                        known, then using the time when the API field changed is acceptable.
+                      description: The time at which the condition last changed between true and false.
                       format: date-time
                       type: string
                     message:
                       description: >-
-                        message is a human readable message indicating details about the transition.
-                        This may be an empty string.
+                        A description, for people, of the problems that make the condition false. It is
+                        empty while the condition is true.
                       type: string
                     observedGeneration:
                       description: >-
-                        observedGeneration represents the .metadata.generation that the condition was
-                        set based upon. For instance, if .metadata.generation is currently 12, but the
-                        .status.conditions[x].observedGeneration is 9, the condition is out of date with
-                        respect to the current state of the instance.
+                        The `metadata.generation` of the object that the condition describes. If the
+                        object's generation is greater, the condition is out of date.
                       format: int64
                       type: integer
                     reason:
                       description: >-
-                        reason contains a programmatic identifier indicating the reason for the
-                        condition's last transition. Producers of specific condition types may define expected
-                        values and meanings for this field, and whether the values are considered a
-                        guaranteed API. The value should be a CamelCase string. This field may not be empty.
+                        The reason why the condition is false, as one word such as `NoServingPool`. A
+                        true condition has its own type as its reason.
                       type: string
                     status:
-                      description: status of the condition, one of True, False, Unknown.
+                      description: "Whether the condition holds: `True` or `False`."
                       type: string
                     type:
-                      description: type of condition in CamelCase or in foo.example.com/CamelCase.
+                      description: "The type of the condition: `Accepted`, `ResolvedRefs` or `Programmed`."
                       type: string
                   required:
                   - lastTransitionTime
@@ -194,7 +197,9 @@ spec:
                 x-kubernetes-list-type: map
               siteId:
                 default: 0
-                description: The site ID in use.
+                description: >-
+                  The 20-bit number in use at the start of this base station's resume IDs,
+                  whether declared or derived from its name.
                 format: int32
                 maximum: 2147483647
                 minimum: 0

@@ -32,23 +32,26 @@ spec:
     name: v1alpha1
     schema:
       openAPIV3Schema:
-        description: An APN or DNN.
+        description: "A DataNetwork is a network that sessions join: an APN in 4G, a DNN in 5G. It says which addresses its sessions get, and how their traffic leaves."
         properties:
           spec:
-            description: The addresses that sessions get, and how their traffic leaves.
+            description: >-
+              The addresses that the data network's sessions get, and how their traffic
+              leaves Baton (SGi in 4G, N6 in 5G).
             properties:
               addressPools:
                 description: >-
-                  The addresses that each gateway pool gives out. No two may overlap, in any data
-                  network. Only a data network whose sessions all have foreign anchors can do
-                  without.
+                  The ranges of UE addresses, each with the gateway pool that gives it out and
+                  anchors its sessions. No two ranges may overlap, in any data network. Only a data
+                  network whose sessions all have foreign anchors can do without.
                 items:
-                  description: A range of UE addresses.
+                  description: A range of UE addresses, and the gateway pool that anchors them.
                   properties:
                     cidr:
                       description: >-
-                        The range. In IPv4, its first two addresses and its last are not given out,
-                        except in a /31 or /32. In IPv6, each session gets a /64 of it.
+                        The range of UE addresses, as an IP prefix no larger than a /8. In IPv4, its
+                        first two addresses and its last are not given out, except in a /31 or /32. In
+                        IPv6, each session gets a /64 of it.
                       maxLength: 49
                       type: string
                       x-kubernetes-validations:
@@ -61,7 +64,9 @@ spec:
                       - message: an IPv6 address pool is a /64 or larger
                         rule: "!isCIDR(self) || cidr(self).prefixLength() <= 64"
                     pool:
-                      description: The GatewayPool that anchors these addresses.
+                      description: >-
+                        The name of the GatewayPool that gives out the range's addresses and anchors
+                        their sessions.
                       maxLength: 253
                       pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
                       type: string
@@ -76,11 +81,17 @@ spec:
                 - cidr
                 x-kubernetes-list-type: map
               admitUnknownImsis:
-                description: "Let an MME attach an IMSI that no UserEquipment has. The S11 front end makes one, with the label `s11.baton.dev/guest: \"true\"`, and deletes it when it detaches."
+                description: "Whether an MME may attach an IMSI that no UserEquipment has. The S11 front end then creates a UserEquipment with the label `s11.baton.dev/guest: \"true\"`, and deletes it when the UE detaches. The default is false."
                 type: boolean
               continuity:
                 default: Relay
-                description: "What happens when a UE leaves its anchor's area. `Relay`: it keeps its address, and both directions pass through the anchor. `SplitUplink`: the same, but uplink leaves in the new area. `Reanchor`: the session is rebuilt in the new area with a new address."
+                description: >-
+                  What happens to a session when its UE leaves the area of its anchor. With
+                  `Relay`, the session keeps its address, and both directions pass through the anchor
+                  (SGW relocation in 4G, SSC mode 1 in 5G). With `SplitUplink`, it keeps its address,
+                  but uplink leaves in the new area, which needs routed egress. With `Reanchor`,
+                  it is rebuilt in the new area with a new address (reactivation requested in 4G,
+                  SSC mode 2 in 5G). The default is `Relay`.
                 enum:
                 - Relay
                 - SplitUplink
@@ -89,29 +100,39 @@ spec:
               dataOff:
                 default:
                   mode: Filter
-                description: What happens to a session while its UE's `dataOff` is true.
+                description: >-
+                  What happens to the data network's sessions while their UE has its mobile data
+                  switched off (3GPP PS Data Off).
                 properties:
                   exemptions:
-                    description: Traffic that any of these matches is exempt.
+                    description: >-
+                      The services that are exempt from data off for every UE in this data network
+                      (3GPP PS Data Off exempt services). Traffic that matches any of them is exempt.
                     items:
                       description: >-
-                        A service that works while data is off. Any one of its ways of recognising
-                        traffic is enough.
+                        A service that is exempt from data off. Traffic belongs to the service if it
+                        matches any one of the criteria that are set.
                       properties:
                         addressManagement:
                           default: false
-                          description: DHCP, and router solicitations and advertisements.
+                          description: >-
+                            Whether DHCP, router solicitations and router advertisements are exempt from
+                            data off. The default is false.
                           type: boolean
                         dataNetwork:
-                          description: "In a UE's list: the DataNetwork that it applies in. Absent: all of them."
+                          description: >-
+                            The name of the one DataNetwork in which a UE's own exemption applies. If
+                            unset, it applies in all of the UE's data networks. A DataNetwork's exemptions cannot
+                            set this field.
                           maxLength: 253
                           nullable: true
                           pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
                           type: string
                         dnsNames:
                           description: >-
-                            Queries to the session's resolvers for these names or any below them, and
-                            traffic with the addresses in the answers.
+                            The DNS names, each with all names below it, that are exempt from data off.
+                            This covers queries for them to the session's resolvers, and all traffic with the
+                            addresses in the answers.
                           items:
                             maxLength: 253
                             pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
@@ -120,7 +141,9 @@ spec:
                           type: array
                           x-kubernetes-list-type: set
                         dscp:
-                          description: Packets with one of these code points.
+                          description: >-
+                            The DSCP values (0 to 63) that make a packet exempt from data off. A UE chooses
+                            the DSCP of its own packets.
                           items:
                             format: int32
                             maximum: 63
@@ -130,26 +153,34 @@ spec:
                           type: array
                           x-kubernetes-list-type: set
                         flows:
-                          description: Traffic that matches one of these 5-tuples.
+                          description: >-
+                            The flows that are exempt from data off, each given by its protocol, and
+                            optionally by its server and ports.
                           items:
-                            description: Traffic between the UE and a server. What is absent matches anything.
+                            description: >-
+                              A filter for traffic between a UE and a server. A field that is unset matches
+                              anything.
                             properties:
                               port:
-                                description: The server's port.
+                                description: >-
+                                  The port at the server's end of the flow. If unset, the flow matches any port
+                                  there.
                                 format: int32
                                 maximum: 65535
                                 minimum: 1
                                 nullable: true
                                 type: integer
                               protocol:
-                                description: The transport protocol.
+                                description: "The transport protocol of the flow: `TCP`, `UDP` or `SCTP`."
                                 enum:
                                 - TCP
                                 - UDP
                                 - SCTP
                                 type: string
                               server:
-                                description: The server's address.
+                                description: >-
+                                  The IP prefix that contains the server's address. If unset, the flow matches
+                                  any server.
                                 maxLength: 49
                                 nullable: true
                                 type: string
@@ -159,7 +190,7 @@ spec:
                                 - message: "has host bits set: write the network's address, such as 192.0.2.0/24 for 192.0.2.7/24"
                                   rule: "!isCIDR(self) || cidr(self) == cidr(self).masked()"
                               uePort:
-                                description: The UE's port.
+                                description: The port at the UE's end of the flow. If unset, the flow matches any port there.
                                 format: int32
                                 maximum: 65535
                                 minimum: 1
@@ -172,18 +203,21 @@ spec:
                           type: array
                           x-kubernetes-list-type: atomic
                         name:
-                          description: The service's name.
+                          description: The name of the exempt service, which is unique in its list.
                           maxLength: 253
                           pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
                           type: string
                         requiresIms:
                           default: false
-                          description: It applies only while the attachment's `registration` is `IMS`.
+                          description: >-
+                            Whether the exemption applies only while the UE is registered with IMS, as the
+                            UE's `spec.attachment.registration` says. The default is false.
                           type: boolean
                         serverNames:
                           description: >-
-                            TLS connections to port 443 that ask for one of these server names, or any
-                            below them.
+                            The TLS server names (SNI), each with all names below it, that are exempt from
+                            data off. This covers TCP connections to port 443 whose ClientHello asks for one
+                            of them.
                           items:
                             maxLength: 253
                             pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
@@ -192,7 +226,9 @@ spec:
                           type: array
                           x-kubernetes-list-type: set
                         servers:
-                          description: Traffic with these servers.
+                          description: >-
+                            The IP prefixes of servers whose traffic, in both directions, is exempt from
+                            data off.
                           items:
                             maxLength: 49
                             type: string
@@ -206,11 +242,13 @@ spec:
                           x-kubernetes-list-type: set
                         sip:
                           default: false
-                          description: "Flows that carry SIP: UDP on any port, and TCP that the UE opens to port 5060."
+                          description: "Whether flows that carry SIP are exempt from data off: UDP on any port, and TCP that the UE opens to port 5060. The media is not covered. The default is false."
                           type: boolean
                         wholeNetwork:
                           default: false
-                          description: All traffic, as for an IMS data network.
+                          description: >-
+                            Whether all of a session's traffic is exempt from data off, as suits an IMS
+                            data network. The default is false.
                           type: boolean
                       required:
                       - name
@@ -225,7 +263,12 @@ spec:
                       rule: self.all(e, !has(e.dataNetwork))
                   mode:
                     default: Filter
-                    description: "`Filter`: only exempt traffic passes. `Flag`: everything passes, and its records say not to charge. `ZeroRate`: everything passes, and only the exempt part's records say so. `Release`: the session is released until data is on again, unless the whole network is exempt."
+                    description: >-
+                      How a session is treated while its UE's mobile data is off. With `Filter`, only
+                      exempt traffic passes. With `Flag`, everything passes, and every usage record
+                      says not to charge. With `ZeroRate`, everything passes, and only the exempt
+                      traffic's records say not to charge. With `Release`, the session is released until data
+                      is on again, unless the whole data network is exempt. The default is `Filter`.
                     enum:
                     - Filter
                     - Flag
@@ -235,8 +278,8 @@ spec:
                 type: object
               dnsServers:
                 description: >-
-                  Resolvers in order of preference, passed to the signalling side in each
-                  session's status.
+                  The addresses of the DNS resolvers for the data network's UEs, in order of
+                  preference. Each session's status passes them to the signalling side.
                 items:
                   maxLength: 45
                   type: string
@@ -251,10 +294,12 @@ spec:
               egress:
                 default:
                   nat: false
-                description: How traffic leaves the anchor.
+                description: >-
+                  How traffic leaves a session's anchor for the data network, and which closed
+                  destinations UEs may reach there.
                 properties:
                   allow:
-                    description: "Opens destinations that are closed to UEs: gateways, base stations, the cluster's pods, services and nodes, and link-local addresses. An entry counts only if it is at least as specific as the closed range, so 0.0.0.0/0 opens none of these."
+                    description: "The IP prefixes to open among the destinations that are closed to UEs: gateways, base stations, the cluster's pods, services and nodes, and link-local addresses. An entry counts only if it is at least as specific as the closed range, so 0.0.0.0/0 opens none of these."
                     items:
                       maxLength: 49
                       type: string
@@ -268,16 +313,21 @@ spec:
                     x-kubernetes-list-type: set
                   nat:
                     default: false
-                    description: "Hide UEs behind the gateway's address. Without it egress is routed: your network must route each address pool to its gateway pool's default gateway."
+                    description: "Whether the anchor hides UEs behind its own address (source NAT). Without NAT, egress is routed: your network must route each address pool to the default gateway of its gateway pool. The default is false."
                     type: boolean
                 type: object
               interworking:
                 default:
                   requireQos: false
-                description: "Which new sessions can move between 5G and 4G: those that meet every criterion given here."
+                description: >-
+                  The criteria that decide which new sessions can move between 5G and 4G (EPS
+                  interworking). A session must meet every criterion that is set. With none set, every
+                  session can move, as long as its UE has a free EPS bearer ID.
                 properties:
                   addressRanges:
-                    description: Each of its addresses must be in one of these.
+                    description: >-
+                      The IP prefixes that must contain each of a session's addresses for it to move
+                      between 5G and 4G. If unset, any address will do.
                     items:
                       maxLength: 49
                       type: string
@@ -291,27 +341,30 @@ spec:
                     x-kubernetes-list-type: set
                   apns:
                     description: >-
-                      One of these mappings to an APN must apply to it. Without any, the APN is the
-                      data network's name.
+                      The APNs that this data network has in 4G. A session can move between 5G and 4G
+                      only if one of these mappings applies to it. If unset, the APN is the
+                      DataNetwork's name.
                     items:
-                      description: The APN that this DNN has in 4G.
+                      description: A mapping from a 5G data network, and optionally a slice, to its APN in 4G.
                       properties:
                         apn:
-                          description: The APN.
+                          description: The access point name (APN) that the mapped sessions have in 4G.
                           maxLength: 253
                           pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
                           type: string
                         slice:
-                          description: "It is for sessions in this slice. Absent: for those that no other mapping is for."
+                          description: >-
+                            The network slice (S-NSSAI) whose sessions get this APN. If unset, the APN is
+                            for the sessions that no other mapping covers.
                           nullable: true
                           properties:
                             sd:
-                              description: "The slice differentiator: six lower-case hexadecimal digits, in quotes."
+                              description: "The slice differentiator (SD) of the network slice: six lower-case hexadecimal digits, in quotes. If unset, the slice has none."
                               nullable: true
                               pattern: ^[0-9a-f]{6}$
                               type: string
                             sst:
-                              description: The slice/service type.
+                              description: The slice/service type (SST) of the network slice, from 0 to 255.
                               format: int32
                               maximum: 255
                               minimum: 0
@@ -329,20 +382,22 @@ spec:
                     x-kubernetes-list-type: map
                   requireQos:
                     default: false
-                    description: "The session must have what the other system needs: a `bearerId` or `qci` if it begins in 5GS, a `qfi` if in EPS."
+                    description: "Whether a session can move between 5G and 4G only if it has the QoS parameters of the other system: a `bearerId` or `qci` if it begins in 5GS, and a `qfi` if it begins in EPS. The default is false."
                     type: boolean
                   slices:
-                    description: Its `slice` must be one of these.
+                    description: >-
+                      The network slices (S-NSSAIs) whose sessions can move between 5G and 4G. If
+                      unset, a session needs no particular slice.
                     items:
                       description: A network slice (S-NSSAI).
                       properties:
                         sd:
-                          description: "The slice differentiator: six lower-case hexadecimal digits, in quotes."
+                          description: "The slice differentiator (SD) of the network slice: six lower-case hexadecimal digits, in quotes. If unset, the slice has none."
                           nullable: true
                           pattern: ^[0-9a-f]{6}$
                           type: string
                         sst:
-                          description: The slice/service type.
+                          description: The slice/service type (SST) of the network slice, from 0 to 255.
                           format: int32
                           maximum: 255
                           minimum: 0
@@ -354,7 +409,9 @@ spec:
                     type: array
                     x-kubernetes-list-type: atomic
                   sscModes:
-                    description: Its `sscMode` must be one of these.
+                    description: >-
+                      The session and service continuity (SSC) modes, from 1 to 3, in which a session
+                      can move between 5G and 4G. If unset, any mode will do.
                     items:
                       format: int32
                       maximum: 3
@@ -364,68 +421,67 @@ spec:
                     type: array
                     x-kubernetes-list-type: set
                   transferable:
-                    description: Says so outright, in place of the criteria.
+                    description: >-
+                      Whether the data network's sessions can move between 5G and 4G, whatever the
+                      interworking criteria say. A session's own `transferable` takes precedence. If both
+                      are unset, the criteria decide.
                     nullable: true
                     type: boolean
                 type: object
               reanchorWhenIdle:
                 default: false
                 description: >-
-                  Rebuild a relayed session in its current area, with a new address, when the UE
-                  is `Idle`.
+                  Whether a relayed session is rebuilt in its UE's current area, with a new
+                  address, once the UE is `Idle`. This shortens the path at a time when no traffic
+                  flows. The default is false.
                 type: boolean
               ueToUe:
                 default: false
-                description: Let this data network's UEs send to each other, on any gateways that links join.
+                description: >-
+                  Whether the data network's UEs may send to each other, on any gateways that
+                  links join. The default is false.
                 type: boolean
             type: object
             x-kubernetes-validations:
             - message: "continuity SplitUplink needs routed egress: with egress.nat, replies would go to a gateway that is not the anchor"
               rule: self.continuity != 'SplitUplink' || !self.egress.nat
           status:
-            description: What the operator made of the object.
+            description: The state of the object, as the operator reports it.
             nullable: true
             properties:
               conditions:
                 default: []
-                description: "`Accepted`, `ResolvedRefs` and `Programmed`, each with the generation that it describes."
+                description: "The object's conditions: `Accepted` (it conflicts with no older object), `ResolvedRefs` (all that it names exists and is usable) and `Programmed` (the gateways have acknowledged what it asks for)."
                 items:
                   description: >-
                     Condition contains details for one aspect of the current state of this API
                     Resource.
                   properties:
                     lastTransitionTime:
-                      description: >-
-                        lastTransitionTime is the last time the condition transitioned from one status
-                        to another. This should be when the underlying condition changed. If that is not
-                        known, then using the time when the API field changed is acceptable.
+                      description: The time at which the condition last changed between true and false.
                       format: date-time
                       type: string
                     message:
                       description: >-
-                        message is a human readable message indicating details about the transition.
-                        This may be an empty string.
+                        A description, for people, of the problems that make the condition false. It is
+                        empty while the condition is true.
                       type: string
                     observedGeneration:
                       description: >-
-                        observedGeneration represents the .metadata.generation that the condition was
-                        set based upon. For instance, if .metadata.generation is currently 12, but the
-                        .status.conditions[x].observedGeneration is 9, the condition is out of date with
-                        respect to the current state of the instance.
+                        The `metadata.generation` of the object that the condition describes. If the
+                        object's generation is greater, the condition is out of date.
                       format: int64
                       type: integer
                     reason:
                       description: >-
-                        reason contains a programmatic identifier indicating the reason for the
-                        condition's last transition. Producers of specific condition types may define expected
-                        values and meanings for this field, and whether the values are considered a
-                        guaranteed API. The value should be a CamelCase string. This field may not be empty.
+                        The reason why the condition is false, as one word such as `NoServingPool`. A
+                        true condition has its own type as its reason.
                       type: string
                     status:
-                      description: status of the condition, one of True, False, Unknown.
+                      description: "Whether the condition holds: `True` or `False`."
                       type: string
                     type:
-                      description: type of condition in CamelCase or in foo.example.com/CamelCase.
+                      description: "The type of the condition: `Accepted`, `ResolvedRefs` or `Programmed`."
                       type: string
                   required:
                   - lastTransitionTime

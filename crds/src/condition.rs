@@ -1,44 +1,88 @@
-//! The three conditions that every kind reports, and their reasons.
+//! The three conditions that every kind reports, and the reasons why they can be false.
 
 pub use k8s_openapi::apimachinery::pkg::apis::meta::v1::Condition;
-use schemars::JsonSchema;
+use schemars::{JsonSchema, Schema};
 use serde::{Deserialize, Serialize};
 
 use crate::schema::keyed;
 
-/// The object does not conflict with an older one.
+/// The type of the condition that is true when an object conflicts with no older one.
 pub const ACCEPTED: &str = "Accepted";
-/// Everything that the object names exists and is usable.
+/// The type of the condition that is true when all that an object names exists and is usable.
 pub const RESOLVED_REFS: &str = "ResolvedRefs";
-/// The gateways have acknowledged what the object asks for.
+/// The type of the condition that is true when the gateways have acknowledged what an object asks
+/// for.
 pub const PROGRAMMED: &str = "Programmed";
 
-/// `Accepted`, `ResolvedRefs` and `Programmed`, each with the generation that it describes.
+/// An object's conditions: `Accepted`, `ResolvedRefs` and `Programmed`.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[schemars(transform = keyed(&["type"], 8))]
+#[schemars(transform = keyed(&["type"], 8), transform = describe_condition_fields)]
 pub struct Conditions(pub Vec<Condition>);
 
 impl Conditions {
+    /// The condition of the given type, if the object has it.
     pub fn get(&self, type_: &str) -> Option<&Condition> {
         self.0.iter().find(|condition| condition.type_ == type_)
     }
 
-    /// Whether a condition is true of the object's given generation.
+    /// Whether the condition of the given type is true, and describes the given generation.
     pub fn holds(&self, type_: &str, generation: Option<i64>) -> bool {
-        self.get(type_)
-            .is_some_and(|found| found.status == "True" && found.observed_generation == generation)
+        let Some(condition) = self.get(type_) else {
+            return false;
+        };
+        condition.status == "True" && condition.observed_generation == generation
+    }
+}
+
+/// Replaces Kubernetes' general descriptions of a condition's fields with what they mean in Baton.
+fn describe_condition_fields(conditions: &mut Schema) {
+    let descriptions = [
+        (
+            "type",
+            "The type of the condition: `Accepted`, `ResolvedRefs` or `Programmed`.",
+        ),
+        ("status", "Whether the condition holds: `True` or `False`."),
+        (
+            "reason",
+            "The reason why the condition is false, as one word such as `NoServingPool`. A true \
+             condition has its own type as its reason.",
+        ),
+        (
+            "message",
+            "A description, for people, of the problems that make the condition false. It is \
+             empty while the condition is true.",
+        ),
+        (
+            "observedGeneration",
+            "The `metadata.generation` of the object that the condition describes. If the \
+             object's generation is greater, the condition is out of date.",
+        ),
+        (
+            "lastTransitionTime",
+            "The time at which the condition last changed between true and false.",
+        ),
+    ];
+    for (field, description) in descriptions {
+        // The fields are here only if the generator inlines subschemas, as it does for a CRD.
+        let pointer = format!("/items/properties/{field}/description");
+        if let Some(text) = conditions.pointer_mut(&pointer) {
+            *text = description.into();
+        }
     }
 }
 
 /// The status of a kind that reports nothing but conditions.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[schemars(description = "What the operator made of the object.")]
+#[schemars(description = "The state of the object, as the operator reports it.")]
 pub struct PlainStatus {
+    /// The object's conditions: `Accepted` (it conflicts with no older object), `ResolvedRefs` (all
+    /// that it names exists and is usable) and `Programmed` (the gateways have acknowledged what it
+    /// asks for).
     #[serde(default)]
     pub conditions: Conditions,
 }
 
-/// Why a condition is false.
+/// The reason why a condition is false.
 #[derive(
     Clone,
     Copy,
@@ -55,63 +99,72 @@ pub struct PlainStatus {
 )]
 #[non_exhaustive]
 pub enum Reason {
-    /// An older UE has the same IMSI.
+    /// An older UserEquipment has the same IMSI.
     DuplicateImsi,
-    /// An older UE has the same static address, or another session or host is using the address.
+    /// An older UserEquipment has the same static address, or another session or host is using the
+    /// address.
     DuplicateAddress,
     /// An address pool overlaps an older one, and is not used.
     OverlappingAddressPools,
-    /// A Subnet, or an undivided LocalNetwork, overlaps an older one behind the same gateway pool, and admits nobody.
+    /// A Subnet, or an undivided LocalNetwork, overlaps an older one behind the same gateway pool,
+    /// and admits nobody.
     OverlappingSubnets,
-    /// A schedule names a time zone that does not exist, so its rule admits nobody.
+    /// A schedule names a time zone that does not exist, so its access rule admits nobody.
     UnknownTimeZone,
-    /// A session asks for `SplitUplink` in a data network with NAT.
+    /// A session asks for the continuity `SplitUplink` in a data network that has NAT.
     SplitUplinkWithNat,
-    /// The named BaseStation does not exist.
+    /// The object names a BaseStation that does not exist.
     BaseStationNotFound,
-    /// The base station does not list the named cell.
+    /// The UE's attachment names a cell that its base station does not list.
     CellNotFound,
-    /// The named DataNetwork does not exist.
+    /// A session names a DataNetwork that does not exist.
     DataNetworkNotFound,
-    /// The named GatewayPool does not exist.
+    /// The object names a GatewayPool that does not exist.
     GatewayPoolNotFound,
-    /// A pool is to drain a gateway that is not its own.
+    /// A pool's `spec.drain` names a gateway that is not one of its own.
     GatewayNotFound,
-    /// The named LocalNetwork does not exist.
+    /// The object names a LocalNetwork that does not exist.
     LocalNetworkNotFound,
-    /// A base station's host name has no address.
+    /// A base station's host name resolves to no address.
     HostNotResolved,
-    /// No chain of links leads to the local network's pool. The session works without it.
+    /// No chain of links leads to the local network's pool. The session works without the local
+    /// network.
     LocalNetworkUnreachable,
-    /// The subnet was edited to overlap a younger one, whose addresses are closed to every UE meanwhile.
+    /// The subnet was edited to overlap a younger one, whose addresses are closed to every UE until
+    /// the overlap is removed.
     AddressesContested,
-    /// The UE has no attachment.
+    /// The UE has no `spec.attachment`.
     Detached,
     /// The attachment presents a resume ID that the UE does not hold, or that has expired.
     UnknownResumeId,
-    /// Every resume ID of the site is taken.
+    /// Every resume ID of the base station's site is in use.
     ResumeIdsExhausted,
     /// No pool's service area covers the base station.
     NoServingPool,
-    /// The data network has no usable address pool within reach, or none that holds the static address.
+    /// The data network has no usable address pool within reach, or none that contains the
+    /// session's static address.
     NoAddressPool,
-    /// Every address is in use or resting.
+    /// Every address of the pool is in use, or was freed too recently to be given out again (the
+    /// operator's `--rest`).
     AddressPoolExhausted,
-    /// No chain of links leads from the new location to the anchor, or its ends differ in IP version.
+    /// No chain of links leads from the UE's new location to its anchor, or the path's ends differ
+    /// in IP version.
     NoPath,
-    /// A gateway that is needed is not connected, or does not hold its configuration yet.
+    /// A gateway that is needed is not connected to the operator, or has not applied its
+    /// configuration yet.
     GatewayNotReady,
-    /// A gateway that is needed does not answer the others' echo requests, and there is no way around it.
+    /// A gateway that is needed does not answer other gateways' GTP-U echo requests, and no path
+    /// goes around it.
     GatewayUnreachable,
-    /// Every gateway of a pool is at its capacity.
+    /// Every gateway of a pool has as many sessions as the pool's `spec.capacity` allows.
     PoolAtCapacity,
     /// A gateway refused the session's rules.
     GatewayRefused,
-    /// A gateway did not acknowledge the session's rules in time.
+    /// A gateway did not acknowledge the session's rules in time (the operator's `--ack-timeout`).
     GatewaySilent,
-    /// The attachment asks for a session that the UE's spec does not have.
+    /// The attachment asks for a session that the UE's `spec.sessions` does not have.
     SessionNotFound,
-    /// The attachment asks for a version of IP that the session or its data network does not have.
+    /// The attachment asks for an IP version that the session or its data network does not have.
     SessionTypeNotAllowed,
 }
 
@@ -122,25 +175,24 @@ impl Reason {
         condition.reason.parse().ok()
     }
 
-    /// The condition that this reason belongs to.
+    /// The type of the condition that this reason belongs to.
     pub fn condition(self) -> &'static str {
-        use Reason::*;
         match self {
-            DuplicateImsi
-            | DuplicateAddress
-            | OverlappingAddressPools
-            | OverlappingSubnets
-            | UnknownTimeZone
-            | SplitUplinkWithNat => ACCEPTED,
-            BaseStationNotFound
-            | CellNotFound
-            | DataNetworkNotFound
-            | GatewayPoolNotFound
-            | GatewayNotFound
-            | LocalNetworkNotFound
-            | HostNotResolved
-            | SessionNotFound
-            | LocalNetworkUnreachable => RESOLVED_REFS,
+            Self::DuplicateImsi
+            | Self::DuplicateAddress
+            | Self::OverlappingAddressPools
+            | Self::OverlappingSubnets
+            | Self::UnknownTimeZone
+            | Self::SplitUplinkWithNat => ACCEPTED,
+            Self::BaseStationNotFound
+            | Self::CellNotFound
+            | Self::DataNetworkNotFound
+            | Self::GatewayPoolNotFound
+            | Self::GatewayNotFound
+            | Self::LocalNetworkNotFound
+            | Self::HostNotResolved
+            | Self::SessionNotFound
+            | Self::LocalNetworkUnreachable => RESOLVED_REFS,
             _ => PROGRAMMED,
         }
     }

@@ -1,13 +1,19 @@
+//! The kind DataNetwork: an APN in 4G, a DNN in 5G.
+
 use kube::CustomResource;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    Address, Cidr, DataOff, Interworking, Name, PlainStatus,
-    schema::{atomic, keyed, rule, set},
+    condition::PlainStatus,
+    data_off::DataOff,
+    interworking::Interworking,
+    scalar::{Address, Cidr, Name},
+    schema::{atomic, keyed, plain_enum, rule, set},
 };
 
-/// The addresses that sessions get, and how their traffic leaves.
+/// The addresses that the data network's sessions get, and how their traffic leaves Baton (SGi in
+/// 4G, N6 in 5G).
 #[derive(CustomResource, Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[kube(
     group = "baton.dev",
@@ -15,7 +21,11 @@ use crate::{
     namespaced,
     category = "baton"
 )]
-#[kube(kind = "DataNetwork", status = "PlainStatus", doc = "An APN or DNN.")]
+#[kube(kind = "DataNetwork", status = "PlainStatus")]
+#[kube(
+    doc = "A DataNetwork is a network that sessions join: an APN in 4G, a DNN in 5G. It says which \
+           addresses its sessions get, and how their traffic leaves."
+)]
 #[kube(printcolumn(name = "Continuity", type_ = "string", json_path = ".spec.continuity"))]
 #[kube(printcolumn(name = "NAT", type_ = "boolean", json_path = ".spec.egress.nat"))]
 #[serde(rename_all = "camelCase")]
@@ -25,46 +35,61 @@ use crate::{
 ))]
 #[non_exhaustive]
 pub struct DataNetworkSpec {
-    /// The addresses that each gateway pool gives out. No two may overlap, in any data network.
-    /// Only a data network whose sessions all have foreign anchors can do without.
+    /// The ranges of UE addresses, each with the gateway pool that gives it out and anchors its
+    /// sessions. No two ranges may overlap, in any data network. Only a data network whose sessions
+    /// all have foreign anchors can do without.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     #[schemars(transform = keyed(&["pool", "cidr"], 1024))]
     pub address_pools: Vec<AddressPool>,
-    /// Resolvers in order of preference, passed to the signalling side in each session's status.
+    /// The addresses of the DNS resolvers for the data network's UEs, in order of preference. Each
+    /// session's status passes them to the signalling side.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     #[schemars(transform = atomic(8))]
     pub dns_servers: Vec<Address>,
-    /// What happens when a UE leaves its anchor's area. `Relay`: it keeps its address, and both
-    /// directions pass through the anchor. `SplitUplink`: the same, but uplink leaves in the new
-    /// area. `Reanchor`: the session is rebuilt in the new area with a new address.
+    /// What happens to a session when its UE leaves the area of its anchor. With `Relay`, the
+    /// session keeps its address, and both directions pass through the anchor (SGW relocation in
+    /// 4G, SSC mode 1 in 5G). With `SplitUplink`, it keeps its address, but uplink leaves in the
+    /// new area, which needs routed egress. With `Reanchor`, it is rebuilt in the new area with a
+    /// new address (reactivation requested in 4G, SSC mode 2 in 5G). The default is `Relay`.
     #[serde(default)]
     pub continuity: Continuity,
-    /// Rebuild a relayed session in its current area, with a new address, when the UE is `Idle`.
+    /// Whether a relayed session is rebuilt in its UE's current area, with a new address, once the
+    /// UE is `Idle`. This shortens the path at a time when no traffic flows. The default is false.
     #[serde(default)]
     pub reanchor_when_idle: bool,
-    /// Let this data network's UEs send to each other, on any gateways that links join.
+    /// Whether the data network's UEs may send to each other, on any gateways that links join. The
+    /// default is false.
     #[serde(default)]
     pub ue_to_ue: bool,
-    /// Let an MME attach an IMSI that no UserEquipment has. The S11 front end makes one, with the label
-    /// `s11.baton.dev/guest: "true"`, and deletes it when it detaches.
+    /// Whether an MME may attach an IMSI that no UserEquipment has. The S11 front end then creates
+    /// a UserEquipment with the label `s11.baton.dev/guest: "true"`, and deletes it when the UE
+    /// detaches. The default is false.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub admit_unknown_imsis: bool,
+    /// How traffic leaves a session's anchor for the data network, and which closed destinations
+    /// UEs may reach there.
     #[serde(default)]
     pub egress: DataNetworkEgress,
+    /// What happens to the data network's sessions while their UE has its mobile data switched off
+    /// (3GPP PS Data Off).
     #[serde(default)]
     pub data_off: DataOff,
+    /// The criteria that decide which new sessions can move between 5G and 4G (EPS interworking). A
+    /// session must meet every criterion that is set. With none set, every session can move, as
+    /// long as its UE has a free EPS bearer ID.
     #[serde(default)]
     pub interworking: Interworking,
 }
 
-/// A range of UE addresses.
+/// A range of UE addresses, and the gateway pool that anchors them.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct AddressPool {
-    /// The GatewayPool that anchors these addresses.
+    /// The name of the GatewayPool that gives out the range's addresses and anchors their sessions.
     pub pool: Name,
-    /// The range. In IPv4, its first two addresses and its last are not given out, except in a /31 or
-    /// /32. In IPv6, each session gets a /64 of it.
+    /// The range of UE addresses, as an IP prefix no larger than a /8. In IPv4, its first two
+    /// addresses and its last are not given out, except in a /31 or /32. In IPv6, each session gets
+    /// a /64 of it.
     #[schemars(transform = rule(
         "!isCIDR(self) || cidr(self).prefixLength() >= 8",
         "an address pool is a /8 or smaller",
@@ -76,28 +101,35 @@ pub struct AddressPool {
     pub cidr: Cidr,
 }
 
+/// What happens to a session when its UE leaves the area of its anchor.
 #[derive(
     Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema, strum::Display,
 )]
+#[schemars(transform = plain_enum)]
 #[non_exhaustive]
 pub enum Continuity {
+    /// The session keeps its address, and both directions pass through the anchor.
     #[default]
     Relay,
+    /// The session keeps its address. Downlink passes through the anchor, and uplink leaves in the
+    /// new area.
     SplitUplink,
+    /// The session is rebuilt in the new area, with a new address.
     Reanchor,
 }
 
-/// How traffic leaves the anchor.
+/// How traffic leaves a session's anchor for the data network.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct DataNetworkEgress {
-    /// Hide UEs behind the gateway's address. Without it egress is routed: your network must route
-    /// each address pool to its gateway pool's default gateway.
+    /// Whether the anchor hides UEs behind its own address (source NAT). Without NAT, egress is
+    /// routed: your network must route each address pool to the default gateway of its gateway
+    /// pool. The default is false.
     #[serde(default)]
     pub nat: bool,
-    /// Opens destinations that are closed to UEs: gateways, base stations, the cluster's pods,
-    /// services and nodes, and link-local addresses. An entry counts only if it is at least as
-    /// specific as the closed range, so 0.0.0.0/0 opens none of these.
+    /// The IP prefixes to open among the destinations that are closed to UEs: gateways, base
+    /// stations, the cluster's pods, services and nodes, and link-local addresses. An entry counts
+    /// only if it is at least as specific as the closed range, so 0.0.0.0/0 opens none of these.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     #[schemars(transform = set(256))]
     pub allow: Vec<Cidr>,

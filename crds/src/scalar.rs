@@ -6,6 +6,14 @@ use ipnet::IpNet;
 use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::{Deserialize, Serialize};
 
+/// How many addresses of an IPv4 address pool are not given out: its first two and its last. A /31
+/// or a /32 reserves none.
+const RESERVED_IPV4_ADDRESSES: u64 = 3;
+
+/// The length of the prefix that each IPv6 session gets.
+const SESSION_IPV6_PREFIX_LEN: u32 = 64;
+
+/// Defines a newtype that is serialized and displayed as its inner value, and has the given schema.
 macro_rules! scalar {
     ($(#[$meta:meta])* $name:ident($inner:ty), $schema:tt) => {
         $(#[$meta])*
@@ -38,14 +46,14 @@ scalar! {
 }
 
 scalar! {
-    /// One gateway: `<pool>-<ordinal>`.
+    /// The name of one gateway: `<pool>-<ordinal>`.
     #[derive(Default)]
     GatewayName(String),
     {"type": "string", "maxLength": 63}
 }
 
 scalar! {
-    /// A subscriber's identity.
+    /// An international mobile subscriber identity (IMSI), of 6 to 15 digits.
     Imsi(String),
     {"type": "string", "maxLength": 32, "x-kubernetes-validations": [{
         "rule": "self.matches('^[0-9]{6,15}$')",
@@ -54,28 +62,29 @@ scalar! {
 }
 
 scalar! {
-    /// A GTP-U tunnel endpoint identifier.
+    /// A GTP-U tunnel endpoint identifier (TEID).
     #[derive(Copy, Default)]
     Teid(u32),
     {"type": "integer", "format": "int64", "minimum": 1, "maximum": u32::MAX}
 }
 
 scalar! {
-    /// A tracking area code: 16 bits in EPS, 24 in 5GS.
+    /// A tracking area code (TAC): 16 bits in EPS, 24 in 5GS.
     #[derive(Copy)]
     TrackingArea(u32),
     {"type": "integer", "format": "int32", "minimum": 0, "maximum": 0xff_ffff}
 }
 
 scalar! {
-    /// A cell identity: 28 bits in EPS, 36 in 5GS.
+    /// A cell identity: an ECI of 28 bits in EPS, an NCI of 36 bits in 5GS.
     #[derive(Copy)]
     Cell(u64),
     {"type": "integer", "format": "int64", "minimum": 0, "maximum": (1u64 << 36) - 1}
 }
 
 scalar! {
-    /// Forty bits in hexadecimal: the suspending site's ID, then twenty that tell its UEs apart.
+    /// A suspended UE's resume ID, in hexadecimal: 20 bits of the suspending site's ID, and then 20
+    /// bits that tell that site's UEs apart.
     ResumeId(String),
     {"type": "string", "maxLength": 32, "x-kubernetes-validations": [{
         "rule": "self.matches('^[0-9a-f]{10}$')",
@@ -107,13 +116,13 @@ scalar! {
 }
 
 scalar! {
-    /// A network interface.
+    /// The name of a Linux network interface.
     InterfaceName(String),
     {"type": "string", "maxLength": 15, "pattern": "^[A-Za-z0-9][-A-Za-z0-9_.]*$"}
 }
 
 scalar! {
-    /// Hours and minutes, and optionally seconds.
+    /// A time of day, as `HH:MM` or `HH:MM:SS`.
     TimeOfDay(String),
     {"type": "string", "maxLength": 8, "x-kubernetes-validations": [{
         "rule": "self.matches('^(([01][0-9]|2[0-3])(:[0-5][0-9]){1,2}|24:00)$')",
@@ -122,7 +131,7 @@ scalar! {
 }
 
 scalar! {
-    /// Bits a second, counting whole IP packets.
+    /// A rate in bits per second, counting whole IP packets.
     #[derive(Copy)]
     BitRate(u64),
     {"type": "integer", "format": "int64", "minimum": 8000, "maximum": 4_000_000_000_000u64}
@@ -143,35 +152,35 @@ impl Borrow<str> for Name {
 impl Cidr {
     /// How many sessions the prefix has room for as an address pool.
     pub fn session_capacity(&self) -> u64 {
+        let prefix_len = u32::from(self.0.prefix_len());
         match self.0 {
-            IpNet::V4(range) if range.prefix_len() < 31 => (1 << (32 - range.prefix_len())) - 3,
-            IpNet::V4(range) => 1 << (32 - range.prefix_len()),
-            IpNet::V6(range) => {
-                2u64.saturating_pow(64u32.saturating_sub(range.prefix_len().into()))
+            IpNet::V4(_) => {
+                let addresses: u64 = 1 << (32 - prefix_len);
+                if prefix_len < 31 {
+                    addresses - RESERVED_IPV4_ADDRESSES
+                } else {
+                    addresses
+                }
             }
+            IpNet::V6(_) => 2u64.saturating_pow(SESSION_IPV6_PREFIX_LEN.saturating_sub(prefix_len)),
         }
     }
 }
 
 impl GatewayName {
+    /// The name of the gateway that has the given ordinal in a pool.
     pub fn new(pool: &Name, ordinal: u32) -> Self {
         Self(format!("{pool}-{ordinal}"))
     }
 
+    /// The gateway's ordinal in its pool, or `None` if the name does not end in one.
     pub fn ordinal(&self) -> Option<usize> {
-        self.0.rsplit_once('-')?.1.parse().ok()
+        let (_, ordinal) = self.0.rsplit_once('-')?;
+        ordinal.parse().ok()
     }
 
+    /// The name of the gateway's pool, which is empty if the gateway's name has no hyphen.
     pub fn pool(&self) -> &str {
         self.0.rsplit_once('-').map_or("", |(pool, _)| pool)
     }
-}
-
-/// One end of a GTP-U tunnel, chosen by the side that receives on it.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
-pub struct Endpoint {
-    /// Where to send, on UDP port 2152.
-    pub address: Address,
-    /// The TEID to put in each packet.
-    pub teid: Teid,
 }

@@ -38,13 +38,20 @@ spec:
     name: v1alpha1
     schema:
       openAPIV3Schema:
-        description: The gateways of one site.
+        description: >-
+          A GatewayPool is the set of user-plane gateways at one site. Each gateway can
+          act as an SGW-U or a PGW-U in 4G, and as a UPF in 5G.
         properties:
           spec:
-            description: Where the pool serves, whom it can tunnel to, and how its gateways run.
+            description: >-
+              The area that the pool serves, the pools that it can tunnel to, and how its
+              gateways run.
             properties:
               capacity:
-                description: "The most sessions that one gateway takes, in any role. Absent: no limit. Above 131,072 it also sizes the fast path, and a change replaces the pods."
+                description: >-
+                  The greatest number of sessions that one gateway takes, in any role. If unset,
+                  there is no limit. A value above 131,072 also sizes the fast path, and changing
+                  it then replaces the pods.
                 format: int32
                 maximum: 2147483647
                 minimum: 1
@@ -52,8 +59,9 @@ spec:
                 type: integer
               drain:
                 description: >-
-                  Gateways to empty, by name. They take no new session, except that routed egress
-                  stays at the default gateway until the deadline.
+                  The names of the pool's gateways that are to be emptied of sessions, such as
+                  `east-0`. They take no new session, except that routed egress stays at the default
+                  gateway until the drain's deadline.
                 items:
                   maxLength: 63
                   type: string
@@ -63,34 +71,42 @@ spec:
               drainSeconds:
                 default: 120
                 description: >-
-                  How long a gateway that is drained, scaled away or stopped keeps anchoring
-                  sessions that do not go idle. A pod that is stopped gets no longer than this was when
-                  it was made.
+                  The time, in seconds, for which a gateway that is drained, scaled away or
+                  stopped keeps anchoring sessions that do not go idle. A pod that is stopped gets at
+                  most the value that was set when the pod was created. The default is 120.
                 format: int32
                 maximum: 86400
                 minimum: 0
                 type: integer
               links:
-                description: Pools that this one can tunnel to. A link works both ways.
+                description: >-
+                  The other gateway pools that this one can tunnel to directly (S5-U in 4G, N9 in
+                  5G). A link works in both directions, so only one of the two pools needs to list
+                  it.
                 items:
-                  description: A pool that can be reached directly.
+                  description: A transport link to another gateway pool.
                   properties:
                     cost:
                       default: 1
-                      description: A chain of relays takes the links with the lowest total cost.
+                      description: >-
+                        The routing cost of the link. A chain of relays takes the links with the lowest
+                        total cost. The default is 1.
                       format: int32
                       maximum: 1000000
                       minimum: 1
                       type: integer
                     gateways:
                       default: All
-                      description: "`All`: every gateway of one pool reaches every gateway of the other. `Default`: only the two with ordinal 0 reach each other."
+                      description: >-
+                        Which gateways can use the link. With `All`, every gateway of one pool reaches
+                        every gateway of the other. With `Default`, only the two gateways with ordinal 0
+                        reach each other. The default is `All`.
                       enum:
                       - All
                       - Default
                       type: string
                     pool:
-                      description: The other GatewayPool.
+                      description: The name of the GatewayPool at the other end of the link.
                       maxLength: 253
                       pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
                       type: string
@@ -105,10 +121,10 @@ spec:
               network:
                 default:
                   mode: Pod
-                description: How gateways meet the network.
+                description: How the pool's gateways connect to the network, and where their fast path runs.
                 properties:
                   advertisedAddresses:
-                    description: "For gateways behind one-to-one NAT: the address at which peers reach each, by ordinal."
+                    description: "The IP addresses at which peers reach gateways that are behind one-to-one NAT, in order of ordinal: the first is that of `<pool>-0`. A gateway with no entry advertises its own address."
                     items:
                       maxLength: 45
                       type: string
@@ -121,22 +137,26 @@ spec:
                     type: array
                     x-kubernetes-list-type: atomic
                   attachments:
-                    description: Multus NetworkAttachmentDefinitions to attach to each pod.
+                    description: >-
+                      The Multus NetworkAttachmentDefinitions that give each gateway pod further
+                      interfaces. Only a pool in `Pod` mode can set this field.
                     items:
-                      description: A further interface for each pod.
+                      description: A further network interface for each gateway pod, which Multus provides.
                       properties:
                         interface:
-                          description: The interface's name inside the pod.
+                          description: The name that the attached interface gets inside each gateway pod.
                           maxLength: 15
                           pattern: ^[A-Za-z0-9][-A-Za-z0-9_.]*$
                           type: string
                         name:
-                          description: The NetworkAttachmentDefinition.
+                          description: The name of the Multus NetworkAttachmentDefinition to attach.
                           maxLength: 253
                           pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
                           type: string
                         namespace:
-                          description: "Its namespace. Absent: the pool's."
+                          description: >-
+                            The namespace of the NetworkAttachmentDefinition. If unset, it is the
+                            GatewayPool's namespace.
                           maxLength: 253
                           nullable: true
                           pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
@@ -151,7 +171,12 @@ spec:
                     - interface
                     x-kubernetes-list-type: map
                   fastPath:
-                    description: "Where eBPF programs carry established traffic. `Auto`, the default: XDP on network cards that are known to do it well, and tc elsewhere. `XDP` or `TC`: that one. `Disabled`: nowhere."
+                    description: >-
+                      The kernel hook at which eBPF programs carry established traffic. `Auto` picks
+                      XDP on network cards that are known to do it well, and tc elsewhere. `XDP` or
+                      `TC` asks for that hook. `Disabled` leaves all traffic to user space. The default is
+                      `Auto`. A gateway in `External` mode takes this from its `--fast-path` flag
+                      instead.
                     enum:
                     - Auto
                     - XDP
@@ -161,19 +186,23 @@ spec:
                     nullable: true
                     type: string
                   interface:
-                    description: "The interface that carries GTP-U. Absent: the one with the pod's own address."
+                    description: >-
+                      The name of the network interface that carries each gateway's GTP-U. If unset,
+                      it is the interface that has the pod's own address. A gateway in `External` mode
+                      takes this from its `--interface` flag instead.
                     maxLength: 15
                     nullable: true
                     pattern: ^[A-Za-z0-9][-A-Za-z0-9_.]*$
                     type: string
                   ipv6Forwarding:
                     description: >-
-                      Turns IPv6 forwarding on in each pod, which IPv6 sessions need there. Kubelets
-                      must allow the sysctl `net.ipv6.conf.all.forwarding`.
+                      Whether to turn IPv6 forwarding on in each gateway pod, which IPv6 sessions
+                      need. Kubelets must allow the sysctl `net.ipv6.conf.all.forwarding`. Only a pool in
+                      `Pod` mode can set this field. The default is false.
                     type: boolean
                   mode:
                     default: Pod
-                    description: "`Pod`: pods on the pod network. `Host`: pods on their nodes' network, one to a node. `External`: no pods; you run the gateways, and they dial the operator."
+                    description: "Where the pool's gateways run. With `Pod`, they are pods on the pod network. With `Host`, they are pods on their nodes' network, one to a node. With `External`, there are no pods: you run the gateways, and they connect to the operator. The default is `Pod`."
                     enum:
                     - Pod
                     - Host
@@ -188,11 +217,15 @@ spec:
                 - message: an External gateway takes fastPath from its own --fast-path flag
                   rule: self.mode != 'External' || !has(self.fastPath)
               placement:
-                description: Which nodes run the pods. Among those, a pool's pods prefer to be apart.
+                description: >-
+                  The nodes that may run the pool's pods. Among those nodes, a pool's pods prefer
+                  to be apart. A pool in `External` mode cannot set this field.
                 nullable: true
                 properties:
                   nodeAffinity:
-                    description: As in a Pod.
+                    description: >-
+                      The node affinity of the pool's pods, as in a Pod's
+                      `spec.affinity.nodeAffinity`.
                     nullable: true
                     properties:
                       preferredDuringSchedulingIgnoredDuringExecution:
@@ -371,12 +404,14 @@ spec:
                   nodeSelector:
                     additionalProperties:
                       type: string
-                    description: Labels that a node must have.
+                    description: >-
+                      The labels that a node must have to run the pool's pods, as in a Pod's
+                      `spec.nodeSelector`.
                     maxProperties: 64
                     nullable: true
                     type: object
                   tolerations:
-                    description: As in a Pod.
+                    description: The node taints that the pool's pods tolerate, as in a Pod's `spec.tolerations`.
                     items:
                       description: >-
                         The pod this Toleration is attached to tolerates any taint that matches the
@@ -420,13 +455,17 @@ spec:
                 type: object
               replicas:
                 default: 1
-                description: How many gateways. They are named `<pool>-0`, `<pool>-1` and so on.
+                description: >-
+                  The number of gateways in the pool. They are named `<pool>-0`, `<pool>-1` and
+                  so on. The default is 1.
                 format: int32
                 maximum: 256
                 minimum: 0
                 type: integer
               resources:
-                description: Requests and limits of each gateway's container.
+                description: >-
+                  The resource requests and limits of each gateway's container. A pool in
+                  `External` mode cannot set this field.
                 nullable: true
                 properties:
                   claims:
@@ -468,10 +507,10 @@ spec:
                 type: object
               serviceArea:
                 default: {}
-                description: "Where this pool anchors new sessions and relays visiting ones. The most specific match among all pools wins: cell, then base station, then tracking area. An edit applies from a UE's next move."
+                description: "The area in which this pool anchors new sessions and relays visiting ones. The most specific match among all pools wins: cell, then base station, then tracking area. An edit applies from a UE's next move."
                 properties:
                   baseStations:
-                    description: BaseStations.
+                    description: The names of the BaseStations that are part of this area, with all their cells.
                     items:
                       maxLength: 253
                       pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
@@ -480,7 +519,7 @@ spec:
                     type: array
                     x-kubernetes-list-type: set
                   cells:
-                    description: Cell identities.
+                    description: "The identities of the cells that are part of this area: ECIs in 4G, NCIs in 5G."
                     items:
                       format: int64
                       maximum: 68719476735
@@ -490,7 +529,7 @@ spec:
                     type: array
                     x-kubernetes-list-type: set
                   trackingAreas:
-                    description: Tracking area codes.
+                    description: The tracking area codes (TACs) of the tracking areas that are part of this area.
                     items:
                       format: int32
                       maximum: 16777215
@@ -505,49 +544,44 @@ spec:
             - message: an External pool has no pods, so it takes no placement or resources
               rule: self.network.mode != 'External' || !(has(self.placement) || has(self.resources))
           status:
-            description: The pool's gateways. Session counts trail by up to two seconds.
+            description: >-
+              The state of the pool and of each of its gateways, as the operator reports it.
+              Session counts lag by up to two seconds.
             nullable: true
             properties:
               conditions:
                 default: []
-                description: "`Accepted`, `ResolvedRefs` and `Programmed`, each with the generation that it describes."
+                description: "The pool's conditions: `Accepted` (it conflicts with no older object), `ResolvedRefs` (all that it names exists and is usable) and `Programmed` (the gateways have acknowledged what it asks for)."
                 items:
                   description: >-
                     Condition contains details for one aspect of the current state of this API
                     Resource.
                   properties:
                     lastTransitionTime:
-                      description: >-
-                        lastTransitionTime is the last time the condition transitioned from one status
-                        to another. This should be when the underlying condition changed. If that is not
-                        known, then using the time when the API field changed is acceptable.
+                      description: The time at which the condition last changed between true and false.
                       format: date-time
                       type: string
                     message:
                       description: >-
-                        message is a human readable message indicating details about the transition.
-                        This may be an empty string.
+                        A description, for people, of the problems that make the condition false. It is
+                        empty while the condition is true.
                       type: string
                     observedGeneration:
                       description: >-
-                        observedGeneration represents the .metadata.generation that the condition was
-                        set based upon. For instance, if .metadata.generation is currently 12, but the
-                        .status.conditions[x].observedGeneration is 9, the condition is out of date with
-                        respect to the current state of the instance.
+                        The `metadata.generation` of the object that the condition describes. If the
+                        object's generation is greater, the condition is out of date.
                       format: int64
                       type: integer
                     reason:
                       description: >-
-                        reason contains a programmatic identifier indicating the reason for the
-                        condition's last transition. Producers of specific condition types may define expected
-                        values and meanings for this field, and whether the values are considered a
-                        guaranteed API. The value should be a CamelCase string. This field may not be empty.
+                        The reason why the condition is false, as one word such as `NoServingPool`. A
+                        true condition has its own type as its reason.
                       type: string
                     status:
-                      description: status of the condition, one of True, False, Unknown.
+                      description: "Whether the condition holds: `True` or `False`."
                       type: string
                     type:
-                      description: type of condition in CamelCase or in foo.example.com/CamelCase.
+                      description: "The type of the condition: `Accepted`, `ResolvedRefs` or `Programmed`."
                       type: string
                   required:
                   - lastTransitionTime
@@ -563,19 +597,22 @@ spec:
                 x-kubernetes-list-type: map
               defaultGateway:
                 description: >-
-                  The first gateway that is neither lost nor drained. It carries the pool's
-                  routed egress.
+                  The name of the gateway that carries the pool's routed egress. It is the first
+                  gateway that is neither lost nor drained.
                 maxLength: 63
                 nullable: true
                 type: string
               gateways:
                 default: []
-                description: Each gateway.
+                description: The state of each gateway in the pool.
                 items:
-                  description: One gateway.
+                  description: The state of one gateway.
                   properties:
                     address:
-                      description: Its advertised GTP-U address, once it has connected.
+                      description: >-
+                        The GTP-U address that the gateway advertises to base stations and to other
+                        gateways. Unless the pool declares it, it is absent until the gateway has first
+                        connected.
                       maxLength: 45
                       nullable: true
                       type: string
@@ -585,14 +622,14 @@ spec:
                           isIP(self) && !ip(self).isUnspecified() &&
                           !self.matches('^(2(2[4-9]|[3-5][0-9])[.]|[fF][fF]..:)')
                     drainDeadline:
-                      description: When the sessions that it still anchors are moved.
+                      description: >-
+                        The time at which a draining gateway's remaining sessions are moved, whether
+                        they are idle or not.
                       format: date-time
                       nullable: true
                       type: string
                     engine:
-                      description: >-
-                        What carries its established traffic. If it is `UserSpace` unasked, a warning
-                        says why.
+                      description: "The engine that carries the gateway's established traffic: the eBPF fast path at `XDP` or `TC`, or the pipeline in `UserSpace`. If a gateway has fallen back to user space, one of its warnings says why. The field is absent while the gateway is not ready."
                       enum:
                       - XDP
                       - TC
@@ -601,11 +638,13 @@ spec:
                       nullable: true
                       type: string
                     name:
-                      description: Also the name of its pod.
+                      description: The gateway's name, `<pool>-<ordinal>`, which is also the name of its pod.
                       maxLength: 63
                       type: string
                     prefixes:
-                      description: The address pools with routed egress that routers should send to it.
+                      description: >-
+                        The UE address pools with routed egress that your routers should send to this
+                        gateway, as IP prefixes.
                       items:
                         maxLength: 49
                         type: string
@@ -613,17 +652,24 @@ spec:
                       type: array
                       x-kubernetes-list-type: atomic
                     ready:
-                      description: It is connected to the operator and holds its configuration.
+                      description: >-
+                        Whether the gateway is connected to the operator and has applied its
+                        configuration.
                       type: boolean
                     sessions:
-                      description: Sessions whose path crosses it.
+                      description: The number of sessions whose path crosses the gateway, in any role.
                       format: int32
                       maximum: 2147483647
                       minimum: 0
                       type: integer
                     state:
                       default: Serving
-                      description: "`Serving`. `Draining`: its sessions are leaving. `Drained`: none is left. `Unreachable`: no other gateway hears it, so paths go around it. `Lost`: for so long that siblings anchor its sessions."
+                      description: >-
+                        Whether the gateway takes sessions. A `Serving` gateway does. A `Draining`
+                        gateway's sessions are leaving it, and a `Drained` one has none left. An
+                        `Unreachable` gateway answers no other gateway's GTP-U echo requests, so paths go around it.
+                        A `Lost` one has been unreachable for so long (the operator's `--failover-after`)
+                        that others of its pool anchor its sessions.
                       enum:
                       - Serving
                       - Draining
@@ -632,7 +678,9 @@ spec:
                       - Lost
                       type: string
                     warnings:
-                      description: What stops it from running, or may eat its traffic.
+                      description: >-
+                        Messages about problems that keep the gateway from running, or that may make it
+                        lose traffic.
                       items:
                         type: string
                       maxItems: 16
@@ -650,7 +698,9 @@ spec:
                 x-kubernetes-list-type: map
               readyReplicas:
                 default: 0
-                description: How many of them are ready.
+                description: >-
+                  The number of the pool's gateways that are connected to the operator and have
+                  applied their configuration.
                 format: int32
                 maximum: 2147483647
                 minimum: 0
@@ -658,19 +708,23 @@ spec:
               replicas:
                 default: 0
                 description: >-
-                  How many gateways the pool has, with those that are still draining after a
-                  scale-down.
+                  The number of gateways that the pool has, including any that are still draining
+                  after a scale-down.
                 format: int32
                 maximum: 2147483647
                 minimum: 0
                 type: integer
               selector:
                 default: ""
-                description: The label selector of the pool's pods.
+                description: >-
+                  The label selector that matches the pool's pods, in the form that `kubectl
+                  --selector` takes. The scale subresource reports it.
                 type: string
               sessions:
                 default: 0
-                description: The sum of the gateways' sessions.
+                description: >-
+                  The number of sessions on the pool's gateways, added up. A session that crosses
+                  two of them counts twice.
                 format: int32
                 maximum: 2147483647
                 minimum: 0

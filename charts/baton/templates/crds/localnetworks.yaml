@@ -38,24 +38,34 @@ spec:
     name: v1alpha1
     schema:
       openAPIV3Schema:
-        description: An enterprise network that UEs reach without crossing their anchor.
+        description: >-
+          A LocalNetwork is an enterprise network that admitted UEs reach by local
+          breakout, without crossing their anchor.
         properties:
           spec:
             description: >-
-              The network and the pool that stands in front of it. An undivided network has
-              `cidrs` or `hosts`, and `access`, of its own; a divided one has Subnets.
+              The enterprise network, and the gateway pool in front of it. An undivided
+              network has `cidrs` or `hosts`, and `access`, of its own. A divided network has
+              Subnets instead.
             properties:
               access:
-                description: A UE is admitted if any rule matches it. With no rules, nobody is.
+                description: >-
+                  The rules that admit UEs to this subnet or undivided network. A UE is admitted
+                  if any rule matches it. With no rules, nobody is admitted.
                 items:
-                  description: "One way to be admitted: be named or selected, be in the locations, and come within the schedule."
+                  description: >-
+                    A rule that admits UEs to a subnet. A UE is admitted if the rule lists or
+                    selects it, and it meets each of the rule's conditions of place and time.
                   properties:
                     locations:
-                      description: "The UE must be in one of these. Absent: anywhere that the network is reached from."
+                      description: >-
+                        The places in which the rule admits a UE. The UE must be in at least one of the
+                        listed tracking areas, base stations or cells. If unset, the rule holds at every
+                        base station that reaches the local network.
                       nullable: true
                       properties:
                         baseStations:
-                          description: BaseStations.
+                          description: The names of the BaseStations that are part of this area, with all their cells.
                           items:
                             maxLength: 253
                             pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
@@ -64,7 +74,7 @@ spec:
                           type: array
                           x-kubernetes-list-type: set
                         cells:
-                          description: Cell identities.
+                          description: "The identities of the cells that are part of this area: ECIs in 4G, NCIs in 5G."
                           items:
                             format: int64
                             maximum: 68719476735
@@ -74,7 +84,7 @@ spec:
                           type: array
                           x-kubernetes-list-type: set
                         trackingAreas:
-                          description: Tracking area codes.
+                          description: The tracking area codes (TACs) of the tracking areas that are part of this area.
                           items:
                             format: int32
                             maximum: 16777215
@@ -85,24 +95,31 @@ spec:
                           x-kubernetes-list-type: set
                       type: object
                     schedule:
-                      description: "When the rule holds, by the wall clock of a time zone. Absent: always."
+                      description: >-
+                        The times at which the rule admits a UE, by the wall clock of one time zone. If
+                        unset, the rule holds at all times.
                       nullable: true
                       properties:
                         timeZone:
                           description: >-
-                            An IANA name, such as `Europe/Berlin`. With an unknown one, the rule admits
-                            nobody.
+                            The IANA name of the schedule's time zone, such as `Europe/Berlin`. If the zone
+                            is unknown, the access rule admits nobody.
                           maxLength: 64
                           minLength: 1
                           type: string
                         windows:
-                          description: The rule holds during any of these.
+                          description: >-
+                            The weekly time windows of the schedule. The access rule holds during any of
+                            them.
                           items:
-                            description: Some hours of some days.
+                            description: A span of hours that recurs on some days of the week.
                             properties:
                               days:
-                                description: "The days on which it opens. Absent: every day."
+                                description: >-
+                                  The days of the week on which the time window opens. If unset, it opens every
+                                  day.
                                 items:
+                                  description: A day of the week. Its number counts from 0 on Monday.
                                   enum:
                                   - Mon
                                   - Tue
@@ -117,14 +134,18 @@ spec:
                                 type: array
                                 x-kubernetes-list-type: set
                               from:
-                                description: When it opens, such as `09:00`.
+                                description: >-
+                                  The time of day at which the window opens, as `HH:MM` or `HH:MM:SS`, such as
+                                  `09:00`.
                                 maxLength: 8
                                 type: string
                                 x-kubernetes-validations:
                                 - message: must be a time from 00:00 to 24:00, such as "09:30"
                                   rule: self.matches('^(([01][0-9]|2[0-3])(:[0-5][0-9]){1,2}|24:00)$')
                               to:
-                                description: When it closes. A time before `from` is on the next day.
+                                description: >-
+                                  The time of day at which the window closes, as `HH:MM` or `HH:MM:SS`, up to
+                                  `24:00`. A time that is earlier than the opening time is on the next day.
                                 maxLength: 8
                                 type: string
                                 x-kubernetes-validations:
@@ -146,21 +167,28 @@ spec:
                       - windows
                       type: object
                     selector:
-                      description: Selects UEs by their labels. An empty selector selects every UE.
+                      description: >-
+                        A label selector for the UserEquipments that the rule applies to, in addition
+                        to any that it lists by name. An empty selector (`{}`) selects every UE.
                       nullable: true
                       properties:
                         matchExpressions:
-                          description: Further tests on labels.
+                          description: >-
+                            The requirements on labels that a UserEquipment must all meet to match the
+                            selector.
                           items:
-                            description: A test on one label.
+                            description: A requirement on one label.
                             properties:
                               key:
-                                description: The label's key.
+                                description: The key of the label that the requirement tests.
                                 maxLength: 317
                                 minLength: 1
                                 type: string
                               operator:
-                                description: How the label relates to `values`.
+                                description: >-
+                                  How the requirement tests its label. With `In`, the label must have one of the
+                                  listed values. With `NotIn`, it must be absent or have none of them. With
+                                  `Exists`, it must be present, and with `DoesNotExist`, absent.
                                 enum:
                                 - In
                                 - NotIn
@@ -168,7 +196,9 @@ spec:
                                 - DoesNotExist
                                 type: string
                               values:
-                                description: The values for `In` and `NotIn`.
+                                description: >-
+                                  The label values that the operators `In` and `NotIn` compare with. The other
+                                  operators take none.
                                 items:
                                   type: string
                                 maxItems: 256
@@ -189,12 +219,16 @@ spec:
                         matchLabels:
                           additionalProperties:
                             type: string
-                          description: Labels that must have exactly these values.
+                          description: >-
+                            The labels that a UserEquipment must have, each with exactly the given value,
+                            to match the selector.
                           maxProperties: 64
                           type: object
                       type: object
                     ues:
-                      description: Names of UserEquipments.
+                      description: >-
+                        The names of the UserEquipments that the rule applies to, in addition to any
+                        that its label selector matches.
                       items:
                         maxLength: 253
                         pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
@@ -210,7 +244,9 @@ spec:
                 type: array
                 x-kubernetes-list-type: atomic
               cidrs:
-                description: Its prefixes.
+                description: >-
+                  The IP prefixes that make up this subnet or undivided network. Admitted UEs'
+                  traffic for them leaves at the local gateway.
                 items:
                   maxLength: 49
                   type: string
@@ -225,13 +261,15 @@ spec:
                 x-kubernetes-list-type: set
               displayName:
                 description: >-
-                  The name for a phone to show, passed to the signalling side in each session's
-                  status.
+                  The network name for a phone to show while it is in this local network. Each
+                  session's status passes it to the signalling side.
                 maxLength: 128
                 nullable: true
                 type: string
               dnsServers:
-                description: Resolvers for the UEs in it, in place of the data network's.
+                description: >-
+                  The addresses of the DNS resolvers for UEs in this local network, in order of
+                  preference. They replace those of the data network.
                 items:
                   maxLength: 45
                   type: string
@@ -247,23 +285,25 @@ spec:
                 default:
                   nat: false
                 description: >-
-                  How traffic leaves the local gateway. With neither `interface` nor `nextHop`,
-                  it follows the gateway's own routes.
+                  How traffic leaves the local gateway for this subnet or undivided network. With
+                  neither `interface` nor `nextHop`, it follows the gateway's own routes.
                 properties:
                   interface:
                     description: >-
-                      The gateway's interface that leads there. The subnet's addresses are then
-                      accepted as a source on no other.
+                      The name of the gateway's network interface that leads to the subnet. If it is
+                      set, the subnet's addresses are accepted as a source on no other interface.
                     maxLength: 15
                     nullable: true
                     pattern: ^[A-Za-z0-9][-A-Za-z0-9_.]*$
                     type: string
                   nat:
                     default: false
-                    description: "Hide UEs behind the gateway's address. Without it egress is routed: the subnet must route UE addresses to the pool's default gateway, and its hosts can open connections to UEs."
+                    description: "Whether the local gateway hides UEs behind its own address (source NAT). Without NAT, egress is routed: the subnet must route UE addresses to the pool's default gateway, and its hosts can open connections to UEs. The default is false."
                     type: boolean
                   nextHop:
-                    description: The router to send to. It must be on one of the gateway's links.
+                    description: >-
+                      The IP address of the router to which the gateway sends the subnet's traffic.
+                      The router must be on one of the gateway's own links.
                     maxLength: 45
                     nullable: true
                     type: string
@@ -274,17 +314,22 @@ spec:
                         !self.matches('^(2(2[4-9]|[3-5][0-9])[.]|[fF][fF]..:)')
                 type: object
               gatewayPool:
-                description: The GatewayPool whose gateways can send to this network's subnets.
+                description: >-
+                  The name of the GatewayPool whose gateways can send to this network's subnets.
+                  One of them becomes the local gateway of each admitted session (an SGW-U with
+                  local breakout in 4G, a UL CL with a local PSA in 5G).
                 maxLength: 253
                 pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
                 type: string
               hosts:
-                description: Single hosts. They are part of it, whether or not a prefix covers them.
+                description: >-
+                  Single hosts that belong to this subnet or undivided network, whether or not
+                  one of its prefixes covers them. A host can have DNS names.
                 items:
-                  description: One host.
+                  description: One host in a local network.
                   properties:
                     address:
-                      description: Its address.
+                      description: The IP address of the host.
                       maxLength: 45
                       type: string
                       x-kubernetes-validations:
@@ -294,8 +339,8 @@ spec:
                           !self.matches('^(2(2[4-9]|[3-5][0-9])[.]|[fF][fF]..:)')
                     names:
                       description: >-
-                        DNS names, in lower case, for which the local gateway answers admitted UEs with
-                        this address.
+                        The DNS names of the host, in lower case. The local gateway answers admitted
+                        UEs' queries for them with the host's address.
                       items:
                         maxLength: 253
                         pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
@@ -315,13 +360,18 @@ spec:
               priority:
                 default: 0
                 description: >-
-                  Among the networks that a UE may use, the highest wins, then the one with fewer
-                  sessions.
+                  The rank of this network among the local networks that admit a UE. The highest
+                  wins, unless the base station proposes another or the UE prefers another. Among
+                  equals, a session stays where it is, or else goes to the network with fewer
+                  sessions. The default is 0.
                 format: int32
                 type: integer
               subnetChoice:
                 default: All
-                description: "Which of the subnets that admit a UE it reaches: `All`, or the one of `HighestPriority`."
+                description: >-
+                  How many of the subnets that admit a UE it can reach. With `All`, it reaches
+                  every one. With `HighestPriority`, it reaches only the first, by the UE's
+                  preferences and then by the subnets' priority. The default is `All`.
                 enum:
                 - All
                 - HighestPriority
@@ -337,13 +387,14 @@ spec:
                 has(self.cidrs) || has(self.hosts) || !(has(self.access) || self.egress.nat ||
                 has(self.egress.interface) || has(self.egress.nextHop))
           status:
-            description: What the operator made of the object.
+            description: The state of the subnet or local network, as the operator reports it.
             nullable: true
             properties:
               cidrs:
                 description: >-
-                  The prefixes that it holds, its hosts included. If an older subnet is edited to
-                  overlap them, they are closed to every UE until that is mended.
+                  The IP prefixes that this subnet or undivided network holds at its gateway
+                  pool, including its single hosts. If an older subnet is edited to overlap them, they
+                  are closed to every UE until the overlap is removed.
                 items:
                   maxLength: 49
                   type: string
@@ -357,44 +408,37 @@ spec:
                 x-kubernetes-list-type: atomic
               conditions:
                 default: []
-                description: "`Accepted`, `ResolvedRefs` and `Programmed`, each with the generation that it describes."
+                description: "The object's conditions: `Accepted` (it conflicts with no older object), `ResolvedRefs` (all that it names exists and is usable) and `Programmed` (the gateways have acknowledged what it asks for)."
                 items:
                   description: >-
                     Condition contains details for one aspect of the current state of this API
                     Resource.
                   properties:
                     lastTransitionTime:
-                      description: >-
-                        lastTransitionTime is the last time the condition transitioned from one status
-                        to another. This should be when the underlying condition changed. If that is not
-                        known, then using the time when the API field changed is acceptable.
+                      description: The time at which the condition last changed between true and false.
                       format: date-time
                       type: string
                     message:
                       description: >-
-                        message is a human readable message indicating details about the transition.
-                        This may be an empty string.
+                        A description, for people, of the problems that make the condition false. It is
+                        empty while the condition is true.
                       type: string
                     observedGeneration:
                       description: >-
-                        observedGeneration represents the .metadata.generation that the condition was
-                        set based upon. For instance, if .metadata.generation is currently 12, but the
-                        .status.conditions[x].observedGeneration is 9, the condition is out of date with
-                        respect to the current state of the instance.
+                        The `metadata.generation` of the object that the condition describes. If the
+                        object's generation is greater, the condition is out of date.
                       format: int64
                       type: integer
                     reason:
                       description: >-
-                        reason contains a programmatic identifier indicating the reason for the
-                        condition's last transition. Producers of specific condition types may define expected
-                        values and meanings for this field, and whether the values are considered a
-                        guaranteed API. The value should be a CamelCase string. This field may not be empty.
+                        The reason why the condition is false, as one word such as `NoServingPool`. A
+                        true condition has its own type as its reason.
                       type: string
                     status:
-                      description: status of the condition, one of True, False, Unknown.
+                      description: "Whether the condition holds: `True` or `False`."
                       type: string
                     type:
-                      description: type of condition in CamelCase or in foo.example.com/CamelCase.
+                      description: "The type of the condition: `Accepted`, `ResolvedRefs` or `Programmed`."
                       type: string
                   required:
                   - lastTransitionTime
@@ -409,7 +453,9 @@ spec:
                 - type
                 x-kubernetes-list-type: map
               gatewayPool:
-                description: The GatewayPool at which it holds `cidrs`.
+                description: >-
+                  The name of the GatewayPool at which this subnet or undivided network holds its
+                  prefixes. It is absent while the object holds none.
                 maxLength: 253
                 nullable: true
                 pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$

@@ -46,38 +46,50 @@ spec:
     name: v1alpha1
     schema:
       openAPIV3Schema:
-        description: A phone or device. Its labels are its groups.
+        description: >-
+          A UserEquipment (UE) is a subscriber's phone or device, with its sessions and
+          its current location. Its labels put it in groups, which access rules can select.
         properties:
           spec:
             description: >-
-              An administrator owns the identity and the sessions; the signalling side owns
-              `attachment`.
+              The subscriber, its sessions, and where it is now. An administrator writes the
+              identity and the sessions, and the signalling side writes `attachment`.
             properties:
               attachment:
-                description: "Where the UE is now. Absent: it is detached, and nothing is allocated."
+                description: >-
+                  Where the UE is now, and what its signalling has set up there. The signalling
+                  side writes this field. If it is unset, the UE is detached, and nothing is
+                  allocated to it.
                 nullable: true
                 properties:
                   baseStation:
-                    description: The BaseStation that serves it. Changing this is a handover.
+                    description: "The name of the BaseStation that serves the UE. Changing it is a handover: a one-step handover (X2 in 4G, Xn in 5G), or the completion of a prepared one."
                     maxLength: 253
                     pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
                     type: string
                   cell:
-                    description: Which of the base station's cells.
+                    description: >-
+                      The identity of the cell that serves the UE (the ECI in 4G, the NCI in 5G),
+                      which its base station must list. If unset, service areas and access rules that name
+                      cells do not match the UE by cell.
                     format: int64
                     maximum: 68719476735
                     minimum: 0
                     nullable: true
                     type: integer
                   foreignAnchors:
-                    description: Sessions that are anchored outside this control domain.
+                    description: >-
+                      The UE's sessions that are anchored outside this control domain, at another
+                      core's PGW-U or PSA UPF or in another Baton domain. This domain only relays them.
                     items:
-                      description: A gateway that Baton does not own, at the core end of a path.
+                      description: >-
+                        A session's anchor that this control domain does not own, at the core end of a
+                        path.
                       properties:
                         ipv4:
                           description: >-
-                            The address that the anchor gave the UE. Until this or `ipv6` is known, the
-                            session carries nothing.
+                            The IPv4 address that the foreign anchor gave the UE. The session carries no
+                            traffic until it has an IPv4 address or an IPv6 prefix.
                           maxLength: 45
                           nullable: true
                           type: string
@@ -89,7 +101,7 @@ spec:
                           - message: must be an IPv4 address
                             rule: "!self.contains(':')"
                         ipv6:
-                          description: The /64 that the anchor gave the UE.
+                          description: The IPv6 /64 prefix that the foreign anchor gave the UE.
                           maxLength: 49
                           nullable: true
                           type: string
@@ -101,16 +113,19 @@ spec:
                           - message: must be an IPv6 /64
                             rule: self.endsWith('/64')
                         session:
-                          description: The session's name.
+                          description: The name of the session that is anchored outside this control domain.
                           maxLength: 253
                           pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
                           type: string
                         uplink:
-                          description: Where the anchor receives uplink. It may come after `coreDownlink` is in status.
+                          description: >-
+                            The tunnel endpoint at which the foreign anchor receives uplink (S5/S8-U in 4G,
+                            N9 in 5G). It may be added later, once the session's status shows the
+                            `coreDownlink` to give to that anchor.
                           nullable: true
                           properties:
                             address:
-                              description: Where to send, on UDP port 2152.
+                              description: The IP address of the tunnel endpoint, which receives GTP-U on UDP port 2152.
                               maxLength: 45
                               type: string
                               x-kubernetes-validations:
@@ -119,7 +134,9 @@ spec:
                                   isIP(self) && !ip(self).isUnspecified() &&
                                   !self.matches('^(2(2[4-9]|[3-5][0-9])[.]|[fF][fF]..:)')
                             teid:
-                              description: The TEID to put in each packet.
+                              description: >-
+                                The tunnel endpoint identifier (TEID) to put in each GTP-U packet that is sent
+                                to this endpoint.
                               format: int64
                               maximum: 4294967295
                               minimum: 1
@@ -129,7 +146,9 @@ spec:
                           - teid
                           type: object
                         via:
-                          description: "The GatewayPool that can reach the anchor. Absent: the first one that the session uses."
+                          description: >-
+                            The name of the GatewayPool that can reach the foreign anchor. If unset, it is
+                            the first pool that the session uses.
                           maxLength: 253
                           nullable: true
                           pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
@@ -143,15 +162,19 @@ spec:
                     - session
                     x-kubernetes-list-type: map
                   foreignRelays:
-                    description: Sessions that have moved on to another control domain.
+                    description: >-
+                      The UE's sessions whose base station is now in another control domain. Of each
+                      one's path, only the anchor stays in this domain.
                     items:
-                      description: A gateway that Baton does not own, at the radio end of a path.
+                      description: A relay that this control domain does not own, at the radio end of a path.
                       properties:
                         downlink:
-                          description: "Where the anchor is to send downlink: the other domain's `coreDownlink`."
+                          description: >-
+                            The tunnel endpoint to which this domain's anchor sends the session's downlink.
+                            It is the `coreDownlink` in the session's status in the other domain.
                           properties:
                             address:
-                              description: Where to send, on UDP port 2152.
+                              description: The IP address of the tunnel endpoint, which receives GTP-U on UDP port 2152.
                               maxLength: 45
                               type: string
                               x-kubernetes-validations:
@@ -160,7 +183,9 @@ spec:
                                   isIP(self) && !ip(self).isUnspecified() &&
                                   !self.matches('^(2(2[4-9]|[3-5][0-9])[.]|[fF][fF]..:)')
                             teid:
-                              description: The TEID to put in each packet.
+                              description: >-
+                                The tunnel endpoint identifier (TEID) to put in each GTP-U packet that is sent
+                                to this endpoint.
                               format: int64
                               maximum: 4294967295
                               minimum: 1
@@ -170,7 +195,7 @@ spec:
                           - teid
                           type: object
                         session:
-                          description: The session's name.
+                          description: The name of the session that has moved on to another control domain.
                           maxLength: 253
                           pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
                           type: string
@@ -185,14 +210,14 @@ spec:
                     x-kubernetes-list-type: map
                   proposedNetwork:
                     description: >-
-                      The LocalNetwork that the base station proposes. It goes before all others, if
-                      the base station reaches it and it admits the UE.
+                      The name of the LocalNetwork that the base station proposes for the UE. It is
+                      chosen before all others, if the base station reaches it and it admits the UE.
                     maxLength: 253
                     nullable: true
                     pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
                     type: string
                   registration:
-                    description: "How the UE is registered for calls. Only `IMS` meets an exemption's `requiresIms`. Absent: `PacketOnly`."
+                    description: "How the UE is registered for voice calls: with `IMS`, by `CSFallback`, or not at all (`PacketOnly`). Data-off exemptions that require IMS apply only with `IMS`. The default is `PacketOnly`."
                     enum:
                     - IMS
                     - CSFallback
@@ -202,8 +227,9 @@ spec:
                     type: string
                   resumeId:
                     description: >-
-                      The ID that the UE presented to resume. Unless it is the one in status, nothing
-                      changes.
+                      The resume ID that a suspended UE presented on becoming `Connected`. If it is
+                      not the ID in the UE's `status.resumeId`, the sessions stay as they are, with the
+                      reason `UnknownResumeId`. Remove it when the UE leaves the `Connected` state.
                     maxLength: 32
                     nullable: true
                     type: string
@@ -211,14 +237,19 @@ spec:
                     - message: a resume ID is ten lower-case hexadecimal digits
                       rule: self.matches('^[0-9a-f]{10}$')
                   sessions:
-                    description: "The sessions that the UE has asked for. Absent: all of `spec.sessions`."
+                    description: >-
+                      The sessions that the UE has asked for, out of those in its `spec.sessions`. A
+                      request can narrow a session's IP versions and bit rates, but not widen them. If
+                      unset, all of the UE's sessions are set up.
                     items:
                       description: >-
-                        What the UE, or its core, asks of one session. It can narrow what
-                        `spec.sessions` allows, and not widen it.
+                        What a UE, or its core, asks of one session. A request can narrow what
+                        `spec.sessions` allows, but not widen it.
                       properties:
                         bearerId:
-                          description: Its EPS bearer ID, in place of the session's own.
+                          description: >-
+                            The EPS bearer ID (EBI), from 5 to 15, that the core has given the session. It
+                            overrides any in the UE's `spec.sessions`.
                           format: int32
                           maximum: 15
                           minimum: 5
@@ -226,19 +257,23 @@ spec:
                           type: integer
                         maxBitRate:
                           description: >-
-                            The most bits a second that pass, counting whole IP packets. What is over is
-                            dropped.
+                            The rate limits that the core asks for (APN-AMBR in 4G, Session-AMBR in 5G). In
+                            each direction, the lower of this and the session's declared limit applies.
                           nullable: true
                           properties:
                             downlink:
-                              description: "To the UE. Absent: no limit."
+                              description: >-
+                                The rate limit for traffic to the UE, in bits per second, counting whole IP
+                                packets. If unset, this sets no limit on downlink.
                               format: int64
                               maximum: 4000000000000
                               minimum: 8000
                               nullable: true
                               type: integer
                             uplink:
-                              description: "From the UE. Absent: no limit."
+                              description: >-
+                                The rate limit for traffic from the UE, in bits per second, counting whole IP
+                                packets. If unset, this sets no limit on uplink.
                               format: int64
                               maximum: 4000000000000
                               minimum: 8000
@@ -246,16 +281,19 @@ spec:
                               type: integer
                           type: object
                         name:
-                          description: The session's name.
+                          description: The name of the requested session, as in the UE's `spec.sessions`.
                           maxLength: 253
                           pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
                           type: string
                         reanchorWhenIdle:
-                          description: For a session that does not say, in place of the data network's.
+                          description: >-
+                            Whether the signalling side wants the session rebuilt in the UE's current area,
+                            with a new address, once the UE is `Idle`. This overrides the data network's
+                            setting, but not one in the UE's `spec.sessions`.
                           nullable: true
                           type: boolean
                         type:
-                          description: It gets those of these addresses that its own `type` and its data network have.
+                          description: "The IP versions that the UE asks for (the PDN type in 4G, the PDU session type in 5G): `IPv4`, `IPv6` or `IPv4v6`. The session gets those that its declared type and its data network also have. If unset, it gets its declared type."
                           enum:
                           - IPv4
                           - IPv6
@@ -274,9 +312,10 @@ spec:
                   state:
                     default: Connected
                     description: >-
-                      While `Idle` or `Suspended`, downlink is buffered and status asks for paging. A
-                      `Suspended` UE also keeps its uplink endpoint, wherever it goes, and gets a
-                      resume ID.
+                      The UE's connection state. A `Connected` UE gets its downlink. For an `Idle` UE
+                      (ECM-IDLE in 4G, CM-IDLE in 5G), downlink is buffered and status asks for
+                      paging. A `Suspended` UE is treated as idle, but also keeps its uplink endpoint
+                      wherever it goes, and gets a resume ID. The default is `Connected`.
                     enum:
                     - Connected
                     - Idle
@@ -284,27 +323,34 @@ spec:
                     type: string
                   target:
                     description: >-
-                      The BaseStation to prepare a handover to. Make it `baseStation` to commit;
-                      remove it to cancel.
+                      The name of the BaseStation to prepare a handover to (an S1 handover with
+                      indirect forwarding in 4G, an N2 handover in 5G). To complete the handover, set
+                      `baseStation` to the same name. To cancel it, remove this field. Only a `Connected` UE
+                      can have a target.
                     maxLength: 253
                     nullable: true
                     pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
                     type: string
                   targetCell:
-                    description: Which of the target's cells.
+                    description: >-
+                      The identity of the cell that a prepared handover leads to, which the target
+                      base station must list.
                     format: int64
                     maximum: 68719476735
                     minimum: 0
                     nullable: true
                     type: integer
                   transfer:
-                    description: What the UE says of its move to the other system.
+                    description: >-
+                      The sessions that the UE takes along, or leaves behind, as it moves between 5G
+                      and 4G.
                     nullable: true
                     properties:
                       leftBehind:
                         description: >-
-                          Sessions that it does not take along. They are released once the move is
-                          committed. To set a released session up anew, list it here and then remove it.
+                          The names of the sessions that the UE does not take into the other system. They
+                          are released once the move is committed. To set a released session up anew, list
+                          it here and then remove it.
                         items:
                           maxLength: 253
                           pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
@@ -314,8 +360,9 @@ spec:
                         x-kubernetes-list-type: set
                       requested:
                         description: >-
-                          Under `HandoverAttach`, the sessions that it has asked for so far. Each moves
-                          once it is listed.
+                          The names of the sessions that the UE has so far asked to take into the other
+                          system. If the UE's `spec.transferBy` is `HandoverAttach`, each session moves only
+                          once it is listed here.
                         items:
                           maxLength: 253
                           pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
@@ -324,7 +371,7 @@ spec:
                         type: array
                         x-kubernetes-list-type: set
                       system:
-                        description: The system that it is entering. The lists count for no move to the other.
+                        description: "The system that the UE is entering: `EPS` (4G) or `5GS` (5G). The transfer's lists of sessions apply only to a move into this system."
                         enum:
                         - EPS
                         - 5GS
@@ -334,30 +381,36 @@ spec:
                     type: object
                   tunnels:
                     description: >-
-                      Downlink TEIDs, chosen by base stations. Until a session has one at the serving
-                      base station, its downlink is buffered.
+                      The downlink TEIDs that base stations have chosen for the UE's sessions (S1-U
+                      in 4G, N3 in 5G). A session's downlink is buffered until it has a tunnel at the
+                      serving base station.
                     items:
-                      description: Where a base station receives one session's downlink.
+                      description: The TEIDs on which one base station receives one session's downlink.
                       properties:
                         baseStation:
-                          description: The BaseStation that chose the TEID.
+                          description: "The name of the BaseStation at which the tunnel ends: the serving one, or a handover's target."
                           maxLength: 253
                           pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
                           type: string
                         forwardingTeid:
-                          description: "Where a handover's target receives downlink that the source forwards. Absent: on `teid`."
+                          description: >-
+                            The TEID on which a handover's target base station receives the downlink that
+                            the source forwards. If unset, forwarded downlink arrives on the same TEID as
+                            other downlink.
                           format: int64
                           maximum: 4294967295
                           minimum: 1
                           nullable: true
                           type: integer
                         session:
-                          description: The session's name.
+                          description: The name of the session whose downlink the tunnel carries.
                           maxLength: 253
                           pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
                           type: string
                         teid:
-                          description: The TEID.
+                          description: >-
+                            The tunnel endpoint identifier (TEID) on which the base station receives the
+                            session's downlink.
                           format: int64
                           maximum: 4294967295
                           minimum: 1
@@ -374,7 +427,11 @@ spec:
                     - baseStation
                     x-kubernetes-list-type: map
                   uplinkChanges:
-                    description: "When the signalling side can give the base station another `uplink`. `OnMove`: as the UE moves or wakes. `Never`: only by setting the session up again, as `reanchorWhenIdle` asks. Absent: at any time."
+                    description: >-
+                      When the signalling side can tell the base station of a new uplink endpoint. At
+                      other times, a session keeps its gateways and TEIDs if it can. With `OnMove`, it
+                      can do so as the UE moves or wakes. With `Never`, it can only set the session up
+                      again, as `reanchorWhenIdle` asks. If unset, the endpoint may change at any time.
                     enum:
                     - OnMove
                     - Never
@@ -395,35 +452,45 @@ spec:
                   rule: "!has(self.resumeId) || self.state == 'Connected'"
               dataOff:
                 description: >-
-                  The phone's mobile-data switch. Each data network's `dataOff` says what follows
-                  from it.
+                  Whether the UE's mobile data is switched off (3GPP PS Data Off). Each
+                  DataNetwork's `spec.dataOff` says what then happens to its sessions. The default is false.
                 type: boolean
               displayName:
-                description: The name for the phone to show, in place of any subnet's or network's.
+                description: >-
+                  The network name for this phone to show. It replaces the display name of any
+                  subnet or local network.
                 maxLength: 128
                 nullable: true
                 type: string
               exemptions:
-                description: What is exempt while data is off, beside the data networks' lists.
+                description: >-
+                  The services that are exempt from data off for this UE, in addition to those
+                  that its data networks list.
                 items:
                   description: >-
-                    A service that works while data is off. Any one of its ways of recognising
-                    traffic is enough.
+                    A service that is exempt from data off. Traffic belongs to the service if it
+                    matches any one of the criteria that are set.
                   properties:
                     addressManagement:
                       default: false
-                      description: DHCP, and router solicitations and advertisements.
+                      description: >-
+                        Whether DHCP, router solicitations and router advertisements are exempt from
+                        data off. The default is false.
                       type: boolean
                     dataNetwork:
-                      description: "In a UE's list: the DataNetwork that it applies in. Absent: all of them."
+                      description: >-
+                        The name of the one DataNetwork in which a UE's own exemption applies. If
+                        unset, it applies in all of the UE's data networks. A DataNetwork's exemptions cannot
+                        set this field.
                       maxLength: 253
                       nullable: true
                       pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
                       type: string
                     dnsNames:
                       description: >-
-                        Queries to the session's resolvers for these names or any below them, and
-                        traffic with the addresses in the answers.
+                        The DNS names, each with all names below it, that are exempt from data off.
+                        This covers queries for them to the session's resolvers, and all traffic with the
+                        addresses in the answers.
                       items:
                         maxLength: 253
                         pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
@@ -432,7 +499,9 @@ spec:
                       type: array
                       x-kubernetes-list-type: set
                     dscp:
-                      description: Packets with one of these code points.
+                      description: >-
+                        The DSCP values (0 to 63) that make a packet exempt from data off. A UE chooses
+                        the DSCP of its own packets.
                       items:
                         format: int32
                         maximum: 63
@@ -442,26 +511,34 @@ spec:
                       type: array
                       x-kubernetes-list-type: set
                     flows:
-                      description: Traffic that matches one of these 5-tuples.
+                      description: >-
+                        The flows that are exempt from data off, each given by its protocol, and
+                        optionally by its server and ports.
                       items:
-                        description: Traffic between the UE and a server. What is absent matches anything.
+                        description: >-
+                          A filter for traffic between a UE and a server. A field that is unset matches
+                          anything.
                         properties:
                           port:
-                            description: The server's port.
+                            description: >-
+                              The port at the server's end of the flow. If unset, the flow matches any port
+                              there.
                             format: int32
                             maximum: 65535
                             minimum: 1
                             nullable: true
                             type: integer
                           protocol:
-                            description: The transport protocol.
+                            description: "The transport protocol of the flow: `TCP`, `UDP` or `SCTP`."
                             enum:
                             - TCP
                             - UDP
                             - SCTP
                             type: string
                           server:
-                            description: The server's address.
+                            description: >-
+                              The IP prefix that contains the server's address. If unset, the flow matches
+                              any server.
                             maxLength: 49
                             nullable: true
                             type: string
@@ -471,7 +548,7 @@ spec:
                             - message: "has host bits set: write the network's address, such as 192.0.2.0/24 for 192.0.2.7/24"
                               rule: "!isCIDR(self) || cidr(self) == cidr(self).masked()"
                           uePort:
-                            description: The UE's port.
+                            description: The port at the UE's end of the flow. If unset, the flow matches any port there.
                             format: int32
                             maximum: 65535
                             minimum: 1
@@ -484,18 +561,21 @@ spec:
                       type: array
                       x-kubernetes-list-type: atomic
                     name:
-                      description: The service's name.
+                      description: The name of the exempt service, which is unique in its list.
                       maxLength: 253
                       pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
                       type: string
                     requiresIms:
                       default: false
-                      description: It applies only while the attachment's `registration` is `IMS`.
+                      description: >-
+                        Whether the exemption applies only while the UE is registered with IMS, as the
+                        UE's `spec.attachment.registration` says. The default is false.
                       type: boolean
                     serverNames:
                       description: >-
-                        TLS connections to port 443 that ask for one of these server names, or any
-                        below them.
+                        The TLS server names (SNI), each with all names below it, that are exempt from
+                        data off. This covers TCP connections to port 443 whose ClientHello asks for one
+                        of them.
                       items:
                         maxLength: 253
                         pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
@@ -504,7 +584,9 @@ spec:
                       type: array
                       x-kubernetes-list-type: set
                     servers:
-                      description: Traffic with these servers.
+                      description: >-
+                        The IP prefixes of servers whose traffic, in both directions, is exempt from
+                        data off.
                       items:
                         maxLength: 49
                         type: string
@@ -518,11 +600,13 @@ spec:
                       x-kubernetes-list-type: set
                     sip:
                       default: false
-                      description: "Flows that carry SIP: UDP on any port, and TCP that the UE opens to port 5060."
+                      description: "Whether flows that carry SIP are exempt from data off: UDP on any port, and TCP that the UE opens to port 5060. The media is not covered. The default is false."
                       type: boolean
                     wholeNetwork:
                       default: false
-                      description: All traffic, as for an IMS data network.
+                      description: >-
+                        Whether all of a session's traffic is exempt from data off, as suits an IMS
+                        data network. The default is false.
                       type: boolean
                   required:
                   - name
@@ -534,8 +618,8 @@ spec:
                 x-kubernetes-list-type: map
               imsi:
                 description: >-
-                  The subscriber's identity, unique in the namespace. Quote it, or YAML drops its
-                  leading zeros.
+                  The subscriber's IMSI, of 6 to 15 digits, which must be unique in the
+                  namespace. Put it in quotes, or YAML drops its leading zeros.
                 maxLength: 32
                 type: string
                 x-kubernetes-validations:
@@ -543,19 +627,23 @@ spec:
                   rule: self.matches('^[0-9]{6,15}$')
               preferences:
                 description: >-
-                  Local networks and subnets that it prefers, best first, whatever their
-                  priority. They grant no access.
+                  The local networks and subnets that the UE prefers, best first, whatever their
+                  priority. A preference grants no access.
                 items:
-                  description: A local network, or a subnet and so its network.
+                  description: A local network or a subnet that a UE prefers.
                   properties:
                     localNetwork:
-                      description: A LocalNetwork.
+                      description: >-
+                        The name of a LocalNetwork that the UE prefers. Set either this field or
+                        `subnet`.
                       maxLength: 253
                       nullable: true
                       pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
                       type: string
                     subnet:
-                      description: A Subnet.
+                      description: >-
+                        The name of a Subnet that the UE prefers, and with it that subnet's local
+                        network. Set either this field or `localNetwork`.
                       maxLength: 253
                       nullable: true
                       pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
@@ -568,12 +656,14 @@ spec:
                 type: array
                 x-kubernetes-list-type: atomic
               sessions:
-                description: Its PDN connections (4G) or PDU sessions (5G).
+                description: "The sessions that the subscriber may have: PDN connections in 4G, PDU sessions in 5G."
                 items:
-                  description: A data network and an address in it.
+                  description: "A session that a subscriber may have: a PDN connection in 4G, a PDU session in 5G."
                   properties:
                     bearerId:
-                      description: "Its EPS bearer ID. Absent, or in use: the lowest that is free."
+                      description: >-
+                        The EPS bearer ID (EBI), from 5 to 15, of the session's default bearer in 4G.
+                        If it is unset or in use, the session gets the lowest that is free.
                       format: int32
                       maximum: 15
                       minimum: 5
@@ -581,8 +671,10 @@ spec:
                       type: integer
                     continuity:
                       description: >-
-                        Overrides the data network's `continuity`. A static address is never
-                        re-anchored.
+                        What happens to this session when the UE leaves its anchor's area. With
+                        `Relay`, it keeps its address and anchor. With `SplitUplink`, it keeps them, but uplink
+                        leaves in the new area. With `Reanchor`, it is rebuilt there with a new address,
+                        unless its address is static. If unset, the data network's setting applies.
                       enum:
                       - Relay
                       - SplitUplink
@@ -591,14 +683,18 @@ spec:
                       nullable: true
                       type: string
                     dataNetwork:
-                      description: The DataNetwork that it joins.
+                      description: >-
+                        The name of the DataNetwork (the APN in 4G, the DNN in 5G) that the session
+                        joins.
                       maxLength: 253
                       pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
                       type: string
                     ipv4:
                       description: >-
-                        A static address from one of the data network's address pools, whose gateway
-                        pool is then always the anchor. It is kept for this UE even while detached.
+                        A static IPv4 address for the session, from one of the data network's address
+                        pools. That range's gateway pool is then always the anchor, and the address is
+                        reserved even while the UE is detached. If unset, the anchor gives out a free
+                        address.
                       maxLength: 45
                       nullable: true
                       type: string
@@ -611,19 +707,24 @@ spec:
                         rule: "!self.contains(':')"
                     maxBitRate:
                       description: >-
-                        The most bits a second that pass, counting whole IP packets. What is over is
-                        dropped.
+                        The session's rate limits (APN-AMBR in 4G, Session-AMBR in 5G). Traffic over a
+                        limit is dropped. If unset, only a limit that the signalling side asks for
+                        applies.
                       nullable: true
                       properties:
                         downlink:
-                          description: "To the UE. Absent: no limit."
+                          description: >-
+                            The rate limit for traffic to the UE, in bits per second, counting whole IP
+                            packets. If unset, this sets no limit on downlink.
                           format: int64
                           maximum: 4000000000000
                           minimum: 8000
                           nullable: true
                           type: integer
                         uplink:
-                          description: "From the UE. Absent: no limit."
+                          description: >-
+                            The rate limit for traffic from the UE, in bits per second, counting whole IP
+                            packets. If unset, this sets no limit on uplink.
                           format: int64
                           maximum: 4000000000000
                           minimum: 8000
@@ -631,39 +732,50 @@ spec:
                           type: integer
                       type: object
                     name:
-                      description: Names the session in `attachment.tunnels` and in status.
+                      description: >-
+                        The name of the session, which is unique within the UE. The UE's attachment and
+                        status refer to the session by it.
                       maxLength: 253
                       pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
                       type: string
                     qci:
-                      description: Its QoS class in EPS, which meets a data network's `requireQos`.
+                      description: >-
+                        The session's QoS class identifier (QCI) in 4G. It only serves to meet a data
+                        network's `interworking.requireQos`, and does not affect forwarding.
                       format: int32
                       maximum: 255
                       minimum: 1
                       nullable: true
                       type: integer
                     qfi:
-                      description: "The QoS flow identifier of its downlink at a 5GS base station. Absent: 1."
+                      description: >-
+                        The QoS flow identifier (QFI), from 1 to 63, that the session's downlink
+                        carries to a 5GS base station. The default is 1.
                       format: int32
                       maximum: 63
                       minimum: 1
                       nullable: true
                       type: integer
                     reanchorWhenIdle:
-                      description: Overrides the data network's `reanchorWhenIdle`.
+                      description: >-
+                        Whether this session, if relayed, is rebuilt in the UE's current area, with a
+                        new address, once the UE is `Idle`. If unset, the signalling side's request
+                        applies, or else the data network's setting.
                       nullable: true
                       type: boolean
                     slice:
-                      description: Its network slice, for a data network's `interworking` to judge.
+                      description: >-
+                        The session's network slice (S-NSSAI), which a data network's interworking
+                        criteria and APN mappings are compared with.
                       nullable: true
                       properties:
                         sd:
-                          description: "The slice differentiator: six lower-case hexadecimal digits, in quotes."
+                          description: "The slice differentiator (SD) of the network slice: six lower-case hexadecimal digits, in quotes. If unset, the slice has none."
                           nullable: true
                           pattern: ^[0-9a-f]{6}$
                           type: string
                         sst:
-                          description: The slice/service type.
+                          description: The slice/service type (SST) of the network slice, from 0 to 255.
                           format: int32
                           maximum: 255
                           minimum: 0
@@ -672,7 +784,10 @@ spec:
                       - sst
                       type: object
                     sscMode:
-                      description: "Its SSC mode, for a data network's `interworking` to judge. Absent: 1."
+                      description: >-
+                        The session and service continuity (SSC) mode, from 1 to 3, that a data
+                        network's `interworking.sscModes` is compared with. It does not change how the session
+                        moves between areas. The default is 1.
                       format: int32
                       maximum: 3
                       minimum: 1
@@ -680,13 +795,13 @@ spec:
                       type: integer
                     transferable:
                       description: >-
-                        Says outright whether it can move between 5G and 4G, in place of the data
-                        network.
+                        Whether this session can move between 5G and 4G, whatever its data network
+                        says. If unset, the data network's `interworking` decides.
                       nullable: true
                       type: boolean
                     type:
                       default: IPv4
-                      description: Which addresses it gets. Changing this rebuilds it.
+                      description: "The IP versions in which the session gets an address (the PDN type in 4G, the PDU session type in 5G): `IPv4`, `IPv6` or `IPv4v6`. Changing it rebuilds the session. The default is `IPv4`."
                       enum:
                       - IPv4
                       - IPv6
@@ -706,7 +821,10 @@ spec:
                 - name
                 x-kubernetes-list-type: map
               transferBy:
-                description: "How it takes sessions between 5G and 4G: all together, or under `HandoverAttach` one at a time. Absent: `TrackingAreaUpdate`."
+                description: >-
+                  The procedure by which the UE takes its sessions between 5G and 4G. With
+                  `TrackingAreaUpdate`, they move together. With `HandoverAttach`, each moves when the UE
+                  asks for it. The default is `TrackingAreaUpdate`.
                 enum:
                 - TrackingAreaUpdate
                 - HandoverAttach
@@ -719,50 +837,43 @@ spec:
             type: object
           status:
             description: >-
-              What the gateways hold for the UE. It is the only record of its addresses and
-              TEIDs.
+              The UE's sessions as the gateways hold them, reported by the operator. This is
+              the only record of the UE's addresses and TEIDs.
             nullable: true
             properties:
               conditions:
                 default: []
-                description: "`Accepted`, `ResolvedRefs` and `Programmed`, each with the generation that it describes."
+                description: "The UE's conditions: `Accepted` (it conflicts with no older object), `ResolvedRefs` (all that it names exists and is usable) and `Programmed` (the gateways have acknowledged what it asks for)."
                 items:
                   description: >-
                     Condition contains details for one aspect of the current state of this API
                     Resource.
                   properties:
                     lastTransitionTime:
-                      description: >-
-                        lastTransitionTime is the last time the condition transitioned from one status
-                        to another. This should be when the underlying condition changed. If that is not
-                        known, then using the time when the API field changed is acceptable.
+                      description: The time at which the condition last changed between true and false.
                       format: date-time
                       type: string
                     message:
                       description: >-
-                        message is a human readable message indicating details about the transition.
-                        This may be an empty string.
+                        A description, for people, of the problems that make the condition false. It is
+                        empty while the condition is true.
                       type: string
                     observedGeneration:
                       description: >-
-                        observedGeneration represents the .metadata.generation that the condition was
-                        set based upon. For instance, if .metadata.generation is currently 12, but the
-                        .status.conditions[x].observedGeneration is 9, the condition is out of date with
-                        respect to the current state of the instance.
+                        The `metadata.generation` of the object that the condition describes. If the
+                        object's generation is greater, the condition is out of date.
                       format: int64
                       type: integer
                     reason:
                       description: >-
-                        reason contains a programmatic identifier indicating the reason for the
-                        condition's last transition. Producers of specific condition types may define expected
-                        values and meanings for this field, and whether the values are considered a
-                        guaranteed API. The value should be a CamelCase string. This field may not be empty.
+                        The reason why the condition is false, as one word such as `NoServingPool`. A
+                        true condition has its own type as its reason.
                       type: string
                     status:
-                      description: status of the condition, one of True, False, Unknown.
+                      description: "Whether the condition holds: `True` or `False`."
                       type: string
                     type:
-                      description: type of condition in CamelCase or in foo.example.com/CamelCase.
+                      description: "The type of the condition: `Accepted`, `ResolvedRefs` or `Programmed`."
                       type: string
                   required:
                   - lastTransitionTime
@@ -777,23 +888,35 @@ spec:
                 - type
                 x-kubernetes-list-type: map
               dataOff:
-                description: The `spec.dataOff` that was last acted on.
+                description: >-
+                  Whether the UE's mobile data was off (`spec.dataOff`) when the operator last
+                  acted on the UE.
                 type: boolean
               paging:
-                description: "Downlink is waiting for a UE that is idle or suspended, or has lost a tunnel: page it."
+                description: >-
+                  Whether the signalling side should page the UE (a Downlink Data Notification in
+                  4G). It becomes true when downlink is buffered for a UE that is idle or
+                  suspended, or whose base station has lost a tunnel.
                 type: boolean
               released:
-                description: The sessions that are not, on purpose.
+                description: >-
+                  The UE's sessions that the operator has released on purpose, because mobile
+                  data is off or because they did not move between 5G and 4G. A session that has
+                  failed is reported in the conditions instead.
                 items:
-                  description: A session that was released.
+                  description: A session that the operator has released on purpose.
                   properties:
                     name:
-                      description: The session's name.
+                      description: The name of the released session, as in the UE's `spec.sessions`.
                       maxLength: 253
                       pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
                       type: string
                     reason:
-                      description: "`DataOff`: it returns when data is on. `NotTransferable` or `LeftBehind`: it did not move to the other system."
+                      description: >-
+                        Why the session was released. `DataOff` means that the UE's mobile data is off,
+                        and the session returns when it is on. `NotTransferable` means that it could not
+                        follow the UE between 5G and 4G, and `LeftBehind` that the UE did not take it
+                        along.
                       enum:
                       - DataOff
                       - NotTransferable
@@ -809,14 +932,12 @@ spec:
                 - name
                 x-kubernetes-list-type: map
               resumeExpires:
-                description: When the resume ID expires, or expired.
+                description: The time at which a suspended UE's resume ID expires, or at which it expired.
                 format: date-time
                 nullable: true
                 type: string
               resumeId:
-                description: >-
-                  A suspended UE's ID, until it expires. Find the UE with `--field-selector
-                  status.resumeId=`.
+                description: "The resume ID of a suspended UE, until it expires: ten hexadecimal digits, of which the first five are the suspending base station's site ID. Find the UE that holds an ID with `--field-selector status.resumeId=<id>`."
                 maxLength: 32
                 nullable: true
                 type: string
@@ -824,7 +945,9 @@ spec:
                 - message: a resume ID is ten lower-case hexadecimal digits
                   rule: self.matches('^[0-9a-f]{10}$')
               resumedWith:
-                description: The `attachment.resumeId` that was accepted.
+                description: >-
+                  The resume ID that the UE presented in `spec.attachment.resumeId`, once the
+                  operator has accepted it.
                 maxLength: 32
                 nullable: true
                 type: string
@@ -832,16 +955,21 @@ spec:
                 - message: a resume ID is ten lower-case hexadecimal digits
                   rule: self.matches('^[0-9a-f]{10}$')
               sessions:
-                description: The sessions that are established.
+                description: >-
+                  The UE's established sessions, each with its addresses, its path and its tunnel
+                  endpoints.
                 items:
-                  description: One established session.
+                  description: The state of one established session.
                   properties:
                     anchorUplink:
-                      description: Where another control domain sends uplink for this session's anchor.
+                      description: >-
+                        The tunnel endpoint at which the session's anchor receives uplink (S5/S8-U in
+                        4G, N9 in 5G). Another control domain sends uplink there after the UE has moved
+                        into it.
                       nullable: true
                       properties:
                         address:
-                          description: Where to send, on UDP port 2152.
+                          description: The IP address of the tunnel endpoint, which receives GTP-U on UDP port 2152.
                           maxLength: 45
                           type: string
                           x-kubernetes-validations:
@@ -850,7 +978,9 @@ spec:
                               isIP(self) && !ip(self).isUnspecified() &&
                               !self.matches('^(2(2[4-9]|[3-5][0-9])[.]|[fF][fF]..:)')
                         teid:
-                          description: The TEID to put in each packet.
+                          description: >-
+                            The tunnel endpoint identifier (TEID) to put in each GTP-U packet that is sent
+                            to this endpoint.
                           format: int64
                           maximum: 4294967295
                           minimum: 1
@@ -861,24 +991,29 @@ spec:
                       type: object
                     baseStation:
                       description: >-
-                        The BaseStation that the path leads to. It trails the attachment if a move is
-                        not feasible.
+                        The name of the BaseStation that the path leads to. If the UE moves and no new
+                        path is feasible, this is still the previous base station.
                       maxLength: 253
                       pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
                       type: string
                     cell:
-                      description: The cell that the path was chosen for.
+                      description: >-
+                        The identity of the cell that the path was chosen for, if the UE's attachment
+                        named one.
                       format: int64
                       maximum: 68719476735
                       minimum: 0
                       nullable: true
                       type: integer
                     coreDownlink:
-                      description: Where a foreign anchor sends downlink. It stays the same as the UE moves.
+                      description: >-
+                        The tunnel endpoint to which a foreign anchor sends the session's downlink
+                        (S5/S8-U in 4G, N9 in 5G). It stays the same as the UE moves, and is absent if the
+                        anchor is in this control domain.
                       nullable: true
                       properties:
                         address:
-                          description: Where to send, on UDP port 2152.
+                          description: The IP address of the tunnel endpoint, which receives GTP-U on UDP port 2152.
                           maxLength: 45
                           type: string
                           x-kubernetes-validations:
@@ -887,7 +1022,9 @@ spec:
                               isIP(self) && !ip(self).isUnspecified() &&
                               !self.matches('^(2(2[4-9]|[3-5][0-9])[.]|[fF][fF]..:)')
                         teid:
-                          description: The TEID to put in each packet.
+                          description: >-
+                            The tunnel endpoint identifier (TEID) to put in each GTP-U packet that is sent
+                            to this endpoint.
                           format: int64
                           maximum: 4294967295
                           minimum: 1
@@ -897,16 +1034,23 @@ spec:
                       - teid
                       type: object
                     dataNetwork:
-                      description: The DataNetwork that it is in.
+                      description: >-
+                        The name of the DataNetwork (the APN in 4G, the DNN in 5G) that the session is
+                        in.
                       maxLength: 253
                       pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
                       type: string
                     displayName:
-                      description: "The name for the phone to show: the UE's own, else a subnet's, else the local network's."
+                      description: >-
+                        The network name for the phone to show. It is the UE's own, or else that of the
+                        first of its subnets that has one, or else the local network's.
                       nullable: true
                       type: string
                     dnsServers:
-                      description: "The resolvers for the UE to use: a subnet's, else the local network's, else the data network's."
+                      description: >-
+                        The addresses of the DNS resolvers for the signalling side to give the UE. They
+                        are those of the first of its subnets that has any, or else the local network's,
+                        or else the data network's.
                       items:
                         maxLength: 45
                         type: string
@@ -919,11 +1063,11 @@ spec:
                       type: array
                       x-kubernetes-list-type: atomic
                     downlink:
-                      description: "Where the first gateway sends. Absent: downlink is buffered."
+                      description: "The tunnel endpoint to which the path's first gateway sends downlink: the base station's (S1-U in 4G, N3 in 5G), or a foreign relay's. While it is absent, downlink is buffered."
                       nullable: true
                       properties:
                         address:
-                          description: Where to send, on UDP port 2152.
+                          description: The IP address of the tunnel endpoint, which receives GTP-U on UDP port 2152.
                           maxLength: 45
                           type: string
                           x-kubernetes-validations:
@@ -932,7 +1076,9 @@ spec:
                               isIP(self) && !ip(self).isUnspecified() &&
                               !self.matches('^(2(2[4-9]|[3-5][0-9])[.]|[fF][fF]..:)')
                         teid:
-                          description: The TEID to put in each packet.
+                          description: >-
+                            The tunnel endpoint identifier (TEID) to put in each GTP-U packet that is sent
+                            to this endpoint.
                           format: int64
                           maximum: 4294967295
                           minimum: 1
@@ -942,11 +1088,13 @@ spec:
                       - teid
                       type: object
                     foreignUplink:
-                      description: Where the last gateway sends uplink, if the anchor is foreign.
+                      description: >-
+                        The tunnel endpoint to which the path's last gateway sends uplink, if the
+                        session's anchor is outside this control domain.
                       nullable: true
                       properties:
                         address:
-                          description: Where to send, on UDP port 2152.
+                          description: The IP address of the tunnel endpoint, which receives GTP-U on UDP port 2152.
                           maxLength: 45
                           type: string
                           x-kubernetes-validations:
@@ -955,7 +1103,9 @@ spec:
                               isIP(self) && !ip(self).isUnspecified() &&
                               !self.matches('^(2(2[4-9]|[3-5][0-9])[.]|[fF][fF]..:)')
                         teid:
-                          description: The TEID to put in each packet.
+                          description: >-
+                            The tunnel endpoint identifier (TEID) to put in each GTP-U packet that is sent
+                            to this endpoint.
                           format: int64
                           maximum: 4294967295
                           minimum: 1
@@ -966,30 +1116,39 @@ spec:
                       type: object
                     idle:
                       description: >-
-                        The UE is idle or suspended, or its tunnel is lost, so downlink waits where it
-                        enters the path.
+                        Whether downlink is buffered where it enters the path, because the UE is idle
+                        or suspended or its base station has lost the tunnel.
                       type: boolean
                     interworking:
                       description: >-
-                        Whether the session can move to the other system, as decided when it was
-                        created.
+                        Whether the session can move between 5G and 4G, and its identifiers in 4G. The
+                        operator decides this once, when it creates the session.
                       nullable: true
                       properties:
                         apn:
-                          description: Its APN in 4G.
+                          description: >-
+                            The session's access point name (APN) in 4G. It is absent for a session that
+                            began in 5G and cannot move.
                           maxLength: 253
                           nullable: true
                           pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
                           type: string
                         bearerId:
-                          description: Its EPS bearer ID.
+                          description: >-
+                            The EPS bearer ID (EBI) of the session's default bearer in 4G. It is absent for
+                            a session that began in 5G and cannot move, or if no ID was free.
                           format: int32
                           maximum: 255
                           minimum: 0
                           nullable: true
                           type: integer
                         reason:
-                          description: "`Stated` or `CriteriaMet`, or the criterion that it failed."
+                          description: >-
+                            Why the session can or cannot move between 5G and 4G. `Stated` means that the
+                            session or its data network says so outright, and `CriteriaMet` that it meets the
+                            data network's interworking criteria. `NoQos`, `SscMode`, `AddressRange`, `Slice`
+                            and `NoApn` each name the first criterion that it fails. `NoBearerId` means that
+                            its UE had no free EPS bearer ID.
                           enum:
                           - Stated
                           - CriteriaMet
@@ -1001,14 +1160,16 @@ spec:
                           - NoBearerId
                           type: string
                         transferable:
-                          description: It keeps its address, anchor and connections in the other system.
+                          description: >-
+                            Whether the session keeps its address, anchor and connections when its UE moves
+                            between 5G and 4G.
                           type: boolean
                       required:
                       - reason
                       - transferable
                       type: object
                     ipv4:
-                      description: The UE's IPv4 address.
+                      description: The IPv4 address that the UE has on this path.
                       maxLength: 45
                       nullable: true
                       type: string
@@ -1018,7 +1179,9 @@ spec:
                           isIP(self) && !ip(self).isUnspecified() &&
                           !self.matches('^(2(2[4-9]|[3-5][0-9])[.]|[fF][fF]..:)')
                     ipv6:
-                      description: The UE's IPv6 prefix, which the first gateway advertises to it.
+                      description: >-
+                        The IPv6 /64 prefix that the UE has on this path. The path's first gateway
+                        advertises it to the UE.
                       maxLength: 49
                       nullable: true
                       type: string
@@ -1028,19 +1191,22 @@ spec:
                       - message: "has host bits set: write the network's address, such as 192.0.2.0/24 for 192.0.2.7/24"
                         rule: "!isCIDR(self) || cidr(self) == cidr(self).masked()"
                     localNetwork:
-                      description: The LocalNetwork that the first gateway breaks out to.
+                      description: >-
+                        The name of the LocalNetwork to which the path's first gateway breaks traffic
+                        out. It is absent if the path has no local breakout.
                       maxLength: 253
                       nullable: true
                       pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
                       type: string
                     lostTunnel:
                       description: >-
-                        The base station said with an Error Indication that it no longer has this
-                        endpoint. The session buffers and pages until the UE's spec is next edited.
+                        The downlink tunnel endpoint that the base station no longer has, as it said in
+                        a GTP-U Error Indication. The session buffers downlink and asks for paging until
+                        the UE's spec is next edited.
                       nullable: true
                       properties:
                         address:
-                          description: Where to send, on UDP port 2152.
+                          description: The IP address of the tunnel endpoint, which receives GTP-U on UDP port 2152.
                           maxLength: 45
                           type: string
                           x-kubernetes-validations:
@@ -1049,7 +1215,9 @@ spec:
                               isIP(self) && !ip(self).isUnspecified() &&
                               !self.matches('^(2(2[4-9]|[3-5][0-9])[.]|[fF][fF]..:)')
                         teid:
-                          description: The TEID to put in each packet.
+                          description: >-
+                            The tunnel endpoint identifier (TEID) to put in each GTP-U packet that is sent
+                            to this endpoint.
                           format: int64
                           maximum: 4294967295
                           minimum: 1
@@ -1059,20 +1227,22 @@ spec:
                       - teid
                       type: object
                     maxBitRate:
-                      description: >-
-                        The most bits a second that pass, counting whole IP packets. What is over is
-                        dropped.
+                      description: "The rate limits in force for the session (APN-AMBR in 4G, Session-AMBR in 5G): in each direction, the lower of the declared and the requested limit."
                       nullable: true
                       properties:
                         downlink:
-                          description: "To the UE. Absent: no limit."
+                          description: >-
+                            The rate limit for traffic to the UE, in bits per second, counting whole IP
+                            packets. If unset, this sets no limit on downlink.
                           format: int64
                           maximum: 4000000000000
                           minimum: 8000
                           nullable: true
                           type: integer
                         uplink:
-                          description: "From the UE. Absent: no limit."
+                          description: >-
+                            The rate limit for traffic from the UE, in bits per second, counting whole IP
+                            packets. If unset, this sets no limit on uplink.
                           format: int64
                           maximum: 4000000000000
                           minimum: 8000
@@ -1080,17 +1250,19 @@ spec:
                           type: integer
                       type: object
                     name:
-                      description: The session's name.
+                      description: The name of the session, as in the UE's `spec.sessions`.
                       maxLength: 253
                       pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
                       type: string
                     path:
-                      description: The gateways in order, from the base station to the anchor.
+                      description: >-
+                        The gateways that the session's traffic crosses, in order from the base station
+                        to the anchor.
                       items:
                         description: One gateway on a path.
                         properties:
                           address:
-                            description: Its GTP-U address.
+                            description: The IP address at which the gateway receives GTP-U.
                             maxLength: 45
                             type: string
                             x-kubernetes-validations:
@@ -1099,27 +1271,32 @@ spec:
                                 isIP(self) && !ip(self).isUnspecified() &&
                                 !self.matches('^(2(2[4-9]|[3-5][0-9])[.]|[fF][fF]..:)')
                           downlinkTeid:
-                            description: The TEID on which it receives downlink. An anchor has none.
+                            description: >-
+                              The TEID on which the gateway receives the session's downlink. An anchor has
+                              none, since its downlink comes from the data network.
                             format: int64
                             maximum: 4294967295
                             minimum: 1
                             nullable: true
                             type: integer
                           gateway:
-                            description: The gateway's name.
+                            description: The name of the gateway at this hop of the path.
                             maxLength: 63
                             type: string
                           role:
                             description: >-
-                              What it does. A gateway that is both local gateway and anchor is listed once,
-                              as `Anchor`.
+                              What the gateway does for the session. An `Anchor` owns the UE's address and
+                              meets the data network (PGW-U in 4G, PSA UPF in 5G). A `Relay` passes traffic from
+                              one tunnel into another (SGW-U, I-UPF). A `Local` gateway also breaks traffic out
+                              to a local network (UL CL in 5G). A gateway that is both local gateway and
+                              anchor is listed once, as `Anchor`.
                             enum:
                             - Local
                             - Relay
                             - Anchor
                             type: string
                           uplinkTeid:
-                            description: The TEID on which it receives uplink.
+                            description: The TEID on which the gateway receives the session's uplink.
                             format: int64
                             maximum: 4294967295
                             minimum: 1
@@ -1134,7 +1311,9 @@ spec:
                       type: array
                       x-kubernetes-list-type: atomic
                     qfi:
-                      description: The QFI on downlink, at a 5GS base station.
+                      description: >-
+                        The QoS flow identifier (QFI) that downlink carries to the base station. It is
+                        present only if the base station is in 5GS.
                       format: int32
                       maximum: 255
                       minimum: 0
@@ -1142,18 +1321,21 @@ spec:
                       type: integer
                     reactivation:
                       description: >-
-                        The session was released with the cause "reactivation requested" and rebuilt
-                        with a new address. This stays until the UE next moves.
+                        A notice that the session was released with the cause "reactivation requested",
+                        and rebuilt with a new address. It stays until the UE next moves.
                       nullable: true
                       properties:
                         procedure:
-                          description: "What to ask of the UE: `Reattach` if this is its only session, else `Reconnect` this one."
+                          description: >-
+                            What the signalling side should ask the UE to do after its session was rebuilt.
+                            It is `Reattach` if this is the UE's only session, and otherwise `Reconnect`,
+                            for this session alone.
                           enum:
                           - Reattach
                           - Reconnect
                           type: string
                         releasedIpv4:
-                          description: The IPv4 address that it lost.
+                          description: The IPv4 address that the session had before it was rebuilt.
                           maxLength: 45
                           nullable: true
                           type: string
@@ -1163,7 +1345,7 @@ spec:
                               isIP(self) && !ip(self).isUnspecified() &&
                               !self.matches('^(2(2[4-9]|[3-5][0-9])[.]|[fF][fF]..:)')
                         releasedIpv6:
-                          description: The IPv6 prefix that it lost.
+                          description: The IPv6 prefix that the session had before it was rebuilt.
                           maxLength: 49
                           nullable: true
                           type: string
@@ -1176,20 +1358,24 @@ spec:
                       - procedure
                       type: object
                     servingPool:
-                      description: The GatewayPool whose area the UE was in when it last moved.
+                      description: >-
+                        The name of the GatewayPool whose service area covered the path's base station
+                        or cell when the UE last moved.
                       maxLength: 253
                       nullable: true
                       pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
                       type: string
                     splitAt:
-                      description: The gateway at which uplink leaves, under `SplitUplink`.
+                      description: >-
+                        The name of the gateway at which uplink leaves for the data network without
+                        passing the anchor, under the continuity `SplitUplink`.
                       maxLength: 63
                       nullable: true
                       type: string
                     subnets:
                       description: >-
-                        The Subnets that the UE reaches at the path's first gateway, the most preferred
-                        first.
+                        The names of the Subnets that the session reaches at its local gateway, the
+                        most preferred first.
                       items:
                         maxLength: 253
                         pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
@@ -1199,30 +1385,33 @@ spec:
                       x-kubernetes-list-type: atomic
                     target:
                       description: >-
-                        The path prepared for `attachment.target`, with the same fields as the serving
-                        path.
+                        The path that is prepared for a handover to the UE's `spec.attachment.target`.
+                        It has the same fields as the session's serving path, and further ones for the
+                        forwarding tunnel.
                       nullable: true
                       properties:
                         baseStation:
                           description: >-
-                            The BaseStation that the path leads to. It trails the attachment if a move is
-                            not feasible.
+                            The name of the BaseStation that the path leads to. If the UE moves and no new
+                            path is feasible, this is still the previous base station.
                           maxLength: 253
                           pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
                           type: string
                         cell:
-                          description: The cell that the path was chosen for.
+                          description: >-
+                            The identity of the cell that the path was chosen for, if the UE's attachment
+                            named one.
                           format: int64
                           maximum: 68719476735
                           minimum: 0
                           nullable: true
                           type: integer
                         downlink:
-                          description: "Where the first gateway sends. Absent: downlink is buffered."
+                          description: "The tunnel endpoint to which the path's first gateway sends downlink: the base station's (S1-U in 4G, N3 in 5G), or a foreign relay's. While it is absent, downlink is buffered."
                           nullable: true
                           properties:
                             address:
-                              description: Where to send, on UDP port 2152.
+                              description: The IP address of the tunnel endpoint, which receives GTP-U on UDP port 2152.
                               maxLength: 45
                               type: string
                               x-kubernetes-validations:
@@ -1231,7 +1420,9 @@ spec:
                                   isIP(self) && !ip(self).isUnspecified() &&
                                   !self.matches('^(2(2[4-9]|[3-5][0-9])[.]|[fF][fF]..:)')
                             teid:
-                              description: The TEID to put in each packet.
+                              description: >-
+                                The tunnel endpoint identifier (TEID) to put in each GTP-U packet that is sent
+                                to this endpoint.
                               format: int64
                               maximum: 4294967295
                               minimum: 1
@@ -1241,11 +1432,13 @@ spec:
                           - teid
                           type: object
                         foreignUplink:
-                          description: Where the last gateway sends uplink, if the anchor is foreign.
+                          description: >-
+                            The tunnel endpoint to which the path's last gateway sends uplink, if the
+                            session's anchor is outside this control domain.
                           nullable: true
                           properties:
                             address:
-                              description: Where to send, on UDP port 2152.
+                              description: The IP address of the tunnel endpoint, which receives GTP-U on UDP port 2152.
                               maxLength: 45
                               type: string
                               x-kubernetes-validations:
@@ -1254,7 +1447,9 @@ spec:
                                   isIP(self) && !ip(self).isUnspecified() &&
                                   !self.matches('^(2(2[4-9]|[3-5][0-9])[.]|[fF][fF]..:)')
                             teid:
-                              description: The TEID to put in each packet.
+                              description: >-
+                                The tunnel endpoint identifier (TEID) to put in each GTP-U packet that is sent
+                                to this endpoint.
                               format: int64
                               maximum: 4294967295
                               minimum: 1
@@ -1265,12 +1460,13 @@ spec:
                           type: object
                         forwarding:
                           description: >-
-                            Where the source base station sends the downlink that it can no longer deliver,
-                            and then the End Marker. It works until the old path is removed.
+                            The tunnel endpoint for indirect data forwarding. The source base station sends
+                            there the downlink that it can no longer deliver, and then the End Marker. The
+                            endpoint works until the old path is removed.
                           nullable: true
                           properties:
                             address:
-                              description: Where to send, on UDP port 2152.
+                              description: The IP address of the tunnel endpoint, which receives GTP-U on UDP port 2152.
                               maxLength: 45
                               type: string
                               x-kubernetes-validations:
@@ -1279,7 +1475,9 @@ spec:
                                   isIP(self) && !ip(self).isUnspecified() &&
                                   !self.matches('^(2(2[4-9]|[3-5][0-9])[.]|[fF][fF]..:)')
                             teid:
-                              description: The TEID to put in each packet.
+                              description: >-
+                                The tunnel endpoint identifier (TEID) to put in each GTP-U packet that is sent
+                                to this endpoint.
                               format: int64
                               maximum: 4294967295
                               minimum: 1
@@ -1289,11 +1487,13 @@ spec:
                           - teid
                           type: object
                         forwardingDownlink:
-                          description: "Where the target receives forwarded downlink. Absent: it is buffered."
+                          description: >-
+                            The tunnel endpoint at which the target base station receives forwarded
+                            downlink. While it is absent, forwarded downlink is buffered.
                           nullable: true
                           properties:
                             address:
-                              description: Where to send, on UDP port 2152.
+                              description: The IP address of the tunnel endpoint, which receives GTP-U on UDP port 2152.
                               maxLength: 45
                               type: string
                               x-kubernetes-validations:
@@ -1302,7 +1502,9 @@ spec:
                                   isIP(self) && !ip(self).isUnspecified() &&
                                   !self.matches('^(2(2[4-9]|[3-5][0-9])[.]|[fF][fF]..:)')
                             teid:
-                              description: The TEID to put in each packet.
+                              description: >-
+                                The tunnel endpoint identifier (TEID) to put in each GTP-U packet that is sent
+                                to this endpoint.
                               format: int64
                               maximum: 4294967295
                               minimum: 1
@@ -1312,12 +1514,14 @@ spec:
                           - teid
                           type: object
                         forwardingPath:
-                          description: The gateways that forwarded downlink crosses, from source to target.
+                          description: >-
+                            The gateways that forwarded downlink crosses, in order from the source base
+                            station to the target.
                           items:
-                            description: One gateway that passes on forwarded downlink.
+                            description: One gateway that passes on forwarded downlink during a handover.
                             properties:
                               address:
-                                description: Where to send, on UDP port 2152.
+                                description: The IP address of the tunnel endpoint, which receives GTP-U on UDP port 2152.
                                 maxLength: 45
                                 type: string
                                 x-kubernetes-validations:
@@ -1326,11 +1530,13 @@ spec:
                                     isIP(self) && !ip(self).isUnspecified() &&
                                     !self.matches('^(2(2[4-9]|[3-5][0-9])[.]|[fF][fF]..:)')
                               gateway:
-                                description: The gateway's name.
+                                description: The name of the gateway at this hop of the forwarding tunnel.
                                 maxLength: 63
                                 type: string
                               teid:
-                                description: The TEID to put in each packet.
+                                description: >-
+                                  The tunnel endpoint identifier (TEID) to put in each GTP-U packet that is sent
+                                  to this endpoint.
                                 format: int64
                                 maximum: 4294967295
                                 minimum: 1
@@ -1345,11 +1551,11 @@ spec:
                           x-kubernetes-list-type: atomic
                         idle:
                           description: >-
-                            The UE is idle or suspended, or its tunnel is lost, so downlink waits where it
-                            enters the path.
+                            Whether downlink is buffered where it enters the path, because the UE is idle
+                            or suspended or its base station has lost the tunnel.
                           type: boolean
                         ipv4:
-                          description: The UE's IPv4 address.
+                          description: The IPv4 address that the UE has on this path.
                           maxLength: 45
                           nullable: true
                           type: string
@@ -1359,7 +1565,9 @@ spec:
                               isIP(self) && !ip(self).isUnspecified() &&
                               !self.matches('^(2(2[4-9]|[3-5][0-9])[.]|[fF][fF]..:)')
                         ipv6:
-                          description: The UE's IPv6 prefix, which the first gateway advertises to it.
+                          description: >-
+                            The IPv6 /64 prefix that the UE has on this path. The path's first gateway
+                            advertises it to the UE.
                           maxLength: 49
                           nullable: true
                           type: string
@@ -1369,18 +1577,22 @@ spec:
                           - message: "has host bits set: write the network's address, such as 192.0.2.0/24 for 192.0.2.7/24"
                             rule: "!isCIDR(self) || cidr(self) == cidr(self).masked()"
                         localNetwork:
-                          description: The LocalNetwork that the first gateway breaks out to.
+                          description: >-
+                            The name of the LocalNetwork to which the path's first gateway breaks traffic
+                            out. It is absent if the path has no local breakout.
                           maxLength: 253
                           nullable: true
                           pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
                           type: string
                         path:
-                          description: The gateways in order, from the base station to the anchor.
+                          description: >-
+                            The gateways that the session's traffic crosses, in order from the base station
+                            to the anchor.
                           items:
                             description: One gateway on a path.
                             properties:
                               address:
-                                description: Its GTP-U address.
+                                description: The IP address at which the gateway receives GTP-U.
                                 maxLength: 45
                                 type: string
                                 x-kubernetes-validations:
@@ -1389,27 +1601,32 @@ spec:
                                     isIP(self) && !ip(self).isUnspecified() &&
                                     !self.matches('^(2(2[4-9]|[3-5][0-9])[.]|[fF][fF]..:)')
                               downlinkTeid:
-                                description: The TEID on which it receives downlink. An anchor has none.
+                                description: >-
+                                  The TEID on which the gateway receives the session's downlink. An anchor has
+                                  none, since its downlink comes from the data network.
                                 format: int64
                                 maximum: 4294967295
                                 minimum: 1
                                 nullable: true
                                 type: integer
                               gateway:
-                                description: The gateway's name.
+                                description: The name of the gateway at this hop of the path.
                                 maxLength: 63
                                 type: string
                               role:
                                 description: >-
-                                  What it does. A gateway that is both local gateway and anchor is listed once,
-                                  as `Anchor`.
+                                  What the gateway does for the session. An `Anchor` owns the UE's address and
+                                  meets the data network (PGW-U in 4G, PSA UPF in 5G). A `Relay` passes traffic from
+                                  one tunnel into another (SGW-U, I-UPF). A `Local` gateway also breaks traffic out
+                                  to a local network (UL CL in 5G). A gateway that is both local gateway and
+                                  anchor is listed once, as `Anchor`.
                                 enum:
                                 - Local
                                 - Relay
                                 - Anchor
                                 type: string
                               uplinkTeid:
-                                description: The TEID on which it receives uplink.
+                                description: The TEID on which the gateway receives the session's uplink.
                                 format: int64
                                 maximum: 4294967295
                                 minimum: 1
@@ -1424,33 +1641,43 @@ spec:
                           type: array
                           x-kubernetes-list-type: atomic
                         qfi:
-                          description: The QFI on downlink, at a 5GS base station.
+                          description: >-
+                            The QoS flow identifier (QFI) that downlink carries to the base station. It is
+                            present only if the base station is in 5GS.
                           format: int32
                           maximum: 255
                           minimum: 0
                           nullable: true
                           type: integer
                         servingPool:
-                          description: The GatewayPool whose area the UE was in when it last moved.
+                          description: >-
+                            The name of the GatewayPool whose service area covered the path's base station
+                            or cell when the UE last moved.
                           maxLength: 253
                           nullable: true
                           pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
                           type: string
                         splitAt:
-                          description: The gateway at which uplink leaves, under `SplitUplink`.
+                          description: >-
+                            The name of the gateway at which uplink leaves for the data network without
+                            passing the anchor, under the continuity `SplitUplink`.
                           maxLength: 63
                           nullable: true
                           type: string
                         transferred:
                           description: >-
-                            The session came here from the other system, so it keeps its anchor until it
-                            next moves.
+                            Whether a session with the continuity `Reanchor` came to this base station from
+                            the other system, 4G or 5G. Such a session keeps its anchor until the UE next
+                            moves.
                           type: boolean
                         uplink:
-                          description: Where the base station sends.
+                          description: >-
+                            The tunnel endpoint to which the base station sends uplink (S1-U in 4G, N3 in
+                            5G). It is on the path's first gateway, and the signalling side passes it to the
+                            base station.
                           properties:
                             address:
-                              description: Where to send, on UDP port 2152.
+                              description: The IP address of the tunnel endpoint, which receives GTP-U on UDP port 2152.
                               maxLength: 45
                               type: string
                               x-kubernetes-validations:
@@ -1459,7 +1686,9 @@ spec:
                                   isIP(self) && !ip(self).isUnspecified() &&
                                   !self.matches('^(2(2[4-9]|[3-5][0-9])[.]|[fF][fF]..:)')
                             teid:
-                              description: The TEID to put in each packet.
+                              description: >-
+                                The tunnel endpoint identifier (TEID) to put in each GTP-U packet that is sent
+                                to this endpoint.
                               format: int64
                               maximum: 4294967295
                               minimum: 1
@@ -1475,14 +1704,18 @@ spec:
                       type: object
                     transferred:
                       description: >-
-                        The session came here from the other system, so it keeps its anchor until it
-                        next moves.
+                        Whether a session with the continuity `Reanchor` came to this base station from
+                        the other system, 4G or 5G. Such a session keeps its anchor until the UE next
+                        moves.
                       type: boolean
                     uplink:
-                      description: Where the base station sends.
+                      description: >-
+                        The tunnel endpoint to which the base station sends uplink (S1-U in 4G, N3 in
+                        5G). It is on the path's first gateway, and the signalling side passes it to the
+                        base station.
                       properties:
                         address:
-                          description: Where to send, on UDP port 2152.
+                          description: The IP address of the tunnel endpoint, which receives GTP-U on UDP port 2152.
                           maxLength: 45
                           type: string
                           x-kubernetes-validations:
@@ -1491,7 +1724,9 @@ spec:
                               isIP(self) && !ip(self).isUnspecified() &&
                               !self.matches('^(2(2[4-9]|[3-5][0-9])[.]|[fF][fF]..:)')
                         teid:
-                          description: The TEID to put in each packet.
+                          description: >-
+                            The tunnel endpoint identifier (TEID) to put in each GTP-U packet that is sent
+                            to this endpoint.
                           format: int64
                           maximum: 4294967295
                           minimum: 1
@@ -1513,7 +1748,11 @@ spec:
                 - name
                 x-kubernetes-list-type: map
               systemEntry:
-                description: How the UE is to enter the other system, 4G or 5G.
+                description: >-
+                  The procedure by which the UE should enter the other system, 4G or 5G. It is
+                  `InitialAttach` if none of its sessions can move. Otherwise it is
+                  `TrackingAreaUpdate` or `HandoverAttach`, as the UE's `spec.transferBy` says. It is absent while
+                  the UE is detached.
                 enum:
                 - TrackingAreaUpdate
                 - HandoverAttach

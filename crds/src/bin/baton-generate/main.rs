@@ -1,103 +1,71 @@
-//! Writes the files that derive from the API's types. With `--check`, fails if one is stale.
+//! Writes the files that are generated from the API's types: the CRDs' manifests, their copies in
+//! the Helm chart, and the API reference. With `--check`, it only fails if one of them is stale.
 
+mod definitions;
 mod reference;
 
 use std::{error::Error, fs, path::Path};
 
-use baton_crds::*;
-use kube::CustomResourceExt;
 use serde_json::{Value, json};
 
+/// The comment at the top of every generated file.
 const NOTICE: &str = "Generated from crds/src by `make generate`. Do not edit.";
 
-fn main() -> Result<(), Box<dyn Error>> {
-    let check = std::env::args().any(|argument| argument == "--check");
-    let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("..");
-    let crds = [
-        GatewayPool::crd(),
-        BaseStation::crd(),
-        DataNetwork::crd(),
-        LocalNetwork::crd(),
-        Subnet::crd(),
-        UserEquipment::crd(),
-    ]
-    .map(|crd| finish(json!(crd)));
+/// A generated file.
+struct File {
+    /// The file's path from the root of the repository.
+    path: String,
+    text: String,
+}
 
-    let mut files = vec![("docs/api.md".to_owned(), reference::render(&crds))];
-    for crd in &crds {
-        let plural = crd["spec"]["names"]["plural"].as_str().unwrap_or_default();
-        let yaml = format!("# {NOTICE}\n{}", serde_saphyr::to_string(crd)?);
-        files.push((format!("crds/manifests/{plural}.yaml"), yaml));
-        // As templates they upgrade with the chart, which files in its crds/ folder would not.
-        let mut kept = crd.clone();
-        kept["metadata"]["annotations"] = json!({"helm.sh/resource-policy": "keep"});
-        let body = serde_saphyr::to_string(&kept)?;
-        let template =
-            format!("{{{{- if .Values.crds.install }}}}\n# {NOTICE}\n{body}{{{{- end }}}}\n");
-        files.push((
-            format!("charts/baton/templates/crds/{plural}.yaml"),
-            template,
-        ));
-    }
-    for (name, text) in files {
-        let path = root.join(&name);
-        if !check {
-            fs::write(path, text)?;
-        } else if fs::read_to_string(path).ok() != Some(text) {
-            return Err(format!("{name} is stale: run `make generate`").into());
+fn main() -> Result<(), Box<dyn Error>> {
+    let only_check = std::env::args().any(|argument| argument == "--check");
+    let repository = Path::new(env!("CARGO_MANIFEST_DIR")).join("..");
+    for file in generate()? {
+        let path = repository.join(&file.path);
+        if !only_check {
+            fs::write(path, file.text)?;
+        } else if fs::read_to_string(path).ok() != Some(file.text) {
+            return Err(format!("{} is stale: run `make generate`", file.path).into());
         }
     }
     Ok(())
 }
 
-/// Adds what every kind has in common.
-fn finish(mut crd: Value) -> Value {
-    let programmed = r#".status.conditions[?(@.type=="Programmed")]"#;
-    if let Some(columns) = crd["spec"]["versions"][0]["additionalPrinterColumns"].as_array_mut() {
-        columns.extend([
-            json!({"name": "Programmed", "type": "string", "jsonPath": format!("{programmed}.status")}),
-            json!({"name": "Reason", "type": "string", "jsonPath": format!("{programmed}.reason")}),
-            json!({"name": "Age", "type": "date", "jsonPath": ".metadata.creationTimestamp"}),
-        ]);
+/// Generates the text of every file.
+fn generate() -> Result<Vec<File>, Box<dyn Error>> {
+    let crds = definitions::all();
+    let mut files = vec![File {
+        path: "docs/api.md".to_owned(),
+        text: format!("<!-- {NOTICE} -->\n{}", reference::render(&crds)),
+    }];
+    for crd in &crds {
+        let plural = crd["spec"]["names"]["plural"].as_str().unwrap_or_default();
+        files.push(File {
+            path: format!("crds/manifests/{plural}.yaml"),
+            text: manifest(crd)?,
+        });
+        files.push(File {
+            path: format!("charts/baton/templates/crds/{plural}.yaml"),
+            text: chart_template(crd)?,
+        });
     }
-    tidy(&mut crd);
-    crd.sort_all_objects();
-    crd
+    Ok(files)
 }
 
-fn tidy(value: &mut Value) {
-    match value {
-        Value::Array(items) => items.iter_mut().for_each(tidy),
-        Value::Object(fields) => {
-            let mut names = fields
-                .get("properties")
-                .and_then(Value::as_object)
-                .into_iter()
-                .flatten();
-            assert_eq!(
-                names.find(|(name, _)| name.contains('_')),
-                None,
-                "a type lacks rename_all"
-            );
-            // Kubernetes knows no unsigned formats.
-            if fields
-                .get("format")
-                .and_then(Value::as_str)
-                .is_some_and(|f| f.starts_with("uint"))
-            {
-                fields.insert("format".into(), json!("int32"));
-                fields.entry("maximum").or_insert(json!(i32::MAX));
-            }
-            for bound in ["minimum", "maximum"] {
-                if let Some(number) = fields.get(bound).and_then(Value::as_f64) {
-                    fields.insert(bound.into(), json!(number as i64));
-                }
-            }
-            if let Some(Value::String(text)) = fields.get_mut("description") {
-                *text = text.split_whitespace().collect::<Vec<_>>().join(" ");
-            }
-            fields.values_mut().for_each(tidy);
-        }
-        _ => {}
-    }
+/// A CRD as a YAML manifest.
+fn manifest(crd: &Value) -> Result<String, Box<dyn Error>> {
+    Ok(format!("# {NOTICE}\n{}", serde_saphyr::to_string(crd)?))
+}
+
+/// A CRD as a Helm template, which `helm uninstall` leaves in place.
+///
+/// Helm upgrades templates with the chart, but never the files in a chart's `crds/` folder.
+fn chart_template(crd: &Value) -> Result<String, Box<dyn Error>> {
+    let mut crd = crd.clone();
+    crd["metadata"]["annotations"] = json!({"helm.sh/resource-policy": "keep"});
+    let mut template = String::from("{{- if .Values.crds.install }}\n");
+    template += &manifest(&crd)?;
+    template += "{{- end }}\n";
+    Ok(template)
 }
