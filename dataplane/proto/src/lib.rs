@@ -1,34 +1,40 @@
-//! The gRPC contract between Baton's operator and its gateways; see `gateway.proto`.
+//! The gRPC contract between Baton's operator and its gateways.
 //!
-//! Messages gain fields over time, so build them with `..Default::default()`.
+//! The messages are generated from `gateway.proto` (rules and reports), `inspection.proto`
+//! (counters, traces and captures) and `checkpoint.proto` (what a gateway keeps on disk). They gain
+//! fields over time, so build them with `..Default::default()`.
 
 mod deprecated;
 
 use std::net::IpAddr;
 
+/// The trait that encodes and decodes every message.
 pub use prost::Message as Encoding;
 
 include!(concat!(env!("OUT_DIR"), "/baton.gateway.v1.rs"));
 
-/// What this release says in `Hello.version` and `Update.version`.
+/// The version of the contract that this release gives in `Hello.version` and `Update.version`.
 pub const VERSION: u32 = 2;
 
-/// The name in the operator's certificate, whatever address a gateway dials.
+/// The name in the operator's certificate, whatever address a gateway connects to.
 pub const OPERATOR_NAME: &str = "operator.baton.invalid";
 
-/// The files of a gateway's credentials, and the keys of the Secret that holds them.
+/// The name of the CA's certificate among a gateway's credentials, as a file and as a Secret's key.
 pub const CA_FILE: &str = "ca.crt";
+/// The name of a gateway's certificate among its credentials, as a file and as a Secret's key.
 pub const CERTIFICATE_FILE: &str = "tls.crt";
+/// The name of a gateway's private key among its credentials, as a file and as a Secret's key.
 pub const KEY_FILE: &str = "tls.key";
 
-/// The largest message that either side accepts.
+/// The size of the largest message that either side accepts.
 pub const MAX_MESSAGE_BYTES: usize = 64 << 20;
 
-/// What one gateway gives to one capture, whatever is asked.
+/// The longest time that a gateway gives to one capture, whatever is asked for.
 pub const MAX_CAPTURE_SECONDS: u32 = 3600;
+/// The most bytes that a gateway gives to one capture, whatever is asked for.
 pub const MAX_CAPTURE_BYTES: u64 = 1 << 30;
 
-/// The header in which the operator expects the token that goes with a question.
+/// The HTTP header in which the operator expects the token that authorizes a question.
 pub const TOKEN_HEADER: &str = "baton-token";
 
 /// The ServiceAccount token that authorizes a [`Question`].
@@ -59,6 +65,7 @@ impl Question {
     }
 }
 
+/// Encodes an IP address as the messages hold it: 4 or 16 bytes in network order.
 pub fn encode_address(address: IpAddr) -> Vec<u8> {
     match address {
         IpAddr::V4(address) => address.octets().into(),
@@ -66,10 +73,13 @@ pub fn encode_address(address: IpAddr) -> Vec<u8> {
     }
 }
 
+/// Decodes an IP address from a message. Returns `None` unless there are 4 or 16 bytes.
 pub fn decode_address(bytes: &[u8]) -> Option<IpAddr> {
-    let v4 = <[u8; 4]>::try_from(bytes).map(IpAddr::from);
-    v4.or_else(|_| <[u8; 16]>::try_from(bytes).map(IpAddr::from))
-        .ok()
+    if let Ok(ipv4) = <[u8; 4]>::try_from(bytes) {
+        return Some(IpAddr::from(ipv4));
+    }
+    let ipv6 = <[u8; 16]>::try_from(bytes).ok()?;
+    Some(IpAddr::from(ipv6))
 }
 
 impl From<report::Kind> for Report {

@@ -1,69 +1,83 @@
+//! Checks that the `.proto` files still hold all that has been released.
+//!
 //! Older gateways and older checkpoints depend on every line of `released.txt`.
 
 use std::collections::BTreeSet;
 
-use protox::{Compiler, prost_reflect::Kind};
+use protox::{
+    Compiler,
+    prost_reflect::{FieldDescriptor, Kind},
+};
 
-fn contract() -> BTreeSet<String> {
+/// One line for each field, enum value and RPC in the `.proto` files, as `released.txt` has them.
+fn current_contract() -> BTreeSet<String> {
     let mut compiler = Compiler::new([env!("CARGO_MANIFEST_DIR")]).unwrap();
-    let pool = compiler
-        .open_files(["gateway.proto", "checkpoint.proto", "inspection.proto"])
-        .unwrap()
-        .descriptor_pool();
+    let files = ["gateway.proto", "checkpoint.proto", "inspection.proto"];
+    let descriptors = compiler.open_files(files).unwrap().descriptor_pool();
+
     let mut lines = BTreeSet::new();
-    for message in pool.all_messages() {
+    for message in descriptors.all_messages() {
         for field in message.fields() {
-            let kind = match field.kind() {
-                Kind::Message(message) => message.name().to_owned(),
-                Kind::Enum(values) => values.name().to_owned(),
-                scalar => format!("{scalar:?}"),
-            };
-            let list = if field.is_list() { "[]" } else { "" };
+            let name = format!("{}.{}", message.name(), field.name());
             lines.insert(format!(
-                "{}.{} = {}: {kind}{list}",
-                message.name(),
-                field.name(),
-                field.number()
+                "{name} = {}: {}",
+                field.number(),
+                type_name(&field)
             ));
         }
     }
-    for values in pool.all_enums() {
-        lines.extend(
-            values
-                .values()
-                .map(|value| format!("{}.{} = {}", values.name(), value.name(), value.number())),
-        );
+    for enumeration in descriptors.all_enums() {
+        for value in enumeration.values() {
+            let name = format!("{}.{}", enumeration.name(), value.name());
+            lines.insert(format!("{name} = {}", value.number()));
+        }
     }
-    for service in pool.services() {
-        lines.extend(service.methods().map(|call| {
-            format!(
+    for service in descriptors.services() {
+        for method in service.methods() {
+            let input = method.input();
+            let output = method.output();
+            lines.insert(format!(
                 "{}({}) {}",
-                call.full_name(),
-                call.input().name(),
-                call.output().name()
-            )
-        }));
+                method.full_name(),
+                input.name(),
+                output.name()
+            ));
+        }
     }
     lines
 }
 
+/// The name of a field's type, followed by `[]` if the field is repeated.
+fn type_name(field: &FieldDescriptor) -> String {
+    let mut name = match field.kind() {
+        Kind::Message(message) => message.name().to_owned(),
+        Kind::Enum(enumeration) => enumeration.name().to_owned(),
+        scalar => format!("{scalar:?}"),
+    };
+    if field.is_list() {
+        name += "[]";
+    }
+    name
+}
+
 #[test]
 fn fields_are_only_ever_added() {
-    let (now, released) = (
-        contract(),
-        BTreeSet::from_iter(include_str!("released.txt").lines().map(String::from)),
-    );
-    let (lost, new) = (
-        Vec::from_iter(released.difference(&now)),
-        Vec::from_iter(now.difference(&released).cloned()),
-    );
+    let current = current_contract();
+    let released: BTreeSet<String> = include_str!("released.txt")
+        .lines()
+        .map(String::from)
+        .collect();
+
+    let lost: Vec<&String> = released.difference(&current).collect();
     assert!(
         lost.is_empty(),
         "these have been changed or removed: {lost:#?}"
     );
+
+    let added: Vec<String> = current.difference(&released).cloned().collect();
     assert!(
-        new.is_empty(),
+        added.is_empty(),
         "add these to released.txt:\n{}\n",
-        new.join("\n")
+        added.join("\n")
     );
 }
