@@ -1,74 +1,86 @@
-//! Path and tunnel management messages (TS 29.281 clause 7). Each function appends one to `out`.
+//! Path and tunnel management messages (TS 29.281 clause 7), and their information elements
+//! (clause 8).
 
 use std::net::IpAddr;
 
-use crate::{Endpoint, Extension, Header, Kind, Teid};
+use crate::{
+    extension::Extension,
+    message::{Header, Kind},
+    tunnel::{Endpoint, Teid},
+};
 
+/// The type of the Recovery element, whose value is a restart counter of one byte.
 const RECOVERY: u8 = 14;
+/// The type of the element Tunnel Endpoint Identifier Data I, whose value is a TEID.
 const TEID_DATA: u8 = 16;
+/// The type of the GTP-U Peer Address element, which has a length of two bytes and an address.
 const PEER_ADDRESS: u8 = 133;
+/// The type of the Extension Header Type List element, which has a length of one byte and types.
 const EXTENSION_TYPE_LIST: u8 = 141;
 
+/// Appends an Echo Request to `out` (clause 7.2.1).
 pub fn echo_request(sequence: u16, out: &mut Vec<u8>) {
     encode(Kind::ECHO_REQUEST, sequence, None, &[], out);
 }
 
-/// The Recovery element is mandatory, and GTP-U fixes its restart counter at zero.
+/// Appends an Echo Response to `out` (clause 7.2.2).
+///
+/// Its Recovery element is mandatory, and GTP-U fixes the restart counter in it at zero.
 pub fn echo_response(sequence: u16, out: &mut Vec<u8>) {
     encode(Kind::ECHO_RESPONSE, sequence, None, &[RECOVERY, 0], out);
 }
 
-/// Says that a G-PDU from `source_port` came for an endpoint that does not exist.
+/// Appends an Error Indication to `out` (clause 7.3.1). It says that a G-PDU from `source_port`
+/// came for the endpoint `unknown`, which does not exist.
 pub fn error_indication(unknown: Endpoint, source_port: u16, out: &mut Vec<u8>) {
-    let address = match unknown.address {
-        IpAddr::V4(address) => address.octets().to_vec(),
-        IpAddr::V6(address) => address.octets().to_vec(),
+    let address: &[u8] = match unknown.address {
+        IpAddr::V4(address) => &address.octets(),
+        IpAddr::V6(address) => &address.octets(),
     };
     let teid = unknown.teid.0.to_be_bytes();
+    let address_len = (address.len() as u16).to_be_bytes();
     let elements = [
         &[TEID_DATA][..],
         &teid,
-        &[PEER_ADDRESS, 0, address.len() as u8],
-        &address,
+        &[PEER_ADDRESS],
+        &address_len,
+        address,
     ]
     .concat();
+
     let port = source_port.to_be_bytes();
-    encode(
-        Kind::ERROR_INDICATION,
-        0,
-        Extension::new(Extension::UDP_PORT, &port),
-        &elements,
-        out,
-    );
+    let udp_port = Extension::new(Extension::UDP_PORT, &port);
+    encode(Kind::ERROR_INDICATION, 0, udp_port, &elements, out);
 }
 
+/// Appends a Supported Extension Headers Notification to `out` (clause 7.2.3).
 pub fn supported_extensions(out: &mut Vec<u8>) {
-    let elements = [
-        &[EXTENSION_TYPE_LIST, Extension::KNOWN.len() as u8],
-        Extension::KNOWN,
-    ]
-    .concat();
+    let count = Extension::KNOWN.len() as u8;
+    let elements = [&[EXTENSION_TYPE_LIST, count], Extension::KNOWN].concat();
     encode(Kind::SUPPORTED_EXTENSIONS, 0, None, &elements, out);
 }
 
-/// The endpoint that an Error Indication's payload names.
+/// Reads the endpoint that an Error Indication's payload names. Returns `None` unless the payload
+/// begins with a TEID and a peer address, in that order.
 pub fn indicated_endpoint(payload: &[u8]) -> Option<Endpoint> {
-    let (&[TEID_DATA, t0, t1, t2, t3, PEER_ADDRESS, 0, length], rest) =
-        payload.split_first_chunk()?
-    else {
+    let (&[TEID_DATA, teid @ ..], rest) = payload.split_first_chunk::<5>()? else {
         return None;
     };
-    let address = match length {
+    let (&[PEER_ADDRESS, address_len @ ..], rest) = rest.split_first_chunk::<3>()? else {
+        return None;
+    };
+    let address = match u16::from_be_bytes(address_len) {
         4 => IpAddr::from(*rest.first_chunk::<4>()?),
         16 => IpAddr::from(*rest.first_chunk::<16>()?),
         _ => return None,
     };
     Some(Endpoint {
         address,
-        teid: Teid(u32::from_be_bytes([t0, t1, t2, t3])),
+        teid: Teid(u32::from_be_bytes(teid)),
     })
 }
 
+/// Appends a message that belongs to no tunnel. Each of these has the TEID zero and the flag S.
 fn encode(
     kind: Kind,
     sequence: u16,

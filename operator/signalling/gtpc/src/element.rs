@@ -1,115 +1,114 @@
-//! Information elements (clause 8.2). They are decoded only when asked for, so unknown ones cost nothing.
+//! Lists of information elements (clause 8.2).
+//!
+//! An element is its type, the length of its value, its instance, and that value. A value is
+//! decoded only when it is asked for, so elements of unknown types do no harm.
 
-use crate::{Cause, Refusal};
+use crate::{
+    bytes::{length_field, take},
+    cause::{Cause, INSTANCE_MASK, Refusal},
+    value::Value,
+};
 
-/// What one type of element holds.
-pub trait Value: Sized {
-    const KIND: u8;
-
-    /// Later releases may add octets at the end, which are skipped.
-    fn decode(bytes: &[u8]) -> Option<Self>;
-    fn encode(&self, bytes: &mut Vec<u8>);
-}
-
+/// One information element, with its value still encoded.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Element {
+    /// The element's type number.
     pub kind: u8,
-    /// Tells apart elements of one type that have different roles.
+    /// The number that tells apart elements of one type that have different roles in a message.
     pub instance: u8,
     pub value: Vec<u8>,
 }
 
+/// The elements of a message or of a grouped element, in the order in which they are sent.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Elements(pub Vec<Element>);
 
 impl Elements {
+    /// Splits `bytes` into elements. Returns `None` if the last element is cut short.
     pub fn parse(mut bytes: &[u8]) -> Option<Self> {
         let mut elements = Vec::new();
         while !bytes.is_empty() {
-            let (&[kind, high, low, flags], rest) = bytes.split_first_chunk()?;
-            let (value, rest) = rest.split_at_checked(u16::from_be_bytes([high, low]).into())?;
+            let [kind, length @ .., instance] = take::<4>(&mut bytes)?;
+            let length = usize::from(u16::from_be_bytes(length));
+            let value = bytes.split_off(..length)?;
             elements.push(Element {
                 kind,
-                instance: flags & 0x0f,
-                value: value.into(),
+                instance: instance & INSTANCE_MASK,
+                value: value.to_vec(),
             });
-            bytes = rest;
         }
         Some(Self(elements))
     }
 
-    /// An optional one. If it is malformed it counts as absent, and of several the first counts (clause 7.7).
+    /// Decodes an optional element. A malformed one counts as absent, and of several, only the
+    /// first counts (clause 7.7).
     pub fn get<T: Value>(&self, instance: u8) -> Option<T> {
-        self.need(instance).ok()
+        self.all(instance).next()?.ok()
     }
 
-    /// A mandatory one.
+    /// Decodes a mandatory element, or says why the message must be refused.
     pub fn need<T: Value>(&self, instance: u8) -> Result<T, Refusal> {
-        self.all(instance).next().unwrap_or(Err(Refusal::about::<T>(
-            Cause::MANDATORY_IE_MISSING,
-            instance,
-        )))
+        self.first_or_refuse(instance, Cause::MANDATORY_IE_MISSING)
     }
 
-    /// A conditional one, whose condition holds.
+    /// Decodes a conditional element whose condition holds, or says why the message must be
+    /// refused.
     pub fn expect<T: Value>(&self, instance: u8) -> Result<T, Refusal> {
-        self.all(instance).next().unwrap_or(Err(Refusal::about::<T>(
-            Cause::CONDITIONAL_IE_MISSING,
-            instance,
-        )))
+        self.first_or_refuse(instance, Cause::CONDITIONAL_IE_MISSING)
     }
 
-    /// A list.
+    /// Decodes each element of type `T` that has the given instance. A malformed one gives a
+    /// refusal.
     pub fn all<T: Value>(&self, instance: u8) -> impl Iterator<Item = Result<T, Refusal>> {
-        let found = self
-            .0
+        let malformed = Refusal::about::<T>(Cause::MANDATORY_IE_INCORRECT, instance);
+        self.0
             .iter()
-            .filter(move |element| (element.kind, element.instance) == (T::KIND, instance));
-        found.map(move |element| {
-            T::decode(&element.value)
-                .ok_or(Refusal::about::<T>(Cause::MANDATORY_IE_INCORRECT, instance))
-        })
+            .filter(move |element| element.kind == T::KIND && element.instance == instance)
+            .map(move |element| T::decode(&element.value).ok_or(malformed))
     }
 
+    /// Decodes the first element of type `T` that has the given instance. If there is none, the
+    /// refusal has the cause `if_missing`.
+    fn first_or_refuse<T: Value>(&self, instance: u8, if_missing: Cause) -> Result<T, Refusal> {
+        match self.all(instance).next() {
+            Some(decoded) => decoded,
+            None => Err(Refusal::about::<T>(if_missing, instance)),
+        }
+    }
+
+    /// Appends one element.
     pub fn with(self, instance: u8, value: impl Value) -> Self {
         self.with_all(instance, [value])
     }
 
+    /// Appends an element for each of `values`, all with the same instance.
     pub fn with_all<T: Value>(mut self, instance: u8, values: impl IntoIterator<Item = T>) -> Self {
-        for each in values {
-            let mut value = Vec::new();
-            each.encode(&mut value);
+        for value in values {
+            let mut encoded = Vec::new();
+            value.encode(&mut encoded);
             self.0.push(Element {
                 kind: T::KIND,
                 instance,
-                value,
+                value: encoded,
             });
         }
         self
     }
 
+    /// Appends the elements to `bytes`, each with its header.
     pub(crate) fn write(&self, bytes: &mut Vec<u8>) {
         for element in &self.0 {
             bytes.push(element.kind);
-            sized(bytes, 1, |bytes| {
-                bytes.extend([&[element.instance][..], &element.value].concat())
-            });
+            bytes.extend(length_field(element.value.len()));
+            bytes.push(element.instance);
+            bytes.extend_from_slice(&element.value);
         }
     }
 }
 
+/// Makes a list that holds only a Cause element.
 impl From<Cause> for Elements {
     fn from(cause: Cause) -> Self {
         Self::default().with(0, cause)
     }
-}
-
-/// Appends a length of two octets, then what it measures. The first `uncounted` of those are not part of it.
-pub(crate) fn sized(bytes: &mut Vec<u8>, uncounted: usize, write: impl FnOnce(&mut Vec<u8>)) {
-    let at = bytes.len();
-    bytes.extend([0, 0]);
-    write(bytes);
-    let length =
-        u16::try_from(bytes.len() - at - 2 - uncounted).expect("it is shorter than 64 KiB");
-    bytes[at..at + 2].copy_from_slice(&length.to_be_bytes());
 }

@@ -1,28 +1,64 @@
-//! The header, and the types of messages (clauses 5 and 6).
+//! A message, its header (clause 5) and its type (clause 6.1).
+//!
+//! ```text
+//! flags (1)   message type (1)   length (2)   [TEID (4)]   sequence number (3)   spare (1)
+//! ```
+//!
+//! The length counts all that follows it.
 
-use crate::Elements;
+use crate::{
+    bytes::{length_field, take},
+    element::Elements,
+};
 
+/// The version of GTP that this codec speaks.
 const VERSION: u8 = 2;
+/// The position of the version, which has the top three bits of the flags.
+const VERSION_SHIFT: u8 = 5;
+/// The flag P, which says that another message follows in the same datagram.
 const PIGGYBACKED: u8 = 0x10;
+/// The flag T, which says that the header has a TEID.
 const HAS_TEID: u8 = 0x08;
 
+/// The number of octets in a header that has no TEID.
+const MIN_HEADER_LEN: usize = 8;
+/// The number of octets at the start of a message that its length does not count.
+const UNCOUNTED_LEN: usize = 4;
+
+/// A message type.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Kind(pub u8);
 
+/// Defines a constant for each message type, from lines of the form `REQUEST = 1 => RESPONSE = 2`.
+/// A message that has no answer leaves out the arrow.
 macro_rules! kinds {
     ($($name:ident = $number:literal $(=> $answer:ident = $answer_number:literal)?,)*) => {
         impl Kind {
-            $(pub const $name: Self = Self($number); $(pub const $answer: Self = Self($answer_number);)?)*
+            $(
+                #[doc = concat!("The message type ", $number, ".")]
+                pub const $name: Self = Self($number);
+                $(
+                    #[doc = concat!("The message type that answers `", stringify!($name), "`.")]
+                    pub const $answer: Self = Self($answer_number);
+                )?
+            )*
 
-            /// The message that answers or refuses this one, if it is a request or a command.
+            /// The type of the message that answers or refuses this one, if this is a request or a
+            /// command.
             pub fn answer(self) -> Option<Self> {
-                match self { $($(Self::$name => Some(Self::$answer),)?)* _ => None }
+                match self {
+                    $($(Self::$name => Some(Self::$answer),)?)*
+                    _ => None,
+                }
             }
 
-            /// Such as `CREATE_SESSION_REQUEST`.
+            /// The name of the type's constant, such as `CREATE_SESSION_REQUEST`, if it has one.
             pub fn name(self) -> Option<&'static str> {
                 match self {
-                    $(Self::$name => Some(stringify!($name)), $(Self::$answer => Some(stringify!($answer)),)?)*
+                    $(
+                        Self::$name => Some(stringify!($name)),
+                        $(Self::$answer => Some(stringify!($answer)),)?
+                    )*
                     _ => None,
                 }
             }
@@ -56,21 +92,25 @@ kinds! {
     MODIFY_ACCESS_BEARERS_REQUEST = 211 => MODIFY_ACCESS_BEARERS_RESPONSE = 212,
 }
 
+/// A message's header, without its flags and its length.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Header {
+    /// The message type.
     pub kind: Kind,
-    /// The receiver's. Only echoes and complaints about the version have none.
+    /// The receiver's TEID. Only echoes and the Version Not Supported Indication have none.
     pub teid: Option<u32>,
-    /// 24 bits.
+    /// The sequence number, of 24 bits, which matches a response to its request.
     pub sequence: u32,
 }
 
+/// A GTPv2-C message.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Message {
     pub header: Header,
     pub elements: Elements,
 }
 
+/// The reason why a datagram is not a GTPv2-C message.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum ParseError {
@@ -78,7 +118,7 @@ pub enum ParseError {
     TooShort,
     #[error("it is of version {0}")]
     Version(u8),
-    /// The header is good enough to answer.
+    /// A length is wrong. The header could be read, so the message can be answered.
     #[error("the length of the message, or of an element, is not what it says")]
     Length(Header),
 }
@@ -95,63 +135,71 @@ impl Message {
         }
     }
 
-    /// A message that rides on this one is left unread.
+    /// Parses the first message in a datagram. A message that is piggybacked on it is left unread.
     pub fn parse(datagram: &[u8]) -> Result<Self, ParseError> {
-        let (&[flags, kind, high, low], body) = datagram
-            .split_first_chunk()
-            .filter(|_| datagram.len() >= 8)
-            .ok_or(ParseError::TooShort)?;
-        if flags >> 5 != VERSION {
-            return Err(ParseError::Version(flags >> 5));
+        if datagram.len() < MIN_HEADER_LEN {
+            return Err(ParseError::TooShort);
         }
-        let word = |at: usize| {
-            body.get(at..)?
-                .first_chunk()
-                .copied()
-                .map(u32::from_be_bytes)
-        };
-        let (teid, start) = if flags & HAS_TEID == 0 {
-            (None, 4)
-        } else {
-            (word(0), 8)
-        };
+        let mut rest = datagram;
+        let [flags, kind, length @ ..] =
+            take::<UNCOUNTED_LEN>(&mut rest).ok_or(ParseError::TooShort)?;
+        let version = flags >> VERSION_SHIFT;
+        if version != VERSION {
+            return Err(ParseError::Version(version));
+        }
+
+        let mut teid = None;
+        if flags & HAS_TEID != 0 {
+            teid = Some(take_word(&mut rest)?);
+        }
+        let sequence_and_spare = take_word(&mut rest)?;
         let header = Header {
             kind: Kind(kind),
             teid,
-            sequence: word(start - 4).ok_or(ParseError::TooShort)? >> 8,
+            sequence: sequence_and_spare >> 8,
         };
-        let length = usize::from(u16::from_be_bytes([high, low]));
-        let content = body
-            .get(start..length)
-            .filter(|_| length == body.len() || flags & PIGGYBACKED != 0);
-        Ok(Self {
-            header,
-            elements: content
-                .and_then(Elements::parse)
-                .ok_or(ParseError::Length(header))?,
-        })
+
+        let header_len = datagram.len() - rest.len();
+        let message_len = UNCOUNTED_LEN + usize::from(u16::from_be_bytes(length));
+        if message_len != datagram.len() && flags & PIGGYBACKED == 0 {
+            return Err(ParseError::Length(header));
+        }
+        let Some(body) = datagram.get(header_len..message_len) else {
+            return Err(ParseError::Length(header));
+        };
+        let elements = Elements::parse(body).ok_or(ParseError::Length(header))?;
+        Ok(Self { header, elements })
     }
 
+    /// Encodes the message as one datagram.
+    ///
     /// # Panics
-    /// If it is longer than 64 KiB, which one that was parsed is not.
+    ///
+    /// Panics if the message is longer than 64 KiB. A message that was parsed is not.
     pub fn encode(&self) -> Vec<u8> {
-        let Header {
-            kind,
-            teid,
-            sequence,
-        } = self.header;
-        let mut bytes = vec![
-            VERSION << 5 | if teid.is_some() { HAS_TEID } else { 0 },
-            kind.0,
-        ];
-        crate::element::sized(&mut bytes, 0, |bytes| {
-            bytes.extend(
-                teid.into_iter()
-                    .chain([sequence << 8])
-                    .flat_map(u32::to_be_bytes),
-            );
-            self.elements.write(bytes);
-        });
+        let header = self.header;
+        let mut flags = VERSION << VERSION_SHIFT;
+        if header.teid.is_some() {
+            flags |= HAS_TEID;
+        }
+
+        // The length stays zero until the rest has been written.
+        let mut bytes = vec![flags, header.kind.0, 0, 0];
+        if let Some(teid) = header.teid {
+            bytes.extend(teid.to_be_bytes());
+        }
+        let sequence_and_spare = header.sequence << 8;
+        bytes.extend(sequence_and_spare.to_be_bytes());
+        self.elements.write(&mut bytes);
+
+        let length = length_field(bytes.len() - UNCOUNTED_LEN);
+        bytes[2..UNCOUNTED_LEN].copy_from_slice(&length);
         bytes
     }
+}
+
+/// Takes four octets off the front of a header, as a number.
+fn take_word(header: &mut &[u8]) -> Result<u32, ParseError> {
+    let word = take(header).ok_or(ParseError::TooShort)?;
+    Ok(u32::from_be_bytes(word))
 }
