@@ -1,17 +1,25 @@
-use std::{net::IpAddr, path::PathBuf};
+//! Defines the gateway's command line.
+
+use std::{
+    net::IpAddr,
+    path::{Path, PathBuf},
+};
 
 use baton_gateway::pipeline::Limits;
 use tonic::transport::Uri;
 
+use crate::ebpf::{FastPathMode, MAX_SESSIONS};
+
 /// Baton's gateway: forwards GTP-U by the rules that it gets from the operator.
 ///
-/// It needs CAP_NET_ADMIN, /dev/net/tun and the nft program, and for the fast path CAP_BPF and CAP_PERFMON.
+/// It needs CAP_NET_ADMIN, /dev/net/tun and the nft program, and for the fast path CAP_BPF and
+/// CAP_PERFMON.
 #[derive(Debug, clap::Parser)]
 #[command(version)]
 pub struct Flags {
-    /// The operator's gRPC address, or each of its replicas'
-    #[arg(long, env = "BATON_OPERATOR", value_name = "HOST:PORT", value_parser = operator)]
-    #[arg(required = true, value_delimiter = ',')]
+    /// The operator's gRPC address, or the address of each of its replicas
+    #[arg(long, env = "BATON_OPERATOR", value_name = "HOST:PORT")]
+    #[arg(required = true, value_delimiter = ',', value_parser = parse_operator)]
     pub operator: Vec<Uri>,
     /// A folder with ca.crt, tls.crt and tls.key from the Secret baton-gateway-<name>.
     /// The certificate decides which gateway this is
@@ -22,9 +30,10 @@ pub struct Flags {
         value_name = "FOLDER"
     )]
     pub credentials: PathBuf,
-    /// A folder for the checkpoint, from which it starts when there is no operator [default: that of --credentials]
+    /// A folder for the checkpoint, from which the gateway starts when there is no operator
+    /// [default: that of --credentials]
     #[arg(long, env = "BATON_STATE_DIR", value_name = "FOLDER")]
-    pub state_dir: Option<PathBuf>,
+    state_dir: Option<PathBuf>,
     /// The local address for GTP-U
     #[arg(
         long,
@@ -33,7 +42,7 @@ pub struct Flags {
         value_name = "ADDRESS"
     )]
     pub bind_address: Option<IpAddr>,
-    /// Take the local address from this interface instead: IPv4 if it has one
+    /// The interface whose address to use for GTP-U, in place of --bind-address. IPv4 is preferred
     #[arg(
         long,
         env = "BATON_INTERFACE",
@@ -47,18 +56,19 @@ pub struct Flags {
     /// The MTU of the links that carry tunnels [default: that of the local address's interface]
     #[arg(long, env = "BATON_MTU", value_parser = clap::value_parser!(u16).range(576..))]
     pub mtu: Option<u16>,
-    /// Where eBPF programs carry established traffic
+    /// The kernel hook at which eBPF programs carry established traffic
     #[arg(
         long,
         env = "BATON_FAST_PATH",
         default_value = "auto",
         value_name = "MODE"
     )]
-    pub fast_path: crate::fast::Mode,
+    pub fast_path: FastPathMode,
 
     /// How many sessions the fast path has room for, at 330 bytes each whether used or not
-    #[arg(long, env = "BATON_FAST_PATH_SESSIONS", default_value_t = 1 << 17, value_name = "SESSIONS")]
-    #[arg(value_parser = clap::value_parser!(u32).range(1..=i64::from(crate::fast::MAX_SESSIONS)))]
+    #[arg(long, env = "BATON_FAST_PATH_SESSIONS", value_name = "SESSIONS")]
+    #[arg(default_value_t = 1 << 17)]
+    #[arg(value_parser = clap::value_parser!(u32).range(1..=i64::from(MAX_SESSIONS)))]
     pub fast_path_sessions: u32,
 
     /// The most downlink to buffer for one session
@@ -82,6 +92,12 @@ pub struct Flags {
 }
 
 impl Flags {
+    /// Returns the state folder.
+    pub fn state_folder(&self) -> &Path {
+        self.state_dir.as_ref().unwrap_or(&self.credentials)
+    }
+
+    /// Returns the pipeline's limits, for tunnels over links with this MTU.
     pub fn limits(&self, mtu: u16) -> Limits {
         Limits {
             mtu,
@@ -91,10 +107,10 @@ impl Flags {
     }
 }
 
-fn operator(text: &str) -> Result<Uri, &'static str> {
-    let uri = format!("https://{text}")
-        .parse::<Uri>()
-        .ok()
-        .filter(|uri| uri.port().is_some());
-    uri.ok_or("expected a host and a port, such as operator.example.net:7443")
+/// Parses one value of `--operator`.
+fn parse_operator(text: &str) -> Result<Uri, &'static str> {
+    match format!("https://{text}").parse::<Uri>() {
+        Ok(uri) if uri.port().is_some() => Ok(uri),
+        _ => Err("expected a host and a port, such as operator.example.net:7443"),
+    }
 }

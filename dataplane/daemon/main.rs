@@ -1,108 +1,138 @@
-//! The shell around the pipeline: a thread for traffic, and a task for the operator and the kernel.
+//! The gateway's program: all the I/O around the pure pipeline of the library `baton_gateway`.
+//!
+//! Each module uses only those below it in this table:
+//!
+//! | module | job |
+//! | --- | --- |
+//! | [`control`] | keeps the gRPC stream to the operator |
+//! | [`datapath`] | puts rules into force everywhere, and takes over from a killed process |
+//! | [`io`] | moves packets through the pipeline, and keeps them in order with the fast path |
+//! | [`state`] | writes the checkpoint, and holds usage records until they are delivered |
+//! | [`ebpf`] | loads and attaches the fast path, and writes its maps |
+//! | [`kernel`] | sets up routes, nftables and devices |
+//!
+//! # Threads
+//!
+//! - The **forwarding thread** (`forward`) owns the pipeline, the GTP-U socket, the TUN device and
+//!   the fast path's maps. It never waits for the operator or the disk.
+//! - The **main thread** runs every async task: the control task, which owns the [`Datapath`] and
+//!   applies one update at a time; the answers to inspection questions; the saving of usage
+//!   records; netlink; and the HTTP server.
+//! - tokio's **blocking threads** compact the checkpoint, encode the metrics, and wait for packets
+//!   that are in the fast path.
+//!
+//! The fast path itself runs in the kernel, on whichever CPU a packet arrives.
 
+mod allocations;
 mod control;
-mod credentials;
-mod fast;
+mod datapath;
+mod ebpf;
 mod flags;
-mod forwarder;
-mod heap;
+mod io;
 mod kernel;
 mod metrics;
-mod plant;
-mod records;
+mod shutdown;
 mod state;
+mod tunnel_link;
 
-use std::{sync::Arc, time::Instant};
+use std::sync::Arc;
 
 use anyhow::Result;
-use baton_gateway::pipeline::Pipeline;
 use baton_service::Service;
 use clap::Parser;
 
+use crate::{
+    control::{Connector, ControlTask, Credentials},
+    datapath::{Datapath, Engines, RecoveredState},
+    flags::Flags,
+    io::{Forwarder, Socket, TunDevice, WorkerParts},
+    kernel::{Kernel, KernelDrops, interfaces::TUN_DEVICE},
+    metrics::Metrics,
+    state::{Journal, UsageBacklog},
+    tunnel_link::TunnelLink,
+};
+
 #[tokio::main(flavor = "current_thread")]
 async fn main() -> Result<()> {
-    let flags = flags::Flags::parse();
+    let flags = Flags::parse();
     let mut service = Service::start(&flags.service, "baton_gateway").await?;
-    let credentials = credentials::Credentials::open(&flags.credentials)?;
-    let link = kernel::TunnelLink::find(&flags)?;
+    let credentials = Credentials::open(&flags.credentials)?;
+    let link = TunnelLink::find(&flags)?;
 
-    // The socket comes first: it fails if another gateway runs here, whose state must be left alone.
-    let socket = forwarder::Socket::bind(link.bind)?;
-    service
-        .metrics
-        .register_collector(Box::new(kernel::Drops::new(socket.inode()?)));
-    let folder = flags.state_dir.as_ref().unwrap_or(&flags.credentials);
-    let (_lock, mut estate) = (state::lock(folder)?, plant::Estate::find(folder));
-    let device = forwarder::Device::create(kernel::DEVICE)?;
-    let kernel = kernel::Kernel::open(device.index()?, &mut service).await?;
+    // The socket comes first. Binding fails if another gateway runs here, and that gateway's state
+    // must be left alone.
+    let socket = Socket::bind(link.bind_address)?;
+    let kernel_drops = KernelDrops::new(socket.inode()?);
+    service.metrics.register_collector(Box::new(kernel_drops));
+    let _folder_lock = state::lock_folder(flags.state_folder())?;
 
-    let (limits, room) = (flags.limits(link.mtu), flags.fast_path_sessions);
-    let fast = match flags.fast_path {
-        fast::Mode::Disabled => Err(None),
-        mode => fast::FastPath::load(mode, room, link.bind, device.index()?, &kernel.netlink)
-            .await
-            .map_err(|error| Some(fast::explain(&error))),
-    };
-    let pipeline = match &fast {
-        Ok(fast) => {
-            Pipeline::with_fast_path(limits, Instant::now(), fast::clock(), fast.maps.accounts)
-        }
-        // The journal reports a folder that cannot be written.
-        Err(_) => Pipeline::with_accounts(
-            limits,
-            Instant::now(),
-            estate.counters.create(room).unwrap_or_default(),
-        ),
-    };
-    let (maps, statistics, hooks) = match fast {
-        Ok(fast) => (Some(fast.maps), Some(fast.statistics), Ok(fast.hooks)),
-        Err(warning) => (None, None, Err(warning)),
-    };
-    let (metrics, journal) = (
-        metrics::Metrics::register(&mut service.metrics, statistics),
-        state::Journal::new(folder),
+    let (datapath, metrics) = start_datapath(&flags, &link, socket, &mut service).await?;
+    tracing::info!(address = %link.advertised_address, mtu = link.mtu, "started");
+
+    let close_usage_records = shutdown::close_usage_records(
+        datapath.forwarder.worker.clone(),
+        datapath.usage_backlog.clone(),
     );
-    let undelivered = std::mem::take(&mut estate.checkpoint.records);
-    let records = Arc::new(records::Records::new(
-        undelivered,
+    let control = ControlTask::new(datapath, metrics, link.advertised_address);
+    let drain = control.drain();
+    let connector = Connector {
+        operators: flags.operator,
+        credentials,
+    };
+    service.spawn("following the operator", control.run(connector));
+
+    // A failure returns here without cleaning up. As after a kill, the next process takes over what
+    // is in the kernel.
+    service.run_draining(drain, close_usage_records).await?;
+    if let Err(error) = shutdown::clean_up_kernel().await {
+        tracing::warn!("cannot clean up: {error:#}");
+    }
+    Ok(())
+}
+
+/// Opens the devices, loads both engines and starts the forwarding thread, with no rules yet.
+async fn start_datapath(
+    flags: &Flags,
+    link: &TunnelLink,
+    socket: Socket,
+    service: &mut Service,
+) -> Result<(Datapath, Metrics)> {
+    let mut recovered = RecoveredState::read(flags.state_folder());
+    let tun = TunDevice::open(TUN_DEVICE)?;
+    let tun_index = tun.index()?;
+    let kernel = Kernel::open(tun_index, service).await?;
+    let counter_file = &recovered.counter_file;
+    let engines = Engines::load(flags, link, tun_index, kernel.netlink(), counter_file).await;
+    let metrics = Metrics::register(&mut service.metrics, engines.statistics);
+
+    let journal = Journal::new(flags.state_folder());
+    let usage_backlog = Arc::new(UsageBacklog::new(
+        recovered.take_undelivered_records(),
         flags.usage_backlog,
         journal.clone(),
         metrics.clone(),
     ));
-    service.spawn("saving usage records", records.clone().keep_saving());
-    let (forwarder, stopped) = forwarder::spawn(
-        (socket, device),
-        pipeline,
-        maps,
-        limits,
-        records,
-        metrics.clone(),
-    )?;
-    service.spawn("forwarding", stopped);
-    tracing::info!(address = %link.advertise, mtu = link.mtu, "started");
+    service.spawn("saving usage records", usage_backlog.clone().keep_saving());
 
-    let farewell = forwarder.farewell();
-    let plant = plant::Plant::new(
+    let (forwarder, thread_exit) = Forwarder::spawn(WorkerParts {
+        socket,
+        tun,
+        pipeline: engines.pipeline,
+        maps: engines.maps,
+        mtu: link.mtu,
+        usage_backlog: usage_backlog.clone(),
+        metrics: metrics.clone(),
+    })?;
+    service.spawn("forwarding", thread_exit);
+
+    let datapath = Datapath::new(
         forwarder,
         kernel,
-        hooks,
+        engines.fast_path,
         journal,
-        estate,
+        usage_backlog,
+        recovered,
         service.readiness.clone(),
     );
-    let control = control::Control::new(plant, metrics, link.advertise);
-    let drain = control.drain();
-    service.spawn(
-        "following the operator",
-        control.run(control::Dialler {
-            operators: flags.operator,
-            credentials,
-        }),
-    );
-    // After a failure, as after a kill, the fast path is left to forward until the next process takes over.
-    service.run_draining(drain, farewell).await?;
-    if let Err(error) = kernel::clean_up().await {
-        tracing::warn!("cannot clean up: {error:#}");
-    }
-    Ok(())
+    Ok((datapath, metrics))
 }

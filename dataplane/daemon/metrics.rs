@@ -1,6 +1,9 @@
+//! Defines the gateway's Prometheus metrics. `docs/monitoring.md` describes them.
+
 use std::{fmt, sync::Arc};
 
-use baton_gateway::pipeline::{DropReason, Holdings, Outcome, Output};
+use baton_gateway::pipeline::{DropReason, Occupancy, Outcome, Output};
+use baton_proto as wire;
 use prometheus_client::{
     collector::Collector,
     encoding::{DescriptorEncoder, EncodeMetric},
@@ -13,180 +16,226 @@ use prometheus_client::{
     registry::Registry,
 };
 
-use crate::fast::Statistics;
+use crate::{
+    allocations,
+    ebpf::{Statistics, VerdictCounts},
+};
 
+/// The names and values of the labels of `usage_bytes`.
+type UsageLabels = [(&'static str, &'static str); 2];
+
+/// Handles on the metrics, which any thread may update. Clones share their values.
+///
+/// [`Self::register_simple_metrics`] says what each field counts.
 #[derive(Clone, Default)]
 pub struct Metrics {
-    verdicts: Arc<Verdicts>,
     pub sessions: Gauge,
-    tunnels: Gauge,
-    buffered_bytes: Gauge,
     pub fragmented: Counter,
-    pub connected: Gauge,
-    pub unreachable: Gauge,
+    pub unreachable_neighbours: Gauge,
     pub records_waiting: Gauge,
     pub records_discarded: Counter,
-    usage_bytes: Family<[(&'static str, &'static str); 2], Counter>,
-}
-
-/// The pipeline's counts, to which a scrape adds the fast path's.
-#[derive(Debug, Default)]
-struct Verdicts {
-    outcomes: Vec<Counter>,
-    drops: Vec<Counter>,
-    fast: Option<Statistics>,
+    tunnels: Gauge,
+    buffered_bytes: Gauge,
+    connected: Gauge,
+    usage_bytes: Family<UsageLabels, Counter>,
+    verdicts: Arc<VerdictCollector>,
 }
 
 impl Metrics {
-    pub fn register(registry: &mut Registry, fast: Option<Statistics>) -> Self {
-        let counters = |count| (0..count).map(|_| Counter::default()).collect();
-        let verdicts = Verdicts {
-            outcomes: counters(Outcome::ALL.len()),
-            drops: counters(DropReason::ALL.len()),
-            fast,
-        };
-        let this = Self {
-            verdicts: verdicts.into(),
+    /// Creates the metrics and registers them. Each scrape also reads `fast_path`, if there is one.
+    pub fn register(registry: &mut Registry, fast_path: Option<Statistics>) -> Self {
+        let metrics = Self {
+            verdicts: Arc::new(VerdictCollector::new(fast_path)),
             ..Self::default()
         };
-        this.count_usage(&Default::default());
-        registry.register_collector(Box::new(this.verdicts.clone()));
+        // An empty record makes every series of `usage_bytes` appear from the start.
+        metrics.count_usage(&wire::UsageRecord::default());
+        registry.register_collector(Box::new(metrics.verdicts.clone()));
+        registry.register_collector(Box::new(AllocationCollector));
+        metrics.register_simple_metrics(registry);
+        metrics
+    }
+
+    /// Whether there is a stream to the operator that has brought a snapshot.
+    pub fn is_connected(&self) -> bool {
+        self.connected.get() == 1
+    }
+
+    /// Sets what [`Self::is_connected`] returns.
+    pub fn set_connected(&self, is_connected: bool) {
+        self.connected.set(is_connected.into());
+    }
+
+    /// Counts the verdicts in the pipeline's output.
+    pub fn count_verdicts(&self, output: &Output) {
+        for (outcome, counter) in Outcome::ALL.iter().zip(&self.verdicts.outcomes) {
+            add_unless_zero(counter, output.count(*outcome));
+        }
+        for (reason, counter) in DropReason::ALL.iter().zip(&self.verdicts.drops) {
+            add_unless_zero(counter, output.dropped(*reason));
+        }
+    }
+
+    /// Counts one packet that was lost outside the pipeline.
+    pub fn count_drop(&self, reason: DropReason) {
+        self.verdicts.drops[reason as usize].inc();
+    }
+
+    /// Sets the gauges of what the pipeline holds.
+    pub fn set_occupancy(&self, occupancy: Occupancy) {
+        self.sessions.set(occupancy.sessions as i64);
+        self.tunnels.set(occupancy.tunnels as i64);
+        self.buffered_bytes.set(occupancy.buffered_bytes as i64);
+    }
+
+    /// Counts the bytes of a usage record that has closed.
+    pub fn count_usage(&self, record: &wire::UsageRecord) {
+        for (direction, volumes) in [("uplink", record.uplink), ("downlink", record.downlink)] {
+            let volumes = volumes.unwrap_or_default();
+            for (class, volume) in [
+                ("core", volumes.core),
+                ("local", volumes.local),
+                ("exempt", volumes.exempt),
+            ] {
+                let labels = [("direction", direction), ("class", class)];
+                let bytes = volume.unwrap_or_default().bytes;
+                self.usage_bytes.get_or_create(&labels).inc_by(bytes);
+            }
+        }
+    }
+
+    /// Registers the metrics that need no work at the time of a scrape.
+    fn register_simple_metrics(&self, registry: &mut Registry) {
         registry.register(
             "sessions",
             "Sessions with rules here",
-            this.sessions.clone(),
+            self.sessions.clone(),
         );
         registry.register(
             "tunnels",
             "TEIDs on which this gateway receives",
-            this.tunnels.clone(),
+            self.tunnels.clone(),
         );
         registry.register(
             "buffered_bytes",
             "Downlink waiting for a tunnel",
-            this.buffered_bytes.clone(),
+            self.buffered_bytes.clone(),
         );
         registry.register(
             "fragmented",
             "Tunnel packets larger than the MTU",
-            this.fragmented.clone(),
+            self.fragmented.clone(),
         );
         registry.register(
             "usage_records_waiting",
             "Usage records not yet delivered",
-            this.records_waiting.clone(),
+            self.records_waiting.clone(),
         );
         registry.register(
             "usage_records_discarded",
             "Usage records that found no room",
-            this.records_discarded.clone(),
+            self.records_discarded.clone(),
         );
         registry.register(
             "unreachable_neighbours",
             "Gateways that do not answer its echo requests",
-            this.unreachable.clone(),
+            self.unreachable_neighbours.clone(),
         );
         registry.register(
             "usage_bytes",
             "Users' bytes in closed usage records",
-            this.usage_bytes.clone(),
+            self.usage_bytes.clone(),
         );
         registry.register(
             "connected",
             "Whether the stream to the operator is up",
-            this.connected.clone(),
+            self.connected.clone(),
         );
-        this
-    }
-
-    pub fn record(&self, output: &Output, holdings: Holdings) {
-        let outcomes = Outcome::ALL
-            .iter()
-            .map(|outcome| output.count(*outcome))
-            .zip(&self.verdicts.outcomes);
-        let drops = DropReason::ALL
-            .iter()
-            .map(|reason| output.dropped(*reason))
-            .zip(&self.verdicts.drops);
-        for (count, counter) in outcomes.chain(drops).filter(|(count, _)| *count > 0) {
-            counter.inc_by(count);
-        }
-        self.sessions.set(holdings.sessions as i64);
-        self.tunnels.set(holdings.tunnels as i64);
-        self.buffered_bytes.set(holdings.buffered_bytes as i64);
-    }
-
-    pub fn count_usage(&self, record: &baton_proto::UsageRecord) {
-        for (direction, volumes) in [("uplink", record.uplink), ("downlink", record.downlink)] {
-            let baton_proto::Volumes {
-                core,
-                local,
-                exempt,
-            } = volumes.unwrap_or_default();
-            for (class, volume) in [("core", core), ("local", local), ("exempt", exempt)] {
-                let counter = self
-                    .usage_bytes
-                    .get_or_create(&[("direction", direction), ("class", class)]);
-                counter.inc_by(volume.unwrap_or_default().bytes);
-            }
-        }
-    }
-
-    pub fn count_drop(&self, reason: DropReason) {
-        self.verdicts.drops[reason as usize].inc();
     }
 }
 
-impl Collector for Verdicts {
-    fn encode(&self, mut encoder: DescriptorEncoder) -> fmt::Result {
-        let fast = self
-            .fast
-            .as_ref()
-            .map(Statistics::read)
-            .transpose()
-            .map_err(|_| fmt::Error)?;
-        let fast = || fast.iter().flatten();
-        let total = |verdict, own: &Counter| {
-            own.get()
-                + fast()
-                    .find(|(other, _)| *other == verdict)
-                    .map_or(0, |(_, n)| *n)
-        };
-        let outcomes = Outcome::ALL
-            .iter()
-            .zip(&self.outcomes)
-            .map(|(o, own)| (o.label(), total(Ok(*o), own)));
-        let drops = DropReason::ALL
-            .iter()
-            .zip(&self.drops)
-            .map(|(r, own)| (r.label(), total(Err(*r), own)));
-        let engines = vec![
-            ("fast_path", fast().map(|(_, count)| count).sum()),
-            (
-                "user_space",
-                self.outcomes
-                    .iter()
-                    .chain(&self.drops)
-                    .map(Counter::get)
-                    .sum(),
-            ),
-        ];
-        for (name, help, label, counts) in [
-            ("packets", "Packets handled", "outcome", outcomes.collect()),
-            ("drops", "Packets dropped", "reason", drops.collect()),
-            ("verdicts", "Packets handled or dropped", "engine", engines),
-        ] {
-            let mut family = encoder.encode_descriptor(name, help, None, MetricType::Counter)?;
-            for (value, count) in counts {
-                ConstCounter::new(count).encode(family.encode_family(&[(label, value)])?)?;
-            }
+/// Adds to a counter. Most counts in a batch are zero, and those skip the atomic operation.
+fn add_unless_zero(counter: &Counter, count: u64) {
+    if count > 0 {
+        counter.inc_by(count);
+    }
+}
+
+/// The pipeline's counts of verdicts, to which each scrape adds the fast path's.
+#[derive(Debug, Default)]
+struct VerdictCollector {
+    /// A counter for each of [`Outcome::ALL`].
+    outcomes: Vec<Counter>,
+    /// A counter for each of [`DropReason::ALL`].
+    drops: Vec<Counter>,
+    fast_path: Option<Statistics>,
+}
+
+impl VerdictCollector {
+    fn new(fast_path: Option<Statistics>) -> Self {
+        Self {
+            outcomes: Outcome::ALL.iter().map(|_| Counter::default()).collect(),
+            drops: DropReason::ALL.iter().map(|_| Counter::default()).collect(),
+            fast_path,
         }
+    }
+}
+
+impl Collector for VerdictCollector {
+    fn encode(&self, mut encoder: DescriptorEncoder) -> fmt::Result {
+        let fast_path = match &self.fast_path {
+            Some(statistics) => statistics.read().map_err(|_| fmt::Error)?,
+            None => VerdictCounts::default(),
+        };
+        let mut user_space_total = 0;
+        let mut outcomes = Vec::new();
+        for (&outcome, counter) in Outcome::ALL.iter().zip(&self.outcomes) {
+            let user_space = counter.get();
+            user_space_total += user_space;
+            outcomes.push((outcome.label(), user_space + fast_path.get(Ok(outcome))));
+        }
+        let mut drops = Vec::new();
+        for (&reason, counter) in DropReason::ALL.iter().zip(&self.drops) {
+            let user_space = counter.get();
+            user_space_total += user_space;
+            drops.push((reason.label(), user_space + fast_path.get(Err(reason))));
+        }
+        let engines = [
+            ("fast_path", fast_path.total()),
+            ("user_space", user_space_total),
+        ];
+
+        let encoder = &mut encoder;
+        encode_counters(encoder, "packets", "Packets handled", "outcome", &outcomes)?;
+        encode_counters(encoder, "drops", "Packets dropped", "reason", &drops)?;
+        let help = "Packets handled or dropped";
+        encode_counters(encoder, "verdicts", help, "engine", &engines)
+    }
+}
+
+/// Writes a family of counters with one label. `counts` has each value of the label with its count.
+fn encode_counters(
+    encoder: &mut DescriptorEncoder,
+    name: &str,
+    help: &str,
+    label: &str,
+    counts: &[(&str, u64)],
+) -> fmt::Result {
+    let mut family = encoder.encode_descriptor(name, help, None, MetricType::Counter)?;
+    for &(value, count) in counts {
+        ConstCounter::new(count).encode(family.encode_family(&[(label, value)])?)?;
+    }
+    Ok(())
+}
+
+/// The source of the metric `allocations`.
+#[derive(Debug)]
+struct AllocationCollector;
+
+impl Collector for AllocationCollector {
+    fn encode(&self, mut encoder: DescriptorEncoder) -> fmt::Result {
         let help = "Heap allocations by the forwarding thread, which ordinary packets do not cause";
-        ConstCounter::new(crate::heap::allocations()).encode(encoder.encode_descriptor(
-            "allocations",
-            help,
-            None,
-            MetricType::Counter,
-        )?)
+        let metric = encoder.encode_descriptor("allocations", help, None, MetricType::Counter)?;
+        ConstCounter::new(allocations::total()).encode(metric)
     }
 }

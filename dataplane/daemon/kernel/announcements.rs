@@ -1,58 +1,79 @@
-//! The prefixes that this gateway owns, in a routing table of their own for a routing daemon to
-//! announce. No rule leads to it, so it moves no packet.
+//! Lists the prefixes that this gateway owns in a routing table, for a routing daemon to announce.
 
 use std::collections::BTreeSet;
 
 use anyhow::Result;
 use ipnet::IpNet;
-use rtnetlink::{Handle, packet_route::route::RouteAttribute};
+use rtnetlink::{
+    Handle,
+    packet_route::route::{RouteAttribute, RouteMessage},
+};
 
-const TABLE: u32 = 2153;
+use super::netlink::{delete_route, find_routes, replace_route, route_to};
 
+/// The routing table of the prefixes to announce. No rule leads to it, so it moves no packet.
+const ANNOUNCEMENT_TABLE: u32 = 2153;
+
+/// The contents of [`ANNOUNCEMENT_TABLE`].
 pub struct Announcements {
     netlink: Handle,
-    device: u32,
+    tun_index: u32,
+    /// The prefixes that are in the table now.
     prefixes: BTreeSet<IpNet>,
 }
 
 impl Announcements {
-    pub async fn adopt(netlink: Handle, device: u32) -> Self {
-        let found = super::routes_with(
-            &netlink,
-            &[RouteAttribute::Table(TABLE), RouteAttribute::Oif(device)],
-        )
-        .await;
+    /// Starts from the routes that an earlier process has left in the table.
+    pub async fn adopt(netlink: Handle, tun_index: u32) -> Self {
+        let ours = [
+            RouteAttribute::Table(ANNOUNCEMENT_TABLE),
+            RouteAttribute::Oif(tun_index),
+        ];
+        let found = find_routes(&netlink, &ours).await;
         Self {
             netlink,
-            device,
-            prefixes: found.into_iter().map(|(prefix, _)| prefix).collect(),
+            tun_index,
+            prefixes: found.iter().map(|route| route.destination).collect(),
         }
     }
 
-    /// Returns a warning for each that could not be added or removed.
+    /// Makes the table hold exactly `wanted`. Returns a warning for each prefix that fails.
     pub async fn set(&mut self, wanted: &[IpNet]) -> Vec<String> {
-        let (wanted, mut warnings) = (BTreeSet::from_iter(wanted.iter().copied()), Vec::new());
-        for prefix in Vec::from_iter(wanted.symmetric_difference(&self.prefixes).copied()) {
-            match self.edit(prefix, wanted.contains(&prefix)).await {
-                Ok(()) if wanted.contains(&prefix) => _ = self.prefixes.insert(prefix),
-                Ok(()) => _ = self.prefixes.remove(&prefix),
-                Err(error) => warnings.push(format!(
-                    "cannot update {prefix} in routing table {TABLE}: {error}"
-                )),
+        let wanted: BTreeSet<IpNet> = wanted.iter().copied().collect();
+        let changed = Vec::from_iter(wanted.symmetric_difference(&self.prefixes).copied());
+        let mut warnings = Vec::new();
+        for prefix in changed {
+            let result = if wanted.contains(&prefix) {
+                self.add(prefix).await
+            } else {
+                self.remove(prefix).await
+            };
+            if let Err(error) = result {
+                warnings.push(format!(
+                    "cannot update {prefix} in routing table {ANNOUNCEMENT_TABLE}: {error}"
+                ));
             }
         }
         warnings
     }
 
-    async fn edit(&self, prefix: IpNet, is_wanted: bool) -> Result<()> {
-        let route = super::route_to(prefix)?
-            .table_id(TABLE)
-            .output_interface(self.device)
-            .build();
-        match is_wanted {
-            true => self.netlink.route().add(route).replace().execute().await?,
-            false => self.netlink.route().del(route).execute().await?,
-        }
+    /// Puts a prefix into the table.
+    async fn add(&mut self, prefix: IpNet) -> Result<()> {
+        replace_route(&self.netlink, self.route(prefix)?).await?;
+        self.prefixes.insert(prefix);
         Ok(())
+    }
+
+    /// Takes a prefix out of the table.
+    async fn remove(&mut self, prefix: IpNet) -> Result<()> {
+        delete_route(&self.netlink, self.route(prefix)?).await?;
+        self.prefixes.remove(&prefix);
+        Ok(())
+    }
+
+    /// Describes the route that stands for a prefix.
+    fn route(&self, prefix: IpNet) -> Result<RouteMessage> {
+        let route = route_to(prefix)?.table_id(ANNOUNCEMENT_TABLE);
+        Ok(route.output_interface(self.tun_index).build())
     }
 }

@@ -1,6 +1,6 @@
-//! Packets that the kernel dropped on the gateway's behalf, read at each scrape.
+//! Exports the metric `kernel_drops`: packets that the kernel dropped on the gateway's behalf.
 
-use std::{collections::BTreeMap, fmt, process::Command};
+use std::{collections::BTreeMap, fmt, fs, process::Command};
 
 use prometheus_client::{
     collector::Collector,
@@ -9,76 +9,88 @@ use prometheus_client::{
 };
 use serde_json::Value;
 
-use super::{DEVICE, nftables::TABLE, read_number};
+use super::{interfaces::TUN_DEVICE, nftables, segmentation_veth, sysfs::interface_attribute};
 
+/// The column of `/proc/net/udp` that holds a socket's inode, counted from zero.
+const INODE_COLUMN: usize = 9;
+
+/// A collector that asks the kernel for its counts at each scrape.
 #[derive(Debug)]
-pub struct Drops {
+pub struct KernelDrops {
+    /// The inode of the GTP-U socket, as `/proc/net/udp` prints it.
     socket_inode: String,
 }
 
-impl Drops {
+impl KernelDrops {
     pub fn new(socket_inode: u64) -> Self {
         Self {
             socket_inode: socket_inode.to_string(),
         }
     }
 
-    fn socket_overflows(&self) -> Option<u64> {
-        let table = String::from_iter(
-            ["/proc/net/udp", "/proc/net/udp6"]
-                .into_iter()
-                .flat_map(std::fs::read_to_string),
-        );
-        let row = table
-            .lines()
-            .find(|row| row.split_whitespace().nth(9) == Some(&self.socket_inode))?;
-        row.split_whitespace().next_back()?.parse().ok()
+    /// Reads how many datagrams found the GTP-U socket's receive buffer full.
+    fn socket_drops(&self) -> Option<u64> {
+        for path in ["/proc/net/udp", "/proc/net/udp6"] {
+            let table = fs::read_to_string(path).unwrap_or_default();
+            for row in table.lines() {
+                if row.split_whitespace().nth(INODE_COLUMN) == Some(&self.socket_inode) {
+                    let last_column = row.split_whitespace().next_back()?;
+                    return last_column.parse().ok();
+                }
+            }
+        }
+        None
     }
 }
 
-impl Collector for Drops {
+impl Collector for KernelDrops {
     fn encode(&self, mut encoder: DescriptorEncoder) -> fmt::Result {
-        let queues = [
-            ("socket_full", self.socket_overflows()),
-            (
-                "device_full",
-                [DEVICE, crate::fast::DOOR]
-                    .iter()
-                    .filter_map(|name| {
-                        read_number(&format!("/sys/class/net/{name}/statistics/tx_dropped"))
-                    })
-                    .reduce(|a, b| a + b),
-            ),
-        ];
-        let filters = filter_counters().unwrap_or_default();
-        let filters = filters["nftables"]
-            .as_array()
-            .into_iter()
-            .flatten()
-            .map(|entry| &entry["counter"]);
-        let mut totals = BTreeMap::<_, u64>::new();
-        for counter in filters.filter(|counter| counter["table"] == TABLE) {
-            *totals
-                .entry(counter["name"].as_str().unwrap_or_default())
-                .or_default() += counter["packets"].as_u64().unwrap_or(0);
+        let mut counts = Vec::new();
+        if let Some(count) = self.socket_drops() {
+            counts.push(("socket_full".to_owned(), count));
         }
-        let filters = totals.into_iter().map(|(name, total)| (name, Some(total)));
+        if let Some(count) = device_drops() {
+            counts.push(("device_full".to_owned(), count));
+        }
+        counts.extend(nftables_drops().unwrap_or_default());
+
         let help = "Packets dropped by the kernel's queues and the gateway's nftables rules";
         let mut family =
             encoder.encode_descriptor("kernel_drops", help, None, MetricType::Counter)?;
-        for (reason, count) in queues.into_iter().chain(filters) {
-            if let Some(count) = count {
-                ConstCounter::new(count).encode(family.encode_family(&[("reason", reason)])?)?;
-            }
+        for (reason, count) in counts {
+            let labels = [("reason", reason.as_str())];
+            ConstCounter::new(count).encode(family.encode_family(&labels)?)?;
         }
         Ok(())
     }
 }
 
-fn filter_counters() -> Option<Value> {
+/// Reads how many packets found the queue of one of the gateway's devices full.
+fn device_drops() -> Option<u64> {
+    let mut total = None;
+    for device in [TUN_DEVICE, segmentation_veth::FRONT] {
+        if let Some(count) = interface_attribute(device, "statistics/tx_dropped") {
+            total = Some(total.unwrap_or(0) + count);
+        }
+    }
+    total
+}
+
+/// Reads the gateway's nftables counters by name, each summed over IPv4 and IPv6.
+fn nftables_drops() -> Option<BTreeMap<String, u64>> {
     let output = Command::new("nft")
         .args(["--json", "list", "counters"])
         .output()
         .ok()?;
-    serde_json::from_slice(&output.stdout).ok()
+    let listing: Value = serde_json::from_slice(&output.stdout).ok()?;
+    let mut totals = BTreeMap::new();
+    for entry in listing["nftables"].as_array()? {
+        let counter = &entry["counter"];
+        if counter["table"] == nftables::TABLE {
+            let name = counter["name"].as_str().unwrap_or_default();
+            let packets = counter["packets"].as_u64().unwrap_or(0);
+            *totals.entry(name.to_owned()).or_default() += packets;
+        }
+    }
+    Some(totals)
 }

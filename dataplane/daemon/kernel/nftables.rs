@@ -1,4 +1,7 @@
-//! NAT, and the filters that go with it. Only parsed addresses enter the script, never text.
+//! Writes and loads the nftables script for NAT and the filters that go with it.
+//!
+//! Only parsed addresses and numbers enter the script, never text from the configuration. The
+//! script's counters appear as reasons in the metric `kernel_drops`.
 
 use std::process::Stdio;
 
@@ -7,174 +10,77 @@ use baton_gateway::pipeline::{Config, Subnet};
 use ipnet::IpNet;
 use tokio::{io::AsyncWriteExt, process::Command};
 
-use super::{Survey, egress::RETURN_MARK};
+use super::{egress::RETURN_MARK, host_state::HostState};
 
-pub const TABLE: &str = "baton";
+/// The name of the gateway's table in each address family.
+pub(super) const TABLE: &str = "baton";
 
-/// Replaces the tables' rules in one transaction. Their counters and the kernel's bindings carry on.
-pub fn render(config: &Config, survey: &Survey, device: u32, ipv6: bool) -> String {
-    let second = if ipv6 {
-        table("ip6", config, survey, device)
-    } else {
-        removal("ip6")
-    };
-    table("ip", config, survey, device) + &second
+/// An address family, displayed as nftables names it.
+#[derive(Clone, Copy, PartialEq, strum::Display)]
+#[strum(serialize_all = "lowercase")]
+enum Family {
+    Ip,
+    Ip6,
 }
 
-/// `ip` is nftables' name for a version of IP.
-fn table(ip: &str, config: &Config, survey: &Survey, device: u32) -> String {
-    let open = || config.subnets.iter().filter(|subnet| !subnet.closed);
-    let subnets = |nat| {
-        open()
-            .filter(move |subnet| subnet.nat == nat)
-            .flat_map(|s| &s.prefixes)
-    };
-    // The pipeline trusts a packet's source to say which subnet it is from.
-    let guard = |subnet: &Subnet| {
-        let interface = survey.interfaces.get(subnet.interface.as_ref()?);
-        let elsewhere = interface
-            .map(|interface| format!("iif != {}", interface.index))
-            .unwrap_or_default();
-        Some(format!(
-            "{ip} saddr {} {elsewhere} counter name wrong_interface drop\n",
-            elements(ip, subnet.prefixes.iter())?
-        ))
-    };
-    let guards: String = open().filter_map(guard).collect();
-    let nat_pools = config
-        .data_networks
-        .iter()
-        .filter(|network| network.nat)
-        .flat_map(|network| &network.pools);
-    let grants = config
-        .data_networks
-        .iter()
-        .flat_map(|network| &network.allow);
-    let named = grants
-        .chain(subnets(true))
-        .chain(subnets(false))
-        .filter(|prefix| prefix.prefix_len() == prefix.max_prefix_len());
-    let sets = [
-        set(ip, "nat_subnets", subnets(true)),
-        set(ip, "routed_subnets", subnets(false)),
-        set(ip, "nat_pools", nat_pools),
-        set(ip, "named_hosts", named),
-    ]
-    .concat();
-    // By number, since the image has no /etc/protocols.
-    let (icmp, redirect, is_router) = if ip == "ip" {
-        (1, 5, survey.is_router)
-    } else {
-        (58, 137, survey.is_ipv6_router)
-    };
-    // Forwarding that was turned on for UEs must not join the machine's other networks together.
-    let transit = match is_router {
-        true => String::new(),
-        false => format!("iif != {device} oif != {device} counter name transit drop"),
-    };
-    // A rule that mentions connections makes the kernel track every packet, tunnels too.
-    let tracking = match config.has_nat() || !guards.is_empty() {
-        false => String::new(),
-        true => format!(
-            "chain forward {{
-                oif != {device} iif {device} meta mark {RETURN_MARK} drop
-                oif != {device} accept
-                iif {device} accept
-                ct state related meta l4proto {icmp} accept
-                {guards}
-                ct state established,related accept
-                {ip} saddr @routed_subnets accept
-                {ip} saddr @nat_subnets counter name unsolicited drop
-                {ip} daddr @nat_pools counter name unsolicited drop
-            }}
-            chain prerouting {{
-                type filter hook prerouting priority mangle;
-                iif != {device} accept
-                ct state != invalid accept
-                {ip} daddr @routed_subnets accept
-                {ip} daddr @nat_subnets counter name untranslatable meta mark set {RETURN_MARK} accept
-                {ip} saddr @nat_pools counter name untranslatable meta mark set {RETURN_MARK}
-            }}
-            chain postrouting {{
-                type nat hook postrouting priority srcnat;
-                iif != {device} accept
-                oif {device} accept
-                {ip} daddr @routed_subnets accept
-                {ip} daddr @nat_subnets masquerade
-                {ip} saddr @nat_pools masquerade
-            }}"
-        ),
-    };
-    format!(
-        "add table {ip} {TABLE}
-        flush table {ip} {TABLE}
-        {sets}
-        table {ip} {TABLE} {{
-            counter gateway_itself {{}}
-            counter unsolicited {{}}
-            counter untranslatable {{}}
-            counter transit {{}}
-            counter wrong_interface {{}}
-            chain input {{
-                type filter hook input priority filter;
-                iif {device} {ip} daddr != @named_hosts counter name gateway_itself drop
-            }}
-            chain output {{
-                type filter hook output priority filter;
-                oif {device} meta l4proto {icmp} @th,0,8 {redirect} drop
-            }}
-            chain forward {{
-                type filter hook forward priority filter;
-                {transit}
-            }}
-        }}
-        table {ip} {TABLE} {{
-            {tracking}
-        }}
-        "
-    )
-}
-
-fn set<'a>(ip: &str, name: &str, prefixes: impl Iterator<Item = &'a IpNet>) -> String {
-    let mut script = format!(
-        "add set {ip} {TABLE} {name} {{ typeof {ip} daddr; flags interval; }}\nflush set {ip} {TABLE} {name}\n"
-    );
-    if let Some(elements) = elements(ip, prefixes) {
-        script += &format!("add element {ip} {TABLE} {name} {elements}\n");
+impl Family {
+    /// Whether a prefix belongs to this family.
+    fn includes(self, prefix: &IpNet) -> bool {
+        prefix.addr().is_ipv4() == (self == Self::Ip)
     }
-    script
+
+    /// The protocol number of ICMP. The script cannot use names: the image has no `/etc/protocols`.
+    fn icmp_protocol(self) -> u8 {
+        match self {
+            Self::Ip => 1,
+            Self::Ip6 => 58,
+        }
+    }
+
+    /// The ICMP type of a Redirect (RFC 792, RFC 4861).
+    fn icmp_redirect(self) -> u8 {
+        match self {
+            Self::Ip => 5,
+            Self::Ip6 => 137,
+        }
+    }
 }
 
-/// nftables refuses elements that overlap, and an empty list.
-fn elements<'a>(ip: &str, prefixes: impl Iterator<Item = &'a IpNet>) -> Option<String> {
-    let merged: Vec<_> = IpNet::aggregate(
-        &prefixes
-            .copied()
-            .filter(|prefix| prefix.addr().is_ipv4() == (ip == "ip"))
-            .collect(),
-    )
-    .iter()
-    .map(IpNet::to_string)
-    .collect();
-    (!merged.is_empty()).then(|| format!("{{ {} }}", merged.join(", ")))
+/// Writes the script that replaces the tables' rules in one transaction.
+///
+/// The tables' counters and the kernel's NAT bindings carry on.
+pub(super) fn render(config: &Config, host: &HostState, tun_index: u32, uses_ipv6: bool) -> String {
+    let ipv4 = Table {
+        family: Family::Ip,
+        config,
+        host,
+        tun_index,
+    };
+    let ipv6 = Table {
+        family: Family::Ip6,
+        ..ipv4
+    };
+    if uses_ipv6 {
+        ipv4.render() + &ipv6.render()
+    } else {
+        ipv4.render() + &render_removal(Family::Ip6)
+    }
 }
 
-pub async fn load(script: &str) -> Result<()> {
-    let mut command = Command::new("nft");
-    command
+/// Runs a script through `nft`.
+pub(super) async fn load(script: &str) -> Result<()> {
+    let mut nft = Command::new("nft")
         .args(["-f", "-"])
         .stdin(Stdio::piped())
         .stdout(Stdio::null())
-        .stderr(Stdio::piped());
-    let mut nft = command
+        .stderr(Stdio::piped())
         .spawn()
         .context("running nft, from the package nftables")?;
-    nft.stdin
-        .take()
-        .context("nft has no input")?
-        .write_all(script.as_bytes())
-        .await
-        .context("writing to nft")?;
+    let mut input = nft.stdin.take().context("nft has no input")?;
+    let written = input.write_all(script.as_bytes()).await;
+    written.context("writing to nft")?;
+    // nft reads until its input is closed.
+    drop(input);
     let output = nft.wait_with_output().await?;
     ensure!(
         output.status.success(),
@@ -184,11 +90,211 @@ pub async fn load(script: &str) -> Result<()> {
     Ok(())
 }
 
-pub async fn remove_table() -> Result<()> {
-    load(&["ip", "ip6"].map(removal).concat()).await
+/// Removes the gateway's tables, whichever process added them.
+pub async fn remove_tables() -> Result<()> {
+    let script = render_removal(Family::Ip) + &render_removal(Family::Ip6);
+    load(&script).await
 }
 
-/// Adding it first makes this work whether or not it exists.
-fn removal(ip: &str) -> String {
-    format!("add table {ip} {TABLE}\ndelete table {ip} {TABLE}\n")
+/// Writes the commands that remove a table. Adding it first makes them work if it does not exist.
+fn render_removal(family: Family) -> String {
+    format!("add table {family} {TABLE}\ndelete table {family} {TABLE}\n")
+}
+
+/// All that decides the contents of one family's table.
+struct Table<'a> {
+    family: Family,
+    config: &'a Config,
+    host: &'a HostState,
+    tun_index: u32,
+}
+
+impl Table<'_> {
+    /// Writes the whole table.
+    ///
+    /// The chain `input` keeps UEs from reaching the machine itself, and `output` keeps the kernel
+    /// from sending them ICMP Redirects.
+    fn render(&self) -> String {
+        let family = self.family;
+        let tun = self.tun_index;
+        let icmp = family.icmp_protocol();
+        let redirect = family.icmp_redirect();
+        let sets = self.render_sets();
+        let transit_rule = self.render_transit_rule();
+        let stateful_chains = self.render_stateful_chains();
+        format!(
+            "add table {family} {TABLE}
+        flush table {family} {TABLE}
+        {sets}
+        table {family} {TABLE} {{
+            counter gateway_itself {{}}
+            counter unsolicited {{}}
+            counter untranslatable {{}}
+            counter transit {{}}
+            counter wrong_interface {{}}
+            chain input {{
+                type filter hook input priority filter;
+                iif {tun} {family} daddr != @named_hosts counter name gateway_itself drop
+            }}
+            chain output {{
+                type filter hook output priority filter;
+                oif {tun} meta l4proto {icmp} @th,0,8 {redirect} drop
+            }}
+            chain forward {{
+                type filter hook forward priority filter;
+                {transit_rule}
+            }}
+        }}
+        table {family} {TABLE} {{
+            {stateful_chains}
+        }}
+        "
+        )
+    }
+
+    /// Writes the sets of prefixes that the rules refer to.
+    fn render_sets(&self) -> String {
+        let mut nat_subnets = Vec::new();
+        let mut routed_subnets = Vec::new();
+        let mut nat_pools = Vec::new();
+        let mut named_hosts: Vec<IpNet> = Vec::new();
+        for subnet in self.open_subnets() {
+            if subnet.nat {
+                nat_subnets.extend(&subnet.prefixes);
+            } else {
+                routed_subnets.extend(&subnet.prefixes);
+            }
+            named_hosts.extend(&subnet.prefixes);
+        }
+        for network in &self.config.data_networks {
+            if network.nat {
+                nat_pools.extend(&network.pools);
+            }
+            named_hosts.extend(&network.allow);
+        }
+        // UEs may reach an address of this machine only if the configuration names it exactly.
+        named_hosts.retain(|prefix| prefix.prefix_len() == prefix.max_prefix_len());
+        [
+            self.render_set("nat_subnets", &nat_subnets),
+            self.render_set("routed_subnets", &routed_subnets),
+            self.render_set("nat_pools", &nat_pools),
+            self.render_set("named_hosts", &named_hosts),
+        ]
+        .concat()
+    }
+
+    /// Writes the commands that make a set hold exactly this family's share of `prefixes`.
+    fn render_set(&self, name: &str, prefixes: &[IpNet]) -> String {
+        let family = self.family;
+        let set = format!("{family} {TABLE} {name}");
+        let mut script = format!("add set {set} {{ typeof {family} daddr; flags interval; }}\n");
+        script += &format!("flush set {set}\n");
+        if let Some(elements) = self.render_elements(prefixes) {
+            script += &format!("add element {set} {elements}\n");
+        }
+        script
+    }
+
+    /// Writes this family's share of `prefixes` as a list in braces, unless that is empty.
+    fn render_elements(&self, prefixes: &[IpNet]) -> Option<String> {
+        let mut prefixes = prefixes.to_vec();
+        prefixes.retain(|prefix| self.family.includes(prefix));
+        // nftables refuses elements that overlap, and an empty list.
+        let merged = IpNet::aggregate(&prefixes);
+        if merged.is_empty() {
+            return None;
+        }
+        let elements: Vec<String> = merged.iter().map(IpNet::to_string).collect();
+        Some(format!("{{ {} }}", elements.join(", ")))
+    }
+
+    /// Writes the rule that drops transit traffic, unless the machine is a router in its own right.
+    ///
+    /// Forwarding that was turned on for UEs must not join the machine's other networks together.
+    fn render_transit_rule(&self) -> String {
+        let is_router = match self.family {
+            Family::Ip => self.host.is_ipv4_router,
+            Family::Ip6 => self.host.is_ipv6_router,
+        };
+        if is_router {
+            return String::new();
+        }
+        let tun = self.tun_index;
+        format!("iif != {tun} oif != {tun} counter name transit drop")
+    }
+
+    /// Writes the chains that need connection tracking, if the configuration has a use for them.
+    ///
+    /// `forward` admits from behind NAT only what a UE has asked for. `prerouting` marks uplink
+    /// that NAT cannot translate, which then returns to the pipeline. `postrouting` does the NAT.
+    fn render_stateful_chains(&self) -> String {
+        let spoofing_rules = self.render_spoofing_rules();
+        // A rule that mentions connections makes the kernel track every packet, tunnels too.
+        if !self.config.has_nat() && spoofing_rules.is_empty() {
+            return String::new();
+        }
+        let family = self.family;
+        let tun = self.tun_index;
+        let icmp = family.icmp_protocol();
+        let return_to_pipeline = format!("counter name untranslatable meta mark set {RETURN_MARK}");
+        format!(
+            "chain forward {{
+                oif != {tun} iif {tun} meta mark {RETURN_MARK} drop
+                oif != {tun} accept
+                iif {tun} accept
+                ct state related meta l4proto {icmp} accept
+                {spoofing_rules}
+                ct state established,related accept
+                {family} saddr @routed_subnets accept
+                {family} saddr @nat_subnets counter name unsolicited drop
+                {family} daddr @nat_pools counter name unsolicited drop
+            }}
+            chain prerouting {{
+                type filter hook prerouting priority mangle;
+                iif != {tun} accept
+                ct state != invalid accept
+                {family} daddr @routed_subnets accept
+                {family} daddr @nat_subnets {return_to_pipeline} accept
+                {family} saddr @nat_pools {return_to_pipeline}
+            }}
+            chain postrouting {{
+                type nat hook postrouting priority srcnat;
+                iif != {tun} accept
+                oif {tun} accept
+                {family} daddr @routed_subnets accept
+                {family} daddr @nat_subnets masquerade
+                {family} saddr @nat_pools masquerade
+            }}"
+        )
+    }
+
+    /// Writes the rules that drop packets which claim a subnet's source on another interface.
+    ///
+    /// The pipeline trusts a packet's source address to say which subnet the packet is from.
+    fn render_spoofing_rules(&self) -> String {
+        let family = self.family;
+        let mut rules = String::new();
+        for subnet in self.open_subnets() {
+            let Some(interface_name) = &subnet.interface else {
+                continue;
+            };
+            let Some(sources) = self.render_elements(&subnet.prefixes) else {
+                continue;
+            };
+            // While the subnet's interface is missing, every interface is the wrong one.
+            let elsewhere = match self.host.interfaces.get(interface_name) {
+                Some(interface) => format!("iif != {}", interface.index),
+                None => String::new(),
+            };
+            rules += &format!(
+                "{family} saddr {sources} {elsewhere} counter name wrong_interface drop\n"
+            );
+        }
+        rules
+    }
+
+    /// The subnets that UEs may be allowed to reach.
+    fn open_subnets(&self) -> impl Iterator<Item = &Subnet> {
+        self.config.subnets.iter().filter(|subnet| !subnet.closed)
+    }
 }

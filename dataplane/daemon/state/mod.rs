@@ -1,53 +1,19 @@
-//! The folder in which a gateway leaves what the next process needs.
+//! Keeps the state folder (`--state-dir`), in which a gateway leaves what the next process needs.
+//!
+//! The checkpoint holds the rules, and the usage records that are closed and not yet delivered.
+//! [`Journal`] keeps it current, and [`UsageBacklog`] adds the records. The counts of open records
+//! are in the fast path's maps or, without a fast path, in the [`CounterFile`].
+//!
+//! A later release must find these files, so their names stay the same.
 
-mod counters;
+mod clock;
+mod counter_file;
+mod folder;
 mod journal;
+mod usage_backlog;
 
-use std::{
-    fs::{self, File},
-    io::ErrorKind,
-    path::Path,
-    time::SystemTime,
-};
-
-use anyhow::{Context, Result, bail};
-use baton_gateway::checkpoint::Checkpoint;
-pub use counters::Counters;
+pub use clock::unix_millis;
+pub use counter_file::CounterFile;
+pub use folder::{lock_folder, read_checkpoint};
 pub use journal::Journal;
-
-const CHECKPOINT: &str = "checkpoint";
-
-/// Keeps a second gateway out for as long as the result lives. A folder that cannot be written is no error here.
-pub fn lock(folder: &Path) -> Result<Option<File>> {
-    let Ok(handle) = fs::create_dir_all(folder).and_then(|()| File::open(folder)) else {
-        return Ok(None);
-    };
-    if let Err(fs::TryLockError::WouldBlock) = handle.try_lock() {
-        bail!(
-            "another gateway keeps its state in {} (--state-dir)",
-            folder.display()
-        );
-    }
-    Ok(Some(handle))
-}
-
-pub fn read(folder: &Path) -> Result<Checkpoint> {
-    let path = folder.join(CHECKPOINT);
-    let parsed = match fs::read(&path) {
-        Err(error) if matches!(error.kind(), ErrorKind::NotFound | ErrorKind::NotADirectory) => {
-            return Ok(Checkpoint::default());
-        }
-        bytes => bytes
-            .map_err(anyhow::Error::from)
-            .and_then(|bytes| Ok(Checkpoint::parse(&bytes)?)),
-    };
-    parsed.with_context(|| format!("ignored its checkpoint {}", path.display()))
-}
-
-/// In milliseconds since 1970.
-pub fn time_of_day() -> i64 {
-    SystemTime::now()
-        .duration_since(SystemTime::UNIX_EPOCH)
-        .unwrap_or_default()
-        .as_millis() as i64
-}
+pub use usage_backlog::UsageBacklog;

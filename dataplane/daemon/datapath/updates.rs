@@ -1,0 +1,302 @@
+//! Applies each update to the kernel, both engines and the checkpoint, in that order.
+
+use std::sync::Arc;
+
+use anyhow::Result;
+use baton_gateway::{
+    checkpoint::Checkpoint,
+    pipeline::{Config, Refusal},
+};
+use baton_proto::{self as wire, Encoding, Engine};
+use baton_service::Readiness;
+
+use super::{engines::FastPathState, recovery::RecoveredState};
+use crate::{
+    ebpf::{self, EngineStatus},
+    io::Forwarder,
+    kernel::{HostState, Kernel},
+    state::{Journal, UsageBacklog, unix_millis},
+};
+
+/// The number of sessions from which an update is followed by giving freed memory back.
+const LARGE_UPDATE_SESSIONS: usize = 5000;
+
+/// Everything that holds the gateway's rules.
+pub struct Datapath {
+    pub forwarder: Forwarder,
+    pub usage_backlog: Arc<UsageBacklog>,
+    kernel: Kernel,
+    fast_path: FastPathState,
+    journal: Arc<Journal>,
+    readiness: Readiness,
+    /// What an earlier process has left. It is used up when the first rules come into force.
+    recovered: Option<RecoveredState>,
+    /// Why the checkpoint could not be read or applied.
+    checkpoint_warning: Option<String>,
+    /// The configuration that the kernel was last given.
+    config: Option<wire::Config>,
+    /// The machine's state when it was last checked.
+    host: HostState,
+}
+
+impl Datapath {
+    pub fn new(
+        forwarder: Forwarder,
+        kernel: Kernel,
+        fast_path: FastPathState,
+        journal: Arc<Journal>,
+        usage_backlog: Arc<UsageBacklog>,
+        mut recovered: RecoveredState,
+        readiness: Readiness,
+    ) -> Self {
+        Self {
+            forwarder,
+            usage_backlog,
+            kernel,
+            fast_path,
+            journal,
+            readiness,
+            checkpoint_warning: recovered.warning.take(),
+            recovered: Some(recovered),
+            config: None,
+            host: HostState::default(),
+        }
+    }
+
+    /// Reads the machine's state, and puts the checkpoint's rules into force if there are any.
+    pub async fn restore_checkpoint(&mut self) -> Result<()> {
+        self.check_host().await?;
+        let recovered = self.recovered.as_mut();
+        let Some(snapshot) = recovered.and_then(RecoveredState::take_snapshot) else {
+            return Ok(());
+        };
+        let sessions = snapshot.put.len();
+        match self.apply_update(snapshot).await {
+            Ok(_) => tracing::info!(sessions, "forwards from its checkpoint"),
+            Err(error) => {
+                tracing::warn!("cannot apply its checkpoint: {error:#}");
+                self.checkpoint_warning = Some(format!("ignored its checkpoint: {error:#}"));
+            }
+        }
+        Ok(())
+    }
+
+    /// Puts an update into force and into the checkpoint. Returns the sessions that were refused.
+    ///
+    /// The first update that has a configuration also takes over from any earlier process.
+    pub async fn apply_update(&mut self, mut update: wire::Update) -> Result<Vec<wire::Refusal>> {
+        let mut entry = wire::CheckpointEntry {
+            config: update.config.take(),
+            snapshot: update.snapshot,
+            remove: update.remove.clone(),
+            ..Default::default()
+        };
+        let new_config = self.update_kernel(entry.config.clone(), &update).await?;
+
+        let is_large = update.put.len() >= LARGE_UPDATE_SESSIONS;
+        let encoded_sessions = encode_for_checkpoint(&update.put);
+        let applied = self
+            .forwarder
+            .apply_update(new_config.clone(), update)
+            .await?;
+        for (session, slot) in encoded_sessions.into_iter().zip(applied.counter_slots) {
+            if let Some(slot) = slot {
+                entry.put.push(wire::KeptSession { slot, ..session });
+            }
+        }
+
+        if let Some(config) = &new_config
+            && let Some(recovered) = self.recovered.take()
+        {
+            self.take_over(recovered, config, entry).await?;
+            self.readiness.set();
+        } else {
+            if let Some(config) = new_config
+                && let Some(hooks) = self.fast_path.hooks()
+            {
+                hooks.update_ports(&config, &self.host).await;
+            }
+            self.write_checkpoint(entry);
+        }
+
+        if is_large {
+            baton_service::heap::trim();
+        }
+        log_refusals(&applied.refusals);
+        Ok(applied.refusals.iter().map(encode_refusal).collect())
+    }
+
+    /// Applies the configuration again if the machine's interfaces or settings have changed.
+    pub async fn check_host(&mut self) -> Result<()> {
+        let host = self.kernel.read_host_state().await?;
+        let mut has_changed = host != self.host;
+        if let Some(hooks) = self.fast_path.hooks() {
+            hooks.refresh_neighbours().await?;
+            has_changed |= hooks.recheck_ipsec();
+        }
+        if !has_changed {
+            return Ok(());
+        }
+        for warning in &host.warnings {
+            if !self.host.warnings.contains(warning) {
+                tracing::warn!("{warning}");
+            }
+        }
+        self.host = host;
+        if self.has_taken_over() {
+            let same_config = wire::Update {
+                config: self.config.clone(),
+                ..Default::default()
+            };
+            self.apply_update(same_config).await?;
+        }
+        Ok(())
+    }
+
+    /// Returns the engine that carries traffic, and all warnings, for the pool's status.
+    pub fn status(&self, sessions: i64) -> EngineStatus {
+        let mut warnings = self.kernel.warnings().to_vec();
+        warnings.extend_from_slice(&self.host.warnings);
+        warnings.extend(self.checkpoint_warning.clone());
+        warnings.extend(self.journal.warning());
+
+        let mut engine = Engine::UserSpace;
+        match &self.fast_path {
+            FastPathState::Loaded(hooks) if self.has_taken_over() => {
+                let status = hooks.status(sessions);
+                engine = status.engine;
+                warnings.extend(status.warnings);
+            }
+            FastPathState::Failed { warning } => warnings.push(warning.clone()),
+            FastPathState::Loaded(_) | FastPathState::Disabled => {}
+        }
+        EngineStatus { engine, warnings }
+    }
+
+    /// Whether this process has put its first rules into force.
+    fn has_taken_over(&self) -> bool {
+        self.recovered.is_none()
+    }
+
+    /// Gives the kernel any new configuration, and the routes of an update's sessions.
+    ///
+    /// Returns the parsed configuration if it was applied. The engines must then get it too.
+    async fn update_kernel(
+        &mut self,
+        new_config: Option<wire::Config>,
+        update: &wire::Update,
+    ) -> Result<Option<Config>> {
+        let mut applied = None;
+        if let Some(config) = new_config {
+            applied = Some(self.configure_kernel(config).await?);
+        }
+        let must_reconfigure = self.kernel.route_sessions(update).await?;
+        if must_reconfigure && let Some(config) = self.config.clone() {
+            applied = Some(self.configure_kernel(config).await?);
+        }
+        Ok(applied)
+    }
+
+    /// Parses a configuration for this machine, and applies it to the kernel.
+    async fn configure_kernel(&mut self, config: wire::Config) -> Result<Config> {
+        let mut parsed = Config::parse(&config, &self.host.addresses)?;
+        for subnet in &mut parsed.subnets {
+            let name = subnet.interface.as_ref();
+            let interface = name.and_then(|name| self.host.interfaces.get(name));
+            subnet.interface_index = interface.map(|interface| interface.index);
+        }
+        self.kernel.configure(&parsed, &self.host).await?;
+        self.config = Some(config);
+        Ok(parsed)
+    }
+
+    /// Takes over from an earlier process, if there was one: steps 3 to 6 in [`super`].
+    ///
+    /// The pipeline and the new maps already hold the rules in `first_entry`.
+    async fn take_over(
+        &mut self,
+        mut recovered: RecoveredState,
+        config: &Config,
+        mut first_entry: wire::CheckpointEntry,
+    ) -> Result<()> {
+        let secret = recovered.request_secret(&mut self.forwarder).await;
+        self.replace_programs(secret, config).await?;
+
+        let programs_answered = secret.is_some();
+        let open_records = recovered
+            .take_open_records(programs_answered, &mut self.forwarder)
+            .await?;
+        open_records.copy_start_times(&mut first_entry.put);
+        open_records.resume(&self.forwarder.worker).await?;
+
+        first_entry.snapshot = true;
+        self.write_checkpoint(first_entry);
+        recovered.counter_file.publish();
+        if let Some(hooks) = self.fast_path.hooks() {
+            hooks.enable_counter_handoff()?;
+        }
+        Ok(())
+    }
+
+    /// Puts this process's programs in place of any old ones, or removes those if it has none.
+    async fn replace_programs(&mut self, old_secret: Option<u64>, config: &Config) -> Result<()> {
+        if let Some(hooks) = self.fast_path.hooks() {
+            match hooks.take_over(old_secret, config, &self.host).await {
+                Ok(()) => return Ok(()),
+                Err(error) => self.fast_path = FastPathState::failed(&error),
+            }
+        }
+        ebpf::detach::forwarding_programs(self.kernel.netlink()).await
+    }
+
+    /// Appends a change to the checkpoint.
+    ///
+    /// A snapshot starts a new checkpoint if none is open, as at first or after a failed write.
+    fn write_checkpoint(&self, entry: wire::CheckpointEntry) {
+        if entry.snapshot && !self.journal.is_open() {
+            let mut checkpoint = Checkpoint::default();
+            checkpoint.apply(wire::CheckpointEntry {
+                config: self.config.clone(),
+                ..entry
+            });
+            checkpoint.records = self.usage_backlog.copy_for_checkpoint();
+            self.journal.start(checkpoint);
+        } else if entry != wire::CheckpointEntry::default() {
+            // The usage records that the change has closed are saved before the change itself.
+            self.usage_backlog.save();
+            self.journal.append(&entry);
+        }
+    }
+}
+
+/// Puts sessions into the checkpoint's form. Their slots are filled in once they are known.
+fn encode_for_checkpoint(sessions: &[wire::Session]) -> Vec<wire::KeptSession> {
+    let began = unix_millis();
+    let encoded = sessions.iter().map(|session| wire::KeptSession {
+        id: session.id.clone(),
+        rules: session.encode_to_vec(),
+        slot: 0,
+        began,
+    });
+    encoded.collect()
+}
+
+/// Logs the first of an update's refusals, with the number of the others.
+fn log_refusals(refusals: &[Refusal]) {
+    if let [first, rest @ ..] = refusals {
+        tracing::warn!(
+            session = %first.session,
+            error = %first.error,
+            others = rest.len(),
+            "refused a session's rules"
+        );
+    }
+}
+
+/// Puts a refusal into its wire form.
+fn encode_refusal(refusal: &Refusal) -> wire::Refusal {
+    wire::Refusal {
+        session: refusal.session.to_string(),
+        reason: refusal.error.to_string(),
+    }
+}

@@ -1,0 +1,27 @@
+//! Reads the kernel's settings and statistics from `/proc` and `/sys`.
+
+use std::fs;
+
+/// Reads a file that holds one number.
+pub fn read_number(path: &str) -> Option<u64> {
+    let text = fs::read_to_string(path).ok()?;
+    text.trim().parse().ok()
+}
+
+/// Reads one of an interface's numeric attributes, such as `mtu`.
+pub fn interface_attribute(interface: &str, attribute: &str) -> Option<u64> {
+    read_number(&format!("/sys/class/net/{interface}/{attribute}"))
+}
+
+/// Reads the sysctl `net.ipv4.conf.<interface>.<setting>`.
+pub fn ipv4_setting(interface: &str, setting: &str) -> Option<u64> {
+    read_number(&format!("/proc/sys/net/ipv4/conf/{interface}/{setting}"))
+}
+
+/// Turns on the sysctl `net.ipv6.conf.<interface>.<setting>`.
+pub fn enable_ipv6_setting(interface: &str, setting: &str) -> std::io::Result<()> {
+    fs::write(
+        format!("/proc/sys/net/ipv6/conf/{interface}/{setting}"),
+        "1",
+    )
+}

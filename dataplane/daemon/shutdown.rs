@@ -1,0 +1,39 @@
+//! Stops the gateway: closes its usage records, and removes what it has added to the kernel.
+
+use std::sync::Arc;
+
+use anyhow::Result;
+use baton_proto::Cause;
+
+use crate::{
+    ebpf,
+    io::WorkerHandle,
+    kernel::{egress, interfaces, nftables},
+    state::UsageBacklog,
+};
+
+/// Stops forwarding, closes every usage record, and waits for their delivery.
+///
+/// A step that fails is skipped, so that the records which are closed already still get saved.
+pub async fn close_usage_records(worker: WorkerHandle, usage_backlog: Arc<UsageBacklog>) {
+    let _ = worker.halt().await;
+    // No program may count a packet after its record has closed.
+    let _ = ebpf::wait_for_packets_in_flight().await;
+    let _ = worker
+        .modify(|pipeline, output| pipeline.close_records(Cause::Shutdown, output))
+        .await;
+    usage_backlog.save();
+    usage_backlog.wait_for_delivery().await;
+}
+
+/// Removes the gateway's nftables tables, programs, routes and devices.
+pub async fn clean_up_kernel() -> Result<()> {
+    nftables::remove_tables().await?;
+    // The first netlink socket has ended with the service's tasks.
+    let (connection, netlink, _) = rtnetlink::new_connection()?;
+    tokio::spawn(connection);
+    ebpf::detach::counter_handoff_program();
+    ebpf::detach::forwarding_programs(&netlink).await?;
+    egress::remove_tables(&netlink).await?;
+    interfaces::remove_tun_device(&netlink).await
+}
