@@ -1,164 +1,186 @@
-//! One process after another, and what an operator may send them.
+//! Tests one gateway process after another, and unusual messages from the operator.
 
-use anyhow::Context;
+use std::{env, fs, net::Ipv4Addr, os::unix::fs::MetadataExt, process::Command};
 
-use super::*;
+use anyhow::{Context, Result, ensure};
+use baton_e2e::{
+    eventually,
+    process::{inside, run},
+    sample,
+    testbed::{GatewayUnderTest, INTERNET, Testbed, udp},
+    wait_for,
+};
+use baton_gtpu::Message;
+use baton_proto::{self as wire, Engine};
 
-/// Others that make the phone's slot a late one, and a different one after each restart.
-fn crowd(count: u32) -> Vec<wire::Session> {
-    let other = |number: u32| {
-        let mut session = phone(Some(2 + number)).remove(0);
-        let address = std::net::Ipv4Addr::from_bits(0x6441_0000 + number);
-        (
-            session.id,
-            session.hops[0].uplink_teid,
-            session.hops[0].prefixes,
-        ) = (
-            format!("z{number}/s"),
-            2 + number,
-            vec![format!("{address}/32")],
-        );
-        session
-    };
-    (0..count).map(other).chain(phone(Some(1))).collect()
+use crate::{
+    fixtures::{IPV4_UDP_HEADER_BYTES, PHONE, phone_session, routed_config},
+    support::{
+        check_forwarding, core_packets, put_phone, receive_one, silent_testbed, start_gateway,
+        wait_for_warning,
+    },
+};
+
+/// The address of the first of the sessions beside the phone's.
+const FIRST_OTHER_ADDRESS: Ipv4Addr = Ipv4Addr::new(100, 65, 0, 0);
+
+/// Returns `others` sessions, followed by the phone's.
+///
+/// The phone gets a late slot for its counters. A checkpoint sorts it first, so after a restart it
+/// has a different one.
+fn phone_among(others: u32) -> Vec<wire::Session> {
+    let mut sessions = Vec::new();
+    for number in 0..others {
+        let teid = 2 + number;
+        let address = Ipv4Addr::from_bits(FIRST_OTHER_ADDRESS.to_bits() + number);
+        let mut session = phone_session(teid);
+        session.id = format!("z{number}/s");
+        session.hops[0].uplink_teid = teid;
+        session.hops[0].prefixes = vec![format!("{address}/32")];
+        sessions.push(session);
+    }
+    sessions.push(phone_session(1));
+    sessions
 }
 
+/// Returns a configuration whose pool has room for [`phone_among`].
 fn large_config() -> wire::Config {
-    let mut config = plain_config();
+    let mut config = routed_config();
     config.data_networks[0].pools = vec!["100.64.0.0/10".into()];
     config
 }
 
-fn restored(testbed: &Testbed, mode: &str, flags: &[&str]) -> Result<GatewayUnderTest> {
-    let gateway = testbed.start(mode, GATEWAY.into(), flags)?;
-    gateway.exchange([Default::default()]).map(|_| gateway)
+/// Starts a gateway, and waits until it has restored its checkpoint.
+fn restart(testbed: &Testbed, engine: Engine, flags: &[&str]) -> Result<GatewayUnderTest> {
+    let gateway = start_gateway(testbed, engine, flags)?;
+    // An empty update is acknowledged only after the restore.
+    gateway.exchange([wire::Update::default()])?;
+    Ok(gateway)
 }
 
-fn uplink_packets(records: Vec<wire::UsageRecord>) -> u64 {
-    records
-        .into_iter()
-        .filter_map(|record| Some(record.uplink?.core?.packets))
-        .sum()
+/// Adds up the uplink packets in usage records.
+fn uplink_packets(records: &[wire::UsageRecord]) -> u64 {
+    let counts = records.iter().map(|record| core_packets(record.uplink));
+    counts.sum()
 }
 
 #[test]
 fn rules_and_counts_pass_through_kills_from_any_engine_to_any_other() -> Result<()> {
-    let (testbed, taps) = silent_testbed("heirs")?;
-    let mut gateway = testbed.start("xdp", GATEWAY.into(), &[])?;
-    gateway.put(Some(large_config()), crowd(100))?;
-    let (mut exchanges, mut was_fast) = (0, true);
-    for mode in [
-        "xdp", "tc", "tc", "disabled", "disabled", "xdp", "disabled", "tc",
-    ] {
-        forwards(&taps)?;
+    use Engine::{Tc, UserSpace, Xdp};
+
+    let (testbed, taps) = silent_testbed("kills")?;
+    let mut engine = Xdp;
+    let mut gateway = start_gateway(&testbed, engine, &[])?;
+    gateway.put(Some(large_config()), phone_among(100))?;
+    let mut sent = 0;
+    for next_engine in [Xdp, Tc, Tc, UserSpace, UserSpace, Xdp, UserSpace, Tc] {
+        check_forwarding(&taps)?;
+        sent += 1;
         drop(gateway);
-        if was_fast {
-            forwards(&taps)?;
+        // A killed gateway's fast path goes on forwarding and counting.
+        if engine != UserSpace {
+            check_forwarding(&taps)?;
+            sent += 1;
         }
-        exchanges += 1 + u64::from(was_fast);
-        (gateway, was_fast) = (restored(&testbed, mode, &[])?, mode != "disabled");
+        engine = next_engine;
+        gateway = restart(&testbed, engine, &[])?;
     }
-    gateway.put(Some(large_config()), crowd(100))?;
-    assert_eq!(uplink_packets(gateway.stop()?), exchanges);
+    gateway.put(Some(large_config()), phone_among(100))?;
+    assert_eq!(uplink_packets(&gateway.stop()?), sent);
     Ok(())
 }
 
-/// `BATON_SESSIONS` sets another size.
+/// The variable `BATON_SESSIONS` sets another size.
 #[test]
 fn a_large_snapshot_is_applied_compacted_and_restored() -> Result<()> {
-    let sessions = std::env::var("BATON_SESSIONS").map_or(Ok(100_000), |count| count.parse())?;
-    let (testbed, taps) = silent_testbed("large")?;
-    let room = format!("--fast-path-sessions={sessions}");
-    let gateway = testbed.start("tc", GATEWAY.into(), &[&room])?;
-    gateway.put(Some(large_config()), Vec::new())?;
-    let file = testbed
-        .place
-        .folder
-        .join(&testbed.gateway.0)
-        .join("checkpoint");
-    let identity = || {
-        anyhow::Ok(std::os::unix::fs::MetadataExt::ino(&std::fs::metadata(
-            &file,
-        )?))
+    const NEW_TEID: u32 = 9;
+    let sessions: u32 = match env::var("BATON_SESSIONS") {
+        Ok(count) => count.parse()?,
+        Err(_) => 100_000,
     };
-    let first = identity()?;
-    gateway.put(Some(large_config()), crowd(sessions - 1))?;
-    gateway.put(None, phone(Some(9)))?;
-    collect(&taps[0], 1).context("the End Marker")?;
+    let (testbed, taps) = silent_testbed("large")?;
+    let size_flag = format!("--fast-path-sessions={sessions}");
+    let gateway = start_gateway(&testbed, Engine::Tc, &[&size_flag])?;
+    gateway.put(Some(large_config()), Vec::new())?;
+    let state_folder = testbed.place.folder.join(&testbed.gateway.0);
+    let checkpoint = state_folder.join("checkpoint");
+    let first_inode = fs::metadata(&checkpoint)?.ino();
+
+    gateway.put(Some(large_config()), phone_among(sessions - 1))?;
+    gateway.put(None, vec![phone_session(NEW_TEID)])?;
+    receive_one(&taps.radio).context("the End Marker")?;
     eventually(|| {
-        ensure!(identity()? != first, "it has not been compacted");
+        let inode = fs::metadata(&checkpoint)?.ino();
+        ensure!(inode != first_inode, "it has not been compacted");
         Ok(())
     })?;
-    forwards(&taps)?;
+    check_forwarding(&taps)?;
+
     drop(gateway);
-    let gateway = restored(&testbed, "tc", &[&room])?;
-    assert_eq!(
-        sample(&gateway.metrics()?, "_sessions")?,
-        u64::from(sessions)
-    );
-    taps[1].send(&udp((INTERNET, 9), (PHONE, 9), b"down"))?;
-    assert_eq!(
-        baton_gtpu::Message::parse(&collect(&taps[0], 1)?[0][28..])?
-            .header
-            .teid
-            .0,
-        9
-    );
-    gateway.put(Some(large_config()), crowd(sessions - 1))?;
-    assert_eq!(uplink_packets(gateway.stop()?), 1);
-    std::fs::remove_file(file).map_err(Into::into)
+    let gateway = restart(&testbed, Engine::Tc, &[&size_flag])?;
+    let restored_sessions = sample(&gateway.metrics()?, "_sessions")?;
+    assert_eq!(restored_sessions, u64::from(sessions));
+    taps.internet
+        .send(&udp((INTERNET, 9), (PHONE, 9), b"down"))?;
+    let downlink = receive_one(&taps.radio)?;
+    let message = Message::parse(&downlink[IPV4_UDP_HEADER_BYTES..])?;
+    assert_eq!(message.header.teid.0, NEW_TEID);
+
+    gateway.put(Some(large_config()), phone_among(sessions - 1))?;
+    assert_eq!(uplink_packets(&gateway.stop()?), 1);
+    fs::remove_file(checkpoint)?;
+    Ok(())
 }
 
 #[test]
 fn a_deposed_leader_is_refused() -> Result<()> {
     let (testbed, taps) = silent_testbed("deposed")?;
-    let gateway = testbed.start("tc", GATEWAY.into(), &[])?;
-    let snapshot = |term, put| wire::Update {
-        term,
+    let gateway = start_gateway(&testbed, Engine::Tc, &[])?;
+    let from_leader = wire::Update {
+        term: 5,
         snapshot: true,
-        config: Some(plain_config()),
-        put,
+        config: Some(routed_config()),
+        put: vec![phone_session(1)],
         ..Default::default()
     };
-    gateway.exchange([snapshot(5, phone(Some(1)))])?;
-    gateway.tell(snapshot(4, Vec::new()))?;
+    let from_deposed_leader = wire::Update {
+        term: 4,
+        put: Vec::new(),
+        ..from_leader.clone()
+    };
+    gateway.exchange([from_leader])?;
+    gateway.tell(from_deposed_leader)?;
     wait_for(|| Ok(sample(&gateway.metrics()?, "_connected")? == 0))?;
-    forwards(&taps)
+    check_forwarding(&taps)
 }
 
 #[test]
 fn a_configuration_past_the_message_size_is_refused_by_name() -> Result<()> {
     let (testbed, taps) = silent_testbed("oversize")?;
-    let gateway = testbed.start("tc", GATEWAY.into(), &[])?;
-    gateway.put(Some(plain_config()), phone(Some(1)))?;
+    let gateway = start_gateway(&testbed, Engine::Tc, &[])?;
+    put_phone(&gateway)?;
     let config = wire::Config {
         closed: vec![" ".repeat(wire::MAX_MESSAGE_BYTES)],
-        ..plain_config()
+        ..routed_config()
     };
     gateway.tell(wire::Update {
         config: Some(config),
         ..Default::default()
     })?;
-    wait_for(|| {
-        Ok(gateway
-            .health()
-            .warnings
-            .concat()
-            .contains("limit is: 67108864 bytes"))
-    })?;
-    forwards(&taps)
+    wait_for_warning(&gateway, "limit is: 67108864 bytes")?;
+    check_forwarding(&taps)
 }
 
 #[test]
 fn no_name_reaches_nftables_a_path_or_a_metric() -> Result<()> {
     const NAME: &str = "x\"; flush ruleset; $(touch hostile) ../../hostile\n";
     let (testbed, taps) = silent_testbed("names")?;
-    let (gateway, mut config) = (testbed.start("tc", GATEWAY.into(), &[])?, plain_config());
-    let [name, local_network, interface] = [(); 3].map(|()| NAME.to_owned());
+    let gateway = start_gateway(&testbed, Engine::Tc, &[])?;
+    let mut config = routed_config();
     config.subnets.push(wire::Subnet {
-        name,
-        local_network,
-        interface,
+        name: NAME.into(),
+        local_network: NAME.into(),
+        interface: NAME.into(),
         prefixes: vec!["192.0.2.0/24".into()],
         ..Default::default()
     });
@@ -168,31 +190,19 @@ fn no_name_reaches_nftables_a_path_or_a_metric() -> Result<()> {
         nat: true,
         ..Default::default()
     });
-    gateway.put(
-        Some(config),
-        [
-            phone(Some(1)),
-            vec![wire::Session {
-                id: NAME.into(),
-                ..Default::default()
-            }],
-        ]
-        .concat(),
-    )?;
-    forwards(&taps)?;
-    let rules = run(
-        inside(&testbed.gateway, "nft").args(["list", "ruleset"]),
-        "",
-    )?;
-    let files = run(
-        std::process::Command::new("find").arg(&testbed.place.folder),
-        "",
-    )?;
-    assert!(
-        rules.contains("100.65.0.0/16")
-            && ![rules, files, gateway.metrics()?]
-                .concat()
-                .contains("hostile")
-    );
+    let session = wire::Session {
+        id: NAME.into(),
+        ..Default::default()
+    };
+    gateway.put(Some(config), vec![phone_session(1), session])?;
+    check_forwarding(&taps)?;
+
+    let mut nft = inside(&testbed.gateway, "nft");
+    let rules = run(nft.args(["list", "ruleset"]), "")?;
+    let files = run(Command::new("find").arg(&testbed.place.folder), "")?;
+    assert!(rules.contains("100.65.0.0/16"));
+    assert!(!rules.contains("hostile"));
+    assert!(!files.contains("hostile"));
+    assert!(!gateway.metrics()?.contains("hostile"));
     Ok(())
 }
