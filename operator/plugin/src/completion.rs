@@ -1,106 +1,129 @@
-//! Completion, for shells and for kubectl.
+//! Completes the command line: a script for shells, and candidates for kubectl.
 
-use std::{fmt::Write, time::Duration};
+use std::{ffi::OsString, process::ExitCode, time::Duration};
 
 use anyhow::Result;
 use baton_crds::{BaseStation, GatewayPool, UserEquipment};
-use clap::{CommandFactory, FromArgMatches};
+use clap::{ArgMatches, CommandFactory, FromArgMatches};
+use clap_complete::Shell;
 use kube::{ResourceExt, api::ListParams};
+use strum::IntoEnumIterator;
+use tokio::time::timeout;
 
-use crate::{Flags, cluster, output};
+use crate::{
+    cli::Cli,
+    cluster::{self, Cluster},
+    kind::Object,
+    output::write_stdout,
+};
 
-/// Cobra's directive not to fall back on file names.
-const NO_FILES: u8 = 4;
-const PATIENCE: Duration = Duration::from_secs(3);
-/// Of a kind, so that a large fleet does not hold the shell up.
-const NAMES: u32 = 2000;
+/// The name under which shells know the plugin.
+const PROGRAM: &str = "kubectl-baton";
+/// Cobra's `ShellCompDirectiveNoFileComp`, which tells kubectl not to fall back on file names.
+const NO_FILE_COMPLETION: u8 = 4;
+/// How long completion waits for the cluster.
+const LOOKUP_TIMEOUT: Duration = Duration::from_secs(3);
+/// The most names of one kind that are fetched, so that a large fleet does not hold the shell up.
+const MAX_NAMES: u32 = 2000;
+/// A word that stands for the one being typed. No real argument can hold a NUL.
+const PLACEHOLDER: &str = "\0";
 
-pub fn script(shell: clap_complete::Shell) -> Result<bool> {
+/// An argument that names something in the cluster. A variant's name is the argument's ID in clap.
+#[derive(Clone, Copy, strum::EnumIter, strum::IntoStaticStr)]
+#[strum(serialize_all = "lowercase")]
+enum NameArgument {
+    Ue,
+    Station,
+    Gateway,
+}
+
+/// Prints the script that completes `kubectl-baton` in a shell.
+pub fn print_script(shell: Shell) -> Result<ExitCode> {
     let mut script = Vec::new();
-    clap_complete::generate(shell, &mut Flags::command(), "kubectl-baton", &mut script);
+    clap_complete::generate(shell, &mut Cli::command(), PROGRAM, &mut script);
     // For Bash, clap_complete spells a program's hyphen in two ways that must match.
     let script = String::from_utf8(script)?.replace("kubectl__subcmd__baton", "kubectl__baton");
-    output::emit(&script).map(|()| true)
+    write_stdout(&script)?;
+    Ok(ExitCode::SUCCESS)
 }
 
-/// The last word is the one being typed.
-pub async fn candidates(mut words: Vec<String>) -> Result<bool> {
+/// Prints the completions of the last of `words`, in the form that kubectl expects.
+pub async fn print_candidates(mut words: Vec<String>) -> Result<ExitCode> {
     let partial = words.pop().unwrap_or_default();
-    words.insert(0, "kubectl-baton".into());
-    let mut found = match tokio::time::timeout(PATIENCE, names(&words)).await {
-        Ok(Ok(names)) => {
-            Vec::from_iter(names.into_iter().filter(|name| name.starts_with(&partial)))
-        }
+    words.insert(0, PROGRAM.into());
+
+    let mut candidates = match timeout(LOOKUP_TIMEOUT, names_in_cluster(&words)).await {
+        Ok(Ok(names)) => names,
         _ => Vec::new(),
     };
-    if found.is_empty() {
-        let (index, line) = (
-            words.len(),
-            words.iter().chain([&partial]).map(Into::into).collect(),
-        );
-        let here = std::env::current_dir().ok();
-        let own =
-            clap_complete::engine::complete(&mut Flags::command(), line, index, here.as_deref());
-        let shown = own
-            .into_iter()
-            .flatten()
-            .filter(|candidate| !candidate.is_hide_set());
-        found.extend(shown.map(|candidate| candidate.get_value().to_string_lossy().into_owned()));
+    candidates.retain(|name| name.starts_with(&partial));
+    if candidates.is_empty() {
+        candidates = clap_candidates(&words, &partial);
     }
-    let mut page = String::new();
-    found
-        .iter()
-        .try_for_each(|candidate| writeln!(page, "{candidate}"))?;
-    output::emit(&format!("{page}:{NO_FILES}\n")).map(|()| true)
+
+    let mut text = String::new();
+    for candidate in candidates {
+        text += &format!("{candidate}\n");
+    }
+    text += &format!(":{NO_FILE_COMPLETION}\n");
+    write_stdout(&text)?;
+    Ok(ExitCode::SUCCESS)
 }
 
-/// Of the objects that the next argument may name.
-async fn names(words: &[String]) -> Result<Vec<String>> {
-    const NEXT: &str = "\0";
-    let line = words.iter().map(String::as_str).chain([NEXT]);
-    let matches = Flags::command()
+/// The verbs, flags, values and files with which clap would complete `partial` after `words`.
+fn clap_candidates(words: &[String], partial: &str) -> Vec<String> {
+    let mut line: Vec<OsString> = words.iter().map(OsString::from).collect();
+    line.push(partial.into());
+    let folder = std::env::current_dir().ok();
+    let candidates =
+        clap_complete::engine::complete(&mut Cli::command(), line, words.len(), folder.as_deref());
+    candidates
+        .unwrap_or_default()
+        .iter()
+        .filter(|candidate| !candidate.is_hide_set())
+        .map(|candidate| candidate.get_value().to_string_lossy().into_owned())
+        .collect()
+}
+
+/// The names of the UEs, base stations or gateways that the argument after `words` may be.
+async fn names_in_cluster(words: &[String]) -> Result<Vec<String>> {
+    let line = words.iter().map(String::as_str).chain([PLACEHOLDER]);
+    let matches = Cli::command()
         .ignore_errors(true)
         .try_get_matches_from(line)?;
-    let Some((_, verb)) = matches.subcommand() else {
+    let Some((_, verb_matches)) = matches.subcommand() else {
         return Ok(Vec::new());
     };
-    let is_next = |id| {
-        verb.try_get_one::<String>(id)
-            .ok()
-            .flatten()
-            .is_some_and(|word| word == NEXT)
-    };
-    let Some(argument) = ["ue", "station", "gateway"]
-        .into_iter()
-        .find(|id| is_next(id))
-    else {
+    let Some(argument) = argument_being_typed(verb_matches) else {
         return Ok(Vec::new());
     };
-    let (cluster, some) = (
-        cluster::Flags::from_arg_matches(verb)?.connect().await?,
-        ListParams::default().limit(NAMES),
-    );
-    Ok(match argument {
-        "ue" => cluster
-            .api::<UserEquipment>()
-            .list_metadata(&some)
-            .await?
-            .iter()
-            .map(|o| o.name_any())
-            .collect(),
-        "station" => cluster
-            .api::<BaseStation>()
-            .list_metadata(&some)
-            .await?
-            .iter()
-            .map(|o| o.name_any())
-            .collect(),
-        _ => cluster
-            .all::<GatewayPool>()
-            .await?
-            .iter()
-            .flat_map(GatewayPool::members)
-            .map(|name| name.0)
-            .collect(),
+    let flags = cluster::Flags::from_arg_matches(verb_matches)?;
+    let cluster = flags.connect().await?;
+    match argument {
+        NameArgument::Ue => object_names::<UserEquipment>(&cluster).await,
+        NameArgument::Station => object_names::<BaseStation>(&cluster).await,
+        NameArgument::Gateway => gateway_names(&cluster).await,
+    }
+}
+
+/// The argument to which clap has given the placeholder, if that argument takes a name.
+fn argument_being_typed(matches: &ArgMatches) -> Option<NameArgument> {
+    NameArgument::iter().find(|argument| {
+        let value = matches.try_get_one::<String>(argument.into());
+        matches!(value, Ok(Some(word)) if word == PLACEHOLDER)
     })
+}
+
+/// The names of the first objects of a kind.
+async fn object_names<K: Object>(cluster: &Cluster) -> Result<Vec<String>> {
+    let params = ListParams::default().limit(MAX_NAMES);
+    let objects = cluster.api::<K>().list_metadata(&params).await?;
+    Ok(objects.iter().map(ResourceExt::name_any).collect())
+}
+
+/// The names of all pools' gateways.
+async fn gateway_names(cluster: &Cluster) -> Result<Vec<String>> {
+    let pools = cluster.list::<GatewayPool>().await?;
+    let gateways = pools.iter().flat_map(GatewayPool::members);
+    Ok(gateways.map(|gateway| gateway.0).collect())
 }

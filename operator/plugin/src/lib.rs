@@ -1,149 +1,99 @@
-//! `kubectl baton`. Each verb has a module.
+//! `kubectl baton`, the kubectl plugin that inspects and steers a Baton user plane.
+//!
+//! Each verb has a module with a `run` function. Most return an `output::Report`, which can be
+//! printed as text, JSON or YAML and which decides the exit code. `plan` and `import` work on
+//! files alone; the other verbs reach the API server and the operator through `cluster`.
 
+// The verbs.
 mod capture;
-mod cluster;
 mod completion;
 mod describe;
 mod drain;
-mod drawing;
 mod handover;
 mod import;
-mod operator;
-mod output;
 mod plan;
 mod status;
-mod text;
 mod trace;
 mod ui;
 
-use std::{process::ExitCode, time::Duration};
+// What the verbs share.
+mod cli;
+mod cluster;
+mod duration;
+mod fuzzing;
+mod input;
+mod kind;
+mod names;
+mod output;
+mod path_text;
+mod problem;
+mod ue;
 
-use anyhow::Result;
+use std::process::ExitCode;
+
+use anyhow::{Result, bail};
 use clap::Parser;
 
-/// Looks into, and steers, a Baton user plane.
-///
-/// A UE is given by its name, its IMSI or one of its addresses.
-#[derive(Parser)]
-#[command(name = "kubectl-baton", bin_name = "kubectl baton", version)]
-#[command(
-    after_help = "Exit codes: 0 yes, or done. 1 no: unhealthy, dropped, refused, invalid or timed out. \
-                        2 the question could not be asked."
-)]
-struct Flags {
-    #[command(subcommand)]
-    verb: Verb,
-    /// How to print
-    #[arg(
-        long,
-        short,
-        global = true,
-        default_value = "text",
-        help_heading = "Output"
-    )]
-    output: output::Format,
-    #[command(flatten, next_help_heading = "Cluster")]
-    cluster: cluster::Flags,
-}
+use crate::cli::{Cli, Verb};
+#[doc(hidden)]
+pub use crate::fuzzing::{import_of, plan_of};
 
-#[derive(clap::Subcommand)]
-enum Verb {
-    /// Pools, gateways, load, address pools, and whatever is unhealthy
-    Status,
-    /// A UE's paths with live counters, and why they were chosen
-    Describe(describe::Flags),
-    /// What each gateway would do with a packet from a UE, and with the reply
-    Trace(trace::Flags),
-    /// A UE's packets at all of its hops, as pcapng
-    Capture(capture::Flags),
-    /// Hands a UE over to another base station
-    Move(handover::Flags),
-    /// Empties a gateway, or all of a pool's
-    Drain(drain::Flags),
-    /// Validates manifests and prints the paths that they would give, with no cluster
-    Plan(plan::Flags),
-    /// Turns a SIM vendor's list into UserEquipment manifests, with no cluster
-    Import(import::Flags),
-    /// Serves a live, read-only map on loopback
-    Ui(ui::Flags),
-    /// Prints a script that completes kubectl-baton. kubectl itself finds kubectl_complete-baton
-    Completion { shell: clap_complete::Shell },
-    /// What kubectl_complete-baton runs
-    #[command(name = "__complete", hide = true)]
-    Complete { words: Vec<String> },
-}
+/// The exit code for a verb that could not do its work at all.
+const EXIT_ERROR: u8 = 2;
 
-/// The program.
+/// Runs the plugin with the process's arguments.
 #[doc(hidden)]
 pub async fn run() -> ExitCode {
-    match obey(Flags::parse()).await {
-        Ok(is_yes) => ExitCode::from(u8::from(!is_yes)),
-        Err(error) if output::is_unread(&error) => ExitCode::SUCCESS,
+    match dispatch(Cli::parse()).await {
+        Ok(code) => code,
+        Err(error) if output::is_broken_pipe(&error) => ExitCode::SUCCESS,
         Err(error) => {
-            output::note(format_args!("error: {}", cluster::explain(&error)));
-            ExitCode::from(2)
+            output::note(format_args!("error: {}", cluster::error_message(&error)));
+            ExitCode::from(EXIT_ERROR)
         }
     }
 }
 
-async fn obey(
-    Flags {
-        verb,
-        output,
-        cluster,
-    }: Flags,
-) -> Result<bool> {
-    match verb {
-        Verb::Status => output.print(status::run(&cluster.connect().await?).await?),
+/// Runs the verb that the command line names, and prints its report.
+async fn dispatch(cli: Cli) -> Result<ExitCode> {
+    let format = cli.output;
+    match cli.verb {
+        Verb::Status => {
+            let cluster = cli.cluster.connect().await?;
+            format.print(&status::run(&cluster).await?)
+        }
         Verb::Describe(flags) => {
-            output.print(describe::run(&cluster.connect().await?, flags).await?)
+            let cluster = cli.cluster.connect().await?;
+            format.print(&describe::run(&cluster, flags).await?)
         }
         Verb::Trace(flags) => {
-            let trace = trace::run(&cluster.connect().await?, flags).await?;
-            let (silent, passes) = (trace.silent_gateway(), output.print(trace)?);
-            silent.map_or(Ok(passes), |gateway| {
-                Err(anyhow::anyhow!("{gateway} gave no verdict"))
-            })
+            let cluster = cli.cluster.connect().await?;
+            let trace = trace::run(&cluster, flags).await?;
+            let code = format.print(&trace)?;
+            if let Some(gateway) = trace.silent_gateway() {
+                bail!("{gateway} gave no verdict");
+            }
+            Ok(code)
         }
-        Verb::Capture(flags) => capture::run(&cluster.connect().await?, flags).await,
-        Verb::Move(flags) => output.print(handover::run(&cluster.connect().await?, flags).await?),
-        Verb::Drain(flags) => output.print(drain::run(&cluster.connect().await?, flags).await?),
-        Verb::Plan(flags) => output.print(plan::run(flags, cluster.namespace.as_deref())?),
-        Verb::Import(flags) => output.print(import::run(flags, cluster.namespace.as_deref())?),
-        Verb::Ui(flags) => ui::run(cluster.connect().await?, flags).await,
-        Verb::Completion { shell } => completion::script(shell),
-        Verb::Complete { words } => completion::candidates(words).await,
+        Verb::Capture(flags) => {
+            let cluster = cli.cluster.connect().await?;
+            capture::run(&cluster, flags).await
+        }
+        Verb::Move(flags) => {
+            let cluster = cli.cluster.connect().await?;
+            format.print(&handover::run(&cluster, flags).await?)
+        }
+        Verb::Drain(flags) => {
+            let cluster = cli.cluster.connect().await?;
+            format.print(&drain::run(&cluster, flags).await?)
+        }
+        Verb::Plan(flags) => format.print(&plan::run(flags, cli.cluster.namespace.as_deref())?),
+        Verb::Import(flags) => format.print(&import::run(flags, cli.cluster.namespace.as_deref())?),
+        Verb::Ui(flags) => {
+            let cluster = cli.cluster.connect().await?;
+            ui::run(&cluster, flags).await
+        }
+        Verb::Completion { shell } => completion::print_script(shell),
+        Verb::Complete { words } => completion::print_candidates(words).await,
     }
-}
-
-/// For fuzzing: what `plan` makes of a file, unless it is invalid.
-#[doc(hidden)]
-pub fn plan_of(bytes: &[u8]) -> Option<String> {
-    let files = [("file".into(), text::decode(bytes, None))];
-    let plan = plan::of(&files, None, jiff::Timestamp::UNIX_EPOCH).ok()?;
-    Some(plan.to_string()).filter(|_| output::Report::is_yes(&plan))
-}
-
-/// For fuzzing: the manifests that `import` makes of a file.
-#[doc(hidden)]
-pub fn import_of(bytes: &[u8]) -> Option<String> {
-    let Verb::Import(flags) = Flags::parse_from(["", "import", "-"]).verb else {
-        return None;
-    };
-    Some(
-        import::of(&text::decode(bytes, None), &flags, None)
-            .ok()?
-            .to_string(),
-    )
-}
-
-fn duration(text: &str) -> Result<Duration, &'static str> {
-    let parsed = text
-        .parse::<jiff::SignedDuration>()
-        .ok()
-        .and_then(|duration| duration.try_into().ok());
-    let sane = |duration: &Duration| !duration.is_zero() && duration.as_secs() <= 7 * 24 * 3600;
-    parsed
-        .filter(sane)
-        .ok_or("expected a duration of at most a week, such as 30s or 5m")
 }

@@ -1,120 +1,288 @@
-// Where everything goes: networks on top, then pools side by side, then each pool's base stations.
-
-/** @typedef {{x: number, y: number, width: number, height: number}} Box `x` is its middle, and `y` its top. */
-/** @typedef {{pool: Pool | null, box: Box, gateways: Gateway[], stations: Station[], moreStations: number}} Column */
-
-export const ROW = 30;
-const MARGIN = 16;
-const CARD = 184;
-const STATION = 96;
-/** Between the rows. */
-const GAP = 96;
-const MOST = { gateways: 4, stations: 3, subnets: 3 };
+// Works out where everything on the map goes. There are three rows: networks on top, pools side by
+// side below them, and each pool's base stations at the bottom. All lengths are in SVG units.
 
 /**
- * The first few, always with those that are wanted.
+ * A rectangle on the map.
+ * @typedef {object} Box
+ * @property {number} x The horizontal middle.
+ * @property {number} y The top edge.
+ * @property {number} width
+ * @property {number} height
+ */
+
+/**
+ * A pool's card with the base stations below it.
+ * @typedef {object} Column
+ * @property {Pool | null} pool The pool, or null for the base stations that no pool serves.
+ * @property {Box} box The pool's card.
+ * @property {Gateway[]} gateways The gateways that are shown.
+ * @property {Station[]} stations The base stations that are shown.
+ * @property {number} hiddenStations How many base stations are not shown.
+ */
+
+/**
+ * A network's kind: `local` for a local network, and `core` for a data network. It is also the
+ * class that gives the network and the routes to it their colour.
+ * @typedef {"local" | "core"} NetworkKind
+ */
+
+/**
+ * A network's card.
+ * @typedef {object} NetworkCard
+ * @property {Network} network
+ * @property {NetworkKind} kind
+ * @property {string[]} subnets The subnets that are shown.
+ */
+
+/**
+ * The names of what the selected UE uses, which is always shown.
+ * @typedef {object} Usage
+ * @property {Set<string>} gateways
+ * @property {Set<string | null>} stations
+ * @property {Set<string>} subnets
+ */
+
+/** The distance from one chip in a card to the next. A chip is a gateway or a subnet. */
+export const CHIP_PITCH = 30;
+export const CHIP_HEIGHT = 26;
+
+/** The space around the map. */
+const MARGIN = 16;
+/** The space between two of the three rows. */
+const ROW_GAP = 96;
+const CARD_WIDTH = 184;
+/** The height of a pool's card that has no chips. */
+const EMPTY_POOL_HEIGHT = 46;
+/** The height of a network's card that has no chips. */
+const EMPTY_NETWORK_HEIGHT = 58;
+/** The distance from the top of a pool's card to its first chip. */
+const FIRST_GATEWAY_OFFSET = 40;
+/** The least space between two pools' cards. */
+const POOL_GAP = 44;
+/** The least space between two networks' cards. */
+const NETWORK_GAP = 16;
+/** The distance from one base station to the next. */
+const STATION_PITCH = 96;
+const STATION_DIAMETER = 44;
+/** The height of the bottom row, with the base stations' labels and the selected UE. */
+const STATION_ROW_HEIGHT = 172;
+/** The most gateways and base stations that a pool shows, and subnets that a network shows. */
+const MAX_SHOWN = { gateways: 4, stations: 3, subnets: 3 };
+
+/**
+ * Picks the items that are required, and as many of the first others as then fit within a limit.
  * @template T
- * @param {T[]} all
- * @param {number} most
- * @param {(item: T) => boolean} isWanted
+ * @param {T[]} items
+ * @param {number} limit
+ * @param {(item: T) => boolean} isRequired
  * @returns {T[]}
  */
-function some(all, most, isWanted) {
-  let room = most - all.filter(isWanted).length;
-  return all.filter((item) => isWanted(item) || room-- > 0);
+function pickShown(items, limit, isRequired) {
+  let room = limit - items.filter(isRequired).length;
+  const shown = [];
+  for (const item of items) {
+    if (isRequired(item)) {
+      shown.push(item);
+    } else if (room > 0) {
+      shown.push(item);
+      room -= 1;
+    }
+  }
+  return shown;
 }
 
 /**
- * Walks the links from an end, so that linked pools are mostly neighbours.
+ * Whether either of two pools has a link to the other.
+ * @param {Pool} one
+ * @param {Pool} other
+ */
+function areLinked(one, other) {
+  return one.links.includes(other.name) || other.links.includes(one.name);
+}
+
+/**
+ * Orders pools so that linked ones are mostly neighbours. It walks the links depth first, and
+ * always takes the pool with the fewest links first, so that it starts at the end of a chain.
  * @param {Pool[]} pools
  * @returns {Pool[]}
  */
-function inLine(pools) {
-  const linked = new Map(
-    pools.map((pool) => [pool, pools.filter((other) => pool.links.includes(other.name) || other.links.includes(pool.name))]),
-  );
-  /** @type {(one: Pool, other: Pool) => number} */
-  const byLinks = (one, other) => (linked.get(one)?.length ?? 0) - (linked.get(other)?.length ?? 0);
+function orderByLinks(pools) {
+  /** @type {Map<Pool, Pool[]>} */
+  const neighbours = new Map();
+  for (const pool of pools) {
+    neighbours.set(pool, pools.filter((other) => areLinked(pool, other)));
+  }
   /** @type {Set<Pool>} */
-  const line = new Set();
-  /** @type {(pool: Pool) => void} */
-  const visit = (pool) => {
-    if (line.has(pool)) return;
-    line.add(pool);
-    linked.get(pool)?.toSorted(byLinks).forEach(visit);
-  };
-  pools.toSorted(byLinks).forEach(visit);
-  return [...line];
+  const ordered = new Set();
+
+  /** @param {Pool} pool */
+  function linkCount(pool) {
+    return neighbours.get(pool)?.length ?? 0;
+  }
+
+  /** @param {Pool[]} candidates */
+  function visit(candidates) {
+    for (const pool of candidates.toSorted((one, other) => linkCount(one) - linkCount(other))) {
+      if (!ordered.has(pool)) {
+        ordered.add(pool);
+        visit(neighbours.get(pool) ?? []);
+      }
+    }
+  }
+
+  visit(pools);
+  return [...ordered];
 }
 
+/**
+ * Collects what a UE's serving and prepared paths use.
+ * @param {Ue | null} ue
+ * @returns {Usage}
+ */
+function findUsage(ue) {
+  /** @type {Usage} */
+  const usage = { gateways: new Set(), stations: new Set(), subnets: new Set() };
+  if (!ue) return usage;
+  usage.stations.add(ue.station);
+  for (const session of ue.sessions) {
+    const routes = session.target ? [session, session.target] : [session];
+    for (const route of routes) {
+      usage.stations.add(route.baseStation);
+      for (const hop of route.path) usage.gateways.add(hop.gateway);
+    }
+    for (const subnet of session.subnets ?? []) usage.subnets.add(subnet);
+  }
+  return usage;
+}
+
+/**
+ * Makes a network's card, with as many of its subnets as are shown.
+ * @param {Network} network
+ * @param {NetworkKind} kind
+ * @param {Usage} usage
+ * @returns {NetworkCard}
+ */
+function networkCard(network, kind, usage) {
+  const subnets = pickShown(network.subnets, MAX_SHOWN.subnets, (name) => usage.subnets.has(name));
+  return { network, kind, subnets };
+}
+
+/** The places of everything on one drawing of the map. */
 export class Layout {
   /**
    * @param {Topology} topology
-   * @param {Ue | null} ue What its paths cross is never left out.
+   * @param {Ue | null} ue The selected UE. What its paths cross is never left out.
    */
   constructor(topology, ue) {
-    const sessions = ue?.sessions ?? [];
-    const routes = sessions.flatMap((session) => (session.target ? [session, session.target] : [session]));
-    const used = {
-      gateways: new Set(routes.flatMap((route) => route.path.map((hop) => hop.gateway))),
-      stations: new Set([ue?.station, ...routes.map((route) => route.baseStation)]),
-      subnets: new Set(sessions.flatMap((session) => session.subnets ?? [])),
-    };
-    /** @type {Map<string, Box>} By kind and name, such as `pool/east`. */
+    const usage = findUsage(ue);
+    /**
+     * Each thing's place by its key, which is its kind and its name, such as `pool/east`.
+     * @type {Map<string, Box>}
+     */
     this.boxes = new Map();
-    this.networks = [
-      ...topology.localNetworks.map((network) => ({ network, kind: "local" })),
-      ...topology.dataNetworks.map((network) => ({ network, kind: "core" })),
-    ].map((entry) => ({ ...entry, subnets: some(entry.network.subnets, MOST.subnets, (name) => used.subnets.has(name)) }));
-    const tallest = Math.max(0, ...this.networks.map(({ subnets }) => subnets.length));
-    const poolTop = MARGIN + 58 + tallest * ROW + GAP;
-
-    let right = MARGIN;
-    const homeless = topology.stations.some((station) => station.pool === null);
     /** @type {Column[]} */
-    this.columns = [...inLine(topology.pools), ...(homeless ? [null] : [])].map((pool) => {
-      const served = topology.stations.filter((station) => station.pool === (pool?.name ?? null));
-      const stations = some(served, MOST.stations, (station) => used.stations.has(station.name));
-      const gateways = some(pool?.gateways ?? [], MOST.gateways, (gateway) => used.gateways.has(gateway.name));
-      const width = Math.max(CARD + 44, stations.length * STATION);
-      const box = { x: right + width / 2, y: poolTop, width: CARD, height: 46 + gateways.length * ROW };
-      right += width;
-      return { pool, box, gateways, stations, moreStations: served.length - stations.length };
-    });
-    this.stationTop = poolTop + Math.max(46, ...this.columns.map(({ box }) => box.height)) + GAP;
-    this.columns.forEach((column) => this.#placeColumn(column));
-    this.width = Math.max(right, this.#placeNetworks(poolTop - GAP)) + MARGIN;
-    this.height = this.stationTop + 172;
-  }
+    this.columns = [];
+    this.networks = [
+      ...topology.localNetworks.map((network) => networkCard(network, "local", usage)),
+      ...topology.dataNetworks.map((network) => networkCard(network, "core", usage)),
+    ];
 
-  /** @param {Column} column */
-  #placeColumn({ pool, box, gateways, stations }) {
-    if (pool) this.boxes.set(`pool/${pool.name}`, box);
-    gateways.forEach((gateway, row) => {
-      this.boxes.set(`gateway/${gateway.name}`, { ...box, y: box.y + 40 + row * ROW, height: ROW - 4 });
-    });
-    stations.forEach((station, place) => {
-      const x = box.x + (place - (stations.length - 1) / 2) * STATION;
-      this.boxes.set(`station/${station.name}`, { x, y: this.stationTop, width: 44, height: 44 });
-    });
+    const mostSubnets = Math.max(0, ...this.networks.map((card) => card.subnets.length));
+    const networkBottom = MARGIN + EMPTY_NETWORK_HEIGHT + mostSubnets * CHIP_PITCH;
+    const poolTop = networkBottom + ROW_GAP;
+    const columnsRight = this.#addColumns(topology, usage, poolTop);
+    const poolHeights = this.columns.map((column) => column.box.height);
+
+    /** The top edge of the row of base stations. */
+    this.stationTop = poolTop + Math.max(EMPTY_POOL_HEIGHT, ...poolHeights) + ROW_GAP;
+    for (const column of this.columns) this.#placeColumn(column);
+    const networksRight = this.#placeNetworks(networkBottom);
+    this.width = Math.max(columnsRight, networksRight) + MARGIN;
+    this.height = this.stationTop + STATION_ROW_HEIGHT;
   }
 
   /**
-   * Each above the middle of its pools, as far as its neighbours allow.
-   * @param {number} bottom
-   * @returns {number} Where the last one ends.
+   * Adds a column for each pool, and a last one if some base stations have no pool.
+   * @param {Topology} topology
+   * @param {Usage} usage
+   * @param {number} top The top edge of the pools' cards.
+   * @returns {number} The right edge of the last column.
    */
-  #placeNetworks(bottom) {
-    const wishes = this.networks.map((entry) => {
-      const places = entry.network.pools.flatMap((name) => this.boxes.get(`pool/${name}`)?.x ?? []);
-      return { ...entry, wish: places.length ? (Math.min(...places) + Math.max(...places)) / 2 : 0 };
-    });
+  #addColumns(topology, usage, top) {
+    /** @type {(Pool | null)[]} */
+    const pools = orderByLinks(topology.pools);
+    if (topology.stations.some((station) => station.pool === null)) pools.push(null);
+
     let right = MARGIN;
-    for (const { network, kind, subnets, wish } of wishes.sort((one, other) => one.wish - other.wish)) {
-      const [x, height] = [Math.max(wish, right + 16 + CARD / 2), 58 + subnets.length * ROW];
-      this.boxes.set(`${kind}/${network.name}`, { x, y: bottom - height, width: CARD, height });
-      right = x + CARD / 2;
+    for (const pool of pools) {
+      const poolName = pool?.name ?? null;
+      const served = topology.stations.filter((station) => station.pool === poolName);
+      const members = pool?.gateways ?? [];
+      const stations = pickShown(served, MAX_SHOWN.stations, (it) => usage.stations.has(it.name));
+      const gateways = pickShown(members, MAX_SHOWN.gateways, (it) => usage.gateways.has(it.name));
+      const hiddenStations = served.length - stations.length;
+
+      const columnWidth = Math.max(CARD_WIDTH + POOL_GAP, stations.length * STATION_PITCH);
+      const height = EMPTY_POOL_HEIGHT + gateways.length * CHIP_PITCH;
+      const box = { x: right + columnWidth / 2, y: top, width: CARD_WIDTH, height };
+      this.columns.push({ pool, box, gateways, stations, hiddenStations });
+      right += columnWidth;
     }
     return right;
+  }
+
+  /**
+   * Places a pool, its gateways inside it, and its base stations centred below it.
+   * @param {Column} column
+   */
+  #placeColumn({ pool, box, gateways, stations }) {
+    if (pool) this.boxes.set(`pool/${pool.name}`, box);
+    for (const [index, gateway] of gateways.entries()) {
+      const y = box.y + FIRST_GATEWAY_OFFSET + index * CHIP_PITCH;
+      this.boxes.set(`gateway/${gateway.name}`, { ...box, y, height: CHIP_HEIGHT });
+    }
+    const middleIndex = (stations.length - 1) / 2;
+    for (const [index, station] of stations.entries()) {
+      this.boxes.set(`station/${station.name}`, {
+        x: box.x + (index - middleIndex) * STATION_PITCH,
+        y: this.stationTop,
+        width: STATION_DIAMETER,
+        height: STATION_DIAMETER,
+      });
+    }
+  }
+
+  /**
+   * Places each network above the middle of its pools, as far as its left neighbour allows.
+   * @param {number} bottom The bottom edge of the networks' cards.
+   * @returns {number} The right edge of the last network.
+   */
+  #placeNetworks(bottom) {
+    const cards = this.networks.map((card) => ({ ...card, idealX: this.#idealX(card.network) }));
+    cards.sort((one, other) => one.idealX - other.idealX);
+
+    let right = MARGIN;
+    for (const { network, kind, subnets, idealX } of cards) {
+      const x = Math.max(idealX, right + NETWORK_GAP + CARD_WIDTH / 2);
+      const height = EMPTY_NETWORK_HEIGHT + subnets.length * CHIP_PITCH;
+      const box = { x, y: bottom - height, width: CARD_WIDTH, height };
+      this.boxes.set(`${kind}/${network.name}`, box);
+      right = x + CARD_WIDTH / 2;
+    }
+    return right;
+  }
+
+  /**
+   * The point midway between a network's outermost pools, or the left edge if it has none.
+   * @param {Network} network
+   */
+  #idealX(network) {
+    const positions = [];
+    for (const pool of network.pools) {
+      const box = this.boxes.get(`pool/${pool}`);
+      if (box) positions.push(box.x);
+    }
+    if (positions.length === 0) return 0;
+    return (Math.min(...positions) + Math.max(...positions)) / 2;
   }
 }

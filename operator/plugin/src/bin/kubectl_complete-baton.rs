@@ -1,12 +1,19 @@
-//! kubectl runs a program of this name to complete `kubectl baton`.
+//! The program that kubectl runs to complete `kubectl baton`. It passes the words on to the plugin.
 
-use std::process::{Command, ExitCode};
+use std::{
+    env, io,
+    process::{Command, ExitCode},
+};
 
-fn main() -> std::io::Result<ExitCode> {
-    let mut plugin = Command::new(std::env::current_exe()?.with_file_name("kubectl-baton"));
-    let status = plugin
+fn main() -> io::Result<ExitCode> {
+    let plugin = env::current_exe()?.with_file_name("kubectl-baton");
+    let status = Command::new(plugin)
         .args(["__complete", "--"])
-        .args(std::env::args_os().skip(1))
+        .args(env::args_os().skip(1))
         .status()?;
-    Ok(ExitCode::from(u8::from(!status.success())))
+    if status.success() {
+        Ok(ExitCode::SUCCESS)
+    } else {
+        Ok(ExitCode::FAILURE)
+    }
 }

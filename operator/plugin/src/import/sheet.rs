@@ -1,19 +1,39 @@
-//! A table as a spreadsheet saves it.
+//! Finds the table in a CSV file as a spreadsheet saves it: with any separator, below any titles.
 
-use anyhow::{Context, Result};
+use std::cmp::Reverse;
 
-/// How far down the header may be.
-const TITLE_ROWS: usize = 50;
+use anyhow::{Context, Result, bail};
 
+/// How many records at the top of a file are searched for the header.
+const MAX_HEADER_DEPTH: usize = 50;
+/// The separators that are tried.
+const SEPARATORS: [u8; 4] = [b',', b';', b'\t', b'|'];
+/// The length from which a run of digits is taken for an IMSI.
+const IMSI_LIKE_DIGITS: usize = 12;
+
+/// A table with a header.
 pub struct Sheet {
-    /// As written.
+    /// The columns' titles, as they are written.
     pub header: Vec<String>,
-    /// Each with its number in the spreadsheet. None is empty.
-    pub rows: Vec<(usize, Vec<String>)>,
+    /// The rows below the header that are not empty.
+    pub rows: Vec<Row>,
 }
 
-/// `IMSI No.`, `imsi_no` and `Imsi no` are the same.
-pub fn plain(title: &str) -> String {
+/// One row of a table.
+pub struct Row {
+    /// The row's number as a spreadsheet shows it, from 1.
+    pub number: usize,
+    pub cells: Vec<String>,
+}
+
+/// A row that has an IMSI column when it is split at `separator`, and so may be the header.
+struct HeaderCandidate {
+    row: Row,
+    separator: u8,
+}
+
+/// Reduces a title to lower-case letters and digits, so that `IMSI No.` and `imsi_no` are equal.
+pub fn normalize_title(title: &str) -> String {
     title
         .chars()
         .filter(|c| c.is_alphanumeric())
@@ -22,100 +42,132 @@ pub fn plain(title: &str) -> String {
 }
 
 impl Sheet {
-    /// The header is the row, and the separator the one, that give the most titles with one that `is_key`.
-    pub fn parse(text: &str, is_key: impl Fn(&str) -> bool) -> Result<Self> {
-        let headers = |separator| {
-            let titled = rows(text, separator)
-                .take(TITLE_ROWS)
-                .filter(|(_, cells)| cells.iter().any(|cell| is_key(&plain(cell))));
-            titled.map(move |(number, cells)| {
-                (
-                    cells.iter().filter(|cell| !cell.is_empty()).count(),
-                    std::cmp::Reverse(number),
-                    separator,
-                    cells,
-                )
-            })
-        };
-        let found = [b',', b';', b'\t', b'|']
-            .into_iter()
-            .flat_map(headers)
-            .max();
-        let (_, number, separator, header) =
-            found.context("no row has a column titled IMSI; name it with --imsi-column")?;
-        let below = rows(text, separator).skip_while(|(row, _)| *row <= number.0);
-        // Exports of several pages repeat the header.
-        let rows = below
-            .filter(|(_, cells)| *cells != header && cells.iter().any(|cell| !cell.is_empty()))
-            .collect();
-        Ok(Self { header, rows })
+    /// Parses a file whose header has a title that, once normalized, `is_imsi_title`.
+    pub fn parse(text: &str, is_imsi_title: impl Fn(&str) -> bool) -> Result<Self> {
+        let header = find_header(text, is_imsi_title)
+            .context("no row has a column titled IMSI; name it with --imsi-column")?;
+        let mut rows = Vec::new();
+        for row in read_rows(text, header.separator) {
+            let is_below_header = row.number > header.row.number;
+            // An export of several pages repeats the header.
+            let is_header = row.cells == header.row.cells;
+            if is_below_header && !is_header && row.filled_cells() > 0 {
+                rows.push(row);
+            }
+        }
+        Ok(Self {
+            header: header.row.cells,
+            rows,
+        })
     }
 
-    /// Why a row's cells cannot be trusted to be in their columns.
-    pub fn flaw(&self, cells: &[String]) -> Option<&'static str> {
-        let has_imsi = |line: &str| {
-            line.split(|c: char| !c.is_ascii_digit())
-                .any(|digits| digits.len() >= 12)
-        };
-        if cells.iter().any(|cell| cell.lines().skip(1).any(has_imsi)) {
-            Some("a quote that is not closed has swallowed the rows after it")
-        } else if cells
-            .iter()
-            .skip(self.header.len())
-            .any(|cell| !cell.is_empty())
-        {
-            Some("it has more cells than the header; is a separator missing its quotes?")
-        } else {
-            None
+    /// Checks that a row's cells can be trusted to be in their columns.
+    pub fn check_alignment(&self, row: &Row) -> Result<(), &'static str> {
+        if row.cells.iter().any(|cell| contains_other_rows(cell)) {
+            return Err("a quote that is not closed has swallowed the rows after it");
         }
+        let mut extra_cells = row.cells.iter().skip(self.header.len());
+        if extra_cells.any(|cell| !cell.is_empty()) {
+            return Err("it has more cells than the header; is a separator missing its quotes?");
+        }
+        Ok(())
     }
 
-    pub fn column(&self, is_it: impl Fn(&str) -> bool) -> Result<Option<usize>> {
-        let mut found =
-            (0..self.header.len()).filter(|column| is_it(&plain(&self.header[*column])));
-        match (found.next(), found.next()) {
-            (Some(one), Some(other)) => anyhow::bail!(
-                "the columns {:?} and {:?} mean the same; rename one",
-                self.header[one],
-                self.header[other]
-            ),
-            (found, _) => Ok(found),
+    /// Finds the column whose normalized title `matches`. Two such columns are an error.
+    pub fn find_column(&self, matches: impl Fn(&str) -> bool) -> Result<Option<usize>> {
+        let mut found: Option<usize> = None;
+        for (index, title) in self.header.iter().enumerate() {
+            if !matches(&normalize_title(title)) {
+                continue;
+            }
+            if let Some(first) = found {
+                let first = &self.header[first];
+                bail!("the columns {first:?} and {title:?} mean the same; rename one");
+            }
+            found = Some(index);
         }
+        Ok(found)
     }
 }
 
-fn rows(text: &str, separator: u8) -> impl Iterator<Item = (usize, Vec<String>)> {
-    let mut builder = csv::ReaderBuilder::new();
-    let reader = builder
+impl Row {
+    /// The cell in a column, unless it is missing or empty.
+    pub fn cell(&self, column: usize) -> Option<&str> {
+        let cell = self.cells.get(column)?;
+        if cell.is_empty() { None } else { Some(cell) }
+    }
+
+    /// The cell in a column that the sheet may not have.
+    pub fn optional_cell(&self, column: Option<usize>) -> Option<&str> {
+        self.cell(column?)
+    }
+
+    /// Counts the cells that are not empty.
+    fn filled_cells(&self) -> usize {
+        self.cells.iter().filter(|cell| !cell.is_empty()).count()
+    }
+}
+
+/// Picks the header and the separator together: of the rows with an IMSI column, the one that
+/// splits into the most titles, and of those the topmost.
+fn find_header(text: &str, is_imsi_title: impl Fn(&str) -> bool) -> Option<HeaderCandidate> {
+    let mut candidates = Vec::new();
+    for separator in SEPARATORS {
+        for row in read_rows(text, separator).take(MAX_HEADER_DEPTH) {
+            let mut titles = row.cells.iter().map(|cell| normalize_title(cell));
+            if titles.any(|title| is_imsi_title(&title)) {
+                candidates.push(HeaderCandidate { row, separator });
+            }
+        }
+    }
+    candidates
+        .into_iter()
+        .max_by_key(|HeaderCandidate { row, separator }| {
+            (row.filled_cells(), Reverse(row.number), *separator)
+        })
+}
+
+/// Splits the text into rows, which may differ in length.
+fn read_rows(text: &str, separator: u8) -> impl Iterator<Item = Row> {
+    let reader = csv::ReaderBuilder::new()
         .delimiter(separator)
         .has_headers(false)
         .flexible(true)
         .from_reader(text.as_bytes());
     let mut number = 0;
-    reader.into_records().flatten().map(move |record| {
-        // The reader skips empty lines, which a spreadsheet shows as rows.
-        let start = record
-            .position()
-            .map_or(0, |position| position.byte() as usize);
-        number += 1 + text.as_bytes()[start..]
-            .iter()
-            .take_while(|byte| **byte == b'\n')
-            .count();
-        (number, record.iter().map(cell).collect())
+    let records = reader.into_records().filter_map(Result::ok);
+    records.map(move |record| {
+        // The reader skips empty lines, which a spreadsheet shows as rows. They follow the
+        // record's position.
+        let start = record.position().map_or(0, |position| position.byte());
+        let rest = &text.as_bytes()[start as usize..];
+        let empty_lines = rest.iter().take_while(|byte| **byte == b'\n').count();
+        number += empty_lines + 1;
+        Row {
+            number,
+            cells: record.iter().map(unwrap_cell).collect(),
+        }
     })
 }
 
-/// Without the wrappings that make a spreadsheet keep digits as text.
-fn cell(text: &str) -> String {
+/// Removes white space, and the wrappings that make a spreadsheet keep digits as text: `="001"`,
+/// `"001"` and `'001`.
+fn unwrap_cell(text: &str) -> String {
     let text = text.trim();
-    let quoted = text
-        .strip_prefix('=')
-        .unwrap_or(text)
-        .strip_prefix('"')
-        .and_then(|rest| rest.strip_suffix('"'));
-    quoted
-        .or(text.strip_prefix('\''))
-        .unwrap_or(text)
-        .trim()
-        .into()
+    let formula = text.strip_prefix('=').unwrap_or(text);
+    if let Some(rest) = formula.strip_prefix('"')
+        && let Some(quoted) = rest.strip_suffix('"')
+    {
+        return quoted.trim().into();
+    }
+    text.strip_prefix('\'').unwrap_or(text).trim().into()
+}
+
+/// Whether a cell has something like an IMSI after its first line, which suggests that a quote was
+/// left open.
+fn contains_other_rows(cell: &str) -> bool {
+    cell.lines()
+        .skip(1)
+        .flat_map(|line| line.split(|c: char| !c.is_ascii_digit()))
+        .any(|digits| digits.len() >= IMSI_LIKE_DIGITS)
 }

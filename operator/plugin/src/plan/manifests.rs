@@ -1,160 +1,207 @@
-//! Reading manifests as kubectl does.
+//! Reads manifests as `kubectl apply -f` does.
 
 use std::{
     collections::HashMap,
+    mem,
     path::{Path, PathBuf},
-    sync::LazyLock,
 };
 
 use anyhow::{Context, Result};
 use serde_json::Value;
 
-use super::{Error, schema::Schemas};
-use crate::{output::note, text};
+use super::{
+    admission::{Admission, admit},
+    report::ManifestError,
+    schema::FieldError,
+};
+use crate::{input, output::note};
 
-/// One valid object of Baton's.
+/// The extensions of the files that are read from a folder.
+const EXTENSIONS: [&str; 3] = ["yaml", "yml", "json"];
+
+/// The text of one file of manifests.
+pub struct ManifestFile {
+    pub name: String,
+    pub text: String,
+}
+
+/// One of Baton's objects, with its defaults filled in.
 pub struct Manifest {
+    /// The name of the file that holds the object.
     pub file: String,
     pub namespace: String,
-    /// Such as `Subnet/finance`.
+    /// What messages call the object, such as `Subnet/finance`.
     pub title: String,
     pub object: Value,
 }
 
-/// In the order given. An object that comes again replaces the earlier one, as it would if applied.
-pub fn read(
-    files: &[(String, String)],
-    wanted: Option<&str>,
-    errors: &mut Vec<Error>,
-) -> Vec<Manifest> {
-    static SCHEMAS: LazyLock<Schemas> =
-        LazyLock::new(|| Schemas::load().expect("the CRDs are YAML"));
-    let (mut manifests, mut places) = (Vec::<Manifest>::new(), HashMap::new());
-    for (file, text) in files {
-        let mut complain = |object: &str, field: String, message: String| {
-            errors.push(Error {
-                file: file.clone(),
-                object: object.into(),
+/// Baton's objects in some files, and what the API server would refuse in them.
+#[derive(Default)]
+pub struct ManifestSet {
+    /// The objects, in the order in which they first appear.
+    pub manifests: Vec<Manifest>,
+    pub errors: Vec<ManifestError>,
+    /// Each object's index in `manifests`, by namespace and title.
+    indices: HashMap<(String, String), usize>,
+}
+
+impl ManifestSet {
+    /// Parses and checks files. `namespace` is the one that `-n` gives, if any.
+    pub fn load(files: &[ManifestFile], namespace: Option<&str>) -> Self {
+        let mut set = Self::default();
+        for file in files {
+            match parse_objects(&file.text) {
+                Ok(objects) => {
+                    for (index, object) in objects.into_iter().enumerate() {
+                        set.add_object(&file.name, index, object, namespace);
+                    }
+                }
+                Err(message) => set.errors.push(ManifestError {
+                    file: file.name.clone(),
+                    object: String::new(),
+                    field: String::new(),
+                    message,
+                }),
+            }
+        }
+        set
+    }
+
+    /// Checks the object at `index` in a file, and adds it unless it is someone else's.
+    fn add_object(
+        &mut self,
+        file: &str,
+        index: usize,
+        mut object: Value,
+        wanted_namespace: Option<&str>,
+    ) {
+        let title = object_title(&object).unwrap_or_else(|| format!("object {}", index + 1));
+        let Admission::Checked(mut errors) = admit(&mut object) else {
+            note(format_args!(
+                "{file}: {title} is not one of Baton's, and is left out"
+            ));
+            return;
+        };
+        let own_namespace = object["metadata"]["namespace"].as_str();
+        let namespace = own_namespace.or(wanted_namespace).unwrap_or("default");
+        if let Some(wanted) = wanted_namespace
+            && wanted != namespace
+        {
+            let message = format!("is not {wanted}, which -n asks for");
+            errors.push(FieldError::new("metadata.namespace", message));
+        }
+        for FieldError { field, message } in errors {
+            self.errors.push(ManifestError {
+                file: file.into(),
+                object: title.clone(),
                 field,
                 message,
             });
-        };
-        let objects = parse(text).map_err(|error| complain("", String::new(), error));
-        for (index, mut object) in objects.into_iter().flatten().enumerate() {
-            let title = match object["kind"]
-                .as_str()
-                .zip(object["metadata"]["name"].as_str())
-            {
-                Some((kind, name)) => format!("{kind}/{name}"),
-                None => format!("object {}", index + 1),
-            };
-            let Some(faults) = SCHEMAS.admit(&mut object) else {
-                note(format_args!(
-                    "{file}: {title} is not one of Baton's, and is left out"
-                ));
-                continue;
-            };
-            faults
-                .into_iter()
-                .for_each(|(field, message)| complain(&title, field, message));
-            let namespace = object["metadata"]["namespace"]
-                .as_str()
-                .or(wanted)
-                .unwrap_or("default")
-                .to_owned();
-            if let Some(wanted) = wanted.filter(|wanted| *wanted != namespace) {
-                complain(
-                    &title,
-                    "metadata.namespace".into(),
-                    format!("is not {wanted}, which -n asks for"),
-                );
-            }
-            let place = *places
-                .entry((namespace.clone(), title.clone()))
-                .or_insert(manifests.len());
-            let manifest = Manifest {
-                file: file.clone(),
-                namespace,
-                title,
-                object,
-            };
-            match manifests.get_mut(place) {
-                Some(earlier) => {
-                    note(format_args!(
-                        "{file}: {} replaces the one in {}",
-                        manifest.title, earlier.file
-                    ));
-                    *earlier = manifest;
-                }
-                None => manifests.push(manifest),
-            }
+        }
+        self.insert(Manifest {
+            file: file.into(),
+            namespace: namespace.into(),
+            title,
+            object,
+        });
+    }
+
+    /// Adds a manifest. An object that comes again replaces the earlier one, as in a cluster.
+    fn insert(&mut self, manifest: Manifest) {
+        let key = (manifest.namespace.clone(), manifest.title.clone());
+        if let Some(&index) = self.indices.get(&key) {
+            let earlier = &mut self.manifests[index];
+            note(format_args!(
+                "{}: {} replaces the one in {}",
+                manifest.file, manifest.title, earlier.file
+            ));
+            *earlier = manifest;
+        } else {
+            self.indices.insert(key, self.manifests.len());
+            self.manifests.push(manifest);
         }
     }
-    manifests
 }
 
-/// Each file's name and text.
-pub fn open(paths: &[PathBuf]) -> Result<Vec<(String, String)>> {
-    let files = paths
-        .iter()
-        .map(|path| files_in(path))
-        .collect::<Result<Vec<_>>>()?
-        .concat();
-    files
-        .iter()
-        .map(|file| Ok((file.display().to_string(), text::read(file, None)?)))
-        .collect()
+/// An object's kind and name, such as `Subnet/finance`, if it has both.
+pub fn object_title(object: &Value) -> Option<String> {
+    let kind = object["kind"].as_str()?;
+    let name = object["metadata"]["name"].as_str()?;
+    Some(format!("{kind}/{name}"))
 }
 
-fn files_in(path: &Path) -> Result<Vec<PathBuf>> {
-    if !path.is_dir() {
-        return Ok(vec![path.into()]);
+/// Reads files, and the manifests that are directly in folders.
+pub fn read_files(arguments: &[PathBuf]) -> Result<Vec<ManifestFile>> {
+    let mut paths = Vec::new();
+    for path in arguments {
+        if path.is_dir() {
+            let found = manifests_in_folder(path);
+            paths.extend(found.with_context(|| format!("reading {}", path.display()))?);
+        } else {
+            paths.push(path.clone());
+        }
     }
-    let entries = path
-        .read_dir()
-        .and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect());
-    let mut files: Vec<PathBuf> = entries.with_context(|| format!("reading {}", path.display()))?;
-    files.retain(|file| {
-        file.extension()
-            .is_some_and(|ending| ["yaml", "yml", "json"].iter().any(|known| ending == *known))
-    });
-    files.sort();
+    let mut files = Vec::new();
+    for path in paths {
+        files.push(ManifestFile {
+            name: path.display().to_string(),
+            text: input::read(&path, None)?,
+        });
+    }
     Ok(files)
 }
 
-fn parse(text: &str) -> Result<Vec<Value>, String> {
-    let as_json = serde_json::Deserializer::from_str(text)
-        .into_iter()
-        .collect::<Result<Vec<Value>, _>>();
-    let documents = as_json.or_else(|_| {
-        let mut options = serde_saphyr::Options::default();
-        // kubectl reads YAML 1.1, in which an unquoted IMSI is a number.
-        (
-            options.legacy_octal_numbers,
-            options.leading_zero_numbers_as_strings,
-        ) = (true, false);
-        options.with_snippet = false;
-        if let Some(budget) = &mut options.budget {
-            (budget.max_documents, budget.max_events, budget.max_nodes) =
-                (1 << 20, 1 << 26, 1 << 25);
-            budget.max_total_scalar_bytes = 1 << 29;
+/// Lists a folder's YAML and JSON files in the order of their names.
+fn manifests_in_folder(folder: &Path) -> Result<Vec<PathBuf>> {
+    let mut paths = Vec::new();
+    for entry in folder.read_dir()? {
+        let path = entry?.path();
+        let extension = path.extension().unwrap_or_default();
+        if EXTENSIONS.iter().any(|known| extension == *known) {
+            paths.push(path);
         }
-        serde_saphyr::from_multiple_with_options(text, options).map_err(|error| {
-            // That advice is for programmers.
-            error
-                .to_string()
-                .replace(", set DuplicateKeyPolicy in Options if acceptable", "")
-        })
-    })?;
-    let items = |mut document: Value| match document["kind"].as_str() {
-        Some(kind) if kind.ends_with("List") && document["items"].is_array() => {
-            serde_json::from_value(document["items"].take()).unwrap_or_default()
-        }
-        _ => vec![document],
+    }
+    paths.sort();
+    Ok(paths)
+}
+
+/// Parses a file as JSON or else as YAML, and unpacks the lists among its documents.
+fn parse_objects(text: &str) -> Result<Vec<Value>, String> {
+    let json_stream = serde_json::Deserializer::from_str(text).into_iter();
+    let documents: Vec<Value> = match json_stream.collect() {
+        Ok(documents) => documents,
+        Err(_) => parse_yaml(text)?,
     };
-    Ok(documents
-        .into_iter()
-        .filter(|document| !document.is_null())
-        .flat_map(items)
-        .collect())
+    let mut objects = Vec::new();
+    for mut document in documents {
+        let kind = document["kind"].as_str().unwrap_or_default();
+        if kind.ends_with("List")
+            && let Some(Value::Array(items)) = document.get_mut("items")
+        {
+            objects.extend(mem::take(items));
+        } else if !document.is_null() {
+            objects.push(document);
+        }
+    }
+    Ok(objects)
+}
+
+/// Parses the documents of a YAML file.
+fn parse_yaml(text: &str) -> Result<Vec<Value>, String> {
+    let mut options = serde_saphyr::Options::default();
+    // kubectl reads YAML 1.1, in which an unquoted IMSI is a number.
+    options.legacy_octal_numbers = true;
+    options.leading_zero_numbers_as_strings = false;
+    options.with_snippet = false;
+    // These limits leave room for a whole fleet's UEs in one file.
+    if let Some(budget) = &mut options.budget {
+        budget.max_documents = 1 << 20;
+        budget.max_events = 1 << 26;
+        budget.max_nodes = 1 << 25;
+        budget.max_total_scalar_bytes = 1 << 29;
+    }
+    serde_saphyr::from_multiple_with_options(text, options).map_err(|error| {
+        const ADVICE_FOR_PROGRAMMERS: &str = ", set DuplicateKeyPolicy in Options if acceptable";
+        error.to_string().replace(ADVICE_FOR_PROGRAMMERS, "")
+    })
 }

@@ -1,351 +1,183 @@
-//! `kubectl baton plan`
+//! `kubectl baton plan`: validates manifests and shows the paths that they would give, offline.
+//!
+//! The work has two stages. First `manifests` parses the files, and `admission` checks each object
+//! by itself, as the API server would. If all are valid, the operator's own core then runs on each
+//! namespace's objects, with gateways that accept everything. That finds the problems between
+//! objects, and the paths.
 
+mod admission;
+mod field_hint;
 mod manifests;
+mod metadata;
+mod report;
 mod schema;
 
-use std::{collections::BTreeMap, fmt, path::PathBuf};
+use std::{collections::BTreeMap, path::PathBuf};
 
-use anyhow::Result;
-use baton_crds::*;
-use baton_operator_core::{DryRun, Explanation};
+use anyhow::{Result, ensure};
+use baton_crds::{DataNetwork, UserEquipment};
+use baton_operator_core::DryRun;
 use jiff::Timestamp;
 use kube::ResourceExt;
-use manifests::Manifest;
-pub use schema::label_fault;
-use serde::{Deserialize, Serialize};
-use serde_json::Value;
+use serde::Deserialize;
 
-use crate::{
-    cluster::sessions,
-    drawing,
-    output::{Report, STRONG, count, judge, list, paint, table, tame},
-    status::Problem,
+pub use self::manifests::ManifestFile;
+use self::{
+    field_hint::{STATIC_ADDRESS_FIELD, field_to_fix},
+    manifests::{Manifest, ManifestSet, object_title},
+    report::{ManifestError, Plan, PlannedSession, PlannedUe},
 };
+use crate::{kind::Kind, problem::Problem, ue::sessions};
 
+/// The arguments of `plan`.
 #[derive(clap::Args)]
 pub struct Flags {
     /// Files or folders of YAML or JSON, or - for standard input
     #[arg(long = "filename", short, required = true, num_args = 1.., value_name = "FILE")]
     files: Vec<PathBuf>,
     /// When schedules are read, such as 2030-01-07T09:00:00Z [default: now]
-    #[arg(long, value_name = "TIME", value_parser = time)]
+    #[arg(long, value_name = "TIME", value_parser = parse_time)]
     at: Option<Timestamp>,
 }
 
-fn time(text: &str) -> Result<Timestamp, &'static str> {
+/// Parses an RFC 3339 time.
+fn parse_time(text: &str) -> Result<Timestamp, &'static str> {
     text.parse()
         .map_err(|_| "expected a time with its offset, such as 2030-01-07T09:00:00+01:00")
 }
 
-#[derive(Default, Serialize)]
-pub struct Plan {
-    objects: usize,
-    ues: Vec<Ue>,
-    errors: Vec<Error>,
-}
-
-#[derive(Serialize)]
-struct Ue {
-    namespace: String,
-    name: String,
-    sessions: Vec<Planned>,
-    #[serde(skip)]
-    is_attached: bool,
-}
-
-#[derive(Serialize)]
-#[serde(rename_all = "camelCase")]
-struct Planned {
-    name: Name,
-    data_network: Name,
-    base_station: Name,
-    ipv4: Option<Address>,
-    ipv6: Option<Cidr>,
-    /// Without addresses and TEIDs, which are made up.
-    path: Vec<Value>,
-    local_network: Option<Name>,
-    subnets: Vec<Name>,
-    choices: Vec<Explanation>,
-    #[serde(skip)]
-    status: SessionStatus,
-}
-
-#[derive(Debug, Serialize)]
-struct Error {
-    file: String,
-    /// Such as `Subnet/finance`. Empty if the file cannot be parsed.
-    object: String,
-    field: String,
-    message: String,
-}
-
+/// Plans the files and folders that the flags name.
 pub fn run(flags: Flags, namespace: Option<&str>) -> Result<Plan> {
-    of(
-        &manifests::open(&flags.files)?,
-        namespace,
-        flags.at.unwrap_or_else(Timestamp::now),
-    )
+    let files = manifests::read_files(&flags.files)?;
+    plan_files(&files, namespace, flags.at.unwrap_or_else(Timestamp::now))
 }
 
-/// Each file is its name and its text.
-pub fn of(files: &[(String, String)], namespace: Option<&str>, time: Timestamp) -> Result<Plan> {
-    let mut plan = Plan::default();
-    let manifests = manifests::read(files, namespace, &mut plan.errors);
-    plan.objects = manifests.len();
+/// Plans files that have been read, as of `time`. With a `namespace`, all objects must be in it.
+pub fn plan_files(
+    files: &[ManifestFile],
+    namespace: Option<&str>,
+    time: Timestamp,
+) -> Result<Plan> {
+    let ManifestSet {
+        manifests, errors, ..
+    } = ManifestSet::load(files, namespace);
+    let mut plan = Plan {
+        objects: manifests.len(),
+        ues: Vec::new(),
+        errors,
+    };
     // Without the objects that are invalid, the paths and the problems would be wrong.
     if !plan.errors.is_empty() {
         return Ok(plan);
     }
-    anyhow::ensure!(
+    ensure!(
         !manifests.is_empty(),
         "the files hold none of Baton's objects"
     );
-    let mut domains = BTreeMap::<_, Vec<_>>::new();
-    manifests.iter().for_each(|manifest| {
-        domains
-            .entry(&manifest.namespace)
-            .or_default()
-            .push(manifest)
-    });
-    for (namespace, manifests) in domains {
-        plan.add(namespace, &manifests, time)?;
+
+    let mut by_namespace: BTreeMap<&str, Vec<&Manifest>> = BTreeMap::new();
+    for manifest in &manifests {
+        let group = by_namespace.entry(&manifest.namespace).or_default();
+        group.push(manifest);
+    }
+    for (namespace, manifests) in by_namespace {
+        plan_namespace(&mut plan, namespace, &manifests, time)?;
     }
     Ok(plan)
 }
 
-impl Plan {
-    fn add(&mut self, namespace: &str, manifests: &[&Manifest], time: Timestamp) -> Result<()> {
-        let rehearsal = DryRun::new(
-            manifests
-                .iter()
-                .map(|manifest| manifest.object.clone())
-                .collect(),
-            time,
-        )?;
-        let files = BTreeMap::from_iter(
-            manifests
-                .iter()
-                .map(|manifest| (&manifest.title, &manifest.file)),
-        );
-        let networks = rehearsal
-            .objects()
-            .filter(|object| object["kind"] == "DataNetwork");
-        let networks = networks
-            .map(DataNetwork::deserialize)
-            .collect::<Result<Vec<_>, _>>()?;
-        for object in rehearsal.objects() {
-            if let Some(Problem {
-                kind,
-                name,
-                reason,
-                message,
-            }) = Problem::of(object)
-            {
-                let (field, object) = (
-                    field_of(object, &reason, &message).into(),
-                    format!("{kind}/{name}"),
-                );
-                let file = files[&object].clone();
-                self.errors.push(Error {
-                    file,
-                    object,
-                    field,
-                    message: format!("{message} ({reason})"),
-                });
-            }
-            if object["kind"] == "UserEquipment" {
-                let ue = UserEquipment::deserialize(object)?;
-                let title = format!("UserEquipment/{}", ue.name_any());
-                self.errors
-                    .extend(misplaced(&ue, &networks).map(|message| Error {
-                        file: files[&title].clone(),
-                        object: title.clone(),
-                        field: "spec.sessions[].ipv4".into(),
-                        message,
-                    }));
-                let planned = sessions(&ue)
-                    .iter()
-                    .map(|session| Planned::new(session, rehearsal.explain(&ue, session)));
-                let (sessions, is_attached) = (planned.collect(), ue.spec.attachment.is_some());
-                self.ues.push(Ue {
-                    namespace: namespace.into(),
-                    name: ue.name_any(),
-                    sessions,
-                    is_attached,
-                });
-            }
-        }
-        Ok(())
-    }
-}
-
-/// Static addresses that the operator would refuse, though only once the UE attaches.
-fn misplaced(ue: &UserEquipment, networks: &[DataNetwork]) -> impl Iterator<Item = String> {
-    ue.spec
-        .sessions
+/// Runs the operator's core on one namespace, and adds its UEs and its errors to the plan.
+fn plan_namespace(
+    plan: &mut Plan,
+    namespace: &str,
+    manifests: &[&Manifest],
+    time: Timestamp,
+) -> Result<()> {
+    let objects = manifests.iter().map(|manifest| manifest.object.clone());
+    let dry_run = DryRun::new(objects.collect(), time)?;
+    let by_title: BTreeMap<&str, &Manifest> = manifests
         .iter()
-        .filter(|_| ue.spec.attachment.is_none())
-        .filter_map(|session| {
-            let (address, name) = (session.ipv4?, &session.data_network);
-            let pools = &networks
-                .iter()
-                .find(|network| network.name_any() == name.0)?
-                .spec
-                .address_pools;
-            // One with no pools is for foreign anchors.
-            (!pools.is_empty() && !pools.iter().any(|pool| pool.cidr.0.contains(&address.0))).then(
-                || format!("static address {address} is in no address pool of DataNetwork {name}"),
-            )
-        })
-}
-
-/// The field to mend, for a problem between objects.
-fn field_of(object: &Value, reason: &str, message: &str) -> &'static str {
-    // A problem's message names what it is about.
-    let target = object["spec"]["attachment"]["target"].as_str();
-    let names_target = message
-        .split([' ', ',', ';'])
-        .any(|word| Some(word) == target);
-    match (object["kind"].as_str().unwrap_or_default(), reason) {
-        (_, "NoAddressPool") if message.starts_with("static") => "spec.sessions[].ipv4",
-        (_, "CellNotFound") if names_target => "spec.attachment.targetCell",
-        (_, "BaseStationNotFound" | "NoServingPool") if names_target => "spec.attachment.target",
-        // The UE is as it should be, and the message says what is not.
-        ("UserEquipment", "NoPath" | "PoolAtCapacity" | "LocalNetworkUnreachable") => {
-            "spec.attachment"
-        }
-        (_, "DuplicateImsi") => "spec.imsi",
-        (_, "DuplicateAddress") => "spec.sessions[].ipv4",
-        (_, "DataNetworkNotFound" | "NoAddressPool" | "AddressPoolExhausted") => {
-            "spec.sessions[].dataNetwork"
-        }
-        (_, "SplitUplinkWithNat") => "spec.sessions[].continuity",
-        (_, "SessionNotFound" | "SessionTypeNotAllowed") => "spec.attachment.sessions",
-        (_, "UnknownResumeId") => "spec.attachment.resumeId",
-        (_, "CellNotFound") => "spec.attachment.cell",
-        (_, "UnknownTimeZone") => "spec.access[].schedule.timeZone",
-        (_, "OverlappingSubnets" | "AddressesContested") => "spec.cidrs",
-        ("UserEquipment", _) => "spec.attachment.baseStation",
-        ("GatewayPool", "GatewayPoolNotFound") => "spec.links[].pool",
-        ("GatewayPool", "BaseStationNotFound") => "spec.serviceArea.baseStations",
-        ("GatewayPool", "GatewayNotFound") => "spec.drain",
-        ("BaseStation", "LocalNetworkNotFound") => "spec.localNetworks",
-        ("BaseStation", _) => "spec.trackingArea",
-        ("DataNetwork", _) => "spec.addressPools",
-        ("LocalNetwork", _) => "spec.gatewayPool",
-        ("Subnet", _) => "spec.localNetwork",
-        _ => "spec",
-    }
-}
-
-impl Planned {
-    fn new(session: &SessionStatus, choices: Vec<Explanation>) -> Self {
-        let path = &session.serving;
-        Self {
-            name: session.name.clone(),
-            data_network: session.data_network.clone(),
-            base_station: path.base_station.clone(),
-            ipv4: path.ipv4,
-            ipv6: path.ipv6,
-            path: path
-                .hops
-                .iter()
-                .map(|hop| serde_json::json!({"gateway": hop.gateway, "role": hop.role}))
-                .collect(),
-            local_network: path.local_network.clone(),
-            subnets: session.subnets.clone(),
-            choices,
-            status: session.clone(),
+        .map(|manifest| (manifest.title.as_str(), *manifest))
+        .collect();
+    let mut data_networks = Vec::new();
+    for object in dry_run.objects() {
+        if Kind::of_json(object) == Some(Kind::DataNetwork) {
+            data_networks.push(DataNetwork::deserialize(object)?);
         }
     }
-}
 
-impl Report for Plan {
-    fn is_yes(&self) -> bool {
-        self.errors.is_empty()
-    }
-}
-
-impl fmt::Display for Plan {
-    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        let has_several = self
-            .ues
-            .iter()
-            .any(|ue| ue.namespace != self.ues[0].namespace);
-        let mut rows = Vec::new();
-        for ue in &self.ues {
-            let name = paint(
-                STRONG,
-                if has_several {
-                    format!("{}/{}", ue.namespace, ue.name)
-                } else {
-                    ue.name.clone()
-                },
-            );
-            for Planned { status, .. } in &ue.sessions {
-                rows.push([
-                    name.clone(),
-                    status.name.to_string(),
-                    drawing::addresses(&status.serving),
-                    drawing::line(status),
-                ]);
-                rows.extend(status.serving.local_network.iter().map(|network| {
-                    let indent = " ".repeat(status.serving.base_station.0.len() + 5);
-                    let subnets = if status.subnets.is_empty() {
-                        String::new()
-                    } else {
-                        format!(": {}", list(&status.subnets))
-                    };
-                    [
-                        String::new(),
-                        String::new(),
-                        String::new(),
-                        format!("{indent}└──> {network}{subnets}"),
-                    ]
-                }));
+    for object in dry_run.objects() {
+        // Admission has made sure that every object has a kind and a name.
+        let (Some(kind), Some(title)) = (Kind::of_json(object), object_title(object)) else {
+            continue;
+        };
+        let manifest = by_title[title.as_str()];
+        if let Some(problem) = Problem::of_json(object) {
+            let field = field_to_fix(kind, object, &problem);
+            let message = format!("{} ({})", problem.message, problem.reason);
+            plan.errors.push(error_in(manifest, field, message));
+        }
+        if kind == Kind::UserEquipment {
+            let ue = UserEquipment::deserialize(object)?;
+            for message in check_static_addresses(&ue, &data_networks) {
+                let error = error_in(manifest, STATIC_ADDRESS_FIELD, message);
+                plan.errors.push(error);
             }
-            if ue.sessions.is_empty() {
-                rows.push([
-                    name,
-                    String::new(),
-                    String::new(),
-                    if ue.is_attached {
-                        "no path"
-                    } else {
-                        "detached"
-                    }
-                    .into(),
-                ]);
-            }
-        }
-        table(f, "", rows)?;
-        write!(f, "{}", if self.ues.is_empty() { "" } else { "\n" })?;
-        for Error {
-            file,
-            object,
-            field,
-            message,
-        } in &self.errors
-        {
-            let parts = [file, object, field, message]
-                .into_iter()
-                .filter(|part| !part.is_empty());
-            writeln!(f, "{}", tame(&Vec::from_iter(parts.cloned()).join(": ")))?;
-        }
-        match self.errors.len() {
-            0 => writeln!(
-                f,
-                "{}",
-                judge(
-                    true,
-                    format!("{}, all valid.", count(self.objects, "object"))
-                )
-            ),
-            errors => writeln!(
-                f,
-                "{}",
-                judge(false, format!("{}.", count(errors, "error")))
-            ),
+            plan.ues.push(planned_ue(&dry_run, namespace, &ue));
         }
     }
+    Ok(())
+}
+
+/// Makes the error for one field of a manifest.
+fn error_in(manifest: &Manifest, field: &str, message: String) -> ManifestError {
+    ManifestError {
+        file: manifest.file.clone(),
+        object: manifest.title.clone(),
+        field: field.into(),
+        message,
+    }
+}
+
+/// Collects the sessions that the dry run has given a UE, each with its explanations.
+fn planned_ue(dry_run: &DryRun, namespace: &str, ue: &UserEquipment) -> PlannedUe {
+    let sessions = sessions(ue)
+        .iter()
+        .map(|session| PlannedSession::new(session, dry_run.explain(ue, session)));
+    PlannedUe {
+        namespace: namespace.into(),
+        name: ue.name_any(),
+        sessions: sessions.collect(),
+        is_attached: ue.spec.attachment.is_some(),
+    }
+}
+
+/// Returns a message for each static address of a detached UE that is in no address pool.
+///
+/// The operator refuses such an address only once the UE attaches, so the dry run misses it.
+fn check_static_addresses(ue: &UserEquipment, data_networks: &[DataNetwork]) -> Vec<String> {
+    let mut messages = Vec::new();
+    if ue.spec.attachment.is_some() {
+        return messages;
+    }
+    for session in &ue.spec.sessions {
+        let Some(address) = session.ipv4 else {
+            continue;
+        };
+        let name = &session.data_network;
+        let Some(network) = data_networks.iter().find(|it| it.name_any() == name.0) else {
+            continue;
+        };
+        let pools = &network.spec.address_pools;
+        // A data network with no address pools is for foreign anchors.
+        if pools.is_empty() {
+            continue;
+        }
+        if !pools.iter().any(|pool| pool.cidr.0.contains(&address.0)) {
+            messages.push(format!(
+                "static address {address} is in no address pool of DataNetwork {name}"
+            ));
+        }
+    }
+    messages
 }

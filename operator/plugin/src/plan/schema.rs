@@ -1,363 +1,303 @@
-//! What the API server would refuse, by the CRDs' own schemas and CEL rules.
+//! Applies a CRD's OpenAPI schema to a value, as the API server does.
+//!
+//! A JSON Schema validator would not do. The API server also changes the value, by dropping nulls
+//! and filling in defaults; it refuses unknown fields that the schema does not forbid; and it has
+//! keywords of its own, `x-kubernetes-*`. This module covers the keywords that Baton's CRDs use.
 
 use std::{
-    collections::HashMap,
-    sync::{Mutex, PoisonError},
+    collections::{HashMap, HashSet},
+    sync::{LazyLock, Mutex, PoisonError},
 };
 
-use anyhow::Result;
-use baton_crds::*;
-use kube_cel::{CompiledSchema, Validator, compile_schema};
 use regex::Regex;
-use serde::de::DeserializeOwned;
 use serde_json::{Map, Value};
 
-use crate::{cluster::is_name, output::list};
+use crate::output::comma_list;
 
-const VERSION: &str = "baton.dev/v1alpha1";
+/// The magnitude below which a whole floating-point number is taken for an integer. An `f64` holds
+/// every such number exactly.
+const MAX_EXACT_INTEGER: f64 = 1e15;
 
-/// A field, and what is wrong with it.
-type Fault = (String, String);
-type Reader = fn(&Value) -> serde_json::Result<()>;
-
-macro_rules! kinds {
-    ($($kind:ident = $plural:literal),*) => {
-        [$((stringify!($kind), include_str!(concat!("../../../../crds/manifests/", $plural, ".yaml")), read::<$kind> as Reader)),*]
-    };
+/// What is wrong with one field of an object.
+pub struct FieldError {
+    /// The field's path, such as `spec.addressPools[1].cidr`.
+    pub field: String,
+    pub message: String,
 }
 
-fn read<K: DeserializeOwned>(object: &Value) -> serde_json::Result<()> {
-    K::deserialize(object).map(drop)
-}
-
-pub struct Schemas {
-    kinds: Vec<(&'static str, Value, CompiledSchema, Reader)>,
-    validator: Validator,
-    patterns: Mutex<HashMap<String, Option<Regex>>>,
-}
-
-impl Schemas {
-    pub fn load() -> Result<Self> {
-        let manifests = kinds!(
-            GatewayPool = "gatewaypools",
-            BaseStation = "basestations",
-            DataNetwork = "datanetworks",
-            LocalNetwork = "localnetworks",
-            Subnet = "subnets",
-            UserEquipment = "userequipments"
-        );
-        let mut kinds = Vec::new();
-        for (kind, manifest, reader) in manifests {
-            let mut schema = serde_saphyr::from_str::<Value>(manifest)?["spec"]["versions"][0]["schema"]["openAPIV3Schema"].take();
-            schema["properties"]["status"].take();
-            kinds.push((kind, schema.clone(), compile_schema(&schema), reader));
+impl FieldError {
+    pub fn new(field: &str, message: impl Into<String>) -> Self {
+        Self {
+            field: field.into(),
+            message: message.into(),
         }
-        Ok(Self {
-            kinds,
-            validator: Validator::new(),
-            patterns: Default::default(),
-        })
     }
+}
 
-    /// Fills in defaults, and drops what the API server would not take from a manifest. `None`: it is someone else's.
-    pub fn admit(&self, object: &mut Value) -> Option<Vec<Fault>> {
-        let fault = |field: &str, message: String| Some(vec![(field.into(), message)]);
-        let found = self.kinds.iter().find(|(kind, ..)| object["kind"] == *kind);
-        let (_, schema, rules, reader) = match (object["apiVersion"].as_str(), found) {
-            _ if !object["kind"].is_string() => return fault("kind", "is required".into()),
-            (None, _) => return fault("apiVersion", "is required".into()),
-            (Some(VERSION), Some(found)) => found,
-            (Some(VERSION), None) => {
-                return fault(
-                    "kind",
-                    format!("must be one of {}", list(self.kinds.iter().map(|k| k.0))),
-                );
-            }
-            (Some(other), _)
-                if other.to_lowercase().starts_with("baton")
-                    || (found.is_some() && !other.contains('/')) =>
-            {
-                return fault("apiVersion", format!("must be {VERSION}"));
-            }
-            _ => return None,
-        };
-        let fields = object.as_object_mut()?;
-        let mut envelope = Map::from_iter(
-            ["apiVersion", "kind", "metadata"]
-                .iter()
-                .filter_map(|key| fields.remove_entry(*key)),
-        );
-        fields.remove("status");
-        let mut faults = check_metadata(envelope.get("metadata").unwrap_or(&Value::Null));
-        self.check(schema, object, "", &mut faults);
-        object.as_object_mut()?.append(&mut envelope);
-        // Rules count on the types.
-        if faults.is_empty()
-            && let Err(errors) = self.validator.validate_compiled(rules, object, None)
-        {
-            let field = |path: String| {
-                if path.is_empty() {
-                    "metadata.name".into()
-                } else {
-                    path
-                }
-            };
-            faults.extend(
-                errors
-                    .into_vec()
-                    .into_iter()
-                    .map(|error| (field(error.field_path), error.message)),
-            );
-        }
-        if faults.is_empty()
-            && let Err(error) = reader(object)
-        {
-            faults.push(("spec".into(), error.to_string()));
-        }
-        Some(faults)
-    }
+/// The type of a JSON value, named as in a schema's `type`.
+#[derive(Clone, Copy, PartialEq, strum::Display, strum::EnumString)]
+#[strum(serialize_all = "lowercase")]
+enum JsonType {
+    Null,
+    Boolean,
+    Integer,
+    Number,
+    String,
+    Array,
+    Object,
+}
 
-    fn check(&self, schema: &Value, value: &mut Value, field: &str, faults: &mut Vec<Fault>) {
-        // kubectl sends 2.0 as 2.
-        if let Some(whole) = value
-            .as_f64()
-            .filter(|number| value.is_f64() && number.fract() == 0.0 && number.abs() < 1e15)
-        {
-            *value = (whole as i64).into();
-        }
-        if let Some(message) = self.objection(schema, value) {
-            return faults.push((field.into(), message));
-        }
-        let inside = |key: &str| {
-            if field.is_empty() {
-                key.to_owned()
-            } else {
-                format!("{field}.{key}")
-            }
-        };
+impl From<&Value> for JsonType {
+    fn from(value: &Value) -> Self {
         match value {
-            Value::Array(items) => {
-                for (index, item) in items.iter_mut().enumerate() {
-                    self.check(&schema["items"], item, &format!("{field}[{index}]"), faults);
-                }
-                faults.extend(
-                    repeated(schema, items)
-                        .map(|index| (format!("{field}[{index}]"), "Duplicate value".into())),
-                );
-            }
-            Value::Object(fields) => {
-                fields.retain(|key, value| {
-                    !value.is_null()
-                        || (schema["properties"].is_object() && schema["properties"][key].is_null())
-                });
-                for (key, property) in schema["properties"].as_object().into_iter().flatten() {
-                    if !property["default"].is_null() {
-                        fields.entry(key).or_insert(property["default"].clone());
-                    }
-                }
-                let required = schema["required"]
-                    .as_array()
-                    .into_iter()
-                    .flatten()
-                    .filter_map(Value::as_str);
-                faults.extend(
-                    required
-                        .filter(|key| !fields.contains_key(*key))
-                        .map(|key| (inside(key), "is required".into())),
-                );
-                for (key, value) in fields {
-                    match schema["properties"]
-                        .get(key)
-                        .or(schema.get("additionalProperties"))
-                    {
-                        Some(property) => self.check(property, value, &inside(key), faults),
-                        None => faults.push((inside(key), unknown(key, schema))),
-                    }
-                }
-            }
-            _ => {}
+            Value::Null => Self::Null,
+            Value::Bool(_) => Self::Boolean,
+            Value::Number(number) if number.is_f64() => Self::Number,
+            Value::Number(_) => Self::Integer,
+            Value::String(_) => Self::String,
+            Value::Array(_) => Self::Array,
+            Value::Object(_) => Self::Object,
         }
-    }
-
-    /// To the value itself, whatever is inside it.
-    fn objection(&self, schema: &Value, value: &Value) -> Option<String> {
-        let (found, measure, [least, most], unit) = match value {
-            Value::String(text) => (
-                "string",
-                text.chars().count() as f64,
-                ["minLength", "maxLength"],
-                " characters",
-            ),
-            Value::Array(items) => (
-                "array",
-                items.len() as f64,
-                ["minItems", "maxItems"],
-                " items",
-            ),
-            Value::Object(fields) => (
-                "object",
-                fields.len() as f64,
-                ["minProperties", "maxProperties"],
-                " entries",
-            ),
-            Value::Number(n) => (
-                if n.is_f64() { "number" } else { "integer" },
-                n.as_f64()?,
-                ["minimum", "maximum"],
-                "",
-            ),
-            Value::Bool(_) => ("boolean", 0.0, ["", ""], ""),
-            Value::Null => ("null", 0.0, ["", ""], ""),
-        };
-        let matches = |pattern: &str, text| {
-            let mut patterns = self.patterns.lock().unwrap_or_else(PoisonError::into_inner);
-            patterns
-                .entry(pattern.into())
-                .or_insert_with(|| Regex::new(pattern).ok())
-                .as_ref()
-                .is_none_or(|p| p.is_match(text))
-        };
-        let bound = |word: &str, or_equal: &str, key: &str| match unit {
-            "" => format!("should be {or_equal} than or equal to {}", schema[key]),
-            _ => format!("should have at {word} {}{unit}", schema[key]),
-        };
-        Some(
-            match (
-                schema["type"].as_str(),
-                schema["enum"].as_array(),
-                schema["pattern"].as_str().zip(value.as_str()),
-            ) {
-                (Some("string"), ..) if matches!(value, Value::Number(_) | Value::Bool(_)) => {
-                    format!(
-                        "must be of type string, and YAML reads it as the {found} {value}: put it in quotes"
-                    )
-                }
-                _ if schema["x-kubernetes-int-or-string"] == true
-                    && !matches!(found, "integer" | "string") =>
-                {
-                    "must be an integer, or text in quotes".into()
-                }
-                (Some(wanted), ..) if wanted != found => {
-                    format!("must be of type {wanted}, not {found}")
-                }
-                (_, Some(allowed), _) if !allowed.contains(value) => {
-                    format!(
-                        "{value} is not one of {}",
-                        list(allowed.iter().filter(|value| !value.is_null()))
-                    )
-                }
-                (.., Some((pattern, text))) if !matches(pattern, text) => {
-                    format!("{value} should match {pattern}")
-                }
-                _ if schema[least].as_f64().is_some_and(|least| measure < least) => {
-                    bound("least", "greater", least)
-                }
-                _ if schema[most].as_f64().is_some_and(|most| measure > most) => {
-                    bound("most", "less", most)
-                }
-                _ => return None,
-            },
-        )
     }
 }
 
-/// The first item of a set or a keyed list that an earlier one has the identity of.
-fn repeated(schema: &Value, items: &[Value]) -> Option<usize> {
-    let identity = |item: &Value| match schema["x-kubernetes-list-map-keys"].as_array() {
-        Some(keys) => list(keys.iter().filter_map(|key| item.get(key.as_str()?))),
-        None => item.to_string(),
-    };
-    let (is_unique, mut seen) = (
-        matches!(
-            schema["x-kubernetes-list-type"].as_str(),
-            Some("set" | "map")
-        ),
-        std::collections::HashSet::new(),
-    );
+/// Checks a value against a schema, and meanwhile drops its nulls and fills in its defaults.
+pub fn check_and_default(schema: &Value, value: &mut Value) -> Vec<FieldError> {
+    let mut errors = Vec::new();
+    check_value(schema, value, "", &mut errors);
+    errors
+}
+
+/// Checks the value at `path`, and, if the value itself is right, whatever is inside it.
+fn check_value(schema: &Value, value: &mut Value, path: &str, errors: &mut Vec<FieldError>) {
+    convert_whole_float(value);
+    if let Err(message) = check_constraints(schema, value) {
+        errors.push(FieldError::new(path, message));
+        return;
+    }
+    match value {
+        Value::Array(items) => check_items(schema, items, path, errors),
+        Value::Object(fields) => check_fields(schema, fields, path, errors),
+        _ => {}
+    }
+}
+
+/// Turns 2.0 into 2, as kubectl does before it sends a manifest.
+fn convert_whole_float(value: &mut Value) {
+    if value.is_f64()
+        && let Some(number) = value.as_f64()
+        && number.fract() == 0.0
+        && number.abs() < MAX_EXACT_INTEGER
+    {
+        *value = Value::from(number as i64);
+    }
+}
+
+/// Checks each item of an array, and that no item repeats another where that matters.
+fn check_items(schema: &Value, items: &mut [Value], path: &str, errors: &mut Vec<FieldError>) {
+    for (index, item) in items.iter_mut().enumerate() {
+        check_value(&schema["items"], item, &format!("{path}[{index}]"), errors);
+    }
+    if let Some(index) = first_duplicate(schema, items) {
+        let item_path = format!("{path}[{index}]");
+        errors.push(FieldError::new(&item_path, "Duplicate value"));
+    }
+}
+
+/// The index of the first item of a set or a keyed list that has an earlier item's identity.
+fn first_duplicate(schema: &Value, items: &[Value]) -> Option<usize> {
+    let list_type = schema["x-kubernetes-list-type"].as_str();
+    if !matches!(list_type, Some("set" | "map")) {
+        return None;
+    }
+    let mut seen = HashSet::new();
     items
         .iter()
-        .position(|item| is_unique && !seen.insert(identity(item)))
+        .position(|item| !seen.insert(item_identity(schema, item)))
 }
 
-fn unknown(key: &str, schema: &Value) -> String {
-    let known = schema["properties"]
-        .as_object()
-        .into_iter()
-        .flat_map(Map::keys);
-    match known.clone().find(|known| {
-        known.to_lowercase().trim_end_matches('s') == key.to_lowercase().trim_end_matches('s')
-    }) {
-        Some(near) => format!("is an unknown field; did you mean {near}?"),
-        None => format!("is an unknown field; here are {}", list(known)),
+/// What tells a list's item from the others: the values of its keys, or in a set its whole value.
+fn item_identity(schema: &Value, item: &Value) -> String {
+    match schema["x-kubernetes-list-map-keys"].as_array() {
+        Some(keys) => comma_list(keys.iter().filter_map(|key| item.get(key.as_str()?))),
+        None => item.to_string(),
     }
 }
 
-fn check_metadata(metadata: &Value) -> Vec<Fault> {
-    let mut faults = Vec::new();
-    if !metadata["name"].as_str().is_some_and(is_name) {
-        faults.push((
-            "metadata.name".into(),
-            "must be text of lower-case letters, digits, '-' and '.'".into(),
-        ));
-    }
-    if metadata["namespace"]
-        .as_str()
-        .is_some_and(|name| !is_name(name) || name.contains('.') || name.len() > 63)
-    {
-        faults.push((
-            "metadata.namespace".into(),
-            "must be up to 63 lower-case letters, digits and '-'".into(),
-        ));
-    }
-    for key in metadata["annotations"]
-        .as_object()
-        .into_iter()
-        .flat_map(Map::keys)
-    {
-        faults.extend(label_fault(&key.to_lowercase(), "").map(|_| {
-            (
-                format!("metadata.annotations.{key}"),
-                "is not a valid key".into(),
-            )
-        }));
-    }
-    for (key, value) in metadata["labels"].as_object().into_iter().flatten() {
-        let fault = value
-            .as_str()
-            .map_or(Some("must be of type string: put it in quotes"), |value| {
-                label_fault(key, value)
-            });
-        faults.extend(fault.map(|fault| (format!("metadata.labels.{key}"), fault.into())));
-    }
-    if faults.is_empty() {
-        match serde_json::from_value::<kube::api::ObjectMeta>(metadata.clone())
-            .map(|read| serde_json::json!(read))
-        {
-            Ok(read) => faults.extend(
-                metadata
-                    .as_object()
-                    .into_iter()
-                    .flatten()
-                    .filter(|(key, value)| !value.is_null() && read.get(key).is_none())
-                    .map(|(key, _)| (format!("metadata.{key}"), "is an unknown field".into())),
-            ),
-            Err(error) => faults.push(("metadata".into(), error.to_string())),
+/// Defaults an object's fields, and checks that they are the right ones and have the right values.
+fn check_fields(
+    schema: &Value,
+    fields: &mut Map<String, Value>,
+    path: &str,
+    errors: &mut Vec<FieldError>,
+) {
+    let properties = &schema["properties"];
+    // A null counts as absent. A field that the schema does not know stays, to be reported below.
+    fields.retain(|key, value| {
+        let is_unknown = properties.is_object() && properties[key].is_null();
+        is_unknown || !value.is_null()
+    });
+    if let Some(properties) = properties.as_object() {
+        for (key, property) in properties {
+            let default = &property["default"];
+            if !default.is_null() && !fields.contains_key(key) {
+                fields.insert(key.clone(), default.clone());
+            }
         }
     }
-    faults
+    if let Some(required) = schema["required"].as_array() {
+        for key in required.iter().filter_map(Value::as_str) {
+            if !fields.contains_key(key) {
+                errors.push(FieldError::new(&field_path(path, key), "is required"));
+            }
+        }
+    }
+    for (key, value) in fields {
+        let path = field_path(path, key);
+        match properties.get(key).or(schema.get("additionalProperties")) {
+            Some(field_schema) => check_value(field_schema, value, &path, errors),
+            None => errors.push(FieldError::new(&path, unknown_field_message(schema, key))),
+        }
+    }
 }
 
-pub fn label_fault(key: &str, value: &str) -> Option<&'static str> {
-    let is_word = |text: &str| {
-        let is_plain = |c: char| c.is_ascii_alphanumeric();
-        text.len() <= 63
-            && text.starts_with(is_plain)
-            && text.ends_with(is_plain)
-            && text.chars().all(|c| is_plain(c) || "-_.".contains(c))
+/// The path of a field of the object at `parent`.
+fn field_path(parent: &str, key: &str) -> String {
+    if parent.is_empty() {
+        key.into()
+    } else {
+        format!("{parent}.{key}")
+    }
+}
+
+/// Suggests a field that differs from `key` only in case or a plural's s, or else lists them all.
+fn unknown_field_message(schema: &Value, key: &str) -> String {
+    let known: Vec<&String> = match schema["properties"].as_object() {
+        Some(properties) => properties.keys().collect(),
+        None => Vec::new(),
     };
-    let is_key = key.split_once('/').map_or(is_word(key), |(prefix, name)| {
-        is_name(prefix) && is_word(name)
-    });
-    (!is_key || !(value.is_empty() || is_word(value)))
-        .then_some("a label's key and value are up to 63 letters, digits, '-', '_' and '.', with a letter or digit at each end")
+    match known.iter().find(|known| stem(known) == stem(key)) {
+        Some(similar) => format!("is an unknown field; did you mean {similar}?"),
+        None => format!("is an unknown field; here are {}", comma_list(&known)),
+    }
+}
+
+/// A field's name in lower case, without a plural's s.
+fn stem(key: &str) -> String {
+    key.to_lowercase().trim_end_matches('s').into()
+}
+
+/// Checks a value itself, whatever is inside it, and reports the first constraint that it breaks.
+fn check_constraints(schema: &Value, value: &Value) -> Result<(), String> {
+    check_type(schema, value)?;
+    if let Some(allowed) = schema["enum"].as_array()
+        && !allowed.contains(value)
+    {
+        let allowed = comma_list(allowed.iter().filter(|allowed| !allowed.is_null()));
+        return Err(format!("{value} is not one of {allowed}"));
+    }
+    if let Some(pattern) = schema["pattern"].as_str()
+        && let Some(text) = value.as_str()
+        && !matches_pattern(pattern, text)
+    {
+        return Err(format!("{value} should match {pattern}"));
+    }
+    match value {
+        Value::String(text) => LENGTH.check(schema, text.chars().count()),
+        Value::Array(items) => ITEMS.check(schema, items.len()),
+        Value::Object(fields) => PROPERTIES.check(schema, fields.len()),
+        Value::Number(number) => check_range(schema, number.as_f64().unwrap_or_default()),
+        Value::Bool(_) | Value::Null => Ok(()),
+    }
+}
+
+/// Checks `type` and `x-kubernetes-int-or-string`.
+fn check_type(schema: &Value, value: &Value) -> Result<(), String> {
+    let found = JsonType::from(value);
+    let expected: Option<JsonType> = schema["type"].as_str().and_then(|name| name.parse().ok());
+    if expected == Some(JsonType::String) && (value.is_number() || value.is_boolean()) {
+        return Err(format!(
+            "must be of type string, and YAML reads it as the {found} {value}: put it in quotes"
+        ));
+    }
+    if schema["x-kubernetes-int-or-string"] == true
+        && !matches!(found, JsonType::Integer | JsonType::String)
+    {
+        return Err("must be an integer, or text in quotes".into());
+    }
+    if let Some(expected) = expected
+        && expected != found
+    {
+        return Err(format!("must be of type {expected}, not {found}"));
+    }
+    Ok(())
+}
+
+/// Whether text matches a schema's pattern. A pattern that does not compile matches anything.
+fn matches_pattern(pattern: &str, text: &str) -> bool {
+    /// The patterns that have been compiled, since a large file uses each very many times.
+    static COMPILED: LazyLock<Mutex<HashMap<String, Option<Regex>>>> =
+        LazyLock::new(Mutex::default);
+
+    let mut compiled = COMPILED.lock().unwrap_or_else(PoisonError::into_inner);
+    let regex = compiled
+        .entry(pattern.into())
+        .or_insert_with(|| Regex::new(pattern).ok());
+    regex.as_ref().is_none_or(|regex| regex.is_match(text))
+}
+
+/// Checks a number against `minimum` and `maximum`.
+fn check_range(schema: &Value, number: f64) -> Result<(), String> {
+    let minimum = &schema["minimum"];
+    if minimum.as_f64().is_some_and(|minimum| number < minimum) {
+        return Err(format!("should be greater than or equal to {minimum}"));
+    }
+    let maximum = &schema["maximum"];
+    if maximum.as_f64().is_some_and(|maximum| number > maximum) {
+        return Err(format!("should be less than or equal to {maximum}"));
+    }
+    Ok(())
+}
+
+/// The pair of keywords that bound the size of a string, an array or an object.
+struct SizeKeywords {
+    min: &'static str,
+    max: &'static str,
+    /// What the size counts, for messages.
+    unit: &'static str,
+}
+
+/// The bounds of a string.
+const LENGTH: SizeKeywords = SizeKeywords {
+    min: "minLength",
+    max: "maxLength",
+    unit: "characters",
+};
+/// The bounds of an array.
+const ITEMS: SizeKeywords = SizeKeywords {
+    min: "minItems",
+    max: "maxItems",
+    unit: "items",
+};
+/// The bounds of an object.
+const PROPERTIES: SizeKeywords = SizeKeywords {
+    min: "minProperties",
+    max: "maxProperties",
+    unit: "entries",
+};
+
+impl SizeKeywords {
+    /// Checks a size against the bounds that a schema gives with these keywords.
+    fn check(&self, schema: &Value, size: usize) -> Result<(), String> {
+        let size = size as f64;
+        let min = &schema[self.min];
+        if min.as_f64().is_some_and(|min| size < min) {
+            return Err(format!("should have at least {min} {}", self.unit));
+        }
+        let max = &schema[self.max];
+        if max.as_f64().is_some_and(|max| size > max) {
+            return Err(format!("should have at most {max} {}", self.unit));
+        }
+        Ok(())
+    }
 }
