@@ -1,19 +1,75 @@
-//! Metrics, alert rules and the dashboard, with promtool as their judge.
+//! Tests the metrics, the alert rules and the dashboard, with the help of Prometheus' promtool.
 
 use std::{collections::BTreeSet, fs, process::Command};
 
-use super::*;
+use anyhow::{Context, Result, bail};
+use baton_e2e::{
+    lab::{Lab, Options},
+    process::run,
+    source,
+};
+use serde_json::{Value, json};
 
-fn promtool(arguments: &[&str], input: &str) -> Result<String> {
-    run(
-        Command::new("promtool")
-            .current_dir(source("e2e/tests/operating"))
-            .args(arguments),
-        input,
-    )
+use crate::support::render_chart;
+
+/// What the chart installs for monitoring.
+struct Monitoring {
+    /// Grafana's dashboard.
+    dashboard: Value,
+    /// The PrometheusRule with the alerts.
+    alerts: Value,
 }
 
-fn words(text: &str) -> impl Iterator<Item = &str> {
+impl Monitoring {
+    fn render() -> Result<Self> {
+        let rendered = render_chart(
+            "--set dashboard.enabled=true,alerts.enabled=true \
+             --show-only templates/monitoring.yaml",
+        )?;
+        let objects: Vec<Value> = serde_saphyr::from_multiple(&rendered)?;
+        let [config_map, alerts] = &objects[..] else {
+            bail!("these are not two objects:\n{rendered}");
+        };
+        let dashboard = config_map["data"]["baton.json"].as_str();
+        Ok(Self {
+            dashboard: dashboard.context("no dashboard")?.parse()?,
+            alerts: alerts.clone(),
+        })
+    }
+
+    /// The PromQL expressions of the dashboard's panels and of the alerts.
+    fn queries(&self) -> Result<Vec<&str>> {
+        let mut owners = Vec::new();
+        for panel in items(&self.dashboard["panels"]) {
+            owners.extend(items(&panel["targets"]));
+        }
+        owners.extend(items(&self.alerts["spec"]["groups"][0]["rules"]));
+        owners
+            .into_iter()
+            .map(|owner| owner["expr"].as_str().context("a query has no expression"))
+            .collect()
+    }
+}
+
+/// The items of a JSON array. Any other value has none.
+fn items(value: &Value) -> &[Value] {
+    match value {
+        Value::Array(items) => items,
+        _ => &[],
+    }
+}
+
+/// Runs promtool in this file's folder.
+fn promtool(arguments: &[&str], input: &str) -> Result<String> {
+    let mut promtool = Command::new("promtool");
+    promtool
+        .current_dir(source("e2e/tests/operating"))
+        .args(arguments);
+    run(&mut promtool, input)
+}
+
+/// Splits text at every character that cannot be part of a metric's or an alert's name.
+fn identifiers(text: &str) -> impl Iterator<Item = &str> {
     text.split(|c: char| !c.is_ascii_alphanumeric() && c != '_')
 }
 
@@ -23,33 +79,56 @@ fn the_dashboard_and_the_alerts_ask_only_for_metrics_that_exist() -> Result<()> 
         s11: Some(&[]),
         ..Options::default()
     })?;
+    check_operator_counts(&lab)?;
+    let metrics = scrape_all_programs(&lab)?;
+    check_openmetrics_is_offered(&lab)?;
+    check_manual_lists_metrics(&metrics)?;
+
+    let monitoring = Monitoring::render()?;
+    let queries = monitoring.queries()?;
+    assert!(queries.len() > 30);
+    check_queries_name_known_metrics(&queries, &metrics);
+    check_rules(&lab, &as_recording_rules(&queries))?;
+    check_rules(&lab, &monitoring.alerts["spec"])?;
+    assert!(!monitoring.alerts.to_string().contains("namespace=~"));
+    Ok(())
+}
+
+/// Makes one handover succeed and one fail, and checks what the operator counts. This also brings
+/// into being the series that exist only once something has happened.
+fn check_operator_counts(lab: &Lab) -> Result<()> {
     lab.patch("gatewaypool/east", json!({"spec": {"capacity": 10}}))?;
     lab.hand_over("phone-1", "enb-west")?;
     lab.edit_attachment("phone-2", json!({"baseStation": "enb-gone"}))?;
-    for (series, value) in [
+    for (series, expected) in [
         (
-            "procedures_total{procedure=\"handover\",outcome=\"Programmed\"}",
+            r#"procedures_total{procedure="handover",outcome="Programmed"}"#,
             1,
         ),
         (
-            "procedures_total{procedure=\"handover\",outcome=\"BaseStationNotFound\"}",
+            r#"procedures_total{procedure="handover",outcome="BaseStationNotFound"}"#,
             1,
         ),
         (
-            "procedure_duration_seconds_count{procedure=\"handover\"}",
+            r#"procedure_duration_seconds_count{procedure="handover"}"#,
             1,
         ),
-        ("unprogrammed_ues{reason=\"BaseStationNotFound\"}", 1),
-        ("pool_sessions{pool=\"west\"}", 1),
-        ("pool_capacity{pool=\"east\"}", 10),
+        (r#"unprogrammed_ues{reason="BaseStationNotFound"}"#, 1),
+        (r#"pool_sessions{pool="west"}"#, 1),
+        (r#"pool_capacity{pool="east"}"#, 10),
         (
-            "addresses_taken{data_network=\"internet\",pool=\"east\",family=\"IPv4\",cidr=\"100.64.0.0/16\"}",
+            r#"addresses_taken{data_network="internet",pool="east",family="IPv4",cidr="100.64.0.0/16"}"#,
             2,
         ),
     ] {
-        lab.until_metric("operator", series, |found| found == value)?;
+        lab.until_metric("operator", series, |value| value == expected)?;
     }
-    let mut pages = String::new();
+    Ok(())
+}
+
+/// Returns every program's metrics, after checking that they are well formed and name no UE.
+fn scrape_all_programs(lab: &Lab) -> Result<String> {
+    let mut metrics = String::new();
     for program in ["operator", "east-0", "s11"] {
         let page = lab.fetch(program, "/metrics")?;
         promtool(&["check", "metrics"], &page)?;
@@ -57,90 +136,82 @@ fn the_dashboard_and_the_alerts_ask_only_for_metrics_that_exist() -> Result<()> 
             !page.contains("phone-") && !page.contains("00101"),
             "a label names a UE:\n{page}"
         );
-        pages += &page;
+        metrics += &page;
     }
+    Ok(metrics)
+}
+
+/// Checks that the operator answers in the OpenMetrics format when asked to.
+fn check_openmetrics_is_offered(lab: &Lab) -> Result<()> {
     let mut curl = lab.apiserver.command("curl");
-    curl.args([
-        "-sH",
-        "Accept: application/openmetrics-text",
-        "http://127.0.0.1:9090/metrics",
-    ]);
+    curl.args(["-sH", "Accept: application/openmetrics-text"])
+        .arg("http://127.0.0.1:9090/metrics");
     assert!(run(&mut curl, "")?.ends_with("# EOF\n"));
+    Ok(())
+}
 
-    let rendered = chart(
-        "--set dashboard.enabled=true,alerts.enabled=true --show-only templates/monitoring.yaml",
-    )?;
-    let [dashboard, alerts] = &serde_saphyr::from_multiple::<Value>(&rendered)?[..] else {
-        panic!("{rendered}")
-    };
-    let dashboard: Value = dashboard["data"]["baton.json"]
-        .as_str()
-        .context("no dashboard")?
-        .parse()?;
-    let list = |value: &Value| value.as_array().cloned().unwrap_or_default();
-    let targets = list(&dashboard["panels"])
-        .into_iter()
-        .flat_map(|panel| list(&panel["targets"]));
-    let queries = targets
-        .chain(list(&alerts["spec"]["groups"][0]["rules"]))
-        .map(|query| query["expr"].as_str().map(String::from));
-    let queries = queries
-        .collect::<Option<Vec<_>>>()
-        .context("a query has no expression")?;
-    let series = pages.lines().filter(|line| !line.starts_with('#'));
-    let known = BTreeSet::from_iter(series.filter_map(|line| words(line).next()));
-    for query in &queries {
-        let names = Vec::from_iter(words(query).filter(|word| word.starts_with("baton")));
-        assert!(
-            !names.is_empty() && names.iter().all(|name| known.contains(name)),
-            "{query}"
-        );
-    }
+/// Checks that the manual names each metric. It leaves out their prefix, `baton_<program>_`.
+fn check_manual_lists_metrics(metrics: &str) -> Result<()> {
     let manual = fs::read_to_string(source("docs/monitoring.md"))?;
-    for name in pages.lines().filter_map(|line| {
-        line.strip_prefix("# TYPE baton_")?
-            .split_once('_')?
-            .1
-            .split(' ')
-            .next()
-    }) {
-        assert!(
-            words(&manual).any(|word| word == name),
-            "the manual lacks {name}"
-        );
+    let documented: BTreeSet<&str> = identifiers(&manual).collect();
+    for name in metrics.lines().filter_map(declared_short_name) {
+        assert!(documented.contains(name), "the manual lacks {name}");
     }
+    Ok(())
+}
 
-    // As recording rules, the dashboard's queries are parsed too.
-    let record = |query: &String| json!({"record": "query", "expr": query.replace("$__rate_interval", "1m")});
-    let groups = queries
-        .iter()
-        .enumerate()
-        .map(|(name, query)| json!({"name": name.to_string(), "rules": [record(query)]}));
-    let file = lab.apiserver.scratch.path().join("rules.json");
-    for rules in [
-        json!({"groups": Vec::from_iter(groups)}),
-        alerts["spec"].clone(),
-    ] {
-        fs::write(&file, rules.to_string())?;
-        promtool(&["check", "rules", &file.to_string_lossy()], "")?;
+/// The name in a line such as `# TYPE baton_<program>_<name> counter`.
+fn declared_short_name(line: &str) -> Option<&str> {
+    let (_program, rest) = line.strip_prefix("# TYPE baton_")?.split_once('_')?;
+    rest.split(' ').next()
+}
+
+/// Checks that each query uses at least one of Baton's metrics, and only such as are exported.
+fn check_queries_name_known_metrics(queries: &[&str], metrics: &str) {
+    let samples = metrics.lines().filter(|line| !line.starts_with('#'));
+    let exported: BTreeSet<&str> = samples
+        .filter_map(|line| identifiers(line).next())
+        .collect();
+    for query in queries {
+        let names: Vec<&str> = identifiers(query)
+            .filter(|word| word.starts_with("baton"))
+            .collect();
+        assert!(!names.is_empty(), "{query}");
+        for name in names {
+            assert!(exported.contains(name), "{name} in {query}");
+        }
     }
-    assert!(queries.len() > 30 && !alerts.to_string().contains("namespace=~"));
+}
+
+/// Wraps queries in recording rules, so that promtool parses the dashboard's too.
+fn as_recording_rules(queries: &[&str]) -> Value {
+    let mut groups = Vec::new();
+    for (index, query) in queries.iter().enumerate() {
+        let expression = query.replace("$__rate_interval", "1m");
+        let rule = json!({"record": "query", "expr": expression});
+        groups.push(json!({"name": index.to_string(), "rules": [rule]}));
+    }
+    json!({"groups": groups})
+}
+
+/// Has promtool check the content of a rule file.
+fn check_rules(lab: &Lab, rules: &Value) -> Result<()> {
+    let file = lab.apiserver.scratch.path().join("rules.json");
+    fs::write(&file, rules.to_string())?;
+    promtool(&["check", "rules", &file.to_string_lossy()], "")?;
     Ok(())
 }
 
 #[test]
-fn each_alert_fires_for_its_trouble_and_for_nothing_else() -> Result<()> {
+fn each_alert_fires_for_its_fault_and_for_nothing_else() -> Result<()> {
     promtool(&["test", "rules", "alerts.yaml"], "")?;
-    let [rules, cases] = [
-        "charts/baton/files/alerts.yaml",
-        "e2e/tests/operating/alerts.yaml",
-    ]
-    .map(|file| fs::read_to_string(source(file)));
-    let (rules, cases) = (rules?, cases?);
-    assert_eq!(
-        words(&rules)
-            .find(|word| word.len() > 5 && word.starts_with("Baton") && !cases.contains(word)),
-        None
-    );
+    let rules = fs::read_to_string(source("charts/baton/files/alerts.yaml"))?;
+    let cases = fs::read_to_string(source("e2e/tests/operating/alerts.yaml"))?;
+    for word in identifiers(&rules) {
+        let is_alert_name = word.starts_with("Baton") && word != "Baton";
+        if is_alert_name {
+            assert!(cases.contains(word), "no case tests {word}");
+        }
+    }
     Ok(())
 }
