@@ -1,150 +1,142 @@
-//! Feeds the domain, and carries out what it decides.
+//! The operator's main loop: feeds events to the core, and carries out the effects that it returns.
 
 use std::{
     collections::{BTreeSet, HashMap},
     time::Duration,
 };
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 use baton_crds::{GatewayName, Name};
-use baton_proto::{self as wire, report};
+use baton_operator_core::{Domain, Effects, Input};
 use baton_service::{Readiness, Service};
 use jiff::Timestamp;
 use tokio::sync::{mpsc, watch};
 
 use crate::{
-    api::{StatusWriter, Tenure},
-    export::Flips,
+    export::DataOffNotifier,
+    inputs::{CHANNEL_CAPACITY, Event, StreamEvent, StreamId, UpdateSender},
+    k8s::{Leadership, StatusWriter},
     metrics::Metrics,
 };
-use baton_operator_core::{Domain, GatewayHello, Input};
 
-const QUEUE: usize = 256;
-
-pub type Updates = mpsc::UnboundedSender<Vec<wire::Update>>;
-
-pub enum Event {
-    Input(Input),
-    /// A newer stream of the same gateway replaces an older one, whose events then count for nothing.
-    Stream(GatewayName, u64, StreamEvent),
-}
-
-pub enum StreamEvent {
-    Opened(GatewayHello, Updates),
-    Reported(report::Kind),
-    Closed,
-}
-
-#[derive(Clone)]
-pub struct Inputs(mpsc::Sender<Event>);
-
-impl Inputs {
-    pub async fn send(&self, input: Input) -> Result<()> {
-        self.send_event(Event::Input(input)).await
-    }
-
-    pub async fn send_event(&self, event: Event) -> Result<()> {
-        self.0
-            .send(event)
-            .await
-            .ok()
-            .context("the controller has stopped")
-    }
-}
-
+/// The task that owns the core's [`Domain`].
 pub struct Controller {
     domain: Domain,
     events: mpsc::Receiver<Event>,
-    streams: HashMap<GatewayName, (u64, Updates)>,
-    writer: StatusWriter,
-    flips: Flips,
+    /// The newest control stream of each connected gateway.
+    streams: HashMap<GatewayName, CurrentStream>,
+    status_writer: StatusWriter,
+    data_off_notifier: DataOffNotifier,
+    /// The host names of base stations, for the DNS task to resolve.
     hosts: watch::Sender<BTreeSet<Name>>,
     readiness: Readiness,
     metrics: Metrics,
 }
 
+/// The control stream on which a gateway gets its updates. Dropping this ends the stream.
+struct CurrentStream {
+    id: StreamId,
+    updates: UpdateSender,
+}
+
 impl Controller {
+    /// Makes the controller, and registers its metrics with `service`.
     pub fn new(
         domain: Domain,
-        writer: StatusWriter,
-        flips: Flips,
+        events: mpsc::Receiver<Event>,
+        status_writer: StatusWriter,
+        data_off_notifier: DataOffNotifier,
         service: &mut Service,
-    ) -> (Self, Inputs) {
-        let metrics = Metrics::register(&mut service.metrics);
-        let (inputs, events) = mpsc::channel(QUEUE);
-        let (streams, hosts, readiness) = (
-            HashMap::new(),
-            watch::Sender::default(),
-            service.readiness.clone(),
-        );
-        (
-            Self {
-                domain,
-                events,
-                streams,
-                writer,
-                flips,
-                hosts,
-                readiness,
-                metrics,
-            },
-            Inputs(inputs),
-        )
-    }
-
-    pub fn hosts(&self) -> watch::Receiver<BTreeSet<Name>> {
-        self.hosts.subscribe()
-    }
-
-    pub async fn run(mut self, tenure: Tenure) -> Result<()> {
-        let mut events = Vec::new();
-        loop {
-            let wait = self.domain.due().map(|due| {
-                Timestamp::now()
-                    .duration_until(due)
-                    .try_into()
-                    .unwrap_or_default()
-            });
-            tokio::select! {
-                biased;
-                _ = self.events.recv_many(&mut events, QUEUE) => {}
-                () = pause(wait) => {}
-            }
-            tenure.held().await;
-            let now = Timestamp::now();
-            let stations_changed = events
-                .iter()
-                .any(|event| matches!(event, Event::Input(Input::BaseStations(_))));
-            for event in events.drain(..) {
-                if let Some(input) = self.admit(event) {
-                    self.domain.handle(input, now);
-                }
-            }
-            if stations_changed {
-                let hosts = self.domain.hosts();
-                self.hosts
-                    .send_if_modified(|known| std::mem::replace(known, hosts) != *known);
-            }
-            self.work(now);
+    ) -> Self {
+        Self {
+            domain,
+            events,
+            streams: HashMap::new(),
+            status_writer,
+            data_off_notifier,
+            hosts: watch::Sender::default(),
+            readiness: service.readiness.clone(),
+            metrics: Metrics::register(&mut service.metrics),
         }
     }
 
-    fn admit(&mut self, event: Event) -> Option<Input> {
-        let (gateway, id, event) = match event {
-            Event::Input(input) => return Some(input),
-            Event::Stream(gateway, id, event) => (gateway, id, event),
-        };
-        let current = self
+    /// Returns a channel that always holds the host names of all base stations.
+    pub fn subscribe_to_hosts(&self) -> watch::Receiver<BTreeSet<Name>> {
+        self.hosts.subscribe()
+    }
+
+    /// Runs for ever, waking for each batch of events and whenever the core has work due.
+    ///
+    /// The loop pauses while this operator cannot confirm that it leads.
+    pub async fn run(mut self, leadership: Leadership) -> Result<()> {
+        let mut batch = Vec::new();
+        loop {
+            let wait = self.time_until_due();
+            tokio::select! {
+                biased;
+                _ = self.events.recv_many(&mut batch, CHANNEL_CAPACITY) => {}
+                () = sleep_or_wait_for_ever(wait) => {}
+            }
+            leadership.wait_until_leading().await;
+
+            let now = Timestamp::now();
+            self.handle_events(&mut batch, now);
+            let effects = self.domain.work(now);
+            self.apply_effects(effects);
+        }
+    }
+
+    /// How long it is until the core has work to do, if it has any scheduled.
+    fn time_until_due(&self) -> Option<Duration> {
+        let due = self.domain.due()?;
+        let remaining = Timestamp::now().duration_until(due);
+        // The conversion fails for a time in the past.
+        Some(remaining.try_into().unwrap_or(Duration::ZERO))
+    }
+
+    /// Passes a batch of events to the core, and leaves the batch empty.
+    fn handle_events(&mut self, batch: &mut Vec<Event>, now: Timestamp) {
+        let mut stations_changed = false;
+        for event in batch.drain(..) {
+            let input = match event {
+                Event::Input(input) => Some(input),
+                Event::Stream {
+                    gateway,
+                    stream,
+                    event,
+                } => self.handle_stream_event(gateway, stream, event),
+            };
+            if let Some(input) = input {
+                stations_changed |= matches!(input, Input::BaseStations(_));
+                self.domain.handle(input, now);
+            }
+        }
+        if stations_changed {
+            self.publish_hosts();
+        }
+    }
+
+    /// Keeps track of each gateway's current stream, and returns what the core must hear of.
+    ///
+    /// A newer stream of a gateway replaces the older one, whose later events are ignored.
+    fn handle_stream_event(
+        &mut self,
+        gateway: GatewayName,
+        id: StreamId,
+        event: StreamEvent,
+    ) -> Option<Input> {
+        let is_current = self
             .streams
             .get(&gateway)
-            .is_some_and(|(current, _)| *current == id);
+            .is_some_and(|current| current.id == id);
         match event {
-            StreamEvent::Opened(greeting, updates) => {
-                tracing::info!(%gateway, address = %greeting.address, "gateway connected");
-                self.streams.insert(gateway.clone(), (id, updates));
-                Some(Input::Connected(gateway, greeting))
+            StreamEvent::Opened { hello, updates } => {
+                tracing::info!(%gateway, address = %hello.address, "gateway connected");
+                let stream = CurrentStream { id, updates };
+                self.streams.insert(gateway.clone(), stream);
+                Some(Input::Connected(gateway, hello))
             }
-            _ if !current => None,
+            StreamEvent::Reported(_) | StreamEvent::Closed if !is_current => None,
             StreamEvent::Reported(report) => Some(Input::Reported(gateway, report)),
             StreamEvent::Closed => {
                 tracing::warn!(%gateway, "gateway disconnected");
@@ -154,48 +146,53 @@ impl Controller {
         }
     }
 
-    fn work(&mut self, now: Timestamp) {
-        let effects = self.domain.work(now);
+    /// Wakes the DNS task if the set of base stations' host names has changed.
+    fn publish_hosts(&self) {
+        let hosts = self.domain.hosts();
+        if *self.hosts.borrow() != hosts {
+            self.hosts.send_replace(hosts);
+        }
+    }
+
+    /// Carries out what the core has decided. Nothing here waits, since every effect is queued.
+    fn apply_effects(&self, effects: Effects) {
         for (gateway, update) in effects.updates {
-            // A stream that has just ended says so with an event of its own.
-            if self
-                .streams
-                .get(&gateway)
-                .is_some_and(|(_, updates)| updates.send(update).is_ok())
+            // A failed send needs no handling: a stream that has ended sends an event of its own.
+            if let Some(stream) = self.streams.get(&gateway)
+                && stream.updates.send(update).is_ok()
             {
                 self.metrics.updates.inc();
             }
         }
-        effects
-            .writes
-            .into_iter()
-            .for_each(|write| self.writer.write(write));
-        effects
-            .data_off_changes
-            .into_iter()
-            .for_each(|flip| self.flips.announce(flip));
-        effects
-            .procedure_results
-            .into_iter()
-            .for_each(|ending| self.metrics.count(ending));
-        effects
-            .metrics
-            .into_iter()
-            .for_each(|census| self.metrics.show(census));
+        for write in effects.writes {
+            self.status_writer.write(write);
+        }
+        for change in effects.data_off_changes {
+            self.data_off_notifier.notify(change);
+        }
+
+        for result in effects.procedure_results {
+            self.metrics.record_procedure(result);
+        }
+        if let Some(snapshot) = effects.metrics {
+            self.metrics.set_snapshot(snapshot);
+        }
         self.metrics.plans.inc_by(effects.plans);
-        self.metrics
-            .sessions
-            .set(self.domain.session_count() as i64);
-        self.metrics.gateways.set(self.streams.len() as i64);
+        let sessions = self.domain.session_count();
+        self.metrics.sessions.set(sessions as i64);
+        let connected_gateways = self.streams.len() as i64;
+        self.metrics.connected_gateways.set(connected_gateways);
+
         if self.domain.is_serving() {
             self.readiness.set();
         }
     }
 }
 
-async fn pause(wait: Option<Duration>) {
+/// Sleeps for `wait`, or never returns if there is none.
+async fn sleep_or_wait_for_ever(wait: Option<Duration>) {
     match wait {
-        // A timer would take a millisecond, even for no time.
+        // Tokio's timer would take a millisecond, even for a wait of zero.
         Some(Duration::ZERO) => tokio::task::yield_now().await,
         Some(wait) => tokio::time::sleep(wait).await,
         None => std::future::pending().await,

@@ -4,11 +4,32 @@
 
 use anyhow::Result;
 use baton_crds::{SessionStatus, UserEquipment};
-use baton_operator_core::{DryRun, Explanation};
+use baton_operator_core::{Change, DryRun, Explanation};
+use futures::Stream;
 use ipnet::IpNet;
-use jiff::Timestamp;
+use jiff::{SignedDuration, Timestamp};
+use kube::{Api, core::DeserializeGuard};
 use serde::Serialize;
 use serde_json::Value;
+
+use crate::{
+    flags::parse_duration,
+    k8s::{Watchable, lenient_changes},
+};
+
+/// The same as [`parse_duration`].
+#[deprecated(note = "use `parse_duration`")]
+pub fn duration(text: &str) -> Result<SignedDuration, &'static str> {
+    parse_duration(text)
+}
+
+/// The same as [`lenient_changes`].
+#[deprecated(note = "use `lenient_changes`")]
+pub fn salvaged_changes<K: Watchable>(
+    api: Api<DeserializeGuard<K>>,
+) -> impl Stream<Item = Change<K>> + use<K> {
+    lenient_changes(api)
+}
 
 /// A [`DryRun`] whose explanations are [`Consideration`]s.
 #[deprecated(note = "use `baton_operator_core::DryRun`")]

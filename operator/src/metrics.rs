@@ -1,11 +1,14 @@
-//! The domain's metrics. No label names a UE.
+//! The Prometheus metrics of the operator's core. No label names a UE.
 
 use std::{
     fmt,
-    sync::{Arc, Mutex, PoisonError},
+    sync::{Arc, Mutex, MutexGuard, PoisonError},
 };
 
-use baton_crds::GatewayState;
+use baton_crds::{GatewayPoolStatus, GatewayState};
+use baton_operator_core::{
+    AddressUse, Family as IpFamily, MetricsSnapshot, Outcome, Procedure, ProcedureResult,
+};
 use prometheus_client::{
     collector::Collector,
     encoding::{DescriptorEncoder, EncodeMetric},
@@ -18,178 +21,242 @@ use prometheus_client::{
     },
     registry::Registry,
 };
+use strum::VariantArray;
 
-use baton_operator_core::{MetricsSnapshot, Outcome, Procedure, ProcedureResult};
+/// The states for which `pool_gateways` has a series.
+const GATEWAY_STATES: [GatewayState; 5] = [
+    GatewayState::Serving,
+    GatewayState::Draining,
+    GatewayState::Drained,
+    GatewayState::Unreachable,
+    GatewayState::Lost,
+];
 
+/// The names and values of one series' labels.
 type Labels = Vec<(&'static str, String)>;
 
+/// The metrics that the controller keeps up to date. [`Metrics::register`] describes each.
 pub struct Metrics {
     pub plans: Counter,
     pub updates: Counter,
     pub sessions: Gauge,
-    pub gateways: Gauge,
+    pub connected_gateways: Gauge,
     procedures: Family<Labels, Counter>,
-    durations: Family<Labels, Histogram>,
-    census: LatestCensus,
+    procedure_durations: Family<Labels, Histogram>,
+    snapshot: SnapshotCollector,
 }
 
-#[derive(Clone, Debug, Default)]
-struct LatestCensus(Arc<Mutex<MetricsSnapshot>>);
-
 impl Metrics {
+    /// Makes the metrics and adds them to `registry`.
     pub fn register(registry: &mut Registry) -> Self {
-        let (plans, updates, sessions, gateways, procedures, census) = Default::default();
-        let durations = Family::<_, _>::new_with_constructor(|| {
-            Histogram::new(exponential_buckets(0.001, 2.0, 15))
-        });
-        let this = Self {
-            plans,
-            updates,
-            sessions,
-            gateways,
-            procedures,
-            durations,
-            census,
+        let metrics = Self {
+            plans: Counter::default(),
+            updates: Counter::default(),
+            sessions: Gauge::default(),
+            connected_gateways: Gauge::default(),
+            procedures: Family::default(),
+            procedure_durations: Family::new_with_constructor(duration_histogram),
+            snapshot: SnapshotCollector::default(),
         };
-        registry.register("plans", "Times that a UE was planned", this.plans.clone());
+        registry.register(
+            "plans",
+            "Times that a UE was planned",
+            metrics.plans.clone(),
+        );
         registry.register(
             "updates",
             "Snapshots and deltas sent to gateways",
-            this.updates.clone(),
+            metrics.updates.clone(),
         );
         registry.register(
             "sessions",
             "Sessions that hold an address or a TEID",
-            this.sessions.clone(),
+            metrics.sessions.clone(),
         );
         registry.register(
             "connected_gateways",
-            "Gateways with a stream",
-            this.gateways.clone(),
+            "Gateways with a control stream",
+            metrics.connected_gateways.clone(),
         );
         registry.register(
             "procedures",
             "Edits of attachments that have been acted on",
-            this.procedures.clone(),
+            metrics.procedures.clone(),
         );
-        let help = "From seeing an edit until the gateways hold it";
-        registry.register("procedure_duration_seconds", help, this.durations.clone());
-        registry.register_collector(Box::new(this.census.clone()));
-        // A series that appears with its first count hides that count from `rate`.
-        for procedure in <Procedure as strum::VariantArray>::VARIANTS
-            .iter()
-            .map(|name| ("procedure", name.to_string()))
-        {
-            drop(this.durations.get_or_create(&vec![procedure.clone()]));
-            drop(
-                this.procedures
-                    .get_or_create(&vec![procedure, ("outcome", baton_crds::PROGRAMMED.into())]),
-            );
-        }
-        this
+        registry.register(
+            "procedure_duration_seconds",
+            "Time from seeing an edit of an attachment until the gateways hold its rules",
+            metrics.procedure_durations.clone(),
+        );
+        registry.register_collector(Box::new(metrics.snapshot.clone()));
+        metrics.create_procedure_series();
+        metrics
     }
 
-    pub fn count(&self, ending: ProcedureResult) {
-        let procedure = ("procedure", ending.procedure.to_string());
-        if ending.outcome == Outcome::Programmed {
-            self.durations
-                .get_or_create(&vec![procedure.clone()])
-                .observe(ending.took.as_secs_f64());
+    /// Creates each procedure's series at zero.
+    ///
+    /// A series that appears with its first count hides that count from PromQL's `rate`.
+    fn create_procedure_series(&self) {
+        for &procedure in Procedure::VARIANTS {
+            let labels = procedure_labels(procedure);
+            drop(self.procedure_durations.get_or_create(&labels));
+            let labels = outcome_labels(procedure, Outcome::Programmed);
+            drop(self.procedures.get_or_create(&labels));
+        }
+    }
+
+    /// Counts a procedure that has ended, and records its duration if it succeeded.
+    pub fn record_procedure(&self, result: ProcedureResult) {
+        if result.outcome == Outcome::Programmed {
+            self.procedure_durations
+                .get_or_create(&procedure_labels(result.procedure))
+                .observe(result.took.as_secs_f64());
         }
         self.procedures
-            .get_or_create(&vec![procedure, ("outcome", ending.outcome.to_string())])
+            .get_or_create(&outcome_labels(result.procedure, result.outcome))
             .inc();
     }
 
-    pub fn show(&self, census: MetricsSnapshot) {
-        *self.census.0.lock().unwrap_or_else(PoisonError::into_inner) = census;
+    /// Replaces the snapshot from which scrapes get the gauges of pools, addresses and UEs.
+    pub fn set_snapshot(&self, snapshot: MetricsSnapshot) {
+        *self.snapshot.lock() = snapshot;
     }
 }
 
-impl Collector for LatestCensus {
+/// A histogram whose buckets double from 1 ms to about 16 s.
+fn duration_histogram() -> Histogram {
+    Histogram::new(exponential_buckets(0.001, 2.0, 15))
+}
+
+fn procedure_labels(procedure: Procedure) -> Labels {
+    vec![("procedure", procedure.to_string())]
+}
+
+fn outcome_labels(procedure: Procedure, outcome: Outcome) -> Labels {
+    let mut labels = procedure_labels(procedure);
+    labels.push(("outcome", outcome.to_string()));
+    labels
+}
+
+/// Turns the core's latest [`MetricsSnapshot`] into gauges at each scrape.
+///
+/// The series of a pool that has been deleted thus vanish with the next snapshot.
+#[derive(Clone, Debug, Default)]
+struct SnapshotCollector(Arc<Mutex<MetricsSnapshot>>);
+
+impl SnapshotCollector {
+    fn lock(&self) -> MutexGuard<'_, MetricsSnapshot> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl Collector for SnapshotCollector {
     fn encode(&self, mut encoder: DescriptorEncoder) -> fmt::Result {
-        use GatewayState::*;
-        let census = self.0.lock().unwrap_or_else(PoisonError::into_inner);
-        let [
-            mut sessions,
-            mut capacities,
-            mut ready,
-            mut gateways,
-            mut sizes,
-            mut taken,
-        ] = <[Vec<(Labels, f64)>; 6]>::default();
-        for (name, capacity, status) in &census.pools {
-            let pool = vec![("pool", name.to_string())];
-            sessions.push((pool.clone(), status.sessions.into()));
-            ready.push((pool.clone(), status.ready_replicas.into()));
-            let count = |state| {
-                status
-                    .gateways
-                    .iter()
-                    .filter(|gateway| gateway.state == state)
-                    .count() as f64
-            };
-            capacities
-                .extend(capacity.map(|each| (pool.clone(), f64::from(each) * count(Serving))));
-            for state in [Serving, Draining, Drained, Unreachable, Lost] {
-                gateways.push((
-                    [&pool[..], &[("state", format!("{state:?}"))]].concat(),
-                    count(state),
-                ));
-            }
+        let snapshot = self.lock();
+        encode_pools(&snapshot, &mut encoder)?;
+        encode_address_pools(&snapshot.address_pools, &mut encoder)?;
+        encode_unprogrammed_ues(&snapshot, &mut encoder)
+    }
+}
+
+/// Encodes the gauges of each GatewayPool.
+fn encode_pools(snapshot: &MetricsSnapshot, encoder: &mut DescriptorEncoder) -> fmt::Result {
+    let mut sessions = GaugeFamily::new("pool_sessions", "The sum of a pool's gateways' sessions");
+    let mut capacity = GaugeFamily::new(
+        "pool_capacity",
+        "Sessions that a pool's serving gateways may take, if there is a limit",
+    );
+    let mut ready = GaugeFamily::new(
+        "pool_ready_gateways",
+        "A pool's gateways that hold their configuration",
+    );
+    let mut gateways = GaugeFamily::new("pool_gateways", "A pool's gateways, by state");
+
+    for (pool, gateway_capacity, status) in &snapshot.pools {
+        let labels = vec![("pool", pool.to_string())];
+        sessions.add(labels.clone(), status.sessions.into());
+        ready.add(labels.clone(), status.ready_replicas.into());
+        if let Some(gateway_capacity) = *gateway_capacity {
+            let serving = count_gateways(status, GatewayState::Serving);
+            capacity.add(labels.clone(), f64::from(gateway_capacity) * serving);
         }
-        for used in &census.address_pools {
-            let (network, pool) = (used.data_network.to_string(), used.pool.to_string());
-            let (family, cidr) = (
-                format!("{:?}", baton_operator_core::Family::of(&used.range)),
-                used.range.to_string(),
-            );
-            let labels = vec![
-                ("data_network", network),
-                ("pool", pool),
-                ("family", family),
-                ("cidr", cidr),
-            ];
-            sizes.push((labels.clone(), used.size as f64));
-            taken.push((labels, used.taken as f64));
+        for state in GATEWAY_STATES {
+            let mut labels = labels.clone();
+            labels.push(("state", state.to_string()));
+            gateways.add(labels, count_gateways(status, state));
         }
-        let troubles = census
-            .unprogrammed_ues
-            .iter()
-            .map(|(reason, n)| (vec![("reason", reason.to_string())], *n as f64));
-        for (name, help, series) in [
-            (
-                "pool_sessions",
-                "The sum of its gateways' sessions",
-                sessions,
-            ),
-            (
-                "pool_capacity",
-                "Sessions that its serving gateways may take, if there is a limit",
-                capacities,
-            ),
-            (
-                "pool_ready_gateways",
-                "Its gateways that hold their configuration",
-                ready,
-            ),
-            ("pool_gateways", "Its gateways", gateways),
-            ("addresses", "What an address pool can give out", sizes),
-            (
-                "addresses_taken",
-                "Addresses that are held or resting",
-                taken,
-            ),
-            (
-                "unprogrammed_ues",
-                "UEs that are attached and not Programmed",
-                troubles.collect(),
-            ),
-        ] {
-            let mut family = encoder.encode_descriptor(name, help, None, MetricType::Gauge)?;
-            for (labels, value) in series {
-                ConstGauge::new(value).encode(family.encode_family(&labels)?)?;
-            }
+    }
+
+    sessions.encode(encoder)?;
+    capacity.encode(encoder)?;
+    ready.encode(encoder)?;
+    gateways.encode(encoder)
+}
+
+/// How many of a pool's gateways are in this state.
+fn count_gateways(status: &GatewayPoolStatus, state: GatewayState) -> f64 {
+    let gateways = status.gateways.iter();
+    gateways.filter(|gateway| gateway.state == state).count() as f64
+}
+
+/// Encodes the size and the use of each address pool.
+fn encode_address_pools(pools: &[AddressUse], encoder: &mut DescriptorEncoder) -> fmt::Result {
+    let mut size = GaugeFamily::new("addresses", "Addresses that an address pool can give out");
+    let mut taken = GaugeFamily::new("addresses_taken", "Addresses that are held or resting");
+    for pool in pools {
+        let labels = vec![
+            ("data_network", pool.data_network.to_string()),
+            ("pool", pool.pool.to_string()),
+            ("family", IpFamily::of(&pool.range).to_string()),
+            ("cidr", pool.range.to_string()),
+        ];
+        size.add(labels.clone(), pool.size as f64);
+        taken.add(labels, pool.taken as f64);
+    }
+    size.encode(encoder)?;
+    taken.encode(encoder)
+}
+
+/// Encodes how many attached UEs are not Programmed, for each reason.
+fn encode_unprogrammed_ues(
+    snapshot: &MetricsSnapshot,
+    encoder: &mut DescriptorEncoder,
+) -> fmt::Result {
+    let mut ues = GaugeFamily::new(
+        "unprogrammed_ues",
+        "UEs that are attached and not Programmed",
+    );
+    for (reason, count) in &snapshot.unprogrammed_ues {
+        ues.add(vec![("reason", reason.to_string())], *count as f64);
+    }
+    ues.encode(encoder)
+}
+
+/// One gauge's series, gathered for one scrape.
+struct GaugeFamily {
+    name: &'static str,
+    help: &'static str,
+    series: Vec<(Labels, f64)>,
+}
+
+impl GaugeFamily {
+    fn new(name: &'static str, help: &'static str) -> Self {
+        Self {
+            name,
+            help,
+            series: Vec::new(),
+        }
+    }
+
+    fn add(&mut self, labels: Labels, value: f64) {
+        self.series.push((labels, value));
+    }
+
+    fn encode(self, encoder: &mut DescriptorEncoder) -> fmt::Result {
+        let mut family =
+            encoder.encode_descriptor(self.name, self.help, None, MetricType::Gauge)?;
+        for (labels, value) in self.series {
+            ConstGauge::new(value).encode(family.encode_family(&labels)?)?;
         }
         Ok(())
     }

@@ -1,6 +1,9 @@
-//! Usage records stay with their gateway until they have been delivered, so nothing is queued here.
+//! Exports gateways' usage records as JSON lines.
+//!
+//! A gateway keeps its records until the operator confirms their delivery, so nothing is queued
+//! here.
 
-use std::{pin::Pin, sync::Arc};
+use std::{path::Path, pin::Pin, sync::Arc};
 
 use anyhow::{Context, Result};
 use baton_crds::GatewayName;
@@ -11,100 +14,93 @@ use jiff::Timestamp;
 use prometheus_client::metrics::counter::Counter;
 use serde_json::{Value, json};
 use tokio::{
+    fs::File,
     io::{AsyncWrite, AsyncWriteExt},
     sync::Mutex,
 };
 
-use super::{Receiver, Settings, persist};
+use super::{flags::ExportFlags, retry::retry_until_delivered, webhook::Webhook};
 
-/// Raised if a field is ever removed or changes its meaning.
+/// The `version` of each record. It must rise if a field is removed or changes its meaning.
 const FORMAT_VERSION: u32 = 1;
 
-pub struct Usage {
-    lines: Mutex<Pin<Box<dyn AsyncWrite + Send>>>,
-    receiver: Option<Receiver>,
+/// A file, or standard output.
+type Output = Pin<Box<dyn AsyncWrite + Send>>;
+
+/// The destinations of usage records, which all gateways' streams share.
+pub struct UsageExporter {
+    output: Mutex<Output>,
+    /// The endpoint of `--usage-url`, if that is set.
+    webhook: Option<Webhook>,
     delivered: Counter,
     failures: Counter,
 }
 
-impl Usage {
-    pub async fn open(settings: &Settings, service: &mut Service) -> Result<Arc<Self>> {
-        let lines: Pin<Box<dyn AsyncWrite + Send>> = match &settings.usage_file {
-            Some(path) => {
-                let file = tokio::fs::File::options()
-                    .create(true)
-                    .append(true)
-                    .open(path)
-                    .await;
-                Box::pin(
-                    file.with_context(|| format!("opening {} (--usage-file)", path.display()))?,
-                )
-            }
-            None => Box::pin(tokio::io::stdout()),
+impl UsageExporter {
+    /// Opens the destinations, and registers the exporter's metrics with `service`.
+    pub async fn open(flags: &ExportFlags, service: &mut Service) -> Result<Arc<Self>> {
+        let output = open_output(flags.usage_file.as_deref()).await?;
+        let webhook = flags.usage_url.as_ref().map(Webhook::new).transpose()?;
+        let exporter = Self {
+            output: Mutex::new(output),
+            webhook,
+            delivered: Counter::default(),
+            failures: Counter::default(),
         };
-        let (delivered, failures) = (Counter::default(), Counter::default());
         service.metrics.register(
             "usage_records",
             "Usage records delivered",
-            delivered.clone(),
+            exporter.delivered.clone(),
         );
         service.metrics.register(
             "usage_failures",
             "Failed tries to deliver usage records",
-            failures.clone(),
+            exporter.failures.clone(),
         );
-        let receiver = settings
-            .usage_url
-            .as_ref()
-            .map(|url| Receiver::new(url, failures.clone()))
-            .transpose()?;
-        Ok(Arc::new(Self {
-            lines: Mutex::new(lines),
-            receiver,
-            delivered,
-            failures,
-        }))
+        Ok(Arc::new(exporter))
     }
 
-    /// Ends once every destination has the records.
+    /// Delivers a gateway's records, and returns once every destination has them.
     pub async fn deliver(&self, gateway: &GatewayName, records: &[wire::UsageRecord]) {
-        let lines = Bytes::from(String::from_iter(
-            records
-                .iter()
-                .map(|record| format!("{}\n", render(gateway, record))),
-        ));
-        let write = || async {
-            let mut destination = self.lines.lock().await;
-            destination.write_all(&lines).await?;
-            Ok(destination.flush().await?)
-        };
-        persist("usage records", &self.failures, write).await;
-        if let Some(receiver) = &self.receiver {
-            persist("usage records", &receiver.failures, || {
-                receiver.post("application/x-ndjson", &lines)
+        let mut lines = String::new();
+        for record in records {
+            lines += &record_json(gateway, record).to_string();
+            lines.push('\n');
+        }
+        let lines = Bytes::from(lines);
+
+        retry_until_delivered("usage records", &self.failures, || self.write(&lines)).await;
+        if let Some(webhook) = &self.webhook {
+            retry_until_delivered("usage records", &self.failures, || {
+                webhook.post("application/x-ndjson", &lines)
             })
             .await;
         }
         self.delivered.inc_by(records.len() as u64);
     }
+
+    /// Appends lines to the output, with no other gateway's lines between them.
+    async fn write(&self, lines: &[u8]) -> Result<()> {
+        let mut output = self.output.lock().await;
+        output.write_all(lines).await?;
+        output.flush().await?;
+        Ok(())
+    }
 }
 
-fn render(gateway: &GatewayName, record: &wire::UsageRecord) -> Value {
-    let volume = |volume: Option<wire::Volume>| {
-        json!({
-            "packets": volume.unwrap_or_default().packets,
-            "bytes": volume.unwrap_or_default().bytes,
-        })
+/// Opens a file for appending, or standard output if there is no `path`.
+async fn open_output(path: Option<&Path>) -> Result<Output> {
+    let Some(path) = path else {
+        return Ok(Box::pin(tokio::io::stdout()));
     };
-    let split = |split: Option<wire::Volumes>| {
-        let split = split.unwrap_or_default();
-        json!({"core": volume(split.core), "local": volume(split.local), "exempt": volume(split.exempt)})
-    };
-    let time = |milliseconds| {
-        Timestamp::from_millisecond(milliseconds)
-            .ok()
-            .map(|time| format!("{time:.3}"))
-    };
+    let file = File::options().create(true).append(true).open(path).await;
+    let file = file.with_context(|| format!("opening {} (--usage-file)", path.display()))?;
+    Ok(Box::pin(file))
+}
+
+/// A usage record in the form that docs/charging.md describes.
+fn record_json(gateway: &GatewayName, record: &wire::UsageRecord) -> Value {
+    // On the wire, a session's ID is `<UE>/<session>`.
     let (ue, session) = record.session.split_once('/').unwrap_or_default();
     json!({
         "version": FORMAT_VERSION,
@@ -116,13 +112,43 @@ fn render(gateway: &GatewayName, record: &wire::UsageRecord) -> Value {
         "dataNetwork": record.data_network,
         "addresses": record.prefixes,
         "foreignAnchor": record.foreign_anchor,
-        "start": time(record.start),
-        "end": time(record.end),
-        "cause": format!("{:?}", record.cause()),
+        "start": format_time(record.start),
+        "end": format_time(record.end),
+        "cause": cause_name(record.cause()),
         "dataOff": record.data_off,
         "doNotCharge": record.do_not_charge,
         "exemptUsed": record.exempt_used,
-        "uplink": split(record.uplink),
-        "downlink": split(record.downlink),
+        "uplink": volumes_json(record.uplink.unwrap_or_default()),
+        "downlink": volumes_json(record.downlink.unwrap_or_default()),
     })
+}
+
+/// The traffic of one direction, by class.
+fn volumes_json(volumes: wire::Volumes) -> Value {
+    json!({
+        "core": volume_json(volumes.core.unwrap_or_default()),
+        "local": volume_json(volumes.local.unwrap_or_default()),
+        "exempt": volume_json(volumes.exempt.unwrap_or_default()),
+    })
+}
+
+fn volume_json(volume: wire::Volume) -> Value {
+    json!({"packets": volume.packets, "bytes": volume.bytes})
+}
+
+/// Formats milliseconds since the Unix epoch as RFC 3339, unless they are out of range.
+fn format_time(milliseconds: i64) -> Option<String> {
+    let time = Timestamp::from_millisecond(milliseconds).ok()?;
+    Some(format!("{time:.3}"))
+}
+
+/// The exported name of the cause for which a record was closed.
+fn cause_name(cause: wire::Cause) -> &'static str {
+    match cause {
+        wire::Cause::Period => "Period",
+        wire::Cause::Flip => "Flip",
+        wire::Cause::Release => "Release",
+        wire::Cause::PathChange => "PathChange",
+        wire::Cause::Shutdown => "Shutdown",
+    }
 }

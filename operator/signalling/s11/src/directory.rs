@@ -7,7 +7,7 @@ use std::{
 
 use anyhow::Result;
 use baton_crds::*;
-use baton_operator::{Change, Mirror, changes, salvaged_changes};
+use baton_operator::{Change, Mirror, changes, lenient_changes};
 use baton_service::Readiness;
 use futures::StreamExt;
 use kube::ResourceExt;
@@ -30,8 +30,8 @@ pub struct Directory {
 
 pub async fn follow(front: Arc<Front>, readiness: Readiness) -> Result<()> {
     let mut ues = changes::<UserEquipment>(front.api(), "").boxed();
-    let mut stations = salvaged_changes::<BaseStation>(front.api()).boxed();
-    let mut networks = salvaged_changes::<DataNetwork>(front.api()).boxed();
+    let mut stations = lenient_changes::<BaseStation>(front.api()).boxed();
+    let mut networks = lenient_changes::<DataNetwork>(front.api()).boxed();
     loop {
         tokio::select! {
             Some(change) = ues.next() => {

@@ -93,7 +93,7 @@ fn socket(text: &str) -> Result<SocketAddr, &'static str> {
 }
 
 fn duration(text: &str) -> Result<Duration> {
-    Ok(baton_operator::duration(text)
+    Ok(baton_operator::parse_duration(text)
         .map_err(anyhow::Error::msg)?
         .unsigned_abs())
 }
