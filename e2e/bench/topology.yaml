@@ -1,4 +1,4 @@
-# Two pools with a base station each. Nothing plays the base stations.
+# The benchmarks' control domain: two pools with a base station each. No process plays those.
 apiVersion: baton.dev/v1alpha1
 kind: GatewayPool
 metadata: {name: east}

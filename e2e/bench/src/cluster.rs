@@ -1,135 +1,66 @@
-//! The operator behind a real API server, beside the same writes to a namespace that has none.
+//! Measures attaches and handovers with the operator behind a real API server.
+//!
+//! The baseline is "bare" writes: the same writes, made in turn, to a namespace with no operator.
 
 use std::{
-    collections::HashMap,
+    ops::Range,
     sync::atomic::{AtomicBool, Ordering},
-    time::{Duration, Instant},
+    thread,
+    time::Duration,
 };
 
 use anyhow::{Result, ensure};
-use baton_crds::UserEquipment;
 use baton_e2e::{
     apiserver::Instance,
     lab::{Lab, Options},
 };
-use futures::{StreamExt, TryStreamExt};
-use kube::{
-    Api, ResourceExt,
-    api::Patch,
-    runtime::{WatchStreamExt, watcher},
+use serde_json::json;
+
+use crate::{
+    machine::{KIB, MIB, memory_of},
+    objects::TOPOLOGY,
+    population::Population,
+    samples::Samples,
+    table::{print_header, print_row},
 };
-use serde_json::{Value, json};
-use tokio::sync::watch;
 
-use crate::figures::{Samples, memory_of, row, table};
+/// In how many blocks the UEs are attached. Each block is one sample.
+const ATTACH_BLOCKS: u32 = 5;
+/// How many handovers are timed with nothing else going on.
+const UNDISTURBED_HANDOVERS: u32 = 500;
+/// The pause between two handovers that are timed during other work.
+const HANDOVER_INTERVAL: Duration = Duration::from_millis(50);
+/// How long the operator gets to come to rest. Old paths and pools' counts take a few seconds.
+const SETTLING_TIME: Duration = Duration::from_secs(15);
+/// For how long the writes of an operator at rest are counted.
+const IDLE_TIME: Duration = Duration::from_secs(15);
 
-pub const TOPOLOGY: &str = include_str!("../topology.yaml");
-pub const STATIONS: [&str; 2] = ["spare-east", "spare-west"];
-const WRITERS: usize = 16;
-const BLOCKS: u32 = 5;
-const MOVES: u32 = 500;
-const LONGEST_WAIT: Duration = Duration::from_secs(900);
-const REST: Duration = Duration::from_secs(15);
-
-pub fn ue(number: u32) -> Value {
-    json!({
-        "apiVersion": "baton.dev/v1alpha1",
-        "kind": "UserEquipment",
-        "metadata": {"name": format!("ue-{number}"), "generation": 1},
-        "spec": {
-            "imsi": format!("00101{number:010}"),
-            "sessions": [{"name": "internet", "dataNetwork": "internet"}],
-            "attachment": attachment(STATIONS[0], number),
-        },
-    })
-}
-
-pub fn attachment(station: &str, number: u32) -> Value {
-    json!({"baseStation": station, "tunnels": [{"session": "internet", "baseStation": station, "teid": number + 1}]})
-}
-
-/// One namespace's UEs, and what a watch has seen of them.
-struct Population {
-    api: Api<UserEquipment>,
-    seen: watch::Receiver<Seen>,
-}
-
-/// Of those that are Programmed.
-#[derive(Default)]
-struct Seen {
-    generations: HashMap<String, i64>,
-    with_two_resolvers: std::collections::HashSet<String>,
-}
-
-pub fn run(ues: u32) -> Result<()> {
+/// Runs the benchmark with `ue_count` UEs, and prints its tables.
+pub fn run(ue_count: u32) -> Result<()> {
     let mut lab = Lab::start(Instance::temporary("bench-cluster"), Options::default())?;
     lab.stop_simulator()?;
     lab.apply(TOPOLOGY)?;
     lab.pools_ready()?;
     lab.apiserver.kubectl("create namespace bare")?;
-    let (operator, lab) = (&lab.operators[0], &lab);
-    let empty = memory_of(operator)?;
-    let (served, bare) = (
-        Population::watch(lab, "default"),
-        Population::watch(lab, "bare"),
-    );
+    let operator = &lab.operators[0];
+    let empty_memory = memory_of(operator)?;
+    let bench = Bench {
+        lab: &lab,
+        served: Population::watch(&lab, "default"),
+        bare: Population::watch(&lab, "bare"),
+        ue_count,
+    };
 
-    let (mut attaching, mut creating) = (Samples::default(), Samples::default());
-    for block in 0..BLOCKS {
-        eprintln!("attaching, part {} of {BLOCKS}", block + 1);
-        let numbers = || ues * block / BLOCKS..ues * (block + 1) / BLOCKS;
-        attaching
-            .0
-            .push(lab.apiserver.wait(served.create(numbers(), None))?);
-        let status = lab
-            .apiserver
-            .wait(async { Ok(json!(served.api.get("ue-0").await?.status)) })?;
-        creating
-            .0
-            .push(lab.apiserver.wait(bare.create(numbers(), Some(&status)))?);
-    }
-    let total = |samples: &Samples| samples.0.iter().sum::<f64>();
-    table(
-        "attaching",
-        [
-            "with the operator, s",
-            "creating and one status each, s",
-            "ratio",
-        ],
-    );
-    row(
-        &format!("{ues} UEs"),
-        [
-            format!("{:.1}", total(&attaching)),
-            format!("{:.1}", total(&creating)),
-            format!("{:.2}", attaching.over(&creating)),
-        ],
-    );
+    bench.measure_attaches()?;
 
-    let (mut moves, mut writes) = (Samples::default(), Samples::default());
-    for number in 0..MOVES {
-        moves
-            .0
-            .push(lab.apiserver.wait(served.hand_over(number, true))?);
-        writes
-            .0
-            .push(lab.apiserver.wait(bare.hand_over(number, false))?);
-    }
-    let mut next = MOVES..ues;
-    let resolvers = json!({"spec": {"dnsServers": ["203.0.113.53", "203.0.113.54"]}});
-    lab.patch("datanetwork/internet", resolvers)?;
-    let swept = served.until(|seen| seen.with_two_resolvers.len() >= ues as usize);
-    let during_edit = lab
-        .apiserver
-        .wait(served.move_during(&bare, &mut next, swept))?;
-    std::thread::sleep(REST);
-    let full = memory_of(operator)?;
-    let during_attach = lab.apiserver.wait(served.move_during(
-        &bare,
-        &mut next,
-        served.create(ues..ues + ues / 5, None),
-    ))?;
-    table(
+    let alone = bench.time_undisturbed_handovers()?;
+    // Each UE hands over once at most.
+    let mut unmoved = UNDISTURBED_HANDOVERS..ue_count;
+    let during_edit = bench.time_handovers_during_edit(&mut unmoved)?;
+    thread::sleep(SETTLING_TIME);
+    let full_memory = memory_of(operator)?;
+    let during_attach = bench.time_handovers_during_attach(&mut unmoved)?;
+    print_header(
         "a move, from API write to Programmed",
         [
             "median, ms",
@@ -139,30 +70,15 @@ pub fn run(ues: u32) -> Result<()> {
             "ratio of p99s",
         ],
     );
-    for (name, [moves, writes]) in [
-        ("alone", [moves, writes]),
-        ("during an edit that touches every UE", during_edit),
-        ("during a bulk attach", during_attach),
-    ] {
-        let worst = [&moves, &writes].map(|samples| samples.quantile(0.99));
-        row(
-            name,
-            [
-                moves.median(),
-                worst[0],
-                writes.median(),
-                worst[1],
-                worst[0] / worst[1],
-            ]
-            .map(|figure| format!("{figure:.1}")),
-        );
-    }
+    alone.print_row("alone");
+    during_edit.print_row("during an edit that touches every UE");
+    during_attach.print_row("during a bulk attach");
 
-    // Old paths and pools' counts take a few seconds to settle.
-    std::thread::sleep(REST);
-    let before = api_writes(lab)?;
-    std::thread::sleep(REST);
-    table(
+    thread::sleep(SETTLING_TIME);
+    let writes_before = count_api_writes(&lab)?;
+    thread::sleep(IDLE_TIME);
+    let idle_writes = count_api_writes(&lab)? - writes_before;
+    print_header(
         "the operator",
         [
             "empty, MiB",
@@ -171,145 +87,167 @@ pub fn run(ues: u32) -> Result<()> {
             "API writes in 15 s at rest",
         ],
     );
-    let figures = [
-        empty / 1048576.0,
-        full / 1048576.0,
-        full / 1024.0 / f64::from(ues),
-    ]
-    .map(|figure| format!("{figure:.1}"));
-    row(
-        &format!("{ues} UEs"),
-        figures
-            .into_iter()
-            .chain([(api_writes(lab)? - before).to_string()]),
+    print_row(
+        &format!("{ue_count} UEs"),
+        [
+            format!("{:.1}", empty_memory / MIB),
+            format!("{:.1}", full_memory / MIB),
+            format!("{:.1}", full_memory / KIB / f64::from(ue_count)),
+            idle_writes.to_string(),
+        ],
     );
     Ok(())
 }
 
-/// By the API server's own count, to any kind that the operator may write.
-fn api_writes(lab: &Lab) -> Result<u64> {
-    let page = lab.apiserver.kubectl("get --raw /metrics")?;
-    let has = |line: &str, label: &str, values: &[&str]| {
-        values
-            .iter()
-            .any(|value| line.contains(&format!("{label}=\"{value}\"")))
-    };
-    let writes = page.lines().filter(|line| {
-        let is_ours = has(line, "group", &["baton.dev"])
-            || has(line, "resource", &["events", "pods", "secrets"]);
-        line.starts_with("apiserver_request_total")
-            && is_ours
-            && !has(line, "verb", &["GET", "LIST", "WATCH"])
-    });
-    let count = writes
-        .filter_map(|line| line.rsplit_once(' ')?.1.parse::<f64>().ok())
-        .sum::<f64>();
+/// The lab, and the two namespaces that are compared in it.
+struct Bench<'a> {
+    lab: &'a Lab,
+    /// The UEs of the namespace that the operator serves.
+    served: Population,
+    /// The UEs of the namespace that has no operator.
+    bare: Population,
+    ue_count: u32,
+}
+
+impl Bench<'_> {
+    /// Creates all UEs in both namespaces, and prints how long that takes.
+    fn measure_attaches(&self) -> Result<()> {
+        let apiserver = &self.lab.apiserver;
+        let mut served_seconds = Samples::default();
+        let mut bare_seconds = Samples::default();
+        for block in 0..ATTACH_BLOCKS {
+            eprintln!("attaching, part {} of {ATTACH_BLOCKS}", block + 1);
+            let first = self.ue_count * block / ATTACH_BLOCKS;
+            let end = self.ue_count * (block + 1) / ATTACH_BLOCKS;
+            served_seconds.push(apiserver.wait(self.served.create(first..end, None))?);
+            let status = apiserver.wait(self.served.status(0))?;
+            bare_seconds.push(apiserver.wait(self.bare.create(first..end, Some(&status)))?);
+        }
+        print_header(
+            "attaching",
+            [
+                "with the operator, s",
+                "creating and one status each, s",
+                "ratio",
+            ],
+        );
+        print_row(
+            &format!("{} UEs", self.ue_count),
+            [
+                format!("{:.1}", served_seconds.sum()),
+                format!("{:.1}", bare_seconds.sum()),
+                format!("{:.2}", served_seconds.ratios_to(&bare_seconds)),
+            ],
+        );
+        Ok(())
+    }
+
+    /// Times handovers while nothing else happens.
+    fn time_undisturbed_handovers(&self) -> Result<HandoverTimes> {
+        let apiserver = &self.lab.apiserver;
+        let mut times = HandoverTimes::default();
+        for number in 0..UNDISTURBED_HANDOVERS {
+            let handover = apiserver.wait(self.served.time_handover(number))?;
+            times.handovers.push(handover);
+            let bare_write = apiserver.wait(self.bare.time_handover_write(number))?;
+            times.bare_writes.push(bare_write);
+        }
+        Ok(times)
+    }
+
+    /// Times handovers while an edit of the data network changes every UE's status.
+    fn time_handovers_during_edit(&self, unmoved: &mut Range<u32>) -> Result<HandoverTimes> {
+        let edit = json!({"spec": {"dnsServers": ["203.0.113.53", "203.0.113.54"]}});
+        self.lab.patch("datanetwork/internet", edit)?;
+        let sweep = self.served.wait_for_two_dns_servers(self.ue_count);
+        self.time_handovers_during(sweep, unmoved)
+    }
+
+    /// Times handovers while a fifth as many UEs again attach.
+    fn time_handovers_during_attach(&self, unmoved: &mut Range<u32>) -> Result<HandoverTimes> {
+        let new_ues = self.ue_count..self.ue_count + self.ue_count / 5;
+        self.time_handovers_during(self.served.create(new_ues, None), unmoved)
+    }
+
+    /// Times handovers, in turn with bare writes, until `work` ends or no UE is left `unmoved`.
+    fn time_handovers_during<T: Send>(
+        &self,
+        work: impl Future<Output = Result<T>> + Send,
+        unmoved: &mut Range<u32>,
+    ) -> Result<HandoverTimes> {
+        let work_is_done = AtomicBool::new(false);
+        let working = async {
+            work.await?;
+            work_is_done.store(true, Ordering::Relaxed);
+            anyhow::Ok(())
+        };
+        let moving = async {
+            let mut times = HandoverTimes::default();
+            for number in unmoved {
+                if work_is_done.load(Ordering::Relaxed) {
+                    break;
+                }
+                let handover = self.served.time_handover(number).await?;
+                times.handovers.push(handover);
+                let bare_write = self.bare.time_handover_write(number).await?;
+                times.bare_writes.push(bare_write);
+                tokio::time::sleep(HANDOVER_INTERVAL).await;
+            }
+            anyhow::Ok(times)
+        };
+        let both = futures::future::try_join(moving, working);
+        let (times, ()) = self.lab.apiserver.wait(both)?;
+        Ok(times)
+    }
+}
+
+/// The milliseconds that handovers took, and that the bare writes between them took.
+#[derive(Default)]
+struct HandoverTimes {
+    handovers: Samples,
+    bare_writes: Samples,
+}
+
+impl HandoverTimes {
+    fn print_row(&self, name: &str) {
+        let figures = [
+            self.handovers.median(),
+            self.handovers.p99(),
+            self.bare_writes.median(),
+            self.bare_writes.p99(),
+            self.handovers.p99() / self.bare_writes.p99(),
+        ];
+        print_row(name, figures.map(|figure| format!("{figure:.1}")));
+    }
+}
+
+/// The API server's own count of the writes to every kind that the operator may write.
+fn count_api_writes(lab: &Lab) -> Result<u64> {
+    let metrics = lab.apiserver.kubectl("get --raw /metrics")?;
+    let mut count = 0.0;
+    for line in metrics.lines() {
+        if counts_operator_writes(line)
+            && let Some((_, value)) = line.rsplit_once(' ')
+            && let Ok(value) = value.parse::<f64>()
+        {
+            count += value;
+        }
+    }
     ensure!(count > 0.0, "the API server has counted no write at all");
     Ok(count as u64)
 }
 
-impl Population {
-    fn watch(lab: &Lab, namespace: &str) -> Self {
-        let (api, (tell, seen)) = (
-            Api::<UserEquipment>::namespaced(lab.apiserver.client.clone(), namespace),
-            watch::channel(Seen::default()),
-        );
-        lab.apiserver.runtime.spawn(
-            watcher(api.clone(), Default::default())
-                .default_backoff()
-                .applied_objects()
-                .for_each(move |ue| {
-                    if let Some(ue) = ue.ok().filter(UserEquipment::is_programmed) {
-                        tell.send_modify(|seen| {
-                            seen.generations
-                                .insert(ue.name_any(), ue.metadata.generation.unwrap_or(0));
-                            if ue
-                                .established("internet")
-                                .is_some_and(|session| session.dns_servers.len() == 2)
-                            {
-                                seen.with_two_resolvers.insert(ue.name_any());
-                            }
-                        });
-                    }
-                    async {}
-                }),
-        );
-        Self { api, seen }
-    }
+/// Whether a line of the API server's metrics counts writes to a kind that the operator may write.
+fn counts_operator_writes(line: &str) -> bool {
+    let is_operators_kind = has_label(line, "group", &["baton.dev"])
+        || has_label(line, "resource", &["events", "pods", "secrets"]);
+    let is_read = has_label(line, "verb", &["GET", "LIST", "WATCH"]);
+    line.starts_with("apiserver_request_total") && is_operators_kind && !is_read
+}
 
-    async fn until(&self, holds: impl FnMut(&Seen) -> bool) -> Result<()> {
-        Ok(
-            tokio::time::timeout(LONGEST_WAIT, self.seen.clone().wait_for(holds))
-                .await?
-                .map(drop)?,
-        )
-    }
-
-    /// Returns the seconds until all are Programmed. With a `status`, it writes that as the operator would.
-    async fn create(&self, numbers: std::ops::Range<u32>, status: Option<&Value>) -> Result<f64> {
-        let (began, count) = (Instant::now(), numbers.end as usize);
-        let create = async |number| {
-            let created = self
-                .api
-                .create(&Default::default(), &serde_json::from_value(ue(number))?)
-                .await?;
-            if let Some(status) = status {
-                let patch = Patch::Json::<()>(serde_json::from_value(
-                    json!([{"op": "add", "path": "/status", "value": status}]),
-                )?);
-                self.api
-                    .patch_status(&created.name_any(), &Default::default(), &patch)
-                    .await?;
-            }
-            anyhow::Ok(())
-        };
-        futures::stream::iter(numbers)
-            .map(Ok)
-            .try_for_each_concurrent(WRITERS, create)
-            .await?;
-        self.until(|seen| seen.generations.len() >= count).await?;
-        Ok(began.elapsed().as_secs_f64())
-    }
-
-    /// In milliseconds.
-    async fn hand_over(&self, number: u32, until_programmed: bool) -> Result<f64> {
-        let (name, patch) = (
-            format!("ue-{number}"),
-            json!({"spec": {"attachment": attachment(STATIONS[1], number)}}),
-        );
-        let began = Instant::now();
-        let generation = self
-            .api
-            .patch(&name, &Default::default(), &Patch::Merge(patch))
-            .await?
-            .metadata
-            .generation;
-        if until_programmed {
-            self.until(|seen| seen.generations.get(&name).copied() == generation)
-                .await?;
-        }
-        Ok(began.elapsed().as_secs_f64() * 1e3)
-    }
-
-    /// Moves, and bare writes in turn with them.
-    async fn move_during<T>(
-        &self,
-        bare: &Self,
-        numbers: &mut std::ops::Range<u32>,
-        work: impl Future<Output = Result<T>>,
-    ) -> Result<[Samples; 2]> {
-        let (done, mut samples) = (AtomicBool::new(false), <[Samples; 2]>::default());
-        let moving = async {
-            while let Some(number) = numbers.next().filter(|_| !done.load(Ordering::Relaxed)) {
-                samples[0].0.push(self.hand_over(number, true).await?);
-                samples[1].0.push(bare.hand_over(number, false).await?);
-                tokio::time::sleep(Duration::from_millis(50)).await;
-            }
-            Ok(())
-        };
-        futures::try_join!(moving, async {
-            work.await.map(|_| done.store(true, Ordering::Relaxed))
-        })?;
-        Ok(samples)
-    }
+/// Whether a line of metrics has a label with one of these values.
+fn has_label(line: &str, label: &str, values: &[&str]) -> bool {
+    values
+        .iter()
+        .any(|value| line.contains(&format!("{label}=\"{value}\"")))
 }

@@ -1,13 +1,22 @@
-//! What `make bench` runs. docs/performance.md has the method and the figures.
+//! Baton's benchmarks, which `make bench` runs. docs/performance.md has the method and the figures.
 
 mod cluster;
-mod figures;
+mod machine;
+mod objects;
 mod packets;
 mod planner;
+mod population;
 mod s11;
+mod samples;
+mod table;
 
 use anyhow::Result;
 use clap::{Parser, ValueEnum};
+
+use crate::{
+    machine::BusyTicks,
+    packets::{PacketFlags, Rotation},
+};
 
 /// Baton's benchmarks. They need root, and a machine that does nothing else
 #[derive(Parser)]
@@ -15,12 +24,24 @@ struct Flags {
     /// Which to run [default: all]
     parts: Vec<Part>,
     #[command(flatten)]
-    packets: packets::Flags,
+    packets: PacketFlags,
     /// How many UEs the API server gets
-    #[arg(long, default_value_t = 10_000, value_parser = clap::value_parser!(u32).range(1000..=50_000))]
+    #[arg(
+        long,
+        default_value_t = 10_000,
+        value_parser = clap::value_parser!(u32).range(1000..=50_000)
+    )]
     ues: u32,
 }
 
+impl Flags {
+    /// Whether this benchmark is to run.
+    fn selects(&self, part: Part) -> bool {
+        self.parts.is_empty() || self.parts.contains(&part)
+    }
+}
+
+/// A benchmark that can be run alone.
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
 enum Part {
     /// Processor time for each packet
@@ -41,40 +62,46 @@ enum Part {
 
 fn main() -> Result<()> {
     let flags = Flags::parse();
-    let wants = |part| flags.parts.is_empty() || flags.parts.contains(&part);
-    figures::describe_machine()?;
-    let before = figures::stolen_ticks()?;
-    if [Part::Packets, Part::Churn, Part::Sockets]
-        .into_iter()
-        .any(wants)
-    {
-        let mut field = packets::Field::start(&flags.packets)?;
-        if wants(Part::Packets) {
-            field.costs()?;
-        }
-        if wants(Part::Churn) {
-            field.churn()?;
-        }
-        if wants(Part::Sockets) {
-            field.sockets()?;
-        }
+    machine::print_description()?;
+    let ticks_before = BusyTicks::read()?;
+
+    run_forwarding_benchmarks(&flags)?;
+    if flags.selects(Part::Memory) {
+        packets::measure_memory()?;
     }
-    if wants(Part::Memory) {
-        packets::memory()?;
-    }
-    if wants(Part::Planner) {
+    if flags.selects(Part::Planner) {
         planner::run()?;
     }
-    if wants(Part::Cluster) {
+    if flags.selects(Part::Cluster) {
         cluster::run(flags.ues)?;
     }
-    if wants(Part::S11) {
+    if flags.selects(Part::S11) {
         s11::run()?;
     }
-    let after = figures::stolen_ticks()?;
-    let stolen = 100 * (after.0 - before.0) / (after.1 - before.1).max(1);
+
+    let stolen = BusyTicks::read()?.percent_stolen_since(&ticks_before);
     println!(
-        "\nThe hypervisor withheld {stolen}% of the busy time. It counts as cost, and above a few percent spoils the figures."
+        "\nThe hypervisor withheld {stolen}% of the busy time. It counts as cost, and above a few \
+         percent spoils the figures."
     );
+    Ok(())
+}
+
+/// Runs those of the selected benchmarks that share one set of contenders.
+fn run_forwarding_benchmarks(flags: &Flags) -> Result<()> {
+    let parts = [Part::Packets, Part::Churn, Part::Sockets];
+    if !parts.into_iter().any(|part| flags.selects(part)) {
+        return Ok(());
+    }
+    let mut rotation = Rotation::start(&flags.packets)?;
+    if flags.selects(Part::Packets) {
+        packets::measure_costs(&rotation)?;
+    }
+    if flags.selects(Part::Churn) {
+        packets::measure_churn(&rotation)?;
+    }
+    if flags.selects(Part::Sockets) {
+        packets::measure_sockets(&mut rotation)?;
+    }
     Ok(())
 }

@@ -1,6 +1,8 @@
-//! The cost of one move with few UEs and with many: the real planner, gRPC and gateways, and no API server.
+//! Measures one handover among few UEs and among many.
+//!
+//! The planner, gRPC and the gateways are real, but there is no API server.
 
-use std::{collections::BTreeMap, time::Instant};
+use std::{collections::BTreeMap, net::Ipv4Addr, time::Instant};
 
 use anyhow::{Context, Result, ensure};
 use baton_crds::GatewayName;
@@ -9,103 +11,129 @@ use baton_operator::Offline;
 use serde_json::{Value, json};
 
 use crate::{
-    cluster::{STATIONS, TOPOLOGY, attachment, ue},
-    figures::{Samples, row, table},
+    objects::{SESSION, TARGET_STATION, TOPOLOGY, attached_ue, attachment, ue_name},
+    samples::{Samples, microseconds_since},
+    table::{print_header, print_row},
 };
 
+/// How many rounds each control domain runs, in turn with the other.
 const ROUNDS: u32 = 9;
-const MOVES: u32 = 100;
+/// How many handovers one round times.
+const HANDOVERS_PER_ROUND: u32 = 100;
+/// The step from one UE that hands over to the next. It scatters them, and repeats none.
+const UE_STRIDE: u32 = 61_803;
+/// The gateways of the topology, with the address that the operator is told for each.
+const GATEWAYS: [(&str, Ipv4Addr); 2] = [
+    ("east-0", Ipv4Addr::new(198, 18, 0, 21)),
+    ("west-0", Ipv4Addr::new(198, 18, 0, 22)),
+];
 
-struct Domain {
-    operator: Offline,
-    gateways: BTreeMap<GatewayName, (GatewayUnderTest, Testbed)>,
-    ues: u32,
-}
-
+/// Runs the benchmark and prints its table.
 pub fn run() -> Result<()> {
-    let mut domains = [Domain::start(1000)?, Domain::start(100_000)?];
-    let mut costs = <[Samples; 2]>::default();
+    let mut small = ControlDomain::start(1000)?;
+    let mut large = ControlDomain::start(100_000)?;
+    let mut small_costs = Samples::default();
+    let mut large_costs = Samples::default();
     for round in 0..ROUNDS {
-        for (domain, costs) in domains.iter_mut().zip(&mut costs) {
-            let began = Instant::now();
-            for turn in round * MOVES..(round + 1) * MOVES {
-                domain.hand_over(turn * 61_803 % domain.ues)?;
-            }
-            costs
-                .0
-                .push(began.elapsed().as_secs_f64() * 1e6 / f64::from(MOVES));
-        }
+        small_costs.push(small.time_handovers(round)?);
+        large_costs.push(large.time_handovers(round)?);
     }
-    table(
+    print_header(
         "one move, planner and gRPC alone",
         ["among 1,000 UEs, µs", "among 100,000, µs", "ratio"],
     );
-    row(
+    print_row(
         "until Programmed",
         [
-            format!("{}", costs[0]),
-            format!("{}", costs[1]),
-            format!("{:.2}", costs[1].over(&costs[0])),
+            small_costs.to_string(),
+            large_costs.to_string(),
+            format!("{:.2}", large_costs.ratios_to(&small_costs)),
         ],
     );
     Ok(())
 }
 
-impl Domain {
-    fn start(ues: u32) -> Result<Self> {
-        let mut this = Self {
+/// An operator's core in this process, with its gateways and attached UEs.
+struct ControlDomain {
+    operator: Offline,
+    gateways: BTreeMap<GatewayName, RunningGateway>,
+    ue_count: u32,
+}
+
+/// A gateway's process, and the network namespaces that must outlive it.
+struct RunningGateway {
+    gateway: GatewayUnderTest,
+    _testbed: Testbed,
+}
+
+impl ControlDomain {
+    /// Starts the gateways, and attaches `ue_count` UEs.
+    fn start(ue_count: u32) -> Result<Self> {
+        let mut domain = Self {
             operator: Offline::default(),
             gateways: BTreeMap::new(),
-            ues,
+            ue_count,
         };
         for object in serde_saphyr::from_multiple::<Value>(TOPOLOGY)? {
-            this.operator.apply(object)?;
+            domain.operator.apply(object)?;
         }
-        for (index, name) in ["east-0", "west-0"]
-            .map(|name| GatewayName(name.into()))
-            .into_iter()
-            .enumerate()
-        {
-            let testbed = Testbed::new(&format!("bench-planner-{ues}-{name}"))?;
-            this.operator
-                .connect(name.clone(), [198, 18, 0, 21 + index as u8].into());
-            this.gateways
-                .insert(name, (testbed.start("auto", GATEWAY.into(), &[])?, testbed));
+        for (name, address) in GATEWAYS {
+            let name = GatewayName(name.into());
+            let testbed = Testbed::new(&format!("bench-planner-{ue_count}-{name}"))?;
+            domain.operator.connect(name.clone(), address.into());
+            let running = RunningGateway {
+                gateway: testbed.start("auto", GATEWAY.into(), &[])?,
+                _testbed: testbed,
+            };
+            domain.gateways.insert(name, running);
         }
-        this.settle()?;
-        for number in 0..ues {
-            this.operator.apply(ue(number))?;
+        domain.exchange_updates()?;
+
+        for number in 0..ue_count {
+            domain.operator.apply(attached_ue(number))?;
         }
-        this.settle().map(|()| this)
+        domain.exchange_updates()?;
+        Ok(domain)
     }
 
+    /// Runs one round, and returns the mean time of a handover in microseconds.
+    fn time_handovers(&mut self, round: u32) -> Result<f64> {
+        let first = round * HANDOVERS_PER_ROUND;
+        let start = Instant::now();
+        for handover in first..first + HANDOVERS_PER_ROUND {
+            self.hand_over(handover * UE_STRIDE % self.ue_count)?;
+        }
+        Ok(microseconds_since(start) / f64::from(HANDOVERS_PER_ROUND))
+    }
+
+    /// Moves a UE to the target base station, and checks that it is Programmed through a relay.
     fn hand_over(&mut self, number: u32) -> Result<()> {
-        let name = format!("ue-{number}");
-        let mut ue = json!(self.operator.ue(&name));
-        (ue["spec"]["attachment"], ue["metadata"]["generation"]) =
-            (attachment(STATIONS[1], number), json!(2));
-        self.operator.apply(ue)?;
-        self.settle()?;
+        let name = ue_name(number);
+        let mut edited = json!(self.operator.ue(&name));
+        edited["spec"]["attachment"] = attachment(TARGET_STATION, number);
+        edited["metadata"]["generation"] = json!(2);
+        self.operator.apply(edited)?;
+        self.exchange_updates()?;
+
         let ue = self.operator.ue(&name).context("no such UE")?;
-        ensure!(
-            ue.is_programmed()
-                && ue
-                    .established("internet")
-                    .is_some_and(|s| s.serving.hops.len() == 2),
-            "{ue:?}"
-        );
+        let is_relayed = ue
+            .established(SESSION)
+            .is_some_and(|session| session.serving.hops.len() == 2);
+        ensure!(ue.is_programmed() && is_relayed, "{ue:?}");
         Ok(())
     }
 
-    fn settle(&mut self) -> Result<()> {
-        while let updates = self.operator.work()?
-            && !updates.is_empty()
-        {
-            for (name, parts) in updates {
-                let ack = self.gateways[&name].0.exchange(parts)?;
+    /// Carries updates to the gateways and acknowledgements back, until no update is left.
+    fn exchange_updates(&mut self) -> Result<()> {
+        loop {
+            let updates = self.operator.work()?;
+            if updates.is_empty() {
+                return Ok(());
+            }
+            for (name, messages) in updates {
+                let ack = self.gateways[&name].gateway.exchange(messages)?;
                 self.operator.acknowledge(name, ack);
             }
         }
-        Ok(())
     }
 }

@@ -1,6 +1,12 @@
-//! Attaches through S11, beside bare writes to a namespace that has no operator.
+//! Measures attaches through the S11 front end.
+//!
+//! The baseline is "bare" writes of an attachment, made in turn, to a namespace with no operator.
 
-use std::time::{Duration, Instant};
+use std::{
+    ops::Range,
+    thread,
+    time::{Duration, Instant},
+};
 
 use anyhow::{Result, ensure};
 use baton_crds::UserEquipment;
@@ -12,180 +18,240 @@ use baton_e2e::{
     traffic::udp_socket,
 };
 use baton_gtpc::{Cause, Elements, Fteid, Kind, Message, PORT};
-use futures::{StreamExt, TryStreamExt};
-use kube::{Api, api::Patch};
+use futures::{StreamExt, TryStreamExt, future::try_join_all};
+use kube::{
+    Api,
+    api::{Patch, PatchParams, PostParams},
+};
 use serde_json::json;
 use tokio::net::UdpSocket;
 
 use crate::{
-    cluster::{STATIONS, TOPOLOGY, attachment, ue},
-    figures::{Samples, row, table},
+    objects::{SOURCE_STATION, TOPOLOGY, attached_ue, attachment, imsi, ue_name},
+    samples::{Samples, milliseconds_since},
+    table::{print_header, print_row},
 };
 
+/// How many rounds each load runs.
 const ROUNDS: u32 = 5;
-/// UEs that attach at once, and how many do in each round.
-const LOADS: [(u32, u32); 2] = [(1, 50), (16, 300)];
+/// The loads, each of which gives one row.
+const LOADS: [Load; 2] = [
+    Load {
+        concurrency: 1,
+        ues_per_round: 50,
+    },
+    Load {
+        concurrency: 16,
+        ues_per_round: 300,
+    },
+];
+/// How many UEs are created at once, before the measurements.
+const CONCURRENT_CREATES: usize = 8;
+/// The address of the MME, which is also that of the source base station.
 const MME: [u8; 4] = [198, 18, 0, 98];
-/// For the front end's and the operator's last writes.
-const REST: Duration = Duration::from_secs(4);
+/// The tracking area of the source base station.
+const TRACKING_AREA: u16 = 1;
+/// The time that the front end and the operator get for their last writes.
+const SETTLING_TIME: Duration = Duration::from_secs(4);
 
+/// How hard attaches are driven.
+struct Load {
+    /// How many UEs attach at once.
+    concurrency: usize,
+    ues_per_round: u32,
+}
+
+/// Runs the benchmark and prints its table.
 pub fn run() -> Result<()> {
-    let mut lab = Lab::start(
-        Instance::temporary("bench-s11"),
-        Options {
-            s11: Some(&[]),
-            ..Options::default()
-        },
-    )?;
-    lab.stop_simulator()?;
-    lab.apply(TOPOLOGY).and_then(|()| lab.pools_ready())?;
-    lab.apiserver.kubectl("create namespace bare")?;
-    let [served, bare] = ["default", "bare"]
-        .map(|name| Api::<UserEquipment>::namespaced(lab.apiserver.client.clone(), name));
-    let declare = async |number| {
-        let mut detached = ue(number);
-        detached["spec"]["attachment"].take();
-        let (detached, parameters) = (serde_json::from_value(detached)?, Default::default());
-        futures::try_join!(
-            served.create(&parameters, &detached),
-            bare.create(&parameters, &detached)
-        )?;
-        anyhow::Ok(())
+    let options = Options {
+        s11: Some(&[]),
+        ..Options::default()
     };
-    let all = ROUNDS * LOADS.iter().map(|(_, count)| count).sum::<u32>();
-    lab.apiserver.wait(
-        futures::stream::iter(0..all)
-            .map(Ok)
-            .try_for_each_concurrent(8, declare),
-    )?;
-    std::thread::sleep(REST);
+    let mut lab = Lab::start(Instance::temporary("bench-s11"), options)?;
+    lab.stop_simulator()?;
+    lab.apply(TOPOLOGY)?;
+    lab.pools_ready()?;
+    lab.apiserver.kubectl("create namespace bare")?;
+    let served = Api::namespaced(lab.apiserver.client.clone(), "default");
+    let bare = Api::namespaced(lab.apiserver.client.clone(), "bare");
 
-    let columns = [
-        "attaches a second",
-        "median, ms",
-        "p99, ms",
-        "bare writes a second",
-        "their median, ms",
-        "bare writes for one attach",
-    ];
-    table("attaching through S11", columns);
-    let mut next = 0;
-    for (at_once, count) in LOADS {
-        let sockets = (0..at_once)
-            .map(|_| udp_socket(&lab.host("spare"), (MME, 0)))
-            .collect::<Result<Vec<_>>>()?;
-        let sockets = lab.apiserver.wait(async {
-            let ready = |socket: std::net::UdpSocket| {
-                socket
-                    .connect((CORE, PORT))
-                    .and(socket.set_nonblocking(true))?;
-                Ok(UdpSocket::from_std(socket)?)
-            };
-            sockets.into_iter().map(ready).collect::<Result<Vec<_>>>()
-        })?;
-        let write = async |_, number: u32| {
-            let patch =
-                Patch::Merge(json!({"spec": {"attachment": attachment(STATIONS[0], number)}}));
-            bare.patch(&format!("ue-{number}"), &Default::default(), &patch)
-                .await?;
-            anyhow::Ok(())
-        };
-        let [mut attaches, mut writes] = <[[Samples; 2]; 2]>::default();
-        for _ in 0..ROUNDS {
-            let numbers = next..next + count;
-            lab.apiserver.wait(measure(
-                at_once,
-                numbers.clone(),
-                |lane, number| attach(&sockets[lane], number),
-                &mut attaches,
-            ))?;
-            std::thread::sleep(REST);
-            lab.apiserver
-                .wait(measure(at_once, numbers, &write, &mut writes))?;
-            next += count;
-        }
-        let ([rate, times], [bare_rate, bare_times]) = (attaches, writes);
-        let [median, worst, bare_median] =
-            [times.median(), times.quantile(0.99), bare_times.median()]
-                .map(|ms| format!("{ms:.1}"));
-        let ratio = format!("{:.1}", bare_rate.over(&rate));
-        row(
-            &format!("{at_once} at a time"),
-            [
-                rate.to_string(),
-                median,
-                worst,
-                bare_rate.to_string(),
-                bare_median,
-                ratio,
-            ],
-        );
+    let ue_count = ROUNDS * LOADS.iter().map(|load| load.ues_per_round).sum::<u32>();
+    let creating = futures::stream::iter(0..ue_count)
+        .map(Ok)
+        .try_for_each_concurrent(CONCURRENT_CREATES, |number| {
+            create_detached_ue(&served, &bare, number)
+        });
+    lab.apiserver.wait(creating)?;
+    thread::sleep(SETTLING_TIME);
+
+    print_header(
+        "attaching through S11",
+        [
+            "attaches a second",
+            "median, ms",
+            "p99, ms",
+            "bare writes a second",
+            "their median, ms",
+            "bare writes for one attach",
+        ],
+    );
+    let mut first_ue = 0;
+    for load in &LOADS {
+        measure_load(&lab, &bare, load, first_ue)?;
+        first_ue += ROUNDS * load.ues_per_round;
     }
     Ok(())
 }
 
-/// Adds how many were done in a second, and the milliseconds that each took.
-async fn measure<F: Future<Output = Result<()>>>(
-    lanes: u32,
-    numbers: std::ops::Range<u32>,
-    work: impl Fn(usize, u32) -> F,
-    [rates, times]: &mut [Samples; 2],
+/// Creates a UE with no attachment in both namespaces.
+async fn create_detached_ue(
+    served: &Api<UserEquipment>,
+    bare: &Api<UserEquipment>,
+    number: u32,
 ) -> Result<()> {
-    let (began, work, numbers) = (Instant::now(), &work, &numbers);
-    let lane = |lane: usize| async move {
-        let mut times = Vec::new();
-        for number in numbers.clone().skip(lane).step_by(lanes as usize) {
-            let began = Instant::now();
-            work(lane, number).await?;
-            times.push(began.elapsed().as_secs_f64() * 1e3);
-        }
-        anyhow::Ok(times)
-    };
-    times.0.extend(
-        futures::future::try_join_all((0..lanes as usize).map(lane))
-            .await?
-            .concat(),
-    );
-    rates
-        .0
-        .push(numbers.len() as f64 / began.elapsed().as_secs_f64());
+    let mut ue: UserEquipment = serde_json::from_value(attached_ue(number))?;
+    ue.spec.attachment = None;
+    let parameters = PostParams::default();
+    futures::try_join!(
+        served.create(&parameters, &ue),
+        bare.create(&parameters, &ue)
+    )?;
     Ok(())
 }
 
-/// Create Session, then Modify Bearer.
-async fn attach(socket: &UdpSocket, number: u32) -> Result<()> {
-    let created = ask(
-        socket,
-        Message::new(
-            Kind::CREATE_SESSION_REQUEST,
-            Some(0),
-            2 * number,
-            create_session(&format!("00101{number:010}"), 1),
-        ),
-    )
-    .await?;
-    let teid = created.get(0).map(|own: Fteid| own.teid);
-    ask(
-        socket,
-        Message::new(
-            Kind::MODIFY_BEARER_REQUEST,
-            teid,
-            2 * number + 1,
-            modify_bearer(MME.into(), number + 1),
-        ),
-    )
-    .await
-    .map(drop)
+/// Runs all rounds of one load, on the UEs from `first_ue` on, and prints its row.
+fn measure_load(lab: &Lab, bare: &Api<UserEquipment>, load: &Load, first_ue: u32) -> Result<()> {
+    let mut sockets = Vec::new();
+    for _ in 0..load.concurrency {
+        sockets.push(open_mme_socket(lab)?);
+    }
+
+    let mut attaches = Measurements::default();
+    let mut writes = Measurements::default();
+    for round in 0..ROUNDS {
+        let first = first_ue + round * load.ues_per_round;
+        let ues = first..first + load.ues_per_round;
+        let attaching = attaches.run_round(load.concurrency, ues.clone(), |worker, number| {
+            attach(&sockets[worker], number)
+        });
+        lab.apiserver.wait(attaching)?;
+        thread::sleep(SETTLING_TIME);
+        let writing = writes.run_round(load.concurrency, ues, |_, number| {
+            write_attachment(bare, number)
+        });
+        lab.apiserver.wait(writing)?;
+    }
+
+    print_row(
+        &format!("{} at a time", load.concurrency),
+        [
+            attaches.rates.to_string(),
+            format!("{:.1}", attaches.latencies.median()),
+            format!("{:.1}", attaches.latencies.p99()),
+            writes.rates.to_string(),
+            format!("{:.1}", writes.latencies.median()),
+            format!("{:.1}", writes.rates.ratios_to(&attaches.rates)),
+        ],
+    );
+    Ok(())
 }
 
-async fn ask(socket: &UdpSocket, request: Message) -> Result<Elements> {
-    let mut space = [0; 1024];
-    socket.send(&request.encode()).await?;
-    let length = tokio::time::timeout(WAIT_TIMEOUT, socket.recv(&mut space)).await??;
-    let answer = Message::parse(&space[..length])?.elements;
-    ensure!(
-        answer.get(0) == Some(Cause::ACCEPTED),
-        "refused: {answer:?}"
+/// Opens a socket at the MME's address, connected to the front end.
+fn open_mme_socket(lab: &Lab) -> Result<UdpSocket> {
+    let socket = udp_socket(&lab.host("spare"), (MME, 0))?;
+    socket.connect((CORE, PORT))?;
+    socket.set_nonblocking(true)?;
+    // Tokio can adopt a socket only inside its runtime.
+    let _runtime = lab.apiserver.runtime.enter();
+    Ok(UdpSocket::from_std(socket)?)
+}
+
+/// The measurements of one kind of operation, over all rounds.
+#[derive(Default)]
+struct Measurements {
+    /// The operations per second in each round.
+    rates: Samples,
+    /// The milliseconds that each operation took.
+    latencies: Samples,
+}
+
+impl Measurements {
+    /// Does `operation` for each of `ues`, which are dealt out to `workers` concurrent workers.
+    ///
+    /// `operation` takes the worker's index and the UE's number.
+    async fn run_round<F: Future<Output = Result<()>>>(
+        &mut self,
+        workers: usize,
+        ues: Range<u32>,
+        operation: impl Fn(usize, u32) -> F,
+    ) -> Result<()> {
+        let start = Instant::now();
+        let operation = &operation;
+        let mut running = Vec::new();
+        for worker in 0..workers {
+            let share = ues.clone().skip(worker).step_by(workers);
+            running.push(time_each(share, move |number| operation(worker, number)));
+        }
+        for latency in try_join_all(running).await?.concat() {
+            self.latencies.push(latency);
+        }
+        let rate = ues.len() as f64 / start.elapsed().as_secs_f64();
+        self.rates.push(rate);
+        Ok(())
+    }
+}
+
+/// Does `operation` for one UE after another, and returns the milliseconds that each took.
+async fn time_each<F: Future<Output = Result<()>>>(
+    ues: impl Iterator<Item = u32>,
+    operation: impl Fn(u32) -> F,
+) -> Result<Vec<f64>> {
+    let mut latencies = Vec::new();
+    for number in ues {
+        let start = Instant::now();
+        operation(number).await?;
+        latencies.push(milliseconds_since(start));
+    }
+    Ok(latencies)
+}
+
+/// Writes a UE's attachment straight to the API.
+async fn write_attachment(api: &Api<UserEquipment>, number: u32) -> Result<()> {
+    let patch = Patch::Merge(json!({"spec": {"attachment": attachment(SOURCE_STATION, number)}}));
+    let parameters = PatchParams::default();
+    api.patch(&ue_name(number), &parameters, &patch).await?;
+    Ok(())
+}
+
+/// Attaches a UE as an MME does: with a Create Session Request, then a Modify Bearer Request.
+async fn attach(socket: &UdpSocket, number: u32) -> Result<()> {
+    let sequence = 2 * number;
+    let elements = create_session(&imsi(number), TRACKING_AREA);
+    let request = Message::new(Kind::CREATE_SESSION_REQUEST, Some(0), sequence, elements);
+    let response = send_request(socket, request).await?;
+    let sgw_teid = response.get(0).map(|sender: Fteid| sender.teid);
+
+    let enb_teid = number + 1;
+    let elements = modify_bearer(MME.into(), enb_teid);
+    let request = Message::new(
+        Kind::MODIFY_BEARER_REQUEST,
+        sgw_teid,
+        sequence + 1,
+        elements,
     );
-    Ok(answer)
+    send_request(socket, request).await?;
+    Ok(())
+}
+
+/// Sends a request, and returns the information elements of a response that accepts it.
+async fn send_request(socket: &UdpSocket, request: Message) -> Result<Elements> {
+    let mut buffer = [0; 1024];
+    socket.send(&request.encode()).await?;
+    let length = tokio::time::timeout(WAIT_TIMEOUT, socket.recv(&mut buffer)).await??;
+    let response = Message::parse(&buffer[..length])?.elements;
+    ensure!(
+        response.get(0) == Some(Cause::ACCEPTED),
+        "refused: {response:?}"
+    );
+    Ok(response)
 }

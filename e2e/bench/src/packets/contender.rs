@@ -1,275 +1,291 @@
-//! Each way of getting a packet from one side of a testbed to the other.
+//! The contenders: each way of getting a packet from one side of a testbed to the other.
 
 use std::{
     io::BufRead,
-    num::NonZero,
-    os::fd::AsFd,
-    process::Command,
     sync::atomic::{AtomicBool, AtomicU64, Ordering},
 };
 
-use anyhow::{Context, Result, bail, ensure};
-use aya::{
-    Ebpf, EbpfLoader,
-    maps::Map,
-    programs::{Xdp, XdpMode},
-};
+use anyhow::{Context, Result, ensure};
 use baton_e2e::{
     Netns, eventually,
     ggsn::Ggsn,
-    network::set,
-    process::run,
-    source,
+    network,
     testbed::{EGRESS, GATEWAY, GatewayUnderTest, INTERNET, RADIO, Side, Testbed},
     traffic::ping,
 };
-use baton_proto::Engine;
-use nix::sys::mman::{MapFlags, ProtFlags, mmap};
+use baton_proto::{self as wire, Engine};
 
 use super::{
-    load::{Scenario, Way},
-    rules::{self, NAT_POOL, POOLS, Phone},
+    baselines::{Baselines, LinkEnd, Program},
+    scenario::{Scenario, Traffic},
+    sessions::{
+        ALL_POOLS, BASE_STATION_TEID, NAT_POOL, Nat, Ue, all_sessions, baton_ue, gateway_config,
+    },
 };
 
-pub const ENGINES: [(&str, &str, Engine); 3] = [
-    ("Baton XDP", "xdp", Engine::Xdp),
-    ("Baton tc", "tc", Engine::Tc),
-    ("Baton user space", "disabled", Engine::UserSpace),
-];
+/// One of the engines with which Baton's gateway can forward.
+#[derive(Clone, Copy)]
+pub struct BatonEngine {
+    /// The contender's name in the tables.
+    pub name: &'static str,
+    /// The value of the gateway's `--fast-path` that selects the engine.
+    pub fast_path_flag: &'static str,
+    /// What the gateway reports once the engine runs.
+    reported: Engine,
+}
 
+impl BatonEngine {
+    pub const XDP: Self = Self {
+        name: "Baton XDP",
+        fast_path_flag: "xdp",
+        reported: Engine::Xdp,
+    };
+    pub const TC: Self = Self {
+        name: "Baton tc",
+        fast_path_flag: "tc",
+        reported: Engine::Tc,
+    };
+    pub const USER_SPACE: Self = Self {
+        name: "Baton user space",
+        fast_path_flag: "disabled",
+        reported: Engine::UserSpace,
+    };
+    pub const ALL: [Self; 3] = [Self::XDP, Self::TC, Self::USER_SPACE];
+}
+
+/// What sort of forwarder a contender is, which decides the packets that it can take.
+pub enum Forwarder {
+    /// An XDP program that treats all packets alike.
+    Baseline,
+    /// The kernel's routing, which knows nothing of tunnels.
+    Router,
+    /// Baton's gateway.
+    Baton,
+    /// Another project's gateway, as an anchor with routed egress for these UEs.
+    ThirdParty(Vec<Ue>),
+}
+
+/// A forwarder, running in a testbed of its own.
+///
+/// The fields are dropped in order, so the processes stop before their testbed goes.
 pub struct Contender {
     pub name: String,
-    pub kind: Kind,
+    pub forwarder: Forwarder,
+    /// The gateway's process, if the contender is Baton.
     pub gateway: Option<GatewayUnderTest>,
-    /// What has reached a sink.
+    /// The count of the packets that have reached a sink.
     pub arrivals: &'static AtomicU64,
-    /// The sinks go with it.
-    pub baselines: Option<Ebpf>,
+    /// The testbed's XDP programs, until [`Self::detach_sinks`].
+    baselines: Option<Baselines>,
+    /// Whether Baton's gateway is now configured with NAT.
     has_nat: AtomicBool,
+    /// The process of osmo-ggsn, if that is the contender.
     _ggsn: Option<Ggsn>,
     pub testbed: Testbed,
 }
 
-pub enum Kind {
-    /// It looks at no packet.
-    Blind,
-    /// It knows nothing of tunnels.
-    Router,
-    Baton,
-    /// Only an anchor with routed egress, for these sessions.
-    Other(Vec<Phone>),
-}
-
 impl Contender {
-    fn new(name: &str, kind: Kind) -> Result<Self> {
-        let testbed = Testbed::new(&format!("bench-{}", name.replace([' ', '/'], "-")))?;
-        // Neighbours are known from here on, whatever the programs do.
-        for (side, near, far) in [
-            (Side::Radio, GATEWAY, RADIO),
-            (Side::Internet, EGRESS, INTERNET),
-        ] {
-            testbed.gateway.ip(&format!(
-                "neighbour replace {far} lladdr 02:00:00:00:0{}:02 dev {}",
-                side as u8,
-                side.link()
-            ))?;
-            ping(&testbed.host(side), near.into())?;
-        }
-        let object = testbed.place.folder.join("baselines.o");
-        let mut clang = Command::new("clang");
-        clang.arg(format!(
-            "@{}",
-            source("dataplane/bpf/compile_flags.txt").display()
-        ));
-        run(
-            clang
-                .arg("-c")
-                .arg(source("e2e/bench/baselines.c"))
-                .arg("-o")
-                .arg(&object),
-            "",
+    /// Starts a contender that drops each packet as it reaches the gateway's network namespace.
+    pub fn ingress_drop() -> Result<Self> {
+        let mut contender = Self::new("ingress drop", Forwarder::Baseline)?;
+        contender.attach(Program::Sink, LinkEnd::Gateway)?;
+        Ok(contender)
+    }
+
+    /// Starts the XDP program that redirects packets unchanged.
+    pub fn bare_redirect() -> Result<Self> {
+        let mut contender = Self::new("bare redirect", Forwarder::Baseline)?;
+        contender.attach(Program::BareRedirect, LinkEnd::Gateway)?;
+        contender.attach(Program::Sink, LinkEnd::Far)?;
+        Ok(contender)
+    }
+
+    /// Starts the kernel's plain IP forwarding.
+    pub fn kernel_forwarding() -> Result<Self> {
+        let mut contender = Self::new("kernel forwarding", Forwarder::Router)?;
+        let host = &contender.testbed.gateway;
+        enable_ip_forwarding(host)?;
+        host.ip(&format!("route add {ALL_POOLS} via {RADIO}"))?;
+        contender.attach(Program::Sink, LinkEnd::Far)?;
+        Ok(contender)
+    }
+
+    /// Starts Baton's gateway, with the sessions of every scenario.
+    pub fn baton(engine: BatonEngine) -> Result<Self> {
+        let mut contender = Self::new(engine.name, Forwarder::Baton)?;
+        let flags = ["--fast-path-sessions=262144"];
+        let testbed = &contender.testbed;
+        let gateway = testbed.start(engine.fast_path_flag, GATEWAY.into(), &flags)?;
+        gateway.put(Some(gateway_config(Nat::Off)), all_sessions())?;
+        eventually(|| {
+            let health = gateway.health();
+            ensure!(health.engine() == engine.reported, "{health:?}");
+            Ok(())
+        })?;
+        contender.gateway = Some(gateway);
+        contender.attach(Program::Sink, LinkEnd::Far)?;
+        Ok(contender)
+    }
+
+    /// Starts osmo-ggsn, with one PDP context.
+    pub fn osmo_ggsn() -> Result<Self> {
+        let mut contender = Self::new("osmo-ggsn", Forwarder::ThirdParty(Vec::new()))?;
+        let testbed = &contender.testbed;
+        enable_ip_forwarding(&testbed.gateway)?;
+        let ggsn = Ggsn::start(
+            (&testbed.gateway, GATEWAY),
+            (&testbed.host(Side::Radio), RADIO),
+            NAT_POOL,
+            &testbed.place,
         )?;
-        let index = |side: Side| {
-            testbed
-                .gateway
-                .run(|| nix::net::if_::if_nametoindex(side.other().link()))
-        };
-        let opposite = [index(Side::Radio)?, index(Side::Internet)?];
-        let baselines = EbpfLoader::new()
-            .override_global("opposite", &opposite, true)
-            .load_file(object)?;
-        let Some(Map::Array(count)) = baselines.map("arrivals") else {
-            bail!("no map")
-        };
-        let length = NonZero::new(size_of::<u64>()).context("no length")?;
-        // SAFETY: the mapping is aligned, holds one counter, and is never unmapped. It is only read.
-        let arrivals = unsafe {
-            mmap(
-                None,
-                length,
-                ProtFlags::PROT_READ,
-                MapFlags::MAP_SHARED,
-                count.fd().as_fd(),
-                0,
-            )?
-            .cast()
-            .as_ref()
-        };
+        let context = ggsn.set_context(1, None, (RADIO, BASE_STATION_TEID))?;
+        contender.forwarder = Forwarder::ThirdParty(vec![Ue {
+            uplink_teid: context.uplink_teid,
+            address: context.address,
+        }]);
+        contender._ggsn = Some(ggsn);
+        contender.attach(Program::Sink, LinkEnd::Far)?;
+        Ok(contender)
+    }
+
+    /// Makes a testbed for a gateway that the user starts, and asks the user for its sessions.
+    pub fn guest(name: &str) -> Result<Self> {
+        let mut contender = Self::new(name, Forwarder::ThirdParty(Vec::new()))?;
+        contender.attach(Program::Sink, LinkEnd::Far)?;
+        enable_ip_forwarding(&contender.testbed.gateway)?;
+        let namespace = &contender.testbed.gateway.0;
+        eprintln!(
+            "Start {name} in the network namespace {namespace}, with GTP-U on {GATEWAY} (n3) and \
+             routed egress on n6.\n\
+             Give it sessions in {ALL_POOLS} whose downlink goes to {RADIO}, TEID \
+             {BASE_STATION_TEID}.\n\
+             Then enter each one's uplink TEID and address, such as `7 100.64.0.2`, and an empty \
+             line."
+        );
+        let ues = read_ues_from_stdin()?;
+        ensure!(!ues.is_empty(), "{name} has no session");
+        contender.forwarder = Forwarder::ThirdParty(ues);
+        Ok(contender)
+    }
+
+    /// Makes a testbed in which nothing forwards yet.
+    fn new(name: &str, forwarder: Forwarder) -> Result<Self> {
+        let testbed = Testbed::new(&format!("bench-{}", name.replace([' ', '/'], "-")))?;
+        resolve_neighbours(&testbed)?;
+        let baselines = Baselines::load(&testbed)?;
         Ok(Self {
             name: name.into(),
-            kind,
+            forwarder,
             gateway: None,
-            arrivals,
+            arrivals: baselines.map_arrivals()?,
             baselines: Some(baselines),
-            has_nat: false.into(),
+            has_nat: AtomicBool::new(false),
             _ggsn: None,
             testbed,
         })
     }
 
-    /// Attaches a program to both links, at the gateway or at their far ends.
-    fn with(mut self, program: &str, at_gateway: bool) -> Result<Self> {
-        let hosts = Side::BOTH.map(|side| {
-            if at_gateway {
-                self.testbed.gateway.clone()
-            } else {
-                self.testbed.host(side)
-            }
-        });
-        let program: &mut Xdp = self
-            .baselines
-            .as_mut()
-            .and_then(|y| y.program_mut(program))
-            .context("no program")?
-            .try_into()?;
-        program.load()?;
-        for (side, host) in Side::BOTH.into_iter().zip(hosts) {
-            host.run(|| program.attach(side.link(), XdpMode::Driver))?;
-        }
-        Ok(self)
+    fn attach(&mut self, program: Program, end: LinkEnd) -> Result<()> {
+        let baselines = self.baselines.as_mut().context("no program")?;
+        baselines.attach(&self.testbed, program, end)
     }
 
-    pub fn door() -> Result<Self> {
-        Self::new("door", Kind::Blind)?.with("sink", true)
+    /// Removes the XDP programs for good, so that packets reach sockets at the far ends.
+    pub fn detach_sinks(&mut self) {
+        self.baselines = None;
     }
 
-    pub fn bare() -> Result<Self> {
-        Self::new("bare redirect", Kind::Blind)?
-            .with("bare", true)?
-            .with("sink", false)
-    }
-
-    pub fn kernel() -> Result<Self> {
-        let this = Self::new("kernel forwarding", Kind::Router)?;
-        route(&this.testbed.gateway)?.ip(&format!("route add {POOLS} via {RADIO}"))?;
-        this.with("sink", false)
-    }
-
-    pub fn baton((name, mode, engine): (&str, &str, Engine)) -> Result<Self> {
-        let mut this = Self::new(name, Kind::Baton)?;
-        let gateway = this
-            .testbed
-            .start(mode, GATEWAY.into(), &["--fast-path-sessions=262144"])?;
-        gateway.put(Some(rules::config(false)), rules::all())?;
-        eventually(|| {
-            ensure!(
-                gateway.health().engine() == engine,
-                "{:?}",
-                gateway.health()
-            );
-            Ok(())
-        })?;
-        this.gateway = Some(gateway);
-        this.with("sink", false)
-    }
-
-    pub fn osmo_ggsn() -> Result<Self> {
-        let mut this = Self::new("osmo-ggsn", Kind::Blind)?;
-        let (gateway, radio) = (
-            route(&this.testbed.gateway)?,
-            this.testbed.host(Side::Radio),
-        );
-        let ggsn = Ggsn::start(
-            (gateway, GATEWAY),
-            (&radio, RADIO),
-            NAT_POOL,
-            &this.testbed.place,
-        )?;
-        let context = ggsn.set_context(1, None, (RADIO, 1))?;
-        (this.kind, this._ggsn) = (
-            Kind::Other(vec![Phone(context.uplink_teid, context.address)]),
-            Some(ggsn),
-        );
-        this.with("sink", false)
-    }
-
-    pub fn guest(name: &str) -> Result<Self> {
-        let mut this = Self::new(name, Kind::Blind)?.with("sink", false)?;
-        eprintln!(
-            "Start {name} in the network namespace {}, with GTP-U on {GATEWAY} (n3) and routed egress on n6.\n\
-             Give it sessions in {POOLS} whose downlink goes to {RADIO}, TEID 1.\n\
-             Then enter each one's uplink TEID and address, such as `7 100.64.0.2`, and an empty line.",
-            route(&this.testbed.gateway)?.0
-        );
-        let parse = |line: String| {
-            let (teid, address) = line.trim().split_once(' ').unwrap_or_default();
-            let phone = teid.parse().ok().zip(address.trim().parse().ok());
-            phone
-                .map(|(teid, address)| Phone(teid, address))
-                .with_context(|| format!("{line:?} is not a TEID and an address"))
+    /// Turns NAT in Baton's gateway on or off, as the scenario needs.
+    ///
+    /// NAT is on only while it is measured, since the kernel then tracks all that it forwards.
+    pub fn configure_for(&self, scenario: &Scenario) -> Result<()> {
+        let Some(gateway) = &self.gateway else {
+            return Ok(());
         };
-        let lines = std::io::stdin()
-            .lock()
-            .lines()
-            .map_while(Result::ok)
-            .take_while(|line| !line.trim().is_empty());
-        let phones = lines.map(parse).collect::<Result<Vec<_>>>()?;
-        ensure!(!phones.is_empty(), "{name} has no session");
-        this.kind = Kind::Other(phones);
-        Ok(this)
-    }
-
-    /// NAT is configured only while it is measured, since the kernel then tracks all that it forwards.
-    pub fn prepare(&self, scenario: &Scenario) -> Result<()> {
-        let nat = matches!(scenario.way, Way::NatUplink | Way::NatDownlink);
-        if let Some(gateway) = self
-            .gateway
-            .as_ref()
-            .filter(|_| self.has_nat.swap(nat, Ordering::Relaxed) != nat)
-        {
-            gateway.exchange([baton_proto::Update {
-                config: Some(rules::config(nat)),
+        let needs_nat = scenario.traffic.uses_nat();
+        let had_nat = self.has_nat.swap(needs_nat, Ordering::Relaxed);
+        if had_nat != needs_nat {
+            let nat = if needs_nat { Nat::On } else { Nat::Off };
+            gateway.exchange([wire::Update {
+                config: Some(gateway_config(nat)),
                 ..Default::default()
             }])?;
         }
         Ok(())
     }
 
+    /// How many heap allocations Baton's gateway has made. For other contenders it is zero.
     pub fn allocations(&self) -> Result<u64> {
-        self.gateway.as_ref().map_or(Ok(0), |gateway| {
-            baton_e2e::sample(&gateway.metrics()?, "allocations_total")
-        })
+        match &self.gateway {
+            Some(gateway) => baton_e2e::sample(&gateway.metrics()?, "allocations_total"),
+            None => Ok(0),
+        }
     }
 
-    pub fn takes(&self, scenario: &Scenario) -> bool {
-        match &self.kind {
-            Kind::Blind | Kind::Baton => true,
-            Kind::Router => !matches!(scenario.way, Way::NatUplink | Way::NatDownlink),
-            Kind::Other(phones) => {
-                matches!(scenario.way, Way::Uplink | Way::Downlink)
-                    && scenario.sessions as usize <= phones.len()
+    /// Whether the contender can forward this scenario's packets.
+    pub fn supports(&self, scenario: &Scenario) -> bool {
+        match &self.forwarder {
+            Forwarder::Baseline | Forwarder::Baton => true,
+            Forwarder::Router => !scenario.traffic.uses_nat(),
+            Forwarder::ThirdParty(ues) => {
+                matches!(scenario.traffic, Traffic::Uplink | Traffic::Downlink)
+                    && scenario.sessions as usize <= ues.len()
             }
         }
     }
 
-    pub fn phone(&self, way: Way, number: u32) -> Phone {
-        match &self.kind {
-            Kind::Other(phones) => phones[number as usize],
-            _ => rules::phone(way, number),
+    /// The UE of this number among those that have this kind of traffic.
+    pub fn ue(&self, traffic: Traffic, number: u32) -> Ue {
+        match &self.forwarder {
+            Forwarder::ThirdParty(ues) => ues[number as usize],
+            _ => baton_ue(traffic, number),
         }
+    }
+
+    /// Whether packets cross the radio side's link in GTP-U.
+    pub fn uses_tunnels(&self) -> bool {
+        !matches!(self.forwarder, Forwarder::Router)
     }
 }
 
-fn route(gateway: &Netns) -> Result<&Netns> {
-    set(gateway, "ipv4/ip_forward", "1").map(|()| gateway)
+/// Makes both ends of each link know each other's MAC address, whatever programs come later.
+fn resolve_neighbours(testbed: &Testbed) -> Result<()> {
+    for (side, near, far) in [
+        (Side::Radio, GATEWAY, RADIO),
+        (Side::Internet, EGRESS, INTERNET),
+    ] {
+        let far_mac = format!("02:00:00:00:0{}:02", side as u8);
+        let link = side.link();
+        let command = format!("neighbour replace {far} lladdr {far_mac} dev {link}");
+        testbed.gateway.ip(&command)?;
+        ping(&testbed.host(side), near.into())?;
+    }
+    Ok(())
+}
+
+/// Makes a host route IPv4.
+pub fn enable_ip_forwarding(host: &Netns) -> Result<()> {
+    network::set(host, "ipv4/ip_forward", "1")
+}
+
+/// Reads one UE from each line of standard input, up to an empty line.
+fn read_ues_from_stdin() -> Result<Vec<Ue>> {
+    let mut ues = Vec::new();
+    for line in std::io::stdin().lock().lines().map_while(Result::ok) {
+        if line.trim().is_empty() {
+            break;
+        }
+        let ue = parse_ue(&line);
+        ues.push(ue.with_context(|| format!("{line:?} is not a TEID and an address"))?);
+    }
+    Ok(ues)
+}
+
+/// Parses an uplink TEID and an address, such as `7 100.64.0.2`.
+fn parse_ue(line: &str) -> Option<Ue> {
+    let (teid, address) = line.trim().split_once(' ')?;
+    Some(Ue {
+        uplink_teid: teid.parse().ok()?,
+        address: address.trim().parse().ok()?,
+    })
 }

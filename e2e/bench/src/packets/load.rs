@@ -1,288 +1,189 @@
-//! Sending packets as fast as a contender delivers them, or at a fixed rate.
+//! Sends one turn's packets: as fast as a contender delivers them, or at a fixed rate.
 
 use std::{
-    fmt,
     io::IoSlice,
-    net::Ipv4Addr,
+    iter::Cycle,
+    ops::Range,
     os::fd::AsRawFd,
-    sync::atomic::Ordering::Relaxed,
+    slice,
+    sync::atomic::{AtomicU64, Ordering},
+    thread,
     time::{Duration, Instant},
 };
 
 use anyhow::Result;
-use baton_e2e::testbed::{EGRESS, GATEWAY, INTERNET, RADIO, Side, Tap, g_pdu, udp};
-use baton_gtpu::PORT;
+use baton_e2e::testbed::{Side, Tap};
 use nix::sys::socket::{LinkAddr, MsgFlags, MultiHeaders, sendmmsg};
 
 use super::{
-    MANY,
-    contender::{Contender, Kind},
-    rules::{OFFICE, Phone, SERVER},
+    contender::Contender,
+    frames::FrameTemplate,
+    scenario::{Scenario, Traffic},
+    sessions::Ue,
 };
-use crate::figures::timed;
+use crate::machine::timed;
 
+/// How many packets one system call sends.
 const BATCH: usize = 16;
-/// The most packets on their way, so that a default socket buffer drops none and no work is wasted.
+/// The most packets in flight, so that a default socket buffer drops none and no work is wasted.
 const WINDOW: u64 = 80;
-/// After this long, those that are missing count as lost.
-const SILENCE: Duration = Duration::from_millis(200);
-const ETHERNET: usize = 14;
+/// The most packets in flight that leave room in the window for another batch.
+const SEND_THRESHOLD: u64 = WINDOW - BATCH as u64;
+/// How long the sender waits for packets in flight before it counts them as lost.
+const LOSS_TIMEOUT: Duration = Duration::from_millis(200);
+/// How often the sender reads the count of arrivals while it waits.
+const POLL_INTERVAL: Duration = Duration::from_micros(20);
+/// The step from one packet's session to the next, which gives an order that no prefetcher follows.
+const SESSION_STRIDE: u64 = 61_803;
 
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Way {
-    Uplink,
-    Downlink,
-    RelayUplink,
-    RelayDownlink,
-    Breakout,
-    NatUplink,
-    NatDownlink,
-}
-
-#[derive(Clone, Copy)]
-pub struct Scenario {
-    pub way: Way,
-    /// Of the user's IP packet.
-    pub bytes: usize,
-    pub sessions: u32,
-    pub servers: u32,
-    /// Packets a second, sent whatever becomes of them.
-    pub pace: Option<f64>,
-}
-
+/// The result of one turn.
 #[derive(Debug)]
 pub struct Turn {
     pub sent: u64,
     pub delivered: u64,
     seconds: f64,
+    /// The time that processors were busy, summed over all of them.
     busy_seconds: f64,
 }
 
-impl Scenario {
-    pub const PLAIN: Self = Self {
-        way: Way::Uplink,
-        bytes: 64,
-        sessions: 1,
-        servers: 1,
-        pace: None,
-    };
-
-    pub fn all() -> Vec<Self> {
-        let usual = [Way::Uplink, Way::Downlink, Way::RelayUplink];
-        let rest = [
-            Way::RelayDownlink,
-            Way::Breakout,
-            Way::NatUplink,
-            Way::NatDownlink,
-        ];
-        let mut all = Vec::from_iter(
-            usual
-                .into_iter()
-                .chain(rest)
-                .map(|way| Self { way, ..Self::PLAIN }),
-        );
-        all.extend(usual.map(|way| Self {
-            way,
-            bytes: 1400,
-            ..Self::PLAIN
-        }));
-        all.extend(usual.map(|way| Self {
-            way,
-            sessions: MANY,
-            ..Self::PLAIN
-        }));
-        all.push(Self {
-            servers: 65_000,
-            ..Self::PLAIN
-        });
-        all
-    }
-}
-
-impl fmt::Display for Scenario {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let ways = [
-            "uplink",
-            "downlink",
-            "relay up",
-            "relay down",
-            "breakout",
-            "NAT up",
-            "NAT down",
-        ];
-        write!(f, "{}, {} B", ways[self.way as usize], self.bytes)?;
-        let counts = [(self.sessions, "sessions"), (self.servers, "servers")];
-        counts
-            .into_iter()
-            .filter(|(count, _)| *count > 1)
-            .try_for_each(|(count, what)| write!(f, ", {},000 {what}", count / 1000))
-    }
-}
-
 impl Turn {
-    /// In nanoseconds of the whole machine.
-    pub fn cost(&self) -> f64 {
+    /// The whole machine's processor time for each packet delivered.
+    pub fn nanoseconds_per_packet(&self) -> f64 {
         self.busy_seconds * 1e9 / self.delivered as f64
     }
 
-    pub fn rate(&self) -> f64 {
+    /// The rate of deliveries.
+    pub fn packets_per_second(&self) -> f64 {
         self.delivered as f64 / self.seconds
     }
 }
 
-/// A frame, and where in it the parts that vary are.
-struct Template {
-    frame: Vec<u8>,
-    /// The user's IP header.
-    inner: usize,
-    is_uplink: bool,
-    teid: Option<usize>,
+/// Sends a scenario's packets through a contender for `duration`, and at least one batch of them.
+pub fn run_turn(contender: &Contender, scenario: &Scenario, duration: Duration) -> Result<Turn> {
+    if scenario.traffic == Traffic::NatDownlink {
+        // One batch of uplink makes the NAT binding that downlink needs.
+        let uplink = Scenario {
+            traffic: Traffic::NatUplink,
+            ..*scenario
+        };
+        run_turn(contender, &uplink, Duration::ZERO)?;
+    }
+
+    let side = if scenario.traffic.is_uplink() {
+        Side::Radio
+    } else {
+        Side::Internet
+    };
+    let tap = Tap::open(&contender.testbed, side, false)?;
+    let template = FrameTemplate::new(contender, scenario, &tap);
+    let ues = scattered_ues(contender, scenario);
+    let mut sender = Sender {
+        tap,
+        frames: std::array::from_fn(|_| template.frame.clone()),
+        template,
+        headers: MultiHeaders::preallocate(BATCH, None),
+        ues: ues.iter().cycle(),
+        servers: (0..scenario.servers).cycle(),
+        arrivals: contender.arrivals,
+        arrivals_before: contender.arrivals.load(Ordering::Relaxed),
+        sent: 0,
+        lost: 0,
+    };
+    let timing = timed(|| sender.run(scenario.fixed_rate, duration))?;
+    Ok(Turn {
+        sent: sender.sent,
+        delivered: sender.delivered(),
+        seconds: timing.seconds,
+        busy_seconds: timing.busy_seconds,
+    })
 }
 
-impl Contender {
-    pub fn carry(&self, scenario: &Scenario, span: Duration) -> Result<Turn> {
-        if scenario.way == Way::NatDownlink {
-            // It makes the binding.
-            self.carry(
-                &Scenario {
-                    way: Way::NatUplink,
-                    ..*scenario
-                },
-                Duration::ZERO,
-            )?;
-        }
-        let is_uplink = !matches!(
-            scenario.way,
-            Way::Downlink | Way::RelayDownlink | Way::NatDownlink
-        );
-        let tap = Tap::open(
-            &self.testbed,
-            if is_uplink {
-                Side::Radio
-            } else {
-                Side::Internet
-            },
-            false,
-        )?;
-        let template = self.template(scenario, &tap, is_uplink);
-        // In an order that no prefetcher follows, worked out beforehand so that each contender's sender does the same.
-        let phones = Vec::from_iter((0..u64::from(scenario.sessions)).map(|n| {
-            self.phone(
-                scenario.way,
-                (n * 61_803 % u64::from(scenario.sessions)) as u32,
-            )
-        }));
-        let (mut phones, mut servers) = (phones.iter().cycle(), (0..scenario.servers).cycle());
-        let mut frames = [(); BATCH].map(|()| template.frame.clone());
-        let mut headers = MultiHeaders::<LinkAddr>::preallocate(BATCH, None);
-        let first = self.arrivals.load(Relaxed);
-        let delivered = || self.arrivals.load(Relaxed) - first;
-        let (sent, seconds, busy_seconds) = timed(|| {
-            let (began, mut sent, mut written_off) = (Instant::now(), 0, 0);
-            loop {
-                for ((frame, phone), server) in frames.iter_mut().zip(&mut phones).zip(&mut servers)
-                {
-                    template.fill(frame, scenario.way, *phone, server);
-                }
-                let slices = frames.each_ref().map(|frame| [IoSlice::new(frame)]);
-                sent += sendmmsg(
-                    tap.socket.as_raw_fd(),
-                    &mut headers,
-                    &slices,
-                    [None; BATCH],
-                    [],
-                    MsgFlags::empty(),
-                )?
-                .count() as u64;
-                let (now, missing) = (Instant::now(), || {
-                    (sent - written_off).saturating_sub(delivered())
-                });
-                let is_over = now - began >= span;
-                if let Some(pace) = scenario.pace.filter(|_| !is_over) {
-                    std::thread::sleep(
-                        Duration::from_secs_f64(sent as f64 / pace).saturating_sub(now - began),
-                    );
-                    continue;
-                }
-                while missing() > if is_over { 0 } else { WINDOW - BATCH as u64 }
-                    && now.elapsed() < SILENCE
-                {
-                    std::thread::sleep(Duration::from_micros(20));
-                }
-                if is_over {
-                    return Ok(sent);
-                } else if missing() > WINDOW - BATCH as u64 {
-                    written_off += missing();
-                }
+/// The scenario's UEs, in the order in which they send.
+///
+/// This is worked out before the turn, so that the sender does the same work for every contender.
+fn scattered_ues(contender: &Contender, scenario: &Scenario) -> Vec<Ue> {
+    let sessions = u64::from(scenario.sessions);
+    (0..sessions)
+        .map(|position| (position * SESSION_STRIDE % sessions) as u32)
+        .map(|number| contender.ue(scenario.traffic, number))
+        .collect()
+}
+
+/// The state of one turn's sending. It allocates nothing once it is made.
+struct Sender<'a> {
+    tap: Tap,
+    template: FrameTemplate,
+    /// The frames of one batch, which are rewritten for each batch.
+    frames: [Vec<u8>; BATCH],
+    headers: MultiHeaders<LinkAddr>,
+    ues: Cycle<slice::Iter<'a, Ue>>,
+    servers: Cycle<Range<u32>>,
+    /// The sink's count of packets.
+    arrivals: &'a AtomicU64,
+    /// That count at the start of the turn.
+    arrivals_before: u64,
+    sent: u64,
+    /// The packets that were given up on, and no longer take up the window.
+    lost: u64,
+}
+
+impl Sender<'_> {
+    /// Sends batches for `duration`, and then waits for the last packets to arrive.
+    fn run(&mut self, fixed_rate: Option<f64>, duration: Duration) -> Result<()> {
+        let start = Instant::now();
+        loop {
+            self.send_batch()?;
+            let now = Instant::now();
+            let elapsed = now - start;
+            if elapsed >= duration {
+                self.wait_until_in_flight(0, now);
+                return Ok(());
             }
-        })?;
-        Ok(Turn {
-            sent,
-            delivered: delivered(),
-            seconds,
-            busy_seconds,
-        })
-    }
-
-    fn template(&self, scenario: &Scenario, tap: &Tap, is_uplink: bool) -> Template {
-        let mut packet = udp((SERVER, 9), (SERVER, 9), &vec![0; scenario.bytes - 28]);
-        let is_tunnelled =
-            !matches!(self.kind, Kind::Router) && (is_uplink || scenario.way == Way::RelayDownlink);
-        if is_tunnelled {
-            packet = udp(
-                (if is_uplink { RADIO } else { INTERNET }, PORT),
-                (GATEWAY, PORT),
-                &g_pdu(0, &packet),
-            );
-            packet[26..28].fill(0);
-        }
-        let inner = ETHERNET + packet.len() - scenario.bytes;
-        Template {
-            frame: tap.frame(&packet),
-            inner,
-            is_uplink,
-            teid: is_tunnelled.then(|| inner - 4),
+            if let Some(rate) = fixed_rate {
+                let next_batch_at = Duration::from_secs_f64(self.sent as f64 / rate);
+                thread::sleep(next_batch_at.saturating_sub(elapsed));
+                continue;
+            }
+            self.wait_until_in_flight(SEND_THRESHOLD, now);
+            if self.in_flight() > SEND_THRESHOLD {
+                self.lost += self.in_flight();
+            }
         }
     }
-}
 
-impl Template {
-    fn fill(&self, frame: &mut [u8], way: Way, Phone(teid, address): Phone, server: u32) {
-        if let Some(at) = self.teid {
-            frame[at..at + 4].copy_from_slice(&(teid - u32::from(!self.is_uplink)).to_be_bytes());
+    /// Sends one packet for each of the next [`BATCH`] UEs.
+    fn send_batch(&mut self) -> Result<()> {
+        let endpoints = (&mut self.ues).zip(&mut self.servers);
+        for (frame, (ue, server)) in self.frames.iter_mut().zip(endpoints) {
+            self.template.fill(frame, *ue, server);
         }
-        let server = if way == Way::Breakout {
-            OFFICE
-        } else {
-            Ipv4Addr::from_bits(SERVER.to_bits() + server)
-        };
-        let phone = if way == Way::NatDownlink {
-            EGRESS
-        } else {
-            address
-        };
-        let addresses = if self.is_uplink {
-            [phone, server]
-        } else {
-            [server, phone]
+        let slices = self.frames.each_ref().map(|frame| [IoSlice::new(frame)]);
+        let results = sendmmsg(
+            self.tap.socket.as_raw_fd(),
+            &mut self.headers,
+            &slices,
+            [None; BATCH],
+            [],
+            MsgFlags::empty(),
+        )?;
+        self.sent += results.count() as u64;
+        Ok(())
+    }
+
+    /// Waits until at most `limit` packets are in flight, or [`LOSS_TIMEOUT`] after `sent_at`.
+    fn wait_until_in_flight(&self, limit: u64, sent_at: Instant) {
+        while self.in_flight() > limit && sent_at.elapsed() < LOSS_TIMEOUT {
+            thread::sleep(POLL_INTERVAL);
         }
-        .map(|address| address.octets());
-        let packet = &mut frame[self.inner..];
-        packet[12..20].copy_from_slice(addresses.as_flattened());
-        // The IP header's checksum, and UDP's, whose payload is zeros and whose length counts twice.
-        for (at, words, extra) in [
-            (10, 0..20, [0; 4]),
-            (26, 12..28, [0, 17, packet[24], packet[25]]),
-        ] {
-            packet[at..at + 2].fill(0);
-            let words = packet[words]
-                .as_chunks()
-                .0
-                .iter()
-                .chain(extra.as_chunks().0);
-            let sum: u32 = words.map(|word| u32::from(u16::from_be_bytes(*word))).sum();
-            let sum = (sum & 0xffff) + (sum >> 16);
-            packet[at..at + 2].copy_from_slice(&(!(sum + (sum >> 16)) as u16).to_be_bytes());
-        }
+    }
+
+    /// The packets that have been sent, and have neither arrived nor been given up on.
+    fn in_flight(&self) -> u64 {
+        (self.sent - self.lost).saturating_sub(self.delivered())
+    }
+
+    /// The packets that have reached the sink in this turn.
+    fn delivered(&self) -> u64 {
+        self.arrivals.load(Ordering::Relaxed) - self.arrivals_before
     }
 }
