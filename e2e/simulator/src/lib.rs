@@ -1,5 +1,6 @@
-//! What the demo, the lab and the tests do with simulated phones. The phones themselves are in
-//! the `baton-simulator` program.
+//! The tools with which the demo, the lab and the tests drive simulated phones.
+//!
+//! The phones and base stations themselves are in the `baton-simulator` program.
 
 pub mod mobility;
 pub mod netns;

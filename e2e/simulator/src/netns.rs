@@ -11,25 +11,45 @@ use std::{
 use anyhow::{Context, Result, anyhow, ensure};
 use nix::sched::{CloneFlags, setns};
 
-const FOLDER: &str = "/run/netns";
+/// The folder in which `ip netns` mounts each named namespace.
+const MOUNT_FOLDER: &str = "/run/netns";
+/// The folder with each namespace's own copies of files in `/etc`, which `ip netns exec` mounts.
+const CONFIG_FOLDER: &str = "/etc/netns";
 
+/// The name of a network namespace, which need not exist.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Netns(pub String);
 
-/// Kept as the alias of a namespace's loopback device, so that nobody else's is ever removed.
+/// The part of Baton that made a namespace.
+///
+/// The owner is kept as the alias of the namespace's loopback device, so that Baton never removes
+/// somebody else's namespace.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum Owner {
+    /// The lab made the namespace for one of its hosts.
     Lab,
+    /// The simulator made the namespace for a phone.
     Phone,
 }
 
+impl Owner {
+    /// The loopback device's alias in this owner's namespaces.
+    fn alias(self) -> &'static str {
+        match self {
+            Self::Lab => "BatonLab",
+            Self::Phone => "BatonPhone",
+        }
+    }
+}
+
 impl Netns {
+    /// The file on which the namespace is mounted.
     pub fn path(&self) -> PathBuf {
-        Path::new(FOLDER).join(&self.0)
+        Path::new(MOUNT_FOLDER).join(&self.0)
     }
 
-    /// Replaces one that the same owner left behind.
+    /// Creates the namespace, replacing one that the same owner left behind.
     pub fn create(&self, owner: Owner) -> Result<()> {
         if self.path().exists() {
             ensure!(
@@ -39,112 +59,117 @@ impl Netns {
             );
             self.remove()?;
         }
-        batch(&[], &format!("netns add {}", self.0))?;
-        self.ip(&format!("link set lo up alias Baton{owner:?}"))
+        ip_batch(&[], &format!("netns add {}", self.0))?;
+        self.ip(&format!("link set lo up alias {}", owner.alias()))
     }
 
+    /// The part of Baton that made the namespace, if any did.
     pub fn owner(&self) -> Option<Owner> {
-        let shown = Command::new("ip")
+        let output = Command::new("ip")
             .args(["-netns", &self.0, "link", "show", "lo"])
             .output()
-            .ok()?
-            .stdout;
-        let shown = String::from_utf8_lossy(&shown);
+            .ok()?;
+        let loopback = String::from_utf8_lossy(&output.stdout);
         [Owner::Lab, Owner::Phone]
             .into_iter()
-            .find(|owner| shown.contains(&format!("alias Baton{owner:?}")))
+            .find(|owner| loopback.contains(&format!("alias {}", owner.alias())))
     }
 
+    /// Lists the machine's named namespaces, whoever made them.
     pub fn all() -> Vec<Self> {
-        let entries = fs::read_dir(FOLDER).into_iter().flatten().flatten();
+        let Ok(entries) = fs::read_dir(MOUNT_FOLDER) else {
+            return Vec::new();
+        };
         entries
-            .filter_map(|entry| entry.file_name().into_string().ok())
+            .filter_map(|entry| entry.ok()?.file_name().into_string().ok())
             .map(Self)
             .collect()
     }
 
-    /// Programs that `ip netns exec` starts here use these resolvers.
+    /// Sets the DNS servers of the programs that `ip netns exec` starts in the namespace.
     pub fn set_resolvers(&self, servers: &[IpAddr]) -> Result<()> {
         let text: String = servers
             .iter()
             .map(|server| format!("nameserver {server}\n"))
             .collect();
-        fs::create_dir_all(self.settings())?;
-        Ok(fs::write(self.settings().join("resolv.conf"), text)?)
+        fs::create_dir_all(self.config_folder())?;
+        fs::write(self.config_folder().join("resolv.conf"), text)?;
+        Ok(())
     }
 
-    fn settings(&self) -> PathBuf {
-        Path::new("/etc/netns").join(&self.0)
+    /// The folder that holds the namespace's `resolv.conf`.
+    fn config_folder(&self) -> PathBuf {
+        Path::new(CONFIG_FOLDER).join(&self.0)
     }
 
+    /// Removes the namespace and its `resolv.conf`, if they exist.
     pub fn remove(&self) -> Result<()> {
-        let _ = fs::remove_file(self.settings().join("resolv.conf"))
-            .and_then(|()| fs::remove_dir(self.settings()));
-        if self.path().exists() {
-            batch(&[], &format!("netns delete {}", self.0))
-        } else {
-            Ok(())
+        if fs::remove_file(self.config_folder().join("resolv.conf")).is_ok() {
+            let _ = fs::remove_dir(self.config_folder());
         }
+        if self.path().exists() {
+            ip_batch(&[], &format!("netns delete {}", self.0))?;
+        }
+        Ok(())
     }
 
-    /// Runs `ip` commands, one to a line.
+    /// Runs `ip` commands in the namespace, one to a line.
     pub fn ip(&self, commands: &str) -> Result<()> {
-        batch(&["-netns", &self.0], commands)
+        ip_batch(&["-netns", &self.0], commands)
     }
 
-    /// The same, in the version of IP that an address has.
+    /// Runs `ip` commands in the namespace, one to a line, in the address family of `address`.
     pub fn ip_for(&self, address: IpAddr, commands: &str) -> Result<()> {
-        batch(
-            &[
-                if address.is_ipv4() { "-4" } else { "-6" },
-                "-netns",
-                &self.0,
-            ],
-            commands,
-        )
+        let family = if address.is_ipv4() { "-4" } else { "-6" };
+        ip_batch(&[family, "-netns", &self.0], commands)
     }
 
-    /// Moves the calling thread here.
+    /// Moves the calling thread into the namespace.
     pub fn enter(&self) -> Result<()> {
-        let entered =
-            File::open(self.path()).and_then(|file| Ok(setns(file, CloneFlags::CLONE_NEWNET)?));
-        entered.with_context(|| format!("entering the network namespace {}", self.0))
+        let context = || format!("entering the network namespace {}", self.0);
+        let file = File::open(self.path()).with_context(context)?;
+        setns(file, CloneFlags::CLONE_NEWNET)
+            .map_err(std::io::Error::from)
+            .with_context(context)
     }
 
-    /// Sockets and devices that `work` opens stay here, whichever thread uses them later.
+    /// Runs `work` on a new thread in the namespace, and waits for its result.
+    ///
+    /// Sockets and devices that `work` opens stay in the namespace, whichever thread uses them
+    /// later.
     pub fn run<T: Send, E>(&self, work: impl FnOnce() -> Result<T, E> + Send) -> Result<T>
     where
         anyhow::Error: From<E>,
     {
-        let inside = || self.enter().and_then(|()| Ok(work()?));
-        std::thread::scope(|scope| scope.spawn(inside).join())
-            .map_err(|_| anyhow!("a thread panicked"))?
+        std::thread::scope(|scope| {
+            let thread = scope.spawn(|| {
+                self.enter()?;
+                Ok(work()?)
+            });
+            thread.join().map_err(|_| anyhow!("a thread panicked"))?
+        })
     }
 }
 
-/// Runs `ip` commands, one to a line.
-fn batch(options: &[&str], commands: &str) -> Result<()> {
-    let mut command = Command::new("ip");
-    command
+/// Runs `ip -batch` with these options, and gives it these commands, one to a line.
+fn ip_batch(options: &[&str], commands: &str) -> Result<()> {
+    let mut ip = Command::new("ip")
         .args(options)
         .args(["-batch", "-"])
         .stdin(Stdio::piped())
-        .stderr(Stdio::piped());
-    let mut ip = command
+        .stderr(Stdio::piped())
         .spawn()
         .context("running ip, from the package iproute2")?;
-    // If it exits early, its own message says more than the broken pipe does.
-    let _ = ip
-        .stdin
-        .take()
-        .map(|mut input| writeln!(input, "{commands}"));
+    if let Some(mut stdin) = ip.stdin.take() {
+        // If `ip` exits early, its own message says more than the broken pipe does.
+        let _ = writeln!(stdin, "{commands}");
+    }
     let output = ip.wait_with_output()?;
-    let complaint = String::from_utf8_lossy(&output.stderr);
     ensure!(
         output.status.success(),
         "ip {} failed on `{commands}`: {}",
         options.join(" "),
-        complaint.trim()
+        String::from_utf8_lossy(&output.stderr).trim()
     );
     Ok(())
 }

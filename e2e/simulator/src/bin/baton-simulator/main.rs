@@ -1,6 +1,15 @@
-//! Phones, base stations and their mobility manager, driven by UserEquipment objects.
+//! Simulated phones, base stations and their MME or AMF, driven by UserEquipment objects.
+//!
+//! `radio` is the main subcommand, and has two halves:
+//!
+//! - Packets go from a phone's TUN [`device`], through the queues of its [`bearer`]s, to a base
+//!   [`station`]'s GTP-U socket, and back. [`phone`] decides which station the phone can hear.
+//! - [`controller`] watches the objects, and runs one [`signalling`] task for each phone. That task
+//!   plays the control plane: it follows the objects, and writes the stations' TEIDs into them.
 
+mod annotations;
 mod bearer;
+mod controller;
 mod demo;
 mod device;
 mod phone;
@@ -8,6 +17,7 @@ mod radio;
 mod roaming;
 mod signalling;
 mod station;
+mod sync;
 
 use std::net::{Ipv4Addr, TcpListener};
 
@@ -29,37 +39,35 @@ enum Command {
         #[command(flatten)]
         service: baton_service::Flags,
     },
-    /// Tells the story of examples/campus.yaml. Run it beside `radio`
+    /// Runs a short demonstration on examples/campus.yaml. Run it beside `radio`
     Demo {
         #[command(flatten)]
-        phones: device::Naming,
+        phones: device::NetnsNaming,
     },
 }
 
 #[tokio::main]
 async fn main() -> Result<()> {
     match Command::parse() {
-        Command::Radio(flags) => radio::run(flags).await,
+        Command::Radio(flags) => controller::run(flags).await,
         Command::Serve { addresses, service } => serve(&addresses, &service).await,
-        Command::Demo { phones } => demo::tell(&phones).await,
+        Command::Demo { phones } => demo::run(&phones).await,
     }
 }
 
+/// Runs the `serve` subcommand: a web server on each of these addresses.
 async fn serve(addresses: &[Ipv4Addr], flags: &baton_service::Flags) -> Result<()> {
     let mut service = Service::start(flags, "baton_simulator").await?;
-    // On a device of their own, the addresses go when this process does.
+    // The addresses are on a device of their own, so that they go when this process does.
     let device = tun_rs::DeviceBuilder::new()
         .name("baton-servers")
-        .build_sync();
-    let device =
-        device.context("creating a TUN device, which needs /dev/net/tun and CAP_NET_ADMIN")?;
+        .build_sync()
+        .context("creating a TUN device, which needs /dev/net/tun and CAP_NET_ADMIN")?;
     for address in addresses {
         device.add_address_v4(*address, 32)?;
-        let listener = TcpListener::bind((*address, web::PORT));
-        service.spawn(
-            "serving",
-            web::serve(listener.with_context(|| format!("listening on {address}"))?),
-        );
+        let listener = TcpListener::bind((*address, web::PORT))
+            .with_context(|| format!("listening on {address}"))?;
+        service.spawn("serving", web::serve(listener));
     }
     service.readiness.set();
     service.run().await

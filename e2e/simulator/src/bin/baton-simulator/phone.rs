@@ -1,8 +1,11 @@
-//! Where a phone is on the air. Packets pass through here without waiting for signalling.
+//! A phone's radio state, through which its packets pass without waiting for signalling.
+//!
+//! Every change to that state, including the arrival of a packet, goes through [`Phone::update`].
+//! That function then moves whatever packets can move, so no queue needs a task of its own.
 
 use std::{
     collections::BTreeMap,
-    sync::{Arc, Mutex, MutexGuard, PoisonError},
+    sync::{Arc, Mutex},
     time::Duration,
 };
 
@@ -10,120 +13,177 @@ use baton_crds::Name;
 use baton_gtpu::Message;
 use tokio::sync::Notify;
 
-use crate::{bearer::Bearer, device::Device, station::Station};
+use crate::{
+    bearer::Bearer,
+    device::Device,
+    station::{MAX_DATAGRAM_BYTES, Station, TunnelReceiver},
+    sync::lock,
+};
 
+/// The user plane of one phone, shared by the stations, its devices' readers and its signalling.
 pub struct Phone {
-    air: Mutex<Air>,
-    buffering: bool,
-    marker_timeout: Duration,
-    /// Rung when signalling has something new to do.
-    pub bell: Notify,
+    state: Mutex<RadioState>,
+    /// Whether a handover's target keeps the downlink that comes before the phone does.
+    stations_buffer: bool,
+    /// The time for which a handover's target waits for the End Marker.
+    end_marker_timeout: Duration,
+    /// Notified when the phone's signalling task has something new to do.
+    pub signalling_needed: Notify,
 }
 
+/// A phone's bearers, and its place among the base stations.
 #[derive(Default)]
-pub struct Air {
-    /// By session.
+pub struct RadioState {
+    /// Each session's bearer, by the session's name.
     pub bearers: BTreeMap<Name, Bearer>,
-    /// The station that the phone is at, or is on its way to. Absent: it sleeps, or is detached.
-    pub heading: Option<Name>,
-    /// A handover is under way, so the station that the phone left must keep its legs.
-    pub moving: bool,
-    in_gap: bool,
-    moves: u64,
-}
-
-/// A panic ends the program, so poison needs no handling.
-pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+    /// The station that the phone is at, or is on its way to. A phone that sleeps or is detached
+    /// has none.
+    pub station: Option<Name>,
+    /// Whether a handover is under way, so that the source station must keep its contexts.
+    pub in_handover: bool,
+    /// Whether the phone is between two stations, and hears neither.
+    in_radio_gap: bool,
+    /// The number of changes of `station`, by which a handover's timers tell that they are stale.
+    station_changes: u64,
 }
 
 impl Phone {
-    pub fn new(buffering: bool, marker_timeout: Duration) -> Arc<Self> {
+    pub fn new(stations_buffer: bool, end_marker_timeout: Duration) -> Arc<Self> {
         Arc::new(Self {
-            air: Mutex::default(),
-            buffering,
-            marker_timeout,
-            bell: Notify::new(),
+            state: Mutex::default(),
+            stations_buffer,
+            end_marker_timeout,
+            signalling_needed: Notify::new(),
         })
     }
 
-    /// Makes a change, then moves the packets that it releases.
-    pub fn with<T>(&self, change: impl FnOnce(&mut Air) -> T) -> T {
-        let air = &mut *lock(&self.air);
-        let result = change(air);
-        let at = air.heading.as_ref().filter(|_| !air.in_gap);
-        air.bearers
-            .values_mut()
-            .for_each(|bearer| bearer.pump(at, self.buffering));
-        let done = |bearer: &Bearer| {
-            at.and_then(|at| bearer.legs.get(at))
-                .is_some_and(|leg| !leg.awaits_marker)
+    /// Reads or changes the radio state, and then moves the packets that can move.
+    pub fn update<T>(&self, change: impl FnOnce(&mut RadioState) -> T) -> T {
+        let state = &mut *lock(&self.state);
+        let result = change(state);
+
+        let audible = if state.in_radio_gap {
+            None
+        } else {
+            state.station.as_ref()
         };
-        if air.moving && air.bearers.values().all(done) {
-            air.moving = false;
-            self.bell.notify_one();
+        for bearer in state.bearers.values_mut() {
+            bearer.flush(audible, self.stations_buffer);
+        }
+
+        let mut bearers = state.bearers.values();
+        if state.in_handover && bearers.all(|bearer| has_completed_handover(bearer, audible)) {
+            state.in_handover = false;
+            self.signalling_needed.notify_one();
         }
         result
     }
 
-    pub fn receive(&self, station: &Station, message: &Message) {
-        self.with(|air| {
-            let legs = air
-                .bearers
-                .values_mut()
-                .flat_map(|bearer| bearer.legs.values_mut());
-            legs.for_each(|leg| leg.receive(station, message));
-        });
-    }
-
-    /// Carries what the phone sends in one session.
-    pub async fn transmit(self: Arc<Self>, session: Name, device: Arc<Device>) {
-        let mut space = vec![0; 1 << 16];
-        while let Ok(length) = device.read(&mut space).await {
-            self.with(|air| {
-                if let Some(bearer) = air.bearers.get_mut(&session) {
-                    bearer.unsent.push(&space[..length]);
+    /// Carries the uplink of one session from its device to its bearer, until the device fails.
+    pub async fn carry_uplink(self: Arc<Self>, session: Name, device: Arc<Device>) {
+        let mut buffer = vec![0; MAX_DATAGRAM_BYTES];
+        while let Ok(length) = device.read(&mut buffer).await {
+            self.update(|state| {
+                if let Some(bearer) = state.bearers.get_mut(&session) {
+                    bearer.unsent_uplink.push(&buffer[..length]);
                 }
-                if air.heading.is_none() {
-                    self.bell.notify_one();
+                // A sleeping phone needs a service request before it can send.
+                if state.station.is_none() {
+                    self.signalling_needed.notify_one();
                 }
             });
         }
     }
 
-    /// Between two stations the phone hears nothing for `gap`. Returns whether this is a handover.
-    pub fn head_for(self: &Arc<Self>, station: Option<&Name>, gap: Duration) -> bool {
-        let handover = self.with(|air| {
-            if air.heading.as_ref() == station {
-                return None;
-            }
-            let from = std::mem::replace(&mut air.heading, station.cloned());
-            for (name, leg) in air.bearers.values_mut().flat_map(|bearer| &mut bearer.legs) {
-                leg.left = Some(name) != station && (leg.left || Some(name) == from.as_ref());
-            }
-            air.moves += 1;
-            air.moving = from.is_some() && station.is_some();
-            air.in_gap = air.moving;
-            air.moving.then_some(air.moves)
-        });
-        handover
-            .map(|number| tokio::spawn(self.clone().cross(number, gap)))
-            .is_some()
+    /// Takes the phone to a station, or off the air. Returns whether this began a handover.
+    ///
+    /// Between two stations the phone hears nothing for `radio_gap`.
+    pub fn move_to(self: &Arc<Self>, station: Option<&Name>, radio_gap: Duration) -> bool {
+        let Some(handover) = self.update(|state| state.change_station(station)) else {
+            return false;
+        };
+        tokio::spawn(self.clone().run_handover_timers(handover, radio_gap));
+        true
     }
 
-    async fn cross(self: Arc<Self>, number: u64, gap: Duration) {
-        tokio::time::sleep(gap).await;
-        self.with(|air| air.in_gap &= air.moves != number);
-        tokio::time::sleep(self.marker_timeout).await;
-        self.with(|air| {
-            if air.moves == number && std::mem::take(&mut air.moving) {
-                let legs = air
-                    .bearers
-                    .values_mut()
-                    .filter_map(|b| b.legs.get_mut(air.heading.as_ref()?));
-                legs.for_each(|leg| leg.awaits_marker = false);
-                self.bell.notify_one();
+    /// Ends a handover's radio gap, and later its wait for the End Marker if that has not come.
+    ///
+    /// `handover` is the count of station changes at which the handover began.
+    async fn run_handover_timers(self: Arc<Self>, handover: u64, radio_gap: Duration) {
+        tokio::time::sleep(radio_gap).await;
+        self.update(|state| {
+            if state.station_changes == handover {
+                state.in_radio_gap = false;
+            }
+        });
+
+        tokio::time::sleep(self.end_marker_timeout).await;
+        self.update(|state| {
+            if state.station_changes == handover && state.in_handover {
+                state.in_handover = false;
+                state.stop_awaiting_end_markers();
+                self.signalling_needed.notify_one();
             }
         });
     }
+}
+
+impl TunnelReceiver for Phone {
+    fn receive(&self, station: &Station, message: &Message) {
+        self.update(|state| {
+            for bearer in state.bearers.values_mut() {
+                for context in bearer.contexts.values_mut() {
+                    context.receive(station, message);
+                }
+            }
+        });
+    }
+}
+
+impl RadioState {
+    /// Sets the phone's station. If this begins a handover, returns the count of station changes.
+    fn change_station(&mut self, target: Option<&Name>) -> Option<u64> {
+        if self.station.as_ref() == target {
+            return None;
+        }
+        let source = self.station.take();
+        self.station = target.cloned();
+        for bearer in self.bearers.values_mut() {
+            for (station, context) in &mut bearer.contexts {
+                if Some(station) == target {
+                    context.phone_has_left = false;
+                } else if Some(station) == source.as_ref() {
+                    context.phone_has_left = true;
+                }
+            }
+        }
+        self.station_changes += 1;
+
+        let is_handover = source.is_some() && target.is_some();
+        self.in_handover = is_handover;
+        self.in_radio_gap = is_handover;
+        if !is_handover {
+            return None;
+        }
+        Some(self.station_changes)
+    }
+
+    /// Lets the phone's station deliver the packets that it holds for the End Marker.
+    fn stop_awaiting_end_markers(&mut self) {
+        let Some(station) = &self.station else {
+            return;
+        };
+        for bearer in self.bearers.values_mut() {
+            if let Some(context) = bearer.contexts.get_mut(station) {
+                context.awaits_end_marker = false;
+            }
+        }
+    }
+}
+
+/// Whether a bearer is set up at the station that the phone hears, and awaits no End Marker there.
+fn has_completed_handover(bearer: &Bearer, audible: Option<&Name>) -> bool {
+    audible
+        .and_then(|station| bearer.contexts.get(station))
+        .is_some_and(|context| !context.awaits_end_marker)
 }

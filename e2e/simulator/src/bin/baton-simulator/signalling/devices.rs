@@ -1,163 +1,230 @@
-//! The phone's own networking: a device for each session, its resolvers, and its routes.
+//! The phone's own networking: a device for each session, its DNS servers, and its routes.
+//!
+//! This is what a UE does with the result of an attach or a PDN connectivity request (TS 23.401
+//! clauses 5.3.2 and 5.10.2), or of a PDU session establishment (TS 23.502 clause 4.3.2). A session
+//! whose address changes gets a new device, as after a disconnection with reactivation requested
+//! (TS 23.401 clause 5.10.3) or in SSC mode 2 (TS 23.502 clause 4.3.5.1).
 
-use std::sync::Arc;
+use std::{net::IpAddr, sync::Arc};
 
-use anyhow::{Context, Result};
-use baton_crds::{Name, Procedure, ReleaseReason, SessionStatus, UserEquipment};
+use anyhow::Result;
+use baton_crds::{Name, Procedure, ReleaseReason, UserEquipment, UserEquipmentStatus};
 use tokio::task::block_in_place;
 
-use super::{Signalling, setting};
-use crate::device::{Device, Home, Settings};
+use super::state::{ServiceRoute, Signalling};
+use crate::{
+    annotations,
+    bearer::PacketQueue,
+    device::{Device, DeviceConfig, PhoneNetns},
+    phone::RadioState,
+    radio::PhoneProcedure,
+};
 
 impl Signalling {
-    pub(super) async fn fit_devices(&mut self, ue: Option<&UserEquipment>) -> Result<()> {
+    /// Makes the phone's devices, DNS servers and routes match the status of its serving object.
+    pub(super) async fn reconcile_devices(&mut self, ue: Option<&UserEquipment>) -> Result<()> {
         self.remove_stale_devices(ue).await;
-        let Some((ue, status)) = ue.and_then(|ue| Some((ue, ue.status.as_ref()?))) else {
+        let Some(ue) = ue else {
             return Ok(());
         };
-        let mut near = ue
-            .spec
-            .attachment
-            .iter()
-            .flat_map(|a| a.target.iter().chain([&a.base_station]));
-        if !near.any(|station| self.radio.stations.contains_key(station)) {
+        let Some(status) = &ue.status else {
+            return Ok(());
+        };
+        if !self.is_at_or_bound_for_own_station(ue) {
             return Ok(());
         }
         for session in &status.sessions {
-            if let Some(settings) =
-                settings(ue, &session.name).filter(|_| !self.readers.contains_key(&session.name))
+            if !self.uplink_tasks.contains_key(&session.name)
+                && let Some(config) = device_config(ue, &session.name)
             {
-                self.add_device(&session.name, settings)?;
+                self.add_device(&session.name, config)?;
             }
         }
-        let resolvers = Vec::from_iter(
-            status
-                .sessions
-                .iter()
-                .take(1)
-                .flat_map(|s| &s.dns_servers)
-                .map(|server| server.0),
-        );
-        if let Some(home) = self
-            .home
-            .as_ref()
-            .filter(|_| self.resolvers.as_ref() != Some(&resolvers))
-        {
-            home.0.set_resolvers(self.resolvers.insert(resolvers))?;
+        self.update_resolvers(status)?;
+        self.handle_data_off(ue, status)
+    }
+
+    /// Whether this simulator plays a UE's base station, or the target of its handover.
+    fn is_at_or_bound_for_own_station(&self, ue: &UserEquipment) -> bool {
+        let Some(attachment) = &ue.spec.attachment else {
+            return false;
+        };
+        let target = attachment.target.as_ref();
+        self.radio.has_station(&attachment.base_station)
+            || target.is_some_and(|target| self.radio.has_station(target))
+    }
+
+    /// Removes the devices of sessions that have ended, or whose configuration has changed.
+    async fn remove_stale_devices(&mut self, ue: Option<&UserEquipment>) {
+        let stale = self.phone.update(|state| take_stale_devices(state, ue));
+        // Each device is closed at the end of its turn, when its task no longer holds it.
+        for (session, _device) in stale {
+            if let Some(mut task) = self.uplink_tasks.remove(&session) {
+                task.shutdown().await;
+            }
+            self.service_route.take_if(|route| route.session == session);
+            if let Some(procedure) = ue.and_then(|ue| requested_reactivation(ue, &session)) {
+                self.radio.count(procedure);
+            }
         }
-        let is_cut_off = status
+    }
+
+    /// Gives a session a device, and starts the task that reads it.
+    fn add_device(&mut self, session: &Name, config: DeviceConfig) -> Result<()> {
+        let netns = match &self.netns {
+            Some(netns) => netns,
+            None => {
+                let name = self.radio.flags.phones.netns(&self.name);
+                let netns = block_in_place(|| PhoneNetns::create(name))?;
+                self.netns.insert(netns)
+            }
+        };
+        let index = self.phone.update(|state| free_device_index(state));
+        let device = Arc::new(block_in_place(|| Device::create(netns, index, config))?);
+        self.phone.update(|state| {
+            let bearer = state.bearers.entry(session.clone()).or_default();
+            bearer.device = Some(device.clone());
+        });
+        let task = self.phone.clone().carry_uplink(session.clone(), device);
+        self.uplink_tasks
+            .entry(session.clone())
+            .or_default()
+            .spawn(task);
+        Ok(())
+    }
+
+    /// Makes the phone use the DNS servers of its first session.
+    fn update_resolvers(&mut self, status: &UserEquipmentStatus) -> Result<()> {
+        let Some(PhoneNetns(netns)) = &self.netns else {
+            return Ok(());
+        };
+        let servers: Vec<IpAddr> = match status.sessions.first() {
+            Some(session) => session.dns_servers.iter().map(|server| server.0).collect(),
+            None => Vec::new(),
+        };
+        if self.resolvers.as_ref() != Some(&servers) {
+            let servers = self.resolvers.insert(servers);
+            netns.set_resolvers(servers)?;
+        }
+        Ok(())
+    }
+
+    /// Responds to sessions that are released for 3GPP PS Data Off (TS 23.501 clause 5.24).
+    ///
+    /// The phone sends the service in its `over-ims` annotation over the session that remains.
+    /// Without such a service or session, it reports once that data is off.
+    fn handle_data_off(&mut self, ue: &UserEquipment, status: &UserEquipmentStatus) -> Result<()> {
+        let is_released = status
             .released
             .iter()
             .any(|session| session.reason == ReleaseReason::DataOff);
-        self.cope_with_release(ue, is_cut_off, status.sessions.first())
-    }
-
-    async fn remove_stale_devices(&mut self, ue: Option<&UserEquipment>) {
-        let wanted = |name: &Name| settings(ue?, name);
-        let mut stale = Vec::new();
-        self.phone.with(|air| {
-            for (name, bearer) in &mut air.bearers {
-                if let Some(device) = bearer
-                    .device
-                    .take_if(|device| wanted(name).as_ref() != Some(&device.settings))
-                {
-                    bearer.unsent = Default::default();
-                    // The new device solicits at once, and the old path would answer with the old prefix.
-                    bearer.legs.values_mut().for_each(|leg| leg.uplink = None);
-                    stale.push((name.clone(), device));
-                }
-            }
-            air.bearers.retain(|name, _| wanted(name).is_some());
-        });
-        for (name, _device) in stale {
-            self.readers
-                .remove(&name)
-                .unwrap_or_default()
-                .shutdown()
-                .await;
-            self.diverted.take_if(|(session, _)| *session == name);
-            match ue.and_then(|ue| ue.established(&name.0)?.reactivation.as_ref()) {
-                Some(asked) if asked.procedure == Procedure::Reattach => {
-                    self.radio.count("reattach")
-                }
-                Some(_) => self.radio.count("reconnect"),
-                None => {}
-            }
+        let mut route = None;
+        if is_released
+            && let Some(prefix) = annotations::over_ims(ue)?
+            && let Some(remaining) = status.sessions.first()
+        {
+            route = Some(ServiceRoute {
+                session: remaining.name.clone(),
+                prefix,
+            });
         }
-    }
 
-    fn add_device(&mut self, session: &Name, settings: Settings) -> Result<()> {
-        let home = match &mut self.home {
-            Some(home) => home,
-            none => none.insert(block_in_place(|| {
-                Home::create(self.radio.flags.phones.netns(&self.name))
-            })?),
-        };
-        let taken: Vec<_> = self.phone.with(|air| {
-            air.bearers
-                .values()
-                .filter_map(|b| Some(b.device.as_ref()?.slot))
-                .collect()
-        });
-        let slot = (0..).find(|slot| !taken.contains(slot)).unwrap_or_default();
-        let device = Arc::new(block_in_place(|| Device::create(home, slot, settings))?);
-        self.phone.with(|air| {
-            air.bearers.entry(session.clone()).or_default().device = Some(device.clone())
-        });
-        self.readers
-            .entry(session.clone())
-            .or_default()
-            .spawn(self.phone.clone().transmit(session.clone(), device));
-        Ok(())
-    }
-
-    /// The phone sends a designated service over the session that remains, or else reports that data is off.
-    fn cope_with_release(
-        &mut self,
-        ue: &UserEquipment,
-        is_cut_off: bool,
-        remaining: Option<&SessionStatus>,
-    ) -> Result<()> {
-        let service = setting(ue, "over-ims")
-            .filter(|_| is_cut_off)
-            .map(str::parse)
-            .transpose();
-        let wanted = remaining
-            .map(|session| session.name.clone())
-            .zip(service.context("over-ims must be a prefix")?);
-        if !std::mem::replace(&mut self.is_cut_off, is_cut_off) && is_cut_off && wanted.is_none() {
+        let is_newly_released = is_released && !self.released_for_data_off;
+        self.released_for_data_off = is_released;
+        if is_newly_released && route.is_none() {
             tracing::info!(ue = self.name, "mobile data is off");
-            self.radio.count("report_data_off");
+            self.radio.count(PhoneProcedure::ReportDataOff);
         }
-        if wanted != self.diverted {
-            let old = std::mem::replace(&mut self.diverted, wanted.clone());
-            for ((session, service), on) in old
-                .map(|old| (old, false))
-                .into_iter()
-                .chain(wanted.map(|new| (new, true)))
-            {
-                let device = self
-                    .phone
-                    .with(|air| air.bearers.get(&session)?.device.clone());
-                device.map_or(Ok(()), |device| {
-                    block_in_place(|| device.divert(service, on))
-                })?;
-            }
+        self.set_service_route(route)
+    }
+
+    /// Replaces the phone's service route in the kernel, if `new` differs from it.
+    fn set_service_route(&mut self, new: Option<ServiceRoute>) -> Result<()> {
+        if new == self.service_route {
+            return Ok(());
+        }
+        let old = self.service_route.take();
+        self.service_route = new.clone();
+        if let Some(old) = old
+            && let Some(device) = self.device(&old.session)
+        {
+            block_in_place(|| device.delete_route(old.prefix))?;
+        }
+        if let Some(new) = new
+            && let Some(device) = self.device(&new.session)
+        {
+            block_in_place(|| device.add_route(new.prefix))?;
         }
         Ok(())
+    }
+
+    /// The device of a session, if it has one.
+    fn device(&self, session: &Name) -> Option<Arc<Device>> {
+        self.phone
+            .update(|state| state.bearers.get(session)?.device.clone())
     }
 }
 
-/// Absent until the session has an address.
-fn settings(ue: &UserEquipment, session: &Name) -> Option<Settings> {
-    let prefixes = Some(ue.established(&session.0)?.serving.prefixes())
-        .filter(|prefixes| !prefixes.is_empty())?;
-    Some(Settings {
+/// The configuration that a session's device should have, once the session has an address.
+fn device_config(ue: &UserEquipment, session: &Name) -> Option<DeviceConfig> {
+    let prefixes = ue.established(&session.0)?.serving.prefixes();
+    if prefixes.is_empty() {
+        return None;
+    }
+    let first_session = ue.spec.sessions.first();
+    Some(DeviceConfig {
         prefixes,
-        is_default: ue
-            .spec
-            .sessions
-            .first()
-            .is_some_and(|first| first.name == *session),
+        is_default: first_session.is_some_and(|first| first.name == *session),
     })
+}
+
+/// Takes each device that is no longer right from its bearer, and returns it with its session.
+///
+/// The bearer of a session that should have no device at all is removed too.
+fn take_stale_devices(
+    state: &mut RadioState,
+    ue: Option<&UserEquipment>,
+) -> Vec<(Name, Arc<Device>)> {
+    let mut stale = Vec::new();
+    state.bearers.retain(|session, bearer| {
+        let wanted = ue.and_then(|ue| device_config(ue, session));
+        let stale_device = bearer
+            .device
+            .take_if(|device| wanted.as_ref() != Some(&device.config));
+        if let Some(device) = stale_device {
+            bearer.unsent_uplink = PacketQueue::default();
+            // The next device sends a Router Solicitation at once, and the old path would answer
+            // with the old prefix.
+            for context in bearer.contexts.values_mut() {
+                context.uplink = None;
+            }
+            stale.push((session.clone(), device));
+        }
+        wanted.is_some()
+    });
+    stale
+}
+
+/// The lowest index that none of the phone's devices has.
+fn free_device_index(state: &RadioState) -> usize {
+    let taken: Vec<usize> = state
+        .bearers
+        .values()
+        .filter_map(|bearer| Some(bearer.device.as_ref()?.index))
+        .collect();
+    let mut index = 0;
+    while taken.contains(&index) {
+        index += 1;
+    }
+    index
+}
+
+/// The procedure by which the network asked the phone to set a session up again, if it did.
+fn requested_reactivation(ue: &UserEquipment, session: &Name) -> Option<PhoneProcedure> {
+    let reactivation = ue.established(&session.0)?.reactivation.as_ref()?;
+    if reactivation.procedure == Procedure::Reattach {
+        Some(PhoneProcedure::Reattach)
+    } else {
+        Some(PhoneProcedure::Reconnect)
+    }
 }
