@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
-# Installs the chart with the simulator on kubectl's current cluster, applies the example, and tells
-# the demo's story. Arguments go to helm. $CHART names another copy of the chart.
+# Installs the chart with the simulator on kubectl's current cluster, applies the example, and runs
+# the demo. Arguments are passed to helm. $CHART names another copy of the chart to install.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 

@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Makes a kind cluster and loads Baton's images into it. deploy.sh does the rest.
+# Makes a kind cluster, loads Baton's images into it, and runs deploy.sh there.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
@@ -21,7 +21,7 @@ for image in operator gateway simulator; do
   docker build --target "$image" --tag "baton-$image:kind" .
 done
 
-# A file of its own, so that nothing below can reach another cluster.
+# The cluster has a kubeconfig of its own, so that no command below can reach another cluster.
 mkdir -p "$HOME/.kube"
 export KUBECONFIG=$HOME/.kube/baton-kind
 kind create cluster --name baton --wait 2m

@@ -1,18 +1,19 @@
 #!/usr/bin/env bash
-# The first process of a test cluster's node, in new PID, mount, UTS and cgroup namespaces.
-# Usage: node.sh NAME ADDRESS LOGS, from the folder with its configuration, and with $KUBECONFIG set.
+# Runs containerd, kubelet and kube-proxy as one node of the test cluster. This script is the first
+# process in the node's new PID, mount, UTS and cgroup namespaces.
+# Usage: node.sh NAME ADDRESS LOGS, in the node's configuration folder, with $KUBECONFIG set.
 set -euo pipefail
 name=$1 address=$2 logs=$3
 hostname "$name"
 mount --make-rshared /
 
-# Mounted afresh, the cgroup hierarchies begin at this node's own groups.
+# The cgroup hierarchies are mounted afresh, so that their roots are this node's own groups.
 hierarchies=$(awk '$3 ~ /^cgroup/ && $2 ~ "^/sys/fs/cgroup" { print $2, $3, $4 }' /proc/mounts)
 umount --recursive --lazy /sys
 mount -t sysfs sysfs /sys
 if [[ $hierarchies == "/sys/fs/cgroup cgroup2"* ]]; then
   mount -t cgroup2 cgroup2 /sys/fs/cgroup
-  # In version 2, a group that hands controllers down may hold no process itself.
+  # In cgroup version 2, a group that hands controllers down may hold no process itself.
   mkdir /sys/fs/cgroup/init
   echo 0 >/sys/fs/cgroup/init/cgroup.procs
   sed -E 's/(\w+)/+\1/g' /sys/fs/cgroup/cgroup.controllers >/sys/fs/cgroup/cgroup.subtree_control
@@ -30,7 +31,7 @@ mount -t tmpfs tmpfs /run
 mount -t tmpfs tmpfs /var/lib
 mount --bind "$logs" /var/log
 
-# kubelet insists on writing these, and they are the whole machine's.
+# kubelet writes these sysctls, which belong to the whole machine, so it gets copies to write to.
 for setting in vm/overcommit_memory vm/panic_on_oom kernel/panic kernel/panic_on_oops kernel/keys/root_max{keys,bytes}; do
   cat "/proc/sys/$setting" >"/run/${setting//\//.}"
   mount --bind "/run/${setting//\//.}" "/proc/sys/$setting"

@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
+# Lays out an image's files in a folder: a program, the programs that it runs, and their libraries.
 # Usage: rootfs.sh FOLDER PROGRAM
-# Lays out an image's files: the program, those that it runs, and their libraries.
 set -euo pipefail
 root=$1
 programs=("$2")

@@ -1,4 +1,4 @@
-//! Handovers under load, with moves that add, change and remove relays.
+//! A scenario of handovers under load, with moves that add, change and remove relays.
 
 use std::{
     collections::BTreeMap,
@@ -15,15 +15,33 @@ use crate::{
     web::{Download, Downloaded},
 };
 
+/// The rate of numbered datagrams in each direction.
 pub const PACKETS_PER_SECOND: u32 = 1000;
 
-/// With the campus, a line of pools: east, west, north, far.
+/// The manifests that extend the campus to a line of pools: east, west, north and far.
 pub const COUNTRY: &str = include_str!("../../examples/country.yaml");
+/// The base stations that [`COUNTRY`] adds to those of the campus.
 pub const STATIONS: [&str; 2] = ["enb-north", "gnb-far"];
-const GATEWAYS: [&str; 5] = ["east-0", "west-0", "north-0", "far-0", "office-0"];
 
-/// Every ordered pair of the four stations, once. It ends where it began.
-const TOUR: [&str; 12] = [
+/// The options of a lab whose base stations wait for the End Marker however slow the machine is.
+///
+/// The order of packets depends on that wait.
+pub const LONG_TIMEOUTS: Options = Options {
+    simulator_flags: &["--marker-timeout=30s"],
+    ..Options::STANDARD
+};
+
+/// The gateways of the campus and the country.
+const GATEWAYS: [&str; 5] = ["east-0", "west-0", "north-0", "far-0", "office-0"];
+/// The gauges that show how much state a gateway holds.
+const STATE_GAUGES: [&str; 3] = ["_sessions", "_tunnels", "_buffered_bytes"];
+
+/// The phone that moves.
+const PHONE: &str = "phone-1";
+/// The station at which the phone begins and ends.
+const HOME_STATION: &str = "enb-east";
+/// A round trip from [`HOME_STATION`] that moves once between each ordered pair of the stations.
+const ROUND_TRIP: [&str; 12] = [
     "enb-west",
     "enb-north",
     "gnb-far",
@@ -38,16 +56,21 @@ const TOUR: [&str; 12] = [
     "enb-east",
 ];
 
+/// The measurements of one [`run`].
 #[derive(Debug)]
 #[non_exhaustive]
 pub struct Results {
+    /// The counts of the phone's numbered datagrams.
     pub uplink: StreamCounts,
+    /// The counts of the server's numbered datagrams.
     pub downlink: StreamCounts,
+    /// The measurements of the TCP connection that ran throughout.
     pub download: Downloaded,
+    /// The time that all the handovers took.
     pub elapsed: Duration,
 }
 
-/// A test's own lab, with the campus and the country in it.
+/// Starts a test's own lab, with the campus and the country in it.
 pub fn country(options: Options) -> Result<Lab> {
     let lab = Lab::campus(Options {
         stations: &STATIONS,
@@ -58,65 +81,76 @@ pub fn country(options: Options) -> Result<Lab> {
     Ok(lab)
 }
 
-/// Base stations wait for the End Marker however slow the machine is, as the order of packets rests on it.
-pub const LONG_TIMEOUTS: Options = Options {
-    simulator_flags: &["--marker-timeout=30s"],
-    ..Options::STANDARD
-};
-
-/// Fails if the TCP connection breaks, or if the gateways hold other rules afterwards than before.
+/// Hands `phone-1` over this many times in a [`country`] lab, under UDP streams and a download.
+///
+/// This fails if the TCP connection breaks, or if the phone's path or the gateways' state differs
+/// afterwards from before. The caller decides what loss of datagrams is acceptable.
 pub fn run(lab: &Lab, handovers: usize) -> Result<Results> {
     lab.serve(INTERNET)?;
-    let (before, first) = (holdings(lab)?, lab.settled("phone-1")?);
-    let download = Download::start(&lab.host("phone-1"), INTERNET)?;
+    let state_before = gateway_state(lab)?;
+    let session_before = lab.settled(PHONE)?;
+    let download = Download::start(&lab.host(PHONE), INTERNET)?;
     let streams = lab
-        .open_udp_flow("phone-1", INTERNET)?
+        .open_udp_flow(PHONE, INTERNET)?
         .stream(PACKETS_PER_SECOND)?;
+
     let began = Instant::now();
-    let mut tour: Vec<_> = TOUR.into_iter().cycle().take(handovers - 1).collect();
-    ensure!(
-        tour.last().is_some_and(|last| *last != "enb-east"),
-        "{handovers} handovers cannot end at home"
-    );
-    tour.push("enb-east");
-    for station in tour {
-        lab.hand_over("phone-1", station)?;
+    for station in handover_targets(handovers)? {
+        lab.hand_over(PHONE, station)?;
     }
     let elapsed = began.elapsed();
-    let (download, [uplink, downlink]) = (download.finish()?, streams.finish()?);
+    let download = download.finish()?;
+    let [uplink, downlink] = streams.finish()?;
 
-    let last = lab.settled("phone-1")?;
-    let shape = |path: &Path| {
-        (
-            path.prefixes(),
-            path.hops.last().cloned(),
-            Vec::from_iter(path.hops.iter().map(|hop| (hop.gateway.clone(), hop.role))),
-        )
-    };
+    let session_after = lab.settled(PHONE)?;
     ensure!(
-        shape(&last.serving) == shape(&first.serving),
-        "the path was {first:?}, and is {last:?}"
+        is_equivalent(&session_before.serving, &session_after.serving),
+        "the path was {session_before:?}, and is {session_after:?}"
     );
     eventually(|| {
-        let after = holdings(lab)?;
+        let state_after = gateway_state(lab)?;
         ensure!(
-            after == before,
-            "the gateways held {before:?}, and now hold {after:?}"
+            state_after == state_before,
+            "the gateways held {state_before:?}, and now hold {state_after:?}"
         );
-        Ok(Results {
-            uplink,
-            downlink,
-            download: download.clone(),
-            elapsed,
-        })
+        Ok(())
+    })?;
+    Ok(Results {
+        uplink,
+        downlink,
+        download,
+        elapsed,
     })
 }
 
-fn holdings(lab: &Lab) -> Result<BTreeMap<(&'static str, &'static str), u64>> {
-    let series = GATEWAYS
-        .into_iter()
-        .flat_map(|g| ["_sessions", "_tunnels", "_buffered_bytes"].map(|s| (g, s)));
-    series
-        .map(|(gateway, series)| Ok(((gateway, series), lab.metric(gateway, series)?)))
-        .collect()
+/// The target of each handover: [`ROUND_TRIP`] again and again, and last [`HOME_STATION`].
+fn handover_targets(handovers: usize) -> Result<Vec<&'static str>> {
+    let mut targets: Vec<_> = ROUND_TRIP.into_iter().cycle().take(handovers - 1).collect();
+    ensure!(
+        targets.last().is_some_and(|last| *last != HOME_STATION),
+        "{handovers} handovers cannot end at home"
+    );
+    targets.push(HOME_STATION);
+    Ok(targets)
+}
+
+/// Whether two paths have the same addresses, the same anchor's hop, and the same gateways in the
+/// same roles. The TEIDs of the other hops may differ.
+fn is_equivalent(before: &Path, after: &Path) -> bool {
+    let roles_before = before.hops.iter().map(|hop| (&hop.gateway, hop.role));
+    let roles_after = after.hops.iter().map(|hop| (&hop.gateway, hop.role));
+    before.prefixes() == after.prefixes()
+        && before.hops.last() == after.hops.last()
+        && roles_before.eq(roles_after)
+}
+
+/// The value of each of [`STATE_GAUGES`] at each gateway, by gateway and gauge.
+fn gateway_state(lab: &Lab) -> Result<BTreeMap<(&'static str, &'static str), u64>> {
+    let mut state = BTreeMap::new();
+    for gateway in GATEWAYS {
+        for gauge in STATE_GAUGES {
+            state.insert((gateway, gauge), lab.metric(gateway, gauge)?);
+        }
+    }
+    Ok(state)
 }

@@ -1,48 +1,53 @@
-//! `kubectl baton`, run as a user would: through kubectl, which finds it on the path.
+//! Runs `kubectl baton` as a user would: through kubectl, which finds the plugin on the path.
 
 use std::process::Command;
 
 use anyhow::{Context, Result};
 use serde_json::Value;
 
-use crate::{apiserver::ApiServer, program, source, tool};
+use crate::{apiserver::ApiServer, paths::tools_folder, program, source, tool};
 
+/// The exit code and the output of one run of the plugin.
 #[derive(Debug)]
 pub struct PluginOutput {
+    /// The exit code, unless a signal ended the run.
     pub code: Option<i32>,
+    /// The standard output.
     pub output: String,
+    /// The standard error.
     pub notes: String,
 }
 
-/// With kubectl and Baton's programs in front.
+/// The value of `PATH` with the folders of kubectl and of Baton's programs in front.
 pub fn path() -> Result<String> {
-    let (tools, programs) = (source("target/lab/bin"), program("kubectl-baton")?);
+    let plugin = program("kubectl-baton")?;
+    let programs = plugin.parent().context("no folder")?.display();
+    let inherited = std::env::var("PATH")?;
     Ok(format!(
-        "{}:{}:{}",
-        tools.display(),
-        programs.parent().context("no folder")?.display(),
-        std::env::var("PATH")?
+        "{}:{programs}:{inherited}",
+        tools_folder().display()
     ))
 }
 
 impl PluginOutput {
+    /// Runs a command to its end, and collects its output whatever its exit code is.
     pub fn by(command: &mut Command) -> Result<Self> {
-        let (ended, text) = (command.output()?, |bytes: &[u8]| {
-            String::from_utf8_lossy(bytes).into_owned()
-        });
+        let output = command.output()?;
         Ok(Self {
-            code: ended.status.code(),
-            output: text(&ended.stdout),
-            notes: text(&ended.stderr),
+            code: output.status.code(),
+            output: String::from_utf8_lossy(&output.stdout).into_owned(),
+            notes: String::from_utf8_lossy(&output.stderr).into_owned(),
         })
     }
 
-    /// Checks the exit code, and that each of these is somewhere in what it printed.
+    /// Asserts the exit code, and that each of `parts` is in the standard output or error.
     #[track_caller]
     pub fn assert_prints(&self, code: i32, parts: &[&str]) -> &Self {
-        let has = |part: &&str| self.output.contains(part) || self.notes.contains(part);
+        let prints_all = parts
+            .iter()
+            .all(|part| self.output.contains(part) || self.notes.contains(part));
         assert!(
-            self.code == Some(code) && parts.iter().all(has),
+            self.code == Some(code) && prints_all,
             "not {code} and {parts:?}, but {:?}:\n{}{}",
             self.code,
             self.output,
@@ -51,13 +56,14 @@ impl PluginOutput {
         self
     }
 
+    /// Parses the standard output as JSON.
     pub fn json(&self) -> Result<Value> {
         self.output.parse().with_context(|| format!("{self:?}"))
     }
 }
 
 impl ApiServer {
-    /// Arguments are split at white space.
+    /// A command for `kubectl baton` in the checkout. Arguments are split at white space.
     pub fn baton_command(&self, arguments: &str) -> Result<Command> {
         let mut command = self.command(tool("kubectl")?);
         command
@@ -68,6 +74,7 @@ impl ApiServer {
         Ok(command)
     }
 
+    /// Runs [`Self::baton_command`] to its end.
     pub fn baton(&self, arguments: &str) -> Result<PluginOutput> {
         PluginOutput::by(&mut self.baton_command(arguments)?)
     }

@@ -1,9 +1,9 @@
-//! Child processes that cannot outlive this one.
+//! Child processes that cannot outlive this one, and commands that run to their end.
 
 use std::{
     ffi::OsStr,
     fs::File,
-    io::Write,
+    io::{self, Write},
     os::unix::process::CommandExt,
     path::Path,
     process::{Child, Command, ExitStatus, Stdio},
@@ -21,86 +21,108 @@ use nix::{
 
 use crate::{Netns, eventually};
 
-/// Killed when dropped.
+/// A child process that is killed when this is dropped, or when this process dies.
 pub struct Process(Child);
 
-type Order = (Command, mpsc::Sender<std::io::Result<Child>>);
+/// A request to the thread behind [`SPAWNER`].
+struct SpawnRequest {
+    command: Command,
+    reply: mpsc::Sender<io::Result<Child>>,
+}
 
-/// The kernel sends the death signal when the thread that forked ends, so one lasting thread forks.
-static PARENT: LazyLock<mpsc::Sender<Order>> = LazyLock::new(|| {
-    let (orders, inbox) = mpsc::channel::<Order>();
+/// The channel to the one thread that spawns every [`Process`].
+///
+/// The kernel sends a child its parent-death signal when the thread that forked it ends, so that
+/// thread must last as long as this process.
+static SPAWNER: LazyLock<mpsc::Sender<SpawnRequest>> = LazyLock::new(|| {
+    let (sender, requests) = mpsc::channel::<SpawnRequest>();
     std::thread::spawn(move || {
-        inbox
-            .iter()
-            .for_each(|(mut command, reply)| drop(reply.send(command.spawn())))
+        for mut request in requests {
+            let _ = request.reply.send(request.command.spawn());
+        }
     });
-    orders
+    sender
 });
 
 impl Process {
-    /// Its output is appended to `log`.
+    /// Starts a process whose standard output and standard error are appended to `log`.
     pub fn start(command: Command, log: &Path) -> Result<Self> {
         Self::start_apart(command, log, log)
     }
 
-    /// With a file each for standard output and standard error.
-    pub fn start_apart(mut command: Command, output: &Path, log: &Path) -> Result<Self> {
-        let open = |path| File::options().create(true).append(true).open(path);
-        // In a group of its own, Ctrl-C reaches only its parent, which stops things in order.
+    /// Starts a process whose standard output and standard error are appended to a file each.
+    pub fn start_apart(mut command: Command, stdout: &Path, stderr: &Path) -> Result<Self> {
         command
             .stdin(Stdio::null())
-            .stdout(open(output)?)
-            .stderr(open(log)?)
-            .process_group(0);
+            .stdout(open_for_appending(stdout)?)
+            .stderr(open_for_appending(stderr)?);
+        // With the child in a group of its own, Ctrl-C reaches only this process, which then stops
+        // its children in order.
+        command.process_group(0);
         // SAFETY: the closure makes one system call, and neither allocates nor locks.
         unsafe { command.pre_exec(|| Ok(set_pdeathsig(Signal::SIGKILL)?)) };
-        let (description, (reply, child)) = (format!("starting {command:?}"), mpsc::channel());
-        let _ = PARENT.send((command, reply));
-        Ok(Self(child.recv()?.context(description)?))
+
+        let error_context = format!("starting {command:?}");
+        let (reply, spawned) = mpsc::channel();
+        let _ = SPAWNER.send(SpawnRequest { command, reply });
+        let child = spawned.recv()?.context(error_context)?;
+        Ok(Self(child))
     }
 
+    /// The process ID.
     pub fn id(&self) -> u32 {
         self.0.id()
     }
 
+    /// Sends a signal. After `SIGSTOP`, this waits until the process has stopped.
     pub fn signal(&mut self, signal: Signal) -> Result<()> {
         ensure!(self.exit().is_none(), "process {} has exited", self.id());
         kill(Pid::from_raw(self.id().try_into()?), signal)?;
-        eventually(|| {
-            ensure!(
-                signal != Signal::SIGSTOP || self.is_frozen(),
-                "it still runs"
-            );
-            Ok(())
-        })
+        if signal == Signal::SIGSTOP {
+            eventually(|| {
+                ensure!(self.is_frozen(), "it still runs");
+                Ok(())
+            })?;
+        }
+        Ok(())
     }
 
+    /// Whether a signal has stopped the process.
     pub fn is_frozen(&self) -> bool {
-        std::fs::read_to_string(format!("/proc/{}/status", self.id()))
+        self.read_proc_status()
             .is_ok_and(|status| status.contains("(stopped)"))
     }
 
+    /// The exit status, if the process has ended.
     pub fn exit(&mut self) -> Option<ExitStatus> {
         self.0.try_wait().ok()?
     }
 
+    /// Sends `SIGKILL`, and waits for the process to end.
     pub fn kill(&mut self) {
         let _ = self.0.kill();
         let _ = self.0.wait();
     }
 
-    /// What it has allocated and touched, in bytes.
+    /// The bytes that the process has allocated and touched: its resident anonymous memory.
     pub fn memory(&self) -> Result<u64> {
-        let status = std::fs::read_to_string(format!("/proc/{}/status", self.id()))?;
+        let status = self.read_proc_status()?;
         let kibibytes = status
             .lines()
-            .find_map(|line| line.strip_prefix("RssAnon:")?.split_whitespace().next());
-        Ok(1024 * kibibytes.context("it has exited")?.parse::<u64>()?)
+            .find_map(|line| line.strip_prefix("RssAnon:")?.split_whitespace().next())
+            .context("it has exited")?;
+        Ok(1024 * kibibytes.parse::<u64>()?)
     }
 
+    /// Sends `SIGTERM`, and waits for the process to end.
     pub fn terminate(&mut self) -> Result<ExitStatus> {
         self.signal(Signal::SIGTERM)?;
         eventually(|| self.exit().context("it ignores SIGTERM"))
+    }
+
+    /// Reads the process's `/proc/<pid>/status`.
+    fn read_proc_status(&self) -> io::Result<String> {
+        std::fs::read_to_string(format!("/proc/{}/status", self.id()))
     }
 }
 
@@ -110,7 +132,12 @@ impl Drop for Process {
     }
 }
 
-/// A command that runs in a network namespace, and sees this process's mounts.
+/// Opens a log, and creates it if it does not exist.
+fn open_for_appending(path: &Path) -> io::Result<File> {
+    File::options().create(true).append(true).open(path)
+}
+
+/// A command that runs in a network namespace, with this process's mounts and without its proxies.
 pub fn inside(netns: &Netns, program: impl AsRef<OsStr>) -> Command {
     let mut command = Command::new("nsenter");
     command
@@ -122,31 +149,28 @@ pub fn inside(netns: &Netns, program: impl AsRef<OsStr>) -> Command {
     command
 }
 
-/// Runs a command to its end. An error holds what it printed.
+/// Runs a command to its end with this standard input, and returns its standard output.
+///
+/// If the command fails, the error holds all that it printed.
 pub fn run(command: &mut Command, input: &str) -> Result<String> {
-    let description = format!(
-        "{:?} {:?}",
-        command.get_program(),
-        Vec::from_iter(command.get_args())
-    );
-    let child = command
+    let arguments: Vec<_> = command.get_args().collect();
+    let description = format!("{:?} {arguments:?}", command.get_program());
+    let mut child = command
         .stdin(Stdio::piped())
         .stdout(Stdio::piped())
         .stderr(Stdio::piped())
-        .spawn();
-    let mut child = child.with_context(|| format!("starting {description}"))?;
-    let _ = child
-        .stdin
-        .take()
-        .map(|mut stdin| stdin.write_all(input.as_bytes()));
+        .spawn()
+        .with_context(|| format!("starting {description}"))?;
+    if let Some(mut stdin) = child.stdin.take() {
+        // If the command exits early, its own message says more than the broken pipe does.
+        let _ = stdin.write_all(input.as_bytes());
+    }
     let output = child.wait_with_output()?;
-    let (printed, complaint) = (
-        String::from_utf8_lossy(&output.stdout),
-        String::from_utf8_lossy(&output.stderr),
-    );
+    let stdout = String::from_utf8_lossy(&output.stdout);
+    let stderr = String::from_utf8_lossy(&output.stderr);
     ensure!(
         output.status.success(),
-        "{description} failed:\n{printed}{complaint}"
+        "{description} failed:\n{stdout}{stderr}"
     );
-    Ok(printed.into_owned())
+    Ok(stdout.into_owned())
 }

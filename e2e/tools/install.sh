@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
-# Checks for what `lab`, `bench` or `test` needs, and installs the system packages that are missing.
+# Checks that this machine can run a make target, and installs the system packages that are missing.
+# Usage: install.sh lab|bench|test
 set -euo pipefail
 
 refuse() {
@@ -14,7 +15,7 @@ command -v cargo >/dev/null || refuse "Rust 1.95 or later (https://rustup.rs), w
 unshare --net true 2>/dev/null || ! command -v unshare >/dev/null ||
   refuse "to make network namespaces, which is forbidden here. In a container, use --privileged."
 
-# Each is a program, then the Debian package that has it.
+# Each entry is a program or a file, then a colon, then the Debian package that provides it.
 needs=(cc:build-essential ip:iproute2 nft:nftables nsenter:util-linux ping:iputils-ping)
 needs+=(clang:clang /usr/include/bpf/bpf_helpers.h:libbpf-dev)
 [ "${1:-}" = lab ] || needs+=(osmo-ggsn:osmo-ggsn ethtool:ethtool)

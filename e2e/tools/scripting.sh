@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
-# Installs what the tests need from PyPI and npm: scapy for an MME, and the linters of Python and of the map.
+# Installs what the tests need from PyPI and npm: scapy, which plays an MME, and the linters for
+# Python and for the plugin's web page.
 set -euo pipefail
 here=$(cd "$(dirname "$0")" && pwd)
 cache=${BATON_CACHE:-${XDG_CACHE_HOME:-$HOME/.cache}/baton}

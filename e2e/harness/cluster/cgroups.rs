@@ -1,4 +1,4 @@
-//! A control group for a node, in each hierarchy.
+//! A control group for a cluster's node, in each cgroup hierarchy.
 
 use std::{
     fs,
@@ -7,25 +7,28 @@ use std::{
 
 use anyhow::{Context, Result};
 
+use super::NODES;
 use crate::eventually;
 
-const ROOT: &str = "/sys/fs/cgroup";
+/// The folder where the cgroup hierarchies are mounted.
+const CGROUP_ROOT: &str = "/sys/fs/cgroup";
 
-/// Removed, with all that the node made below them, when this is dropped.
+/// The folders of a node's groups. Dropping this removes them, with all groups below them.
 pub struct Cgroups(pub Vec<PathBuf>);
 
 impl Cgroups {
+    /// Creates a group of this name in each hierarchy.
     pub fn create(name: &str) -> Result<Self> {
         let mut groups = Self(Vec::new());
-        for parent in parents()? {
+        for parent in parent_groups()? {
             let group = parent.join(name);
             fs::create_dir(&group).with_context(|| format!("making {}", group.display()))?;
             groups.0.push(group.clone());
-            for file in ["cpuset.cpus", "cpuset.mems"]
-                .into_iter()
-                .filter(|file| parent.join(file).exists())
-            {
-                fs::write(group.join(file), fs::read(parent.join(file))?)?;
+            // In version 1, a cpuset takes no process until it has processors and memory.
+            for file in ["cpuset.cpus", "cpuset.mems"] {
+                if parent.join(file).exists() {
+                    fs::write(group.join(file), fs::read(parent.join(file))?)?;
+                }
             }
         }
         Ok(groups)
@@ -34,47 +37,61 @@ impl Cgroups {
 
 impl Drop for Cgroups {
     fn drop(&mut self) {
-        // The node's processes take a moment to die.
         for group in &self.0 {
-            let _ = eventually(|| Ok(remove(group)?))
-                .inspect_err(|error| eprintln!("{}: {error:#}", group.display()));
+            // The node's processes take a moment to die, and a group cannot go before they have.
+            if let Err(error) = eventually(|| Ok(remove_group(group)?)) {
+                eprintln!("{}: {error:#}", group.display());
+            }
         }
     }
 }
 
-/// Removes what an interrupted cluster of this name has left.
-pub fn sweep(name: &str) {
-    let groups = parents()
-        .into_iter()
-        .flatten()
-        .flat_map(|parent| super::NODES.map(|node| parent.join(format!("{name}-{node}"))));
-    drop(Cgroups(groups.filter(|group| group.exists()).collect()));
-}
-
-/// In version 1, this process's own groups, so that pods stay inside its limits. Version 2 lets
-/// only the root hand controllers down while it holds processes.
-fn parents() -> Result<Vec<PathBuf>> {
-    if Path::new(ROOT).join("cgroup.controllers").exists() {
-        return Ok(vec![ROOT.into()]);
+/// Removes the groups that an interrupted cluster of this name has left.
+pub fn remove_leftovers(cluster: &str) {
+    let mut leftovers = Vec::new();
+    for parent in parent_groups().unwrap_or_default() {
+        for node in NODES {
+            let group = parent.join(format!("{cluster}-{node}"));
+            if group.exists() {
+                leftovers.push(group);
+            }
+        }
     }
-    let own = fs::read_to_string("/proc/self/cgroup")?;
-    let parent = |line: &str| {
-        let (controllers, path) = line.split_once(':')?.1.split_once(":/")?;
-        let hierarchy = if controllers.is_empty() {
-            "unified"
-        } else {
-            controllers.trim_start_matches("name=")
-        };
-        Some(Path::new(ROOT).join(hierarchy).join(path)).filter(|path| path.exists())
-    };
-    Ok(own.lines().filter_map(parent).collect())
+    drop(Cgroups(leftovers));
 }
 
-fn remove(group: &Path) -> std::io::Result<()> {
+/// The groups below which a node's groups are made, one for each hierarchy.
+///
+/// In cgroup version 1 these are this process's own groups, so that pods stay inside its limits. In
+/// version 2 it is the root, since no other group may hand controllers down while it has processes.
+fn parent_groups() -> Result<Vec<PathBuf>> {
+    let is_version_2 = Path::new(CGROUP_ROOT).join("cgroup.controllers").exists();
+    if is_version_2 {
+        return Ok(vec![CGROUP_ROOT.into()]);
+    }
+    let memberships = fs::read_to_string("/proc/self/cgroup")?;
+    let groups = memberships.lines().filter_map(group_folder);
+    Ok(groups.filter(|group| group.exists()).collect())
+}
+
+/// The folder of the group in a line of `/proc/self/cgroup`, such as `4:cpu,cpuacct:/some/group`.
+fn group_folder(line: &str) -> Option<PathBuf> {
+    let (_hierarchy_id, rest) = line.split_once(':')?;
+    let (controllers, group) = rest.split_once(":/")?;
+    let hierarchy = if controllers.is_empty() {
+        "unified"
+    } else {
+        controllers.trim_start_matches("name=")
+    };
+    Some(Path::new(CGROUP_ROOT).join(hierarchy).join(group))
+}
+
+/// Removes a group, after the groups below it. A group's files cannot be removed, and need not be.
+fn remove_group(group: &Path) -> std::io::Result<()> {
     for entry in fs::read_dir(group)? {
         let path = entry?.path();
         if path.is_dir() {
-            remove(&path)?;
+            remove_group(&path)?;
         }
     }
     fs::remove_dir(group)

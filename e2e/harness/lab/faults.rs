@@ -1,138 +1,143 @@
-//! Breaking things in a lab, and mending them.
+//! Breaks a lab's operators, gateways and links, and mends them.
 
 use std::path::PathBuf;
 
-use anyhow::Context;
+use anyhow::{Context, Result};
+use nix::{net::if_::if_indextoname, sys::signal::Signal};
 
-use super::*;
+use super::{gateways::DEFAULT_DOMAIN, layout::operator_http_port, lifecycle::Lab};
 use crate::{
-    eventually,
-    process::{inside, run},
-    web,
+    Netns, eventually,
+    process::{Process, inside, run},
+    sample,
+    sync::lock,
 };
 
-/// Packets that the switch drops, until this is dropped.
-pub struct DropRule(crate::Netns, String);
+/// An nftables rule that drops packets at a switch's port, until this is dropped.
+pub struct DropRule {
+    switch_host: Netns,
+    /// The name of the port, and of the nftables table that holds the rule.
+    port: String,
+}
 
 impl Drop for DropRule {
     fn drop(&mut self) {
-        let _ = run(
-            inside(&self.0, "nft").arg(format!("delete table netdev {}", self.1)),
-            "",
-        );
+        let command = format!("delete table netdev {}", self.port);
+        let _ = run(inside(&self.switch_host, "nft").arg(command), "");
     }
 }
 
 impl Lab {
-    /// Starts the operator of `default` anew, killing the old one if it still runs.
+    /// Starts the first operator of `default` anew, and first kills it if it still runs.
     pub fn restart_operator(&mut self) -> Result<()> {
-        self.restart_operator_at(0)
+        self.restart_operator_at(DEFAULT_DOMAIN)
     }
 
-    pub fn restart_operator_at(&mut self, seat: usize) -> Result<()> {
-        self.operators[seat].kill();
-        self.operators[seat] = start_operator(
-            &self.apiserver,
-            seat,
-            &self.seats[seat],
-            &self.operator_flags,
-        )?;
+    /// Starts the operator with this index in [`Self::operators`] anew, and first kills it if it
+    /// still runs.
+    pub fn restart_operator_at(&mut self, index: usize) -> Result<()> {
+        self.operators[index].kill();
+        self.operators[index] = self.operator_config.start(&self.apiserver, index)?;
         Ok(())
     }
 
-    /// Which of `operators` leads, once it has this many gateways. A frozen one is passed over.
-    pub fn leader(&self, gateways: u64) -> Result<usize> {
-        let serves = |seat: &usize| {
-            let address = (Ipv4Addr::LOCALHOST, 9090 + *seat as u16).into();
-            let page = web::fetch(&self.host("core"), address, "/metrics", crate::WAIT_TIMEOUT)
-                .unwrap_or_default();
-            crate::sample(&page, "_leader").is_ok_and(|leads| leads == 1)
-                && crate::sample(&page, "_connected_gateways").is_ok_and(|count| count >= gateways)
-        };
+    /// Waits until an operator leads with at least this many gateways connected, and returns its
+    /// index in [`Self::operators`]. A frozen operator is passed over.
+    pub fn leader(&self, min_gateways: u64) -> Result<usize> {
         eventually(|| {
             (0..self.operators.len())
-                .filter(|seat| !self.operators[*seat].is_frozen())
-                .find(serves)
+                .find(|index| self.is_leader(*index, min_gateways))
                 .context("no operator leads")
         })
     }
 
-    /// Kills a gateway, and keeps it from being started until [`Self::revive`].
-    pub fn kill(&self, gateway: &str) {
-        let mut gateways = lock(&self.gateways);
-        gateways.held.insert(gateway.to_owned());
-        gateways.running.remove(gateway);
+    /// Whether an operator's metrics say that it leads, with at least this many gateways connected.
+    fn is_leader(&self, index: usize, min_gateways: u64) -> bool {
+        if self.operators[index].is_frozen() {
+            return false;
+        }
+        let Ok(page) = self.fetch_local("core", operator_http_port(index), "/metrics") else {
+            return false;
+        };
+        sample(&page, "_leader").is_ok_and(|value| value == 1)
+            && sample(&page, "_connected_gateways").is_ok_and(|count| count >= min_gateways)
     }
 
-    /// As when its machine loses power: its fast path and its streams fall silent too.
+    /// Kills a gateway's process, and keeps it from being started until [`Self::revive`].
+    pub fn kill(&self, gateway: &str) {
+        let mut gateways = lock(&self.gateways);
+        gateways.kept_down.insert(gateway.to_owned());
+        gateways.processes.remove(gateway);
+    }
+
+    /// Kills a gateway as a power cut would: its fast path and its streams fall silent too.
     pub fn unplug(&self, gateway: &str) -> Result<()> {
-        self.host(gateway)
-            .ip("link set dev transport down\nlink set dev internet down")?;
+        let host = self.host(gateway);
+        host.ip("link set dev transport down\nlink set dev internet down")?;
         self.kill(gateway);
         Ok(())
     }
 
+    /// Lets the lab start a gateway again after [`Self::kill`], without waiting for that.
     pub fn revive(&self, gateway: &str) {
-        lock(&self.gateways).held.remove(gateway);
+        lock(&self.gateways).kept_down.remove(gateway);
     }
 
-    /// As when its pod is replaced.
+    /// Replaces a gateway as when its pod is deleted: the next has a new address and no checkpoint.
     pub fn replace(&self, gateway: &str) -> Result<()> {
         self.revive(gateway);
-        lock(&self.gateways).scrap(gateway)
+        lock(&self.gateways).remove(gateway)
     }
 
-    /// Looks at a gateway's process.
+    /// Sends a signal to a gateway's process.
+    pub fn signal(&self, gateway: &str, signal: Signal) -> Result<()> {
+        self.process(gateway, |process| process.signal(signal))
+    }
+
+    /// Runs `action` on a gateway's process. The lab restarts no gateway meanwhile.
     pub fn process<T>(
         &self,
         gateway: &str,
-        look: impl FnOnce(&mut Process) -> Result<T>,
+        action: impl FnOnce(&mut Process) -> Result<T>,
     ) -> Result<T> {
-        look(
-            lock(&self.gateways)
-                .running
-                .get_mut(gateway)
-                .context("no such gateway runs")?,
-        )
+        let mut gateways = lock(&self.gateways);
+        let process = gateways.processes.get_mut(gateway);
+        action(process.context("no such gateway runs")?)
     }
 
-    /// Does now what the lab's router would within half a second.
+    /// Reconciles the routes and the gateways now, as the lab would within half a second.
     pub fn apply_routes(&self) -> Result<()> {
         lock(&self.gateways).reconcile()
     }
 
+    /// The path of a gateway's checkpoint.
     pub fn checkpoint(&self, gateway: &str) -> PathBuf {
-        self.apiserver
-            .scratch
-            .path()
-            .join(gateway)
-            .join("checkpoint")
+        let scratch = self.apiserver.scratch.path();
+        scratch.join(gateway).join("checkpoint")
     }
 
-    /// Drops what a host sends to the transport switch, if it fits an nftables match.
-    pub fn block(&self, host: &str, packets: &str) -> Result<DropRule> {
-        let (rack, link) = (
-            self.host("switches"),
-            run(
-                inside(&self.host(host), "ip").args(["-brief", "link", "show", "transport"]),
-                "",
-            )?,
-        );
-        let index = link
-            .split_once("@if")
-            .and_then(|(_, rest)| rest.split(' ').next())
-            .context("no peer")?
-            .parse()?;
-        let port = rack
-            .run(|| nix::net::if_::if_indextoname(index))?
-            .into_string()?;
-        let chain = format!(
-            "chain in {{ type filter hook ingress device {port} priority 0; {packets} drop; }}"
-        );
-        run(
-            inside(&rack, "nft").arg(format!("table netdev {port} {{ {chain}; }}")),
-            "",
-        )?;
-        Ok(DropRule(rack, port))
+    /// Drops the packets that a host sends to the transport switch, if they fit an nftables match.
+    pub fn block(&self, host: &str, nft_match: &str) -> Result<DropRule> {
+        let switch_host = self.host("switches");
+        let port = transport_port(&self.host(host), &switch_host)?;
+        let hook = format!("type filter hook ingress device {port} priority 0");
+        let table = format!("table netdev {port} {{ chain in {{ {hook}; {nft_match} drop; }}; }}");
+        run(inside(&switch_host, "nft").arg(table), "")?;
+        Ok(DropRule { switch_host, port })
     }
+}
+
+/// The name of the transport switch's port that leads to a host.
+fn transport_port(host: &Netns, switch_host: &Netns) -> Result<String> {
+    let mut ip = inside(host, "ip");
+    ip.args(["-brief", "link", "show", "transport"]);
+    let link = run(&mut ip, "")?;
+    // `ip` shows a veth as `transport@if7`, where 7 is the index of its peer.
+    let peer_index = link
+        .split_once("@if")
+        .and_then(|(_, rest)| rest.split(' ').next())
+        .context("no peer")?
+        .parse()?;
+    let name = switch_host.run(|| if_indextoname(peer_index))?;
+    Ok(name.into_string()?)
 }

@@ -1,47 +1,61 @@
-//! Random faults among moving UEs, and then an audit. The soak plays their two base stations itself.
+//! The soak: random faults among moving UEs, and then an audit of what is left.
+//!
+//! The soak plays its two base stations itself, in place of the simulator.
+//! It has three phases:
+//!
+//! 1. Every kind of fault strikes, including those that end processes.
+//! 2. Only faults that end no process strike, while the processes' tables grow to their size.
+//! 3. The same faults go on, and no process may grow. A leak shows only in a process that lasts.
+//!
+//! A seed decides the faults and the moves. Any change to the order of random draws changes what a
+//! seed does.
 
 mod audit;
 mod faults;
+mod forwarding_table;
+mod scenario;
+mod workload;
 
 use std::{
     collections::BTreeMap,
-    net::Ipv4Addr,
     time::{Duration, Instant},
 };
 
 use anyhow::{Result, ensure};
-use baton_simulator::mobility::Mobility;
-use rand::{RngExt, SeedableRng, rngs::StdRng, seq::SliceRandom};
-use serde_json::{Value, json};
+use faults::{DESTRUCTIVE_FAULTS, Fault, TRANSIENT_FAULTS};
+use rand::{SeedableRng, rngs::StdRng, seq::SliceRandom};
+use scenario::GATEWAYS;
 
 use crate::{
-    apiserver::Instance,
-    lab::{Lab, Options},
+    lab::{INTERNET, Lab},
+    traffic::udp_socket,
 };
 
-const STATIONS: [(&str, Ipv4Addr); 2] = [
-    ("soak-east", Ipv4Addr::new(198, 18, 0, 98)),
-    ("soak-west", Ipv4Addr::new(198, 18, 0, 99)),
-];
-const GATEWAYS: [&str; 5] = ["east-0", "east-1", "west-0", "west-1", "office-0"];
-const MOVE_PERIOD: Duration = Duration::from_millis(40);
-/// What a process may grow by while memory is watched, beside a tenth of its size.
-const SLACK_BYTES: u64 = 4 << 20;
+/// The share of the soak's time after which the first phase ends.
+const DESTRUCTIVE_PHASE_END: f64 = 0.6;
+/// The share of the soak's time after which the second phase ends.
+const WARM_UP_PHASE_END: f64 = 0.75;
+/// The bytes by which a process may grow in the last phase, on top of a tenth of its size.
+const ALLOWED_GROWTH_BYTES: u64 = 4 << 20;
 
+/// The seed, the size and the length of a soak.
 #[derive(Clone, Copy, Debug, clap::Args)]
 #[non_exhaustive]
 pub struct Plan {
-    /// Decides the faults and the moves, but not their timing
+    /// The seed that decides the faults and the moves, but not their timing
     #[arg(long, default_value_t = rand::random::<u32>().into(), hide_default_value = true)]
     pub seed: u64,
+    /// The number of UEs
     #[arg(long, default_value_t = 1000, value_parser = clap::value_parser!(u32).range(1..=10_000))]
     pub ues: u32,
-    /// At most half an hour: each gateway that is replaced uses up one of the lab's addresses
+    /// The length, of at most half an hour: each gateway that is replaced uses up one of the lab's
+    /// addresses
     #[arg(long, default_value_t = 600, value_parser = clap::value_parser!(u64).range(1..=1800))]
     pub seconds: u64,
 }
 
 impl Plan {
+    /// The soak that `make test` runs.
     pub const SHORT: Self = Self {
         seed: 2152,
         ues: 100,
@@ -49,164 +63,78 @@ impl Plan {
     };
 }
 
+/// Runs a soak in a lab of its own. Fails if the audit finds a difference, or a process has grown.
 pub fn run(plan: Plan) -> Result<()> {
     println!("{plan:?}");
-    let (mut lab, mut random) = (open(plan.ues)?, StdRng::seed_from_u64(plan.seed));
+    let mut lab = scenario::start_lab(plan.ues)?;
     audit::run(&lab)?;
-    let server = crate::traffic::udp_socket(&lab.host("internet"), (crate::lab::INTERNET, 0))?;
-    let mover = lab.apiserver.runtime.spawn(keep_moving(
+
+    let mut random = StdRng::seed_from_u64(plan.seed);
+    let server = udp_socket(&lab.host("internet"), (INTERNET, 0))?;
+    let workload = lab.apiserver.runtime.spawn(workload::run(
         lab.mobility("default"),
         server,
         plan.ues,
         StdRng::from_rng(&mut random),
     ));
-    let began = Instant::now();
-    let mut torment = |lab: &mut Lab, faults: &[faults::Fault], until_share: f64| {
-        let mut deck = Vec::new();
-        while began.elapsed().as_secs_f64() < plan.seconds as f64 * until_share {
-            if deck.is_empty() {
-                deck = faults.to_vec();
-                deck.shuffle(&mut random);
-            }
-            if let Some(fault) = deck.pop() {
-                println!("{:>4} s: {fault:?}", began.elapsed().as_secs());
-                fault.inject(lab, &mut random)?;
-            }
-        }
-        anyhow::Ok(())
+    let mut schedule = FaultSchedule {
+        began: Instant::now(),
+        length: Duration::from_secs(plan.seconds),
+        random,
     };
-    torment(&mut lab, &[faults::LETHAL, faults::MILD].concat(), 0.6)?;
-    // A leak shows only in a process that lasts, and once its tables have grown to their size.
-    torment(&mut lab, faults::MILD, 0.75)?;
-    let before = memory(&lab)?;
-    torment(&mut lab, faults::MILD, 1.0)?;
-    mover.abort();
+    let all_faults = [DESTRUCTIVE_FAULTS, TRANSIENT_FAULTS].concat();
+    schedule.inject_until(DESTRUCTIVE_PHASE_END, &all_faults, &mut lab)?;
+    schedule.inject_until(WARM_UP_PHASE_END, TRANSIENT_FAULTS, &mut lab)?;
+    let memory_before = memory_by_process(&lab)?;
+    schedule.inject_until(1.0, TRANSIENT_FAULTS, &mut lab)?;
+    workload.abort();
+
     audit::run(&lab)?;
-    for (name, after) in memory(&lab)? {
-        println!("{name}: {} KiB, then {}", before[&name] >> 10, after >> 10);
-        ensure!(
-            after <= before[&name] / 10 * 11 + SLACK_BYTES,
-            "{name} has grown"
-        );
+    for (name, after) in memory_by_process(&lab)? {
+        let before = memory_before[&name];
+        println!("{name}: {} KiB, then {}", before / 1024, after / 1024);
+        let limit = before / 10 * 11 + ALLOWED_GROWTH_BYTES;
+        ensure!(after <= limit, "{name} has grown");
     }
     Ok(())
 }
 
-fn open(ues: u32) -> Result<Lab> {
-    let operator_flags = &[
-        "--grace=1s",
-        "--rest=1s",
-        "--failover-after=1s",
-        "--usage-period=2s",
-    ];
-    let mut lab = Lab::start(
-        Instance::temporary("soak"),
-        Options {
-            standby: true,
-            operator_flags,
-            ..Options::STANDARD
-        },
-    )?;
-    lab.open_campus()?;
-    lab.apiserver.kubectl("delete ue --all")?;
-    lab.stop_simulator()?;
-    lab.patch(
-        "datanetwork/internet",
-        json!({"spec": {"egress": {"nat": false}}}),
-    )?;
-    for pool in ["east", "west"] {
-        lab.patch(
-            &format!("gatewaypool/{pool}"),
-            json!({"spec": {"replicas": 2, "drainSeconds": 1}}),
-        )?;
-    }
-    lab.apply(&(station(0) + &station(1)))?;
-    lab.pools_ready()?;
-    let ues =
-        (0..ues).map(|number| ue(number, attachment(number as usize % 2, number + 1)).to_string());
-    lab.apiserver
-        .kubectl_with("create -f -", &String::from_iter(ues))
-        .map(|_| lab)
+/// The clock and the random numbers that decide which fault comes next.
+struct FaultSchedule {
+    began: Instant,
+    length: Duration,
+    random: StdRng,
 }
 
-fn station(index: usize) -> String {
-    let (name, address) = STATIONS[index];
-    let spec =
-        json!({"address": address, "trackingArea": 1 + index, "localNetworks": &["hq"][index..]});
-    json!({"apiVersion": "baton.dev/v1alpha1", "kind": "BaseStation", "metadata": {"name": name}, "spec": spec}).to_string()
-}
-
-fn ue(number: u32, attachment: Value) -> Value {
-    json!({
-        "apiVersion": "baton.dev/v1alpha1",
-        "kind": "UserEquipment",
-        "metadata": {"name": format!("ue-{number}"), "labels": {"team": if number.is_multiple_of(5) { "engineering" } else { "sales" }}},
-        "spec": {"imsi": format!("00101{number:010}"), "sessions": [{"name": "internet", "dataNetwork": "internet"}], "attachment": attachment},
-    })
-}
-
-fn attachment(station: usize, teid: u32) -> Value {
-    let name = STATIONS[station].0;
-    json!({"state": "Connected", "baseStation": name, "tunnels": [{"session": "internet", "baseStation": name, "teid": teid}]})
-}
-
-/// Also sends downlink, which sleeping UEs buffer. An edit that finds no API server is simply not made.
-async fn keep_moving(
-    mobility: Mobility,
-    server: std::net::UdpSocket,
-    ues: u32,
-    mut random: StdRng,
-) {
-    for teid in ues + 1..u32::MAX {
-        let (number, there) = (
-            random.random_range(0..ues),
-            attachment(random.random_range(0..2), teid),
-        );
-        let name = format!("ue-{number}");
-        match random.random_range(0..20) {
-            0 => drop(mobility.0.delete(&name, &Default::default()).await),
-            1 => drop(
-                mobility
-                    .edit_attachment(&name, json!({"state": "Idle"}))
-                    .await,
-            ),
-            2 => drop(
-                mobility
-                    .edit_attachment(&name, json!({"state": "Suspended"}))
-                    .await,
-            ),
-            _ if mobility.edit_attachment(&name, there.clone()).await.is_ok() => {}
-            _ => {
-                if let Ok(ue) = serde_json::from_value(ue(number, there)) {
-                    let _ = mobility.0.create(&Default::default(), &ue).await;
-                }
+impl FaultSchedule {
+    /// Injects faults one after another, until this share of the soak's time has passed.
+    ///
+    /// The faults come in shuffled rounds, so that none comes twice before each has come once.
+    fn inject_until(&mut self, share: f64, faults: &[Fault], lab: &mut Lab) -> Result<()> {
+        let mut round = Vec::new();
+        while self.began.elapsed() < self.length.mul_f64(share) {
+            if round.is_empty() {
+                round = faults.to_vec();
+                round.shuffle(&mut self.random);
+            }
+            if let Some(fault) = round.pop() {
+                println!("{:>4} s: {fault:?}", self.began.elapsed().as_secs());
+                fault.inject(lab, &mut self.random)?;
             }
         }
-        for _ in 0..10 {
-            let [.., high, low] = random.random_range(2..2 + ues).to_be_bytes();
-            let _ = server.send_to(
-                b"soak",
-                (
-                    Ipv4Addr::new(100, random.random_range(64..=65), high, low),
-                    9,
-                ),
-            );
-        }
-        tokio::time::sleep(MOVE_PERIOD).await;
+        Ok(())
     }
 }
 
-fn memory(lab: &Lab) -> Result<BTreeMap<String, u64>> {
-    let gateways = GATEWAYS.map(|name| {
-        Ok((
-            name.to_owned(),
-            lab.process(name, |process| process.memory())?,
-        ))
-    });
-    let operators = lab
-        .operators
-        .iter()
-        .enumerate()
-        .map(|(seat, process)| Ok((format!("operator {seat}"), process.memory()?)));
-    gateways.into_iter().chain(operators).collect()
+/// The bytes of memory that each gateway and each operator uses, by name.
+fn memory_by_process(lab: &Lab) -> Result<BTreeMap<String, u64>> {
+    let mut memory = BTreeMap::new();
+    for gateway in GATEWAYS {
+        let bytes = lab.process(gateway, |process| process.memory())?;
+        memory.insert(gateway.to_owned(), bytes);
+    }
+    for (index, operator) in lab.operators.iter().enumerate() {
+        memory.insert(format!("operator {index}"), operator.memory()?);
+    }
+    Ok(memory)
 }

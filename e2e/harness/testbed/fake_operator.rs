@@ -1,247 +1,191 @@
-//! A gateway's process, with the caller in its operator's place.
+//! A gRPC server in the operator's place, through which a test gives one gateway its rules.
 
 use std::{
     fs,
-    net::{Ipv4Addr, TcpListener},
-    process::Command,
+    net::{Ipv4Addr, SocketAddr, TcpListener},
+    path::Path,
     sync::{Arc, Mutex, mpsc},
 };
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result};
 use baton_proto::{
     self as wire,
     control_server::{Control, ControlServer},
     report::Kind,
 };
-use rcgen::{BasicConstraints, CertificateParams, CertifiedIssuer, IsCa, KeyPair};
-use tokio::sync::mpsc::{UnboundedSender, unbounded_channel};
+use rcgen::{BasicConstraints, CertificateParams, CertifiedIssuer, DnType, IsCa, KeyPair};
+use tokio::{
+    runtime::Runtime,
+    sync::mpsc::{UnboundedSender, unbounded_channel},
+};
 use tokio_stream::wrappers::UnboundedReceiverStream;
 use tonic::{
     Request, Response, Status, Streaming,
     transport::{Identity, Server, ServerTlsConfig, server::TcpIncoming},
 };
 
-use crate::{Netns, WAIT_TIMEOUT, apiserver::Instance, process::Process, program, web};
+use crate::{Netns, WAIT_TIMEOUT, sync::lock};
 
-const NOBODY_WAITS: u64 = u64::MAX;
+/// The sequence number of the updates that confirm usage records. Their acks are not passed on,
+/// since no test waits for them.
+const USAGE_CONFIRMATION_SEQUENCE: u64 = u64::MAX;
 
-type Updates = UnboundedSender<Result<wire::Update, Status>>;
+/// The sending half of a gateway's control stream.
+pub(super) type UpdateSender = UnboundedSender<Result<wire::Update, Status>>;
 
-pub struct GatewayUnderTest {
-    pub process: Process,
-    host: Netns,
-    updates: Updates,
+/// A running server, which stops when this is dropped.
+pub(super) struct FakeOperator {
+    /// The address at which the server listens, on its host's loopback device.
+    pub address: SocketAddr,
+    /// The control streams that gateways have opened.
+    new_streams: Mutex<mpsc::Receiver<UpdateSender>>,
     acks: Mutex<mpsc::Receiver<wire::Ack>>,
-    heard: Arc<Mutex<Heard>>,
-    _runtime: tokio::runtime::Runtime,
+    reported: Arc<Mutex<Reported>>,
+    _runtime: Runtime,
 }
 
-#[derive(Clone, Default)]
-struct Heard {
+/// The reports of a gateway, other than its acks.
+#[derive(Default)]
+struct Reported {
+    /// The latest report of health.
     health: wire::Health,
-    records: Vec<wire::UsageRecord>,
+    usage_records: Vec<wire::UsageRecord>,
 }
 
-struct Director {
-    streams: mpsc::Sender<Updates>,
-    acks: mpsc::Sender<wire::Ack>,
-    heard: Arc<Mutex<Heard>>,
-}
+impl FakeOperator {
+    /// Starts a server in a host, and writes credentials for a gateway to a folder.
+    pub fn start(host: &Netns, credentials: &Path) -> Result<Self> {
+        let identity = issue_credentials(credentials)?;
+        let (stream_sender, new_streams) = mpsc::channel();
+        let (ack_sender, acks) = mpsc::channel();
+        let reported = Arc::<Mutex<Reported>>::default();
+        let service = ControlService {
+            new_streams: stream_sender,
+            acks: ack_sender,
+            reported: reported.clone(),
+        };
 
-impl GatewayUnderTest {
-    pub fn start<'a>(
-        host: &Netns,
-        place: &Instance,
-        flags: impl IntoIterator<Item = &'a str>,
-    ) -> Result<Self> {
-        Self::start_through(&[], host, place, flags)
-    }
-
-    /// `wrapper` is a command that runs the gateway, such as one that takes privileges away.
-    pub fn start_through<'a>(
-        wrapper: &[&str],
-        host: &Netns,
-        place: &Instance,
-        flags: impl IntoIterator<Item = &'a str>,
-    ) -> Result<Self> {
-        let (folder, heard) = (place.folder.join(&host.0), Arc::<Mutex<Heard>>::default());
-        let identity = issue_credentials(&folder)?;
-        let ((streams, opened), (ack, acks)) = (mpsc::channel(), mpsc::channel());
-        let service = ControlServer::new(Director {
-            streams,
-            acks: ack,
-            heard: heard.clone(),
-        });
         let listener = host.run(|| TcpListener::bind((Ipv4Addr::LOCALHOST, 0)))?;
-        let address = listener
-            .set_nonblocking(true)
-            .and_then(|()| listener.local_addr())?;
+        listener.set_nonblocking(true)?;
+        let address = listener.local_addr()?;
         let runtime = tokio::runtime::Builder::new_multi_thread()
             .worker_threads(1)
             .enable_all()
             .build()?;
-        let mut server = Server::builder().tls_config(ServerTlsConfig::new().identity(identity))?;
         let listener = runtime.block_on(async { tokio::net::TcpListener::from_std(listener) })?;
-        runtime.spawn(
-            server
-                .add_service(service)
-                .serve_with_incoming(TcpIncoming::from(listener).with_nodelay(Some(true))),
-        );
+        let connections = TcpIncoming::from(listener).with_nodelay(Some(true));
+        let server = Server::builder()
+            .tls_config(ServerTlsConfig::new().identity(identity))?
+            .add_service(ControlServer::new(service));
+        runtime.spawn(server.serve_with_incoming(connections));
 
-        let mut command = Command::new("ip");
-        command
-            .args(["netns", "exec", &host.0])
-            .args(wrapper)
-            .arg(program("baton-gateway")?)
-            .args(flags);
-        command
-            .arg(format!("--operator={address}"))
-            .arg("--credentials")
-            .arg(folder);
-        let process = Process::start(command, &place.log(&host.0))?;
-        let updates = opened
-            .recv_timeout(WAIT_TIMEOUT)
-            .with_context(|| format!("no gateway dialled; see {}", place.folder.display()))?;
         Ok(Self {
-            process,
-            host: host.clone(),
-            updates,
-            acks: acks.into(),
-            heard,
+            address,
+            new_streams: Mutex::new(new_streams),
+            acks: Mutex::new(acks),
+            reported,
             _runtime: runtime,
         })
     }
 
-    /// Waits for no answer.
-    pub fn tell(&self, update: wire::Update) -> Result<()> {
-        Ok(self.updates.send(Ok(update))?)
+    /// Waits until a gateway opens a control stream.
+    pub fn wait_for_stream(&self) -> Result<UpdateSender> {
+        Ok(lock(&self.new_streams).recv_timeout(WAIT_TIMEOUT)?)
     }
 
-    /// Sends one update's messages, and waits for the answer.
-    pub fn exchange(&self, parts: impl IntoIterator<Item = wire::Update>) -> Result<wire::Ack> {
-        parts.into_iter().try_for_each(|part| self.tell(part))?;
-        self.acks
-            .lock()
-            .ok()
-            .context("a thread panicked")?
+    /// Waits for the gateway's next ack.
+    pub fn wait_for_ack(&self) -> Result<wire::Ack> {
+        lock(&self.acks)
             .recv_timeout(WAIT_TIMEOUT)
             .context("the gateway is silent")
     }
 
-    /// With a configuration, it is a snapshot.
-    pub fn put(&self, config: Option<wire::Config>, sessions: Vec<wire::Session>) -> Result<()> {
-        let mut parts = vec![wire::Update {
-            snapshot: config.is_some(),
-            config,
-            continued: true,
-            ..Default::default()
-        }];
-        let part = |put: &[wire::Session]| wire::Update {
-            put: put.into(),
-            continued: true,
-            ..Default::default()
-        };
-        parts.extend(sessions.chunks(1000).map(part));
-        parts
-            .last_mut()
-            .into_iter()
-            .for_each(|last| last.continued = false);
-        let ack = self.exchange(parts)?;
-        ensure!(ack.refusals.is_empty(), "{:?}", ack.refusals);
-        Ok(())
-    }
-
+    /// The health that the gateway reported last.
     pub fn health(&self) -> wire::Health {
-        self.heard
-            .lock()
-            .map(|heard| heard.health.clone())
-            .unwrap_or_default()
+        lock(&self.reported).health.clone()
     }
 
-    pub fn metrics(&self) -> Result<String> {
-        web::fetch(
-            &self.host,
-            (Ipv4Addr::LOCALHOST, 9090).into(),
-            "/metrics",
-            WAIT_TIMEOUT,
-        )
-    }
-
-    /// Returns all of its usage records.
-    pub fn stop(mut self) -> Result<Vec<wire::UsageRecord>> {
-        ensure!(self.process.terminate()?.success(), "the gateway failed");
-        Ok(self
-            .heard
-            .lock()
-            .map(|heard| heard.records.clone())
-            .unwrap_or_default())
+    /// All usage records that the gateway has sent.
+    pub fn usage_records(&self) -> Vec<wire::UsageRecord> {
+        lock(&self.reported).usage_records.clone()
     }
 }
 
+/// The gRPC service, which passes what gateways send on to the [`FakeOperator`].
+#[derive(Clone)]
+struct ControlService {
+    new_streams: mpsc::Sender<UpdateSender>,
+    acks: mpsc::Sender<wire::Ack>,
+    reported: Arc<Mutex<Reported>>,
+}
+
 #[tonic::async_trait]
-impl Control for Director {
+impl Control for ControlService {
     type FollowStream = UnboundedReceiverStream<Result<wire::Update, Status>>;
 
     async fn follow(
         &self,
         request: Request<Streaming<wire::Report>>,
     ) -> Result<Response<Self::FollowStream>, Status> {
-        let ((updates, response), mut reports) = (unbounded_channel(), request.into_inner());
-        let (acks, heard, _) = (
-            self.acks.clone(),
-            self.heard.clone(),
-            self.streams.send(updates.clone()),
-        );
+        let (updates, outgoing) = unbounded_channel();
+        let _ = self.new_streams.send(updates.clone());
+        let mut reports = request.into_inner();
+        let service = self.clone();
         tokio::spawn(async move {
-            while let Ok(Some(report)) = reports.message().await
-                && let Ok(mut heard) = heard.lock()
-            {
-                match report.kind {
-                    Some(Kind::Ack(ack)) if ack.sequence != NOBODY_WAITS => drop(acks.send(ack)),
-                    Some(
-                        Kind::Hello(wire::Hello {
-                            health: Some(health),
-                            ..
-                        })
-                        | Kind::Health(health),
-                    ) => heard.health = health,
-                    Some(Kind::Usage(usage)) => {
-                        heard.records.extend(usage.records);
-                        drop(updates.send(Ok(wire::Update {
-                            sequence: NOBODY_WAITS,
-                            usage_delivered: true,
-                            ..Default::default()
-                        })));
-                    }
-                    _ => {}
-                }
+            while let Ok(Some(report)) = reports.message().await {
+                service.handle_report(report, &updates);
             }
         });
-        Ok(Response::new(response.into()))
+        Ok(Response::new(outgoing.into()))
     }
 }
 
-/// Writes a gateway's files, and returns the operator's side.
-fn issue_credentials(folder: &std::path::Path) -> Result<Identity> {
+impl ControlService {
+    /// Records one report. Usage records are confirmed at once, on the stream that they came on.
+    fn handle_report(&self, report: wire::Report, updates: &UpdateSender) {
+        let mut reported = lock(&self.reported);
+        match report.kind {
+            Some(Kind::Ack(ack)) if ack.sequence != USAGE_CONFIRMATION_SEQUENCE => {
+                let _ = self.acks.send(ack);
+            }
+            Some(Kind::Hello(hello)) => {
+                if let Some(health) = hello.health {
+                    reported.health = health;
+                }
+            }
+            Some(Kind::Health(health)) => reported.health = health,
+            Some(Kind::Usage(usage)) => {
+                reported.usage_records.extend(usage.records);
+                let confirmation = wire::Update {
+                    sequence: USAGE_CONFIRMATION_SEQUENCE,
+                    usage_delivered: true,
+                    ..Default::default()
+                };
+                let _ = updates.send(Ok(confirmation));
+            }
+            _ => {}
+        }
+    }
+}
+
+/// Writes a gateway's credentials to a folder, and returns the server's identity.
+///
+/// The server does not check its clients, so both sides use the same key and certificate.
+fn issue_credentials(folder: &Path) -> Result<Identity> {
     let mut parameters = CertificateParams::default();
     parameters
         .distinguished_name
-        .push(rcgen::DnType::CommonName, "authority");
+        .push(DnType::CommonName, "authority");
     parameters.is_ca = IsCa::Ca(BasicConstraints::Unconstrained);
-    let (authority, key) = (
-        CertifiedIssuer::self_signed(parameters, KeyPair::generate()?)?,
-        KeyPair::generate()?,
-    );
+    let authority = CertifiedIssuer::self_signed(parameters, KeyPair::generate()?)?;
+
+    let key = KeyPair::generate()?;
     let certificate = CertificateParams::new([wire::OPERATOR_NAME.to_owned()])?
         .signed_by(&key, &authority)?
         .pem();
     fs::create_dir_all(folder)?;
-    for (file, text) in [
-        (wire::CA_FILE, &authority.pem()),
-        (wire::CERTIFICATE_FILE, &certificate),
-        (wire::KEY_FILE, &key.serialize_pem()),
-    ] {
-        fs::write(folder.join(file), text)?;
-    }
+    fs::write(folder.join(wire::CA_FILE), authority.pem())?;
+    fs::write(folder.join(wire::CERTIFICATE_FILE), &certificate)?;
+    fs::write(folder.join(wire::KEY_FILE), key.serialize_pem())?;
     Ok(Identity::from_pem(certificate, key.serialize_pem()))
 }
