@@ -1,12 +1,14 @@
 #!/usr/bin/env bash
-# Fuzzes each target for $1 seconds. What fails is left in findings/, where `make test` replays it.
+# Fuzzes each target for $1 seconds. An input that fails is left in findings/, where `make test`
+# replays it.
 set -euo pipefail
 cd "$(dirname "$0")"
 command -v cargo-fuzz >/dev/null || cargo install --locked cargo-fuzz
 corpus=$(realpath -m ../../target/corpus)
+# This test writes each target's starting inputs to the corpus.
 BATON_CORPUS=$corpus cargo test --locked --workspace --lib the_seeds
 
-# More optimisation would take minutes for each target.
+# Compiling with more optimisation would take minutes for each target.
 export CARGO_PROFILE_RELEASE_LTO=off CARGO_PROFILE_RELEASE_OPT_LEVEL=1
 for target in $(cargo fuzz list --fuzz-dir .); do
   mkdir -p "findings/$target"

@@ -1,3 +1,5 @@
+//! The program that hands libFuzzer's inputs to [`baton_fuzz::manifests`].
+
 #![no_main]
 
 libfuzzer_sys::fuzz_target!(|input: &[u8]| baton_fuzz::manifests(input));

@@ -1,3 +1,5 @@
+//! The program that hands libFuzzer's inputs to [`baton_fuzz::sheet`].
+
 #![no_main]
 
 libfuzzer_sys::fuzz_target!(|input: &[u8]| baton_fuzz::sheet(input));
