@@ -1,184 +1,226 @@
-//! Baton in front of another core, such as Debian's osmo-ggsn.
+//! Baton in front of another core's anchor, such as Debian's osmo-ggsn.
 
-use std::net::Ipv4Addr;
+use std::net::{IpAddr, Ipv4Addr, UdpSocket};
 
-use baton_crds::Endpoint;
+use anyhow::{Context, Result, bail};
+use baton_crds::{Endpoint, Teid};
 use baton_e2e::{
+    Netns, eventually,
     ggsn::{Ggsn, Pdp},
+    lab::{ENGINEERING, Lab},
+    network,
     testbed::{g_pdu, udp},
+    traffic::{self, ping},
 };
 use baton_gtpu::{Message, PORT};
+use serde_json::json;
 
-use super::{
-    data_off::{arrange, blocked},
-    usage::{records, total},
-    *,
+use crate::support::{
+    data_off::{check_blocked, set_data_off_policy},
+    packets::{open_flow_when_reachable, shell},
+    setup::{OTHER_SPARE, SPARE, apply_object, campus, set_team},
+    status::{hops, internet_session, ue_address, until_ue_programmed},
+    usage::{Usage, Volume, total, until_records},
 };
 
-const GGSN: Ipv4Addr = Ipv4Addr::new(198, 18, 0, 98);
-
-/// Returns the attachment's `foreignAnchors`, and the context.
-fn set_context(
-    ggsn: &Ggsn,
-    imsi: u8,
-    existing: Option<&Pdp>,
-    downlink: Endpoint,
-) -> Result<(serde_json::Value, Pdp)> {
-    let IpAddr::V4(address) = downlink.address.0 else {
-        unreachable!()
-    };
-    let context = ggsn.set_context(imsi, existing, (address, downlink.teid.0))?;
-    let uplink = json!({"address": GGSN, "teid": context.uplink_teid});
-    Ok((
-        json!([{"session": "internet", "ipv4": context.address, "uplink": uplink}]),
-        context,
-    ))
-}
+/// The address of the foreign anchor.
+const GGSN: Ipv4Addr = SPARE;
+/// The address of a server behind the foreign anchor.
+const SERVER: IpAddr = IpAddr::V4(Ipv4Addr::new(172, 29, 0, 10));
 
 #[test]
 fn a_local_gateway_stands_in_front_of_osmo_ggsn() -> Result<()> {
     let lab = campus()?;
-    let (behind, server) = (
-        lab.apiserver.network.add_host("behind-ggsn")?,
-        "172.29.0.10".parse()?,
-    );
-    lab.host("spare").ip(&format!(
-        "link add gi up type veth peer name gi netns {}\naddress add 172.29.0.1/24 dev gi",
-        behind.0
-    ))?;
-    behind.ip(
-        "address add 172.29.0.10/24 dev gi\nlink set gi up\nroute add default via 172.29.0.1",
-    )?;
-    baton_e2e::network::set(&lab.host("spare"), "ipv4/ip_forward", "1")?;
-    eventually(|| shell(&lab, "spare", "ip link show gi | grep 'state UP'"))?;
-    let (spare, sgsn) = (lab.host("spare"), [198, 18, 0, 99].into());
+    let server_host = add_server_behind_ggsn(&lab)?;
+    let spare = lab.host("spare");
     let ggsn = Ggsn::start(
         (&spare, GGSN),
-        (&spare, sgsn),
+        (&spare, OTHER_SPARE),
         "172.30.0.0/24",
         &lab.apiserver.place,
     )?;
-    let core_downlink = |ue: &str| {
-        let ue = lab.until(ue, "programmed", |ue| ue.is_programmed())?;
-        ue.established("internet")
-            .and_then(|session| session.core_downlink)
-            .context("no coreDownlink")
+    set_team(&lab, "phone-2", "engineering")?;
+
+    // For phone-1, Baton gives its endpoint first, and then the core.
+    let anchor_to_come = json!({"foreignAnchors": [{"session": "internet"}]});
+    lab.edit_attachment("phone-1", anchor_to_come)?;
+    let downlink = core_downlink(&lab, "phone-1")?;
+    let context = set_pdp_context(&ggsn, 1, None, downlink)?;
+    set_foreign_anchor(&lab, "phone-1", &context)?;
+
+    // For phone-2, the core gives its endpoint first, and then Baton.
+    let placeholder = Endpoint {
+        teid: Teid(1),
+        ..downlink
     };
-    lab.edit(
-        "phone-2",
-        json!({"metadata": {"labels": {"team": "engineering"}}}),
-    )?;
+    let context = set_pdp_context(&ggsn, 2, None, placeholder)?;
+    set_foreign_anchor(&lab, "phone-2", &context)?;
+    set_pdp_context(&ggsn, 2, Some(&context), core_downlink(&lab, "phone-2")?)?;
 
-    // Baton's endpoint first, then the core's.
-    lab.edit_attachment(
-        "phone-1",
-        json!({"foreignAnchors": [{"session": "internet"}]}),
-    )?;
-    let downlink = core_downlink("phone-1")?;
-    lab.edit_attachment(
-        "phone-1",
-        json!({"foreignAnchors": set_context(&ggsn, 1, None, downlink)?.0}),
-    )?;
-
-    // The core's first, then Baton's.
-    let (anchors, context) = set_context(
-        &ggsn,
-        2,
-        None,
-        Endpoint {
-            teid: baton_crds::Teid(1),
-            ..downlink
-        },
-    )?;
-    lab.edit_attachment("phone-2", json!({"foreignAnchors": anchors}))?;
-    set_context(&ggsn, 2, Some(&context), core_downlink("phone-2")?)?;
-
+    // Each has the core's address, and reaches both the office and the core's data network.
     for ue in ["phone-1", "phone-2"] {
         let session = lab.settled(ue)?;
+        let address = ue_address(&session);
         assert_eq!(hops(&session.serving), "office-0:Local");
-        assert!(address(&session).to_string().starts_with("172.30.0."));
-        assert_eq!(
-            access::reach(&lab, ue, ENGINEERING)?.seen.ip().to_string(),
-            "192.0.2.1"
-        );
-        assert_eq!(
-            traffic::check_connectivity(&lab.host(ue), &behind, server)?,
-            address(&session)
-        );
+        assert!(address.to_string().starts_with("172.30.0."));
+        let office = open_flow_when_reachable(&lab, ue, ENGINEERING)?;
+        assert_eq!(office.seen.ip().to_string(), "192.0.2.1");
+        let seen = traffic::check_connectivity(&lab.host(ue), &server_host, SERVER)?;
+        assert_eq!(seen, address);
     }
+
+    // A move keeps the endpoint that the core knows.
     let moved = lab.hand_over("phone-1", "enb-west")?;
     assert_eq!(
-        (&*hops(&moved.serving), moved.core_downlink),
-        ("west-0:Relay east-0:Relay office-0:Relay", Some(downlink))
+        hops(&moved.serving),
+        "west-0:Relay east-0:Relay office-0:Relay"
     );
-    ping(&lab.host("phone-1"), server)
+    assert_eq!(moved.core_downlink, Some(downlink));
+    ping(&lab.host("phone-1"), SERVER)
 }
 
-/// The test plays the base station and the core.
+/// Adds a host with the address [`SERVER`], on the Gi side of `spare`, where the GGSN runs.
+fn add_server_behind_ggsn(lab: &Lab) -> Result<Netns> {
+    let server = lab.apiserver.network.add_host("behind-ggsn")?;
+    let spare = lab.host("spare");
+    spare.ip(&format!(
+        "link add gi up type veth peer name gi netns {}\n\
+         address add 172.29.0.1/24 dev gi",
+        server.0
+    ))?;
+    server.ip(&format!(
+        "address add {SERVER}/24 dev gi\n\
+         link set gi up\n\
+         route add default via 172.29.0.1"
+    ))?;
+    network::set(&spare, "ipv4/ip_forward", "1")?;
+    eventually(|| shell(lab, "spare", "ip link show gi | grep 'state UP'"))?;
+    Ok(server)
+}
+
+/// Creates a PDP context at the GGSN, or points an `existing` one at a new downlink endpoint.
+fn set_pdp_context(
+    ggsn: &Ggsn,
+    imsi: u8,
+    existing: Option<&Pdp>,
+    downlink: Endpoint,
+) -> Result<Pdp> {
+    let IpAddr::V4(address) = downlink.address.0 else {
+        bail!("the lab's GGSN takes only IPv4 endpoints");
+    };
+    ggsn.set_context(imsi, existing, (address, downlink.teid.0))
+}
+
+/// Writes a PDP context's address and uplink endpoint into a UE's attachment.
+fn set_foreign_anchor(lab: &Lab, ue: &str, context: &Pdp) -> Result<()> {
+    let anchor = json!({
+        "session": "internet",
+        "ipv4": context.address,
+        "uplink": {"address": GGSN, "teid": context.uplink_teid},
+    });
+    lab.edit_attachment(ue, json!({"foreignAnchors": [anchor]}))?;
+    Ok(())
+}
+
+/// Waits until a UE is Programmed, and returns the endpoint for its foreign anchor's downlink.
+fn core_downlink(lab: &Lab, ue: &str) -> Result<Endpoint> {
+    let session = internet_session(&until_ue_programmed(lab, ue)?)?;
+    session.core_downlink.context("no coreDownlink")
+}
+
+/// One end of a session's path, which the test plays: the base station or the foreign anchor.
+struct TunnelPeer {
+    socket: UdpSocket,
+    /// The gateway's endpoint, to which this end sends.
+    gateway: Endpoint,
+}
+
+impl TunnelPeer {
+    /// Sends an IP packet through the tunnel.
+    fn send(&self, packet: &[u8]) -> std::io::Result<usize> {
+        let datagram = g_pdu(self.gateway.teid.0, packet);
+        self.socket
+            .send_to(&datagram, (self.gateway.address.0, PORT))
+    }
+
+    /// Returns the next IP packet that comes through the tunnel.
+    fn receive(&self) -> Result<Vec<u8>> {
+        let datagram = traffic::receive(&self.socket)?;
+        Ok(Message::parse(&datagram)?.payload.to_vec())
+    }
+}
+
 #[test]
 fn data_off_holds_in_front_of_a_foreign_anchor_and_can_spare_its_dhcp() -> Result<()> {
     let lab = campus()?;
-    let (phone, server) = ([172, 30, 0, 2], [172, 29, 0, 10]);
-    let station = traffic::udp_socket(&lab.host("spare"), ([198, 18, 0, 99], PORT))?;
-    let core = traffic::udp_socket(&lab.host("spare"), (GGSN, PORT))?;
-    lab.apply(&object(
-        "BaseStation",
-        "mine",
-        json!({"address": "198.18.0.99", "trackingArea": 2}),
-    ))?;
-    let attachment = json!({
-        "baseStation": "mine",
-        "tunnels": [{"session": "internet", "baseStation": "mine", "teid": 7}],
-        "foreignAnchors": [{"session": "internet", "ipv4": "172.30.0.2", "uplink": {"address": GGSN, "teid": 8}}],
+    let station_socket = traffic::udp_socket(&lab.host("spare"), (OTHER_SPARE, PORT))?;
+    let core_socket = traffic::udp_socket(&lab.host("spare"), (GGSN, PORT))?;
+    let station_spec = json!({"address": OTHER_SPARE, "trackingArea": 2});
+    apply_object(&lab, "BaseStation", "mine", station_spec)?;
+    let visitor = json!({
+        "imsi": "001010000000009",
+        "dataOff": true,
+        "sessions": [{"name": "internet", "dataNetwork": "internet"}],
+        "attachment": {
+            "baseStation": "mine",
+            "tunnels": [{"session": "internet", "baseStation": "mine", "teid": 7}],
+            "foreignAnchors": [{
+                "session": "internet",
+                "ipv4": "172.30.0.2",
+                "uplink": {"address": GGSN, "teid": 8},
+            }],
+        },
     });
-    let sessions = json!([{"name": "internet", "dataNetwork": "internet"}]);
-    let spec = json!({"imsi": "001010000000009", "dataOff": true, "sessions": sessions, "attachment": attachment});
-    lab.apply(&object("UserEquipment", "visitor", spec))?;
-    let ue = lab.until("visitor", "programmed", |ue| ue.is_programmed())?;
-    let session = ue.established("internet").context("no session")?;
-    let ways = [
-        (&station, session.serving.uplink),
-        (&core, session.core_downlink.context("no endpoint")?),
-    ];
-    let send = |way: usize, packet: &[u8]| {
-        let (from, to) = ways[way];
-        from.send_to(&g_pdu(to.teid.0, packet), (to.address.0, PORT))
+    apply_object(&lab, "UserEquipment", "visitor", visitor)?;
+    let session = internet_session(&until_ue_programmed(&lab, "visitor")?)?;
+    let station = TunnelPeer {
+        socket: station_socket,
+        gateway: session.serving.uplink,
     };
-    let ordinary = [
-        udp((phone, 9), (server, 9), b"up"),
-        udp((server, 9), (phone, 9), b"down"),
-    ];
-    let dhcp = [
-        udp(([0; 4], 68), ([255; 4], 67), b"discover"),
-        udp((server, 67), ([255; 4], 68), b"offer"),
-    ];
-    for way in [0, 1] {
-        blocked(&lab, "west-0", || send(way, &dhcp[way]))?;
-    }
+    let core = TunnelPeer {
+        socket: core_socket,
+        gateway: session.core_downlink.context("no endpoint")?,
+    };
 
-    arrange(
-        &lab,
-        json!({"exemptions": [{"name": "addresses", "addressManagement": true}]}),
-    )?;
-    // Its status then shows that the gateway has the exemption.
+    let phone = Ipv4Addr::new(172, 30, 0, 2);
+    let uplink = udp((phone, 9), (SERVER, 9), b"up");
+    let downlink = udp((SERVER, 9), (phone, 9), b"down");
+    let no_address = Ipv4Addr::UNSPECIFIED;
+    let dhcp_discover = udp((no_address, 68), (Ipv4Addr::BROADCAST, 67), b"discover");
+    let dhcp_offer = udp((SERVER, 67), (Ipv4Addr::BROADCAST, 68), b"offer");
+
+    // With no exemption, DHCP is blocked.
+    check_blocked(&lab, "west-0", || station.send(&dhcp_discover))?;
+    check_blocked(&lab, "west-0", || core.send(&dhcp_offer))?;
+
+    // With one, DHCP passes and nothing else does. The edit of the UE only makes its status show
+    // when the gateway has the exemption.
+    let exemption = json!({"name": "addresses", "addressManagement": true});
+    set_data_off_policy(&lab, json!({"exemptions": [exemption]}))?;
     lab.edit_attachment("visitor", json!({"registration": "PacketOnly"}))?;
-    lab.until("visitor", "programmed", |ue| ue.is_programmed())?;
-    send(0, &dhcp[0])?;
-    assert_eq!(Message::parse(&traffic::receive(&core)?)?.payload, dhcp[0]);
-    for way in [0, 1] {
-        blocked(&lab, "west-0", || send(way, &ordinary[way]))?;
-    }
-    send(1, &dhcp[1])?;
-    assert_eq!(
-        Message::parse(&traffic::receive(&station)?)?.payload,
-        dhcp[1]
-    );
+    until_ue_programmed(&lab, "visitor")?;
+    station.send(&dhcp_discover)?;
+    assert_eq!(core.receive()?, dhcp_discover);
+    check_blocked(&lab, "west-0", || station.send(&uplink))?;
+    check_blocked(&lab, "west-0", || core.send(&downlink))?;
+    core.send(&dhcp_offer)?;
+    assert_eq!(station.receive()?, dhcp_offer);
+
+    // Only those two packets are counted, as exempt.
     lab.apiserver.kubectl("delete ue visitor")?;
-    let usage = records(&lab, "visitor", |records| !records.is_empty())?;
-    assert_eq!(
-        (total(&usage, "core"), total(&usage, "exempt")),
-        ([[0; 2]; 2], [[1, 36], [1, 33]])
-    );
-    assert_eq!(usage[0]["foreignAnchor"], true);
+    let records = until_records(&lab, "visitor", |records| !records.is_empty())?;
+    let dhcp_usage = Usage {
+        uplink: Volume {
+            packets: 1,
+            bytes: 36,
+        },
+        downlink: Volume {
+            packets: 1,
+            bytes: 33,
+        },
+    };
+    assert_eq!(total(&records, "core"), Usage::default());
+    assert_eq!(total(&records, "exempt"), dhcp_usage);
+    assert_eq!(records[0]["foreignAnchor"], true);
     Ok(())
 }

@@ -1,19 +1,56 @@
-//! Choosing among local networks, and the way out to them.
+//! Local networks: which one a UE gets, and how its packets leave for it.
 
-use super::{
-    access::{reach, subnets},
-    *,
+use std::{net::IpAddr, time::Duration};
+
+use anyhow::{Result, ensure};
+use baton_e2e::{
+    WAIT_TIMEOUT, eventually,
+    handover_load::country,
+    lab::{ENGINEERING, FINANCE, INTERNET, Lab, Options},
+    network,
+    traffic::{self, ping},
+    web::{self, Download},
+};
+use serde_json::json;
+
+use crate::support::{
+    packets::{
+        DISCARD_PORT, assert_nothing_lost, assert_perfect, check_connectivity,
+        open_flow_when_reachable, send_datagram, serve_http, shell,
+    },
+    setup::{add_phone, apply_object, campus, patch_spec, reconfigure, set_state, set_team},
+    status::{
+        hops, ue_address, until_metric_is, until_pool_warns, until_settled_session, until_subnets,
+    },
 };
 
-/// A second, undivided network on a pool of its own, with a host at the engineering server's address.
+/// A local network, and the address behind which its gateway's NAT puts phones.
+#[derive(Clone, Copy)]
+struct Office {
+    name: &'static str,
+    nat_address: &'static str,
+}
+
+/// The campus's own local network.
+const HQ: Office = Office {
+    name: "hq",
+    nat_address: "192.0.2.1",
+};
+
+/// The local network that [`add_branch`] adds.
+const BRANCH: Office = Office {
+    name: "branch",
+    nat_address: "192.0.2.2",
+};
+
+/// Adds a local network with no subnets, on a pool of its own, which admits everyone.
+///
+/// Its host `branch-lan` has the same address as the engineering server.
 fn add_branch(lab: &Lab) -> Result<()> {
-    lab.apply(&object(
-        "GatewayPool",
-        "branch",
-        json!({"links": [{"pool": "east"}, {"pool": "west"}]}),
-    ))?;
+    let pool = json!({"links": [{"pool": "east"}, {"pool": "west"}]});
+    apply_object(lab, "GatewayPool", "branch", pool)?;
     lab.pools_ready()?;
-    wire(
+    add_lan(
         lab,
         "branch-0",
         "192.0.2.2/24",
@@ -26,45 +63,43 @@ fn add_branch(lab: &Lab) -> Result<()> {
         "egress": {"nat": true},
         "access": [{"selector": {}}],
     });
-    lab.apply(&object("LocalNetwork", "branch", network))?;
-    lab.patch(
-        "basestation/enb-east",
-        json!({"spec": {"localNetworks": ["hq", "branch"]}}),
-    )
+    apply_object(lab, "LocalNetwork", "branch", network)?;
+    let both_networks = json!({"localNetworks": ["hq", "branch"]});
+    patch_spec(lab, "basestation/enb-east", both_networks)
 }
 
-/// Joins a gateway's new interface `lan` to a new host.
-fn wire(lab: &Lab, gateway: &str, near: &str, host: &str, far: &str) -> Result<()> {
+/// Gives a gateway the interface `lan` to a new host, and waits until it forwards there.
+fn add_lan(
+    lab: &Lab,
+    gateway: &str,
+    gateway_address: &str,
+    host: &str,
+    host_address: &str,
+) -> Result<()> {
     let host = lab.apiserver.network.add_host(host)?;
     lab.host(gateway).ip(&format!(
-        "link add lan up type veth peer name uplink netns {}\naddress add {near} dev lan",
+        "link add lan up type veth peer name uplink netns {}\n\
+         address add {gateway_address} dev lan",
         host.0
     ))?;
-    host.ip(&format!("address add {far} dev uplink\nlink set uplink up"))?;
-    eventually(|| {
-        shell(
-            lab,
-            gateway,
-            "grep 1 /proc/sys/net/ipv4/conf/lan/forwarding",
-        )
-    })
-    .map(drop)
+    host.ip(&format!(
+        "address add {host_address} dev uplink\n\
+         link set uplink up"
+    ))?;
+    let is_forwarding = "grep 1 /proc/sys/net/ipv4/conf/lan/forwarding";
+    eventually(|| shell(lab, gateway, is_forwarding))?;
+    Ok(())
 }
 
-/// Waits until the phone is in a network, and checks whose server answers at the shared address.
-fn is_in(lab: &Lab, ue: &str, network: &str) -> Result<()> {
-    let holds = |session: &SessionStatus| json!(session.serving.local_network) == network;
-    lab.until(ue, network, |ue| {
-        is_settled(ue) && ue.established("internet").is_some_and(holds)
+/// Waits until a UE is in an office, and that office's server answers at the shared address.
+fn until_in_office(lab: &Lab, ue: &str, office: Office) -> Result<()> {
+    until_settled_session(lab, ue, office.name, |session| {
+        json!(session.serving.local_network) == office.name
     })?;
-    let expected = if network == "hq" {
-        "192.0.2.1"
-    } else {
-        "192.0.2.2"
-    };
     eventually(|| {
         let seen = web::visit(&lab.host(ue), ENGINEERING, Duration::from_secs(1))?;
-        (seen.to_string() == expected).then_some(()).context(seen)
+        ensure!(seen.to_string() == office.nat_address, "seen as {seen}");
+        Ok(())
     })
 }
 
@@ -72,230 +107,190 @@ fn is_in(lab: &Lab, ue: &str, network: &str) -> Result<()> {
 fn the_network_is_chosen_by_proposal_preference_priority_and_load() -> Result<()> {
     let lab = campus()?;
     add_branch(&lab)?;
-    lab.serve(ENGINEERING).and(lab.serve(INTERNET))?;
-    lab.apiserver
-        .runtime
-        .spawn(web::serve(lab.host("branch-lan").run(|| {
-            std::net::TcpListener::bind((ENGINEERING, web::PORT))
-        })?));
-    is_in(&lab, "phone-1", "hq")?;
-    is_in(&lab, "phone-2", "branch")?;
+    lab.serve(ENGINEERING)?;
+    lab.serve(INTERNET)?;
+    serve_http(&lab, "branch-lan", ENGINEERING)?;
+    until_in_office(&lab, "phone-1", HQ)?;
+    until_in_office(&lab, "phone-2", BRANCH)?;
 
-    lab.patch(
-        "subnet/engineering",
-        json!({"spec": {"access": [{"ues": ["phone-1", "phone-3", "phone-4"]}]}}),
-    )?;
-    for (number, network) in [(3, "branch"), (4, "hq")] {
-        lab.apply(&phone(number, "enb-east", json!({})))?;
-        is_in(&lab, &format!("phone-{number}"), network)?;
+    // Phones that both networks admit are spread by load.
+    let access = json!({"access": [{"ues": ["phone-1", "phone-3", "phone-4"]}]});
+    patch_spec(&lab, "subnet/engineering", access)?;
+    for (number, office) in [(3, BRANCH), (4, HQ)] {
+        add_phone(&lab, number, "enb-east", json!({}))?;
+        until_in_office(&lab, &format!("phone-{number}"), office)?;
     }
 
-    let (download, streams) = (
-        Download::start(&lab.host("phone-1"), INTERNET)?,
-        lab.open_udp_flow("phone-1", INTERNET)?.stream(500)?,
-    );
-    lab.patch("localnetwork/branch", json!({"spec": {"priority": 1}}))?;
-    is_in(&lab, "phone-1", "branch")?;
-    for (preferences, network) in [
+    // Priority comes before load. No change from here on disturbs the traffic to the internet.
+    let download = Download::start(&lab.host("phone-1"), INTERNET)?;
+    let streams = lab.open_udp_flow("phone-1", INTERNET)?.stream(500)?;
+    patch_spec(&lab, "localnetwork/branch", json!({"priority": 1}))?;
+    until_in_office(&lab, "phone-1", BRANCH)?;
+
+    // The UE's first preference that admits it comes before priority.
+    for (preferences, office) in [
         (
             json!([{"localNetwork": "hq"}, {"localNetwork": "branch"}]),
-            "hq",
+            HQ,
         ),
         (
             json!([{"subnet": "finance"}, {"localNetwork": "branch"}, {"subnet": "engineering"}]),
-            "branch",
+            BRANCH,
         ),
-        (json!([{"subnet": "engineering"}]), "hq"),
+        (json!([{"subnet": "engineering"}]), HQ),
     ] {
         lab.edit("phone-1", json!({"spec": {"preferences": preferences}}))?;
-        is_in(&lab, "phone-1", network)?;
+        until_in_office(&lab, "phone-1", office)?;
     }
-    for (ue, proposed) in [("phone-1", "branch"), ("phone-2", "hq")] {
-        lab.edit_attachment(ue, json!({"proposedNetwork": proposed}))?;
-        is_in(&lab, ue, "branch")?;
+
+    // The signalling side's proposal comes first of all, if that network admits the UE.
+    for (ue, proposed) in [("phone-1", BRANCH), ("phone-2", HQ)] {
+        lab.edit_attachment(ue, json!({"proposedNetwork": proposed.name}))?;
+        until_in_office(&lab, ue, BRANCH)?;
     }
     download.finish()?;
-    assert_eq!(streams.finish()?.map(|tally| tally.lost), [0, 0]);
-    Ok(())
+    assert_nothing_lost(streams)
 }
 
 #[test]
 fn a_subnet_has_its_own_interface_and_next_hop() -> Result<()> {
     let lab = campus()?;
-    let (server, phone) = ("172.31.0.5".parse()?, address(&lab.settled("phone-1")?));
-    let egress = json!({"interface": "lan", "nextHop": "10.7.0.2"});
-    lab.apply(&object(
-        "Subnet",
-        "plant",
-        json!({
-            "localNetwork": "hq",
-            "cidrs": ["172.31.0.0/24"],
-            "egress": egress,
-            "access": [{"ues": ["phone-1"]}],
-        }),
-    ))?;
-    subnets(&lab, "phone-1", &["engineering", "plant"])?;
+    let server: IpAddr = "172.31.0.5".parse()?;
+    let phone_address = ue_address(&lab.settled("phone-1")?);
+    let subnet = json!({
+        "localNetwork": "hq",
+        "cidrs": ["172.31.0.0/24"],
+        "egress": {"interface": "lan", "nextHop": "10.7.0.2"},
+        "access": [{"ues": ["phone-1"]}],
+    });
+    apply_object(&lab, "Subnet", "plant", subnet)?;
+    until_subnets(&lab, "phone-1", &["engineering", "plant"])?;
 
-    // Until the interface exists, its traffic must not take the default route.
-    eventually(|| {
-        let warnings = lab
-            .apiserver
-            .kubectl("get gatewaypool office -o jsonpath={..warnings}")?;
-        warnings
-            .contains("subnet plant is unreachable: no interface lan")
-            .then_some(())
-            .context(warnings)
-    })?;
-    let answer = shell(&lab, "phone-1", "ping -c1 -W30 172.31.0.5")
-        .unwrap_err()
-        .to_string();
-    assert!(answer.contains("Unreachable"), "{answer}");
+    // Until the interface exists, the subnet's traffic must not take the default route.
+    let warning = "subnet plant is unreachable: no interface lan";
+    until_pool_warns(&lab, "office", warning)?;
+    let error = shell(&lab, "phone-1", "ping -c1 -W30 172.31.0.5").unwrap_err();
+    assert!(error.to_string().contains("Unreachable"), "{error}");
 
-    wire(&lab, "office-0", "10.7.0.1/24", "plant", "10.7.0.2/24")?;
-    // It answers ARP only for the router's address, so the next hop must be used.
-    baton_e2e::network::set(&lab.host("plant"), "ipv4/conf/all/arp_ignore", "1")?;
-    lab.host("plant")
-        .ip("address add 172.31.0.5/32 dev lo\nroute add default via 10.7.0.1")?;
-    let works = || eventually(|| shell(&lab, "phone-1", "ping -c1 -W1 172.31.0.5"));
-    works()?;
-    assert_eq!(
-        traffic::check_connectivity(&lab.host("phone-1"), &lab.host("plant"), server)?,
-        phone
-    );
+    // The new host answers ARP only for the router's address, so the next hop must be used.
+    add_lan(&lab, "office-0", "10.7.0.1/24", "plant", "10.7.0.2/24")?;
+    let phone = lab.host("phone-1");
+    let plant = lab.host("plant");
+    network::set(&plant, "ipv4/conf/all/arp_ignore", "1")?;
+    plant.ip("address add 172.31.0.5/32 dev lo\nroute add default via 10.7.0.1")?;
+    until_plant_answers(&lab)?;
+    let seen = traffic::check_connectivity(&phone, &plant, server)?;
+    assert_eq!(seen, phone_address);
 
-    // In routed mode its hosts open connections, to the UEs that it admits and from where it is.
-    lab.apiserver.runtime.spawn(web::serve(
-        lab.host("phone-1")
-            .run(|| std::net::TcpListener::bind((phone, web::PORT)))?,
-    ));
-    lab.host("plant")
-        .ip("route replace default via 10.7.0.1 src 172.31.0.5")?;
-    assert_eq!(
-        web::visit(&lab.host("plant"), phone, baton_e2e::WAIT_TIMEOUT)?,
-        server
-    );
-    lab.edit(
-        "phone-2",
-        json!({"metadata": {"labels": {"team": "finance"}}}),
-    )?;
-    knock(
-        &lab,
-        "plant",
-        address(&subnets(&lab, "phone-2", &["finance"])?),
-    )?;
+    // With routed egress, the subnet's hosts can open connections to a UE that it admits.
+    serve_http(&lab, "phone-1", phone_address)?;
+    plant.ip("route replace default via 10.7.0.1 src 172.31.0.5")?;
+    assert_eq!(web::visit(&plant, phone_address, WAIT_TIMEOUT)?, server);
+
+    // They reach no other UE of the local gateway.
+    set_team(&lab, "phone-2", "finance")?;
+    let other_session = until_subnets(&lab, "phone-2", &["finance"])?;
+    send_datagram(&lab, "plant", ue_address(&other_session))?;
     lab.dropped("office-0", "subnet_forbidden")?;
+
+    // A host on another interface cannot pose as one of them.
     lab.host("finance").ip("address add 172.31.0.6/32 dev lo")?;
-    traffic::udp_socket(&lab.host("finance"), ([172, 31, 0, 6], 0))?
-        .send_to(b"forged", (phone, 9))?;
+    let impostor = traffic::udp_socket(&lab.host("finance"), ([172, 31, 0, 6], 0))?;
+    impostor.send_to(b"forged", (phone_address, DISCARD_PORT))?;
     lab.dropped("office-0", "wrong_interface")?;
 
+    // The gateway puts back the routes that the kernel removes when the interface goes down.
     lab.host("office-0")
         .ip("link set lan down\nlink set lan up")?;
-    works()?;
-    lab.patch(
-        "subnet/plant",
-        json!({"spec": {"egress": {"nat": true, "interface": null}}}),
-    )?;
-    programmed(&lab, "subnet/plant")?;
-    assert_eq!(
-        traffic::check_connectivity(&lab.host("phone-1"), &lab.host("plant"), server)?.to_string(),
-        "10.7.0.1"
-    );
+    until_plant_answers(&lab)?;
 
-    let is_clean = || {
-        let state = shell(&lab, "office-0", "ip rule; ip route show table all")?;
-        (!state.contains("172.31.") && !state.contains("table 2152"))
-            .then_some(())
-            .context(state)
-    };
-    assert!(is_clean().is_err());
+    // A next hop alone is enough, and works with NAT.
+    let egress = json!({"egress": {"nat": true, "interface": null}});
+    reconfigure(&lab, "subnet/plant", egress)?;
+    let seen = traffic::check_connectivity(&phone, &plant, server)?;
+    assert_eq!(seen.to_string(), "10.7.0.1");
+
+    // The routes go with the subnet.
+    assert!(check_no_subnet_routes(&lab).is_err());
     lab.apiserver.kubectl("delete subnet plant")?;
-    eventually(is_clean)?;
-    lab.patch(
-        "subnet/finance",
-        json!({"spec": {"egress": {"interface": "finance"}}}),
-    )?;
-    programmed(&lab, "subnet/finance")?;
+    eventually(|| check_no_subnet_routes(&lab))?;
+
+    // They also go with the gateway, and so do the rules for its tables 2151 to 2153.
+    let egress = json!({"egress": {"interface": "finance"}});
+    reconfigure(&lab, "subnet/finance", egress)?;
     check_connectivity(&lab, "phone-2", FINANCE)?;
     lab.apiserver.kubectl("delete gatewaypool office")?;
-    eventually(is_clean)?;
-    eventually(|| shell(&lab, "office-0", "! ip rule | grep 215")).map(drop)
+    eventually(|| check_no_subnet_routes(&lab))?;
+    eventually(|| shell(&lab, "office-0", "! ip rule | grep 215"))?;
+    Ok(())
+}
+
+/// Waits until the server in the subnet `plant` answers phone-1's ping.
+fn until_plant_answers(lab: &Lab) -> Result<()> {
+    eventually(|| shell(lab, "phone-1", "ping -c1 -W1 172.31.0.5"))?;
+    Ok(())
+}
+
+/// Checks that the local gateway has no route to `plant`, and none in its table for subnets.
+fn check_no_subnet_routes(lab: &Lab) -> Result<()> {
+    let routes = shell(lab, "office-0", "ip rule; ip route show table all")?;
+    ensure!(!routes.contains("172.31."), "{routes}");
+    ensure!(!routes.contains("table 2152"), "{routes}");
+    Ok(())
 }
 
 #[test]
 fn local_traffic_goes_on_when_the_anchor_is_cut_off() -> Result<()> {
     let lab = campus()?;
-    let office = lab.open_udp_flow("phone-1", ENGINEERING)?.stream(200)?;
+    let office_streams = lab.open_udp_flow("phone-1", ENGINEERING)?.stream(200)?;
     lab.host("east-0").ip("link set dev transport down")?;
     assert!(shell(&lab, "phone-1", "ping -c1 -W1 203.0.113.10").is_err());
-    lab.until_metric("operator", "connected_gateways", |count| count == 2)?;
+    until_metric_is(&lab, "operator", "connected_gateways", 2)?;
     check_connectivity(&lab, "phone-1", ENGINEERING)?;
-    assert!(
-        office
-            .finish()?
-            .iter()
-            .all(traffic::StreamCounts::is_perfect)
-    );
+    assert_perfect(office_streams)?;
     Ok(())
 }
 
 #[test]
 fn a_local_gateway_may_be_the_anchor_or_have_relays_behind_it() -> Result<()> {
     let lab = country(Options::default())?;
-    lab.patch(
-        "gatewaypool/office",
-        json!({"spec": {"links": [{"pool": "north", "cost": 9}]}}),
-    )?;
-    lab.patch(
-        "gatewaypool/east",
-        json!({"spec": {"links": [{"pool": "west"}]}}),
-    )?;
-    lab.patch(
-        "basestation/enb-north",
-        json!({"spec": {"localNetworks": ["hq"]}}),
-    )?;
-    lab.patch(
-        "basestation/enb-east",
-        json!({"spec": {"localNetworks": null}}),
-    )?;
-    subnets(&lab, "phone-1", &[])?;
+
+    // The office moves to the north, two relays away from the anchor.
+    let links = json!({"links": [{"pool": "north", "cost": 9}]});
+    patch_spec(&lab, "gatewaypool/office", links)?;
+    let links = json!({"links": [{"pool": "west"}]});
+    patch_spec(&lab, "gatewaypool/east", links)?;
+    let reaches_office = json!({"localNetworks": ["hq"]});
+    patch_spec(&lab, "basestation/enb-north", reaches_office)?;
+    patch_spec(&lab, "basestation/enb-east", json!({"localNetworks": null}))?;
+    until_subnets(&lab, "phone-1", &[])?;
     assert_eq!(
         hops(&lab.hand_over("phone-1", "enb-north")?.serving),
         "office-0:Local north-0:Relay west-0:Relay east-0:Anchor"
     );
-    assert_eq!(
-        [
-            check_connectivity(&lab, "phone-1", ENGINEERING)?,
-            check_connectivity(&lab, "phone-1", INTERNET)?
-        ],
-        ["192.0.2.1", "203.0.113.21"]
-    );
+    for (server, seen) in [(ENGINEERING, "192.0.2.1"), (INTERNET, "203.0.113.21")] {
+        assert_eq!(check_connectivity(&lab, "phone-1", server)?, seen);
+    }
 
-    lab.apply(&object(
-        "DataNetwork",
-        "private",
-        json!({"addressPools": [{"pool": "office", "cidr": "100.70.0.0/24"}], "egress": {"nat": true}}),
-    ))?;
-    lab.patch(
-        "gatewaypool/office",
-        json!({"spec": {"serviceArea": {"baseStations": ["enb-north"]}}}),
-    )?;
-    lab.apply(&phone(3, "enb-north", json!({"dataNetwork": "private"})))?;
+    // A phone that is anchored at the office's gateway gets no access by that alone.
+    let network = json!({
+        "addressPools": [{"pool": "office", "cidr": "100.70.0.0/24"}],
+        "egress": {"nat": true},
+    });
+    apply_object(&lab, "DataNetwork", "private", network)?;
+    let area = json!({"serviceArea": {"baseStations": ["enb-north"]}});
+    patch_spec(&lab, "gatewaypool/office", area)?;
+    add_phone(&lab, 3, "enb-north", json!({"dataNetwork": "private"}))?;
     lab.settled("phone-3")?;
-    knock(&lab, "phone-3", ENGINEERING)?;
+    send_datagram(&lab, "phone-3", ENGINEERING)?;
     lab.dropped("office-0", "subnet_forbidden")?;
-    lab.edit(
-        "phone-3",
-        json!({"metadata": {"labels": {"team": "engineering"}}}),
-    )?;
-    assert_eq!(
-        hops(&subnets(&lab, "phone-3", &["engineering"])?.serving),
-        "office-0:Anchor"
-    );
-    assert_eq!(
-        reach(&lab, "phone-3", ENGINEERING)?.seen.ip().to_string(),
-        "192.0.2.1"
-    );
+
+    // Once it is admitted, the one gateway is both its anchor and its local gateway.
+    set_team(&lab, "phone-3", "engineering")?;
+    let session = until_subnets(&lab, "phone-3", &["engineering"])?;
+    assert_eq!(hops(&session.serving), "office-0:Anchor");
+    let office = open_flow_when_reachable(&lab, "phone-3", ENGINEERING)?;
+    assert_eq!(office.seen.ip().to_string(), "192.0.2.1");
     assert_eq!(
         check_connectivity(&lab, "phone-3", INTERNET)?,
         "203.0.113.23"
@@ -306,48 +301,47 @@ fn a_local_gateway_may_be_the_anchor_or_have_relays_behind_it() -> Result<()> {
 #[test]
 fn phones_reach_each_other_across_gateways_only_where_the_data_network_says_so() -> Result<()> {
     let lab = country(Options::default())?;
-    let pools = [("east", 64), ("far", 67)]
-        .map(|(pool, n)| json!({"pool": pool, "cidr": format!("100.{n}.0.0/16")}));
-    lab.patch(
-        "datanetwork/internet",
-        json!({"spec": {"addressPools": pools}}),
-    )?;
+    let network = json!({"addressPools": [
+        {"pool": "east", "cidr": "100.64.0.0/16"},
+        {"pool": "far", "cidr": "100.67.0.0/16"},
+    ]});
+    patch_spec(&lab, "datanetwork/internet", network)?;
     lab.apiserver
         .kubectl("scale gatewaypool far --replicas=2")?;
     lab.pools_ready()?;
-    for (number, anchor) in [(3, "far-0:Anchor"), (4, "far-1:Anchor")] {
-        lab.apply(&phone(number, "gnb-far", json!({})))?;
-        assert_eq!(
-            hops(&lab.settled(&format!("phone-{number}"))?.serving),
-            anchor
-        );
+    for (number, path) in [(3, "far-0:Anchor"), (4, "far-1:Anchor")] {
+        add_phone(&lab, number, "gnb-far", json!({}))?;
+        let session = lab.settled(&format!("phone-{number}"))?;
+        assert_eq!(hops(&session.serving), path);
     }
-    let call = |from: &str, to: &str| {
-        let seen = traffic::check_connectivity(
-            &lab.host(from),
-            &lab.host(to),
-            address(&lab.settled(to)?),
-        )?;
-        ensure!(seen == address(&lab.settled(from)?), "{to} saw {seen}");
-        Ok(())
-    };
-    let far = address(&lab.settled("phone-4")?);
-    knock(&lab, "phone-1", far)?;
+
+    // By default, phones do not reach each other.
+    let far_address = ue_address(&lab.settled("phone-4")?);
+    send_datagram(&lab, "phone-1", far_address)?;
     lab.dropped("east-0", "ue_to_ue")?;
 
-    lab.patch("datanetwork/internet", json!({"spec": {"ueToUe": true}}))?;
-    programmed(&lab, "datanetwork/internet")?;
-    lab.until_metric("far-0", "_sessions", |sessions| sessions == 2)?;
-    call("phone-1", "phone-2")?;
-    call("phone-3", "phone-4")?;
-    call("phone-1", "phone-4")?;
-    lab.hand_over("phone-4", "enb-west")?;
-    lab.edit_attachment("phone-4", json!({"state": "Idle"}))?;
-    lab.settled("phone-4")?;
-    ping(&lab.host("phone-2"), far)?;
+    // Where it is allowed, they do at one anchor, at two of one pool, and in two pools.
+    reconfigure(&lab, "datanetwork/internet", json!({"ueToUe": true}))?;
+    until_metric_is(&lab, "far-0", "_sessions", 2)?;
+    check_phone_to_phone(&lab, "phone-1", "phone-2")?;
+    check_phone_to_phone(&lab, "phone-3", "phone-4")?;
+    check_phone_to_phone(&lab, "phone-1", "phone-4")?;
 
-    lab.patch("datanetwork/internet", json!({"spec": {"ueToUe": false}}))?;
-    programmed(&lab, "datanetwork/internet")?;
-    knock(&lab, "phone-3", far)?;
-    lab.dropped("far-0", "ue_to_ue").map(drop)
+    // One phone's packet pages another, which has moved.
+    lab.hand_over("phone-4", "enb-west")?;
+    set_state(&lab, "phone-4", "Idle")?;
+    ping(&lab.host("phone-2"), far_address)?;
+
+    reconfigure(&lab, "datanetwork/internet", json!({"ueToUe": false}))?;
+    send_datagram(&lab, "phone-3", far_address)?;
+    lab.dropped("far-0", "ue_to_ue")?;
+    Ok(())
+}
+
+/// Checks that one phone reaches another, which sees it at its own address.
+fn check_phone_to_phone(lab: &Lab, from: &str, to: &str) -> Result<()> {
+    let destination = ue_address(&lab.settled(to)?);
+    let seen = traffic::check_connectivity(&lab.host(from), &lab.host(to), destination)?;
+    ensure!(seen == ue_address(&lab.settled(from)?), "{to} saw {seen}");
+    Ok(())
 }

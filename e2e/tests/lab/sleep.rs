@@ -1,78 +1,55 @@
-//! Idle, suspend and resume.
+//! Idle and suspended UEs: buffering, paging, service requests and resume.
 
-use baton_crds::{ResumeId, UserEquipment};
-use baton_e2e::{WAIT_TIMEOUT, traffic::UdpFlow};
+use std::ops::Range;
+
+use anyhow::{Context, Result};
+use baton_crds::{ResumeId, SessionStatus};
+use baton_e2e::{
+    WAIT_TIMEOUT,
+    handover_load::country,
+    lab::{ENGINEERING, INTERNET, Lab, Options},
+    traffic::{self, UdpFlow, ping},
+    web,
+};
 use nix::sys::signal::Signal;
+use serde_json::json;
 
-use super::*;
+use crate::support::{
+    packets::assert_perfect,
+    setup::{SHORT_GRACE, campus, reconfigure, set_state},
+    status::{
+        current_ue, hops, is_paged, ue_address, until_metric_is, until_session, until_tunnels,
+    },
+};
 
-fn put_to_sleep(lab: &Lab, ue: &str, state: &str) -> Result<SessionStatus> {
-    lab.edit_attachment(ue, json!({"state": state}))?;
-    lab.settled(ue)
+/// The series that counts the simulator's service requests, by which idle phones wake.
+const SERVICE_REQUESTS: &str = r#"{procedure="service_request"}"#;
+/// The series that counts the simulator's resumes, by which suspended phones wake.
+const RESUMES: &str = r#"{procedure="resume"}"#;
+/// The series that counts uplink packets passed on towards the anchor.
+const RELAYED: &str = r#"{outcome="relayed_uplink"}"#;
+
+/// Returns the resume ID in a suspended UE's status.
+fn resume_id(lab: &Lab, ue: &str) -> Result<ResumeId> {
+    let status = current_ue(lab, ue)?.status.context("no status")?;
+    status.resume_id.context("no resume ID")
 }
 
-fn is_paged(ue: &UserEquipment) -> bool {
-    ue.status.as_ref().is_some_and(|status| status.paging)
-}
-
-fn resume_id(lab: &Lab, ue: &str) -> Result<Option<ResumeId>> {
-    Ok(lab
-        .until(ue, "there", |_| true)?
-        .status
-        .and_then(|status| status.resume_id))
-}
-
-fn send_down(udp_flow: &UdpFlow, numbers: std::ops::Range<u8>) -> Result<()> {
-    numbers
-        .into_iter()
-        .try_for_each(|number| udp_flow.server.send(&[number; 924]).map(drop))?;
+/// Sends one datagram down for each number. Fifty of them fill a buffer of 50,000 bytes.
+fn send_numbered(flow: &UdpFlow, numbers: Range<u8>) -> Result<()> {
+    for number in numbers {
+        flow.server.send(&[number; 924])?;
+    }
     Ok(())
 }
 
-fn receive_down(udp_flow: &UdpFlow, count: usize) -> Result<Vec<u8>> {
-    (0..count)
-        .map(|_| Ok(traffic::receive(&udp_flow.phone)?[0]))
-        .collect()
-}
-
-/// Wakes the phone at enb-west with one datagram while the operator is held, so there is no new path.
-fn wake_before_the_path_switch(lab: &mut Lab, state: &str, uplink_from: &str) -> Result<()> {
-    lab.move_to("phone-2", "enb-east")?;
-    let (udp_flow, awake) = (
-        lab.open_udp_flow("phone-2", INTERNET)?,
-        lab.settled("phone-2")?,
-    );
-    lab.annotate("phone-2", "uplink-from", uplink_from)?;
-    lab.annotate("phone-2", "camped-at", "enb-west")?;
-    assert_eq!(
-        put_to_sleep(lab, "phone-2", state)?.serving.uplink,
-        awake.serving.uplink
-    );
-    let relayed = lab.metric("west-0", r#"{outcome="relayed_uplink"}"#)?;
-
-    lab.operators[0].signal(Signal::SIGSTOP)?;
-    udp_flow.phone.send(b"early")?;
-    lab.until("phone-2", "awake", |ue| {
-        ue.spec
-            .attachment
-            .as_ref()
-            .is_some_and(|a| a.base_station.0 == "enb-west")
-    })?;
-    if uplink_from == "answer" {
-        lab.operators[0].signal(Signal::SIGCONT)?;
+/// Returns the numbers of the next datagrams that reach the phone.
+fn receive_numbered(flow: &UdpFlow, count: usize) -> Result<Vec<u8>> {
+    let mut numbers = Vec::new();
+    for _ in 0..count {
+        numbers.push(traffic::receive(&flow.phone)?[0]);
     }
-    assert_eq!(traffic::receive(&udp_flow.server)?, b"early");
-    assert_eq!(
-        lab.metric("west-0", r#"{outcome="relayed_uplink"}"#)? - relayed,
-        u64::from(uplink_from == "answer")
-    );
-
-    lab.operators[0].signal(Signal::SIGCONT)?;
-    assert_eq!(
-        hops(&lab.settled("phone-2")?.serving),
-        "west-0:Relay east-0:Anchor"
-    );
-    udp_flow.exchange(b"on the new path")
+    Ok(numbers)
 }
 
 #[test]
@@ -81,85 +58,130 @@ fn an_idle_phone_is_paged_once_and_gets_its_buffer_in_order_wherever_it_wakes() 
         gateway_flags: &["--session-buffer=50000"],
         ..Options::default()
     })?;
-    let (internet, office) = (
-        lab.open_udp_flow("phone-1", INTERNET)?,
-        lab.open_udp_flow("phone-1", ENGINEERING)?,
-    );
+    let internet = lab.open_udp_flow("phone-1", INTERNET)?;
+    let office = lab.open_udp_flow("phone-1", ENGINEERING)?;
     lab.annotate("phone-1", "ignore-paging", "true")?;
     lab.annotate("phone-1", "camped-at", "enb-west")?;
-    put_to_sleep(&lab, "phone-1", "Idle")?;
-    send_down(&internet, 0..1)?;
+    set_state(&lab, "phone-1", "Idle")?;
+
+    // The first datagram pages the phone. The rest cause no write, and the last ten find no room.
+    send_numbered(&internet, 0..1)?;
     let paged = lab.until("phone-1", "paged", is_paged)?;
-    send_down(&internet, 1..60)?;
-    lab.until_metric("east-0", r#"{reason="buffer_full"}"#, |count| count == 10)?;
+    send_numbered(&internet, 1..60)?;
+    until_metric_is(&lab, "east-0", r#"{reason="buffer_full"}"#, 10)?;
     assert_eq!(
-        lab.until("phone-1", "there", |_| true)?
-            .metadata
-            .resource_version,
+        current_ue(&lab, "phone-1")?.metadata.resource_version,
         paged.metadata.resource_version
     );
 
+    // The phone wakes in the west, and gets the buffer before anything newer.
     lab.annotate("phone-1", "ignore-paging", "false")?;
-    assert_eq!(receive_down(&internet, 1)?, [0]);
-    send_down(&internet, 100..101)?;
-    assert_eq!(
-        receive_down(&internet, 50)?,
-        Vec::from_iter((1..50).chain([100]))
-    );
+    assert_eq!(receive_numbered(&internet, 1)?, [0]);
+    send_numbered(&internet, 100..101)?;
+    let expected: Vec<u8> = (1..50).chain([100]).collect();
+    assert_eq!(receive_numbered(&internet, 50)?, expected);
     assert_eq!(
         hops(&lab.settled("phone-1")?.serving),
         "west-0:Relay east-0:Anchor"
     );
-    assert!(!is_paged(&lab.until("phone-1", "there", |_| true)?));
+    assert!(!is_paged(&current_ue(&lab, "phone-1")?));
 
     // The office can page a phone too.
     lab.move_to("phone-1", "enb-east")?;
-    put_to_sleep(&lab, "phone-1", "Idle")?;
-    send_down(&office, 0..5)?;
-    assert_eq!(receive_down(&office, 5)?, [0, 1, 2, 3, 4]);
+    set_state(&lab, "phone-1", "Idle")?;
+    send_numbered(&office, 0..5)?;
+    assert_eq!(receive_numbered(&office, 5)?, [0, 1, 2, 3, 4]);
     Ok(())
 }
 
 #[test]
 fn downlink_that_goes_on_through_a_wake_stays_in_order() -> Result<()> {
     let lab = country(Options::default())?;
-    let udp_flow = lab.open_udp_flow("phone-2", INTERNET)?;
+    let flow = lab.open_udp_flow("phone-2", INTERNET)?;
     for station in ["gnb-far", "enb-west", "enb-east"] {
         lab.annotate("phone-2", "camped-at", station)?;
-        put_to_sleep(&lab, "phone-2", "Idle")?;
-        let streams = udp_flow.stream(1000)?;
-        lab.until("phone-2", "awake", |ue| {
-            ue.established("internet")
-                .is_some_and(|s| s.serving.downlink.is_some())
+        set_state(&lab, "phone-2", "Idle")?;
+        let streams = flow.stream(1000)?;
+        until_session(&lab, "phone-2", "awake", |session| {
+            session.serving.downlink.is_some()
         })?;
         assert_eq!(lab.settled("phone-2")?.serving.base_station.0, station);
-        let tallies = streams.finish()?;
-        assert!(
-            tallies.iter().all(traffic::StreamCounts::is_perfect),
-            "{tallies:?}"
-        );
+        assert_perfect(streams)?;
     }
     Ok(())
+}
+
+/// Where the base station at which a phone wakes gets the endpoint for the first uplink.
+#[derive(Clone, Copy, PartialEq)]
+enum UplinkFrom {
+    /// It waits for the operator's answer, and uses the new path.
+    Answer,
+    /// It takes the old path's endpoint from the UE's context, and sends at once.
+    Context,
+}
+
+impl UplinkFrom {
+    /// Returns the value of the simulator's annotation `uplink-from`.
+    fn annotation(self) -> &'static str {
+        match self {
+            Self::Answer => "answer",
+            Self::Context => "context",
+        }
+    }
+}
+
+/// Puts phone-2 into `state` in the east, and wakes it in the west with one datagram.
+///
+/// The operator is frozen as the phone wakes, so no new path exists yet.
+fn wake_before_the_path_switch(lab: &mut Lab, state: &str, uplink_from: UplinkFrom) -> Result<()> {
+    lab.move_to("phone-2", "enb-east")?;
+    let flow = lab.open_udp_flow("phone-2", INTERNET)?;
+    let awake = lab.settled("phone-2")?;
+    lab.annotate("phone-2", "uplink-from", uplink_from.annotation())?;
+    lab.annotate("phone-2", "camped-at", "enb-west")?;
+    let asleep = set_state(lab, "phone-2", state)?;
+    assert_eq!(asleep.serving.uplink, awake.serving.uplink);
+    let relayed_before = lab.metric("west-0", RELAYED)?;
+
+    lab.operators[0].signal(Signal::SIGSTOP)?;
+    flow.phone.send(b"early")?;
+    lab.until("phone-2", "awake", |ue| {
+        let attachment = ue.spec.attachment.as_ref();
+        attachment.is_some_and(|attachment| attachment.base_station.0 == "enb-west")
+    })?;
+
+    // The datagram goes through the new relay only if the base station has waited for the answer.
+    let waits_for_operator = uplink_from == UplinkFrom::Answer;
+    if waits_for_operator {
+        lab.operators[0].signal(Signal::SIGCONT)?;
+    }
+    assert_eq!(traffic::receive(&flow.server)?, b"early");
+    let relayed = lab.metric("west-0", RELAYED)? - relayed_before;
+    assert_eq!(relayed, u64::from(waits_for_operator));
+
+    lab.operators[0].signal(Signal::SIGCONT)?;
+    assert_eq!(
+        hops(&lab.settled("phone-2")?.serving),
+        "west-0:Relay east-0:Anchor"
+    );
+    flow.exchange(b"on the new path")
 }
 
 #[test]
 fn the_path_may_be_chosen_before_radio_setup_or_after() -> Result<()> {
     let mut lab = campus()?;
-    wake_before_the_path_switch(&mut lab, "Idle", "answer")?;
-    wake_before_the_path_switch(&mut lab, "Idle", "context")?;
-    assert_eq!(
-        lab.metric("simulator", r#"{procedure="service_request"}"#)?,
-        2
-    );
+    wake_before_the_path_switch(&mut lab, "Idle", UplinkFrom::Answer)?;
+    wake_before_the_path_switch(&mut lab, "Idle", UplinkFrom::Context)?;
+    assert_eq!(lab.metric("simulator", SERVICE_REQUESTS)?, 2);
     Ok(())
 }
 
 #[test]
 fn a_new_site_learns_the_uplink_endpoint_from_the_context_or_from_the_answer() -> Result<()> {
     let mut lab = campus()?;
-    wake_before_the_path_switch(&mut lab, "Suspended", "answer")?;
-    wake_before_the_path_switch(&mut lab, "Suspended", "context")?;
-    assert_eq!(lab.metric("simulator", r#"{procedure="resume"}"#)?, 2);
+    wake_before_the_path_switch(&mut lab, "Suspended", UplinkFrom::Answer)?;
+    wake_before_the_path_switch(&mut lab, "Suspended", UplinkFrom::Context)?;
+    assert_eq!(lab.metric("simulator", RESUMES)?, 2);
     Ok(())
 }
 
@@ -167,47 +189,40 @@ fn a_new_site_learns_the_uplink_endpoint_from_the_context_or_from_the_answer() -
 fn a_suspended_phone_is_found_by_its_id_and_resumes_at_any_site() -> Result<()> {
     let lab = Lab::campus(SHORT_GRACE)?;
     lab.serve(INTERNET)?;
-    lab.patch("basestation/enb-east", json!({"spec": {"siteId": 0xabcde}}))?;
-    programmed(&lab, "basestation/enb-east")?;
-    for (round, station) in (1..).zip(["enb-east", "enb-west"]) {
+    reconfigure(&lab, "basestation/enb-east", json!({"siteId": 0xabcde}))?;
+    for (station, resumes) in [("enb-east", 1), ("enb-west", 2)] {
+        // A suspended session keeps its address and its uplink endpoint.
         lab.annotate("phone-1", "camped-at", station)?;
-        let (awake, asleep) = (
-            lab.settled("phone-1")?,
-            put_to_sleep(&lab, "phone-1", "Suspended")?,
-        );
-        assert_eq!(
-            (address(&asleep), asleep.serving.uplink),
-            (address(&awake), awake.serving.uplink)
-        );
-        let id = resume_id(&lab, "phone-1")?.context("no resume ID")?;
-        assert!(id.0.starts_with("abcde") && id.0.len() == 10, "{id}");
-        let find = || {
-            lab.apiserver.kubectl(&format!(
-                "get ue -o name --field-selector status.resumeId={id}"
-            ))
-        };
-        assert_eq!(find()?, "userequipment.baton.dev/phone-1\n");
+        let awake = lab.settled("phone-1")?;
+        let suspended = set_state(&lab, "phone-1", "Suspended")?;
+        assert_eq!(ue_address(&suspended), ue_address(&awake));
+        assert_eq!(suspended.serving.uplink, awake.serving.uplink);
 
-        // Nothing more may come from the phone afterwards, or it would wake from the next suspension.
+        // Its ID begins with the site's, and finds the UE.
+        let id = resume_id(&lab, "phone-1")?;
+        assert!(id.0.starts_with("abcde"), "{id}");
+        assert_eq!(id.0.len(), 10, "{id}");
+        let find_by_id = format!("get ue -o name --field-selector status.resumeId={id}");
+        assert_eq!(
+            lab.apiserver.kubectl(&find_by_id)?,
+            "userequipment.baton.dev/phone-1\n"
+        );
+
+        // Uplink resumes the phone. The first time that is a ping, since a TCP connection's last
+        // packets could wake the phone from the next suspension.
         if station == "enb-east" {
             ping(&lab.host("phone-1"), INTERNET)?;
         } else {
-            assert_eq!(
-                web::visit(&lab.host("phone-1"), INTERNET, WAIT_TIMEOUT)?.to_string(),
-                "203.0.113.21"
-            );
+            let seen = web::visit(&lab.host("phone-1"), INTERNET, WAIT_TIMEOUT)?;
+            assert_eq!(seen.to_string(), "203.0.113.21");
         }
         lab.until("phone-1", "resumed", |ue| {
-            ue.spec
-                .attachment
-                .as_ref()
-                .is_some_and(|a| a.resume_id.is_none())
+            let attachment = ue.spec.attachment.as_ref();
+            attachment.is_some_and(|attachment| attachment.resume_id.is_none())
         })?;
         assert_eq!(lab.settled("phone-1")?.serving.base_station.0, station);
-        assert_eq!(
-            (find()?, lab.metric("simulator", r#"{procedure="resume"}"#)?),
-            (String::new(), round)
-        );
+        assert_eq!(lab.apiserver.kubectl(&find_by_id)?, "");
+        assert_eq!(lab.metric("simulator", RESUMES)?, resumes);
     }
     until_tunnels(&lab, "office-0", 0)
 }
@@ -218,38 +233,37 @@ fn an_unknown_or_expired_resume_id_builds_nothing() -> Result<()> {
         operator_flags: &["--resume-lifetime=8s"],
         ..Options::default()
     })?;
-    let asleep = put_to_sleep(&lab, "phone-2", "Suspended")?;
-    let id = resume_id(&lab, "phone-2")?.context("no resume ID")?;
-    let present = |id: &str| {
-        lab.edit_attachment(
-            "phone-2",
-            json!({"state": "Connected", "baseStation": "enb-west", "resumeId": id}),
-        )?;
-        let message = lab.refused("phone-2", "UnknownResumeId")?;
-        assert_eq!(
-            lab.until("phone-2", "there", |_| true)?
-                .established("internet"),
-            Some(&asleep)
-        );
-        assert_eq!(lab.metric("west-0", "_tunnels")?, 0);
-        lab.edit_attachment(
-            "phone-2",
-            json!({"state": "Suspended", "baseStation": "enb-east", "resumeId": null}),
-        )?;
-        lab.settled("phone-2").map(|_| message)
-    };
-    assert!(present("0123456789")?.contains("cannot resume with ID 0123456789"));
-    lab.until("phone-2", "expired", |ue| {
-        ue.status
-            .as_ref()
-            .is_some_and(|status| status.resume_id.is_none())
-    })?;
-    assert!(present(&id.0)?.contains("expired"));
+    let suspended = set_state(&lab, "phone-2", "Suspended")?;
+    let id = resume_id(&lab, "phone-2")?;
 
+    let message = fail_to_resume(&lab, "0123456789", &suspended)?;
+    assert!(message.contains("cannot resume with ID 0123456789"));
+
+    lab.until("phone-2", "expired", |ue| {
+        let status = ue.status.as_ref();
+        status.is_some_and(|status| status.resume_id.is_none())
+    })?;
+    assert!(fail_to_resume(&lab, &id.0, &suspended)?.contains("expired"));
+
+    // Waking without an ID still works.
     ping(&lab.host("phone-2"), INTERNET)?;
-    assert_eq!(
-        lab.metric("simulator", r#"{procedure="service_request"}"#)?,
-        1
-    );
+    assert_eq!(lab.metric("simulator", SERVICE_REQUESTS)?, 1);
     Ok(())
+}
+
+/// Tries to resume phone-2 in the west with a bad ID, and returns the message of the refusal.
+///
+/// Checks that nothing has changed, and leaves the phone suspended in the east again.
+fn fail_to_resume(lab: &Lab, id: &str, suspended: &SessionStatus) -> Result<String> {
+    let resume = json!({"state": "Connected", "baseStation": "enb-west", "resumeId": id});
+    lab.edit_attachment("phone-2", resume)?;
+    let message = lab.refused("phone-2", "UnknownResumeId")?;
+    let ue = current_ue(lab, "phone-2")?;
+    assert_eq!(ue.established("internet"), Some(suspended));
+    assert_eq!(lab.metric("west-0", "_tunnels")?, 0);
+
+    let undo = json!({"state": "Suspended", "baseStation": "enb-east", "resumeId": null});
+    lab.edit_attachment("phone-2", undo)?;
+    lab.settled("phone-2")?;
+    Ok(message)
 }

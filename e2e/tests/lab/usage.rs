@@ -1,165 +1,162 @@
-//! Usage records, and what else the operator tells other systems.
+//! Usage records, and the operator's notifications of data off.
 
-use std::sync::{
-    Arc, Mutex,
-    atomic::{AtomicBool, Ordering},
+use std::{
+    net::{IpAddr, Ipv4Addr},
+    sync::{
+        Arc, Mutex,
+        atomic::{AtomicBool, Ordering},
+    },
 };
 
-use axum::http::StatusCode;
+use anyhow::{Context, Result, ensure};
+use axum::{Router, extract::State, http::StatusCode, routing::post};
+use baton_e2e::{
+    eventually,
+    handover_load::LONG_TIMEOUTS,
+    lab::{ENGINEERING, FINANCE, INTERNET, Lab, Options},
+    traffic,
+};
+use jiff::Timestamp;
 use nix::sys::signal::Signal;
-use serde_json::Value;
+use serde_json::{Value, json};
+use tokio::net::TcpListener;
 
-use super::{
-    data_off::{arrange, is_silenced, switch},
-    *,
+use crate::support::{
+    data_off::{check_flow_blocked, set_data_off_policy, switch_data_off, switch_data_on},
+    packets::{DISCARD_PORT, assert_perfect, send_datagram},
+    setup::campus,
+    status::until_metric_is,
+    usage::{Usage, expected_usage, total, until_records},
 };
 
-const HEADERS: u64 = 20 + 8;
+/// The server that these tests exempt from data off.
+const PORTAL: IpAddr = IpAddr::V4(Ipv4Addr::new(203, 0, 113, 53));
+/// The bytes of payload in each datagram of a stream.
+const STREAM_PAYLOAD: u64 = 200;
 
-/// An HTTP endpoint on the operator's host, which fails until it is opened.
+/// Returns a list of exemptions for [`PORTAL`] alone.
+fn portal_exemptions() -> Value {
+    json!([{"name": "portal", "servers": ["203.0.113.53/32"]}])
+}
+
+/// An HTTP endpoint for JSON lines, at `http://127.0.0.1:8080/in` on the operator's host.
+///
+/// It fails every request until it is opened.
 #[derive(Default)]
 struct Receiver {
-    open: AtomicBool,
+    is_open: AtomicBool,
     lines: Mutex<Vec<Value>>,
 }
 
 impl Receiver {
+    /// Serves until the lab stops.
     fn start(lab: &Lab) -> Result<Arc<Self>> {
         let receiver = Arc::<Self>::default();
-        let shared = receiver.clone();
-        let take = async move |body: String| {
-            if !shared.open.load(Ordering::Relaxed) {
-                return StatusCode::SERVICE_UNAVAILABLE;
-            }
-            shared
-                .lines
-                .lock()
-                .unwrap()
-                .extend(body.lines().map(|line| line.parse::<Value>().unwrap()));
-            StatusCode::NO_CONTENT
-        };
+        let router = Router::new()
+            .route("/in", post(Self::handle_post))
+            .with_state(receiver.clone());
         let listener = lab
             .apiserver
-            .wait(async { Ok(tokio::net::TcpListener::bind("127.0.0.1:8080").await?) })?;
-        lab.apiserver.runtime.spawn(
-            axum::serve(
-                listener,
-                axum::Router::new().route("/in", axum::routing::post(take)),
-            )
-            .into_future(),
-        );
+            .wait(async { Ok(TcpListener::bind("127.0.0.1:8080").await?) })?;
+        let server = axum::serve(listener, router);
+        lab.apiserver.runtime.spawn(server.into_future());
         Ok(receiver)
     }
 
+    /// Keeps the lines of one request, if the endpoint is open.
+    async fn handle_post(State(receiver): State<Arc<Self>>, body: String) -> StatusCode {
+        if !receiver.is_open.load(Ordering::Relaxed) {
+            return StatusCode::SERVICE_UNAVAILABLE;
+        }
+        let mut lines = receiver.lines.lock().unwrap();
+        for line in body.lines() {
+            lines.push(line.parse().expect("each line is JSON"));
+        }
+        StatusCode::NO_CONTENT
+    }
+
+    /// Accepts requests from now on.
+    fn open(&self) {
+        self.is_open.store(true, Ordering::Relaxed);
+    }
+
+    /// Returns every line that has been accepted, repeats included.
     fn lines(&self) -> Vec<Value> {
         self.lines.lock().unwrap().clone()
     }
 }
 
-/// Packets and bytes, for uplink and for downlink.
-pub fn total(records: &[Value], class: &str) -> [[u64; 2]; 2] {
-    ["uplink", "downlink"].map(|way| {
-        ["packets", "bytes"].map(|unit| {
-            records
-                .iter()
-                .filter_map(|r| r[way][class][unit].as_u64())
-                .sum()
-        })
-    })
-}
-
-/// Waits until a UE's records pass a test.
-pub fn records(lab: &Lab, ue: &str, hold: impl Fn(&[Value]) -> bool) -> Result<Vec<Value>> {
-    eventually(|| {
-        let records = Vec::from_iter(lab.usage()?.into_iter().filter(|record| record["ue"] == ue));
-        ensure!(hold(&records), "{}", json!(records));
-        Ok(records)
-    })
-}
-
-/// What opening a udp_flow and then these exchanges come to.
-pub fn volume(opened: u64, exchanges: &[u64]) -> [[u64; 2]; 2] {
-    [2 * opened, opened].map(|hellos| {
-        [
-            hellos + exchanges.len() as u64,
-            hellos * (5 + HEADERS) + exchanges.iter().map(|n| n + HEADERS).sum::<u64>(),
-        ]
-    })
-}
-
 #[test]
-fn usage_equals_to_the_byte_what_was_sent_across_a_handover_and_two_flips() -> Result<()> {
+fn usage_equals_to_the_byte_what_was_sent_across_a_handover_and_data_off_and_on() -> Result<()> {
     let lab = Lab::campus(Options {
         operator_flags: &["--usage-period=1s"],
-        ..baton_e2e::handover_load::LONG_TIMEOUTS
+        ..LONG_TIMEOUTS
     })?;
-    let exempt_server = "203.0.113.53".parse()?;
-    arrange(
-        &lab,
-        json!({"exemptions": [{"name": "portal", "servers": ["203.0.113.53/32"]}]}),
-    )?;
-    let [internet, office, portal] =
-        [INTERNET, ENGINEERING, exempt_server].map(|server| lab.open_udp_flow("phone-1", server));
-    let (internet, office, portal) = (internet?, office?, portal?);
+    set_data_off_policy(&lab, json!({"exemptions": portal_exemptions()}))?;
+    let internet = lab.open_udp_flow("phone-1", INTERNET)?;
+    let office = lab.open_udp_flow("phone-1", ENGINEERING)?;
+    let portal = lab.open_udp_flow("phone-1", PORTAL)?;
+
+    // Traffic to the office is counted as local, and a forbidden datagram not at all.
     office.exchange(&[0; 700])?;
-    knock(&lab, "phone-1", FINANCE)?;
-    records(&lab, "phone-1", |records| {
+    send_datagram(&lab, "phone-1", FINANCE)?;
+    until_records(&lab, "phone-1", |records| {
         records.iter().any(|record| record["cause"] == "Period")
     })?;
 
+    // Streams run through a handover.
     let streams = internet.stream(1000)?;
     lab.hand_over("phone-1", "enb-west")?;
-    let tallies = streams.finish()?;
-    assert!(tallies.iter().all(traffic::StreamCounts::is_perfect));
-    switch(&lab, "phone-1", true)?;
-    is_silenced(&lab, &internet, "east-0", "east-0")?;
+    let [uplink, downlink] = assert_perfect(streams)?;
+
+    // With data off, only the exempt traffic is counted.
+    switch_data_off(&lab, "phone-1")?;
+    check_flow_blocked(&lab, &internet, "east-0", "east-0")?;
     portal.exchange(&[0; 300])?;
-    switch(&lab, "phone-1", false)?;
+    switch_data_on(&lab, "phone-1")?;
     internet.exchange(&[0; 1472])?;
     lab.apiserver.kubectl("delete ue phone-1")?;
 
-    let mut core = volume(2, &[1472]);
-    for (way, tally) in core.iter_mut().zip(tallies) {
-        // Each stream ends with one more datagram.
-        let streamed = u64::from(tally.sent) + 1;
-        *way = [way[0] + streamed, way[1] + streamed * (200 + HEADERS)];
-    }
-    let expected = [core, volume(1, &[700]), volume(0, &[300])];
-    let is_complete = |records: &[Value]| {
-        ["core", "local", "exempt"].map(|class| total(records, class)) == expected
-            && records.iter().any(|r| r["cause"] == "Release")
-    };
-    let all =
-        records(&lab, "phone-1", is_complete).with_context(|| format!("expected {expected:?}"))?;
-    let (off, on): (Vec<_>, Vec<_>) = all
+    // The records add up to all of that. Each stream has one more datagram, which marks its end.
+    let mut core = expected_usage(2, &[1472]);
+    core.uplink
+        .add_datagrams(u64::from(uplink.sent) + 1, STREAM_PAYLOAD);
+    core.downlink
+        .add_datagrams(u64::from(downlink.sent) + 1, STREAM_PAYLOAD);
+    let local = expected_usage(1, &[700]);
+    let exempt = expected_usage(0, &[300]);
+    let records = until_records(&lab, "phone-1", |records| {
+        total(records, "core") == core
+            && total(records, "local") == local
+            && total(records, "exempt") == exempt
+            && records.iter().any(|record| record["cause"] == "Release")
+    })
+    .with_context(|| format!("expected core {core:?}, local {local:?} and exempt {exempt:?}"))?;
+
+    // No record spans a switch of data off or on.
+    let (while_off, while_on): (Vec<_>, Vec<_>) = records
         .into_iter()
         .partition(|record| record["dataOff"] == true);
-    assert_eq!(
-        (total(&off, "exempt"), total(&off, "core")),
-        (expected[2], [[0; 2]; 2])
-    );
-    assert!(
-        off.iter().any(|record| record["exemptUsed"] == true)
-            && on.iter().all(|record| record["exemptUsed"] == false)
-    );
-    for records in [off, on] {
-        let flip = records
-            .iter()
-            .find(|r| r["cause"] == "Flip" && r["gateway"] == "east-0")
-            .context("no flip")?;
-        assert_eq!(
-            (&flip["imsi"], &flip["addresses"], &flip["doNotCharge"]),
-            (
-                &json!("001010000000001"),
-                &json!(["100.64.0.2/32"]),
-                &json!(false)
-            )
-        );
-        assert!(
-            flip["start"].as_str().unwrap().parse::<jiff::Timestamp>()?
-                <= flip["end"].as_str().unwrap().parse()?
-        );
-    }
+    assert_eq!(total(&while_off, "exempt"), exempt);
+    assert_eq!(total(&while_off, "core"), Usage::default());
+    assert!(while_off.iter().any(|record| record["exemptUsed"] == true));
+    assert!(while_on.iter().all(|record| record["exemptUsed"] == false));
+    check_record_closed_by_switch(&while_off)?;
+    check_record_closed_by_switch(&while_on)
+}
+
+/// Finds the record that east-0 closed for a switch of phone-1's data, and checks its fields.
+fn check_record_closed_by_switch(records: &[Value]) -> Result<()> {
+    let record = records
+        .iter()
+        .find(|record| record["cause"] == "Flip" && record["gateway"] == "east-0")
+        .context("no record has the cause Flip")?;
+    assert_eq!(record["imsi"], "001010000000001");
+    assert_eq!(record["addresses"], json!(["100.64.0.2/32"]));
+    assert_eq!(record["doNotCharge"], false);
+    let start: Timestamp = record["start"].as_str().context("no start")?.parse()?;
+    let end: Timestamp = record["end"].as_str().context("no end")?.parse()?;
+    assert!(start <= end);
     Ok(())
 }
 
@@ -167,102 +164,127 @@ fn usage_equals_to_the_byte_what_was_sent_across_a_handover_and_two_flips() -> R
 fn the_forwarding_modes_flag_everything_or_zero_rate_the_exempt_part() -> Result<()> {
     let lab = campus()?;
     lab.hand_over("phone-2", "enb-west")?;
-    let (internet, portal) = (
-        lab.open_udp_flow("phone-2", INTERNET)?,
-        lab.open_udp_flow("phone-2", "203.0.113.53".parse()?)?,
-    );
-    let exemptions = json!([{"name": "portal", "servers": ["203.0.113.53/32"]}]);
-    let off = |free: bool| {
-        Vec::from_iter(
-            lab.usage()
-                .into_iter()
-                .flatten()
-                .filter(|r| r["dataOff"] == true && r["doNotCharge"] == free),
-        )
-    };
-    let spell = |mode: &str, sizes: Option<[usize; 2]>| {
-        arrange(&lab, json!({"mode": mode, "exemptions": exemptions}))?;
-        switch(&lab, "phone-2", true)?;
-        sizes.map_or(Ok(()), |[ordinary, exempt]| {
-            internet
-                .exchange(&vec![0; ordinary])
-                .and(portal.exchange(&vec![0; exempt]))
-        })?;
-        switch(&lab, "phone-2", false)
-    };
-    // An interval in which no exempt service was used can be waived.
-    spell("Filter", None)?;
-    records(&lab, "phone-2", |_| {
-        off(false).len() == 1 && off(false)[0]["exemptUsed"] == false
+    let internet = lab.open_udp_flow("phone-2", INTERNET)?;
+    let portal = lab.open_udp_flow("phone-2", PORTAL)?;
+
+    // `Filter` records an interval in which no exempt service was used, so that it can be waived.
+    switch_data_off_in_mode(&lab, "Filter")?;
+    switch_data_on(&lab, "phone-2")?;
+    until_data_off_records(&lab, |records| {
+        records.charged.len() == 1 && records.charged[0]["exemptUsed"] == false
     })?;
 
-    spell("Flag", Some([100, 200]))?;
-    records(&lab, "phone-2", |_| {
-        total(&off(true), "core") == volume(0, &[100, 200])
-    })?;
-    assert!(off(true).iter().any(|record| record["exemptUsed"] == true));
+    // `Flag` forwards everything, and charges for none of it.
+    switch_data_off_in_mode(&lab, "Flag")?;
+    internet.exchange(&[0; 100])?;
+    portal.exchange(&[0; 200])?;
+    switch_data_on(&lab, "phone-2")?;
+    let flagged = expected_usage(0, &[100, 200]);
+    let records = until_data_off_records(&lab, |records| total(&records.free, "core") == flagged)?;
+    let free_records = &records.free;
+    assert!(free_records.iter().any(|free| free["exemptUsed"] == true));
 
-    spell("ZeroRate", Some([300, 400]))?;
-    records(&lab, "phone-2", |_| {
-        (total(&off(false), "core"), total(&off(true), "exempt"))
-            == (volume(0, &[300]), volume(0, &[400]))
+    // `ZeroRate` forwards everything, and charges for what is not exempt.
+    switch_data_off_in_mode(&lab, "ZeroRate")?;
+    internet.exchange(&[0; 300])?;
+    portal.exchange(&[0; 400])?;
+    switch_data_on(&lab, "phone-2")?;
+    let records = until_data_off_records(&lab, |records| {
+        total(&records.charged, "core") == expected_usage(0, &[300])
+            && total(&records.free, "exempt") == expected_usage(0, &[400])
     })?;
-    assert_eq!(
-        (total(&off(false), "exempt"), total(&off(true), "core")),
-        ([[0; 2]; 2], volume(0, &[100, 200]))
-    );
+    assert_eq!(total(&records.charged, "exempt"), Usage::default());
+    assert_eq!(total(&records.free, "core"), flagged);
     Ok(())
+}
+
+/// Sets the data network's mode for data off, with [`PORTAL`] exempt, and switches phone-2 off.
+fn switch_data_off_in_mode(lab: &Lab, mode: &str) -> Result<()> {
+    let policy = json!({"mode": mode, "exemptions": portal_exemptions()});
+    set_data_off_policy(lab, policy)?;
+    switch_data_off(lab, "phone-2")?;
+    Ok(())
+}
+
+/// The usage records of the times when data was off, split by `doNotCharge`.
+#[derive(Debug, Default)]
+struct DataOffRecords {
+    charged: Vec<Value>,
+    free: Vec<Value>,
+}
+
+/// Waits until the records of the times when data was off meet a condition, and returns them.
+fn until_data_off_records(
+    lab: &Lab,
+    holds: impl Fn(&DataOffRecords) -> bool,
+) -> Result<DataOffRecords> {
+    eventually(|| {
+        let mut records = DataOffRecords::default();
+        for record in lab.usage()? {
+            if record["dataOff"] != true {
+                continue;
+            }
+            if record["doNotCharge"].as_bool().context("no doNotCharge")? {
+                records.free.push(record);
+            } else {
+                records.charged.push(record);
+            }
+        }
+        ensure!(holds(&records), "{records:?}");
+        Ok(records)
+    })
 }
 
 #[test]
 fn records_outlast_an_outage_of_the_receiver_and_of_the_operator() -> Result<()> {
     let file = tempfile::NamedTempFile::new()?;
-    let to_file = format!("--usage-file={}", file.path().display());
-    let operator_flags = &[
-        "--usage-period=200ms",
-        "--usage-url=http://127.0.0.1:8080/in",
-        &to_file,
-    ];
     let mut lab = Lab::campus(Options {
-        operator_flags,
+        operator_flags: &[
+            "--usage-period=200ms",
+            "--usage-url=http://127.0.0.1:8080/in",
+            &format!("--usage-file={}", file.path().display()),
+        ],
         gateway_flags: &["--usage-backlog=4"],
         ..Options::default()
     })?;
-    let (receiver, _server) = (
-        Receiver::start(&lab)?,
-        traffic::udp_socket(&lab.host("internet"), (INTERNET, 9))?,
-    );
-    knock(&lab, "phone-2", INTERNET)?;
+    let receiver = Receiver::start(&lab)?;
+    // With a socket on the port, the server sends no ICMP errors, which would count as downlink.
+    let _server = traffic::udp_socket(&lab.host("internet"), (INTERNET, DISCARD_PORT))?;
+
+    // The operator dies while it tries to deliver the first record.
+    send_datagram(&lab, "phone-2", INTERNET)?;
     lab.until_metric("operator", "usage_failures_total", |failures| failures > 0)?;
     lab.operators[0].signal(Signal::SIGKILL)?;
-    let delivered = || {
-        let mut lines = receiver.lines();
-        lines.sort_by_key(|record| record["id"].to_string());
-        lines.dedup_by_key(|record| record["id"].clone());
-        total(&lines, "core")
-    };
 
-    // The first record is in flight. Each knock makes another, and the last finds no room.
-    for count in 2..=5 {
-        knock(&lab, "phone-2", INTERNET)?;
+    // Each datagram makes another record, and the last finds no room in the gateway's backlog.
+    for expected in 2..=5 {
+        send_datagram(&lab, "phone-2", INTERNET)?;
         eventually(|| {
-            let closed = lab.metric("east-0", "records_waiting")?
-                + lab.metric("east-0", "records_discarded_total")?;
-            (closed == count).then_some(()).context(closed)
+            let waiting = lab.metric("east-0", "records_waiting")?;
+            let discarded = lab.metric("east-0", "records_discarded_total")?;
+            let closed = waiting + discarded;
+            ensure!(closed == expected, "{closed} records are closed");
+            Ok(())
         })?;
     }
     assert_eq!(lab.metric("east-0", "records_discarded_total")?, 1);
+
+    // The four that were kept are delivered, each at least once.
     lab.restart_operator()?;
-    receiver.open.store(true, Ordering::Relaxed);
-    lab.until_metric("east-0", "records_waiting", |waiting| waiting == 0)?;
-    assert_eq!(delivered(), [[4, 4 * (5 + HEADERS)], [0, 0]]);
+    receiver.open();
+    until_metric_is(&lab, "east-0", "records_waiting", 0)?;
+    let mut delivered = receiver.lines();
+    delivered.sort_by_key(|record| record["id"].to_string());
+    delivered.dedup_by_key(|record| record["id"].clone());
+    let mut expected = Usage::default();
+    expected.uplink.add_datagrams(4, 5);
+    assert_eq!(total(&delivered, "core"), expected);
+
+    // They are in the file too.
     let written = std::fs::read_to_string(file.path())?;
-    assert!(
-        receiver
-            .lines()
-            .iter()
-            .all(|record| written.contains(&record["id"].to_string()))
-    );
+    for record in &delivered {
+        assert!(written.contains(&record["id"].to_string()), "{record}");
+    }
     assert!(
         lab.usage()?.is_empty(),
         "the file takes the place of standard output"
@@ -271,61 +293,64 @@ fn records_outlast_an_outage_of_the_receiver_and_of_the_operator() -> Result<()>
 }
 
 #[test]
-fn a_gateway_that_is_stopped_hands_in_its_open_records() -> Result<()> {
+fn a_gateway_that_is_stopped_delivers_its_open_records() -> Result<()> {
     let lab = campus()?;
-    let _conversations = [
-        lab.open_udp_flow("phone-2", INTERNET)?,
-        lab.open_udp_flow("phone-1", ENGINEERING)?,
-    ];
+    let _internet = lab.open_udp_flow("phone-2", INTERNET)?;
+    let _office = lab.open_udp_flow("phone-1", ENGINEERING)?;
+
     // The lab stops the gateway of a deleted pool, as a kubelet would.
     lab.apiserver.kubectl("delete gatewaypool office")?;
-    records(&lab, "phone-1", |records| {
-        total(records, "local") == volume(1, &[])
+    until_records(&lab, "phone-1", |records| {
+        total(records, "local") == expected_usage(1, &[])
     })?;
+
     lab.signal("east-0", Signal::SIGTERM)?;
-    let last = records(&lab, "phone-2", |records| !records.is_empty())?;
-    assert_eq!(
-        (&last[0]["cause"], total(&last, "core")),
-        (&json!("Shutdown"), volume(1, &[]))
-    );
+    let records = until_records(&lab, "phone-2", |records| !records.is_empty())?;
+    assert_eq!(records[0]["cause"], "Shutdown");
+    assert_eq!(total(&records, "core"), expected_usage(1, &[]));
     Ok(())
 }
 
 #[test]
-fn each_flip_is_an_event_and_for_an_ims_phone_a_call_that_is_retried() -> Result<()> {
+fn each_switch_of_data_is_an_event_and_for_an_ims_phone_a_call_that_is_retried() -> Result<()> {
     let lab = Lab::campus(Options {
         operator_flags: &["--data-off-url=http://127.0.0.1:8080/in"],
         ..Options::default()
     })?;
     let receiver = Receiver::start(&lab)?;
     lab.edit_attachment("phone-1", json!({"registration": "IMS"}))?;
-    for (ue, off) in [("phone-2", true), ("phone-1", true), ("phone-1", false)] {
-        lab.edit(ue, json!({"spec": {"dataOff": off}}))?;
+    for (ue, data_off) in [("phone-2", true), ("phone-1", true), ("phone-1", false)] {
+        lab.edit(ue, json!({"spec": {"dataOff": data_off}}))?;
     }
+
+    let get_events = "get events --field-selector type=Normal \
+        -o jsonpath={range.items[*]}{.involvedObject.name}={.reason};{end}";
     eventually(|| {
-        let events = lab.apiserver.kubectl(r#"get events --field-selector type=Normal -o jsonpath={range.items[*]}{.involvedObject.name}={.reason};{end}"#)?;
-        ["phone-2=DataOff", "phone-1=DataOff", "phone-1=DataOn"]
-            .iter()
-            .all(|event| events.contains(event))
-            .then_some(())
-            .context(events)
+        let events = lab.apiserver.kubectl(get_events)?;
+        for event in ["phone-2=DataOff", "phone-1=DataOff", "phone-1=DataOn"] {
+            ensure!(events.contains(event), "{event} is not in {events}");
+        }
+        Ok(())
     })?;
+
+    // The calls fail at first. They arrive in order, and only for the phone that is in IMS.
     lab.until_metric("operator", "flip_failures_total", |failures| failures > 0)?;
-    receiver.open.store(true, Ordering::Relaxed);
+    receiver.open();
     let calls = eventually(|| {
-        Some(receiver.lines())
-            .filter(|calls| calls.len() >= 2)
-            .context("no calls")
+        let calls = receiver.lines();
+        ensure!(calls.len() >= 2, "there are only these calls: {calls:?}");
+        Ok(calls)
     })?;
-    let told = calls
+    let summaries: Vec<_> = calls
         .iter()
-        .map(|call| json!([call["ue"], call["imsi"], call["dataOff"]]));
+        .map(|call| json!([call["ue"], call["imsi"], call["dataOff"]]))
+        .collect();
     assert_eq!(
-        json!(Vec::from_iter(told)),
-        json!([
-            ["phone-1", "001010000000001", true],
-            ["phone-1", "001010000000001", false]
-        ])
+        summaries,
+        [
+            json!(["phone-1", "001010000000001", true]),
+            json!(["phone-1", "001010000000001", false]),
+        ]
     );
     Ok(())
 }

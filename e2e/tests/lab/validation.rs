@@ -1,10 +1,15 @@
-//! Each case breaks one field of a valid object, and expects the API server, and `kubectl baton plan`, to name it.
+//! The CRDs' schemas and rules, as the API server and `kubectl baton plan` apply them.
 
-use baton_e2e::apiserver::{ApiServer, Instance};
+use anyhow::{Context, Result, bail};
+use baton_e2e::{
+    apiserver::{ApiServer, Instance},
+    lab::CAMPUS,
+};
+use serde_json::{Value, json};
 
-use super::*;
+use crate::support::setup::manifest;
 
-/// Object, patch, field, message.
+/// Patches that each break one field of one of the campus's objects, one [`Case`] a line.
 const CASES: &str = r#"
 basestation/enb-east | {"address":"198.18.0.300"} | spec.address | IP address
 basestation/enb-east | {"address":"198.18.0.011"} | spec.address | IP address
@@ -56,56 +61,98 @@ ue/phone-1 | {"attachment":{"state":"Idle","target":"enb-west"}} | spec.attachme
 ue/phone-1 | {"attachment":{"resumeId":"xyz"}} | spec.attachment.resumeId | hexadecimal
 "#;
 
+/// A line of [`CASES`], whose columns are these fields.
+#[derive(Debug)]
+struct Case {
+    /// The object's kind and name, as kubectl takes them.
+    object: &'static str,
+    /// A JSON merge patch for the object's spec.
+    patch: &'static str,
+    /// The end of the path of the field that the error must name.
+    field: &'static str,
+    /// A part of what the error must say.
+    message: &'static str,
+}
+
+impl Case {
+    fn parse(line: &'static str) -> Result<Self> {
+        let columns: Vec<_> = line.split(" | ").collect();
+        let [object, patch, field, message] = columns[..] else {
+            bail!("this case does not have four columns: {line}");
+        };
+        Ok(Self {
+            object,
+            patch,
+            field,
+            message,
+        })
+    }
+
+    /// Asserts that an error names the case's field and gives its message.
+    #[track_caller]
+    fn assert_explained_by(&self, error: &str) {
+        let names_field = error.contains(&format!("{}:", self.field));
+        assert!(
+            names_field && error.contains(self.message),
+            "{self:?}\n{error}"
+        );
+    }
+}
+
 #[test]
 fn a_malformed_field_is_refused_by_name() -> Result<()> {
     let apiserver = ApiServer::start(Instance::for_test(), &[])?;
     apiserver.install_crds()?;
     apiserver.kubectl("apply -f examples/campus.yaml")?;
-    let patch = |object: &str, spec: &str| {
-        apiserver.kubectl_with(
-            &format!("patch {object} --type=merge --patch-file=/dev/stdin"),
-            &format!(r#"{{"spec":{spec}}}"#),
-        )
-    };
-    let originals = serde_saphyr::from_multiple::<serde_json::Value>(baton_e2e::lab::CAMPUS)?;
-    let manifest = apiserver.scratch.path().join("manifest.json");
-    for case in CASES.trim().lines() {
-        let [object, spec, field, message] = Vec::from_iter(case.split(" | "))[..] else {
-            panic!("{case}")
-        };
-        let error = patch(object, spec).expect_err(case).to_string();
-        let name = object.split('/').nth(1);
-        let mut edited = originals
-            .iter()
-            .find(|original| original["metadata"]["name"].as_str() == name)
-            .context(case)?
-            .clone();
-        json_patch::merge(&mut edited["spec"], &spec.parse()?);
-        std::fs::write(&manifest, edited.to_string())?;
-        let plan = apiserver
-            .baton(&format!("plan -f {}", manifest.display()))?
-            .assert_prints(1, &[])
-            .output
-            .clone();
-        for error in [error, plan] {
-            assert!(
-                error.contains(&format!("{field}:")) && error.contains(message),
-                "{case}\n{error}"
-            );
-        }
+    let campus = serde_saphyr::from_multiple::<Value>(CAMPUS)?;
+    for line in CASES.trim().lines() {
+        let case = Case::parse(line)?;
+        let error = patch_raw_spec(&apiserver, case.object, case.patch).expect_err(line);
+        case.assert_explained_by(&error.to_string());
+        case.assert_explained_by(&plan_error(&apiserver, &campus, &case)?);
     }
-    patch(
+
+    // The largest TEID is allowed.
+    patch_raw_spec(
+        &apiserver,
         "ue/phone-1",
         r#"{"attachment":{"tunnels":[{"session":"a","baseStation":"a","teid":4294967295}]}}"#,
     )?;
+
+    // A pool's name is checked too.
+    let dotted_name = manifest("GatewayPool", "a.b", json!({}));
     let error = apiserver
-        .kubectl_with("apply -f -", &object("GatewayPool", "a.b", json!({})))
+        .kubectl_with("apply -f -", &dotted_name)
         .unwrap_err();
     assert!(error.to_string().contains("no dots"), "{error}");
-    assert!(
-        apiserver
-            .kubectl("explain ue.spec.attachment.target")?
-            .contains("prepare a handover")
-    );
+
+    // The fields' descriptions reach kubectl.
+    let explanation = apiserver.kubectl("explain ue.spec.attachment.target")?;
+    assert!(explanation.contains("prepare a handover"));
     Ok(())
+}
+
+/// Sends the API server a JSON merge patch for an object's spec, exactly as it is written.
+fn patch_raw_spec(apiserver: &ApiServer, object: &str, spec: &str) -> Result<String> {
+    apiserver.kubectl_with(
+        &format!("patch {object} --type=merge --patch-file=/dev/stdin"),
+        &format!(r#"{{"spec":{spec}}}"#),
+    )
+}
+
+/// Has `kubectl baton plan` refuse the case's patched object, and returns what it printed.
+fn plan_error(apiserver: &ApiServer, campus: &[Value], case: &Case) -> Result<String> {
+    let (_, name) = case.object.split_once('/').context("no name")?;
+    let mut object = campus
+        .iter()
+        .find(|object| object["metadata"]["name"] == name)
+        .with_context(|| format!("{name} is not in the campus"))?
+        .clone();
+    json_patch::merge(&mut object["spec"], &case.patch.parse()?);
+    let file = apiserver.scratch.path().join("manifest.json");
+    std::fs::write(&file, object.to_string())?;
+
+    let plan = apiserver.baton(&format!("plan -f {}", file.display()))?;
+    plan.assert_prints(1, &[]);
+    Ok(plan.output)
 }

@@ -1,9 +1,35 @@
-use baton_e2e::testbed::{g_pdu, udp};
-use baton_gtpu::{PORT, signalling};
+//! A gateway is flooded with packets that it must drop or answer.
 
-use super::*;
+use std::time::Duration;
 
-const PACKETS: u64 = 20_000;
+use anyhow::Result;
+use baton_crds::Engine;
+use baton_e2e::{
+    eventually,
+    lab::{INTERNET, Lab, Options, engine},
+    testbed::{g_pdu, udp},
+    traffic,
+};
+use baton_gtpu::signalling;
+use serde_json::json;
+
+use super::streams::{assert_no_outage, start_streams};
+use crate::support::{
+    packets::DISCARD_PORT,
+    setup::{
+        EAST_GTPU, OTHER_SPARE, SPARE, add_spare_station, patch_spec, set_state, use_routed_egress,
+    },
+    status::{read_log, ue_address},
+};
+
+/// How many packets each flood has.
+const FLOOD_PACKETS: u64 = 20_000;
+/// How many packets of a burst the gateway's socket is sure to have room for.
+const QUEUE_PACKETS: u64 = 4000;
+/// How many packets of a flood may go uncounted, as those do that fit the idle phone's buffer.
+const BUFFERED_PACKETS: u64 = 1000;
+/// How many bytes the gateway's memory may grow by.
+const MEMORY_ALLOWANCE: u64 = 4 << 20;
 
 #[test]
 fn floods_leave_memory_bounded_logs_quiet_and_other_sessions_served() -> Result<()> {
@@ -11,81 +37,81 @@ fn floods_leave_memory_bounded_logs_quiet_and_other_sessions_served() -> Result<
         gateway_flags: &["--total-buffer=1000000"],
         ..Options::default()
     })?;
-    route_egress(&lab, "Relay").and(declare_spare(&lab))?;
+    use_routed_egress(&lab, "Relay")?;
+    add_spare_station(&lab)?;
     lab.annotate("phone-2", "ignore-paging", "true")?;
-    lab.edit_attachment("phone-2", json!({"state": "Idle"}))?;
-    let asleep = lab.settled("phone-2")?;
-    let (known, stranger) = (
-        traffic::udp_socket(&lab.host("spare"), ([198, 18, 0, 98], 0))?,
-        traffic::udp_socket(&lab.host("spare"), ([198, 18, 0, 99], 0))?,
-    );
-    let (server, gateway) = (
-        traffic::udp_socket(&lab.host("internet"), (INTERNET, 0))?,
-        std::net::SocketAddr::from(([198, 18, 0, 21], PORT)),
-    );
-    let (inner, mut echo) = (
-        udp((address(&asleep), 9), (INTERNET, 9), &[0; 1000]),
-        Vec::new(),
-    );
-    signalling::echo_request(1, &mut echo);
+    let idle = set_state(&lab, "phone-2", "Idle")?;
+    let idle_phone = (ue_address(&idle), DISCARD_PORT);
 
-    let streams = stream(&lab, "phone-1", INTERNET)?;
-    let footprint = || {
-        anyhow::Ok((
-            lab.process("east-0", |process| process.memory())?,
-            std::fs::read_to_string(lab.apiserver.log("east-0"))?
-                .lines()
-                .count(),
-        ))
-    };
-    let (memory, lines) = footprint()?;
-    let floods: [(&str, &dyn Fn() -> std::io::Result<usize>); 5] = [
-        ("unknown_peer", &|| {
-            stranger.send_to(&g_pdu(asleep.serving.uplink.teid.0, &inner), gateway)
-        }),
-        ("malformed_gtp", &|| {
-            known.send_to(&[&[0][..], &rand::random::<[u8; 32]>()].concat(), gateway)
-        }),
-        ("unknown_teid", &|| {
-            known.send_to(&g_pdu(rand::random_range(1..1 << 28), &inner), gateway)
-        }),
-        ("echo_answered", &|| known.send_to(&echo, gateway)),
-        ("buffer_full", &|| {
-            server.send_to(&[0; 1000], (address(&asleep), 9))
-        }),
-    ];
-    for (counter, send) in floods {
-        // In user space other sessions share the flood's queue, so there each burst must fit it.
-        let size = if engine() == baton_crds::Engine::UserSpace {
-            4000
-        } else {
-            PACKETS
-        };
-        for burst in 1..=PACKETS / size {
-            (0..size).try_for_each(|_| send().map(drop))?;
-            lab.until_metric("east-0", &format!("=\"{counter}\"}}"), |count| {
-                count + 1000 >= 4000 * burst
-            })?;
-        }
-    }
-    let (memory_after, lines_after) = footprint()?;
+    let station = traffic::udp_socket(&lab.host("spare"), (SPARE, 0))?;
+    let stranger = traffic::udp_socket(&lab.host("spare"), (OTHER_SPARE, 0))?;
+    let server = traffic::udp_socket(&lab.host("internet"), (INTERNET, 0))?;
+    let inner_packet = udp(idle_phone, (INTERNET, DISCARD_PORT), &[0; 1000]);
+    let valid_g_pdu = g_pdu(idle.serving.uplink.teid.0, &inner_packet);
+    let mut echo_request = Vec::new();
+    signalling::echo_request(1, &mut echo_request);
+
+    let streams = start_streams(&lab, "phone-1", INTERNET)?;
+    let memory_before = lab.process("east-0", |process| process.memory())?;
+    let lines_before = read_log(&lab, "east-0")?.lines().count();
+
+    flood(&lab, "unknown_peer", || {
+        stranger.send_to(&valid_g_pdu, EAST_GTPU)
+    })?;
+    flood(&lab, "malformed_gtp", || {
+        let mut garbage = rand::random::<[u8; 33]>();
+        // The first byte holds GTP's version, which must not be right by chance.
+        garbage[0] = 0;
+        station.send_to(&garbage, EAST_GTPU)
+    })?;
+    flood(&lab, "unknown_teid", || {
+        let teid = rand::random_range(1..1 << 28);
+        station.send_to(&g_pdu(teid, &inner_packet), EAST_GTPU)
+    })?;
+    flood(&lab, "echo_answered", || {
+        station.send_to(&echo_request, EAST_GTPU)
+    })?;
+    flood(&lab, "buffer_full", || {
+        server.send_to(&[0; 1000], idle_phone)
+    })?;
+
+    let memory_after = lab.process("east-0", |process| process.memory())?;
     assert!(
-        memory_after < memory + (4 << 20) && lines_after == lines,
-        "{memory} bytes became {memory_after}"
+        memory_after < memory_before + MEMORY_ALLOWANCE,
+        "{memory_before} bytes became {memory_after}"
     );
-    assert_eq!(outage("floods", streams)?, NONE);
+    assert_eq!(read_log(&lab, "east-0")?.lines().count(), lines_before);
+    assert_no_outage("floods", streams)?;
 
-    // A base station may send from more addresses than the one that it listens on.
-    let listener = traffic::udp_socket(&lab.host("internet"), (INTERNET, 9))?;
+    // A base station may send from more addresses than the one that it listens on. Once the
+    // stranger's address is among them, the same packet gets through.
+    let listener = traffic::udp_socket(&lab.host("internet"), (INTERNET, DISCARD_PORT))?;
     listener.set_read_timeout(Some(Duration::from_millis(100)))?;
-    lab.patch(
-        "basestation/mine",
-        json!({"spec": {"sourceCidrs": ["198.18.0.96/30"]}}),
-    )?;
+    let sources = json!({"sourceCidrs": ["198.18.0.96/30"]});
+    patch_spec(&lab, "basestation/mine", sources)?;
     eventually(|| {
-        floods[0].1()
-            .map_err(Into::into)
-            .and_then(|_| traffic::receive(&listener))
-    })
-    .map(drop)
+        stranger.send_to(&valid_g_pdu, EAST_GTPU)?;
+        traffic::receive(&listener)
+    })?;
+    Ok(())
+}
+
+/// Sends a flood, and waits until east-0 has counted it under this outcome or reason for a drop.
+fn flood(lab: &Lab, label: &str, send: impl Fn() -> std::io::Result<usize>) -> Result<()> {
+    // In user space other sessions share the flood's queue, so there each burst must fit it.
+    let burst_packets = if engine() == Engine::UserSpace {
+        QUEUE_PACKETS
+    } else {
+        FLOOD_PACKETS
+    };
+    let series = format!("=\"{label}\"}}");
+    for bursts_sent in 1..=FLOOD_PACKETS / burst_packets {
+        for _ in 0..burst_packets {
+            send()?;
+        }
+        lab.until_metric("east-0", &series, |count| {
+            count + BUFFERED_PACKETS >= QUEUE_PACKETS * bursts_sent
+        })?;
+    }
+    Ok(())
 }
