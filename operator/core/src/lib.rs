@@ -1,15 +1,38 @@
 //! The pure core of Baton's operator: objects and gateways' reports go in, and rules for gateways
-//! and statuses come out. It has no I/O and no async, and it takes the time as an argument.
+//! and statuses come out. The core has no I/O and no async, and it takes the time as an argument.
+//!
+//! [`Domain`] is the entry point. Each module uses only those in the rows below its own:
+//!
+//! | module | job |
+//! | --- | --- |
+//! | `dry_run` | runs a domain on manifests, with gateways that accept everything |
+//! | `domain` | holds all state, takes inputs, and decides what to work on next |
+//! | `explain`, `status` | word the planner's decisions; make the statuses of all kinds but UEs |
+//! | `planner`, `gateway_config` | make each session's rules; make the rules outside sessions |
+//! | `access`, `health` | decide who may reach a subnet; decide which gateways are usable |
+//! | `topology` | resolves the references and conflicts between objects |
+//! | `allocator`, `outbox` | hold addresses and TEIDs; hold what each gateway has acknowledged |
+//! | `store` | holds the objects |
 
+mod access;
 mod allocator;
 mod digest;
 mod domain;
 mod dry_run;
+mod explain;
+mod family;
+mod gateway_config;
+mod health;
+mod objects;
+mod observed;
 mod outbox;
 mod planner;
+mod prefixes;
 mod problem;
 mod queue;
 mod selectors;
+mod session_id;
+mod status;
 mod store;
 mod timing;
 mod topology;
@@ -20,8 +43,10 @@ pub use domain::{
     ProcedureResult,
 };
 pub use dry_run::DryRun;
+pub use explain::{CandidateKind, Explanation};
+pub use family::Family;
+pub use observed::GatewayHello;
 pub use queue::{Priority, PriorityQueue};
 pub use selectors::{GATEWAY_SELECTOR, POOL_LABEL, pool_selector};
 pub use store::{Change, StatusWrite};
 pub use timing::Timing;
-pub use topology::{CandidateKind, Explanation, Family, GatewayHello};

@@ -1,15 +1,30 @@
 //! What is wrong with an object, and the conditions that say so.
 
-use baton_crds::{ACCEPTED, Condition, Conditions, PROGRAMMED, RESOLVED_REFS, Reason};
+use std::fmt::Display;
+
+use baton_crds::{ACCEPTED, Condition, Conditions, GatewayName, PROGRAMMED, RESOLVED_REFS, Reason};
 use jiff::Timestamp;
 use k8s_openapi::apimachinery::pkg::apis::meta::v1::Time;
 
+/// The most problems whose messages one condition shows.
+const MAX_MESSAGES: usize = 8;
+
+/// One thing that is wrong with an object.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Problem {
     pub reason: Reason,
     pub message: String,
-    /// The object works in spite of it, so it does not show in `Programmed`.
+    /// Whether the object works in spite of the problem, so that it can still be `Programmed`.
     tolerated: bool,
+}
+
+/// A kind that other objects refer to by name.
+#[derive(Clone, Copy, strum::Display)]
+pub enum Referent {
+    BaseStation,
+    DataNetwork,
+    GatewayPool,
+    LocalNetwork,
 }
 
 impl Problem {
@@ -21,68 +36,92 @@ impl Problem {
         }
     }
 
-    pub fn not_found(reason: Reason, name: &impl std::fmt::Display) -> Self {
-        let kind = format!("{reason:?}");
-        Self::new(
-            reason,
-            format!(
-                "{} {name} does not exist",
-                kind.trim_end_matches("NotFound")
-            ),
-        )
+    /// The problem of a reference to an object that does not exist.
+    pub fn not_found(kind: Referent, name: impl Display) -> Self {
+        let reason = match kind {
+            Referent::BaseStation => Reason::BaseStationNotFound,
+            Referent::DataNetwork => Reason::DataNetworkNotFound,
+            Referent::GatewayPool => Reason::GatewayPoolNotFound,
+            Referent::LocalNetwork => Reason::LocalNetworkNotFound,
+        };
+        Self::new(reason, format!("{kind} {name} does not exist"))
     }
 
-    pub fn unreachable(gateway: &baton_crds::GatewayName) -> Self {
-        Self::new(
-            Reason::GatewayUnreachable,
-            format!("gateway {gateway} does not answer GTP-U echo requests"),
-        )
+    /// The problem of a gateway that its neighbours do not hear.
+    pub fn gateway_unreachable(gateway: &GatewayName) -> Self {
+        let message = format!("gateway {gateway} does not answer GTP-U echo requests");
+        Self::new(Reason::GatewayUnreachable, message)
     }
 
+    /// The problem of a gateway that is not connected, or has not acknowledged its snapshot.
+    pub fn gateway_not_ready(gateway: &GatewayName) -> Self {
+        let message = format!("gateway {gateway} is not ready");
+        Self::new(Reason::GatewayNotReady, message)
+    }
+
+    /// Marks the problem as one in spite of which the object works.
     pub fn tolerated(self) -> Self {
         Self {
             tolerated: true,
             ..self
         }
     }
+
+    /// Whether the problem makes a condition false.
+    fn shows_in(&self, type_: &str) -> bool {
+        self.reason.condition() == type_ || (type_ == PROGRAMMED && !self.tolerated)
+    }
 }
 
-/// Each condition takes the reason of its first problem, and the messages of the first few.
+/// The three conditions of an object that has these problems. `last` holds its present ones.
 pub fn conditions(
     problems: &[Problem],
     generation: Option<i64>,
     last: Option<&Conditions>,
     now: Timestamp,
 ) -> Conditions {
-    let condition = |type_: &str| {
-        let shows =
-            |p: &&Problem| p.reason.condition() == type_ || (type_ == PROGRAMMED && !p.tolerated);
-        let found: Vec<_> = problems.iter().filter(shows).take(8).collect();
-        let status = if found.is_empty() { "True" } else { "False" };
-        let unchanged = last
-            .and_then(|last| last.get(type_))
-            .filter(|last| last.status == status);
-        let mut messages: Vec<_> = found
-            .iter()
-            .map(|problem| problem.message.as_str())
-            .collect();
-        messages.dedup();
-        Condition {
-            type_: type_.into(),
-            status: status.into(),
-            reason: found
-                .first()
-                .map_or(type_.into(), |problem| format!("{:?}", problem.reason)),
-            message: messages.join("; "),
-            observed_generation: generation,
-            last_transition_time: unchanged
-                .map_or(api_time(now), |last| last.last_transition_time.clone()),
+    let mut conditions = Vec::with_capacity(3);
+    for type_ in [ACCEPTED, RESOLVED_REFS, PROGRAMMED] {
+        let mut condition = condition(type_, problems, generation, now);
+        if let Some(last) = last.and_then(|last| last.get(type_))
+            && last.status == condition.status
+        {
+            condition.last_transition_time = last.last_transition_time.clone();
         }
-    };
-    Conditions([ACCEPTED, RESOLVED_REFS, PROGRAMMED].map(condition).into())
+        conditions.push(condition);
+    }
+    Conditions(conditions)
 }
 
-/// The API keeps whole seconds, and a status must compare equal when it is read back.
+/// One condition, with the reason of its first problem and the messages of the first few.
+fn condition(
+    type_: &str,
+    problems: &[Problem],
+    generation: Option<i64>,
+    now: Timestamp,
+) -> Condition {
+    let shown: Vec<&Problem> = problems
+        .iter()
+        .filter(|problem| problem.shows_in(type_))
+        .take(MAX_MESSAGES)
+        .collect();
+    let mut messages: Vec<&str> = shown.iter().map(|shown| shown.message.as_str()).collect();
+    messages.dedup();
+    let (status, reason) = match shown.first() {
+        Some(first) => ("False", first.reason.to_string()),
+        None => ("True", type_.to_owned()),
+    };
+    Condition {
+        type_: type_.into(),
+        status: status.into(),
+        reason,
+        message: messages.join("; "),
+        observed_generation: generation,
+        last_transition_time: api_time(now),
+    }
+}
+
+/// A time as the API stores it, in whole seconds, so that a status is equal when it is read back.
 pub fn api_time(time: Timestamp) -> Time {
     Time(Timestamp::from_second(time.as_second()).unwrap_or(time))
 }

@@ -1,14 +1,14 @@
-//! One order of precedence for planning, for updates to gateways and for status writes.
+//! The priorities that planning, updates to gateways and status writes all share.
 
 use std::{
     collections::{HashMap, VecDeque},
     hash::Hash,
 };
 
-/// The most urgent comes first.
+/// How urgent a piece of work is. The most urgent priority compares as the smallest.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Priority {
-    /// A UE that is being served moves, sleeps or wakes.
+    /// A UE that is being served moves, goes idle or wakes.
     Move,
     /// Any other change to one object, such as an attach.
     Edit,
@@ -17,44 +17,49 @@ pub enum Priority {
     Sweep,
 }
 
-/// Holds each item once, at the highest priority that it was given.
+impl Priority {
+    const ALL: [Self; 3] = [Self::Move, Self::Edit, Self::Sweep];
+}
+
+/// A queue that holds each item once, at the most urgent priority that the item was given.
 pub struct PriorityQueue<T> {
-    /// An item that was promoted leaves a stale entry behind.
-    orders: [VecDeque<T>; 3],
-    members: HashMap<T, Priority>,
+    /// One first-in, first-out queue for each priority. A promoted item leaves a stale entry in
+    /// its old queue, which `pop` skips.
+    queues: [VecDeque<T>; 3],
+    /// The priority at which each item now waits.
+    priorities: HashMap<T, Priority>,
 }
 
 impl<T> Default for PriorityQueue<T> {
     fn default() -> Self {
         Self {
-            orders: Default::default(),
-            members: HashMap::new(),
+            queues: Default::default(),
+            priorities: HashMap::new(),
         }
     }
 }
 
 impl<T: Clone + Eq + Hash> PriorityQueue<T> {
+    /// Adds an item, or promotes it if it already waits at a less urgent priority.
     pub fn push(&mut self, item: T, priority: Priority) {
-        if self
-            .members
-            .get(&item)
-            .is_none_or(|current| priority < *current)
+        if let Some(current) = self.priorities.get(&item)
+            && *current <= priority
         {
-            self.members.insert(item.clone(), priority);
-            self.orders[priority as usize].push_back(item);
+            return;
         }
+        self.priorities.insert(item.clone(), priority);
+        self.queues[priority as usize].push_back(item);
     }
 
-    /// The next item that is at least this urgent.
-    pub fn pop(&mut self, lowest: Priority) -> Option<T> {
-        for (rank, order) in self.orders.iter_mut().enumerate().take(lowest as usize + 1) {
-            while let Some(item) = order.pop_front() {
-                if self
-                    .members
-                    .get(&item)
-                    .is_some_and(|priority| *priority as usize == rank)
-                {
-                    self.members.remove(&item);
+    /// Takes the next item that is at least as urgent as `least_urgent`.
+    pub fn pop(&mut self, least_urgent: Priority) -> Option<T> {
+        for priority in Priority::ALL {
+            if priority > least_urgent {
+                break;
+            }
+            while let Some(item) = self.queues[priority as usize].pop_front() {
+                if self.priorities.get(&item) == Some(&priority) {
+                    self.priorities.remove(&item);
                     return Some(item);
                 }
             }
@@ -63,10 +68,10 @@ impl<T: Clone + Eq + Hash> PriorityQueue<T> {
     }
 
     pub fn contains(&self, item: &T) -> bool {
-        self.members.contains_key(item)
+        self.priorities.contains_key(item)
     }
 
     pub fn is_empty(&self) -> bool {
-        self.members.is_empty()
+        self.priorities.is_empty()
     }
 }

@@ -1,3 +1,5 @@
+//! Values that one session at a time may hold.
+
 use std::{
     collections::{HashMap, VecDeque},
     hash::Hash,
@@ -5,62 +7,70 @@ use std::{
 
 use jiff::Timestamp;
 
-use super::SessionId;
+use crate::session_id::SessionId;
 
-/// Values that sessions hold. A freed one rests, so that late packets cannot reach its next holder.
+/// The holders of addresses, or of TEIDs.
+///
+/// A freed value rests before it is given out again, so that late packets cannot reach its next
+/// holder. Its last holder may take it back meanwhile.
 pub struct Allocations<T> {
-    /// Each with the end of its rest, once freed.
-    holders: HashMap<T, (SessionId, Option<Timestamp>)>,
+    by_value: HashMap<T, Allocation>,
+    /// The freed values, in the order in which their rests end.
     resting: VecDeque<(Timestamp, T)>,
+}
+
+struct Allocation {
+    holder: SessionId,
+    /// When the value's rest ends, once it has been freed.
+    rests_until: Option<Timestamp>,
 }
 
 impl<T> Default for Allocations<T> {
     fn default() -> Self {
         Self {
-            holders: HashMap::new(),
+            by_value: HashMap::new(),
             resting: VecDeque::new(),
         }
     }
 }
 
 impl<T: Copy + Eq + Hash> Allocations<T> {
+    /// The session that holds a value, or that held it last if the value is resting.
     pub fn holder(&self, value: &T) -> Option<&SessionId> {
-        self.holders.get(value).map(|(session, _)| session)
+        Some(&self.by_value.get(value)?.holder)
     }
 
-    /// Does nothing if the value is another session's.
+    /// Gives a value to a session, unless the value is another session's.
     pub fn hold(&mut self, value: T, session: &SessionId) {
-        let (holder, until) = self
-            .holders
-            .entry(value)
-            .or_insert_with(|| (session.clone(), None));
-        if holder == session {
-            *until = None;
+        let allocation = self.by_value.entry(value).or_insert_with(|| Allocation {
+            holder: session.clone(),
+            rests_until: None,
+        });
+        if allocation.holder == *session {
+            allocation.rests_until = None;
         }
     }
 
-    pub fn rest(&mut self, value: T, session: &SessionId, until: Timestamp) {
-        if let Some(lease) = self
-            .holders
-            .get_mut(&value)
-            .filter(|(holder, _)| holder == session)
+    /// Begins the rest of a value, if this session holds it.
+    pub fn release(&mut self, value: T, session: &SessionId, rest_until: Timestamp) {
+        if let Some(allocation) = self.by_value.get_mut(&value)
+            && allocation.holder == *session
         {
-            lease.1 = Some(until);
-            self.resting.push_back((until, value));
+            allocation.rests_until = Some(rest_until);
+            self.resting.push_back((rest_until, value));
         }
     }
 
-    pub fn end_rests(&mut self, now: Timestamp, mut freed: impl FnMut(T)) {
+    /// Frees and returns the next value whose rest is over.
+    pub fn pop_rested(&mut self, now: Timestamp) -> Option<T> {
         while let Some((until, value)) = self.resting.pop_front_if(|(until, _)| *until <= now) {
-            // Its holder may have taken it back since.
-            if self
-                .holders
-                .get(&value)
-                .is_some_and(|(_, current)| *current == Some(until))
-            {
-                self.holders.remove(&value);
-                freed(value);
+            // The holder may have taken the value back since, and even freed it again.
+            let allocation = self.by_value.get(&value);
+            if allocation.is_some_and(|allocation| allocation.rests_until == Some(until)) {
+                self.by_value.remove(&value);
+                return Some(value);
             }
         }
+        None
     }
 }

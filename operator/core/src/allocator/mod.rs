@@ -1,4 +1,8 @@
-//! Who holds which address, TEID and resume ID. It is rebuilt from UE statuses at start.
+//! Who holds which address, TEID and resume ID.
+//!
+//! The allocator stores nothing of its own: a new operator rebuilds it from UEs' statuses. After
+//! each plan, a session states all that it uses with [`Allocator::set_claims`]. Whatever it held and
+//! leaves out is freed, so a failed plan needs no clean-up.
 
 mod addresses;
 mod allocations;
@@ -6,61 +10,58 @@ mod identities;
 #[cfg(test)]
 mod tests;
 
-use std::{
-    collections::{BTreeSet, HashMap},
-    fmt,
-};
+use std::collections::{BTreeSet, HashMap};
 
 use addresses::Addresses;
 use allocations::Allocations;
 use baton_crds::{GatewayName, Name, ResumeId, Teid};
-pub use identities::Identities;
+use identities::Identities;
 use ipnet::IpNet;
 use jiff::{SignedDuration, Timestamp};
 use rand::{RngExt, rngs::StdRng};
 
-/// TEIDs below this are for UE-to-UE traffic between gateways.
+use crate::session_id::SessionId;
+
+/// The lowest TEID that a session gets. Those below are for UE-to-UE traffic between gateways.
 pub const FIRST_SESSION_TEID: u32 = 1 << 28;
+/// How many resume IDs one site has: a 40-bit ID is 20 bits of site and 20 bits of UE.
+const RESUME_IDS_PER_SITE: u32 = 1 << 20;
 
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct SessionId {
-    pub ue: Name,
-    pub session: Name,
-}
-
-impl fmt::Display for SessionId {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}/{}", self.ue, self.session)
-    }
-}
-
+/// One thing that a session uses.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Claim {
+    /// An IPv4 /32 or an IPv6 /64, which no other session may hold.
     Address(IpNet),
+    /// A TEID, which no other session may hold.
     Teid(Teid),
+    /// A gateway, whose load the session counts towards.
     Gateway(GatewayName),
+    /// A local network, whose load the session counts towards.
     LocalNetwork(Name),
 }
 
 /// Everything that one session uses.
 pub type Claims = BTreeSet<Claim>;
 
+/// The addresses, TEIDs and resume IDs of one control domain, and the load of its gateways.
 pub struct Allocator {
+    /// The IMSIs and static addresses in UEs' specs.
     pub identities: Identities,
     addresses: Addresses,
     teids: Allocations<Teid>,
     resume_ids: HashMap<ResumeId, Name>,
-    /// Not as trees, which take room for eleven values however few they hold.
+    /// Each session's claims. A `BTreeSet` would take room for eleven, however few it held.
     claims: HashMap<SessionId, Vec<Claim>>,
-    load: HashMap<GatewayName, u32>,
-    network_load: HashMap<Name, u32>,
+    gateway_load: HashMap<GatewayName, u32>,
+    local_network_load: HashMap<Name, u32>,
+    /// How long a freed address or TEID stays unused.
     rest: SignedDuration,
     /// A cryptographic generator, so that one TEID says nothing of the next.
     random: StdRng,
 }
 
 impl Allocator {
-    /// `rest` is how long a freed address or TEID stays unused.
+    /// An allocator that keeps a freed address or TEID unused for `rest`.
     pub fn new(rest: SignedDuration, random: StdRng) -> Self {
         Self {
             identities: Identities::default(),
@@ -68,136 +69,146 @@ impl Allocator {
             teids: Allocations::default(),
             resume_ids: HashMap::new(),
             claims: HashMap::new(),
-            load: HashMap::new(),
-            network_load: HashMap::new(),
+            gateway_load: HashMap::new(),
+            local_network_load: HashMap::new(),
             rest,
             random,
         }
     }
 
-    /// The session holds it until a [`Self::settle`] that leaves it out.
+    /// Gives a session a random, unused TEID, until [`Self::set_claims`] leaves it out.
     pub fn allocate_teid(&mut self, session: &SessionId) -> Teid {
         loop {
             let teid = Teid(self.random.random_range(FIRST_SESSION_TEID..=u32::MAX));
             if self.teids.holder(&teid).is_none() {
                 self.teids.hold(teid, session);
-                self.claims
-                    .entry(session.clone())
-                    .or_default()
-                    .push(Claim::Teid(teid));
+                self.add_claim(session, Claim::Teid(teid));
                 return teid;
             }
         }
     }
 
-    /// The session holds it until a [`Self::settle`] that leaves it out.
+    /// Gives a session a free address from a range, until [`Self::set_claims`] leaves it out.
     pub fn allocate_address(&mut self, session: &SessionId, range: IpNet) -> Option<IpNet> {
         let address = self
             .addresses
             .next_free(range, |address| self.identities.is_static(address))?;
         self.addresses.hold(address, session);
-        self.claims
-            .entry(session.clone())
-            .or_default()
-            .push(Claim::Address(address));
+        self.add_claim(session, Claim::Address(address));
         Some(address)
     }
 
-    /// Another session that holds an address, or that held it and whose rest is not over.
-    pub fn rival_for(&self, address: IpNet, session: &SessionId) -> Option<&SessionId> {
-        self.addresses
-            .leases
-            .holder(&address)
-            .filter(|holder| *holder != session)
+    fn add_claim(&mut self, session: &SessionId, claim: Claim) {
+        self.claims.entry(session.clone()).or_default().push(claim);
     }
 
-    /// Whether none of these claims is another session's.
-    pub fn admits(&self, session: &SessionId, claims: &Claims) -> bool {
+    /// The session, other than this one, that holds an address or has freed it too recently.
+    pub fn other_holder(&self, address: IpNet, session: &SessionId) -> Option<&SessionId> {
+        let holder = self.addresses.holder(address);
+        holder.filter(|holder| *holder != session)
+    }
+
+    /// Whether none of these addresses and TEIDs is another session's.
+    pub fn can_claim(&self, session: &SessionId, claims: &Claims) -> bool {
         claims.iter().all(|claim| match claim {
-            Claim::Address(address) => self.rival_for(*address, session).is_none(),
-            Claim::Teid(teid) => self
-                .teids
-                .holder(teid)
-                .is_none_or(|holder| holder == session),
+            Claim::Address(address) => self.other_holder(*address, session).is_none(),
+            Claim::Teid(teid) => {
+                let holder = self.teids.holder(teid);
+                holder.is_none_or(|holder| holder == session)
+            }
             Claim::Gateway(_) | Claim::LocalNetwork(_) => true,
         })
     }
 
-    /// Makes `claims` all that a session holds. What it gives up begins to rest.
-    pub fn settle(&mut self, session: &SessionId, claims: Claims, now: Timestamp) {
-        let (old, until) = (
-            Claims::from_iter(self.claims.remove(session).unwrap_or_default()),
-            now + self.rest,
-        );
+    /// Makes `claims` all that a session holds. What the session gives up begins to rest.
+    pub fn set_claims(&mut self, session: &SessionId, claims: Claims, now: Timestamp) {
+        let old = Claims::from_iter(self.claims.remove(session).unwrap_or_default());
         for claim in old.difference(&claims) {
-            match claim {
-                Claim::Address(address) => self.addresses.leases.rest(*address, session, until),
-                Claim::Teid(teid) => self.teids.rest(*teid, session, until),
-                Claim::Gateway(name) => self
-                    .load
-                    .get_mut(name)
-                    .into_iter()
-                    .for_each(|load| *load -= 1),
-                Claim::LocalNetwork(name) => self
-                    .network_load
-                    .get_mut(name)
-                    .into_iter()
-                    .for_each(|load| *load -= 1),
-            }
+            self.release(claim, session, now + self.rest);
         }
         for claim in claims.difference(&old) {
-            match claim {
-                Claim::Address(address) => self.addresses.hold(*address, session),
-                Claim::Teid(teid) => self.teids.hold(*teid, session),
-                Claim::Gateway(name) => *self.load.entry(name.clone()).or_default() += 1,
-                Claim::LocalNetwork(name) => {
-                    *self.network_load.entry(name.clone()).or_default() += 1
-                }
-            }
+            self.acquire(claim, session);
         }
         if !claims.is_empty() {
             self.claims.insert(session.clone(), Vec::from_iter(claims));
         }
     }
 
+    fn acquire(&mut self, claim: &Claim, session: &SessionId) {
+        match claim {
+            Claim::Address(address) => self.addresses.hold(*address, session),
+            Claim::Teid(teid) => self.teids.hold(*teid, session),
+            Claim::Gateway(name) => *self.gateway_load.entry(name.clone()).or_default() += 1,
+            Claim::LocalNetwork(name) => {
+                *self.local_network_load.entry(name.clone()).or_default() += 1;
+            }
+        }
+    }
+
+    fn release(&mut self, claim: &Claim, session: &SessionId, rest_until: Timestamp) {
+        match claim {
+            Claim::Address(address) => self.addresses.release(*address, session, rest_until),
+            Claim::Teid(teid) => self.teids.release(*teid, session, rest_until),
+            Claim::Gateway(name) => {
+                if let Some(load) = self.gateway_load.get_mut(name) {
+                    *load -= 1;
+                }
+            }
+            Claim::LocalNetwork(name) => {
+                if let Some(load) = self.local_network_load.get_mut(name) {
+                    *load -= 1;
+                }
+            }
+        }
+    }
+
+    /// Makes the addresses and TEIDs that have rested long enough available again.
     pub fn end_rests(&mut self, now: Timestamp) {
         self.addresses.end_rests(now);
-        self.teids.end_rests(now, drop);
+        while self.teids.pop_rested(now).is_some() {}
     }
 
-    /// Sessions whose path crosses a gateway.
-    pub fn load(&self, gateway: &GatewayName) -> u32 {
-        self.load.get(gateway).copied().unwrap_or(0)
+    /// How many sessions have a path that crosses a gateway.
+    pub fn gateway_load(&self, gateway: &GatewayName) -> u32 {
+        self.gateway_load.get(gateway).copied().unwrap_or(0)
     }
 
-    /// Held, or resting.
+    /// How many sessions break out to a local network.
+    pub fn local_network_load(&self, name: &Name) -> u32 {
+        self.local_network_load.get(name).copied().unwrap_or(0)
+    }
+
+    /// How many addresses of a range are held or resting.
     pub fn addresses_taken(&self, range: IpNet) -> u64 {
         self.addresses.taken_in(range)
     }
 
-    pub fn sessions_in(&self, local_network: &Name) -> u32 {
-        self.network_load.get(local_network).copied().unwrap_or(0)
-    }
-
+    /// How many sessions hold anything.
     pub fn session_count(&self) -> usize {
         self.claims.len()
     }
 
-    /// An unused ID that begins with a site's 20 bits.
-    pub fn free_resume_id(&mut self, site: u32) -> Option<ResumeId> {
-        const IDS: u32 = 1 << 20;
-        let start = self.random.random_range(0..IDS);
-        let mut ids =
-            (0..IDS).map(|step| ResumeId(format!("{site:05x}{:05x}", (start + step) % IDS)));
-        ids.find(|id| !self.resume_ids.contains_key(id))
+    /// Gives a UE an unused resume ID that begins with a site's 20 bits.
+    pub fn allocate_resume_id(&mut self, ue: &Name, site: u32) -> Option<ResumeId> {
+        let start = self.random.random_range(0..RESUME_IDS_PER_SITE);
+        for step in 0..RESUME_IDS_PER_SITE {
+            let number = (start + step) % RESUME_IDS_PER_SITE;
+            let id = ResumeId(format!("{site:05x}{number:05x}"));
+            if !self.resume_ids.contains_key(&id) {
+                self.hold_resume_id(ue, &id);
+                return Some(id);
+            }
+        }
+        None
     }
 
-    pub fn replace_resume_id(&mut self, ue: &Name, old: Option<&ResumeId>, new: Option<&ResumeId>) {
-        if let Some(old) = old {
-            self.resume_ids.remove(old);
-        }
-        if let Some(new) = new {
-            self.resume_ids.insert(new.clone(), ue.clone());
-        }
+    /// Records that a UE has a resume ID.
+    pub fn hold_resume_id(&mut self, ue: &Name, id: &ResumeId) {
+        self.resume_ids.insert(id.clone(), ue.clone());
+    }
+
+    /// Makes a resume ID available again.
+    pub fn release_resume_id(&mut self, id: &ResumeId) {
+        self.resume_ids.remove(id);
     }
 }

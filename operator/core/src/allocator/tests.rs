@@ -1,7 +1,18 @@
-use proptest::{collection::vec, prelude::*, test_runner::RngSeed};
-use rand::SeedableRng;
+//! Property tests of the allocator against simple models.
 
-use super::*;
+use std::{
+    collections::{BTreeSet, HashMap},
+    net::IpAddr,
+};
+
+use baton_crds::{Name, Teid};
+use ipnet::IpNet;
+use jiff::{SignedDuration, Timestamp};
+use proptest::{collection::vec, prelude::*, test_runner::RngSeed};
+use rand::{SeedableRng, rngs::StdRng};
+
+use super::{Allocator, Claim, Claims};
+use crate::session_id::SessionId;
 
 const REST: SignedDuration = SignedDuration::from_secs(10);
 
@@ -9,11 +20,31 @@ fn allocator(seed: u64) -> Allocator {
     Allocator::new(REST, StdRng::seed_from_u64(seed))
 }
 
-fn session(n: u8) -> SessionId {
-    SessionId {
-        ue: Name(format!("ue-{n}")),
-        session: Name("s".into()),
+fn session(number: u8) -> SessionId {
+    SessionId::new(&Name(format!("ue-{number}")), &Name("s".into()))
+}
+
+/// A pool at the very top of the address space, and the addresses that it should give out.
+fn topmost_pool(ipv6: bool, host_bits: u8) -> (IpNet, Vec<IpNet>) {
+    let (top, length) = if ipv6 {
+        (IpAddr::from([255; 16]), 64)
+    } else {
+        (IpAddr::from([255; 4]), 32)
+    };
+    let pool = IpNet::new(top, length - host_bits).unwrap().trunc();
+    let mut usable: Vec<IpNet> = pool.subnets(length).unwrap().collect();
+    if !ipv6 && host_bits > 1 {
+        usable = usable[2..usable.len() - 1].into();
     }
+    (pool, usable)
+}
+
+/// Allocates TEIDs with the generator reset, so that it proposes the same ones every time.
+fn draw_teids(allocator: &mut Allocator, seed: u64, count: usize, number: u8) -> BTreeSet<Teid> {
+    allocator.random = StdRng::seed_from_u64(seed);
+    (0..count)
+        .map(|_| allocator.allocate_teid(&session(number)))
+        .collect()
 }
 
 proptest! {
@@ -24,61 +55,58 @@ proptest! {
     fn an_address_is_given_exactly_when_one_is_free_and_rested(
         ipv6: bool, host_bits in 0..=5u8, steps in vec((0..40u8, 0..4i64), 1..300),
     ) {
-        let (top, each) = if ipv6 { ([255; 16].into(), 64) } else { ([255; 4].into(), 32) };
-        let top: std::net::IpAddr = top;
-        let range = IpNet::new(top, each - host_bits).unwrap().trunc();
-        let mut usable: Vec<_> = range.subnets(each).unwrap().collect();
-        if !ipv6 && host_bits > 1 {
-            usable = usable[2..usable.len() - 1].into();
-        }
-        let (mut allocator, mut now) = (allocator(0), Timestamp::UNIX_EPOCH);
-        let (mut free_at, mut held) = (HashMap::new(), HashMap::new());
-        for (n, seconds) in steps {
+        let (pool, usable) = topmost_pool(ipv6, host_bits);
+        let mut allocator = allocator(0);
+        let mut now = Timestamp::UNIX_EPOCH;
+        let mut free_at = HashMap::new();
+        let mut held = HashMap::new();
+        for (number, seconds) in steps {
             now += SignedDuration::from_secs(seconds);
             allocator.end_rests(now);
-            if let Some(address) = held.remove(&n) {
-                allocator.settle(&session(n), Claims::default(), now);
+            if let Some(address) = held.remove(&number) {
+                allocator.set_claims(&session(number), Claims::default(), now);
                 free_at.insert(address, now + REST);
                 continue;
             }
-            let free: Vec<_> = usable.iter().filter(|a| free_at.get(*a).is_none_or(|at| *at <= now)).collect();
-            match allocator.allocate_address(&session(n), range) {
+            let mut free = usable.clone();
+            free.retain(|address| free_at.get(address).is_none_or(|at| *at <= now));
+            match allocator.allocate_address(&session(number), pool) {
                 None => prop_assert!(free.is_empty()),
                 Some(address) => {
-                    prop_assert!(free.contains(&&address));
+                    prop_assert!(free.contains(&address));
                     free_at.insert(address, Timestamp::MAX);
-                    held.insert(n, address);
+                    held.insert(number, address);
                 }
             }
         }
     }
 
-    /// The same seed makes the generator propose the same TEIDs again.
     #[test]
-    fn a_teid_is_not_given_again_until_it_has_rested(seed: u64, count in 1..50usize, waited in 0..20i64) {
-        let (mut allocator, start) = (allocator(seed), Timestamp::UNIX_EPOCH);
-        let draw = |allocator: &mut Allocator, n| -> BTreeSet<_> {
-            allocator.random = StdRng::seed_from_u64(seed);
-            (0..count).map(|_| allocator.allocate_teid(&session(n))).collect()
-        };
-        let (first, second) = (draw(&mut allocator, 0), draw(&mut allocator, 1));
-        prop_assert!(first.len() == count && first.is_disjoint(&second));
-        allocator.settle(&session(0), Claims::default(), start);
+    fn a_teid_is_not_given_again_until_it_has_rested(
+        seed: u64, count in 1..50usize, waited in 0..20i64,
+    ) {
+        let mut allocator = allocator(seed);
+        let first = draw_teids(&mut allocator, seed, count, 0);
+        let second = draw_teids(&mut allocator, seed, count, 1);
+        prop_assert_eq!(first.len(), count);
+        prop_assert!(first.is_disjoint(&second));
+
+        let start = Timestamp::UNIX_EPOCH;
+        allocator.set_claims(&session(0), Claims::default(), start);
         allocator.end_rests(start + SignedDuration::from_secs(waited));
-        let third = draw(&mut allocator, 2);
+        let third = draw_teids(&mut allocator, seed, count, 2);
         prop_assert!(third.is_disjoint(&second));
         prop_assert_eq!(third.is_disjoint(&first), waited < REST.as_secs());
     }
 }
 
 #[test]
-fn a_rebuilt_ledger_goes_on_after_the_highest_address_in_use() {
-    let (mut allocator, range) = (allocator(0), "10.0.0.0/24".parse().unwrap());
+fn a_rebuilt_allocator_goes_on_after_the_highest_address_in_use() {
+    let mut allocator = allocator(0);
+    let pool = "10.0.0.0/24".parse().unwrap();
     let claims = Claims::from([Claim::Address("10.0.0.7/32".parse().unwrap())]);
-    allocator.settle(&session(0), claims.clone(), Timestamp::UNIX_EPOCH);
-    assert!(!allocator.admits(&session(1), &claims));
-    assert_eq!(
-        allocator.allocate_address(&session(1), range),
-        "10.0.0.8/32".parse().ok()
-    );
+    allocator.set_claims(&session(0), claims.clone(), Timestamp::UNIX_EPOCH);
+    assert!(!allocator.can_claim(&session(1), &claims));
+    let next = allocator.allocate_address(&session(1), pool);
+    assert_eq!(next, "10.0.0.8/32".parse().ok());
 }

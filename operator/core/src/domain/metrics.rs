@@ -1,107 +1,65 @@
-//! What the domain has to show in metrics.
+//! The values of the operator's gauges.
 
-use super::*;
+use std::collections::BTreeMap;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, strum::Display, strum::VariantArray)]
-#[strum(serialize_all = "lowercase")]
-pub enum Procedure {
-    Attach,
-    Detach,
-    Prepare,
-    Handover,
-    Idle,
-    Wake,
-    Suspend,
-    Resume,
-    Modify,
-}
+use baton_crds::{Cidr, GatewayPoolStatus, Name, Reason};
+use ipnet::IpNet;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, strum::Display)]
-pub enum Outcome {
-    Programmed,
-    #[strum(to_string = "{0}")]
-    NotProgrammed(Reason),
-    Superseded,
-}
+use crate::{allocator::Allocator, objects::Objects, topology::Topology};
 
-/// A procedure that has ended.
-#[derive(Debug, PartialEq)]
-pub struct ProcedureResult {
-    pub procedure: Procedure,
-    pub outcome: Outcome,
-    /// From when the operator saw the edit until it had the status.
-    pub took: SignedDuration,
-}
-
+/// The state of a domain at one moment, as far as metrics show it.
 #[derive(Debug, Default)]
 pub struct MetricsSnapshot {
-    /// Each pool, with the sessions that one of its gateways may take.
+    /// Each pool's name, the sessions that one of its gateways may take, and its status.
     pub pools: Vec<(Name, Option<u32>, GatewayPoolStatus)>,
     pub address_pools: Vec<AddressUse>,
-    /// How many attached UEs are not Programmed, for each reason that has occurred.
+    /// How many attached UEs are not `Programmed`, for each reason that has ever occurred.
     pub unprogrammed_ues: BTreeMap<Reason, i64>,
 }
 
+/// How full one address pool is.
 #[derive(Debug)]
 pub struct AddressUse {
     pub data_network: Name,
+    /// The gateway pool that anchors the addresses.
     pub pool: Name,
     pub range: IpNet,
+    /// How many addresses the range can give out.
     pub size: u64,
-    /// Held, or resting.
+    /// How many addresses are held or resting.
     pub taken: u64,
 }
 
-impl Domain {
-    pub(super) fn census(&self) -> MetricsSnapshot {
-        let pools = self.objects.pools.entries().filter_map(|(name, stored)| {
-            Some((
-                name.clone(),
-                stored.object.spec.capacity,
-                stored.last_status()?.into_owned(),
-            ))
-        });
-        let address_pools = self
-            .topology
-            .data_networks
-            .iter()
-            .flat_map(|(name, network)| {
-                network.ranges.iter().map(|(pool, range)| AddressUse {
+impl MetricsSnapshot {
+    pub(super) fn collect(
+        objects: &Objects,
+        topology: &Topology,
+        allocator: &Allocator,
+        unprogrammed_ues: &BTreeMap<Reason, i64>,
+    ) -> Self {
+        let mut pools = Vec::new();
+        for (name, stored) in objects.pools.iter() {
+            if let Some(status) = stored.last_status() {
+                let capacity = stored.object.spec.capacity;
+                pools.push((name.clone(), capacity, status.into_owned()));
+            }
+        }
+        let mut address_pools = Vec::new();
+        for (name, network) in &topology.data_networks {
+            for range in &network.ranges {
+                address_pools.push(AddressUse {
                     data_network: name.clone(),
-                    pool: pool.clone(),
-                    range: *range,
-                    size: Cidr(*range).leases(),
-                    taken: self.allocator.addresses_taken(*range),
-                })
-            });
-        MetricsSnapshot {
-            pools: pools.collect(),
-            address_pools: address_pools.collect(),
-            unprogrammed_ues: self.troubles.clone(),
+                    pool: range.pool.clone(),
+                    range: range.cidr,
+                    size: Cidr(range.cidr).session_capacity(),
+                    taken: allocator.addresses_taken(range.cidr),
+                });
+            }
+        }
+        Self {
+            pools,
+            address_pools,
+            unprogrammed_ues: unprogrammed_ues.clone(),
         }
     }
-}
-
-/// What an edit of a UE's attachment asks for, if anything.
-pub(super) fn procedure(old: Option<&Attachment>, new: Option<&Attachment>) -> Option<Procedure> {
-    let (old, new) = match (old, new) {
-        _ if old == new => return None,
-        (Some(old), Some(new)) => (old, new),
-        (None, _) => return Some(Procedure::Attach),
-        (_, None) => return Some(Procedure::Detach),
-    };
-    Some(match (old.state, new.state) {
-        (State::Idle, State::Connected) => Procedure::Wake,
-        (State::Suspended, State::Connected) => Procedure::Resume,
-        (before, State::Idle) if before != State::Idle => Procedure::Idle,
-        (before, State::Suspended) if before != State::Suspended => Procedure::Suspend,
-        _ if (&old.base_station, old.cell) != (&new.base_station, new.cell) => Procedure::Handover,
-        _ if old.target != new.target && new.target.is_some() => Procedure::Prepare,
-        _ => Procedure::Modify,
-    })
-}
-
-/// The reason of a UE's `Programmed`, unless all is well.
-pub(super) fn trouble(status: &UserEquipmentStatus) -> Option<Reason> {
-    Reason::of(status.conditions.get(PROGRAMMED)?).filter(|reason| *reason != Reason::Detached)
 }

@@ -1,93 +1,75 @@
-//! One control domain's whole state, with no I/O: inputs go in, and updates and status writes come out.
+//! The whole state of one control domain.
+//!
+//! The operator's shell passes every event to [`Domain::handle`], which only takes note of it. The
+//! shell then calls [`Domain::work`], and carries out the [`Effects`] that this returns.
 
 mod data_off;
+mod effects;
+mod input;
 mod metrics;
-mod record;
-mod reports;
+mod procedure;
 #[cfg(test)]
 mod tests;
+mod ue_entry;
+mod ues;
 mod work_queue;
 
-use std::{
-    collections::{BTreeMap, BTreeSet, HashMap},
-    net::IpAddr,
-};
+use std::collections::BTreeSet;
 
-use baton_crds::*;
+use baton_crds::{Address, Endpoint, GatewayName, Name, Teid, UserEquipment};
 use baton_proto::{self as wire, report};
 pub use data_off::DataOffChange;
-use ipnet::IpNet;
+pub use effects::Effects;
+pub use input::Input;
 use jiff::{SignedDuration, Timestamp};
-pub use metrics::{AddressUse, MetricsSnapshot, Outcome, Procedure, ProcedureResult};
+pub use metrics::{AddressUse, MetricsSnapshot};
+pub use procedure::{Outcome, Procedure, ProcedureResult};
 use rand::rngs::StdRng;
-use record::Record;
-use work_queue::WorkQueue;
+use ues::Ues;
 
 use crate::{
-    allocator::{Allocator, SessionId},
-    outbox::{Outbox, Outboxes},
-    planner::{self, Timing, UeState, World},
-    queue::Priority,
-    store::{Change, StatusWrite, Store},
-    topology::{GatewayHello, HealthInputs, Objects, ObservedState, Topology},
+    allocator::Allocator,
+    gateway_config::gateway_configs,
+    health::{Health, HealthInputs},
+    objects::Objects,
+    observed::ObservedState,
+    outbox::Outboxes,
+    planner::PlanInputs,
+    session_id::SessionId,
+    status::{StatusInputs, update_statuses},
+    store::{Change, Touched},
+    timing::Timing,
+    topology::Topology,
 };
 
-/// UEs planned between looks at the inputs.
-const PLANS_PER_TURN: usize = 16;
-/// Lets gateways acknowledge an edit before its status is written.
-const REPORT_DELAY: SignedDuration = SignedDuration::from_millis(250);
-/// Keeps session counts from costing a write for each attach.
-const REPORT_PERIOD: SignedDuration = SignedDuration::from_secs(2);
+/// The most UEs that one call of [`Domain::work`] plans, so that an urgent input does not wait long.
+const PLANS_PER_TURN: u64 = 16;
+/// How long after an edit the statuses are updated, which lets the gateways acknowledge it first.
+const STATUS_DELAY: SignedDuration = SignedDuration::from_millis(250);
+/// How often the statuses are updated otherwise, so that session counts cost no write per attach.
+const STATUS_PERIOD: SignedDuration = SignedDuration::from_secs(2);
 
-#[derive(Debug)]
-pub enum Input {
-    GatewayPools(Change<GatewayPool>),
-    BaseStations(Change<BaseStation>),
-    DataNetworks(Change<DataNetwork>),
-    LocalNetworks(Change<LocalNetwork>),
-    Subnets(Change<Subnet>),
-    Ues(Change<UserEquipment>),
-    /// The status of a UE whose spec cannot be read. What it shows is given to nobody else.
-    UnreadableUe(Name, Box<UserEquipmentStatus>),
-    ClusterRanges(BTreeSet<IpNet>),
-    ResolvedHosts(BTreeMap<Name, IpAddr>),
-    PodWarnings(BTreeMap<GatewayName, String>),
-    Connected(GatewayName, GatewayHello),
-    Reported(GatewayName, report::Kind),
-    Disconnected(GatewayName),
-}
-
-#[derive(Default)]
-pub struct Effects {
-    pub updates: Vec<(GatewayName, Vec<wire::Update>)>,
-    pub writes: Vec<StatusWrite>,
-    pub data_off_changes: Vec<DataOffChange>,
-    pub plans: u64,
-    pub procedure_results: Vec<ProcedureResult>,
-    pub metrics: Option<MetricsSnapshot>,
-}
-
+/// One namespace's objects and gateways, and everything that the operator has made of them.
 pub struct Domain {
     timing: Timing,
     objects: Objects,
     observed: ObservedState,
     topology: Topology,
-    topology_stale: bool,
-    report_at: Timestamp,
-    ues: Store<UserEquipment>,
-    records: HashMap<Name, Record>,
-    salvaged: HashMap<Name, UeState>,
+    health: Health,
+    /// Whether `topology` and `health` must be rebuilt before anything is planned.
+    needs_rebuild: bool,
+    ues: Ues,
     allocator: Allocator,
     outboxes: Outboxes,
-    agenda: WorkQueue,
-    flips: Vec<DataOffChange>,
-    endings: Vec<ProcedureResult>,
-    troubles: BTreeMap<Reason, i64>,
-    /// Every stored UE has been planned once, so a snapshot leaves nobody out.
-    serving: bool,
+    /// When the statuses of all kinds but UEs are next updated.
+    statuses_due: Timestamp,
+    /// Whether every stored UE has been planned once, so that a snapshot leaves nobody out.
+    is_serving: bool,
 }
 
 impl Domain {
+    /// A domain that does nothing until every kind has been listed. `runs_pods` tells whether the
+    /// operator runs the pools' gateways as pods.
     pub fn new(timing: Timing, runs_pods: bool, random: StdRng) -> Self {
         Self {
             timing,
@@ -97,394 +79,354 @@ impl Domain {
                 ..ObservedState::default()
             },
             topology: Topology::default(),
-            topology_stale: true,
-            report_at: Timestamp::MAX,
-            ues: Store::default(),
-            records: HashMap::new(),
-            salvaged: HashMap::new(),
+            health: Health::default(),
+            needs_rebuild: true,
+            ues: Ues::default(),
             allocator: Allocator::new(timing.rest, random),
             outboxes: Outboxes::default(),
-            agenda: WorkQueue::default(),
-            flips: Vec::new(),
-            endings: Vec::new(),
-            troubles: BTreeMap::new(),
-            serving: false,
+            statuses_due: Timestamp::MAX,
+            is_serving: false,
         }
     }
 
-    /// A domain with the default timing that knows that there are no objects yet, so that it
-    /// plans as soon as it is given some.
+    /// A domain with the default timing that knows that there are no objects yet, so that it plans
+    /// as soon as it is given some.
     pub fn empty(random: StdRng, now: Timestamp) -> Self {
-        fn none<K>() -> Change<K> {
-            Change::Listed(Vec::new(), Vec::new())
-        }
         let mut domain = Self::new(Timing::default(), false, random);
-        for input in [
-            Input::GatewayPools(none()),
-            Input::BaseStations(none()),
-            Input::DataNetworks(none()),
-            Input::LocalNetworks(none()),
-            Input::Subnets(none()),
-            Input::Ues(none()),
-            Input::ClusterRanges(BTreeSet::new()),
-        ] {
+        for input in Input::empty_lists() {
             domain.handle(input, now);
         }
         domain
     }
 
+    /// Takes note of an input. Call [`Self::work`] afterwards to act on it.
     pub fn handle(&mut self, input: Input, now: Timestamp) {
-        let touched = match input {
-            Input::GatewayPools(change) => self.objects.pools.apply(change),
-            Input::BaseStations(change) => self.objects.stations.apply(change),
-            Input::DataNetworks(change) => self.objects.data_networks.apply(change),
-            Input::LocalNetworks(change) => self.objects.local_networks.apply(change),
-            Input::Subnets(change) => self.objects.subnets.apply(change),
-            Input::UnreadableUe(name, status) => {
-                if !self.records.contains_key(&name) && !self.salvaged.contains_key(&name) {
-                    self.salvaged.insert(
-                        name.clone(),
-                        UeState::adopt(&name, Some(&status), &mut self.allocator, now),
-                    );
-                }
-                return;
-            }
+        let objects = &mut self.objects;
+        let needs_rebuild = match input {
+            Input::GatewayPools(change) => any_edited(objects.pools.apply(change)),
+            Input::BaseStations(change) => any_edited(objects.base_stations.apply(change)),
+            Input::DataNetworks(change) => any_edited(objects.data_networks.apply(change)),
+            Input::LocalNetworks(change) => any_edited(objects.local_networks.apply(change)),
+            Input::Subnets(change) => any_edited(objects.subnets.apply(change)),
             Input::Ues(change) => {
-                // If it has been mended, it takes them back as it is tracked.
-                for (name, state) in self.salvaged.extract_if(|name, _| change.settles(name)) {
-                    state.release(&name, &mut self.allocator, now);
-                }
-                return self
-                    .ues
-                    .apply(change)
-                    .into_iter()
-                    .for_each(|ue| self.track(ue.name, now));
+                self.handle_ues(change, now);
+                false
             }
-            Input::Reported(gateway, report) => return self.handle_report(&gateway, report),
-            Input::PodWarnings(warnings) => return self.observed.fleet_warnings = warnings,
+            Input::UnreadableUe(name, status) => {
+                self.ues
+                    .hold_unreadable(name, &status, &mut self.allocator, now);
+                false
+            }
             Input::ClusterRanges(ranges) => {
-                return self.learn(|observed| observed.cluster = Some(ranges));
+                self.observed.cluster_ranges = Some(ranges);
+                true
             }
-            Input::ResolvedHosts(hosts) => return self.learn(|observed| observed.hosts = hosts),
-            Input::Connected(gateway, greeting) => {
-                self.outboxes.of(&gateway).reset(true);
-                return self.learn(|observed| drop(observed.gateways.insert(gateway, greeting)));
+            Input::ResolvedHosts(hosts) => {
+                self.observed.hosts = hosts;
+                true
+            }
+            Input::PodWarnings(warnings) => {
+                self.observed.pod_warnings = warnings;
+                false
+            }
+            Input::Connected(gateway, hello) => {
+                self.outboxes.entry(&gateway).connect();
+                self.observed.gateways.insert(gateway, hello);
+                true
+            }
+            Input::Reported(gateway, report) => {
+                self.handle_report(&gateway, report);
+                false
             }
             Input::Disconnected(gateway) => {
-                self.outboxes.of(&gateway).reset(false);
-                return self.topology_stale = true;
+                self.outboxes.entry(&gateway).disconnect();
+                true
             }
         };
-        self.topology_stale |= touched.iter().any(|object| object.edited);
+        self.needs_rebuild |= needs_rebuild;
     }
 
-    fn learn(&mut self, change: impl FnOnce(&mut ObservedState)) {
-        change(&mut self.observed);
-        self.topology_stale = true;
+    fn handle_ues(&mut self, change: Change<UserEquipment>, now: Timestamp) {
+        let allocator = &mut self.allocator;
+        for Touched { name, .. } in self.ues.apply(change, allocator, now) {
+            self.ues
+                .forget_if_deleted(&name, allocator, &mut self.outboxes, now);
+            self.ues.track(&name, allocator, self.is_serving, now);
+        }
     }
 
-    /// Brings the allocator up to date with one UE's arrival, change or departure.
-    fn track(&mut self, name: Name, now: Timestamp) {
-        let stored = self.ues.get(&name.0);
-        let uid = stored.map(|stored| &stored.object.metadata.uid);
-        if self
-            .records
-            .get(&name)
-            .is_some_and(|record| Some(&record.object.metadata.uid) != uid)
-            && let Some(record) = self.records.remove(&name)
-        {
-            record
-                .trouble
-                .into_iter()
-                .for_each(|reason| *self.troubles.entry(reason).or_default() -= 1);
-            record.state.release(&name, &mut self.allocator, now);
-            for (session, gateway) in record.placed {
-                self.outboxes.of(&gateway).set_session(
-                    &SessionId {
-                        ue: name.clone(),
-                        session,
-                    },
-                    None,
-                    Priority::Edit,
-                );
+    fn handle_report(&mut self, gateway: &GatewayName, report: report::Kind) {
+        match report {
+            report::Kind::Ack(ack) => {
+                let outbox = self.outboxes.entry(gateway);
+                // A stream's first acknowledgement makes its gateway ready.
+                self.needs_rebuild |= !outbox.is_ready();
+                for session in outbox.acknowledge(ack) {
+                    self.ues.resume_planning(session.ue);
+                }
             }
-            self.agenda.set_timer(&name, None);
+            report::Kind::Health(health) => self.handle_health(gateway, health),
+            report::Kind::DownlinkWaiting(waiting) => {
+                if let Some(session) = SessionId::parse(&waiting.session) {
+                    self.ues.request_paging(gateway, session);
+                }
+            }
+            report::Kind::TunnelLost(lost) => {
+                if let Some(session) = SessionId::parse(&lost.session)
+                    && let Some(address) = wire::decode_address(&lost.address)
+                {
+                    let endpoint = Endpoint {
+                        address: Address(address),
+                        teid: Teid(lost.teid),
+                    };
+                    self.ues.note_error_indication(gateway, session, endpoint);
+                }
+            }
+            // The shell deals with these.
+            report::Kind::Hello(_) | report::Kind::Usage(_) => {}
         }
-        if let Some(stored) = stored {
-            let before = self
-                .records
-                .get(&name)
-                .and_then(|record| record.object.spec.attachment.as_ref());
-            let procedure = metrics::procedure(before, stored.object.spec.attachment.as_ref());
-            let record = self.records.entry(name.clone()).or_insert_with(|| {
-                Record::new(
-                    stored.object.clone(),
-                    UeState::adopt(
-                        &name,
-                        stored.object.status.as_ref(),
-                        &mut self.allocator,
-                        now,
-                    ),
-                )
-            });
-            record.see(stored.object.clone());
-            if let Some(procedure) = procedure.filter(|_| self.serving) {
-                self.endings
-                    .extend(record.end_procedure(Outcome::Superseded, now));
-                record.procedure = Some((procedure, now).into());
-            }
-            // Its own status coming back frees what the last one showed, which should not wait for a sweep.
-            self.agenda
-                .add(name.clone(), record.priority.min(Priority::Edit));
-            if std::mem::replace(&mut record.data_off, stored.object.spec.data_off)
-                != record.data_off
-            {
-                self.flips.push(DataOffChange::new(&stored.object, now));
-            }
-        }
-        let rivals = self.allocator.identities.update(
-            &name,
-            stored.map(|stored| (&*stored.object, stored.seniority)),
-        );
-        rivals
-            .into_iter()
-            .for_each(|ue| self.agenda.add(ue, Priority::Edit));
+    }
+
+    fn handle_health(&mut self, gateway: &GatewayName, report: wire::Health) {
+        let Some(hello) = self.observed.gateways.get_mut(gateway) else {
+            return;
+        };
+        let last = &hello.health;
+        self.needs_rebuild |= last.unreachable != report.unreachable;
+        self.needs_rebuild |= last.leaving != report.leaving;
+        // Who is heard matters only while someone is not.
+        self.needs_rebuild |= last.heard != report.heard && self.health.has_failures();
+        hello.health = report;
     }
 
     /// Does a bounded amount of the work that is due.
     pub fn work(&mut self, now: Timestamp) -> Effects {
         let mut effects = Effects {
-            data_off_changes: std::mem::take(&mut self.flips),
+            data_off_changes: self.ues.take_data_off_changes(),
             ..Effects::default()
         };
-        if !self.has_everything() {
+        if !self.has_listed_everything() {
             return effects;
         }
         self.allocator.end_rests(now);
-        if std::mem::take(&mut self.topology_stale)
-            || (self.report_at <= now && self.topology.is_outdated(self.evidence(now)))
-        {
+        let statuses_were_due = self.statuses_due <= now;
+        if self.needs_rebuild || (statuses_were_due && self.is_health_outdated(now)) {
             self.rebuild(now);
         }
-        while (!self.serving || effects.plans < PLANS_PER_TURN as u64)
-            && let Some(name) = self.agenda.next(now)
-        {
-            effects.writes.extend(self.plan(&name, now));
-            effects.plans += 1;
+        self.plan_ues(&mut effects, now);
+        if self.statuses_due <= now {
+            self.do_periodic_work(&mut effects, now);
         }
-        (self.serving, effects.procedure_results) = (true, std::mem::take(&mut self.endings));
-        if self.report_at <= now {
-            self.report_at = now + REPORT_PERIOD;
-            effects.writes.extend(self.topology.report(
-                &mut self.objects,
-                &self.observed,
-                &self.outboxes,
-                &self.allocator,
-                now,
-            ));
-            self.outboxes
-                .0
-                .values_mut()
-                .for_each(Outbox::offer_refused_again);
-            effects.updates.extend(self.dismissals());
-            effects.metrics = Some(self.census());
-        }
-        let members = self
-            .outboxes
-            .0
-            .iter_mut()
-            .filter(|(gateway, _)| self.topology.gateway(gateway).is_some());
-        for (gateway, mut parts) in
-            members.filter_map(|(gateway, outbox)| Some((gateway.clone(), outbox.poll()?)))
-        {
-            if parts[0].snapshot {
-                parts[0].linger_ms = self.timing.grace.as_millis() as u64;
-            }
-            effects.updates.push((gateway, parts));
-        }
+        self.poll_outboxes(&mut effects);
         effects
     }
 
-    fn evidence(&self, now: Timestamp) -> HealthInputs<'_> {
-        let Self {
-            observed,
-            outboxes,
-            allocator,
-            timing,
-            ..
-        } = self;
+    fn has_listed_everything(&self) -> bool {
+        self.objects.are_listed() && self.ues.is_listed() && self.observed.cluster_ranges.is_some()
+    }
+
+    fn is_health_outdated(&self, now: Timestamp) -> bool {
+        let inputs = self.health_inputs(now);
+        self.health.is_outdated(&self.topology.pools, inputs)
+    }
+
+    fn health_inputs(&self, now: Timestamp) -> HealthInputs<'_> {
         HealthInputs {
-            observed,
-            outboxes,
-            allocator,
-            timing,
-            now,
-            is_complete: self.serving,
-        }
-    }
-
-    fn rebuild(&mut self, now: Timestamp) {
-        let next = self.topology.next(&self.objects, self.evidence(now));
-        let earlier = std::mem::replace(&mut self.topology, next);
-        let (topology, outboxes) = (&self.topology, &mut self.outboxes);
-        outboxes.0.retain(|_, outbox| !outbox.is_unused());
-        self.observed
-            .gateways
-            .retain(|name, _| topology.gateway(name).is_some() || outboxes.0.contains_key(name));
-        for (gateway, config) in topology.configs(&self.observed, self.timing.usage_period) {
-            outboxes.of(gateway).set_config(config);
-        }
-        let troubled = topology.troubled_since(&earlier);
-        for (name, _) in self.ues.iter() {
-            let record = self
-                .records
-                .get_mut(name)
-                .filter(|record| record.placed.iter().any(|(_, at)| troubled.contains(at)));
-            let priority = record.map_or(Priority::Sweep, |record| {
-                record.priority = record.priority.min(Priority::Edit);
-                Priority::Edit
-            });
-            self.agenda.add(name.clone(), priority);
-        }
-        // At start, give gateways time to dial in before reporting them missing.
-        self.report_at = self.report_at.min(
-            now + if self.serving {
-                REPORT_DELAY
-            } else {
-                REPORT_PERIOD
-            },
-        );
-    }
-
-    fn plan(&mut self, name: &Name, now: Timestamp) -> Option<StatusWrite> {
-        let (stored, record) = (self.ues.get(&name.0)?, self.records.get_mut(name)?);
-        let world = World {
-            topology: &self.topology,
+            observed: &self.observed,
             outboxes: &self.outboxes,
+            allocator: &self.allocator,
             timing: &self.timing,
             now,
+            all_ues_planned: self.is_serving,
+        }
+    }
+
+    /// Resolves the objects and assesses the gateways anew, and queues every UE for planning.
+    fn rebuild(&mut self, now: Timestamp) {
+        self.needs_rebuild = false;
+        let mut topology = self
+            .topology
+            .next(&self.objects, &self.observed, &self.outboxes);
+        let health = self.health.next(&topology.pools, self.health_inputs(now));
+        // A gateway that was scaled away leaves its pool once it has been dismissed.
+        topology
+            .pools
+            .retain_gateways(|gateway| health.gateway(&gateway.name).is_some());
+        self.ues
+            .queue_all(&self.changed_gateways(&topology, &health));
+        self.topology = topology;
+        self.health = health;
+
+        self.forget_absent_gateways();
+        let usage_period = self.timing.usage_period;
+        let configs = gateway_configs(&self.topology, &self.health, &self.observed, usage_period);
+        for (gateway, config) in configs {
+            self.outboxes.entry(gateway).set_config(config);
+        }
+
+        // At the start, gateways get longer to dial in before statuses report them missing.
+        let delay = if self.is_serving {
+            STATUS_DELAY
+        } else {
+            STATUS_PERIOD
         };
-        let plan = planner::plan(
-            name,
-            &stored.object,
-            stored.last_status().as_deref(),
-            &mut record.state,
-            &mut self.allocator,
-            world,
-        );
+        self.statuses_due = self.statuses_due.min(now + delay);
+    }
 
-        let (priority, mut placed) = (record.priority, Vec::new());
-        for (id, rules) in plan.rules {
-            for (gateway, rules) in rules {
-                self.outboxes
-                    .of(&gateway)
-                    .set_session(&id, Some(rules), priority);
-                placed.push((id.session.clone(), gateway));
+    /// The gateways whose address, health or cuts are not the same in a rebuilt topology.
+    fn changed_gateways<'a>(
+        &self,
+        topology: &'a Topology,
+        health: &Health,
+    ) -> BTreeSet<&'a GatewayName> {
+        let mut changed = BTreeSet::new();
+        for gateway in topology.pools.gateways() {
+            let name = &gateway.name;
+            let mut is_changed = self.health.cuts(name) != health.cuts(name);
+            if let Some(before) = self.topology.pools.gateway(name) {
+                is_changed |= before.address != gateway.address;
+                is_changed |= self.health.gateway(name) != health.gateway(name);
+            }
+            if is_changed {
+                changed.insert(name);
             }
         }
-        for (session, gateway) in std::mem::replace(&mut record.placed, placed.into()) {
-            if !record
-                .placed
-                .iter()
-                .any(|(kept, at)| (kept, at) == (&session, &gateway))
+        changed
+    }
+
+    /// Forgets the gateways that are in no pool, and have neither a stream nor a session.
+    fn forget_absent_gateways(&mut self) {
+        self.outboxes.remove_unused();
+        self.observed.gateways.retain(|name, _| {
+            self.topology.pools.gateway(name).is_some() || self.outboxes.get(name).is_some()
+        });
+    }
+
+    /// Plans the most urgent UEs. The first time, it plans all of them.
+    fn plan_ues(&mut self, effects: &mut Effects, now: Timestamp) {
+        while (!self.is_serving || effects.plans < PLANS_PER_TURN)
+            && let Some(name) = self.ues.next_to_plan(now)
+        {
+            let inputs = PlanInputs {
+                topology: &self.topology,
+                health: &self.health,
+                outboxes: &self.outboxes,
+                timing: &self.timing,
+                now,
+            };
+            if let Some(plan) = self.ues.plan(&name, &mut self.allocator, inputs)
+                && let Some(write) = self.ues.apply_plan(&name, plan, &mut self.outboxes, now)
             {
-                self.outboxes.of(&gateway).set_session(
-                    &SessionId {
-                        ue: name.clone(),
-                        session,
-                    },
-                    None,
-                    priority,
-                );
+                effects.writes.push(write);
+            }
+            effects.plans += 1;
+        }
+        self.is_serving = true;
+        effects.procedure_results = self.ues.take_procedure_results();
+    }
+
+    /// Updates statuses and metrics, retries refused rules, and dismisses gateways.
+    fn do_periodic_work(&mut self, effects: &mut Effects, now: Timestamp) {
+        self.statuses_due = now + STATUS_PERIOD;
+        let inputs = StatusInputs {
+            topology: &self.topology,
+            health: &self.health,
+            observed: &self.observed,
+            outboxes: &self.outboxes,
+            allocator: &self.allocator,
+            now,
+        };
+        effects
+            .writes
+            .extend(update_statuses(&mut self.objects, inputs));
+        for (_, outbox) in self.outboxes.iter_mut() {
+            outbox.retry_refused();
+        }
+        self.dismiss_gateways(effects);
+        effects.metrics = Some(MetricsSnapshot::collect(
+            &self.objects,
+            &self.topology,
+            &self.allocator,
+            self.ues.unprogrammed_counts(),
+        ));
+    }
+
+    /// Tells the gateways that have asked to stop, and may, to exit. Each is told until it has gone.
+    fn dismiss_gateways(&self, effects: &mut Effects) {
+        for (name, hello) in &self.observed.gateways {
+            let health = self.health.gateway(name);
+            if hello.health.leaving && health.is_none_or(|health| health.dismissed) {
+                let dismissal = wire::Update {
+                    dismissed: true,
+                    ..Default::default()
+                };
+                effects.updates.push((name.clone(), vec![dismissal]));
             }
         }
-        self.agenda.set_timer(name, plan.look_again);
-        let status = plan.status?;
-        record.priority = Priority::Sweep;
-        let trouble = metrics::trouble(&status);
-        self.endings.extend(record.end_procedure(
-            trouble.map_or(Outcome::Programmed, Outcome::NotProgrammed),
-            now,
-        ));
-        for (reason, step) in [
-            (std::mem::replace(&mut record.trouble, trouble), -1),
-            (trouble, 1),
-        ] {
-            reason
-                .into_iter()
-                .for_each(|reason| *self.troubles.entry(reason).or_default() += step);
+    }
+
+    /// Takes the next update of each gateway that is in a pool and has one due.
+    fn poll_outboxes(&mut self, effects: &mut Effects) {
+        for (gateway, outbox) in self.outboxes.iter_mut() {
+            if self.topology.pools.gateway(gateway).is_none() {
+                continue;
+            }
+            let Some(mut messages) = outbox.poll() else {
+                continue;
+            };
+            // An earlier operator may have had a switch under way that no status shows. So the
+            // hops that a snapshot leaves out work on for the grace period.
+            if messages[0].snapshot {
+                messages[0].linger_ms = self.timing.grace.as_millis() as u64;
+            }
+            effects.updates.push((gateway.clone(), messages));
         }
-        self.ues.report(name, status, priority)
     }
 
-    /// When to call [`Self::work`] again if no input comes.
+    /// When to call [`Self::work`] again if no input comes. The time may be in the past.
     pub fn due(&self) -> Option<Timestamp> {
-        self.serving.then(|| {
-            self.agenda
-                .due()
-                .map_or(self.report_at, |time| time.min(self.report_at))
-        })
+        if !self.is_serving {
+            return None;
+        }
+        let next_plan = self.ues.next_plan_due().unwrap_or(Timestamp::MAX);
+        Some(next_plan.min(self.statuses_due))
     }
 
-    pub fn ue(&self, name: &str) -> Option<&UserEquipment> {
-        Some(&self.ues.get(name)?.object)
-    }
-
-    pub(crate) fn topology(&self) -> &Topology {
-        &self.topology
-    }
-
+    /// Whether every stored UE has been planned once, so that gateways can be sent snapshots.
     pub fn is_serving(&self) -> bool {
-        self.serving
+        self.is_serving
     }
 
-    /// The host names that base stations go by.
+    /// A UE as the domain last saw it.
+    pub fn ue(&self, name: &str) -> Option<&UserEquipment> {
+        self.ues.get(name)
+    }
+
+    /// The base stations' host names, whose addresses [`Input::ResolvedHosts`] is to give.
     pub fn hosts(&self) -> BTreeSet<Name> {
-        self.objects
-            .stations
-            .iter()
-            .filter_map(|(_, station)| station.spec.host.clone())
+        let stations = self.objects.base_stations.iter();
+        stations
+            .filter_map(|(_, station)| station.object.spec.host.clone())
             .collect()
     }
 
+    /// How many sessions hold an address or a TEID.
     pub fn session_count(&self) -> usize {
         self.allocator.session_count()
     }
 
-    fn has_everything(&self) -> bool {
-        let Objects {
-            pools,
-            stations,
-            data_networks,
-            local_networks,
-            subnets,
-        } = &self.objects;
-        let listed = [
-            pools.listed,
-            stations.listed,
-            data_networks.listed,
-            local_networks.listed,
-            subnets.listed,
-        ];
-        listed == [true; 5] && self.ues.listed && self.observed.cluster.is_some()
+    /// What a UE would be planned from now.
+    pub(crate) fn plan_inputs(&self, now: Timestamp) -> PlanInputs<'_> {
+        PlanInputs {
+            topology: &self.topology,
+            health: &self.health,
+            outboxes: &self.outboxes,
+            timing: &self.timing,
+            now,
+        }
     }
 }
 
-impl Input {
-    pub fn applied(object: serde_json::Value) -> anyhow::Result<Input> {
-        fn change<K: serde::de::DeserializeOwned>(
-            object: serde_json::Value,
-        ) -> anyhow::Result<Change<K>> {
-            Ok(Change::Applied(serde_json::from_value(object)?))
-        }
-        Ok(match object["kind"].as_str().unwrap_or_default() {
-            "GatewayPool" => Input::GatewayPools(change(object)?),
-            "BaseStation" => Input::BaseStations(change(object)?),
-            "DataNetwork" => Input::DataNetworks(change(object)?),
-            "LocalNetwork" => Input::LocalNetworks(change(object)?),
-            "Subnet" => Input::Subnets(change(object)?),
-            "UserEquipment" => Input::Ues(change(object)?),
-            other => anyhow::bail!("{other:?} is not one of Baton's kinds"),
-        })
-    }
+fn any_edited(touched: Vec<Touched>) -> bool {
+    touched.iter().any(|object| object.edited)
 }

@@ -1,3 +1,5 @@
+//! The order in which UEs are planned.
+
 use std::collections::{BTreeSet, HashMap};
 
 use baton_crds::Name;
@@ -5,19 +7,23 @@ use jiff::Timestamp;
 
 use crate::queue::{Priority, PriorityQueue};
 
-/// Which UE to plan next.
+/// The UEs that are to be planned, now or at some later time.
 #[derive(Default)]
 pub struct WorkQueue {
-    queue: PriorityQueue<Name>,
+    ready: PriorityQueue<Name>,
+    /// The UEs' timers, the earliest first.
     timers: BTreeSet<(Timestamp, Name)>,
+    /// The same timers by UE. Each UE has at most one.
     timer_of: HashMap<Name, Timestamp>,
 }
 
 impl WorkQueue {
+    /// Queues a UE to be planned now.
     pub fn add(&mut self, ue: Name, priority: Priority) {
-        self.queue.push(ue, priority);
+        self.ready.push(ue, priority);
     }
 
+    /// Replaces a UE's timer, or with `None` removes it.
     pub fn set_timer(&mut self, ue: &Name, time: Option<Timestamp>) {
         if let Some((ue, old)) = self.timer_of.remove_entry(ue) {
             self.timers.remove(&(old, ue));
@@ -28,23 +34,23 @@ impl WorkQueue {
         }
     }
 
-    pub fn next(&mut self, now: Timestamp) -> Option<Name> {
-        while let Some((_, ue)) = self
-            .timers
-            .first()
-            .filter(|(time, _)| *time <= now)
-            .cloned()
+    /// Takes the most urgent UE, counting those whose timers have expired.
+    pub fn pop(&mut self, now: Timestamp) -> Option<Name> {
+        while let Some((time, ue)) = self.timers.first()
+            && *time <= now
         {
+            let ue = ue.clone();
             self.set_timer(&ue, None);
-            self.queue.push(ue, Priority::Edit);
+            self.ready.push(ue, Priority::Edit);
         }
-        self.queue.pop(Priority::Sweep)
+        self.ready.pop(Priority::Sweep)
     }
 
-    /// When there is next something to do, which may be in the past.
+    /// When there is next a UE to plan. If one is ready now, the time is in the past.
     pub fn due(&self) -> Option<Timestamp> {
-        let busy = !self.queue.is_empty();
-        busy.then_some(Timestamp::UNIX_EPOCH)
-            .or(self.timers.first().map(|(time, _)| *time))
+        if !self.ready.is_empty() {
+            return Some(Timestamp::UNIX_EPOCH);
+        }
+        self.timers.first().map(|(time, _)| *time)
     }
 }

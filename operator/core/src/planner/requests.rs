@@ -1,108 +1,124 @@
 //! The sessions that a UE has asked for, as far as its subscription allows them.
+//!
+//! `spec.sessions` is the subscription. A request in `attachment.sessions` selects one of those
+//! sessions, and can narrow it but never widen it.
 
 use std::borrow::Cow;
 
-use baton_crds::*;
+use baton_crds::{BitRate, BitRates, Reason, Session, SessionRequest, SessionType, UserEquipment};
 
-use super::{UeState, World};
-use crate::{problem::Problem, topology::Family};
+use super::ue_state::UeState;
+use crate::{family::Family, problem::Problem, topology::Topology};
 
-/// In the order of the spec. With no requests, they are the spec's own.
-pub fn granted<'a>(
+/// The sessions to establish, in the order of the spec. With no requests, that is all of them.
+pub fn granted_sessions<'a>(
     ue: &'a UserEquipment,
     state: &UeState,
-    world: World,
+    topology: &Topology,
     problems: &mut Vec<Problem>,
 ) -> Cow<'a, [Session]> {
-    let Some(requests) = ue
-        .spec
-        .attachment
-        .as_ref()
-        .map(|a| &a.sessions)
-        .filter(|list| !list.is_empty())
-    else {
-        return Cow::Borrowed(&ue.spec.sessions);
+    let subscribed = &ue.spec.sessions;
+    let requests = match &ue.spec.attachment {
+        Some(attachment) if !attachment.sessions.is_empty() => &attachment.sessions,
+        _ => return Cow::Borrowed(subscribed),
     };
-    let unknown = requests.iter().filter(|request| {
-        ue.spec
-            .sessions
-            .iter()
-            .all(|spec| spec.name != request.name)
-    });
-    problems.extend(unknown.map(|request| {
-        Problem::new(
-            Reason::SessionNotFound,
-            format!("spec.sessions has no session {}", request.name),
-        )
-        .tolerated()
-    }));
-    let narrowed = ue.spec.sessions.iter().filter_map(|spec| {
-        let request = requests.iter().find(|request| request.name == spec.name)?;
-        narrow(spec, request, state, world)
-            .map_err(|problem| problems.push(problem))
-            .ok()
-    });
-    narrowed.collect()
+    for request in requests {
+        if !subscribed.iter().any(|spec| spec.name == request.name) {
+            let message = format!("spec.sessions has no session {}", request.name);
+            problems.push(Problem::new(Reason::SessionNotFound, message).tolerated());
+        }
+    }
+    let mut granted = Vec::new();
+    for spec in subscribed {
+        let Some(request) = requests.iter().find(|request| request.name == spec.name) else {
+            continue;
+        };
+        match narrow(spec, request, state, topology) {
+            Ok(session) => granted.push(session),
+            Err(problem) => problems.push(problem),
+        }
+    }
+    Cow::Owned(granted)
 }
 
+/// A subscribed session, narrowed to what a request asks for.
 fn narrow(
     spec: &Session,
     request: &SessionRequest,
     state: &UeState,
-    world: World,
+    topology: &Topology,
 ) -> Result<Session, Problem> {
     let mut session = spec.clone();
     session.bearer_id = request.bearer_id.or(spec.bearer_id);
     session.reanchor_when_idle = spec.reanchor_when_idle.or(request.reanchor_when_idle);
     session.max_bit_rate = match (&spec.max_bit_rate, &request.max_bit_rate) {
-        (Some(own), Some(asked)) => {
-            let lower = |own: Option<BitRate>, asked| own.into_iter().chain(asked).min();
-            Some(BitRates::new(
-                lower(own.uplink, asked.uplink),
-                lower(own.downlink, asked.downlink),
-            ))
+        (Some(subscribed), Some(requested)) => Some(BitRates::new(
+            lower_limit(subscribed.uplink, requested.uplink),
+            lower_limit(subscribed.downlink, requested.downlink),
+        )),
+        (subscribed, requested) => subscribed.clone().or(requested.clone()),
+    };
+    if let Some(requested) = request.type_ {
+        session.type_ = granted_type(spec, requested, state, topology)?;
+        if session.type_ == SessionType::IPv6 {
+            session.ipv4 = None;
         }
-        (own, asked) => own.clone().or(asked.clone()),
-    };
-    let Some(asked) = request.type_ else {
-        return Ok(session);
-    };
+    }
+    Ok(session)
+}
 
-    let allowed = |family: &Family| {
-        Family::needed(spec).contains(family) && Family::in_type(asked).contains(family)
+/// The lower of two limits, where `None` is no limit.
+fn lower_limit(one: Option<BitRate>, other: Option<BitRate>) -> Option<BitRate> {
+    match (one, other) {
+        (Some(one), Some(other)) => Some(one.min(other)),
+        _ => one.or(other),
+    }
+}
+
+/// The PDN type that a session gets: the families that are requested, subscribed and available.
+fn granted_type(
+    spec: &Session,
+    requested: SessionType,
+    state: &UeState,
+    topology: &Topology,
+) -> Result<SessionType, Problem> {
+    let mut allowed = Family::in_type(spec.type_).to_vec();
+    allowed.retain(|family| Family::in_type(requested).contains(family));
+
+    // A session keeps the families that it has. Otherwise a new address pool of the other family
+    // would change its type, and with that rebuild it.
+    if let Some(path) = state.serving_path(&spec.name) {
+        let held = path.prefixes();
+        if let Some(type_) = type_with(&allowed, |family| family.find(&held).is_some()) {
+            return Ok(type_);
+        }
+    }
+
+    let pools = match topology.data_networks.get(&spec.data_network) {
+        Some(network) => network.object.spec.address_pools.as_slice(),
+        None => &[],
     };
-    let among = |is_there: &dyn Fn(Family) -> bool| match [Family::IPv4, Family::IPv6]
-        .map(|f| allowed(&f) && is_there(f))
-    {
-        [true, true] => Some(SessionType::IPv4v6),
-        [true, false] => Some(SessionType::IPv4),
-        [false, true] => Some(SessionType::IPv6),
-        [false, false] => None,
-    };
-    // What it holds comes first, or a new address pool of the other version would rebuild it.
-    let held = state
-        .sessions
-        .get(&spec.name)
-        .and_then(|state| state.committed.as_ref());
-    let held = held
-        .map(|layout| layout.serving.prefixes())
-        .unwrap_or_default();
-    let pools = world
-        .topology
-        .data_networks
-        .get(&spec.data_network)
-        .map(|n| &n.object.spec.address_pools[..]);
-    let pools = pools.unwrap_or_default();
-    let found = among(&|family| held.iter().any(|prefix| Family::of(prefix) == family)).or(among(
-        &|family| pools.is_empty() || pools.iter().any(|pool| Family::of(&pool.cidr.0) == family),
-    ));
-    session.type_ = found.ok_or_else(|| {
+    // A data network with no address pool gets its addresses from a foreign anchor.
+    let available = type_with(&allowed, |family| {
+        pools.is_empty() || pools.iter().any(|pool| Family::of(&pool.cidr.0) == family)
+    });
+    available.ok_or_else(|| {
         let message = format!(
-            "session {} asks for {asked:?}, which its type or DataNetwork {} rules out",
+            "session {} asks for {requested}, which its type or DataNetwork {} rules out",
             spec.name, spec.data_network
         );
         Problem::new(Reason::SessionTypeNotAllowed, message)
-    })?;
-    session.ipv4.take_if(|_| session.type_ == SessionType::IPv6);
-    Ok(session)
+    })
+}
+
+/// The session type with those of the allowed families that pass a test, if any does.
+fn type_with(allowed: &[Family], passes: impl Fn(Family) -> bool) -> Option<SessionType> {
+    let has_ipv4 = allowed.contains(&Family::IPv4) && passes(Family::IPv4);
+    let has_ipv6 = allowed.contains(&Family::IPv6) && passes(Family::IPv6);
+    match (has_ipv4, has_ipv6) {
+        (true, true) => Some(SessionType::IPv4v6),
+        (true, false) => Some(SessionType::IPv4),
+        (false, true) => Some(SessionType::IPv6),
+        (false, false) => None,
+    }
 }

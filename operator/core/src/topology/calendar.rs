@@ -1,88 +1,104 @@
+//! The times at which an access rule's schedule is open.
+//!
 //! A schedule is open whenever its zone's wall clock shows a time in one of its windows. So an hour
 //! that daylight saving skips never counts, and one that it repeats counts twice.
 
-use baton_crds::{Schedule, TimeOfDay};
+use baton_crds::{Schedule, TimeOfDay, Window};
 use jiff::{
-    SignedDuration, Timestamp,
+    SignedDuration, Timestamp, civil,
     tz::{TimeZone, TimeZoneDatabase},
 };
 
-const DAY: i64 = 24 * 3600;
-const WEEK: i64 = 7 * DAY;
+const SECONDS_PER_DAY: i64 = 24 * 3600;
+const SECONDS_PER_WEEK: i64 = 7 * SECONDS_PER_DAY;
 
+/// A weekly schedule in a time zone.
 pub struct Calendar {
     zone: TimeZone,
-    /// In seconds: when each opens, counted from Monday's midnight, and for how long.
-    spans: Vec<(i64, i64)>,
+    spans: Vec<Span>,
+}
+
+/// One window on one day of the week.
+struct Span {
+    /// When the span opens, in seconds from the start of Monday.
+    opens: i64,
+    /// How many seconds the span lasts.
+    length: i64,
 }
 
 impl Calendar {
-    /// `None` if the zone is unknown. The zones are built in, since the image has no files for them.
+    /// Resolves a schedule, unless its time zone is unknown.
     pub fn new(schedule: &Schedule) -> Option<Self> {
-        let zone = TimeZoneDatabase::bundled()
-            .get(&schedule.time_zone)
-            .ok()
-            .filter(|zone| !zone.is_unknown())?;
-        let spans = schedule.windows.iter().flat_map(|window| {
-            let (from, to) = (seconds(&window.from), seconds(&window.to));
-            let listed =
-                |day: &i64| window.days.is_empty() || window.days.iter().any(|d| *d as i64 == *day);
-            (0..7).filter(listed).map(move |day| {
-                (
-                    day * DAY + from,
-                    if to < from { to + DAY } else { to } - from,
-                )
-            })
-        });
-        Some(Self {
-            zone,
-            spans: spans.collect(),
-        })
+        // The zones are built into the program, since its image has no files for them.
+        let zone = TimeZoneDatabase::bundled().get(&schedule.time_zone).ok()?;
+        if zone.is_unknown() {
+            return None;
+        }
+        let spans = schedule.windows.iter().flat_map(spans).collect();
+        Some(Self { zone, spans })
     }
 
     pub fn is_open(&self, now: Timestamp) -> bool {
-        let clock = self.clock(now);
+        let clock = self.second_of_week(now);
         self.spans
             .iter()
-            .any(|(opens, length)| (clock - opens).rem_euclid(WEEK) < *length)
+            .any(|span| (clock - span.opens).rem_euclid(SECONDS_PER_WEEK) < span.length)
     }
 
-    /// The next edge of a window, or the next change of the clocks if that comes first.
+    /// The next time at which the schedule may open or close: the next edge of a window, or the
+    /// next change of the clocks if that comes first.
     pub fn next_boundary(&self, now: Timestamp) -> Timestamp {
-        let clock = self.clock(now);
-        let edges = self
-            .spans
-            .iter()
-            .flat_map(|(opens, length)| [*opens, opens + length]);
-        let wait = edges
-            .map(|edge| (edge - clock - 1).rem_euclid(WEEK) + 1)
-            .min()
-            .unwrap_or(WEEK);
-        let edge = now + SignedDuration::from_secs(wait)
-            - SignedDuration::from_nanos(now.subsec_nanosecond().into());
-        self.zone
-            .following(now)
-            .next()
-            .map_or(edge, |change| change.timestamp().min(edge))
+        let clock = self.second_of_week(now);
+        let mut wait = SECONDS_PER_WEEK;
+        for span in &self.spans {
+            for edge in [span.opens, span.opens + span.length] {
+                // An edge in this very second has passed, and comes again in a week.
+                wait = wait.min((edge - clock - 1).rem_euclid(SECONDS_PER_WEEK) + 1);
+            }
+        }
+        let start_of_second = now - SignedDuration::from_nanos(now.subsec_nanosecond().into());
+        let edge = start_of_second + SignedDuration::from_secs(wait);
+        match self.zone.following(now).next() {
+            Some(transition) => edge.min(transition.timestamp()),
+            None => edge,
+        }
     }
 
-    fn clock(&self, now: Timestamp) -> i64 {
+    /// What the zone's wall clock shows, in seconds from the start of Monday.
+    fn second_of_week(&self, now: Timestamp) -> i64 {
         let local = self.zone.to_datetime(now);
-        let since_midnight = local
-            .time()
-            .duration_since(jiff::civil::Time::midnight())
-            .as_secs();
-        i64::from(local.weekday().to_monday_zero_offset()) * DAY + since_midnight
+        let day = i64::from(local.weekday().to_monday_zero_offset());
+        let since_midnight = local.time().duration_since(civil::Time::midnight());
+        day * SECONDS_PER_DAY + since_midnight.as_secs()
     }
 }
 
-/// The API server has checked the format.
-fn seconds(time: &TimeOfDay) -> i64 {
-    time.0
-        .split(':')
-        .zip([3600, 60, 1])
-        .map(|(part, unit)| part.parse().unwrap_or(0) * unit)
-        .sum()
+/// A window's span on each of its days.
+fn spans(window: &Window) -> Vec<Span> {
+    let from = second_of_day(&window.from);
+    let mut to = second_of_day(&window.to);
+    if to < from {
+        to += SECONDS_PER_DAY;
+    }
+    let mut spans = Vec::new();
+    for day in 0..7 {
+        if window.days.is_empty() || window.days.iter().any(|listed| *listed as i64 == day) {
+            spans.push(Span {
+                opens: day * SECONDS_PER_DAY + from,
+                length: to - from,
+            });
+        }
+    }
+    spans
+}
+
+/// The seconds since midnight of `HH:MM` or `HH:MM:SS`. The API server has checked the format.
+fn second_of_day(time: &TimeOfDay) -> i64 {
+    let mut seconds = 0;
+    for (part, unit) in time.0.split(':').zip([3600, 60, 1]) {
+        seconds += part.parse().unwrap_or(0) * unit;
+    }
+    seconds
 }
 
 #[cfg(test)]
@@ -95,33 +111,26 @@ mod tests {
         )
     }
 
-    /// Follows the boundaries from `start`, and lists those at which it opens or closes.
-    fn flips(window: &str, start: &str, count: usize) -> Vec<String> {
+    /// The first `count` times after `start` at which a window in Berlin opens or closes, in UTC.
+    fn transitions(window: &str, start: &str, count: usize) -> Vec<String> {
         let calendar = calendar("Europe/Berlin", window).unwrap();
-        let times =
-            std::iter::successors(start.parse().ok(), |now| Some(calendar.next_boundary(*now)));
-        let is_flip = |time: &Timestamp| {
-            calendar.is_open(*time) != calendar.is_open(*time - SignedDuration::from_nanos(1))
-        };
-        let describe = |time: Timestamp| {
-            format!(
-                "{} {}",
-                time.strftime("%a %H:%M:%S"),
-                calendar.is_open(time)
-            )
-        };
-        times
-            .skip(1)
-            .take(100)
-            .filter(is_flip)
-            .take(count)
-            .map(describe)
-            .collect()
+        let mut time: Timestamp = start.parse().unwrap();
+        let mut found = Vec::new();
+        for _ in 0..100 {
+            time = calendar.next_boundary(time);
+            let is_open = calendar.is_open(time);
+            let was_open = calendar.is_open(time - SignedDuration::from_nanos(1));
+            if is_open != was_open {
+                found.push(format!("{} {is_open}", time.strftime("%a %H:%M:%S")));
+            }
+        }
+        found.truncate(count);
+        found
     }
 
     #[test]
     fn a_window_that_crosses_midnight_belongs_to_the_day_on_which_it_opens() {
-        let found = flips(
+        let found = transitions(
             "{days: [Fri, Sun], from: '22:00', to: '06:00:30'}",
             "2026-01-08T12:00:00.5Z",
             4,
@@ -139,7 +148,7 @@ mod tests {
 
     #[test]
     fn whole_days_join_up() {
-        let found = flips(
+        let found = transitions(
             "{days: [Sun, Mon], from: '00:00', to: '24:00'}",
             "2026-01-08T12:00:00Z",
             2,
@@ -150,7 +159,7 @@ mod tests {
     /// Berlin's clocks change at 01:00 UTC on 29 March and 25 October 2026.
     #[test]
     fn windows_follow_the_wall_clock_through_daylight_saving() {
-        let spring = flips("{from: '02:30', to: '09:00'}", "2026-03-28T00:00:00Z", 4);
+        let spring = transitions("{from: '02:30', to: '09:00'}", "2026-03-28T00:00:00Z", 4);
         assert_eq!(
             spring,
             [
@@ -160,7 +169,7 @@ mod tests {
                 "Sun 07:00:00 false"
             ]
         );
-        let autumn = flips("{from: '01:00', to: '02:30'}", "2026-10-24T12:00:00Z", 4);
+        let autumn = transitions("{from: '01:00', to: '02:30'}", "2026-10-24T12:00:00Z", 4);
         assert_eq!(
             autumn,
             [

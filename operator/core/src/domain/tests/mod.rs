@@ -1,11 +1,15 @@
-//! The real planner and real pipelines, joined by queues that a test may hold up.
+//! Tests of the real planner with real pipelines, joined by queues that a test may hold up.
+//!
+//! They need no API server and no root. `harness` sets everything up, and `simulation` runs random
+//! histories against `invariants`. The other modules each tell short stories on one topic.
 
-mod api;
-mod faults;
-mod gateways;
-mod holding;
-mod offices;
-mod promises;
+mod explanations;
+mod fake_api;
+mod fake_gateways;
+mod harness;
+mod health;
+mod invariants;
+mod local_networks;
+mod pinning;
+mod procedures;
 mod simulation;
-mod stories;
-mod world;

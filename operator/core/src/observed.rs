@@ -1,0 +1,36 @@
+//! What the operator learns from other sources than Baton's own objects.
+
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    net::IpAddr,
+};
+
+use baton_crds::{GatewayName, Name};
+use baton_proto as wire;
+use ipnet::IpNet;
+
+/// The latest facts from the cluster, from DNS and from the gateways.
+#[derive(Default)]
+pub struct ObservedState {
+    /// Whether the operator runs pools' gateways as pods.
+    pub runs_pods: bool,
+    /// The ranges of the cluster's pods, services and nodes, once they are known.
+    pub cluster_ranges: Option<BTreeSet<IpNet>>,
+    /// The addresses of base stations' host names.
+    pub hosts: BTreeMap<Name, IpAddr>,
+    /// What each gateway last said of itself. An entry outlasts the gateway's stream.
+    pub gateways: BTreeMap<GatewayName, GatewayHello>,
+    /// What is wrong with each gateway's pod or credentials.
+    pub pod_warnings: BTreeMap<GatewayName, String>,
+}
+
+/// What a gateway says of itself when it connects.
+#[derive(Clone, Debug)]
+pub struct GatewayHello {
+    /// The address on which the gateway receives GTP-U.
+    pub address: IpAddr,
+    /// The gateway's health, which each later report replaces.
+    pub health: wire::Health,
+    /// The version of the gRPC contract that the gateway speaks.
+    pub version: u32,
+}

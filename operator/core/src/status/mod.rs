@@ -1,0 +1,207 @@
+//! The statuses of all kinds but UserEquipment, whose status the planner makes.
+
+mod inputs;
+mod pool;
+
+use std::collections::BTreeSet;
+
+use baton_crds::{
+    Address, BaseStationStatus, Cidr, Conditions, Name, PlainStatus, Reason, SegmentStatus,
+};
+pub use inputs::StatusInputs;
+
+use crate::{
+    objects::Objects,
+    outbox::Outbox,
+    problem::{Problem, Referent, conditions},
+    queue::Priority,
+    store::{Kind, StatusWrite, Store},
+    topology::{Location, ResolvedBaseStation, ResolvedSegment},
+};
+
+/// Brings every object's status up to date, and returns the writes for those that have changed.
+pub fn update_statuses(objects: &mut Objects, inputs: StatusInputs) -> Vec<StatusWrite> {
+    let mut update = StatusUpdate {
+        inputs,
+        writes: Vec::new(),
+    };
+    update.pools(objects);
+    update.base_stations(objects);
+    update.data_networks(objects);
+    update.local_networks(objects);
+    update.orphaned_subnets(objects);
+    update.writes
+}
+
+/// One pass over the objects.
+struct StatusUpdate<'a> {
+    inputs: StatusInputs<'a>,
+    writes: Vec<StatusWrite>,
+}
+
+impl StatusUpdate<'_> {
+    fn pools(&mut self, objects: &mut Objects) {
+        let inputs = self.inputs;
+        for (name, pool) in inputs.topology.pools.iter() {
+            let problems = pool::problems(name, pool, inputs.health);
+            self.set(&mut objects.pools, name, &problems, |conditions| {
+                pool::status(name, pool, conditions, inputs)
+            });
+        }
+    }
+
+    fn base_stations(&mut self, objects: &mut Objects) {
+        for (name, station) in &self.inputs.topology.base_stations {
+            let problems = self.base_station_problems(name, station);
+            self.set(&mut objects.base_stations, name, &problems, |conditions| {
+                BaseStationStatus {
+                    conditions,
+                    address: station.known_address().map(Address),
+                    site_id: station.site_id,
+                }
+            });
+        }
+    }
+
+    fn base_station_problems(&self, name: &Name, station: &ResolvedBaseStation) -> Vec<Problem> {
+        let topology = self.inputs.topology;
+        let spec = &station.object.spec;
+        let mut problems = Vec::new();
+        if let Err(problem) = &station.address {
+            problems.push(problem.clone());
+        }
+        for network in &spec.local_networks {
+            if !topology.local_networks.contains_key(network) {
+                problems.push(Problem::not_found(Referent::LocalNetwork, network).tolerated());
+            }
+        }
+        // A base station counts as served if the whole of it is, or any one of its cells.
+        let whole = Location {
+            base_station: name,
+            cell: None,
+        };
+        let has_served_cell = spec.cells.iter().any(|cell| {
+            let cell = Some(*cell);
+            topology.serving_pools(Location { cell, ..whole }).is_ok()
+        });
+        if !has_served_cell && let Err(problem) = topology.serving_pools(whole) {
+            problems.push(problem);
+        }
+        problems
+    }
+
+    fn data_networks(&mut self, objects: &mut Objects) {
+        for (name, network) in &self.inputs.topology.data_networks {
+            let mut problems = Vec::new();
+            for range in &network.unusable {
+                problems.push(range.problem.clone());
+            }
+            for range in &network.ranges {
+                if let Err(problem) = self.check_programmed(&range.pool) {
+                    problems.push(problem);
+                }
+            }
+            self.set(&mut objects.data_networks, name, &problems, |conditions| {
+                PlainStatus { conditions }
+            });
+        }
+    }
+
+    fn local_networks(&mut self, objects: &mut Objects) {
+        for (name, network) in &self.inputs.topology.local_networks {
+            let pool = network.pool();
+            let own = network.own_segment();
+            self.set_segment(&mut objects.local_networks, name, pool, own);
+            for (subnet, segment) in network.subnets() {
+                self.set_segment(&mut objects.subnets, subnet, pool, Some(segment));
+            }
+        }
+    }
+
+    /// Sets the status of a Subnet or a LocalNetwork. A divided network has no segment of its own.
+    fn set_segment<K: Kind<Status = SegmentStatus>>(
+        &mut self,
+        store: &mut Store<K>,
+        name: &Name,
+        pool: &Name,
+        segment: Option<&ResolvedSegment>,
+    ) {
+        let mut problems = Vec::new();
+        let mut status = SegmentStatus::default();
+        if let Some(segment) = segment {
+            problems.extend(segment.problems().cloned());
+            status.cidrs = segment.held.iter().copied().map(Cidr).collect();
+        }
+        if !status.cidrs.is_empty() {
+            status.gateway_pool = Some(pool.clone());
+        }
+        if let Err(problem) = self.check_programmed(pool) {
+            problems.push(problem);
+        }
+        self.set(store, name, &problems, |conditions| SegmentStatus {
+            conditions,
+            ..status
+        });
+    }
+
+    /// Sets the status of the Subnets that are in no local network.
+    fn orphaned_subnets(&mut self, objects: &mut Objects) {
+        let networks = self.inputs.topology.local_networks.values();
+        let subnets = networks.flat_map(|network| network.subnets());
+        let resolved: BTreeSet<&Name> = subnets.map(|(name, _)| name).collect();
+        let mut orphans = Vec::new();
+        for (name, stored) in objects.subnets.iter() {
+            if !resolved.contains(name) {
+                let network = &stored.object.spec.local_network;
+                let problem = Problem::not_found(Referent::LocalNetwork, network);
+                orphans.push((name.clone(), problem));
+            }
+        }
+        for (name, problem) in orphans {
+            self.set(&mut objects.subnets, &name, &[problem], |conditions| {
+                SegmentStatus {
+                    conditions,
+                    ..Default::default()
+                }
+            });
+        }
+    }
+
+    /// Checks that a pool has a ready gateway, and that all connected ones hold the configuration.
+    fn check_programmed(&self, name: &Name) -> Result<(), Problem> {
+        let pool = self.inputs.topology.pools.require(&name.0)?;
+        for gateway in &pool.gateways {
+            let outbox = self.inputs.outboxes.get(&gateway.name);
+            if outbox.is_some_and(Outbox::is_configuring) {
+                let gateway = &gateway.name;
+                let message = format!("gateway {gateway} has not acknowledged its configuration");
+                return Err(Problem::new(Reason::GatewayNotReady, message));
+            }
+        }
+        if !pool.gateways.iter().any(|gateway| gateway.ready) {
+            let message = format!("GatewayPool {name} has no ready gateway");
+            return Err(Problem::new(Reason::GatewayNotReady, message));
+        }
+        Ok(())
+    }
+
+    /// Gives an object the status that `make_status` builds around the conditions of `problems`.
+    fn set<K: Kind>(
+        &mut self,
+        store: &mut Store<K>,
+        name: &Name,
+        problems: &[Problem],
+        make_status: impl FnOnce(Conditions) -> K::Status,
+    ) {
+        let Some(stored) = store.get(&name.0) else {
+            return;
+        };
+        let generation = stored.object.meta().generation;
+        let last_status = stored.last_status();
+        let last = last_status.as_deref().map(K::conditions);
+        let status = make_status(conditions(problems, generation, last, self.inputs.now));
+        if let Some(write) = store.set_status(name, status, Priority::Edit) {
+            self.writes.push(write);
+        }
+    }
+}
