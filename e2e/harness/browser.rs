@@ -118,7 +118,7 @@ impl<'a> Browser<'a> {
     /// Saves a picture of the page as `<name>.png`, beside the lab's folder of logs.
     pub fn screenshot(&self, name: &str) -> Result<()> {
         let base64 = self.get("/screenshot")?;
-        let file = self.apiserver.place.folder.join(format!("{name}.png"));
+        let file = self.apiserver.instance.folder.join(format!("{name}.png"));
         let mut decode = Command::new("sh");
         decode.args(["-c", r#"base64 -d >"$0""#]).arg(file);
         run(&mut decode, base64.as_str().context("no picture")?)?;

@@ -26,7 +26,7 @@ pub struct Packets(PathBuf);
 impl Capture {
     /// Starts a capture of at most ten minutes, and returns when it is recording.
     pub fn start(apiserver: &ApiServer) -> Result<Self> {
-        let file = apiserver.place.folder.join("transport.pcapng");
+        let file = apiserver.instance.folder.join("transport.pcapng");
         let mut dumpcap = inside(&apiserver.host("switches"), "dumpcap");
         dumpcap
             .args(["-q", "-i", "transport"])

@@ -29,7 +29,7 @@ impl Network {
             nix::unistd::geteuid().is_root(),
             "the lab makes network namespaces, so it needs root"
         );
-        sweep(name);
+        remove_namespaces(name);
         let network = Self {
             name: name.to_owned(),
             next_port: AtomicU32::new(0),
@@ -41,7 +41,7 @@ impl Network {
             ))?;
         }
         // Where br_netfilter is loaded, it would reassemble and track what crosses a switch.
-        let _ = set(&switch_host, "bridge/bridge-nf-call-iptables", "0");
+        let _ = set_sysctl(&switch_host, "bridge/bridge-nf-call-iptables", "0");
         Ok(network)
     }
 
@@ -55,11 +55,11 @@ impl Network {
         let host = self.host(name);
         host.create(Owner::Lab)?;
         // A new namespace copies these settings from the machine.
-        set(&host, "ipv4/ip_forward", "0")?;
-        set(&host, "ipv4/conf/all/rp_filter", "0")?;
-        set(&host, "ipv4/conf/default/rp_filter", "0")?;
+        set_sysctl(&host, "ipv4/ip_forward", "0")?;
+        set_sysctl(&host, "ipv4/conf/all/rp_filter", "0")?;
+        set_sysctl(&host, "ipv4/conf/default/rp_filter", "0")?;
         // Duplicate address detection would make each IPv6 address unusable for a while.
-        let _ = set(&host, "ipv6/conf/default/accept_dad", "0");
+        let _ = set_sysctl(&host, "ipv6/conf/default/accept_dad", "0");
         Ok(host)
     }
 
@@ -97,7 +97,7 @@ impl Network {
 
 impl Drop for Network {
     fn drop(&mut self) {
-        sweep(&self.name);
+        remove_namespaces(&self.name);
     }
 }
 
@@ -153,7 +153,7 @@ pub fn route_through(host: &Netns, router: IpAddr) -> Result<()> {
 }
 
 /// Removes the network namespaces that a lab of this name, or its simulator, has made.
-pub fn sweep(name: &str) {
+pub fn remove_namespaces(name: &str) {
     let prefix = format!("{name}-");
     for netns in Netns::all() {
         if netns.0.starts_with(&prefix) && netns.owner().is_some() {
@@ -163,7 +163,7 @@ pub fn sweep(name: &str) {
 }
 
 /// Writes one of a host's sysctls. `setting` is its path below `/proc/sys/net`.
-pub fn set(host: &Netns, setting: &str, value: &str) -> Result<()> {
+pub fn set_sysctl(host: &Netns, setting: &str, value: &str) -> Result<()> {
     host.run(|| std::fs::write(format!("/proc/sys/net/{setting}"), value))
         .with_context(|| format!("setting {setting}"))
 }

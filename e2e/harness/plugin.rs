@@ -13,9 +13,9 @@ pub struct PluginOutput {
     /// The exit code, unless a signal ended the run.
     pub code: Option<i32>,
     /// The standard output.
-    pub output: String,
+    pub stdout: String,
     /// The standard error.
-    pub notes: String,
+    pub stderr: String,
 }
 
 /// The value of `PATH` with the folders of kubectl and of Baton's programs in front.
@@ -31,12 +31,12 @@ pub fn path() -> Result<String> {
 
 impl PluginOutput {
     /// Runs a command to its end, and collects its output whatever its exit code is.
-    pub fn by(command: &mut Command) -> Result<Self> {
+    pub fn run(command: &mut Command) -> Result<Self> {
         let output = command.output()?;
         Ok(Self {
             code: output.status.code(),
-            output: String::from_utf8_lossy(&output.stdout).into_owned(),
-            notes: String::from_utf8_lossy(&output.stderr).into_owned(),
+            stdout: String::from_utf8_lossy(&output.stdout).into_owned(),
+            stderr: String::from_utf8_lossy(&output.stderr).into_owned(),
         })
     }
 
@@ -45,20 +45,20 @@ impl PluginOutput {
     pub fn assert_prints(&self, code: i32, parts: &[&str]) -> &Self {
         let prints_all = parts
             .iter()
-            .all(|part| self.output.contains(part) || self.notes.contains(part));
+            .all(|part| self.stdout.contains(part) || self.stderr.contains(part));
         assert!(
             self.code == Some(code) && prints_all,
             "not {code} and {parts:?}, but {:?}:\n{}{}",
             self.code,
-            self.output,
-            self.notes
+            self.stdout,
+            self.stderr
         );
         self
     }
 
     /// Parses the standard output as JSON.
     pub fn json(&self) -> Result<Value> {
-        self.output.parse().with_context(|| format!("{self:?}"))
+        self.stdout.parse().with_context(|| format!("{self:?}"))
     }
 }
 
@@ -76,6 +76,6 @@ impl ApiServer {
 
     /// Runs [`Self::baton_command`] to its end.
     pub fn baton(&self, arguments: &str) -> Result<PluginOutput> {
-        PluginOutput::by(&mut self.baton_command(arguments)?)
+        PluginOutput::run(&mut self.baton_command(arguments)?)
     }
 }

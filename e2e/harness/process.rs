@@ -47,11 +47,15 @@ static SPAWNER: LazyLock<mpsc::Sender<SpawnRequest>> = LazyLock::new(|| {
 impl Process {
     /// Starts a process whose standard output and standard error are appended to `log`.
     pub fn start(command: Command, log: &Path) -> Result<Self> {
-        Self::start_apart(command, log, log)
+        Self::start_with_separate_logs(command, log, log)
     }
 
     /// Starts a process whose standard output and standard error are appended to a file each.
-    pub fn start_apart(mut command: Command, stdout: &Path, stderr: &Path) -> Result<Self> {
+    pub fn start_with_separate_logs(
+        mut command: Command,
+        stdout: &Path,
+        stderr: &Path,
+    ) -> Result<Self> {
         command
             .stdin(Stdio::null())
             .stdout(open_for_appending(stdout)?)
@@ -76,7 +80,11 @@ impl Process {
 
     /// Sends a signal. After `SIGSTOP`, this waits until the process has stopped.
     pub fn signal(&mut self, signal: Signal) -> Result<()> {
-        ensure!(self.exit().is_none(), "process {} has exited", self.id());
+        ensure!(
+            self.exit_status().is_none(),
+            "process {} has exited",
+            self.id()
+        );
         kill(Pid::from_raw(self.id().try_into()?), signal)?;
         if signal == Signal::SIGSTOP {
             eventually(|| {
@@ -94,7 +102,7 @@ impl Process {
     }
 
     /// The exit status, if the process has ended.
-    pub fn exit(&mut self) -> Option<ExitStatus> {
+    pub fn exit_status(&mut self) -> Option<ExitStatus> {
         self.0.try_wait().ok()?
     }
 
@@ -117,7 +125,7 @@ impl Process {
     /// Sends `SIGTERM`, and waits for the process to end.
     pub fn terminate(&mut self) -> Result<ExitStatus> {
         self.signal(Signal::SIGTERM)?;
-        eventually(|| self.exit().context("it ignores SIGTERM"))
+        eventually(|| self.exit_status().context("it ignores SIGTERM"))
     }
 
     /// Reads the process's `/proc/<pid>/status`.

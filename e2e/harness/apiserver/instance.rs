@@ -73,7 +73,7 @@ fn remove_abandoned_instances() {
             && let Some((process_id, _serial)) = suffix.split_once('n')
             && !Path::new("/proc").join(process_id).exists()
         {
-            network::sweep(instance_name);
+            network::remove_namespaces(instance_name);
             cgroups::remove_leftovers(instance_name);
         }
     }

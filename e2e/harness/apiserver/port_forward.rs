@@ -24,12 +24,12 @@ impl ApiServer {
         let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, 0))?;
         listener.set_nonblocking(true)?;
 
-        let mut kubeconfig: Value = fs::read_to_string(self.place.kubeconfig())?.parse()?;
+        let mut kubeconfig: Value = fs::read_to_string(self.instance.kubeconfig())?.parse()?;
         let cluster = &mut kubeconfig["clusters"][0]["cluster"];
         cluster["server"] = json!(format!("https://{}", listener.local_addr()?));
         cluster["tls-server-name"] = json!(CORE);
         // The file is made private before it gets the token.
-        let path = self.place.folder.join("loopback.kubeconfig");
+        let path = self.instance.folder.join("loopback.kubeconfig");
         fs::write(&path, "")?;
         fs::set_permissions(&path, fs::Permissions::from_mode(0o600))?;
         fs::write(&path, format!("{kubeconfig:#}\n"))?;

@@ -42,7 +42,7 @@ pub struct ApiServer {
     /// A runtime whose threads are in the host `core`.
     pub runtime: Runtime,
     /// The name and the folder of the lab or cluster that this server belongs to.
-    pub place: Instance,
+    pub instance: Instance,
     kubectl_cache: PathBuf,
     /// The processes that [`Self::keep`] started, the newest first.
     companions: Vec<Process>,
@@ -110,7 +110,7 @@ impl ApiServer {
         let apiserver = Self {
             client: runtime.block_on(connect(&kubeconfig))?,
             runtime,
-            place: instance,
+            instance,
             kubectl_cache: control_plane.folder.path().join("kubectl"),
             companions: Vec::new(),
             control_plane: Mutex::new(Some(control_plane)),
@@ -154,13 +154,13 @@ impl ApiServer {
         let api = Api::<Secret>::namespaced(self.client.clone(), namespace);
         let name = format!("baton-gateway-{gateway}");
         let secret = eventually(|| self.wait(async { Ok(api.get(&name).await?) }))?;
-        self.store(&format!("copy-of-{gateway}"), &secret)
+        self.write_secret(&format!("copy-of-{gateway}"), &secret)
     }
 
     /// Writes a Secret's files to a scratch folder of this name, and returns the folder's path.
     ///
     /// Each file that has changed is replaced atomically, since a gateway may be reading it.
-    pub fn store(&self, folder: &str, secret: &Secret) -> Result<PathBuf> {
+    pub fn write_secret(&self, folder: &str, secret: &Secret) -> Result<PathBuf> {
         let folder = self.scratch.path().join(folder);
         fs::create_dir_all(&folder)?;
         let Some(files) = &secret.data else {
@@ -186,7 +186,7 @@ impl ApiServer {
     /// A command that runs in the host `core`, with an administrator's kubeconfig.
     pub fn command(&self, program: impl AsRef<OsStr>) -> Command {
         let mut command = inside(&self.host("core"), program);
-        command.env("KUBECONFIG", self.place.kubeconfig());
+        command.env("KUBECONFIG", self.instance.kubeconfig());
         command.env("KUBECACHEDIR", &self.kubectl_cache);
         command
     }
@@ -220,7 +220,7 @@ impl ApiServer {
         let control_plane = guard.as_mut().context("there are no servers")?;
         control_plane.kill();
         let outcome = meanwhile();
-        control_plane.restart(&self.place, &self.host("core"))?;
+        control_plane.restart(&self.instance, &self.host("core"))?;
         self.wait_until_ready()?;
         outcome
     }
@@ -248,11 +248,11 @@ impl ApiServer {
 
     /// The path of a program's log.
     pub fn log(&self, name: &str) -> PathBuf {
-        self.place.log(name)
+        self.instance.log(name)
     }
 
     /// Starts a further process, which runs for as long as the API server and logs under `name`.
-    pub fn keep(&mut self, name: &str, command: Command) -> Result<()> {
+    pub fn start_companion(&mut self, name: &str, command: Command) -> Result<()> {
         let process = Process::start(command, &self.log(name))?;
         self.companions.insert(0, process);
         Ok(())

@@ -17,7 +17,7 @@ use baton_e2e::{
     apiserver::Instance,
     eventually, handover_load,
     lab::{ENGINEERING, INTERNET, Lab, Options},
-    network::sweep,
+    network::remove_namespaces,
     program, soak, source,
 };
 use clap::Parser;
@@ -189,7 +189,7 @@ fn down() -> Result<()> {
     let _lock = eventually(|| try_lock()?.context("the lab is still running"))?;
 
     // A supervisor that was killed took its processes along, but left its namespaces and files.
-    sweep(LAB_NAME);
+    remove_namespaces(LAB_NAME);
     let folder = standard_instance().folder;
     for file in ["kubeconfig", "loopback.kubeconfig", "env"] {
         let _ = fs::remove_file(folder.join(file));
@@ -236,7 +236,7 @@ fn demo() -> Result<()> {
     ensure!(
         exit_status?.success(),
         "the demo failed; its logs are in {}",
-        lab.apiserver.place.folder.display()
+        lab.apiserver.instance.folder.display()
     );
     Ok(())
 }

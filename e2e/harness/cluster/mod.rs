@@ -103,8 +103,8 @@ fn start_controllers(apiserver: &mut ApiServer) -> Result<()> {
         "--flex-volume-plugin-dir=volume-plugins",
     ]);
     let scheduler = controller_command(apiserver, "kube-scheduler")?;
-    apiserver.keep("kube-controller-manager", manager)?;
-    apiserver.keep("kube-scheduler", scheduler)
+    apiserver.start_companion("kube-controller-manager", manager)?;
+    apiserver.start_companion("kube-scheduler", scheduler)
 }
 
 /// A command with the flags that kube-controller-manager and kube-scheduler share.
@@ -113,17 +113,17 @@ fn controller_command(apiserver: &ApiServer, name: &str) -> Result<Command> {
     command
         .current_dir(apiserver.keys_folder()?)
         .args(["--leader-elect=false", "--secure-port=0", "--kubeconfig"])
-        .arg(apiserver.place.kubeconfig());
+        .arg(apiserver.instance.kubeconfig());
     Ok(command)
 }
 
 /// Starts CoreDNS in the host `core`, for the zone `cluster.local`.
 fn start_coredns(apiserver: &mut ApiServer) -> Result<()> {
-    let kubeconfig = apiserver.place.kubeconfig();
+    let kubeconfig = apiserver.instance.kubeconfig();
     let corefile =
         format!(".:53 {{\n kubernetes cluster.local {{\n kubeconfig {kubeconfig:?}\n }}\n}}\n");
     fs::write(apiserver.scratch.path().join("Corefile"), corefile)?;
     let mut command = apiserver.command(tool("coredns")?);
     command.current_dir(apiserver.scratch.path());
-    apiserver.keep("coredns", command)
+    apiserver.start_companion("coredns", command)
 }

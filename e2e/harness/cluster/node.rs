@@ -43,7 +43,7 @@ impl Node {
         let host = apiserver.network.add_host(name)?;
         let prefix = format!("{address}/24");
         apiserver.network.plug(&host, "transport", &[&prefix])?;
-        network::set(&host, "ipv4/ip_forward", "1")?;
+        network::set_sysctl(&host, "ipv4/ip_forward", "1")?;
 
         let object = json!({
             "apiVersion": "v1",
@@ -55,7 +55,7 @@ impl Node {
 
         let config_folder = apiserver.scratch.path().join(name);
         write_configuration(&config_folder, index)?;
-        let logs = apiserver.place.folder.join("logs").join(name);
+        let logs = apiserver.instance.folder.join("logs").join(name);
         fs::create_dir_all(&logs)?;
 
         let cgroups = Cgroups::create(&host.0)?;
@@ -72,7 +72,7 @@ impl Node {
             .current_dir(config_folder)
             .env("CGROUPS", std::env::join_paths(&cgroups.0)?)
             .env("PATH", path)
-            .env("KUBECONFIG", apiserver.place.kubeconfig());
+            .env("KUBECONFIG", apiserver.instance.kubeconfig());
         Ok(Self {
             _process: Process::start(command, &apiserver.log(name))?,
             _cgroups: cgroups,

@@ -32,7 +32,7 @@ pub struct Ggsn {
 }
 
 /// A PDP context at the GGSN.
-pub struct Pdp {
+pub struct PdpContext {
     /// The address that the GGSN gave the UE.
     pub address: Ipv4Addr,
     /// The TEID on which the GGSN receives the context's uplink.
@@ -75,9 +75,9 @@ impl Ggsn {
     pub fn set_context(
         &self,
         imsi: u8,
-        existing: Option<&Pdp>,
+        existing: Option<&PdpContext>,
         (downlink_address, downlink_teid): (Ipv4Addr, u32),
-    ) -> Result<Pdp> {
+    ) -> Result<PdpContext> {
         let mut request = self.create_request(imsi, downlink_address, downlink_teid);
         let mut message_type = gtpv1c::CREATE_PDP_CONTEXT_REQUEST;
         let mut control_teid = 0;
@@ -97,7 +97,7 @@ impl Ggsn {
             control_teid = u32::from_be_bytes(octets);
         }
         let uplink_teid = last_four_octets(&response, ie::TEID_DATA).context("no TEID")?;
-        Ok(Pdp {
+        Ok(PdpContext {
             address,
             uplink_teid: u32::from_be_bytes(uplink_teid),
             control_teid,

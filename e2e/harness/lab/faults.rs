@@ -106,7 +106,7 @@ impl Lab {
     }
 
     /// Reconciles the routes and the gateways now, as the lab would within half a second.
-    pub fn apply_routes(&self) -> Result<()> {
+    pub fn reconcile_now(&self) -> Result<()> {
         lock(&self.gateways).reconcile()
     }
 

@@ -23,7 +23,7 @@ use super::{
 use crate::{
     Netns,
     apiserver::{ApiServer, CORE},
-    network::{ipv6_counterpart, route_through, set},
+    network::{ipv6_counterpart, route_through, set_sysctl},
     process::Process,
     program,
 };
@@ -142,9 +142,9 @@ impl Gateways {
 
     /// Brings a gateway's credentials up to date, and starts the gateway unless it is running.
     fn ensure_running(&mut self, name: &str, secret: &Secret, domain: usize) -> Result<()> {
-        let credentials = self.apiserver.store(name, secret)?;
+        let credentials = self.apiserver.write_secret(name, secret)?;
         if let Some(process) = self.processes.get_mut(name)
-            && process.exit().is_none()
+            && process.exit_status().is_none()
         {
             return Ok(());
         }
@@ -190,9 +190,9 @@ impl Gateways {
         network.plug(&host, "internet", &[&format!("203.0.113.{octet}/24")])?;
         route_through(&host, INTERNET)?;
         // On a kernel that has `force_forwarding`, the gateway turns IPv6 forwarding on itself.
-        let has_force_forwarding = set(&host, "ipv6/conf/lo/force_forwarding", "0").is_ok();
+        let has_force_forwarding = set_sysctl(&host, "ipv6/conf/lo/force_forwarding", "0").is_ok();
         if !has_force_forwarding {
-            let _ = set(&host, "ipv6/conf/all/forwarding", "1");
+            let _ = set_sysctl(&host, "ipv6/conf/all/forwarding", "1");
         }
 
         if name.starts_with("office") {

@@ -38,7 +38,7 @@ impl Lab {
     }
 
     /// Waits until a [`Self::metric`] meets a condition, and returns its value.
-    pub fn until_metric(
+    pub fn wait_for_metric(
         &self,
         program: &str,
         series: &str,
@@ -54,7 +54,7 @@ impl Lab {
     /// Waits until a gateway has dropped a packet for this reason, and returns the count.
     pub fn dropped(&self, gateway: &str, reason: &str) -> Result<u64> {
         let series = format!("drops_total{{reason=\"{reason}\"}}");
-        self.until_metric(gateway, &series, |count| count > 0)
+        self.wait_for_metric(gateway, &series, |count| count > 0)
     }
 
     /// The usage records that the operators of `default` have written, without repetitions.

@@ -54,7 +54,7 @@ impl OperatorConfig {
             ));
         let usage_log = apiserver.log(&format!("usage-{namespace}"));
         let log = apiserver.log(&format!("operator-{namespace}"));
-        Process::start_apart(command, &usage_log, &log)
+        Process::start_with_separate_logs(command, &usage_log, &log)
     }
 
     /// The HTTP ports of one namespace's operators.

@@ -194,7 +194,7 @@ fn check_announced_routes(lab: &Lab, gateway: &GatewayStatus) -> Result<()> {
 ///
 /// This tests the fast path's maps and the kernel's routes.
 fn probe_sessions(lab: &Lab, paths: &[Path]) -> Result<usize> {
-    lab.apply_routes()?;
+    lab.reconcile_now()?;
     let [east, west] = STATIONS;
     let spare = lab.host("spare");
     let east_socket = udp_socket(&spare, (east.address, PORT))?;

@@ -162,7 +162,7 @@ impl Fault {
 /// Restarts each operator that has ended, and waits until every gateway is ready.
 fn recover(lab: &mut Lab) -> Result<()> {
     for index in 0..lab.operators.len() {
-        if lab.operators[index].exit().is_some() {
+        if lab.operators[index].exit_status().is_some() {
             lab.restart_operator_at(index)?;
         }
     }
@@ -189,7 +189,7 @@ fn freeze_until_replaced(lab: &mut Lab, leader: usize) -> Result<()> {
     lab.operators[leader].signal(Signal::SIGSTOP)?;
     wait_for(|| Ok(lab.leader(0)? != leader))?;
     lab.operators[leader].signal(Signal::SIGCONT)?;
-    wait_for(|| Ok(lab.operators[leader].exit().is_some()))
+    wait_for(|| Ok(lab.operators[leader].exit_status().is_some()))
 }
 
 /// Kills every operator and a gateway, and waits until the gateway is ready from its checkpoint.

@@ -66,7 +66,7 @@ impl GatewayUnderTest {
     }
 
     /// Sends one message, and waits for no ack.
-    pub fn tell(&self, update: wire::Update) -> Result<()> {
+    pub fn send(&self, update: wire::Update) -> Result<()> {
         self.updates.send(Ok(update))?;
         Ok(())
     }
@@ -74,7 +74,7 @@ impl GatewayUnderTest {
     /// Sends the messages of one update, and waits for the ack.
     pub fn exchange(&self, messages: impl IntoIterator<Item = wire::Update>) -> Result<wire::Ack> {
         for message in messages {
-            self.tell(message)?;
+            self.send(message)?;
         }
         self.operator.wait_for_ack()
     }

@@ -9,7 +9,7 @@ use crate::{
     Netns,
     apiserver::Instance,
     eventually,
-    network::{Network, ipv6_counterpart, route_through, set},
+    network::{Network, ipv6_counterpart, route_through, set_sysctl},
     process::{inside, run},
 };
 
@@ -63,7 +63,7 @@ pub struct Testbed {
     /// The host in which the gateway runs.
     pub gateway: Netns,
     /// The testbed's name and folder.
-    pub place: Instance,
+    pub instance: Instance,
     /// The network that the hosts belong to.
     pub network: Network,
 }
@@ -76,13 +76,13 @@ impl Testbed {
         let network = Network::create(&instance.name, &[])?;
         let testbed = Self {
             gateway: network.add_host("gateway")?,
-            place: instance,
+            instance,
             network,
         };
         testbed.add_side(Side::Radio, GATEWAY, RADIO)?;
         testbed.add_side(Side::Internet, EGRESS, INTERNET)?;
         route_through(&testbed.gateway, INTERNET.into())?;
-        let _ = set(&testbed.gateway, "ipv6/conf/all/forwarding", "1");
+        let _ = set_sysctl(&testbed.gateway, "ipv6/conf/all/forwarding", "1");
         Ok(testbed)
     }
 
@@ -119,7 +119,7 @@ impl Testbed {
         let fast_path = format!("--fast-path={mode}");
         let bind_address = format!("--bind-address={address}");
         let flags = [&[fast_path.as_str(), bind_address.as_str()], flags].concat();
-        GatewayUnderTest::start(&self.gateway, &self.place, flags)
+        GatewayUnderTest::start(&self.gateway, &self.instance, flags)
     }
 
     /// Waits until both ends of a link are up.

@@ -24,7 +24,7 @@ pub struct UdpFlow {
     /// The socket in the server.
     pub server: UdpSocket,
     /// The phone's address and port, as the server sees them.
-    pub seen: SocketAddr,
+    pub phone_address: SocketAddr,
 }
 
 impl UdpFlow {
@@ -34,15 +34,15 @@ impl UdpFlow {
         let server = udp_socket(server, (address, 0))?;
         phone.connect(server.local_addr()?)?;
         phone.send(b"hello")?;
-        let (_, seen) = server
+        let (_, phone_address) = server
             .recv_from(&mut [0; 16])
             .with_context(|| format!("nothing reached {address}"))?;
-        server.connect(seen)?;
+        server.connect(phone_address)?;
 
         let flow = Self {
             phone,
             server,
-            seen,
+            phone_address,
         };
         flow.exchange(b"hello")?;
         Ok(flow)

@@ -77,8 +77,12 @@ fn without_the_privileges_a_gateway_runs_in_user_space_and_says_why() -> Result<
     let only_net_admin = ["setpriv", "--bounding-set=-all,+net_admin"];
     let bind_flag = format!("--bind-address={GATEWAY}");
     let flags = [bind_flag.as_str(), "--fast-path=auto"];
-    let gateway =
-        GatewayUnderTest::start_through(&only_net_admin, &testbed.gateway, &testbed.place, flags)?;
+    let gateway = GatewayUnderTest::start_through(
+        &only_net_admin,
+        &testbed.gateway,
+        &testbed.instance,
+        flags,
+    )?;
     put_phone(&gateway)?;
     let health = wait_for_engine(&gateway, Engine::UserSpace)?;
     assert!(has_warning(&health, "CAP_BPF"), "{health:?}");
@@ -162,8 +166,8 @@ fn a_crowded_table_still_gives_each_tunnel_its_own_forwarding_entry() -> Result<
 #[test]
 fn a_neighbour_that_changes_its_mac_address_is_reached_again() -> Result<()> {
     let testbed = Testbed::new("engines-neighbour")?;
-    network::set(&testbed.gateway, "ipv4/neigh/n6/retrans_time_ms", "100")?;
-    network::set(
+    network::set_sysctl(&testbed.gateway, "ipv4/neigh/n6/retrans_time_ms", "100")?;
+    network::set_sysctl(
         &testbed.gateway,
         "ipv4/neigh/n6/delay_first_probe_time",
         "1",

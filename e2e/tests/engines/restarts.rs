@@ -102,7 +102,7 @@ fn a_large_snapshot_is_applied_compacted_and_restored() -> Result<()> {
     let size_flag = format!("--fast-path-sessions={sessions}");
     let gateway = start_gateway(&testbed, Engine::Tc, &[&size_flag])?;
     gateway.put(Some(large_config()), Vec::new())?;
-    let state_folder = testbed.place.folder.join(&testbed.gateway.0);
+    let state_folder = testbed.instance.folder.join(&testbed.gateway.0);
     let checkpoint = state_folder.join("checkpoint");
     let first_inode = fs::metadata(&checkpoint)?.ino();
 
@@ -149,7 +149,7 @@ fn a_deposed_leader_is_refused() -> Result<()> {
         ..from_leader.clone()
     };
     gateway.exchange([from_leader])?;
-    gateway.tell(from_deposed_leader)?;
+    gateway.send(from_deposed_leader)?;
     wait_for(|| Ok(sample(&gateway.metrics()?, "_connected")? == 0))?;
     check_forwarding(&taps)
 }
@@ -163,7 +163,7 @@ fn a_configuration_past_the_message_size_is_refused_by_name() -> Result<()> {
         closed: vec![" ".repeat(wire::MAX_MESSAGE_BYTES)],
         ..routed_config()
     };
-    gateway.tell(wire::Update {
+    gateway.send(wire::Update {
         config: Some(config),
         ..Default::default()
     })?;
@@ -199,7 +199,7 @@ fn no_name_reaches_nftables_a_path_or_a_metric() -> Result<()> {
 
     let mut nft = inside(&testbed.gateway, "nft");
     let rules = run(nft.args(["list", "ruleset"]), "")?;
-    let files = run(Command::new("find").arg(&testbed.place.folder), "")?;
+    let files = run(Command::new("find").arg(&testbed.instance.folder), "")?;
     assert!(rules.contains("100.65.0.0/16"));
     assert!(!rules.contains("hostile"));
     assert!(!files.contains("hostile"));

@@ -43,16 +43,16 @@ const VOICE_DSCP: i32 = 46;
 
 /// Connects a socket of phone-2 and one of a server, with no packet sent. Egress must be routed.
 fn connect_sockets(lab: &Lab, ue_port: u16, server: IpAddr, server_port: u16) -> Result<UdpFlow> {
-    let phone_address = ue_address(&lab.settled("phone-2")?);
-    let phone = traffic::udp_socket(&lab.host("phone-2"), (phone_address, ue_port))?;
+    let address = ue_address(&lab.settled("phone-2")?);
+    let phone = traffic::udp_socket(&lab.host("phone-2"), (address, ue_port))?;
     let server = traffic::udp_socket(&lab.host("internet"), (server, server_port))?;
-    let seen = phone.local_addr()?;
+    let phone_address = phone.local_addr()?;
     phone.connect(server.local_addr()?)?;
-    server.connect(seen)?;
+    server.connect(phone_address)?;
     Ok(UdpFlow {
         phone,
         server,
-        seen,
+        phone_address,
     })
 }
 
@@ -260,7 +260,7 @@ fn check_tls_server_name_is_exempt(lab: &Lab) -> Result<()> {
 
     let drops_before = lab.metric("east-0", DATA_OFF_DROPS)?;
     assert!(fetch_over_tls(lab, "workshop.example", 1).is_err());
-    lab.until_metric("east-0", DATA_OFF_DROPS, |count| count > drops_before)?;
+    lab.wait_for_metric("east-0", DATA_OFF_DROPS, |count| count > drops_before)?;
     Ok(())
 }
 
@@ -354,7 +354,7 @@ fn in_release_mode_only_ims_stays_and_the_phone_reports_it_or_uses_ims() -> Resu
     // The phone may send chosen traffic over the session that is left.
     lab.annotate("phone-1", "over-ims", "203.0.113.10/32")?;
     let flow = open_flow_when_reachable(&lab, "phone-1", INTERNET)?;
-    assert_eq!(flow.seen.ip(), ue_address(&remaining));
+    assert_eq!(flow.phone_address.ip(), ue_address(&remaining));
     assert!(ping(&lab.host("phone-1"), RESOLVER).is_err());
 
     // Data on brings the released session back.

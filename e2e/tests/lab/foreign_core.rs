@@ -6,7 +6,7 @@ use anyhow::{Context, Result, bail};
 use baton_crds::{Endpoint, Teid};
 use baton_e2e::{
     Netns, eventually,
-    ggsn::{Ggsn, Pdp},
+    ggsn::{Ggsn, PdpContext},
     lab::{ENGINEERING, Lab},
     network,
     testbed::{g_pdu, udp},
@@ -37,7 +37,7 @@ fn a_local_gateway_stands_in_front_of_osmo_ggsn() -> Result<()> {
         (&spare, GGSN),
         (&spare, OTHER_SPARE),
         "172.30.0.0/24",
-        &lab.apiserver.place,
+        &lab.apiserver.instance,
     )?;
     set_team(&lab, "phone-2", "engineering")?;
 
@@ -64,7 +64,7 @@ fn a_local_gateway_stands_in_front_of_osmo_ggsn() -> Result<()> {
         assert_eq!(hops(&session.serving), "office-0:Local");
         assert!(address.to_string().starts_with("172.30.0."));
         let office = open_flow_when_reachable(&lab, ue, ENGINEERING)?;
-        assert_eq!(office.seen.ip().to_string(), "192.0.2.1");
+        assert_eq!(office.phone_address.ip().to_string(), "192.0.2.1");
         let seen = traffic::check_connectivity(&lab.host(ue), &server_host, SERVER)?;
         assert_eq!(seen, address);
     }
@@ -93,7 +93,7 @@ fn add_server_behind_ggsn(lab: &Lab) -> Result<Netns> {
          link set gi up\n\
          route add default via 172.29.0.1"
     ))?;
-    network::set(&spare, "ipv4/ip_forward", "1")?;
+    network::set_sysctl(&spare, "ipv4/ip_forward", "1")?;
     eventually(|| shell(lab, "spare", "ip link show gi | grep 'state UP'"))?;
     Ok(server)
 }
@@ -102,9 +102,9 @@ fn add_server_behind_ggsn(lab: &Lab) -> Result<Netns> {
 fn set_pdp_context(
     ggsn: &Ggsn,
     imsi: u8,
-    existing: Option<&Pdp>,
+    existing: Option<&PdpContext>,
     downlink: Endpoint,
-) -> Result<Pdp> {
+) -> Result<PdpContext> {
     let IpAddr::V4(address) = downlink.address.0 else {
         bail!("the lab's GGSN takes only IPv4 endpoints");
     };
@@ -112,7 +112,7 @@ fn set_pdp_context(
 }
 
 /// Writes a PDP context's address and uplink endpoint into a UE's attachment.
-fn set_foreign_anchor(lab: &Lab, ue: &str, context: &Pdp) -> Result<()> {
+fn set_foreign_anchor(lab: &Lab, ue: &str, context: &PdpContext) -> Result<()> {
     let anchor = json!({
         "session": "internet",
         "ipv4": context.address,

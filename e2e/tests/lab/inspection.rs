@@ -282,7 +282,7 @@ fn check_capture_bounds(lab: &Lab) -> Result<()> {
 
 /// Returns the path of the file that each capture is written to.
 fn capture_file(lab: &Lab) -> PathBuf {
-    lab.apiserver.place.folder.join("ue.pcapng")
+    lab.apiserver.instance.folder.join("ue.pcapng")
 }
 
 /// Starts `kubectl baton capture phone-1`, and waits until every gateway takes part.
@@ -296,14 +296,14 @@ fn start_capture(lab: &Lab, flags: &str) -> Result<Process> {
     let command = lab
         .apiserver
         .baton_command(&format!("capture phone-1 {flags}"))?;
-    let capture = Process::start_apart(command, &file, &log)?;
+    let capture = Process::start_with_separate_logs(command, &file, &log)?;
     wait_for(|| Ok(read_log(lab, "capture")?.contains("at east-0, office-0, west-0")))?;
     Ok(capture)
 }
 
 /// Waits until a capture has exited, and asserts that it succeeded.
 fn until_capture_ends(mut capture: Process) -> Result<()> {
-    let exit = eventually(|| capture.exit().context("it runs on"))?;
+    let exit = eventually(|| capture.exit_status().context("it runs on"))?;
     assert!(exit.success());
     Ok(())
 }

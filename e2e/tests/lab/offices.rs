@@ -176,7 +176,7 @@ fn a_subnet_has_its_own_interface_and_next_hop() -> Result<()> {
     add_lan(&lab, "office-0", "10.7.0.1/24", "plant", "10.7.0.2/24")?;
     let phone = lab.host("phone-1");
     let plant = lab.host("plant");
-    network::set(&plant, "ipv4/conf/all/arp_ignore", "1")?;
+    network::set_sysctl(&plant, "ipv4/conf/all/arp_ignore", "1")?;
     plant.ip("address add 172.31.0.5/32 dev lo\nroute add default via 10.7.0.1")?;
     until_plant_answers(&lab)?;
     let seen = traffic::check_connectivity(&phone, &plant, server)?;
@@ -290,7 +290,7 @@ fn a_local_gateway_may_be_the_anchor_or_have_relays_behind_it() -> Result<()> {
     let session = until_subnets(&lab, "phone-3", &["engineering"])?;
     assert_eq!(hops(&session.serving), "office-0:Anchor");
     let office = open_flow_when_reachable(&lab, "phone-3", ENGINEERING)?;
-    assert_eq!(office.seen.ip().to_string(), "192.0.2.1");
+    assert_eq!(office.phone_address.ip().to_string(), "192.0.2.1");
     assert_eq!(
         check_connectivity(&lab, "phone-3", INTERNET)?,
         "203.0.113.23"

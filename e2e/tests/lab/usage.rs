@@ -253,7 +253,7 @@ fn records_outlast_an_outage_of_the_receiver_and_of_the_operator() -> Result<()>
 
     // The operator dies while it tries to deliver the first record.
     send_datagram(&lab, "phone-2", INTERNET)?;
-    lab.until_metric("operator", "usage_failures_total", |failures| failures > 0)?;
+    lab.wait_for_metric("operator", "usage_failures_total", |failures| failures > 0)?;
     lab.operators[0].signal(Signal::SIGKILL)?;
 
     // Each datagram makes another record, and the last finds no room in the gateway's backlog.
@@ -334,7 +334,7 @@ fn each_switch_of_data_is_an_event_and_for_an_ims_phone_a_call_that_is_retried()
     })?;
 
     // The calls fail at first. They arrive in order, and only for the phone that is in IMS.
-    lab.until_metric("operator", "flip_failures_total", |failures| failures > 0)?;
+    lab.wait_for_metric("operator", "flip_failures_total", |failures| failures > 0)?;
     receiver.open();
     let calls = eventually(|| {
         let calls = receiver.lines();

@@ -154,5 +154,5 @@ fn plan_error(apiserver: &ApiServer, campus: &[Value], case: &Case) -> Result<St
 
     let plan = apiserver.baton(&format!("plan -f {}", file.display()))?;
     plan.assert_prints(1, &[]);
-    Ok(plan.output)
+    Ok(plan.stdout)
 }

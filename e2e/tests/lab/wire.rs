@@ -132,7 +132,7 @@ fn a_base_station_of_your_own_is_served_from_the_moment_of_programmed() -> Resul
 
     // Downlink waits in a buffer until the base station has given its TEID.
     server.send_to(b"waited", seen)?;
-    lab.until_metric("east-0", "_buffered_bytes", |bytes| bytes > 0)?;
+    lab.wait_for_metric("east-0", "_buffered_bytes", |bytes| bytes > 0)?;
     let tunnel = json!({"session": "internet", "baseStation": "mine", "teid": u32::MAX});
     lab.edit_attachment("phone-3", json!({"tunnels": [tunnel]}))?;
     let datagram = traffic::receive(&station)?;
@@ -240,7 +240,7 @@ fn a_kernel_setting_that_drops_traffic_is_corrected_or_shown_in_status() -> Resu
 
     // A warning comes and goes with a strict reverse-path filter.
     for (value, should_warn) in [("1", true), ("0", false)] {
-        network::set(&lab.host("east-0"), "ipv4/conf/internet/rp_filter", value)?;
+        network::set_sysctl(&lab.host("east-0"), "ipv4/conf/internet/rp_filter", value)?;
         eventually(|| {
             let warnings = lab
                 .apiserver

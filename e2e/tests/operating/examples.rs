@@ -15,7 +15,7 @@ fn example_manifests(lab: &Lab, file: &str) -> Result<String> {
         Some("csv") => {
             let imported = lab.apiserver.baton(&format!("import {file}"))?;
             imported.assert_prints(0, &[]);
-            Ok(imported.output)
+            Ok(imported.stdout)
         }
         // BIRD only parses its configuration here, and prints nothing. The test of anchors runs it.
         Some("conf") => {
@@ -55,7 +55,7 @@ fn every_example_applies_and_gives_the_paths_that_plan_predicts() -> Result<()> 
     lab.apply(&manifests)?;
     eventually(|| {
         let status = apiserver.baton("status")?;
-        ensure!(status.code == Some(0), status.output);
+        ensure!(status.code == Some(0), status.stdout);
         Ok(())
     })?;
     for planned in plan["ues"].as_array().context("no UEs")? {

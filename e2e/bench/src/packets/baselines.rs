@@ -104,7 +104,7 @@ impl Baselines {
 
 /// Compiles `baselines.c` with the fast path's flags, and returns the object file's path.
 fn compile(testbed: &Testbed) -> Result<PathBuf> {
-    let object = testbed.place.folder.join("baselines.o");
+    let object = testbed.instance.folder.join("baselines.o");
     let flags_file = source("dataplane/bpf/compile_flags.txt");
     let mut clang = Command::new("clang");
     clang.arg(format!("@{}", flags_file.display()));

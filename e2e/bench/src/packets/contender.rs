@@ -136,7 +136,7 @@ impl Contender {
             (&testbed.gateway, GATEWAY),
             (&testbed.host(Side::Radio), RADIO),
             NAT_POOL,
-            &testbed.place,
+            &testbed.instance,
         )?;
         let context = ggsn.set_context(1, None, (RADIO, BASE_STATION_TEID))?;
         contender.forwarder = Forwarder::ThirdParty(vec![Ue {
@@ -265,7 +265,7 @@ fn resolve_neighbours(testbed: &Testbed) -> Result<()> {
 
 /// Makes a host route IPv4.
 pub fn enable_ip_forwarding(host: &Netns) -> Result<()> {
-    network::set(host, "ipv4/ip_forward", "1")
+    network::set_sysctl(host, "ipv4/ip_forward", "1")
 }
 
 /// Reads one UE from each line of standard input, up to an empty line.

@@ -213,7 +213,7 @@ fn add_ue_host(contender: &Contender) -> Result<Netns> {
 fn start_base_station(contender: &Contender) -> Result<GatewayUnderTest> {
     let testbed = &contender.testbed;
     let flags = ["--fast-path=disabled", &format!("--bind-address={RADIO}")];
-    let station = GatewayUnderTest::start(&testbed.host(Side::Radio), &testbed.place, flags)?;
+    let station = GatewayUnderTest::start(&testbed.host(Side::Radio), &testbed.instance, flags)?;
     let rules = base_station_rules(contender.ue(Traffic::Uplink, 0).uplink_teid);
     station.put(Some(rules.config), vec![rules.session])?;
     Ok(station)

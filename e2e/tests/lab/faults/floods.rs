@@ -109,7 +109,7 @@ fn flood(lab: &Lab, label: &str, send: impl Fn() -> std::io::Result<usize>) -> R
         for _ in 0..burst_packets {
             send()?;
         }
-        lab.until_metric("east-0", &series, |count| {
+        lab.wait_for_metric("east-0", &series, |count| {
             count + BUFFERED_PACKETS >= QUEUE_PACKETS * bursts_sent
         })?;
     }

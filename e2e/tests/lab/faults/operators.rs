@@ -114,7 +114,7 @@ fn kill_operator_during<T>(
     let before = lab.metric("operator", "updates_total")?;
     lab.signal(frozen_gateway, Signal::SIGSTOP)?;
     edit(lab)?;
-    lab.until_metric("operator", "updates_total", |now| now >= before + updates)?;
+    lab.wait_for_metric("operator", "updates_total", |now| now >= before + updates)?;
     lab.operators[0].kill();
     lab.signal(frozen_gateway, Signal::SIGCONT)
 }
@@ -150,7 +150,7 @@ fn a_standby_replaces_a_killed_or_frozen_leader_which_changes_nothing_if_it_wake
     let get_versions = "get ue,secrets -o jsonpath={.items[*].metadata.resourceVersion}";
     let versions_before = lab.apiserver.kubectl(get_versions)?;
     lab.operators[frozen].signal(Signal::SIGCONT)?;
-    let exit = eventually(|| lab.operators[frozen].exit().context("it still runs"))?;
+    let exit = eventually(|| lab.operators[frozen].exit_status().context("it still runs"))?;
     assert!(!exit.success());
     assert_eq!(lab.apiserver.kubectl(get_versions)?, versions_before);
     assert_eq!(lab.leader(3)?, restarted);

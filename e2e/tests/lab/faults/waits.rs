@@ -38,6 +38,6 @@ pub fn until_stopped(lab: &Lab, gateway: &str) -> Result<()> {
 /// kubelet.
 pub fn start_missing_gateways(lab: &Lab) -> Result<Instant> {
     // The step that sets the lab's routes also starts its gateways.
-    lab.apply_routes()?;
+    lab.reconcile_now()?;
     Ok(Instant::now())
 }

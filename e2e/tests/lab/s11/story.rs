@@ -129,7 +129,7 @@ fn hand_over_to_the_west(lab: &Lab, mme: &Mme, server: &UdpSocket, uplink: &Valu
     let relayed_before = lab.metric("office-0", relayed)?;
     let to_subnet_before = lab.metric("office-0", to_subnet)?;
     mme.send_datagram(ENGINEERING)?;
-    lab.until_metric("office-0", relayed, |count| count > relayed_before)?;
+    lab.wait_for_metric("office-0", relayed, |count| count > relayed_before)?;
     assert_eq!(lab.metric("office-0", to_subnet)?, to_subnet_before);
     assert_eq!(handset_session(lab)?.subnets, []);
     Ok(())

@@ -33,7 +33,7 @@ pub fn check_blocked(
 ) -> Result<()> {
     let before = eventually(|| lab.metric(gateway, DATA_OFF_DROPS))?;
     send()?;
-    lab.until_metric(gateway, DATA_OFF_DROPS, |count| count > before)?;
+    lab.wait_for_metric(gateway, DATA_OFF_DROPS, |count| count > before)?;
     Ok(())
 }
 

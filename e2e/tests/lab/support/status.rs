@@ -97,7 +97,7 @@ pub fn until_tunnels(lab: &Lab, gateway: &str, count: u64) -> Result<()> {
 
 /// Waits until the series whose name and labels end like `series` has this value.
 pub fn until_metric_is(lab: &Lab, program: &str, series: &str, expected: u64) -> Result<()> {
-    lab.until_metric(program, series, |value| value == expected)?;
+    lab.wait_for_metric(program, series, |value| value == expected)?;
     Ok(())
 }
 

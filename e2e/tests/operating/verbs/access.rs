@@ -92,7 +92,7 @@ fn baton_as(lab: &Lab, user: &User, arguments: &str) -> Result<PluginOutput> {
 fn check_user(lab: &Lab, user: &User) -> Result<()> {
     let status = baton_as(lab, user, "status")?;
     status.assert_prints(0, &[]);
-    assert_eq!(status.notes.contains("not checked"), !user.may_trace);
+    assert_eq!(status.stderr.contains("not checked"), !user.may_trace);
 
     let description = baton_as(lab, user, "describe phone-1")?;
     let trace = baton_as(lab, user, "trace phone-1 203.0.113.10")?;

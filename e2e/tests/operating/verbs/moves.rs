@@ -160,6 +160,6 @@ fn start_move(lab: &Lab, flags: &str) -> Result<Process> {
 
 /// Waits for a process to exit.
 fn exit_code(mut process: Process) -> Result<Option<i32>> {
-    let status = eventually(|| process.exit().context("it runs on"))?;
+    let status = eventually(|| process.exit_status().context("it runs on"))?;
     Ok(status.code())
 }

@@ -36,7 +36,7 @@ fn check_healthy_status(lab: &Lab) -> Result<()> {
     let status = lab.apiserver.baton("status -o json")?.json()?;
     assert_eq!(status["addressPools"][0]["used"], 2);
     assert_eq!(status["ues"], json!({"Connected": 2}));
-    let yaml = lab.apiserver.baton("-o yaml status")?.output;
+    let yaml = lab.apiserver.baton("-o yaml status")?.stdout;
     let from_yaml: Value = serde_saphyr::from_str(&yaml)?;
     assert_eq!(from_yaml["addressPools"], status["addressPools"]);
     Ok(())
@@ -63,8 +63,8 @@ fn check_colour_goes_only_to_a_terminal(lab: &Lab) -> Result<()> {
         .env("TERM", "xterm")
         .env_remove("NO_COLOR")
         .args(["-qec", &status, "/dev/null"]);
-    assert!(PluginOutput::by(&mut script)?.output.contains(GREEN));
-    assert!(!lab.apiserver.baton("status")?.output.contains('\x1b'));
+    assert!(PluginOutput::run(&mut script)?.stdout.contains(GREEN));
+    assert!(!lab.apiserver.baton("status")?.stdout.contains('\x1b'));
     Ok(())
 }
 
