@@ -7,10 +7,14 @@ C_PROGRAMS := dataplane/bpf/gateway.c e2e/bench/baselines.c
 TEST := cargo test --locked --workspace
 # Most tests mostly wait, so several share a processor. Those that hold Baton to a deadline do not.
 CROWDED := --test-threads=4 --skip in_time
+# The tests on other implementations' captures count as ignored unless this folder exists.
+export BATON_CAPTURES ?= $(abspath ../shared/captures)
+WITH_CAPTURES := $(if $(wildcard $(BATON_CAPTURES)),--include-ignored)
 # Those in which the engine matters most. All of them again would take half as long as the rest.
 USER_SPACE_SAMPLE := handover:: sleep:: wire:: faults::gateways:: faults::floods:: --skip s11::
 
-.PHONY: help demo test test-user-space lab lab-down kind bench soak fuzz generate lint build lab-tools test-tools
+.PHONY: help demo check test test-user-space lab lab-down kind bench soak fuzz generate lint build
+.PHONY: check-tools lab-tools test-tools
 .NOTPARALLEL:
 
 help:
@@ -19,11 +23,15 @@ help:
 demo: lab-tools build ## a phone moves between gateways, in a lab that is then removed
 	@$(LAB) demo
 
+check: check-tools lint ## linters, then the tests that need no root
+	$(TEST) --exclude baton-e2e -- $(WITH_CAPTURES)
+	$(TEST) --test unprivileged
+
 # Kubernetes' programs then spend less time collecting garbage.
 test test-user-space: export GOGC = 400
 
 test: test-tools lint build ## linters, then every test
-	$(TEST) -- $(CROWDED)
+	$(TEST) -- $(CROWDED) $(WITH_CAPTURES)
 	$(TEST) --test lab in_time
 	BATON_FAST_PATH=disabled $(TEST) --test lab -- $(CROWDED) $(USER_SPACE_SAMPLE)
 
@@ -71,6 +79,11 @@ lint: build
 build:
 	@echo "==> Building Baton. The first time, this takes a few minutes."
 	@cargo build --locked --workspace
+
+check-tools:
+	@e2e/tools/install.sh check
+	@e2e/tools/build.sh helm
+	@e2e/tools/scripting.sh
 
 lab-tools:
 	@e2e/tools/install.sh lab

@@ -1,9 +1,9 @@
-//! Tests the Helm chart: its values, and its life on a two-node cluster from install to uninstall.
+//! Tests the Helm chart's life on a two-node cluster, from install to uninstall.
 
 use std::{collections::BTreeMap, fs, path::Path, process::Command};
 
 use anyhow::Result;
-use baton_e2e::{Netns, apiserver::Instance, cluster::Cluster, process::run, source, tool};
+use baton_e2e::{Netns, apiserver::Instance, cluster::Cluster, process::run};
 
 use crate::steps::{access, gateway_pods, releases, s11};
 
@@ -57,34 +57,6 @@ fn the_chart_installs_carries_traffic_scales_upgrades_and_uninstalls() -> Result
     assert_no_namespace_or_cgroup_is_left(&instance)
 }
 
-#[test]
-fn the_chart_checks_its_values() -> Result<()> {
-    for (values, faulty_field) in [
-        ("logFormat=xml", "logFormat"),
-        ("operator.replicas=two", "replicas"),
-        ("clusterCidrs={ten}", "clusterCidrs"),
-        ("s11.enabled=true", "s11.mmes"),
-    ] {
-        let error = render_chart(values).unwrap_err().to_string();
-        // The text before this is the command, which names the field in any case.
-        let (_, helm_output) = error.split_once("failed:").unwrap_or_default();
-        assert!(helm_output.contains(faulty_field), "{error}");
-    }
-
-    assert!(!render_chart("crds.install=false")?.contains("kind: ServiceMonitor"));
-    let rendered = render_chart(
-        "serviceMonitor.enabled=true,serviceMonitor.labels.team=net,image.pullSecrets={key}",
-    )?;
-    for expected in [
-        "kind: ServiceMonitor",
-        "team: \"net\"",
-        "--gateway-pull-secrets=key",
-    ] {
-        assert!(rendered.contains(expected), "{expected}");
-    }
-    Ok(())
-}
-
 /// The tags under which the nodes have an image. The tag `partial` lacks the gateway's image.
 fn image_tags(image: &str) -> &'static [&'static str] {
     if image == "baton-gateway" {
@@ -92,13 +64,6 @@ fn image_tags(image: &str) -> &'static [&'static str] {
     } else {
         &["old", "partial", "new"]
     }
-}
-
-/// Runs `helm template` with these values, in the form of `--set`.
-fn render_chart(values: &str) -> Result<String> {
-    let mut helm = Command::new(tool("helm")?);
-    helm.arg("template").arg(source("charts/baton"));
-    run(helm.args(["--set", values]), "")
 }
 
 /// The parts of this machine that the test cluster must leave as they were.

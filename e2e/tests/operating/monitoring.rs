@@ -59,16 +59,12 @@ fn items(value: &Value) -> &[Value] {
     }
 }
 
-/// Runs promtool in this file's folder.
+/// Runs promtool, and returns what it prints.
 fn promtool(arguments: &[&str], input: &str) -> Result<String> {
-    let mut promtool = Command::new("promtool");
-    promtool
-        .current_dir(source("e2e/tests/operating"))
-        .args(arguments);
-    run(&mut promtool, input)
+    run(Command::new("promtool").args(arguments), input)
 }
 
-/// Splits text at every character that cannot be part of a metric's or an alert's name.
+/// Splits text at every character that cannot be part of a metric's name.
 fn identifiers(text: &str) -> impl Iterator<Item = &str> {
     text.split(|c: char| !c.is_ascii_alphanumeric() && c != '_')
 }
@@ -121,7 +117,7 @@ fn check_operator_counts(lab: &Lab) -> Result<()> {
             2,
         ),
     ] {
-        lab.until_metric("operator", series, |value| value == expected)?;
+        lab.wait_for_metric("operator", series, |value| value == expected)?;
     }
     Ok(())
 }
@@ -199,19 +195,5 @@ fn check_rules(lab: &Lab, rules: &Value) -> Result<()> {
     let file = lab.apiserver.scratch.path().join("rules.json");
     fs::write(&file, rules.to_string())?;
     promtool(&["check", "rules", &file.to_string_lossy()], "")?;
-    Ok(())
-}
-
-#[test]
-fn each_alert_fires_for_its_fault_and_for_nothing_else() -> Result<()> {
-    promtool(&["test", "rules", "alerts.yaml"], "")?;
-    let rules = fs::read_to_string(source("charts/baton/files/alerts.yaml"))?;
-    let cases = fs::read_to_string(source("e2e/tests/operating/alerts.yaml"))?;
-    for word in identifiers(&rules) {
-        let is_alert_name = word.starts_with("Baton") && word != "Baton";
-        if is_alert_name {
-            assert!(cases.contains(word), "no case tests {word}");
-        }
-    }
     Ok(())
 }

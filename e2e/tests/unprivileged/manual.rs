@@ -1,4 +1,4 @@
-//! Checks of the manual that need no root and no lab: its links, images and list of reasons.
+//! Checks the manual's links and images, its list of reasons, and the names in its code walk.
 
 use std::{
     fs,
@@ -148,6 +148,30 @@ fn troubleshooting_covers_every_condition_reason() -> Result<()> {
     for reason in schema["oneOf"].as_array().context("no reasons")? {
         let name = reason["const"].as_str().context("no name")?;
         assert!(page.contains(&format!("`{name}`")), "{name}");
+    }
+    Ok(())
+}
+
+/// The walk links to code as ``[`Type::function`](file)``.
+#[test]
+fn every_item_that_the_code_walk_names_is_in_the_file_that_it_links_to() -> Result<()> {
+    let page = source("docs/code-walk.md");
+    let text = fs::read_to_string(&page)?;
+    let links: Vec<&str> = text.split("[`").skip(1).collect();
+    assert!(
+        links.len() > 20,
+        "the walk names only {} items",
+        links.len()
+    );
+    for link in links {
+        let (item, rest) = link.split_once("`](").context("a link has no target")?;
+        let (file, _) = rest.split_once(')').context("a link has no end")?;
+        let name = item.rsplit("::").next().unwrap_or(item);
+        let code = fs::read_to_string(page.with_file_name(file))?;
+        let is_defined = ["fn", "struct", "enum"]
+            .iter()
+            .any(|keyword| code.contains(&format!("{keyword} {name}")));
+        assert!(is_defined, "{file} does not define {item}");
     }
     Ok(())
 }
