@@ -1,163 +1,192 @@
 // SPDX-License-Identifier: Apache-2.0 OR GPL-2.0-only
-// Each processor's memory of prefix and route lookups, which cost more than all the rest together.
+// Each CPU's cache of prefix and route lookups, which cost more than all the rest together.
+//
+// The cache is direct-mapped. An entry is valid until it expires, or the daemon raises the epoch.
 #pragma once
 
 #include "parse.h"
 
-#define CACHE_NANOSECONDS 250000000ULL
-#define GOLDEN 0x9e3779b97f4a7c15ULL
+// How long an entry lasts, and so how long a change of route or neighbour can go unnoticed.
+#define CACHE_LIFETIME_NS 250000000ULL
+// The `max_length` of a route that takes any packet.
+#define ANY_LENGTH 0xffff
+
 #define AF_INET 2
 #define AF_INET6 10
 
-// Each has a part of the cache, since one packet may hold an entry of all three.
-enum purpose { FOR_SENDER, FOR_SERVER, FOR_TUNNEL };
-
-struct query {
+// What a cache entry is about.
+struct cache_key {
     const union address *address;
     __u32 is_v6;
-    __u32 access;
+    __u32 access_id; // Zero unless the address is a server's.
 };
 
-// Sets `*is_known` if the entry is this query's. If not, it is the caller's to fill and `seal`.
-INLINE struct entry *find(const struct frame *frame, enum purpose purpose, struct query query,
-                          bool *is_known) {
-    const __u32 tag = 2 * query.access + query.is_v6;
-    __u64 hash = (query.address->halves[0] + query.address->halves[1] + tag) * GOLDEN;
-    __u32 index = purpose << CACHE_BITS | (hash ^ hash >> 32) * GOLDEN >> (64 - CACHE_BITS);
-    struct entry *entry = bpf_map_lookup_elem(&cache, &index);
-    if (unlikely(!entry)) {
+// Finds the place of a key in one part of the cache, and sets `*is_hit` if it holds that key.
+//
+// After a miss the entry is blank, and is the caller's to fill in and pass to `validate_cached`.
+INLINE struct cache_entry *find_cached(const struct frame *frame, enum cache_part part,
+                                       struct cache_key key, bool *is_hit) {
+    const __u32 tag = 2 * key.access_id + key.is_v6;
+    const __u64 mixed = (key.address->halves[0] + key.address->halves[1] + tag) * HASH_MULTIPLIER;
+    const __u64 hash = (mixed ^ (mixed >> 32)) * HASH_MULTIPLIER;
+    __u32 index = (part << CACHE_BITS) | (hash >> (64 - CACHE_BITS));
+    struct cache_entry *cached = bpf_map_lookup_elem(&cache, &index);
+    if (unlikely(!cached)) {
         return 0;
     }
-    *is_known = is_same(&entry->address, query.address) && entry->tag == tag &&
-                entry->epoch == frame->state->epoch && frame->now < entry->expires;
-    if (unlikely(!*is_known)) {
-        *entry =
-            (struct entry){.address = *query.address, .tag = tag, .epoch = frame->state->epoch};
+    *is_hit = is_same_address(&cached->address, key.address) && cached->tag == tag &&
+              cached->epoch == frame->state->epoch && frame->now < cached->expires;
+    if (unlikely(!*is_hit)) {
+        *cached = (struct cache_entry){
+            .address = *key.address,
+            .tag = tag,
+            .epoch = frame->state->epoch,
+        };
     }
-    return entry;
+    return cached;
 }
 
-INLINE void seal(const struct frame *frame, struct entry *entry) {
-    entry->expires = frame->now + CACHE_NANOSECONDS;
+// Makes an entry that has been filled in valid.
+INLINE void validate_cached(const struct frame *frame, struct cache_entry *cached) {
+    cached->expires = frame->now + CACHE_LIFETIME_NS;
 }
 
-INLINE __u32 *longest_match(void *map, __u32 generation, struct query query) {
-    struct prefix key = {
-        .length = 32 + 128, .realm = 2 * generation + query.is_v6, .address = *query.address};
-    return bpf_map_lookup_elem(map, &key);
+// Looks a key's address up in `peers` or `zones`.
+INLINE __u32 *longest_prefix_match(void *map, __u32 generation, struct cache_key key) {
+    struct prefix_key prefix = {
+        .length = 8 * (sizeof prefix.table_id + sizeof prefix.address),
+        .table_id = 2 * generation + key.is_v6,
+        .address = *key.address,
+    };
+    return bpf_map_lookup_elem(map, &prefix);
 }
 
-INLINE bool is_peer(const struct frame *frame, const union address *sender) {
-    const struct query query = {.address = sender, .is_v6 = local_is_v6};
-    bool is_known = false;
-    struct entry *entry = find(frame, FOR_SENDER, query, &is_known);
-    if (likely(!entry || is_known)) {
-        return is_known;
+// Whether GTP-U from an address is accepted. Only a yes is cached.
+INLINE bool is_known_peer(const struct frame *frame, const union address *sender) {
+    const struct cache_key key = {.address = sender, .is_v6 = local_is_v6};
+    bool is_hit = false;
+    struct cache_entry *cached = find_cached(frame, CACHE_SENDERS, key, &is_hit);
+    if (likely(!cached || is_hit)) {
+        return is_hit;
     }
-    if (unlikely(!longest_match(&peers, 0, query))) {
+    if (unlikely(!longest_prefix_match(&peers, 0, key))) {
         return false;
     }
-    seal(frame, entry);
+    validate_cached(frame, cached);
     return true;
 }
 
-// The entry with what the pipeline has ruled for a lane's traffic with a server.
-INLINE struct entry *find_server(const struct frame *frame, struct query query) {
-    bool is_known = false;
-    struct entry *entry = find(frame, FOR_SERVER, query, &is_known);
-    if (likely(!entry || is_known)) {
-        return entry;
+// The cache entry with the policy for a hop's traffic with a server, or null if that is punted.
+INLINE struct cache_entry *find_server(const struct frame *frame, struct cache_key key) {
+    bool is_hit = false;
+    struct cache_entry *cached = find_cached(frame, CACHE_SERVERS, key, &is_hit);
+    if (likely(!cached || is_hit)) {
+        return cached;
     }
     // The epoch has been read first, so no entry outlives the generation that it came from.
-    struct ruling_key key = {.generation = *(volatile __u32 *)&frame->state->generation,
-                             .access = query.access};
-    const __u32 *zone = longest_match(&zones, key.generation, query);
+    struct policy_key policy_key = {
+        .generation = *(volatile __u32 *)&frame->state->generation,
+        .access_id = key.access_id,
+    };
+    const __u32 *zone = longest_prefix_match(&zones, policy_key.generation, key);
     if (unlikely(!zone)) {
         return 0;
     }
-    key.zone = *zone;
-    const struct ruling *ruling = bpf_map_lookup_elem(&rulings, &key);
-    if (unlikely(!ruling)) {
+    policy_key.zone = *zone;
+    const struct policy_entry *policy = bpf_map_lookup_elem(&rulings, &policy_key);
+    if (unlikely(!policy)) {
         return 0;
     }
-    entry->ruling = *ruling;
-    seal(frame, entry);
-    return entry;
+    cached->policy = *policy;
+    validate_cached(frame, cached);
+    return cached;
 }
 
-// Asks the kernel for the route of a packet that came in on `interface`, and notes it in the entry.
-INLINE long look_up_route(const struct frame *frame, struct entry *entry,
+// Asks the kernel for the route to a cache entry's address, and notes it in the entry.
+//
+// The lookup is for a packet of `length` from `source`, as if it had come in on `interface`.
+// Returns the result of `bpf_fib_lookup`.
+INLINE long look_up_route(const struct frame *frame, struct cache_entry *cached,
                           const union address *source, __u32 interface, __u32 length) {
-    struct bpf_fib_lookup route = {.family = entry->tag & 1 ? AF_INET6 : AF_INET};
+    struct bpf_fib_lookup route = {.family = (cached->tag & 1) ? AF_INET6 : AF_INET};
     route.tot_len = length;
     route.ifindex = interface;
     __builtin_memcpy(route.ipv6_src, source, sizeof *source);
-    __builtin_memcpy(route.ipv6_dst, &entry->address, sizeof entry->address);
+    __builtin_memcpy(route.ipv6_dst, &cached->address, sizeof cached->address);
     const long result = bpf_fib_lookup(frame->context, &route, sizeof route, 0);
     if (result == BPF_FIB_LKUP_RET_SUCCESS || result == BPF_FIB_LKUP_RET_NO_NEIGH) {
-        entry->interface = route.ifindex;
+        cached->interface = route.ifindex;
     }
     if (result == BPF_FIB_LKUP_RET_SUCCESS) {
-        __builtin_memcpy(entry->macs, route.dmac, ETH_ALEN);
-        __builtin_memcpy(entry->macs + ETH_ALEN, route.smac, ETH_ALEN);
+        __builtin_memcpy(cached->macs, route.dmac, ETH_ALEN);
+        __builtin_memcpy(cached->macs + ETH_ALEN, route.smac, ETH_ALEN);
     }
     return result;
 }
 
-// Finds the way out for uplink. Unless the kernel is to carry it, that must be a port
-// with a known neighbour.
-INLINE bool has_route(const struct frame *frame, struct entry *entry, const struct inner *inner) {
-    if (likely(inner->length <= entry->fits)) {
+// Finds the way out for uplink to a server. Returns whether the fast path can carry the packet.
+//
+// A direct route must lead to a known neighbour. If it leads out of an interface that the program
+// cannot redirect to, the cached action becomes ACTION_KERNEL.
+INLINE bool route_to_server(const struct frame *frame, struct cache_entry *server,
+                            const struct user_packet *user) {
+    if (likely(user->length <= server->max_length)) {
         return true;
     }
-    const bool is_direct = entry->ruling.uplink == COURSE_DIRECT;
-    const __u32 device = frame->state->device;
-    const long result =
-        look_up_route(frame, entry, &inner->source, device, is_direct ? inner->length : 1);
-    // What is routed back to the device is for a visitor with a foreign anchor's address.
+    const bool is_direct = server->policy.uplink == ACTION_DIRECT;
+    const __u32 tun_index = frame->state->tun_index;
+    // What goes through the kernel has its length checked there.
+    const __u32 checked_length = is_direct ? user->length : 1;
+    const long result = look_up_route(frame, server, &user->source, tun_index, checked_length);
+    // What is routed back to the TUN device is for a visitor with a foreign anchor's address.
     if (unlikely((result != BPF_FIB_LKUP_RET_SUCCESS && result != BPF_FIB_LKUP_RET_NO_NEIGH) ||
-                 entry->interface == device)) {
+                 server->interface == tun_index)) {
         return false;
     }
-    const struct port *port = port_of(frame, entry->interface);
-    if (!is_direct || !port || (frame->xdp && !port->has_xdp)) {
-        entry->ruling.uplink = COURSE_KERNEL;
-        entry->fits = 0xffff;
+    const struct shared_port *port = find_port(frame, server->interface);
+    if (!is_direct || !port || (frame->is_xdp && !port->has_xdp)) {
+        server->policy.uplink = ACTION_KERNEL;
+        server->max_length = ANY_LENGTH;
         return true;
     }
     if (unlikely(result != BPF_FIB_LKUP_RET_SUCCESS)) {
         return false;
     }
-    entry->has_xdp = port->has_xdp;
-    entry->fits = inner->length;
+    server->has_xdp = port->has_xdp;
+    server->max_length = user->length;
     return true;
 }
 
-// The route for a tunnel packet of `length`, if it needs no fragments and its neighbour is known.
-INLINE const struct entry *route_to_peer(const struct frame *frame, const struct lane *lane,
-                                         __u32 length) {
-    const struct state *state = frame->state;
-    if (unlikely(!(lane->flags & (local_is_v6 ? LANE_TUNNEL_V6 : LANE_TUNNEL_V4)))) {
+// The route to an entry's tunnel peer for an outer packet of `length`.
+//
+// It is null if the entry has no tunnel of the local IP version, the packet would need fragments,
+// the neighbour is unknown, or the interface may not carry tunnels.
+INLINE const struct cache_entry *route_to_peer(const struct frame *frame,
+                                               const struct forwarding_entry *entry, __u32 length) {
+    const struct shared_state *state = frame->state;
+    if (unlikely(!(entry->flags & (local_is_v6 ? FORWARDING_TUNNEL_V6 : FORWARDING_TUNNEL_V4)))) {
         return 0;
     }
-    bool is_known = false;
-    const struct query query = {.address = &lane->peer, .is_v6 = local_is_v6};
-    struct entry *entry = find(frame, FOR_TUNNEL, query, &is_known);
-    if (likely(!entry || length <= entry->fits)) {
-        return entry;
+    // A miss leaves `max_length` zero, so that alone decides.
+    bool is_hit = false;
+    const struct cache_key key = {.address = &entry->peer, .is_v6 = local_is_v6};
+    struct cache_entry *route = find_cached(frame, CACHE_TUNNELS, key, &is_hit);
+    if (likely(!route || length <= route->max_length)) {
+        return route;
     }
-    // Not from the device, whose packets consult the subnets' routing table.
-    if (unlikely(look_up_route(frame, entry, &state->local, state->door, length) !=
-                 BPF_FIB_LKUP_RET_SUCCESS)) {
+    // The lookup is in the veth's name, since the TUN device's packets consult the subnets' table.
+    const long result =
+        look_up_route(frame, route, &state->local_address, state->veth_index, length);
+    if (unlikely(result != BPF_FIB_LKUP_RET_SUCCESS)) {
         return 0;
     }
-    const struct port *port = port_of(frame, entry->interface);
+    const struct shared_port *port = find_port(frame, route->interface);
     if (!port || !port->carries_tunnels) {
-        entry->fits = 0;
+        route->max_length = 0;
         return 0;
     }
-    entry->has_xdp = port->has_xdp;
-    entry->fits = length;
-    seal(frame, entry);
-    return entry;
+    route->has_xdp = port->has_xdp;
+    route->max_length = length;
+    validate_cached(frame, route);
+    return route;
 }

@@ -1,28 +1,46 @@
 //! The format of what a gateway keeps on disk, so that it can start without an operator.
 //!
-//! After a line that names the version come entries, each behind its length, a CRC-32 of that
-//! length and a CRC-32 of itself, all little-endian. The first holds everything; the rest are changes.
+//! The file begins with a line that names its version. Then come frames, each with one entry. The
+//! first entry holds everything, and the rest are changes. A frame's numbers are little-endian:
+//!
+//! | bytes | content |
+//! | --- | --- |
+//! | 4 | the entry's length |
+//! | 4 | the CRC-32 of that length |
+//! | 4 | the CRC-32 of the entry |
+//! | length | a `CheckpointEntry` |
+//!
+//! The length has a CRC of its own, so that a damaged one is not taken for a frame cut short.
 
-use std::collections::{BTreeMap, VecDeque};
+use std::{
+    collections::{BTreeMap, VecDeque},
+    mem,
+};
 
 use baton_proto::{self as wire, CheckpointEntry, Encoding, KeptSession};
 
-pub use crate::deprecated::checkpoint::*;
+#[allow(deprecated)]
+pub use crate::deprecated::checkpoint::Unreadable;
 
+/// The start of the first line.
 const MAGIC: &[u8] = b"baton checkpoint ";
+/// The rest of the first line.
 const VERSION: &[u8] = b"1\n";
 
+/// What a checkpoint file says, with all its changes applied.
 #[derive(Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Checkpoint {
     pub config: Option<wire::Config>,
+    /// The sessions, by ID.
     pub sessions: BTreeMap<String, KeptSession>,
-    /// Closed, and not known to have been delivered.
+    /// The usage records that have closed, and are not known to have been delivered.
     pub records: VecDeque<wire::UsageRecord>,
-    /// The last change was cut short, as a kill or a power cut leaves it, and does not count.
+    /// Whether the last change was cut short, as by a kill or a power cut, and so does not count.
     pub is_torn: bool,
 }
 
+/// Why a file cannot be read as a checkpoint.
 #[derive(Debug, PartialEq, thiserror::Error)]
 #[non_exhaustive]
 pub enum ParseError {
@@ -34,110 +52,122 @@ pub enum ParseError {
     Damaged(usize),
 }
 
+/// Why a frame cannot be read.
+enum FrameError {
+    /// The file ends before the frame does.
+    Torn,
+    /// A CRC is wrong, or the entry cannot be decoded.
+    Damaged,
+}
+
 impl Checkpoint {
-    pub fn parse(bytes: &[u8]) -> Result<Self, ParseError> {
-        let versioned = bytes.strip_prefix(MAGIC).ok_or(ParseError::Foreign)?;
-        let (mut rest, mut this) = (
-            versioned.strip_prefix(VERSION).ok_or(ParseError::Version)?,
-            Self::default(),
-        );
+    /// Reads a whole file. Only a change may be torn: the first entry must be complete.
+    pub fn parse(file: &[u8]) -> Result<Self, ParseError> {
+        let rest = file.strip_prefix(MAGIC).ok_or(ParseError::Foreign)?;
+        let mut rest = rest.strip_prefix(VERSION).ok_or(ParseError::Version)?;
+        let mut checkpoint = Self::default();
         let mut is_first = true;
         while is_first || !rest.is_empty() {
-            let damaged = || ParseError::Damaged(bytes.len() - rest.len());
-            let whole = match rest
-                .split_first_chunk::<12>()
-                .map(|(header, after)| (header.as_chunks::<4>().0, after))
-            {
-                // A power cut may leave a file longer than what was written to it.
-                _ if rest.iter().all(|byte| *byte == 0) => None,
-                Some((&[length, check, _], _)) if checksum(&length) != check => {
-                    return Err(damaged());
+            match read_frame(rest) {
+                Ok((entry, after)) => {
+                    checkpoint.apply(entry);
+                    rest = after;
                 }
-                Some((&[length, _, check], after)) => after
-                    .split_at_checked(u32::from_le_bytes(length) as usize)
-                    .map(|parts| (check, parts)),
-                _ => None,
-            };
-            let Some((check, (entry, after))) = whole else {
-                if is_first {
-                    return Err(damaged());
+                Err(FrameError::Torn) if !is_first => {
+                    checkpoint.is_torn = true;
+                    break;
                 }
-                this.is_torn = true;
-                break;
-            };
-            let entry = (checksum(entry) == check).then(|| CheckpointEntry::decode(entry).ok());
-            this.apply(entry.flatten().ok_or_else(damaged)?);
-            (rest, is_first) = (after, false);
+                Err(_) => return Err(ParseError::Damaged(file.len() - rest.len())),
+            }
+            is_first = false;
         }
-        // A session may have come back after the clock was put back. Compaction must not change when it began.
-        this.records
-            .iter()
-            .for_each(|record| begin_after(&mut this.sessions, record));
-        Ok(this)
+        // A session may have come back after the clock was put back. Compaction writes sessions and
+        // records in one entry, and must not change when the session's record began.
+        for record in &checkpoint.records {
+            start_next_record(&mut checkpoint.sessions, record);
+        }
+        Ok(checkpoint)
     }
 
+    /// Applies one change.
     pub fn apply(&mut self, entry: CheckpointEntry) {
-        self.config = entry.config.or(self.config.take());
-        let mut stale = if entry.snapshot {
-            std::mem::take(&mut self.sessions)
-        } else {
-            BTreeMap::new()
-        };
-        entry
-            .remove
-            .iter()
-            .for_each(|id| drop(self.sessions.remove(id)));
-        for session in entry.put {
-            // New rules do not begin a new record.
-            let old = stale
+        if entry.config.is_some() {
+            self.config = entry.config;
+        }
+        let mut before_snapshot = BTreeMap::new();
+        if entry.snapshot {
+            before_snapshot = mem::take(&mut self.sessions);
+        }
+        for id in &entry.remove {
+            self.sessions.remove(id);
+        }
+        for mut session in entry.put {
+            let old = before_snapshot
                 .remove(&session.id)
                 .or_else(|| self.sessions.remove(&session.id));
-            self.sessions.insert(
-                session.id.clone(),
-                KeptSession {
-                    began: old.map_or(session.began, |old| old.began),
-                    ..session
-                },
-            );
+            // New rules do not begin a new usage record.
+            if let Some(old) = old {
+                session.began = old.began;
+            }
+            self.sessions.insert(session.id.clone(), session);
         }
         for record in entry.closed {
-            begin_after(&mut self.sessions, &record);
+            start_next_record(&mut self.sessions, &record);
             self.records.push_back(record);
         }
-        self.records
-            .drain(..entry.delivered.min(self.records.len() as u64) as usize);
+        let delivered = entry.delivered.min(self.records.len() as u64);
+        self.records.drain(..delivered as usize);
     }
 
-    /// A whole file, to which [`frame`]s can be appended.
+    /// Writes a whole file, to which [`frame`]s can be appended.
     pub fn encode(self) -> Vec<u8> {
-        let (put, closed) = (self.sessions.into_values().collect(), self.records.into());
-        [
-            MAGIC,
-            VERSION,
-            &frame(&CheckpointEntry {
-                config: self.config,
-                put,
-                closed,
-                ..Default::default()
-            }),
-        ]
-        .concat()
+        let everything = CheckpointEntry {
+            config: self.config,
+            put: self.sessions.into_values().collect(),
+            closed: self.records.into(),
+            ..Default::default()
+        };
+        [MAGIC, VERSION, &frame(&everything)].concat()
     }
 }
 
-fn begin_after(sessions: &mut BTreeMap<String, KeptSession>, record: &wire::UsageRecord) {
-    if let Some(session) = sessions.get_mut(&record.session) {
-        session.began = session.began.max(record.end);
-    }
-}
-
+/// Encodes an entry as a frame.
 pub fn frame(entry: &CheckpointEntry) -> Vec<u8> {
     let entry = entry.encode_to_vec();
     let length = (entry.len() as u32).to_le_bytes();
-    [&length, &checksum(&length), &checksum(&entry), &entry[..]].concat()
+    [&length, &crc(&length), &crc(&entry), &entry[..]].concat()
 }
 
-fn checksum(bytes: &[u8]) -> [u8; 4] {
+/// Reads the frame at the start of `bytes`. Returns its entry, and the bytes that follow it.
+fn read_frame(bytes: &[u8]) -> Result<(CheckpointEntry, &[u8]), FrameError> {
+    // A power cut may leave a file longer than what was written to it, and filled with zeros.
+    if bytes.iter().all(|byte| *byte == 0) {
+        return Err(FrameError::Torn);
+    }
+    let (length, rest) = bytes.split_first_chunk::<4>().ok_or(FrameError::Torn)?;
+    let (length_crc, rest) = rest.split_first_chunk::<4>().ok_or(FrameError::Torn)?;
+    let (entry_crc, rest) = rest.split_first_chunk::<4>().ok_or(FrameError::Torn)?;
+    if crc(length) != *length_crc {
+        return Err(FrameError::Damaged);
+    }
+    let length = u32::from_le_bytes(*length) as usize;
+    let (entry, rest) = rest.split_at_checked(length).ok_or(FrameError::Torn)?;
+    if crc(entry) != *entry_crc {
+        return Err(FrameError::Damaged);
+    }
+    let entry = CheckpointEntry::decode(entry).map_err(|_| FrameError::Damaged)?;
+    Ok((entry, rest))
+}
+
+/// Makes a session's open usage record begin no earlier than a closed one ended.
+fn start_next_record(sessions: &mut BTreeMap<String, KeptSession>, closed: &wire::UsageRecord) {
+    if let Some(session) = sessions.get_mut(&closed.session) {
+        session.began = session.began.max(closed.end);
+    }
+}
+
+/// The CRC-32 of some bytes, as a frame holds it.
+fn crc(bytes: &[u8]) -> [u8; 4] {
     crc32fast::hash(bytes).to_le_bytes()
 }
 
@@ -145,7 +175,7 @@ fn checksum(bytes: &[u8]) -> [u8; 4] {
 mod tests {
     use super::*;
 
-    fn kept(id: &str, slot: u32, began: i64) -> KeptSession {
+    fn session(id: &str, slot: u32, began: i64) -> KeptSession {
         KeptSession {
             id: id.into(),
             rules: vec![10, 1, id.as_bytes()[0]],
@@ -154,57 +184,58 @@ mod tests {
         }
     }
 
-    fn history() -> [Vec<u8>; 3] {
-        let config = Some(wire::Config {
-            address: vec![192, 0, 2, 1],
-            ..Default::default()
-        });
-        let record = |id: &str, end| wire::UsageRecord {
+    fn record_of_session_b(id: &str, end: i64) -> wire::UsageRecord {
+        wire::UsageRecord {
             id: id.into(),
             session: "b".into(),
             end,
             ..Default::default()
-        };
-        let sessions = [("a", kept("a", 0, 10)), ("b", kept("b", 1, 10))]
-            .map(|(id, session)| (id.to_owned(), session))
-            .into();
-        [
-            Checkpoint {
-                config,
-                sessions,
-                ..Default::default()
-            }
-            .encode(),
-            frame(&CheckpointEntry {
-                closed: vec![record("1", 20), record("2", 30)],
-                ..Default::default()
-            }),
-            frame(&CheckpointEntry {
-                snapshot: true,
-                put: vec![kept("b", 1, 40), kept("c", 0, 40)],
-                delivered: 1,
-                ..Default::default()
-            }),
-        ]
+        }
     }
 
-    /// The file is never written anew: every release must read it.
+    /// A file as it is first written, and two changes to append to it.
+    fn file_parts() -> [Vec<u8>; 3] {
+        let start = Checkpoint {
+            config: Some(wire::Config {
+                address: vec![192, 0, 2, 1],
+                ..Default::default()
+            }),
+            sessions: BTreeMap::from([
+                ("a".to_owned(), session("a", 0, 10)),
+                ("b".to_owned(), session("b", 1, 10)),
+            ]),
+            ..Default::default()
+        };
+        let records = CheckpointEntry {
+            closed: vec![record_of_session_b("1", 20), record_of_session_b("2", 30)],
+            ..Default::default()
+        };
+        let snapshot = CheckpointEntry {
+            snapshot: true,
+            put: vec![session("b", 1, 40), session("c", 0, 40)],
+            delivered: 1,
+            ..Default::default()
+        };
+        [start.encode(), frame(&records), frame(&snapshot)]
+    }
+
+    /// The file `checkpoint-1` is never written anew: every release must read it.
     #[test]
     fn version_1_opens_whole_and_compacts_to_the_same() {
         let found = Checkpoint::parse(include_bytes!("../tests/checkpoint-1")).unwrap();
-        assert_eq!(
-            Vec::from_iter(found.sessions.values().cloned()),
-            [kept("b", 1, 30), kept("c", 0, 40)]
-        );
-        assert_eq!((found.records.len(), &*found.records[0].id), (1, "2"));
+        let sessions: Vec<_> = found.sessions.values().cloned().collect();
+        assert_eq!(sessions, [session("b", 1, 30), session("c", 0, 40)]);
+        assert_eq!(found.records.len(), 1);
+        assert_eq!(found.records[0].id, "2");
         assert_eq!(found.config.as_ref().unwrap().address, [192, 0, 2, 1]);
-        let compacted = Checkpoint::parse(&history().concat()).unwrap().encode();
+
+        let compacted = Checkpoint::parse(&file_parts().concat()).unwrap().encode();
         assert_eq!(Checkpoint::parse(&compacted), Ok(found));
     }
 
     #[test]
     fn any_changed_bit_is_noticed() {
-        let whole = history().concat();
+        let whole = file_parts().concat();
         for bit in 0..8 * whole.len() {
             let mut bytes = whole.clone();
             bytes[bit / 8] ^= 1 << (bit % 8);
@@ -214,21 +245,21 @@ mod tests {
 
     #[test]
     fn only_a_change_may_be_cut_short() {
-        let ([first, second, _], whole) = (history(), history().concat());
-        assert!((0..first.len()).all(|length| Checkpoint::parse(&whole[..length]).is_err()));
-        assert!(
-            Checkpoint::parse(&[&first[..], &[0; 99]].concat())
-                .unwrap()
-                .is_torn
-        );
-        for length in first.len() + 1..first.len() + second.len() {
-            assert_eq!(
-                Checkpoint::parse(&whole[..length]),
-                Ok(Checkpoint {
-                    is_torn: true,
-                    ..Checkpoint::parse(&first).unwrap()
-                })
-            );
+        let whole = file_parts().concat();
+        let [start, first_change, _] = file_parts();
+        for length in 0..start.len() {
+            assert!(Checkpoint::parse(&whole[..length]).is_err());
+        }
+
+        let zero_filled = [&start[..], &[0; 99]].concat();
+        assert!(Checkpoint::parse(&zero_filled).unwrap().is_torn);
+
+        let torn = Ok(Checkpoint {
+            is_torn: true,
+            ..Checkpoint::parse(&start).unwrap()
+        });
+        for length in start.len() + 1..start.len() + first_change.len() {
+            assert_eq!(Checkpoint::parse(&whole[..length]), torn);
         }
     }
 }

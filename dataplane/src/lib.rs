@@ -9,7 +9,8 @@
 //! | [`offload`] | turns rules into entries of the fast path's maps, and keeps packets in order |
 //! | `metering` | data off, rate limits and usage records |
 //! | `rules` | the configuration and the sessions, checked and indexed |
-//! | `mark`, `ip` | what one gateway tells the next about a packet; the user's IP packet |
+//! | `service_class` | what one gateway tells the next about a packet |
+//! | `ip` | reads and edits the user's IP packet |
 //! | [`layout`] | the memory that is shared with the fast path, byte for byte |
 //! | `verdict` | what can become of a packet |
 //!
@@ -18,11 +19,16 @@
 
 pub mod checkpoint;
 mod deprecated;
+mod ip;
 pub mod layout;
+#[cfg(has_c_layout)]
+mod layout_check;
 pub mod merge;
+mod metering;
 pub mod offload;
 pub mod pipeline;
 mod rules;
+mod service_class;
 mod verdict;
 
 pub use rules::SessionId;

@@ -2,31 +2,37 @@
 
 #include "../../dataplane/bpf/parse.h"
 
-// Returns the length of a G-PDU's header if the fast path would forward it, and then fills in
-// `inner`.
-__u32 baton_parse_tunnel(const void *bytes, __u32 length, struct inner *inner) {
+// Parses a UDP payload as the fast path does. If that would forward it, this fills in `user` and
+// returns the length of the G-PDU's header. Otherwise it returns zero.
+__u32 baton_parse_tunnel(const void *bytes, __u32 length, struct user_packet *user) {
+    const struct gtp_header *gtp = bytes;
     const void *end = bytes + length;
-    struct options options;
-    const __u32 header = length < sizeof(struct gtp) ? 0 : parse_gtp(bytes, end, &options);
-    const bool is_whole =
-        header && parse_inner(bytes + header, end, inner) == PLAIN &&
-        length == header + inner->length &&
-        length == sizeof(struct gtp) + bpf_ntohs(((const struct gtp *)bytes)->length);
-    return is_whole ? header : 0;
+    if (length < sizeof *gtp) {
+        return 0;
+    }
+    struct gtp_options options;
+    const __u32 header_length = parse_gtp(gtp, end, &options);
+    if (!header_length || parse_user_packet(bytes + header_length, end, user) != PARSE_PLAIN) {
+        return 0;
+    }
+    const bool lengths_agree =
+        length == header_length + user->length && length == sizeof *gtp + bpf_ntohs(gtp->length);
+    return lengths_agree ? header_length : 0;
 }
 
-// Returns where a frame's UDP header is if the fast path would take it for a whole datagram, and
-// then fills in the source and the destination.
+// Parses an Ethernet frame as the fast path does. If that would take it for a whole UDP datagram,
+// this returns the offset of the UDP header, and `addresses` holds the source and the destination.
+// Otherwise it returns zero.
 __u32 baton_parse_frame(const void *bytes, __u32 length, union address addresses[2]) {
-    struct outer outer;
-    if (!parse_outer(bytes, bytes + length, &outer) || !has_datagram(&outer)) {
+    struct outer_ip outer;
+    if (!parse_outer_ip(bytes, bytes + length, &outer) || !has_udp(&outer)) {
         return 0;
     }
     addresses[0] = outer.source;
     addresses[1] = outer.destination;
-    const __u32 offset = (const void *)outer.udp - bytes;
-    const bool is_whole = outer.length >= sizeof *outer.udp &&
-                          (__u64)offset + outer.length <= length &&
-                          bpf_ntohs(outer.udp->len) == outer.length;
-    return is_whole ? offset : 0;
+    const __u32 udp_offset = (const void *)outer.udp - bytes;
+    const bool is_whole = outer.udp_length >= sizeof *outer.udp &&
+                          (__u64)udp_offset + outer.udp_length <= length &&
+                          bpf_ntohs(outer.udp->len) == outer.udp_length;
+    return is_whole ? udp_offset : 0;
 }

@@ -22,8 +22,10 @@ mod prefix;
 mod state;
 
 pub use counter_handoff::CounterHandoff;
+#[cfg(has_c_layout)]
+pub(crate) use counters::AtomicVolume;
+pub(crate) use counters::{ClassVolumes, PuntFlags, Rate, TokenBucket, TrafficClass};
 pub use counters::{Counters, SessionCounters, SessionCountersBytes};
-pub(crate) use counters::{PuntFlags, Rate, TokenBucket, TrafficClass};
 pub use forwarding::{
     FORWARDING_ENTRY_WORDS, ForwardingEntry, ForwardingKey, ForwardingRow, HASH_MULTIPLIER,
     MAX_PROBES,

@@ -1,256 +1,279 @@
-//! A packet for a phone: how it enters a path, and how it goes down one hop.
+//! A packet for a UE: how it enters a path, and how it goes down one hop.
+//!
+//! Downlink is classified where it enters the path, before it can be buffered, so that what data
+//! off blocks pages nobody. It is counted at the first hop, so that what is dropped on the way is
+//! not usage. Its service class carries the result from the one to the other.
+//!
+//! `bpf/hop.h` does the same for the packets that the fast path carries.
 
-use baton_gtpu::{Direction::Downlink, Endpoint, Kind, Message};
+use baton_gtpu::{
+    Direction::{Downlink, Uplink},
+    Kind, Message,
+};
 
 use super::{
-    Config, DropReason, Outcome, Output, Pipeline, Verdict,
-    buffer::Origin,
-    inner::Inner,
-    meter::{Charge, Class, Mark},
-    session::{Hop, Session},
-    tunnel::{Framing, Tunnel, bare},
+    buffer::{Origin, Pass},
+    encapsulation::{new_message, send_in_tunnel},
+    output::Output,
+    state::Pipeline,
+};
+use crate::{
+    ip::IpPacket,
+    layout::{Rate, TrafficClass},
+    metering::Charge,
+    rules::{Config, Hop, Session},
+    service_class::ServiceClass,
+    verdict::{DropReason, Outcome, Verdict},
 };
 
 /// Downlink that a hop has accepted.
-struct Arrival<'a> {
+struct Accepted<'a> {
     message: &'a Message<'a>,
-    /// Absent in an End Marker.
-    inner: Option<&'a Inner<'a>>,
-    mark: Mark,
+    /// The user's packet, which an End Marker lacks.
+    packet: Option<&'a IpPacket<'a>>,
+    service_class: ServiceClass,
     origin: Origin,
-    /// As it came, which is how it is buffered.
-    bytes: &'a [u8],
-    /// It comes from a buffer.
-    waited: bool,
+    /// The bytes as they came, which is how they are buffered.
+    raw: &'a [u8],
+    pass: Pass,
 }
 
 impl Pipeline {
-    /// From the next gateway up, or from a foreign anchor.
-    pub(super) fn downlink(
+    /// Handles a G-PDU or an End Marker from the next gateway up, or from a foreign anchor.
+    pub(super) fn handle_downlink(
         &mut self,
         session: &Session,
         hop: &Hop,
-        (message, bytes): (&Message, &[u8]),
-        waited: bool,
+        message: &Message,
+        datagram: &[u8],
+        pass: Pass,
         out: &mut Output,
     ) -> Verdict {
-        let user = match message.header.kind {
-            Kind::G_PDU => Some(Inner::parse(message.payload)?),
-            // Nobody is listening for it, and it must not page the phone.
-            _ if hop.idle => return Err(DropReason::UnexpectedMessage),
-            _ => None,
-        };
-        let mark = match &user {
-            Some(inner)
-                if !hop.leases.contains(inner.destination) && !inner.is_link_dhcp(Downlink) =>
-            {
-                return Err(DropReason::WrongDestination);
-            }
-            Some(inner) if hop.last => self.judge(session, inner, Class::Core)?,
-            _ => Mark::of(message),
-        };
-        if let Some(inner) = user.as_ref().filter(|_| hop.divides_traffic()) {
-            self.meters.overhear(session, inner);
-        }
-        let origin = Origin::Tunnel {
-            header_bytes: bytes.len() - message.payload.len(),
-        };
-        self.descend(
-            session,
-            hop,
-            Arrival {
-                message,
-                inner: user.as_ref(),
-                mark,
-                origin,
-                bytes,
-                waited,
+        let mut accepted = Accepted {
+            message,
+            packet: None,
+            service_class: ServiceClass::from_message(message),
+            origin: Origin::Tunnel {
+                header_len: datagram.len() - message.payload.len(),
             },
-            out,
-        )
+            raw: datagram,
+            pass,
+        };
+        if message.header.kind != Kind::G_PDU {
+            // No base station waits for an idle UE's End Marker, and it must not page the UE.
+            if hop.is_idle {
+                return Err(DropReason::UnexpectedMessage);
+            }
+            return self.forward_downlink(session, hop, accepted, out);
+        }
+
+        let packet = IpPacket::parse(message.payload)?;
+        if !hop.addresses.contains(packet.destination) && !packet.is_on_link_dhcp(Downlink) {
+            return Err(DropReason::WrongDestination);
+        }
+        // At the last hop it comes from a foreign anchor, and so enters Baton's part of the path.
+        if hop.is_last {
+            let class = self
+                .meters
+                .classify(session, Downlink, &packet, TrafficClass::Core)?;
+            accepted.service_class = ServiceClass::new(class);
+        }
+        if hop.splits_traffic() {
+            self.meters.snoop_dns(session, &packet);
+        }
+        accepted.packet = Some(&packet);
+        self.forward_downlink(session, hop, accepted, out)
     }
 
-    /// From a network, from another UE, or as the gateway's own answer.
-    pub(super) fn enter(
+    /// Puts an IP packet from a network, or the gateway's own DNS answer, into its UE's path.
+    pub(super) fn enter_path(
         &mut self,
         origin: Origin,
-        packet: &[u8],
-        waited: bool,
+        bytes: &[u8],
+        pass: Pass,
         out: &mut Output,
     ) -> Verdict {
         let config = self.config.clone().ok_or(DropReason::NotConfigured)?;
-        let inner = Inner::parse(packet)?;
-        if origin == Origin::Peer
-            && let Some(tunnel) = self.way_to_peer(&config, &inner)?
-        {
-            // Gateways may briefly disagree on the way.
-            if !inner.has_hops_to_spare() {
-                return Err(DropReason::TtlExpired);
-            }
-            inner.age(tunnel.send(
-                &bare(Kind::G_PDU, packet),
-                Some(&inner),
-                Mark::default(),
-                &self.limits,
-                out,
-            )?);
-            return Ok(Outcome::ToPeerGateway);
-        }
-        let Some(session) = self.rules.by_address(inner.destination).cloned() else {
-            let is_returned = origin == Origin::Network && self.take_back(&config, &inner);
-            return Err(if is_returned {
-                DropReason::Untranslatable
-            } else {
-                DropReason::NoSession
-            });
-        };
-        let sender = config.subnet(inner.source);
-        let subnet = inner
-            .quoted_destination()
-            .map_or(sender, |quoted| config.subnet(quoted));
-        let takes = |hop: &&Hop| match origin {
-            Origin::Answer(teid) => hop.uplink_teid == Some(teid),
-            Origin::Peer => hop.is_anchor(),
-            _ => (sender.is_none() || hop.access.takes(sender)) && hop.access.takes(subnet),
-        };
-        let hop = session
-            .hops
-            .iter()
-            .filter(|hop| hop.leases.contains(inner.destination))
-            .find(takes);
-        let is_absent = origin == Origin::Peer || session.hops.is_empty();
-        let hop = hop.ok_or(if is_absent {
-            DropReason::NoSession
-        } else {
-            DropReason::SubnetForbidden
-        })?;
-        // It is judged before it can wait, so that what is blocked pages nobody.
-        let is_answer = matches!(origin, Origin::Answer(_));
-        let plain =
-            Class::unless_exempt(is_answer || (origin == Origin::Network && subnet.is_some()));
-        let mark = self.judge(&session, &inner, plain)?;
-        let message = &bare(Kind::G_PDU, packet);
-        let arrival = Arrival {
-            message,
-            inner: Some(&inner),
-            mark,
-            origin,
-            bytes: packet,
-            waited,
-        };
-        let outcome = self.descend(&session, hop, arrival, out)?;
-        Ok(if is_answer && outcome == Outcome::SentDownlink {
-            Outcome::DnsAnswered
-        } else {
-            outcome
-        })
+        let packet = IpPacket::parse(bytes)?;
+        self.enter_path_parsed(&config, origin, bytes, &packet, pass, out)
     }
 
-    /// UE-to-UE traffic from another gateway.
-    pub(super) fn on_peer_tunnel(&mut self, message: &Message, out: &mut Output) -> Verdict {
-        let config = self.config.as_ref().ok_or(DropReason::NotConfigured)?;
-        let inner = Inner::parse(message.payload)
-            .ok()
-            .filter(|_| message.header.kind == Kind::G_PDU);
-        let peering = inner.and_then(|inner| config.peering(inner.source, inner.destination));
-        if peering.is_none_or(|peering| peering.teid != message.header.teid) {
-            return Err(DropReason::UnknownTeid);
-        }
-        self.enter(Origin::Peer, message.payload, false, out)
-    }
-
-    /// Absent if the packet has arrived, or has nowhere further to go.
-    fn way_to_peer(&self, config: &Config, inner: &Inner) -> Result<Option<Tunnel>, DropReason> {
-        let peering = config
-            .peering(inner.source, inner.destination)
-            .ok_or(DropReason::UeToUe)?;
-        let session = self.rules.by_address(inner.destination);
-        let referral = session.and_then(|session| session.referral.as_deref());
-        let referred = referral.filter(|(leases, _)| leases.contains(inner.destination));
-        let mut hops = session.iter().flat_map(|session| &session.hops);
-        let is_here = hops.any(|hop| hop.is_anchor() && hop.leases.contains(inner.destination));
-        let via = referred
-            .map(|(_, anchor)| *anchor)
-            .or(peering.next_hop(inner.destination).filter(|_| !is_here));
-        Ok(via.map(|address| Tunnel {
-            to: Endpoint {
-                address,
-                teid: peering.teid,
-            },
-            framing: Framing::Transparent,
-        }))
-    }
-
-    fn judge(
+    /// Puts a packet that has been parsed from `bytes` into its UE's path.
+    pub(super) fn enter_path_parsed(
         &mut self,
-        session: &Session,
-        inner: &Inner,
-        plain: Class,
-    ) -> Result<Mark, DropReason> {
-        Ok(Mark {
-            class: self.meters.judge(session, Downlink, inner, plain)?,
-            paid: false,
-        })
+        config: &Config,
+        origin: Origin,
+        bytes: &[u8],
+        packet: &IpPacket,
+        pass: Pass,
+        out: &mut Output,
+    ) -> Verdict {
+        let Some(session) = self.sessions.by_address(packet.destination).cloned() else {
+            if origin == Origin::Network && self.refund_untranslatable(config, packet) {
+                return Err(DropReason::Untranslatable);
+            }
+            return Err(DropReason::NoSession);
+        };
+        let entry = find_entry(config, &session, origin, packet)?;
+        let class = self
+            .meters
+            .classify(&session, Downlink, packet, entry.usual_class)?;
+        let accepted = Accepted {
+            message: &new_message(Kind::G_PDU, bytes),
+            packet: Some(packet),
+            service_class: ServiceClass::new(class),
+            origin,
+            raw: bytes,
+            pass,
+        };
+        match (
+            origin,
+            self.forward_downlink(&session, entry.hop, accepted, out)?,
+        ) {
+            (Origin::LocalDns(_), Outcome::SentDownlink) => Ok(Outcome::DnsAnswered),
+            (_, outcome) => Ok(outcome),
+        }
     }
 
-    /// Limits, then buffers or sends. The first hop counts, so that what an earlier one drops is not usage.
-    fn descend(
+    /// Applies the rate limit if it is due here, and then buffers or sends.
+    fn forward_downlink(
         &mut self,
         session: &Session,
         hop: &Hop,
-        arrival: Arrival,
+        accepted: Accepted,
         out: &mut Output,
     ) -> Verdict {
-        let Arrival {
-            message,
-            inner,
-            mut mark,
-            origin,
-            bytes,
-            waited,
-        } = arrival;
-        // The rate limit applies once: where a packet first has to wait, or else at the first hop.
-        mark.paid |= waited
-            && session
-                .policy
-                .as_ref()
-                .is_some_and(|policy| policy.prices[Downlink as usize].0 != 0);
-        // A hop that only forwards between base stations gets packets that have passed a first hop.
-        let is_due = hop.first || (hop.downstream.is_none() && hop.uplink_teid.is_some());
-        if let Some(inner) = inner.filter(|_| is_due && !mark.paid) {
-            self.meters.limit(session, Downlink, inner.bytes.len())?;
+        let mut service_class = accepted.service_class;
+        if accepted.pass == Pass::Replay && session.rate(Downlink) != Rate::UNLIMITED {
+            service_class.passed_rate_limit = true;
         }
+        if let Some(packet) = accepted.packet
+            && enforces_rate_limit(hop)
+            && !service_class.passed_rate_limit
+        {
+            self.meters
+                .enforce_rate_limit(session, Downlink, packet.bytes.len())?;
+        }
+
+        let limits = &self.limits;
         let Some(tunnel) = &hop.downstream else {
             return self
                 .buffers
-                .hold(&session.id, hop.idle, origin, bytes, &self.limits, out);
+                .push(&session.id, hop, accepted.origin, accepted.raw, limits, out);
         };
-        let (user, before) = (inner.filter(|_| hop.first), out.position());
-        tunnel.send(
+        let message = accepted.message;
+        let Some(packet) = accepted.packet else {
+            send_in_tunnel(tunnel, message, None, service_class, limits, out)?;
+            return Ok(Outcome::EndMarker);
+        };
+        if !hop.is_first {
+            send_in_tunnel(tunnel, message, Some(packet), service_class, limits, out)?;
+            return Ok(Outcome::SentDownlink);
+        }
+
+        // The first hop counts the packet, and keeps the service class from the base station.
+        let charge = Charge {
+            slot: session.slot,
+            direction: Downlink,
+            traffic_class: service_class.traffic_class,
+            bytes: packet.bytes.len(),
+        };
+        let position = out.position();
+        send_in_tunnel(
+            tunnel,
             message,
-            inner,
-            if user.is_some() {
-                Mark::default()
-            } else {
-                mark
-            },
-            &self.limits,
+            Some(packet),
+            ServiceClass::default(),
+            limits,
             out,
         )?;
-        if let Some(user) = user {
-            let charge = Charge {
-                slot: session.slot,
-                direction: Downlink,
-                class: mark.class,
-                bytes: user.bytes.len(),
-            };
-            self.meters.count(charge);
-            out.note_charge(before, charge);
-        }
-        Ok(if inner.is_some() {
-            Outcome::SentDownlink
-        } else {
-            Outcome::EndMarker
-        })
+        self.meters.count(charge);
+        out.attach_charge(position, charge);
+        Ok(Outcome::SentDownlink)
     }
+
+    /// Takes back the usage of uplink that NAT could not translate. Returns whether this is such.
+    ///
+    /// The kernel routes that uplink back to the TUN device, so that it does not stay counted.
+    /// Nothing else from the device is for an address that is no UE's.
+    fn refund_untranslatable(&mut self, config: &Config, packet: &IpPacket) -> bool {
+        let zone = config.zones.lookup(packet.destination);
+        if zone.pool.is_some() {
+            return false;
+        }
+        let Some(session) = self.sessions.by_address(packet.source) else {
+            return false;
+        };
+        let usual_class = TrafficClass::unless_exempt(zone.subnet.is_some());
+        if let Ok(traffic_class) = self.meters.classify(session, Uplink, packet, usual_class) {
+            self.meters.refund(Charge {
+                slot: session.slot,
+                direction: Uplink,
+                traffic_class,
+                bytes: packet.bytes.len(),
+            });
+        }
+        true
+    }
+}
+
+/// Where and how a packet enters a session's path.
+struct PathEntry<'a> {
+    hop: &'a Hop,
+    /// The packet's class unless it is exempt.
+    usual_class: TrafficClass,
+}
+
+/// Finds the first of a session's hops that accepts a packet from its origin.
+fn find_entry<'a>(
+    config: &Config,
+    session: &'a Session,
+    origin: Origin,
+    packet: &IpPacket,
+) -> Result<PathEntry<'a>, DropReason> {
+    let sender_subnet = config.subnet_by_address(packet.source);
+    // An ICMP error belongs to the flow that it quotes, whichever router sent it.
+    let flow_subnet = match packet.quoted_destination() {
+        Some(quoted) => config.subnet_by_address(quoted),
+        None => sender_subnet,
+    };
+    let is_local = match origin {
+        Origin::LocalDns(_) => true,
+        Origin::Network => flow_subnet.is_some(),
+        Origin::OtherUe | Origin::Tunnel { .. } => false,
+    };
+    for hop in &session.hops {
+        if !hop.addresses.contains(packet.destination) {
+            continue;
+        }
+        let accepts = match origin {
+            Origin::LocalDns(teid) => hop.uplink_teid == Some(teid),
+            Origin::OtherUe => hop.is_anchor(),
+            Origin::Network | Origin::Tunnel { .. } => {
+                // A subnet that does not admit the UE may not send it errors about other flows.
+                let is_sender_allowed =
+                    sender_subnet.is_none() || hop.access.accepts_downlink(sender_subnet);
+                is_sender_allowed && hop.access.accepts_downlink(flow_subnet)
+            }
+        };
+        if accepts {
+            let usual_class = TrafficClass::unless_exempt(is_local);
+            return Ok(PathEntry { hop, usual_class });
+        }
+    }
+    if origin == Origin::OtherUe || session.hops.is_empty() {
+        Err(DropReason::NoSession)
+    } else {
+        Err(DropReason::SubnetForbidden)
+    }
+}
+
+/// Whether a hop applies the rate limit to downlink that has not passed it yet.
+///
+/// The limit applies once: where a packet first has to wait, or else at the first hop.
+fn enforces_rate_limit(hop: &Hop) -> bool {
+    let buffers = hop.downstream.is_none();
+    // A hop that only forwards between base stations gets packets that have passed a first hop.
+    let forwards_between_base_stations = hop.uplink_teid.is_none();
+    hop.is_first || (buffers && !forwards_between_base_stations)
 }

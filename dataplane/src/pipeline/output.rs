@@ -1,130 +1,159 @@
-//! What the pipeline produces.
+//! What the pipeline produces for the daemon to carry out.
 
 use std::{
+    mem,
     net::{IpAddr, SocketAddr},
     ops::Range,
 };
 
+use baton_gtpu::Endpoint;
 use baton_proto as wire;
 
-use super::{ClosedRecord, DropReason, Outcome, Verdict, meter::Charge};
-use crate::{SessionId, offload::MapUpdate};
+use crate::{
+    metering::{Charge, ClosedRecord},
+    offload::MapUpdate,
+    rules::SessionId,
+    verdict::{DropReason, Outcome, Verdict},
+};
 
-/// What the operator should hear of.
+/// Something that the operator should hear of.
 #[derive(Debug, PartialEq)]
 #[non_exhaustive]
 pub enum Event {
-    /// One that is new, or that this gateway's own overload may hide, is in neither list.
+    /// What Echo says about the neighbouring gateways has changed. A neighbour that is new, or that
+    /// this gateway's own overload may hide, is in neither list.
     Neighbours {
         unreachable: Vec<IpAddr>,
         heard: Vec<IpAddr>,
     },
-    /// A base station no longer has a session's endpoint.
+    /// A base station has said, by an Error Indication, that it no longer has a session's endpoint.
     TunnelLost {
         session: SessionId,
-        endpoint: baton_gtpu::Endpoint,
+        endpoint: Endpoint,
     },
 }
 
-/// A copy of a packet for a capture.
+/// A copy of a packet, for a capture.
 #[derive(Debug)]
 #[non_exhaustive]
 pub struct CapturedPacket {
+    /// The ID with which the capture was started.
     pub capture_id: u64,
+    /// The packet and its verdict. The daemon fills in the time.
     pub packet: wire::Sighting,
 }
 
-/// A place in [`Output::datagrams`] or [`Output::packets`].
+/// An index into [`Output::datagrams`] or [`Output::packets`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum OutputIndex {
     Datagram(usize),
     Packet(usize),
 }
 
-/// Packets to send, in order, and counts of what happened. Clearing it keeps its memory.
+/// How much had been queued at some moment, so that what came after can be found.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Position {
+    datagrams: usize,
+    packets: usize,
+}
+
+/// Packets to send, in order, and everything else that a batch gave. Clearing it keeps its memory.
 #[derive(Debug, Default)]
 pub struct Output {
+    /// The bytes of all datagrams and packets, end to end.
     bytes: Vec<u8>,
+    /// Each datagram's destination, and its place in `bytes`.
     datagrams: Vec<(SocketAddr, Range<usize>)>,
+    /// Each packet's place in `bytes`.
     packets: Vec<Range<usize>>,
-    waiting: Vec<SessionId>,
-    news: Vec<Event>,
-    records: Vec<ClosedRecord>,
-    edits: Vec<MapUpdate>,
-    sightings: Vec<CapturedPacket>,
+    pub(super) downlink_waiting: Vec<SessionId>,
+    pub(super) events: Vec<Event>,
+    pub(super) records: Vec<ClosedRecord>,
+    pub(super) map_updates: Vec<MapUpdate>,
+    pub(super) captured: Vec<CapturedPacket>,
+    /// The usage to take back for each datagram or packet, if it cannot be sent.
     pub(super) charges: Vec<(OutputIndex, Charge)>,
     outcomes: [u64; Outcome::ALL.len()],
     drops: [u64; DropReason::ALL.len()],
 }
 
 impl Output {
-    /// UDP datagrams for base stations and gateways.
+    /// The UDP datagrams for base stations and gateways.
     pub fn datagrams(&self) -> impl Iterator<Item = (SocketAddr, &[u8])> {
         self.datagrams
             .iter()
             .map(|(to, range)| (*to, &self.bytes[range.clone()]))
     }
 
-    /// IP packets for the kernel to route.
+    /// The IP packets for the kernel to route.
     pub fn packets(&self) -> impl Iterator<Item = &[u8]> {
         self.packets.iter().map(|range| &self.bytes[range.clone()])
     }
 
-    /// Idle sessions that have begun to buffer.
+    /// The idle sessions that have begun to buffer, whose UEs should be paged.
     pub fn downlink_waiting(&self) -> &[SessionId] {
-        &self.waiting
+        &self.downlink_waiting
     }
 
+    /// Takes what the operator should hear of.
     pub fn take_events(&mut self) -> Vec<Event> {
-        std::mem::take(&mut self.news)
+        mem::take(&mut self.events)
     }
 
-    /// Usage records that have closed.
+    /// Takes the usage records that have closed.
     pub fn take_records(&mut self) -> Vec<ClosedRecord> {
-        std::mem::take(&mut self.records)
+        mem::take(&mut self.records)
     }
 
-    /// What to change in the fast path's maps, in order, once the packets have been sent.
+    /// Takes the changes to the fast path's maps. Make them in order, after sending the packets.
     pub fn take_map_updates(&mut self) -> Vec<MapUpdate> {
-        std::mem::take(&mut self.edits)
+        mem::take(&mut self.map_updates)
     }
 
-    /// Copies of packets, each with its tap. The shell gives them their time.
+    /// Takes the copies of captured UEs' packets.
     pub fn take_captured(&mut self) -> Vec<CapturedPacket> {
-        std::mem::take(&mut self.sightings)
+        mem::take(&mut self.captured)
     }
 
+    /// How many packets had an outcome.
     pub fn count(&self, outcome: Outcome) -> u64 {
         self.outcomes[outcome as usize]
     }
 
+    /// How many packets were dropped for a reason.
     pub fn dropped(&self, reason: DropReason) -> u64 {
         self.drops[reason as usize]
     }
 
+    /// Empties the output for the next batch.
     pub fn clear(&mut self) {
         self.bytes.clear();
         self.datagrams.clear();
         self.packets.clear();
-        self.waiting.clear();
-        self.news.clear();
+        self.downlink_waiting.clear();
+        self.events.clear();
         self.records.clear();
-        self.edits.clear();
-        self.sightings.clear();
+        self.map_updates.clear();
+        self.captured.clear();
         self.charges.clear();
         self.outcomes.fill(0);
         self.drops.fill(0);
     }
 
-    pub(super) fn record(&mut self, verdict: Verdict) {
+    /// Counts what became of one packet.
+    pub(super) fn count_verdict(&mut self, verdict: Verdict) {
         match verdict {
             Ok(outcome) => self.outcomes[outcome as usize] += 1,
             Err(reason) => self.drops[reason as usize] += 1,
         }
     }
 
-    /// Queues whatever `write` appends, and returns it for last touches.
-    pub(super) fn send(&mut self, to: SocketAddr, write: impl FnOnce(&mut Vec<u8>)) -> &mut [u8] {
+    /// Queues whatever `write` appends, if anything, as a datagram. Returns it for further edits.
+    pub(super) fn queue_datagram(
+        &mut self,
+        to: SocketAddr,
+        write: impl FnOnce(&mut Vec<u8>),
+    ) -> &mut [u8] {
         let start = self.bytes.len();
         write(&mut self.bytes);
         if self.bytes.len() > start {
@@ -133,65 +162,49 @@ impl Output {
         &mut self.bytes[start..]
     }
 
-    pub(super) fn deliver(&mut self, packet: &[u8]) -> &mut [u8] {
+    /// Queues a copy of an IP packet for the kernel. Returns the copy for further edits.
+    pub(super) fn queue_packet(&mut self, packet: &[u8]) -> &mut [u8] {
         let start = self.bytes.len();
         self.bytes.extend_from_slice(packet);
         self.packets.push(start..self.bytes.len());
         &mut self.bytes[start..]
     }
 
-    /// How many datagrams and packets there are.
-    pub(super) fn position(&self) -> (usize, usize) {
-        (self.datagrams.len(), self.packets.len())
-    }
-
-    /// Copies of what has been queued since a position.
-    pub(super) fn since(&self, (datagrams, packets): (usize, usize)) -> Vec<wire::Packet> {
-        let copy = |peer, range: &Range<usize>| wire::Packet {
-            peer,
-            bytes: self.bytes[range.clone()].into(),
-        };
-        let sent = self.datagrams[datagrams..]
-            .iter()
-            .map(|(to, range)| copy(wire::encode_address(to.ip()), range));
-        sent.chain(
-            self.packets[packets..]
-                .iter()
-                .map(|range| copy(Vec::new(), range)),
-        )
-        .collect()
-    }
-
-    pub(super) fn sight(&mut self, tap: u64, sighting: wire::Sighting) {
-        self.sightings.push(CapturedPacket {
-            capture_id: tap,
-            packet: sighting,
-        });
-    }
-
-    /// Ties usage to what has been queued since `position`, in case that cannot be sent.
-    pub(super) fn note_charge(&mut self, (datagrams, packets): (usize, usize), charge: Charge) {
-        if self.datagrams.len() > datagrams {
-            self.charges
-                .push((OutputIndex::Datagram(datagrams), charge));
-        } else if self.packets.len() > packets {
-            self.charges.push((OutputIndex::Packet(packets), charge));
+    /// How much has been queued so far.
+    pub(super) fn position(&self) -> Position {
+        Position {
+            datagrams: self.datagrams.len(),
+            packets: self.packets.len(),
         }
     }
 
-    pub(super) fn edit(&mut self, edit: MapUpdate) {
-        self.edits.push(edit);
+    /// Copies the datagrams, and then the packets, that have been queued since a position.
+    pub(super) fn copy_since(&self, position: Position) -> Vec<wire::Packet> {
+        let mut copies = Vec::new();
+        for (to, range) in &self.datagrams[position.datagrams..] {
+            copies.push(wire::Packet {
+                peer: wire::encode_address(to.ip()),
+                bytes: self.bytes[range.clone()].to_vec(),
+            });
+        }
+        for range in &self.packets[position.packets..] {
+            copies.push(wire::Packet {
+                peer: Vec::new(),
+                bytes: self.bytes[range.clone()].to_vec(),
+            });
+        }
+        copies
     }
 
-    pub(super) fn tell(&mut self, news: Event) {
-        self.news.push(news);
-    }
-
-    pub(super) fn close(&mut self, record: ClosedRecord) {
-        self.records.push(record);
-    }
-
-    pub(super) fn report_waiting(&mut self, session: SessionId) {
-        self.waiting.push(session);
+    /// Ties usage to the first thing queued since a position, in case that cannot be sent.
+    pub(super) fn attach_charge(&mut self, position: Position, charge: Charge) {
+        let index = if self.datagrams.len() > position.datagrams {
+            OutputIndex::Datagram(position.datagrams)
+        } else if self.packets.len() > position.packets {
+            OutputIndex::Packet(position.packets)
+        } else {
+            return;
+        };
+        self.charges.push((index, charge));
     }
 }

@@ -1,101 +1,98 @@
-//! Echo, and the messages that complain about a packet.
+//! GTP-U's own messages: Echo, Error Indication, and Supported Extension Headers Notification
+//! (TS 29.281 clauses 7.2 and 7.3).
 
-use std::{
-    net::SocketAddr,
-    time::{Duration, Instant},
-};
+use std::net::{IpAddr, SocketAddr};
 
 use baton_gtpu::{Endpoint, Kind, Message, PORT, Teid, signalling};
 
-use super::{DropReason, Event, Outcome, Output, Pipeline, Verdict};
-
-pub(super) const COMPLAINTS_PER_SECOND: u32 = 100;
+use super::{
+    output::{Event, Output},
+    state::Pipeline,
+};
+use crate::verdict::{DropReason, Outcome, Verdict};
 
 impl Pipeline {
-    /// `None` for a neighbour's probe or its answer to one, which are nobody's traffic.
-    pub(super) fn answer(
+    /// Handles any message but a G-PDU or an End Marker.
+    ///
+    /// Echo from a neighbouring gateway is nobody's traffic, and has no verdict.
+    pub(super) fn handle_signalling(
         &mut self,
         message: &Message,
         from: SocketAddr,
         out: &mut Output,
     ) -> Option<Verdict> {
-        match message.header.kind {
+        let verdict = match message.header.kind {
             Kind::ECHO_REQUEST => {
-                out.send(from, |bytes| {
-                    signalling::echo_response(message.header.sequence.unwrap_or(0), bytes)
-                });
-                (!self.probes.hear(from.ip())).then_some(Ok(Outcome::EchoAnswered))
+                let sequence = message.header.sequence.unwrap_or(0);
+                out.queue_datagram(from, |bytes| signalling::echo_response(sequence, bytes));
+                Ok(Outcome::EchoAnswered)
             }
-            Kind::ECHO_RESPONSE if self.probes.hear(from.ip()) => None,
+            Kind::ECHO_RESPONSE => Err(DropReason::UnexpectedMessage),
             Kind::ERROR_INDICATION => {
-                let Some(endpoint) = signalling::indicated_endpoint(message.payload) else {
-                    return Some(Err(DropReason::MalformedGtp));
-                };
-                // Only the base station itself is believed.
-                if let Some(session) = self
-                    .rules
-                    .by_station(endpoint)
-                    .filter(|_| endpoint.address == from.ip())
-                    && self.lost.insert(session.id.clone())
-                {
-                    out.tell(Event::TunnelLost {
-                        session: session.id.clone(),
-                        endpoint,
-                    });
-                }
-                Some(Ok(Outcome::ErrorIndication))
+                return Some(self.handle_error_indication(message, from.ip(), out));
             }
-            _ => Some(Err(DropReason::UnexpectedMessage)),
-        }
+            _ => return Some(Err(DropReason::UnexpectedMessage)),
+        };
+        let is_neighbour = self.neighbours.note_echo(from.ip());
+        if is_neighbour { None } else { Some(verdict) }
     }
 
-    /// A peer tears a bearer down on an Error Indication, so only an unknown TEID earns one, and
-    /// never before the first snapshot, when every TEID is unknown.
-    pub(super) fn complain(
+    /// Reports, once, a session whose endpoint its base station no longer has.
+    fn handle_error_indication(
         &mut self,
-        reason: DropReason,
+        message: &Message,
+        from: IpAddr,
+        out: &mut Output,
+    ) -> Verdict {
+        let endpoint =
+            signalling::indicated_endpoint(message.payload).ok_or(DropReason::MalformedGtp)?;
+        // Only the base station itself is believed.
+        if endpoint.address == from
+            && let Some(session) = self.sessions.by_base_station_endpoint(endpoint)
+            && self.reported_lost.insert(session.id.clone())
+        {
+            out.events.push(Event::TunnelLost {
+                session: session.id.clone(),
+                endpoint,
+            });
+        }
+        Ok(Outcome::ErrorIndication)
+    }
+
+    /// Tells the sender of a G-PDU that no tunnel here has its TEID (TS 29.281 clause 7.3.1).
+    ///
+    /// A peer tears its bearer down on that. So no other drop earns one, and none is sent before
+    /// the first snapshot, when every TEID is unknown.
+    pub(super) fn send_error_indication(
+        &mut self,
         message: &Message,
         from: SocketAddr,
         out: &mut Output,
     ) {
-        let Some(config) = &self.config else { return };
-        let (teid, to) = (message.header.teid, SocketAddr::new(from.ip(), PORT));
-        let in_tunnel = message.header.kind == Kind::G_PDU && teid != Teid(0);
-        if reason == DropReason::UnknownTeid && in_tunnel && self.complaints.allows(self.meters.now)
-        {
-            let unknown = Endpoint {
-                address: config.address,
-                teid,
-            };
-            out.send(to, |bytes| {
-                signalling::error_indication(unknown, from.port(), bytes)
-            });
-        } else if reason == DropReason::UnsupportedExtension
-            && self.complaints.allows(self.meters.now)
-        {
-            out.send(to, signalling::supported_extensions);
+        let Some(config) = &self.config else {
+            return;
+        };
+        let teid = message.header.teid;
+        if message.header.kind != Kind::G_PDU || teid == Teid(0) {
+            return;
         }
+        if !self.error_rate_limit.try_send(self.meters.now()) {
+            return;
+        }
+        let unknown = Endpoint {
+            address: config.address(),
+            teid,
+        };
+        out.queue_datagram(SocketAddr::new(from.ip(), PORT), |bytes| {
+            signalling::error_indication(unknown, from.port(), bytes);
+        });
     }
-}
 
-#[derive(Default)]
-pub(super) struct RateLimit {
-    second_began: Option<Instant>,
-    sent: u32,
-}
-
-impl RateLimit {
-    fn allows(&mut self, now: Instant) -> bool {
-        if self
-            .second_began
-            .is_none_or(|began| now >= began + Duration::from_secs(1))
-        {
-            *self = Self {
-                second_began: Some(now),
-                sent: 0,
-            };
+    /// Tells a sender which extension headers the gateway knows (TS 29.281 clause 7.2.3).
+    pub(super) fn send_supported_extensions(&mut self, from: SocketAddr, out: &mut Output) {
+        if self.config.is_some() && self.error_rate_limit.try_send(self.meters.now()) {
+            let to = SocketAddr::new(from.ip(), PORT);
+            out.queue_datagram(to, signalling::supported_extensions);
         }
-        self.sent = self.sent.saturating_add(1);
-        self.sent <= COMPLAINTS_PER_SECOND
     }
 }

@@ -1,136 +1,170 @@
-//! A phone's packet at one hop: answered, sent on, or let out to a network.
+//! A UE's packet at one hop: it is answered, relayed, or let out to a network.
+//!
+//! `bpf/hop.h` does the same for the packets that the fast path carries.
 
 use baton_gtpu::{Direction::Uplink, Message};
 
 use super::{
-    Config, DropReason, Outcome, Output, Pipeline, Verdict,
-    access::Way,
-    buffer::Origin,
-    check_extensions,
-    inner::Inner,
-    meter::{Charge, Class, Mark},
-    names, router,
-    session::{Hop, Session},
-    tunnel::room,
+    buffer::{Origin, Pass},
+    encapsulation::send_in_tunnel,
+    local_dns,
+    output::Output,
+    router_advertisement::is_router_solicitation,
+    state::Pipeline,
+};
+use crate::{
+    ip::{IpPacket, clamp_mss},
+    layout::TrafficClass,
+    metering::Charge,
+    rules::{Config, Hop, Session, UplinkRoute},
+    service_class::ServiceClass,
+    verdict::{DropReason, Outcome, Verdict},
 };
 
 impl Pipeline {
-    pub(super) fn uplink(
+    /// Handles a G-PDU from the radio side.
+    pub(super) fn handle_uplink(
         &mut self,
         session: &Session,
         hop: &Hop,
         message: &Message,
         out: &mut Output,
     ) -> Verdict {
-        let inner = &Inner::parse(message.payload)?;
+        let packet = &IpPacket::parse(message.payload)?;
         let config = self.config.clone().ok_or(DropReason::NotConfigured)?;
-        if hop.first && router::is_solicitation(inner) {
+        if hop.is_first && is_router_solicitation(packet) {
             return self.advertise(session, hop, out);
-        } else if !hop.leases.contains(inner.source) && !inner.is_link_dhcp(Uplink) {
+        }
+        if !hop.addresses.contains(packet.source) && !packet.is_on_link_dhcp(Uplink) {
             return Err(DropReason::SpoofedSource);
         }
-        let answer = hop
-            .access
-            .breakout
-            .as_ref()
-            .and_then(|b| names::answer(&config, &b.subnets, inner));
-        let is_visitor = || self.rules.by_address(inner.destination).is_some();
-        let way = match answer {
-            Some(_) => Way::Subnet,
-            None => hop
-                .access
-                .way(&config, config.zone(inner.destination), is_visitor)?,
+
+        // A query that the gateway answers itself counts as traffic with the subnet.
+        let dns_answer = local_dns::answer(&config, &hop.access, packet);
+        let route = match dns_answer {
+            Some(_) => UplinkRoute::Subnet,
+            None => self.route_uplink(&config, hop, packet)?,
         };
-        let is_resolved = match hop.first {
-            true => hop.divides_traffic() && self.meters.has_resolved(session, inner.destination),
-            false => Mark::of(message).class == Class::Exempt,
-        };
-        // It is judged and counted where it leaves Baton's part of the path, and so only once.
-        let class = if way == Way::Tunnel && !hop.last {
-            None
-        } else {
+        let is_resolved = self.is_for_resolved_address(session, hop, message, packet);
+
+        // Uplink is classified and counted where it leaves Baton's part of the path, so only once.
+        let leaves_path = route != UplinkRoute::Tunnel || hop.is_last;
+        let mut charge = None;
+        if leaves_path {
             if is_resolved {
-                self.meters.note_resolved(session, inner.destination);
+                self.meters.add_resolved(session, packet.destination);
             }
-            Some(self.meters.judge(
-                session,
-                Uplink,
-                inner,
-                Class::unless_exempt(way == Way::Subnet),
-            )?)
-        };
-        if hop.first {
-            self.meters.limit(session, Uplink, inner.bytes.len())?;
+            let usual_class = TrafficClass::unless_exempt(route == UplinkRoute::Subnet);
+            charge = Some(Charge {
+                slot: session.slot,
+                direction: Uplink,
+                traffic_class: self.meters.classify(session, Uplink, packet, usual_class)?,
+                bytes: packet.bytes.len(),
+            });
         }
-        let before = out.position();
-        let outcome = match (answer, way) {
-            (Some(answer), _) => {
-                self.enter(Origin::Answer(message.header.teid), &answer, false, out)?
-            }
-            (_, Way::Peer) => self.enter(Origin::Peer, inner.bytes, false, out)?,
-            (_, Way::Tunnel) => {
-                let class = if is_resolved && !hop.last {
-                    Class::Exempt
-                } else {
-                    Class::Core
-                };
-                let tunnel = hop.upstream.as_ref().ok_or(DropReason::NoUpstream)?;
-                tunnel.send(
-                    message,
-                    Some(inner),
-                    Mark { class, paid: false },
-                    &self.limits,
-                    out,
-                )?;
-                Outcome::RelayedUplink
-            }
-            (_, Way::Subnet | Way::DataNetwork) => {
-                check_extensions(message, true)?;
-                inner.clamp_mss(room(&self.limits, config.address), out.deliver(inner.bytes));
-                if way == Way::Subnet {
+        if hop.is_first {
+            self.meters
+                .enforce_rate_limit(session, Uplink, packet.bytes.len())?;
+        }
+
+        let position = out.position();
+        let outcome = if let Some(answer) = dns_answer {
+            let origin = Origin::LocalDns(message.header.teid);
+            self.enter_path(origin, &answer, Pass::First, out)?
+        } else {
+            match route {
+                UplinkRoute::OtherUe => self.handle_ue_to_ue(packet.bytes, Pass::First, out)?,
+                UplinkRoute::Tunnel => self.relay_uplink(hop, message, packet, is_resolved, out)?,
+                UplinkRoute::Subnet => {
+                    self.decapsulate(&config, message, packet, out)?;
                     Outcome::ToSubnet
-                } else {
+                }
+                UplinkRoute::DataNetwork => {
+                    self.decapsulate(&config, message, packet, out)?;
                     Outcome::ToDataNetwork
                 }
             }
         };
-        if let Some(class) = class {
-            let charge = Charge {
-                slot: session.slot,
-                direction: Uplink,
-                class,
-                bytes: inner.bytes.len(),
-            };
+        if let Some(charge) = charge {
             self.meters.count(charge);
-            out.note_charge(before, charge);
+            out.attach_charge(position, charge);
         }
         Ok(outcome)
     }
 
-    /// The kernel gives back uplink that NAT cannot translate, so that it does not stay counted.
-    /// Nothing else that comes from it is for an address that is no UE's.
-    pub(super) fn take_back(&mut self, config: &Config, inner: &Inner) -> bool {
-        let zone = config.zone(inner.destination);
-        let session = self
-            .rules
-            .by_address(inner.source)
-            .filter(|_| zone.pool.is_none());
-        let Some(session) = session.cloned() else {
-            return false;
-        };
-        if let Ok(class) = self.meters.judge(
-            &session,
-            Uplink,
-            inner,
-            Class::unless_exempt(config.subnet_of(zone).is_some()),
-        ) {
-            self.meters.refund(Charge {
-                slot: session.slot,
-                direction: Uplink,
-                class,
-                bytes: inner.bytes.len(),
-            });
+    /// Asks the hop's access where a packet goes.
+    fn route_uplink(
+        &self,
+        config: &Config,
+        hop: &Hop,
+        packet: &IpPacket,
+    ) -> Result<UplinkRoute, DropReason> {
+        let zone = config.zones.lookup(packet.destination);
+        hop.access.route_uplink(config, zone, || {
+            self.sessions.by_address(packet.destination).is_some()
+        })
+    }
+
+    /// Whether a local gateway saw DNS give the packet's destination for an exempt name.
+    ///
+    /// That gateway is the first hop, and tells the later ones by the service class. A base
+    /// station's service class is never believed.
+    fn is_for_resolved_address(
+        &mut self,
+        session: &Session,
+        hop: &Hop,
+        message: &Message,
+        packet: &IpPacket,
+    ) -> bool {
+        if hop.is_first {
+            hop.splits_traffic() && self.meters.is_resolved(session, packet.destination)
+        } else {
+            ServiceClass::from_message(message).traffic_class == TrafficClass::Exempt
         }
-        true
+    }
+
+    /// Sends a packet on toward the anchor.
+    fn relay_uplink(
+        &self,
+        hop: &Hop,
+        message: &Message,
+        packet: &IpPacket,
+        is_resolved: bool,
+        out: &mut Output,
+    ) -> Verdict {
+        let tunnel = hop.upstream.as_ref().ok_or(DropReason::NoUpstream)?;
+        // Beyond the last hop is a foreign anchor, which gets no service class.
+        let service_class = if is_resolved && !hop.is_last {
+            ServiceClass::new(TrafficClass::Exempt)
+        } else {
+            ServiceClass::default()
+        };
+        send_in_tunnel(
+            tunnel,
+            message,
+            Some(packet),
+            service_class,
+            &self.limits,
+            out,
+        )?;
+        Ok(Outcome::RelayedUplink)
+    }
+
+    /// Takes a packet out of its tunnel, and queues it for the kernel to route.
+    fn decapsulate(
+        &self,
+        config: &Config,
+        message: &Message,
+        packet: &IpPacket,
+        out: &mut Output,
+    ) -> Result<(), DropReason> {
+        // This is the tunnel's end, which must understand more extension headers than a relay.
+        let mut extensions = message.extensions;
+        if extensions.any(|extension| extension.is_refused(true)) {
+            return Err(DropReason::UnsupportedExtension);
+        }
+        let copy = out.queue_packet(packet.bytes);
+        clamp_mss(packet, self.limits.tunnel_mtu(config.address()), copy);
+        Ok(())
     }
 }

@@ -1,139 +1,135 @@
-use super::*;
+//! Traces, captures, and the manual's account of drop reasons.
 
-const FINANCE: [u8; 4] = [192, 0, 2, 140];
+use baton_proto as wire;
 
-fn uplink(destination: [u8; 4]) -> wire::Packet {
+use super::{
+    fixtures::{
+        BASE_STATION, ENGINEERING, FINANCE, OTHER_UE, SERVER, SESSION, UE, UPLINK_TEID, anchor,
+        buffering, g_pdu, idle_anchor, local_gateway, other_ues_anchor, relay, udp,
+    },
+    gateway::TestGateway,
+};
+use crate::{
+    pipeline::{DropReason, Outcome, output::Position},
+    verdict::verdict_label,
+};
+
+/// What a capture shows as the verdict of a packet that went out.
+const DEPARTED: &str = "";
+
+/// The UE's uplink, as a trace is asked about it.
+fn uplink_to(destination: [u8; 4]) -> wire::Packet {
     wire::Packet {
-        peer: STATION.into(),
-        bytes: g_pdu(UPLINK, &udp(PHONE, destination, b"")),
+        peer: BASE_STATION.into(),
+        bytes: g_pdu(UPLINK_TEID, &udp(UE, destination, b"")),
     }
 }
 
-fn named(hop: wire::Hop) -> Bench {
-    let mut bench = Bench::with(anchor());
-    bench.update(wire::Update {
-        snapshot: true,
-        ..Default::default()
-    });
-    assert_eq!(bench.put("phone/internet", hop), []);
-    bench
+/// The session's uplink packets, uplink bytes and buffered packets.
+fn counts(gateway: &TestGateway) -> [u64; 3] {
+    let usage = gateway.pipeline.session_usage(&SESSION.into()).unwrap();
+    [
+        usage.uplink_packets,
+        usage.uplink_bytes,
+        usage.buffered_packets,
+    ]
+}
+
+/// The verdicts of the packets that have been captured.
+fn captured_verdicts(gateway: &mut TestGateway) -> Vec<String> {
+    let captured = gateway.out.take_captured();
+    captured
+        .into_iter()
+        .map(|copy| copy.packet.verdict)
+        .collect()
 }
 
 #[test]
 fn a_trace_gives_the_verdict_that_the_packet_would_get_and_the_rule() {
+    let on_another_teid = wire::Hop {
+        uplink_teid: 9,
+        ..anchor()
+    };
     for (hop, destination, rule) in [
         (
-            local(),
-            [192, 0, 2, 10],
+            local_gateway(),
+            ENGINEERING,
             "Subnet engineering admits the UE; egress is by NAT",
         ),
-        (local(), FINANCE, "Subnet finance, which does not admit"),
-        (local(), SERVER, "in no subnet"),
+        (
+            local_gateway(),
+            FINANCE,
+            "Subnet finance, which does not admit",
+        ),
+        (local_gateway(), SERVER, "in no subnet"),
         (relay(), FINANCE, "all uplink"),
         (anchor(), SERVER, "DataNetwork internet"),
         (anchor(), [10, 244, 0, 1], "the cluster's"),
         (anchor(), [100, 64, 0, 9], "ueToUe"),
-        (
-            wire::Hop {
-                uplink_teid: 9,
-                ..anchor()
-            },
-            SERVER,
-            "no tunnel here has TEID 1",
-        ),
+        (on_another_teid, SERVER, "no tunnel here has TEID 1"),
     ] {
-        let mut bench = named(hop);
-        let (ruling, verdict) = (
-            bench.pipeline.trace(&uplink(destination)),
-            bench.uplink_to(destination),
-        );
-        assert_eq!(
-            (ruling.verdict, ruling.dropped),
-            (taps::label(verdict), verdict.is_err())
-        );
-        assert_eq!(
-            ruling.sent,
-            bench.out.since((0, 0)).pop().filter(|_| verdict.is_ok())
-        );
-        assert!(ruling.rule.contains(rule), "{}", ruling.rule);
+        let mut gateway = TestGateway::new(hop);
+        let trace = gateway.pipeline.trace(&uplink_to(destination));
+        let verdict = gateway.uplink_to(destination);
+        let sent = match verdict {
+            Ok(_) => gateway.out.copy_since(Position::default()).pop(),
+            Err(_) => None,
+        };
+        assert_eq!(trace.verdict, verdict_label(verdict));
+        assert_eq!(trace.dropped, verdict.is_err());
+        assert_eq!(trace.sent, sent);
+        assert!(trace.rule.contains(rule), "{}", trace.rule);
     }
 }
 
 #[test]
 fn a_trace_counts_nothing_and_pages_nobody() {
-    let mut bench = named(wire::Hop {
-        downstream: None,
-        idle: true,
-        ..anchor()
-    });
+    let mut gateway = TestGateway::new(idle_anchor());
     let downlink = wire::Packet {
-        bytes: udp(SERVER, PHONE, b""),
+        bytes: udp(SERVER, UE, b""),
         ..Default::default()
     };
-    assert_eq!(bench.pipeline.trace(&downlink).verdict, "buffered");
-    assert_eq!(
-        bench.pipeline.trace(&uplink(SERVER)).verdict,
-        "to_data_network"
-    );
-    let counts = |bench: &Bench| {
-        let tally = bench
-            .pipeline
-            .session_usage(&"phone/internet".into())
-            .unwrap();
-        (
-            tally.uplink_packets,
-            tally.uplink_bytes,
-            tally.buffered_packets,
-        )
-    };
-    assert_eq!(counts(&bench), (0, 0, 0));
+    let uplink = uplink_to(SERVER);
+    assert_eq!(gateway.pipeline.trace(&downlink).verdict, "buffered");
+    assert_eq!(gateway.pipeline.trace(&uplink).verdict, "to_data_network");
+    assert_eq!(counts(&gateway), [0, 0, 0]);
 
-    assert_eq!(bench.packet(&downlink.bytes), Ok(Outcome::Buffered));
-    assert_eq!(bench.out.downlink_waiting().len(), 1);
-    assert_eq!(bench.uplink_to(SERVER), Ok(Outcome::ToDataNetwork));
-    assert_eq!(counts(&bench), (1, 28, 1));
+    assert_eq!(gateway.packet(&downlink.bytes), Ok(Outcome::Buffered));
+    assert_eq!(gateway.out.downlink_waiting().len(), 1);
+    assert_eq!(gateway.uplink_to(SERVER), Ok(Outcome::ToDataNetwork));
+    assert_eq!(counts(&gateway), [1, 28, 1]);
 }
 
 #[test]
-fn a_tap_sees_one_ues_packets_come_go_wait_and_be_dropped() {
-    let mut bench = named(wire::Hop {
-        downstream: None,
-        ..anchor()
-    });
-    bench.put(
-        "phone-2/internet",
-        wire::Hop {
-            uplink_teid: 5,
-            prefixes: vec![lease([100, 64, 0, 3])],
-            ..anchor()
-        },
-    );
-    bench.pipeline.start_capture(7, "phone");
-    let seen = |bench: &mut Bench| {
-        Vec::from_iter(
-            bench
-                .out
-                .take_captured()
-                .into_iter()
-                .map(|captured| captured.packet.verdict),
-        )
-    };
+fn a_capture_sees_one_ues_packets_come_go_wait_and_be_dropped() {
+    let gateway = &mut TestGateway::new(buffering(anchor()));
+    gateway.put_session("phone-2/internet", other_ues_anchor());
+    gateway.pipeline.start_capture(7, "phone");
 
-    let _ = bench.uplink_to(SERVER);
-    assert_eq!(seen(&mut bench), ["to_data_network", ""]);
-    let _ = bench.uplink_to(FINANCE);
-    assert_eq!(seen(&mut bench), ["subnet_forbidden"]);
-    let _ = bench.packet(&udp(SERVER, PHONE, b""));
-    assert_eq!(seen(&mut bench), ["buffered"]);
-    bench.put("phone/internet", anchor());
-    assert_eq!(seen(&mut bench), [""]);
+    let _ = gateway.uplink_to(SERVER);
+    assert_eq!(captured_verdicts(gateway), ["to_data_network", DEPARTED]);
+    let _ = gateway.uplink_to(FINANCE);
+    assert_eq!(captured_verdicts(gateway), ["subnet_forbidden"]);
+    let _ = gateway.downlink_from(SERVER);
+    assert_eq!(captured_verdicts(gateway), ["buffered"]);
+    gateway.set_hop(anchor());
+    assert_eq!(captured_verdicts(gateway), [DEPARTED]);
 
-    assert_eq!(
-        bench.packet(&udp(SERVER, [100, 64, 0, 3], b"")),
-        Ok(Outcome::SentDownlink)
-    );
-    assert!(seen(&mut bench).is_empty());
-    bench.pipeline.stop_capture(7);
-    let _ = bench.uplink_to(SERVER);
-    assert!(seen(&mut bench).is_empty());
+    let for_other_ue = udp(SERVER, OTHER_UE, b"");
+    assert_eq!(gateway.packet(&for_other_ue), Ok(Outcome::SentDownlink));
+    assert!(captured_verdicts(gateway).is_empty());
+
+    gateway.pipeline.stop_capture(7);
+    let _ = gateway.uplink_to(SERVER);
+    assert!(captured_verdicts(gateway).is_empty());
+}
+
+#[test]
+fn the_manual_explains_every_drop_reason() {
+    let path = concat!(env!("CARGO_MANIFEST_DIR"), "/../docs/troubleshooting.md");
+    let manual = std::fs::read_to_string(path).unwrap();
+    for reason in DropReason::ALL {
+        let quoted = format!("`{}`", reason.label());
+        assert!(manual.contains(&quoted), "{reason:?}");
+    }
 }

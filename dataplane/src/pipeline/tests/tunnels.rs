@@ -1,242 +1,236 @@
+//! GTP-U on the wire: optional fields, extension headers, signalling and packet sizes.
+
 use std::time::Duration;
 
-use baton_gtpu::{Direction, Endpoint, SessionContainer, signalling::indicated_endpoint};
-use etherparse::TcpOptionElement::{MaximumSegmentSize, Noop};
-use proptest::{collection::vec, prelude::*, test_runner::RngSeed};
+use baton_gtpu::{
+    Direction::{self, Downlink, Uplink},
+    Endpoint, Extension, Header, Kind, SessionContainer, Teid,
+    signalling::indicated_endpoint,
+};
+use baton_proto::{self as wire, Framing};
+use etherparse::{
+    PacketBuilder,
+    TcpOptionElement::{MaximumSegmentSize, Noop},
+};
+use proptest::{collection::vec, prelude::*, sample::select};
 
-use super::*;
-use crate::pipeline::signalling::COMPLAINTS_PER_SECOND;
+use super::{
+    fixtures::{
+        BASE_STATION, BASE_STATION_TEID, DOWNLINK_TEID, GATEWAY, NEXT_GATEWAY, QFI, SERVER, UE,
+        UPLINK_TEID, UPSTREAM_TEID, anchor, buffering, encode, end_marker, fixed_cases, g_pdu,
+        g_pdu_with, local_gateway, relay, tunnel, udp,
+    },
+    gateway::{BASE_STATION_PORT, TestGateway},
+};
+use crate::pipeline::{DropReason, Limits, Outcome, Pipeline, limits::MAX_ERRORS_PER_SECOND};
 
-fn five_g(hop: wire::Hop) -> wire::Hop {
+/// A TEID that no session has.
+const UNKNOWN_TEID: u32 = 9;
+
+/// A hop whose base station is a gNB.
+fn toward_gnb(hop: wire::Hop) -> wire::Hop {
     wire::Hop {
-        downstream: Some(tunnel(STATION, 77, wire::Framing::Framing5gs)),
+        downstream: Some(tunnel(BASE_STATION, BASE_STATION_TEID, Framing::Framing5gs)),
         ..hop
     }
 }
 
+/// The direction and the QFI in the PDU Session Container of the first message that was sent.
+fn sent_container(gateway: &TestGateway) -> Option<(Direction, u8)> {
+    let container = gateway.sent()[0].extensions.session_container()?;
+    Some((container.direction(), container.qfi()))
+}
+
+/// A SYN whose maximum segment size follows `padding` bytes of other options.
+fn syn(direction: Direction, padding: usize, mss: u16, payload: &[u8]) -> Vec<u8> {
+    let ip = match direction {
+        Uplink => PacketBuilder::ipv4(UE, SERVER, 64),
+        Downlink => PacketBuilder::ipv4(SERVER, UE, 64),
+    };
+    let mut options = vec![Noop; padding];
+    options.push(MaximumSegmentSize(mss));
+    let headers = ip.tcp(1, 2, 3, 4).syn().options(&options).unwrap();
+    let mut packet = Vec::new();
+    headers.write(&mut packet, payload).unwrap();
+    packet
+}
+
 #[test]
 fn any_optional_flag_adds_the_same_four_bytes() {
-    let (mut bench, packet) = (Bench::with(anchor()), udp(PHONE, SERVER, b"hello"));
+    const EXTENSION_FLAG: u8 = 0x04;
+    let mut gateway = TestGateway::new(anchor());
+    let packet = udp(UE, SERVER, b"hello");
     for flags in 0x31..=0x37 {
-        // Without the E flag, the next-type byte must be ignored.
-        let next = if flags & 4 == 0 { 0x85 } else { 0 };
-        let header = [
-            flags,
-            255,
-            0,
-            packet.len() as u8 + 4,
-            0,
-            0,
-            0,
-            1,
-            9,
-            9,
-            9,
-            next,
-        ];
-        assert_eq!(
-            bench.datagram(&[&header[..], &packet].concat()),
-            Ok(Outcome::ToDataNetwork)
-        );
-        assert_eq!(Vec::from_iter(bench.out.packets()), [&packet]);
+        // Without the E flag, the type of the next extension header must be ignored.
+        let next_type = if flags & EXTENSION_FLAG == 0 { 0x85 } else { 0 };
+        let mut datagram = vec![flags, 255, 0, packet.len() as u8 + 4];
+        datagram.extend(UPLINK_TEID.to_be_bytes());
+        datagram.extend([9, 9, 9, next_type]);
+        datagram.extend(&packet);
+        assert_eq!(gateway.datagram(&datagram), Ok(Outcome::ToDataNetwork));
+        assert_eq!(Vec::from_iter(gateway.out.packets()), [&packet]);
     }
 }
 
 #[test]
 fn every_packet_on_a_5g_leg_has_a_container_and_none_on_a_4g_leg() {
-    let packet = udp(SERVER, PHONE, b"");
-    let qfi = |bench: &Bench| {
-        bench.sent()[0]
-            .1
-            .extensions
-            .session_container()
-            .map(|c| (c.direction(), c.qfi()))
-    };
-    let mut bench = Bench::with(five_g(anchor()));
-    bench.packet(&packet).unwrap();
-    assert_eq!(qfi(&bench), Some((Direction::Downlink, 9)));
-    bench.put(
-        "phone",
-        wire::Hop {
-            downstream: None,
-            ..anchor()
-        },
-    );
-    assert_eq!(
-        (bench.headers(), qfi(&bench)),
-        (vec![(Kind::END_MARKER, 77)], Some((Direction::Downlink, 9)))
-    );
+    let packet = udp(SERVER, UE, b"");
+    let mut gateway = TestGateway::new(toward_gnb(anchor()));
+    gateway.packet(&packet).unwrap();
+    assert_eq!(sent_container(&gateway), Some((Downlink, QFI)));
 
-    bench.put("phone", five_g(relay()));
-    bench.datagram(&g_pdu(DOWNLINK, &packet)).unwrap();
-    assert_eq!(qfi(&bench), Some((Direction::Downlink, 9)));
-    bench.put("phone", relay());
-    let container = SessionContainer::new(Direction::Downlink, 5);
-    bench
-        .datagram(&encode(
-            Header::new(Kind::G_PDU, Teid(DOWNLINK)),
-            &[container.extension()],
-            &packet,
-        ))
-        .unwrap();
-    assert_eq!(qfi(&bench), None);
+    gateway.set_hop(buffering(anchor()));
+    assert_eq!(
+        gateway.sent_headers(),
+        [(Kind::END_MARKER, BASE_STATION_TEID)]
+    );
+    assert_eq!(sent_container(&gateway), Some((Downlink, QFI)));
+
+    gateway.set_hop(toward_gnb(relay()));
+    gateway.datagram(&g_pdu(DOWNLINK_TEID, &packet)).unwrap();
+    assert_eq!(sent_container(&gateway), Some((Downlink, QFI)));
+
+    gateway.set_hop(relay());
+    let container = SessionContainer::new(Downlink, 5);
+    let with_container = g_pdu_with(DOWNLINK_TEID, &[container.extension()], &packet);
+    gateway.datagram(&with_container).unwrap();
+    assert_eq!(sent_container(&gateway), None);
 }
 
 #[test]
 fn a_relay_changes_nothing_but_the_teid() {
-    let (mut bench, container) = (
-        Bench::with(relay()),
-        SessionContainer::new(Direction::Uplink, 5),
-    );
+    let container = SessionContainer::new(Uplink, 5);
     let extensions = [
         Extension::new(0xc0, &[1, 2]).unwrap(),
         container.extension(),
         Extension::new(0x11, &[3; 6]).unwrap(),
     ];
-    let datagram = |teid| {
-        let header = Header {
-            sequence: Some(7),
-            npdu: Some(8),
-            ..Header::new(Kind::G_PDU, Teid(teid))
-        };
-        encode(header, &extensions, &udp(PHONE, SERVER, b"hello"))
+    let packet = udp(UE, SERVER, b"hello");
+    let mut header = Header {
+        sequence: Some(7),
+        npdu: Some(8),
+        ..Header::new(Kind::G_PDU, Teid(UPLINK_TEID))
     };
+    let received = encode(header, &extensions, &packet);
+    header.teid = Teid(UPSTREAM_TEID);
+    let expected = encode(header, &extensions, &packet);
+
+    let mut gateway = TestGateway::new(relay());
+    assert_eq!(gateway.datagram(&received), Ok(Outcome::RelayedUplink));
     assert_eq!(
-        bench.datagram(&datagram(UPLINK)),
-        Ok(Outcome::RelayedUplink)
-    );
-    assert_eq!(
-        Vec::from_iter(bench.out.datagrams()),
-        [((NEXT_GATEWAY, 2152).into(), &datagram(88)[..])]
+        Vec::from_iter(gateway.out.datagrams()),
+        [((NEXT_GATEWAY, 2152).into(), &expected[..])]
     );
 }
 
 #[test]
 fn an_unknown_extension_that_must_be_understood_is_refused_with_the_list_of_known_ones() {
-    let mut bench = Bench::with(anchor());
+    let mut gateway = TestGateway::new(anchor());
     let unknown = Extension::new(0xee, &[0, 0]).unwrap();
-    let datagram = encode(
-        Header::new(Kind::G_PDU, Teid(UPLINK)),
-        &[unknown],
-        &udp(PHONE, SERVER, b""),
-    );
-    assert_eq!(
-        bench.datagram(&datagram),
-        Err(DropReason::UnsupportedExtension)
-    );
-    assert_eq!(bench.headers(), [(Kind::SUPPORTED_EXTENSIONS, 0)]);
+    let datagram = g_pdu_with(UPLINK_TEID, &[unknown], &udp(UE, SERVER, b""));
+    let verdict = gateway.datagram(&datagram);
+    assert_eq!(verdict, Err(DropReason::UnsupportedExtension));
+    assert_eq!(gateway.sent_headers(), [(Kind::SUPPORTED_EXTENSIONS, 0)]);
 }
 
 #[test]
-fn an_echo_reply_copies_the_sequence_number_and_has_a_recovery_element() {
-    let mut bench = Bench::with(anchor());
-    bench
-        .datagram(&[0x32, 1, 0, 4, 0, 0, 0, 0, 0xab, 0xcd, 0, 0])
-        .unwrap();
-    let reply = [0x32, 2, 0, 6, 0, 0, 0, 0, 0xab, 0xcd, 0, 0, 14, 0];
+fn an_echo_response_copies_the_sequence_number_and_has_a_recovery_element() {
+    let request = [0x32, 1, 0, 4, 0, 0, 0, 0, 0xab, 0xcd, 0, 0];
+    let response = [0x32, 2, 0, 6, 0, 0, 0, 0, 0xab, 0xcd, 0, 0, 14, 0];
+    let mut gateway = TestGateway::new(anchor());
+    gateway.datagram(&request).unwrap();
     assert_eq!(
-        Vec::from_iter(bench.out.datagrams()),
-        [((STATION, 40_000).into(), &reply[..])]
+        Vec::from_iter(gateway.out.datagrams()),
+        [((BASE_STATION, BASE_STATION_PORT).into(), &response[..])]
     );
 }
 
 #[test]
 fn only_an_unknown_teid_earns_an_error_indication_and_at_a_limited_rate() {
-    let (mut bench, packet) = (Bench::with(anchor()), udp(PHONE, SERVER, b""));
-    let marker = encode(Header::new(Kind::END_MARKER, Teid(9)), &[], &[]);
+    let mut gateway = TestGateway::new(anchor());
+    let packet = udp(UE, SERVER, b"");
     for harmless in [
-        g_pdu(UPLINK, b"junk"),
-        g_pdu(UPLINK, &udp(SERVER, SERVER, b"")),
+        g_pdu(UPLINK_TEID, b"junk"),
+        g_pdu(UPLINK_TEID, &udp(SERVER, SERVER, b"")),
         g_pdu(0, &packet),
-        marker,
+        end_marker(UNKNOWN_TEID),
     ] {
-        assert!(bench.datagram(&harmless).is_err());
-        assert_eq!(bench.headers(), []);
+        assert!(gateway.datagram(&harmless).is_err());
+        assert_eq!(gateway.sent_headers(), []);
     }
-    let stray = g_pdu(9, &packet);
-    let answered = (0..1000)
-        .filter(|_| bench.datagram(&stray).is_err() && !bench.sent().is_empty())
-        .count();
-    assert_eq!(answered, COMPLAINTS_PER_SECOND as usize);
 
-    bench.now += Duration::from_secs(1);
-    assert_eq!(bench.datagram(&stray), Err(DropReason::UnknownTeid));
-    assert_eq!(
-        bench.out.datagrams().next().unwrap().0,
-        (STATION, 2152).into()
-    );
-    let named = indicated_endpoint(bench.sent()[0].1.payload);
-    assert_eq!(
-        named,
-        Some(Endpoint {
-            address: GATEWAY.into(),
-            teid: Teid(9)
-        })
-    );
+    let stray = g_pdu(UNKNOWN_TEID, &packet);
+    let mut answered = 0;
+    for _ in 0..1000 {
+        if gateway.datagram(&stray).is_err() && !gateway.sent().is_empty() {
+            answered += 1;
+        }
+    }
+    assert_eq!(answered, MAX_ERRORS_PER_SECOND);
 
-    bench.pipeline = Pipeline::new(Limits::default(), bench.now);
-    assert_eq!(
-        (bench.datagram(&stray), bench.headers()),
-        (Err(DropReason::NotConfigured), vec![])
-    );
+    gateway.now += Duration::from_secs(1);
+    assert_eq!(gateway.datagram(&stray), Err(DropReason::UnknownTeid));
+    let (to, _) = gateway.first_datagram();
+    assert_eq!(to, (BASE_STATION, 2152).into());
+    let unknown = Endpoint {
+        address: GATEWAY.into(),
+        teid: Teid(UNKNOWN_TEID),
+    };
+    assert_eq!(indicated_endpoint(gateway.sent()[0].payload), Some(unknown));
+
+    // Before the first snapshot, every TEID is unknown.
+    gateway.pipeline = Pipeline::new(Limits::default(), gateway.now);
+    assert_eq!(gateway.datagram(&stray), Err(DropReason::NotConfigured));
+    assert_eq!(gateway.sent_headers(), []);
 }
 
 #[test]
 fn a_syn_has_its_segment_size_clamped_both_ways() {
-    let mut bench = Bench::with(anchor());
-    for (padding, offered, expected) in [(0, 1460, 1416), (1, 65535, 1416), (0, 1200, 1200)] {
-        let syn = |from, to, size| {
-            let (options, mut packet) = (
-                [vec![Noop; padding], vec![MaximumSegmentSize(size)]].concat(),
-                Vec::new(),
-            );
-            let builder = PacketBuilder::ipv4(from, to, 64)
-                .tcp(1, 2, 3, 4)
-                .syn()
-                .options(&options)
-                .unwrap();
-            builder.write(&mut packet, b"").map(|()| packet).unwrap()
-        };
-        bench
-            .datagram(&g_pdu(UPLINK, &syn(PHONE, SERVER, offered)))
+    let mut gateway = TestGateway::new(anchor());
+    for (padding, offered, clamped) in [(0, 1460, 1416), (1, 65535, 1416), (0, 1200, 1200)] {
+        gateway.uplink(&syn(Uplink, padding, offered, b"")).unwrap();
+        let delivered = gateway.out.packets().next().unwrap();
+        assert_eq!(delivered, syn(Uplink, padding, clamped, b""));
+
+        gateway
+            .packet(&syn(Downlink, padding, offered, b""))
             .unwrap();
-        assert_eq!(
-            bench.out.packets().next().unwrap(),
-            syn(PHONE, SERVER, expected)
-        );
-        bench.packet(&syn(SERVER, PHONE, offered)).unwrap();
-        assert_eq!(bench.sent()[0].1.payload, syn(SERVER, PHONE, expected));
+        let tunnelled = gateway.sent()[0].payload;
+        assert_eq!(tunnelled, syn(Downlink, padding, clamped, b""));
     }
 }
 
 #[test]
 fn a_packet_that_fits_no_datagram_is_counted() {
-    assert_eq!(
-        Bench::with(anchor()).packet(&udp(SERVER, PHONE, &[0; 65_500])),
-        Err(DropReason::TooBig)
-    );
+    let mut gateway = TestGateway::new(anchor());
+    let huge = udp(SERVER, UE, &[0; 65_500]);
+    assert_eq!(gateway.packet(&huge), Err(DropReason::TooBig));
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(2152), cases: 20_000, ..Default::default() })]
+    #![proptest_config(fixed_cases(20_000))]
 
-    /// `Bench` checks that each is counted once, and `sent` that whatever goes out parses.
+    /// `TestGateway` checks that each packet is counted once, and that whatever goes out parses.
     #[test]
     fn no_damage_to_a_packet_stops_the_pipeline(
-        role in 0..3usize, uplink: bool, damage in vec((0..80usize, any::<u8>()), 0..6), cut in 0..160usize,
+        hop in select(vec![anchor(), toward_gnb(relay()), local_gateway()]),
+        (direction, teid) in select(vec![(Uplink, UPLINK_TEID), (Downlink, DOWNLINK_TEID)]),
+        damage in vec((0..80usize, any::<u8>()), 0..6),
+        length in 0..160usize,
     ) {
-        let mut bench = Bench::with([anchor(), five_g(relay()), local()][role].clone());
-        let (from, to, teid) = if uplink { (PHONE, SERVER, UPLINK) } else { (SERVER, PHONE, DOWNLINK) };
-        let mut packet = Vec::new();
-        let syn = PacketBuilder::ipv4(from, to, 64).tcp(1, 2, 3, 4).syn().options(&[MaximumSegmentSize(1460)]);
-        syn.unwrap().write(&mut packet, &[0; 20]).unwrap();
-        let container = SessionContainer::new(Direction::Uplink, 1);
-        let mut datagram = encode(Header::new(Kind::G_PDU, Teid(teid)), &[container.extension()], &packet);
-        damage.into_iter().for_each(|(at, byte)| datagram[at] = byte);
-        datagram.truncate(cut);
-        let _ = bench.datagram(&datagram);
-        prop_assert!(bench.sent().len() <= 1);
-        let _ = bench.packet(datagram.get(16..).unwrap_or_default());
-        prop_assert!(bench.sent().len() <= 1);
+        const GTPU_HEADER_LEN: usize = 16;
+        let packet = syn(direction, 0, 1460, &[0; 20]);
+        let container = SessionContainer::new(Uplink, 1);
+        let mut datagram = g_pdu_with(teid, &[container.extension()], &packet);
+        for (offset, value) in damage {
+            datagram[offset] = value;
+        }
+        datagram.truncate(length);
+
+        let mut gateway = TestGateway::new(hop);
+        let _ = gateway.datagram(&datagram);
+        prop_assert!(gateway.sent().len() <= 1);
+        let _ = gateway.packet(datagram.get(GTPU_HEADER_LEN..).unwrap_or_default());
+        prop_assert!(gateway.sent().len() <= 1);
     }
 }
