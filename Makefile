@@ -3,7 +3,7 @@ LAB := $(TARGET)/debug/baton-lab
 # A user's PATH, passed through sudo, may lack the folders that hold nft.
 export PATH := $(PATH):/usr/sbin:/sbin
 SCRIPTS := .ci/run $(wildcard e2e/*.sh e2e/*/*.sh)
-C_PROGRAMS := dataplane/bpf/gateway.c e2e/bench/baselines.c
+C_PROGRAMS := dataplane/bpf/gateway.c dataplane/bpf/layout_values.c e2e/bench/baselines.c
 TEST := cargo test --locked --workspace
 # Most tests mostly wait, so several share a processor. Those that hold Baton to a deadline do not.
 CROWDED := --test-threads=4 --skip in_time
@@ -36,7 +36,7 @@ test: test-tools lint build ## linters, then every test
 	BATON_FAST_PATH=disabled $(TEST) --test lab -- $(CROWDED) $(USER_SPACE_SAMPLE)
 
 test-user-space: test-tools build ## every test that starts a lab, with the fast path off
-	BATON_FAST_PATH=disabled $(TEST) --test lab --test handover_load --test operating --test rates --test soak -- $(CROWDED)
+	BATON_FAST_PATH=disabled $(TEST) --test lab --test handover_load --test operating --test rates --test soak -- $(CROWDED) $(WITH_CAPTURES)
 	BATON_FAST_PATH=disabled $(TEST) --test lab in_time
 
 lab: lab-tools build ## start the lab and leave it running

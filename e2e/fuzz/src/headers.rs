@@ -12,7 +12,7 @@ use etherparse::{
     TransportSlice, checksum::Sum16BitWords,
 };
 
-/// What the fast path reads in a user's packet. This mirrors `struct inner` in `parse.h`.
+/// What the fast path reads in a user's packet. This mirrors `struct user_packet` in `parse.h`.
 #[derive(Default)]
 #[repr(C, align(8))]
 struct Inner {

@@ -168,9 +168,12 @@ fn every_item_that_the_code_walk_names_is_in_the_file_that_it_links_to() -> Resu
         let (file, _) = rest.split_once(')').context("a link has no end")?;
         let name = item.rsplit("::").next().unwrap_or(item);
         let code = fs::read_to_string(page.with_file_name(file))?;
-        let is_defined = ["fn", "struct", "enum"]
-            .iter()
-            .any(|keyword| code.contains(&format!("{keyword} {name}")));
+        let words: Vec<&str> = code
+            .split(|c: char| !c.is_alphanumeric() && c != '_')
+            .collect();
+        let is_defined = words
+            .windows(2)
+            .any(|pair| ["fn", "struct", "enum"].contains(&pair[0]) && pair[1] == name);
         assert!(is_defined, "{file} does not define {item}");
     }
     Ok(())
