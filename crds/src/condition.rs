@@ -130,8 +130,8 @@ pub enum Reason {
     /// No chain of links leads to the local network's pool. The session works without the local
     /// network.
     LocalNetworkUnreachable,
-    /// The subnet was edited to overlap a younger one, whose addresses are closed to every UE until
-    /// the overlap is removed.
+    /// This subnet was edited to overlap a younger one. The addresses that the younger one held are
+    /// closed to every UE until the overlap is removed.
     AddressesContested,
     /// The UE has no `spec.attachment`.
     Detached,

@@ -138,7 +138,7 @@ INLINE bool route_to_server(const struct frame *frame, struct cache_entry *serve
     // What goes through the kernel has its length checked there.
     const __u32 checked_length = is_direct ? user->length : 1;
     const long result = look_up_route(frame, server, &user->source, tun_index, checked_length);
-    // What is routed back to the TUN device is for a visitor with a foreign anchor's address.
+    // What is routed back to the TUN device is for a UE with a foreign anchor's address.
     if (unlikely((result != BPF_FIB_LKUP_RET_SUCCESS && result != BPF_FIB_LKUP_RET_NO_NEIGH) ||
                  server->interface == tun_index)) {
         return false;
@@ -174,7 +174,7 @@ INLINE const struct cache_entry *route_to_peer(const struct frame *frame,
     if (likely(!route || length <= route->max_length)) {
         return route;
     }
-    // The lookup is in the veth's name, since the TUN device's packets consult the subnets' table.
+    // Look up as if from the veth: packets from the TUN device would use the subnets' table.
     const long result =
         look_up_route(frame, route, &state->local_address, state->veth_index, length);
     if (unlikely(result != BPF_FIB_LKUP_RET_SUCCESS)) {

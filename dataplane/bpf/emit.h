@@ -60,7 +60,7 @@ INLINE struct gtp_word *append_extension(struct gtp_word *last, __u8 type, __u16
 
 // Writes a G-PDU's header. `length` counts from that header.
 //
-// There must be room for three words behind it, which the user's packet sees to.
+// There must be room for three words behind it. The user's packet that follows guarantees that.
 INLINE void write_gtp(struct gtp_header *gtp, __be32 teid, __u32 length,
                       const struct gtp_options *options) {
     const __u8 extension_flag =

@@ -116,8 +116,8 @@ INLINE int send_to_pipeline(struct __sk_buff *skb, const struct shared_state *st
     return (int)bpf_redirect(state->tun_index, 0);
 }
 
-// Sends a finished packet to TO_KERNEL, TO_PIPELINE or an interface. XDP can reach none of these
-// itself, and so asks tc to.
+// Sends a finished packet to TO_KERNEL, TO_PIPELINE or an interface. From XDP, this asks tc to send
+// it.
 INLINE int send_to(const struct frame *frame, __u32 target) {
     if (frame->is_xdp) {
         struct tc_request *request = frame_data(frame);

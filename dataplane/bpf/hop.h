@@ -3,7 +3,8 @@
 //
 // Nothing is changed or counted until it is certain that the packet need not be punted.
 //
-// Each step of metering happens once on a packet's path:
+// Each step of metering happens once on a packet's path. In both directions, the first hop is the
+// one next to the base station.
 //
 //                 uplink                     downlink
 //     classify    where it leaves the path   where it enters the path

@@ -81,8 +81,10 @@ impl Checkpoint {
             }
             is_first = false;
         }
-        // A session may have come back after the clock was put back. Compaction writes sessions and
-        // records in one entry, and must not change when the session's record began.
+        // A session's open record must not begin before any of its closed records ends. That can be
+        // untrue here if the clock was put back between the session's removal and its return.
+        // Compaction would correct it, so it is corrected here too, or compaction would change what
+        // the checkpoint says.
         for record in &checkpoint.records {
             start_next_record(&mut checkpoint.sessions, record);
         }

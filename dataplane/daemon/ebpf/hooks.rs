@@ -118,7 +118,7 @@ impl Hooks {
         }
     }
 
-    /// Has the kernel check the stale neighbours on every port.
+    /// Has the kernel check the stale ARP and NDP entries on every port.
     pub async fn refresh_neighbours(&mut self) -> Result<()> {
         neighbours::refresh_stale(&self.netlink, &self.port_indexes()).await
     }

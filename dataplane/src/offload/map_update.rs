@@ -9,9 +9,9 @@ use crate::layout::{DataOffFilter, ForwardingEntry, ForwardingKey, PolicyEntry, 
 pub enum MapUpdate {
     /// Sets the entry of a TEID or a UE's address.
     Forwarding(ForwardingKey, Option<ForwardingEntry>),
-    /// Sets the data off filter with an ID.
+    /// Sets the data off filter with an ID. A filter is made from a session's `rules::Policy`.
     Filter(u32, Option<Box<DataOffFilter>>),
-    /// Sets what one access does with one zone.
+    /// Sets the access policy for one zone: what hops with one `Access` do with its addresses.
     Policy(PolicyKey, Option<PolicyEntry>),
     /// Sets the zone that a prefix is in.
     Zone {

@@ -11,7 +11,7 @@ use crate::{
 /// What hops with an access do with a zone's traffic. There is no entry if all of it is punted.
 pub fn policy_entry(access: &Access, config: &Config, zone: &Zone) -> Option<PolicyEntry> {
     let subnet = config.subnet_by_zone(zone);
-    // The fast path sees from its route that a destination is a visitor.
+    // The fast path sees from its route that a destination is a UE with a foreign anchor's address.
     let uplink = match access.route_uplink(config, zone, || false) {
         Ok(UplinkRoute::Tunnel) => Action::Tunnel,
         Ok(UplinkRoute::Subnet | UplinkRoute::DataNetwork) => {

@@ -30,8 +30,9 @@
 //!   comes with a later read. So after [`SHORTFALLS_BEFORE_WRITE_OFF`] shortfalls in a row, the
 //!   smallest of them is taken for lost, and subtracted.
 //! - **The pipeline is overloaded**, and never catches up because rule 2 sends it all of the
-//!   session's traffic. After [`OVERLOADED_BATCHES_BEFORE_RESET`] such batches the count is reset.
-//!   That lets packets overtake once, which is better than staying overloaded.
+//!   session's traffic. After [`OVERLOADED_RUNS_BEFORE_RESET`] runs of the session's packets in
+//!   such batches, the count is reset. That lets packets overtake once, which is better than
+//!   staying overloaded.
 //! - **The pipeline has died.** The fast path ignores the count once the daemon's heartbeat,
 //!   `SharedState::alive_until`, has run out.
 //!
@@ -39,6 +40,7 @@
 //!
 //! No packet may go down an old tunnel after its End Marker, be counted in the wrong usage record,
 //! or see a half-written forwarding entry. So the session is *held* in the pipeline for the change.
+//! Its traffic does not stop: the pipeline forwards all of it meanwhile.
 //!
 //! 1. When the update is staged, [`PuntOrder::hold`] sets `PuntFlags::RULE_CHANGE`. From then on
 //!    the fast path punts the session's packets, and counts them as above.
@@ -64,9 +66,9 @@ use crate::{
 
 /// How many samples in a row must fall short before the missing packets are taken for lost.
 const SHORTFALLS_BEFORE_WRITE_OFF: u32 = 16;
-/// How many batches may leave packets in the queues before a session's count is reset. A pipeline
-/// that has not caught up by then will not while the fast path waits for it.
-const OVERLOADED_BATCHES_BEFORE_RESET: u32 = 4096;
+/// How many runs of a session's packets may be read without emptying the queues before its count is
+/// reset. By then the pipeline will never catch up, because the fast path punts everything to it.
+const OVERLOADED_RUNS_BEFORE_RESET: u32 = 4096;
 
 /// The pipeline's side of the protocol.
 #[derive(Default)]
@@ -106,8 +108,8 @@ struct Backlog {
     shortfalls_in_a_row: u32,
     /// The smallest of those shortfalls.
     smallest_shortfall: u32,
-    /// How many batches with this count's packets have left more packets in the queues.
-    overloaded_batches: u32,
+    /// How many runs of this count's packets were in batches that left more packets in the queues.
+    overloaded_runs: u32,
 }
 
 impl PuntOrder {
@@ -161,7 +163,9 @@ impl PuntOrder {
             return false;
         }
         self.held.push(old.slot);
-        // The flag is set before the stamp is read, and the fast path does the reverse.
+        // The flag is set before the stamp is read, and the fast path does the reverse. The fast
+        // path has no fence between the two, so the first packet after a quiet spell can in
+        // principle miss both, within the nanoseconds that its store is buffered.
         meters.set_punt_flags(old.slot, PuntFlags::RULE_CHANGE, true);
         meters
             .session_counters(old.slot)
@@ -187,9 +191,9 @@ impl PuntOrder {
                 *shortfall = shortfall.saturating_sub(run.packets);
             }
             if !are_queues_empty {
-                backlog.overloaded_batches += 1;
+                backlog.overloaded_runs += 1;
             }
-            if backlog.overloaded_batches >= OVERLOADED_BATCHES_BEFORE_RESET {
+            if backlog.overloaded_runs >= OVERLOADED_RUNS_BEFORE_RESET {
                 run.id.counters(meters).punted.store(0, SeqCst);
                 self.backlogs.remove(&run.id);
             }

@@ -68,7 +68,8 @@ impl Pipeline {
         self.config = Some(Arc::new(config));
     }
 
-    /// Stages and commits an update's sessions at once. Its `config` is for [`Self::configure`].
+    /// Stages and commits an update's sessions at once, for callers that have no fast path to wait
+    /// for. The update's `config` is ignored: pass it to [`Self::configure`] first.
     pub fn apply_update(&mut self, update: wire::Update, out: &mut Output) -> Vec<Refusal> {
         let staged = self.stage_update(update, out);
         self.commit_update(staged, out)

@@ -6,7 +6,8 @@
 //!
 //! 1. [`Pipeline::advance`] tells the time.
 //! 2. [`Pipeline::handle_datagram`] takes GTP-U, and [`Pipeline::handle_packet`] takes IP packets
-//!    from networks. Between batches, [`Pipeline::apply_update`] changes the rules.
+//!    from networks. Between batches, [`Pipeline::stage_update`] and [`Pipeline::commit_update`]
+//!    change the rules.
 //! 3. The daemon sends the output's packets, and then makes its updates to the fast path's maps.
 //! 4. [`Pipeline::finish_batch`] lets the fast path take over again.
 //!

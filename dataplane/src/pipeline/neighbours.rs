@@ -22,8 +22,8 @@
 //! and the reachable ones that have been heard in the last seven rounds. A neighbour that is new,
 //! or that overload hides, is in neither.
 //!
-//! A gateway only reports. The operator weighs all gateways' reports, and takes a gateway for dead
-//! when no live neighbour hears it.
+//! A gateway only reports. The operator's `health` module weighs all gateways' reports, and decides
+//! which gateways are dead.
 
 use std::{
     collections::BTreeMap,

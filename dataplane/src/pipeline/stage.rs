@@ -25,6 +25,7 @@ pub struct StagedUpdate {
     pub(super) removals: Vec<SessionId>,
     /// Whether the fast path has just carried packets of a session that changes.
     ///
+    /// The caller must then wait for an RCU grace period, while the pipeline goes on forwarding.
     /// Those packets must be out of the gateway before the commit. Otherwise they could follow an
     /// End Marker, or be counted in the wrong usage record.
     pub needs_pause: bool,
@@ -46,8 +47,8 @@ impl Pipeline {
         let linger = self.start_linger_timer(&update);
         let mut staged = self.stage_sessions(&update, linger, out);
         staged.needs_pause = self.hold_changing_sessions(&staged);
-        // The messages are freed only now. Rules that were built in the holes between them would
-        // keep those pages from going back to the system.
+        // The messages are freed only now, to avoid fragmenting the heap. Otherwise rules would be
+        // allocated in the gaps, and keep those pages from going back to the system.
         drop(update);
         staged
     }

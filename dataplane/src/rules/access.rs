@@ -52,13 +52,13 @@ pub enum UplinkRoute {
 impl Access {
     /// Decides where uplink for a zone goes.
     ///
-    /// `is_visitor` tells whether the destination is a UE here whose address a foreign anchor
+    /// `is_foreign_ue` tells whether the destination is a UE here whose address a foreign anchor
     /// gave. Such an address is in no pool, so the zone does not show it.
     pub fn route_uplink(
         &self,
         config: &Config,
         zone: &Zone,
-        is_visitor: impl FnOnce() -> bool,
+        is_foreign_ue: impl FnOnce() -> bool,
     ) -> Result<UplinkRoute, DropReason> {
         if zone.pool.is_some() && self.default_route == DefaultRoute::DataNetwork {
             return Ok(UplinkRoute::OtherUe);
@@ -70,7 +70,7 @@ impl Access {
             // The gateway that lets the packet out checks its destination.
             UplinkRoute::Tunnel | UplinkRoute::OtherUe => return Ok(route),
         };
-        if zone.pool.is_some() || is_visitor() {
+        if zone.pool.is_some() || is_foreign_ue() {
             return Err(DropReason::UeToUe);
         }
         if !is_open {

@@ -119,7 +119,7 @@ impl Zones {
 }
 
 impl PrefixLists<'_> {
-    /// The zone of those addresses in `prefix` that no longer prefix covers.
+    /// The zone of those addresses in `prefix` that no more specific prefix covers.
     fn zone(&self, prefix: &IpNet) -> Zone {
         let subnet = self.subnets.get_lpm(prefix);
         let mut zone = Zone {

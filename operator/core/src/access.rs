@@ -5,11 +5,12 @@
 //!
 //! To add a condition to access rules:
 //!
-//! 1. Add its field to `AccessRule` in the crate `baton-crds`.
+//! 1. Add its field to `AccessRule` in the crate `baton-crds`, and run `make generate`.
 //! 2. Test it in [`AccessRequest::check_rule`], with a new [`DenyReason`]. The compiler then asks
-//!    for that reason's wording in `explain`.
-//! 3. A UE is planned again when it or any other object is edited. If the condition can change
-//!    without an edit, as a schedule does, [`next_schedule_boundary`] must say when.
+//!    for that reason's wording in `explain`. Add it to `rules_for` too only if it is about who the
+//!    UE is, and not about its present state.
+//! 3. A UE is planned again when it is edited, or any object that is not a UE. If the condition can
+//!    change without an edit, as a schedule does, [`next_schedule_boundary`] must say when.
 
 use std::cmp::Reverse;
 

@@ -24,7 +24,7 @@ pub struct ObservedState {
     pub pod_warnings: BTreeMap<GatewayName, String>,
 }
 
-/// What a gateway says of itself when it connects.
+/// What a gateway said of itself when it connected, with its health kept up to date since.
 #[derive(Clone, Debug)]
 pub struct GatewayHello {
     /// The address on which the gateway receives GTP-U.

@@ -10,7 +10,7 @@ use std::{
 pub enum Priority {
     /// A UE that is being served moves, goes idle or wakes.
     Move,
-    /// Any other change to one object, such as an attach.
+    /// Any other change to one object, such as an attach, an expired timer or a failover.
     Edit,
     /// A change that may touch every UE.
     #[default]

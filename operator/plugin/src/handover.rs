@@ -31,7 +31,7 @@ const TEID_TIMEOUT: Duration = Duration::from_secs(3);
 /// The arguments of `move`.
 #[derive(clap::Args)]
 pub struct Flags {
-    /// Its name, IMSI or address
+    /// The UE's name, IMSI or address
     ue: String,
     /// The BaseStation to move it to
     station: String,

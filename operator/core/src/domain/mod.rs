@@ -47,6 +47,7 @@ const PLANS_PER_TURN: u64 = 16;
 /// How long after an edit the statuses are updated, which lets the gateways acknowledge it first.
 const STATUS_DELAY: SignedDuration = SignedDuration::from_millis(250);
 /// How often the statuses are updated otherwise, so that session counts cost no write per attach.
+/// This is also how often the deadlines of failovers and drains are checked.
 const STATUS_PERIOD: SignedDuration = SignedDuration::from_secs(2);
 
 /// One namespace's objects and gateways, and everything that the operator has made of them.
@@ -61,10 +62,10 @@ pub struct Domain {
     ues: Ues,
     allocator: Allocator,
     outboxes: Outboxes,
-    /// When the statuses of all kinds but UEs are next updated.
+    /// When the statuses of all kinds but UEs are next updated, and deadlines are next checked.
     statuses_due: Timestamp,
     /// Whether every stored UE has been planned once, so that a snapshot leaves nobody out.
-    is_serving: bool,
+    all_ues_planned: bool,
 }
 
 impl Domain {
@@ -85,7 +86,7 @@ impl Domain {
             allocator: Allocator::new(timing.rest, random),
             outboxes: Outboxes::default(),
             statuses_due: Timestamp::MAX,
-            is_serving: false,
+            all_ues_planned: false,
         }
     }
 
@@ -151,7 +152,7 @@ impl Domain {
         for Touched { name, .. } in self.ues.apply(change, allocator, now) {
             self.ues
                 .forget_if_deleted(&name, allocator, &mut self.outboxes, now);
-            self.ues.track(&name, allocator, self.is_serving, now);
+            self.ues.track(&name, allocator, self.all_ues_planned, now);
         }
     }
 
@@ -237,7 +238,7 @@ impl Domain {
             allocator: &self.allocator,
             timing: &self.timing,
             now,
-            all_ues_planned: self.is_serving,
+            all_ues_planned: self.all_ues_planned,
         }
     }
 
@@ -265,7 +266,7 @@ impl Domain {
         }
 
         // At the start, gateways get longer to dial in before statuses report them missing.
-        let delay = if self.is_serving {
+        let delay = if self.all_ues_planned {
             STATUS_DELAY
         } else {
             STATUS_PERIOD
@@ -304,7 +305,7 @@ impl Domain {
 
     /// Plans the most urgent UEs. The first time, it plans all of them.
     fn plan_ues(&mut self, effects: &mut Effects, now: Timestamp) {
-        while (!self.is_serving || effects.plans < PLANS_PER_TURN)
+        while (!self.all_ues_planned || effects.plans < PLANS_PER_TURN)
             && let Some(name) = self.ues.next_to_plan(now)
         {
             let inputs = PlanInputs {
@@ -321,7 +322,7 @@ impl Domain {
             }
             effects.plans += 1;
         }
-        self.is_serving = true;
+        self.all_ues_planned = true;
         effects.procedure_results = self.ues.take_procedure_results();
     }
 
@@ -385,7 +386,7 @@ impl Domain {
 
     /// When to call [`Self::work`] again if no input comes. The time may be in the past.
     pub fn due(&self) -> Option<Timestamp> {
-        if !self.is_serving {
+        if !self.all_ues_planned {
             return None;
         }
         let next_plan = self.ues.next_plan_due().unwrap_or(Timestamp::MAX);
@@ -394,7 +395,7 @@ impl Domain {
 
     /// Whether every stored UE has been planned once, so that gateways can be sent snapshots.
     pub fn is_serving(&self) -> bool {
-        self.is_serving
+        self.all_ues_planned
     }
 
     /// A UE as the domain last saw it.

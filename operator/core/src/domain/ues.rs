@@ -93,12 +93,12 @@ impl Ues {
 
     /// Takes note of a UE that is new, changed or gone, and queues the UEs that this affects.
     ///
-    /// `is_serving` is false while the stored UEs are being loaded, which is no procedure.
+    /// `all_ues_planned` is false while the stored UEs are being loaded, which is no procedure.
     pub fn track(
         &mut self,
         name: &Name,
         allocator: &mut Allocator,
-        is_serving: bool,
+        all_ues_planned: bool,
         now: Timestamp,
     ) {
         let stored = self.store.get(&name.0);
@@ -112,7 +112,7 @@ impl Ues {
                 UeEntry::new(ue.clone(), state)
             });
             entry.update(ue.clone());
-            if is_serving && let Some(procedure) = procedure {
+            if all_ues_planned && let Some(procedure) = procedure {
                 let superseded = entry.end_procedure(Outcome::Superseded, now);
                 self.procedure_results.extend(superseded);
                 entry.begin_procedure(procedure, now);

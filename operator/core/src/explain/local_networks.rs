@@ -7,8 +7,8 @@ use crate::{
     access::{AccessRequest, DenyReason},
     allocator::Allocator,
     planner::{
-        Candidate, Criterion, Exclusion, KeepReason, PathContext, PathSelector, admitted_segments,
-        local_network_candidate,
+        Candidate, Criterion, Exclusion, KeepReason, PathContext, PathSelector,
+        local_network_candidate, segments_on_path,
     },
     topology::{ResolvedRule, ResolvedSegment},
 };
@@ -126,7 +126,7 @@ impl<'a> NetworkChoice<'a> {
             return (false, why_denied(request, segment));
         };
         let admits = format!("access[{index}] admits the UE");
-        let reached = admitted_segments(self.path, session.location(), session);
+        let reached = segments_on_path(self.path, session.location(), session);
         if reached.iter().any(|it| it.id == segment.id) {
             return (true, admits);
         }

@@ -27,7 +27,8 @@ pub struct EchoReports<'a> {
     failures: BTreeSet<Probe<'a>>,
     /// The gateways that some neighbour does not hear.
     suspected: BTreeSet<&'a GatewayName>,
-    /// The gateways that report a failure. They have noticed the fault, so they are running.
+    /// The gateways that report a failure. A gateway that is cut off does, and a dead one does not,
+    /// unless it had already done so when it died.
     reporting_failures: BTreeSet<&'a GatewayName>,
     /// The gateways that a credible reporter hears.
     confirmed_alive: BTreeSet<&'a GatewayName>,
@@ -79,8 +80,11 @@ impl<'a> EchoReports<'a> {
     /// Whether a report of an answered probe proves the peer alive.
     ///
     /// A gateway that dies with its node leaves its stream open, with a last report that hears
-    /// everyone. Two such gateways would confirm each other for ever. So the word of a suspected
-    /// reporter counts only if it reports a failure too, and the peer is not one that suspects it.
+    /// everyone. Two such gateways would confirm each other. So the word of a suspected reporter
+    /// counts only if it reports a failure too, and the peer is not one that suspects it.
+    ///
+    /// A stale report can still mislead, if its dead reporter had already reported a failure, or if
+    /// no live gateway probes that reporter. That ends when gRPC's keepalive closes the stream.
     fn is_credible(&self, answered: Probe) -> bool {
         if !self.suspected.contains(answered.reporter) {
             return true;

@@ -5,13 +5,14 @@
 //! 1. Each gateway probes its neighbours with GTP-U Echo Requests, and reports to the operator which
 //!    of them answer and which do not.
 //! 2. `echo_reports` weighs all reports against each other. Paths avoid every pair of gateways of
-//!    which one does not hear the other. A gateway that no live neighbour hears is down.
-//! 3. `gateway` turns that into a state over time. After `--failover-after`, the sessions that a
-//!    gateway which is down anchors are evacuated to a sibling.
+//!    which one does not hear the other. A gateway is down if some neighbour probes it and no live
+//!    one hears it. The exception is one that is only cut off, and has no better placed sibling.
+//! 3. `gateway` turns that into a state over time. After `--failover-after`, the sessions anchored
+//!    at a down gateway move to a sibling.
 //! 4. The domain plans the affected UEs again, and the planner leaves the gateway out.
 //!
-//! The gRPC stream has no say in this, since a gateway that has only lost the operator still
-//! forwards.
+//! Losing its gRPC stream does not make a gateway down, since it still forwards. That only stops
+//! its own reports from counting.
 
 mod echo_reports;
 mod gateway;

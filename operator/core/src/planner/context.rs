@@ -59,7 +59,7 @@ impl<'a> SessionContext<'a> {
         self.attachment.foreign_relay(&self.spec.name).is_some()
     }
 
-    /// The question of what the UE may reach from a location.
+    /// An [`AccessRequest`] for this UE at `location`.
     pub fn access_at(self, location: Location<'a>) -> AccessRequest<'a> {
         AccessRequest {
             topology: self.inputs.topology,

@@ -23,8 +23,8 @@ mod ue_state;
 pub use context::{PlanInputs, SessionContext};
 pub use path::{
     AddressSupply, AnchorBasis, AnchorGatewayRule, Candidate, Criterion, Exclusion, KeepReason,
-    PathContext, PathSelector, address_supply, admitted_segments, anchor_gateway_rule,
-    choose_anchor_pool, local_network_candidate,
+    PathContext, PathSelector, address_supply, anchor_gateway_rule, choose_anchor_pool,
+    local_network_candidate, segments_on_path,
 };
 pub use requests::granted_sessions;
 pub use session::GatewayRules;

@@ -1,7 +1,8 @@
 //! All objects but the UEs, with their references resolved and their conflicts settled.
 //!
-//! The topology is rebuilt whole whenever one of those objects changes, and is read-only in
-//! between. Whether gateways are alive is a separate question, which `health` answers.
+//! The topology is rebuilt whole whenever one of those objects changes, a gateway connects,
+//! disconnects or changes its health, or a host's address changes. It is read-only in between.
+//! Whether gateways are alive is a separate question, which `health` answers.
 
 mod base_stations;
 mod calendar;

@@ -138,8 +138,8 @@ impl Pools {
 
     /// The gateways that this one may have a tunnel to, and therefore probes, by address.
     ///
-    /// They are its siblings and the gateways at the far ends of its pool's links, as far as they
-    /// have another address in the same version of IP.
+    /// They are its siblings and the gateways at the far ends of its pool's links, if their address
+    /// differs from this one's and is in the same version of IP.
     pub fn neighbours(&self, gateway: &Gateway) -> BTreeMap<IpAddr, &Gateway> {
         let pool = &self[gateway.name.pool()];
         let is_first = pool.gateways[0].name == gateway.name;

@@ -38,7 +38,7 @@ const MIN_SIZE: u64 = 1024;
 /// The arguments of `capture`.
 #[derive(clap::Args)]
 pub struct Flags {
-    /// Its name, IMSI or address
+    /// The UE's name, IMSI or address
     ue: String,
     /// Where to write [default: standard output, for `| wireshark -k -i -`]
     #[arg(long, short, value_name = "FILE")]

@@ -26,7 +26,7 @@ use crate::{
 /// The arguments of `describe`.
 #[derive(clap::Args)]
 pub struct Flags {
-    /// Its name, IMSI or address
+    /// The UE's name, IMSI or address
     ue: String,
 }
 

@@ -26,17 +26,17 @@ use crate::{cluster::Cluster, problem::Problem};
 /// The arguments of `trace`.
 #[derive(clap::Args)]
 pub struct Flags {
-    /// Its name, IMSI or address
+    /// The UE's name, IMSI or address
     ue: String,
     /// An address, a subnet's host or another UE, with a port or without
     destination: String,
-    /// [default: tcp with a port, else icmp]
+    /// The probe's protocol [default: tcp with a port, else icmp]
     #[arg(long, short)]
     protocol: Option<Protocol>,
     /// The destination's port
     #[arg(long, value_parser = clap::value_parser!(u16).range(1..))]
     port: Option<u16>,
-    /// [default: the first with an address of the destination's version]
+    /// The session to send from [default: the first with an address of the destination's version]
     #[arg(long)]
     session: Option<String>,
 }
@@ -139,8 +139,9 @@ fn conclude(trace: &mut Trace) -> Result<()> {
 
 /// Adds the planner's reasons for each subnet or local network that holds the destination.
 ///
-/// A packet for a subnet that the UE does not reach goes out to the data network. No gateway sees
-/// anything wrong in that, but the packet will not arrive, so the trace fails.
+/// A packet for a subnet that the UE does not reach can go out to the data network, if its anchor
+/// does not know the subnet. No gateway sees anything wrong in that, but the packet will not
+/// arrive, so the trace fails.
 fn explain_subnets(trace: &mut Trace, mut choices: Vec<Explanation>) {
     let destination = trace.destination;
     choices.retain(|choice| {

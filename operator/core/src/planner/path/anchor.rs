@@ -87,6 +87,7 @@ pub fn choose_pool<'a>(
             return Ok(AnchorPool { basis, ..held });
         }
         return pool_holding(session, vec![address.0.into()], basis).ok_or_else(|| {
+            // The plugin's `plan` picks the field to blame by this message's first word.
             let network = &session.spec.data_network;
             let message = format!(
                 "static address {address} is in no usable address pool of DataNetwork {network}"

@@ -43,13 +43,13 @@ pub enum Exclusion {
 /// What puts one candidate ahead of another.
 #[derive(Clone, Copy)]
 pub enum Criterion {
-    /// The base station proposed it.
+    /// The base station proposed the network.
     Proposal,
-    /// It comes first in the UE's preferences.
+    /// The network comes first in the UE's preferences.
     Preference,
-    /// It has the higher priority.
+    /// The network has the higher priority.
     Priority,
-    /// The session uses it already, or it has fewer sessions, or its name comes first.
+    /// The session uses the network already, or it has fewer sessions, or its name comes first.
     TieBreak,
 }
 
@@ -140,7 +140,7 @@ pub fn local_network_candidate<'a>(
 ///
 /// They are read from the access rules as they stand, and are not part of the path. That way,
 /// access that is withdrawn ends on old paths too.
-pub fn admitted_segments<'a>(
+pub fn segments_on_path<'a>(
     path: &Path,
     location: Location,
     session: SessionContext<'a>,

@@ -28,6 +28,6 @@ pub use anchor::{
 pub use context::PathContext;
 pub use forwarding::forwarding_downlink;
 pub use local_network::{
-    Candidate, Criterion, Exclusion, admitted_segments, local_network_candidate,
+    Candidate, Criterion, Exclusion, local_network_candidate, segments_on_path,
 };
 pub use selector::{KeepReason, PathSelector};

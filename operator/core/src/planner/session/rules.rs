@@ -19,8 +19,8 @@ use crate::{
     planner::{
         context::SessionContext,
         path::{
-            admitted_segments,
             hops::{downlink_endpoint, has_foreign_anchor, uplink_endpoint},
+            segments_on_path,
         },
     },
     topology::Location,
@@ -171,7 +171,7 @@ fn downstream_tunnel(path: &Path, index: usize) -> Option<wire::Tunnel> {
 /// The segments to which a path's first hop lets the UE's packets out.
 fn breakout(path: &Path, location: Location, session: SessionContext) -> Option<wire::Breakout> {
     let network = path.local_network.as_ref()?;
-    let segments = admitted_segments(path, location, session);
+    let segments = segments_on_path(path, location, session);
     Some(wire::Breakout {
         local_network: network.to_string(),
         subnets: segments.iter().map(|it| it.id.wire_name()).collect(),

@@ -62,7 +62,8 @@ pub struct RetiringPaths {
     pub until: Option<Timestamp>,
 }
 
-/// A switch that was undone. It is tried again at `retry_at`, or as soon as anything is edited.
+/// A switch that was undone. It is tried again at `retry_at`, or as soon as the UE's spec is edited
+/// or the topology is rebuilt.
 pub struct FailedAttempt {
     pub problem: Problem,
     /// The UE's generation at the time.

@@ -6,8 +6,8 @@ use super::state::SessionState;
 use crate::planner::{
     context::SessionContext,
     path::{
-        admitted_segments,
         hops::{downlink_endpoint, uplink_endpoint},
+        segments_on_path,
     },
 };
 
@@ -55,7 +55,7 @@ impl<'a> Breakout<'a> {
         let networks = &session.inputs.topology.local_networks;
         let network = path.local_network.as_ref().and_then(|it| networks.get(it));
         let mut subnets = Vec::new();
-        for segment in admitted_segments(path, session.location(), session) {
+        for segment in segments_on_path(path, session.location(), session) {
             if let Some(name) = segment.id.subnet_name()
                 && let Some(subnet) = &segment.subnet
             {
