@@ -104,7 +104,7 @@ pub enum Reason {
     /// An older UserEquipment has the same static address, or another session or host is using the
     /// address.
     DuplicateAddress,
-    /// An address pool overlaps an older one, and is not used.
+    /// An address pool overlaps one that was there first, and is not used.
     OverlappingAddressPools,
     /// A Subnet, or an undivided LocalNetwork, overlaps an older one behind the same gateway pool,
     /// and admits nobody.
@@ -166,6 +166,12 @@ pub enum Reason {
     SessionNotFound,
     /// The attachment asks for an IP version that the session or its data network does not have.
     SessionTypeNotAllowed,
+    /// An address pool covers a gateway, a base station, a subnet's next hop, the operator, a node
+    /// or a range of the cluster, and is not used.
+    OverlappingInfrastructure,
+    /// A gateway, a base station or a subnet's next hop was given an address inside an address pool
+    /// that sessions were using. The address pool stays, and this address is not used.
+    AddressInAddressPool,
 }
 
 impl Reason {
@@ -181,6 +187,8 @@ impl Reason {
             Self::DuplicateImsi
             | Self::DuplicateAddress
             | Self::OverlappingAddressPools
+            | Self::OverlappingInfrastructure
+            | Self::AddressInAddressPool
             | Self::OverlappingSubnets
             | Self::UnknownTimeZone
             | Self::SplitUplinkWithNat => ACCEPTED,

@@ -37,6 +37,7 @@ impl Offline {
             address,
             health: wire::Health::default(),
             version: wire::VERSION,
+            operator_address: None,
         };
         self.handle(Input::Connected(gateway, hello));
     }

@@ -69,7 +69,7 @@ impl AccessRequest<'_> {
 
     /// The index of the first of a segment's rules that admits the UE.
     pub fn admitting_rule(&self, segment: &ResolvedSegment) -> Option<usize> {
-        if segment.overlap.is_some() {
+        if segment.conflict.is_some() {
             return None;
         }
         let mut rules = segment.rules.iter();
@@ -154,7 +154,7 @@ fn rules_for<'a>(
     ue: &UserEquipment,
 ) -> impl Iterator<Item = &'a ResolvedRule> {
     segment.rules.iter().filter(|rule| {
-        segment.overlap.is_none()
+        segment.conflict.is_none()
             && !matches!(rule.schedule, RuleSchedule::UnknownTimeZone)
             && selects(&rule.spec, ue)
     })

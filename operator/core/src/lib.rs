@@ -9,6 +9,7 @@
 //! | `domain` | holds all state, takes inputs, and decides what to work on next |
 //! | `explain`, `status` | word the planner's decisions; make the statuses of all kinds but UEs |
 //! | `planner`, `gateway_config` | make each session's rules; make the rules outside sessions |
+//! | `warnings` | finds likely mistakes in objects that are valid |
 //! | `access`, `health` | decide who may reach a subnet; decide which gateways are usable |
 //! | `topology` | resolves the references and conflicts between objects |
 //! | `allocator`, `outbox` | hold addresses and TEIDs; hold what each gateway has acknowledged |
@@ -16,6 +17,7 @@
 
 mod access;
 mod allocator;
+mod cluster_ranges;
 mod digest;
 mod domain;
 mod dry_run;
@@ -36,7 +38,9 @@ mod status;
 mod store;
 mod timing;
 mod topology;
+mod warnings;
 
+pub use cluster_ranges::ClusterRanges;
 pub use digest::digest;
 pub use domain::{
     AddressUse, DataOffChange, Domain, Effects, Input, MetricsSnapshot, Outcome, Procedure,
@@ -50,3 +54,4 @@ pub use queue::{Priority, PriorityQueue};
 pub use selectors::{GATEWAY_SELECTOR, POOL_LABEL, pool_selector};
 pub use store::{Change, StatusWrite};
 pub use timing::Timing;
+pub use warnings::Warning;

@@ -1,13 +1,11 @@
 //! What the operator learns from other sources than Baton's own objects.
 
-use std::{
-    collections::{BTreeMap, BTreeSet},
-    net::IpAddr,
-};
+use std::{collections::BTreeMap, net::IpAddr};
 
 use baton_crds::{GatewayName, Name};
 use baton_proto as wire;
-use ipnet::IpNet;
+
+use crate::cluster_ranges::ClusterRanges;
 
 /// The latest facts from the cluster, from DNS and from the gateways.
 #[derive(Default)]
@@ -15,7 +13,7 @@ pub struct ObservedState {
     /// Whether the operator runs pools' gateways as pods.
     pub runs_pods: bool,
     /// The ranges of the cluster's pods, services and nodes, once they are known.
-    pub cluster_ranges: Option<BTreeSet<IpNet>>,
+    pub cluster_ranges: Option<ClusterRanges>,
     /// The addresses of base stations' host names.
     pub hosts: BTreeMap<Name, IpAddr>,
     /// What each gateway last said of itself. An entry outlasts the gateway's stream.
@@ -33,4 +31,6 @@ pub struct GatewayHello {
     pub health: wire::Health,
     /// The version of the gRPC contract that the gateway speaks.
     pub version: u32,
+    /// The operator's own address on the gateway's connection, if that is known.
+    pub operator_address: Option<IpAddr>,
 }

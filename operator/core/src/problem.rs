@@ -8,6 +8,8 @@ use k8s_openapi::apimachinery::pkg::apis::meta::v1::Time;
 
 /// The most problems whose messages one condition shows.
 const MAX_MESSAGES: usize = 8;
+/// The most things that one message lists by name.
+const MAX_LISTED: usize = 8;
 
 /// One thing that is wrong with an object.
 #[derive(Clone, Debug, PartialEq)]
@@ -124,4 +126,18 @@ fn condition(
 /// A time as the API stores it, in whole seconds, so that a status is equal when it is read back.
 pub fn api_time(time: Timestamp) -> Time {
     Time(Timestamp::from_second(time.as_second()).unwrap_or(time))
+}
+
+/// Lists the first few of some things in a sentence, and says how many more there are.
+pub fn list_some(things: &[impl Display]) -> String {
+    let shown = &things[..things.len().min(MAX_LISTED)];
+    let mut words: Vec<String> = shown.iter().map(ToString::to_string).collect();
+    if things.len() > shown.len() {
+        words.push(format!("{} more", things.len() - shown.len()));
+    }
+    let last = words.pop().unwrap_or_default();
+    if words.is_empty() {
+        return last;
+    }
+    format!("{} and {last}", words.join(", "))
 }

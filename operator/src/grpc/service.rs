@@ -70,8 +70,9 @@ impl Control for GatewayService {
     ) -> Result<Response<Self::FollowStream>, Status> {
         let client = self.authenticate(&request)?;
         let id = StreamId(self.next_stream_id.fetch_add(1, Ordering::Relaxed));
+        let own_address = request.local_addr().map(|local| local.ip().to_canonical());
         let mut reports = request.into_inner();
-        let hello = receive_hello(&mut reports).await?;
+        let hello = receive_hello(&mut reports, own_address).await?;
 
         let (to_gateway, responses) = mpsc::unbounded_channel();
         let stream = ControlStream::new(self.state.clone(), client, id, to_gateway);
@@ -107,7 +108,10 @@ fn finding_or_failure(message: Result<wire::Finding, Status>) -> wire::Finding {
 }
 
 /// Waits for the Hello with which a control stream must begin, and checks it.
-async fn receive_hello(reports: &mut Streaming<wire::Report>) -> Result<GatewayHello, Status> {
+async fn receive_hello(
+    reports: &mut Streaming<wire::Report>,
+    operator_address: Option<IpAddr>,
+) -> Result<GatewayHello, Status> {
     let Ok(first) = timeout(FIRST_MESSAGE_TIMEOUT, reports.message()).await else {
         return Err(Status::deadline_exceeded("no Hello"));
     };
@@ -121,6 +125,7 @@ async fn receive_hello(reports: &mut Streaming<wire::Report>) -> Result<GatewayH
         address,
         health: hello.health.unwrap_or_default(),
         version: hello.version,
+        operator_address,
     })
 }
 

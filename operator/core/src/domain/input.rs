@@ -1,9 +1,6 @@
 //! The events that a domain is told of.
 
-use std::{
-    collections::{BTreeMap, BTreeSet},
-    net::IpAddr,
-};
+use std::{collections::BTreeMap, net::IpAddr};
 
 use anyhow::{Result, bail};
 use baton_crds::{
@@ -11,11 +8,10 @@ use baton_crds::{
     UserEquipmentStatus,
 };
 use baton_proto::report;
-use ipnet::IpNet;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 
-use crate::{observed::GatewayHello, store::Change};
+use crate::{cluster_ranges::ClusterRanges, observed::GatewayHello, store::Change};
 
 /// Something that has happened at the API server, in DNS or on a gateway's stream.
 #[derive(Debug)]
@@ -29,7 +25,7 @@ pub enum Input {
     /// The status of a UE whose spec cannot be read. Its addresses and TEIDs go to nobody else.
     UnreadableUe(Name, Box<UserEquipmentStatus>),
     /// The ranges of the cluster's pods, services and nodes, which are closed to UEs.
-    ClusterRanges(BTreeSet<IpNet>),
+    ClusterRanges(ClusterRanges),
     /// The addresses of base stations' host names.
     ResolvedHosts(BTreeMap<Name, IpAddr>),
     /// What is wrong with each gateway's pod or credentials.
@@ -65,7 +61,7 @@ impl Input {
             Self::LocalNetworks(empty_list()),
             Self::Subnets(empty_list()),
             Self::Ues(empty_list()),
-            Self::ClusterRanges(BTreeSet::new()),
+            Self::ClusterRanges(ClusterRanges::default()),
         ]
     }
 }

@@ -245,9 +245,12 @@ impl Domain {
     /// Resolves the objects and assesses the gateways anew, and queues every UE for planning.
     fn rebuild(&mut self, now: Timestamp) {
         self.needs_rebuild = false;
-        let mut topology = self
-            .topology
-            .next(&self.objects, &self.observed, &self.outboxes);
+        let mut topology = self.topology.next(
+            &self.objects,
+            &self.observed,
+            &self.outboxes,
+            &self.allocator,
+        );
         let health = self.health.next(&topology.pools, self.health_inputs(now));
         // A gateway that was scaled away leaves its pool once it has been dismissed.
         topology
@@ -366,10 +369,11 @@ impl Domain {
         }
     }
 
-    /// Takes the next update of each gateway that is in a pool and has one due.
+    /// Takes the next update of each gateway that is in a pool, has an address, and has one due.
     fn poll_outboxes(&mut self, effects: &mut Effects) {
         for (gateway, outbox) in self.outboxes.iter_mut() {
-            if self.topology.pools.gateway(gateway).is_none() {
+            let member = self.topology.pools.gateway(gateway);
+            if member.is_none_or(|member| member.address.is_none()) {
                 continue;
             }
             let Some(mut messages) = outbox.poll() else {

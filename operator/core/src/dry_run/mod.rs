@@ -5,19 +5,23 @@ mod placeholders;
 use std::collections::BTreeMap;
 
 use anyhow::Result;
-use baton_crds::{BaseStation, GatewayPool, SessionStatus, UserEquipment};
+use baton_crds::{
+    BaseStation, GatewayPool, Name, SessionStatus, UserEquipment, UserEquipmentStatus,
+};
 use baton_proto::{self as wire, report};
 use jiff::{SignedDuration, Timestamp};
 use kube::Resource;
 use placeholders::PlaceholderAddresses;
 use rand::{SeedableRng, rngs::StdRng};
-use serde::de::DeserializeOwned;
+use serde::{Deserialize, de::DeserializeOwned};
 use serde_json::{Value, json};
 
 use crate::{
+    cluster_ranges::ClusterRanges,
     domain::{Domain, Input},
     explain::{Explanation, explain},
     observed::GatewayHello,
+    warnings::{Warning, warnings},
 };
 
 /// How long before the UEs the other objects are created. It is long enough for every kind to get
@@ -35,8 +39,17 @@ pub struct DryRun {
 impl DryRun {
     /// Runs a domain on one namespace's objects, given the oldest first, as of `time`.
     ///
-    /// Gateways and base stations' hosts get made-up addresses.
+    /// Gateways and base stations' hosts get made-up addresses, unless statuses show theirs.
     pub fn new(objects: Vec<Value>, time: Timestamp) -> Result<Self> {
+        Self::in_cluster(objects, ClusterRanges::default(), time)
+    }
+
+    /// The same as [`Self::new`], in a cluster that has these ranges.
+    pub fn in_cluster(
+        objects: Vec<Value>,
+        cluster: ClusterRanges,
+        time: Timestamp,
+    ) -> Result<Self> {
         let start = time.checked_sub(HEAD_START)?;
         let mut run = Self {
             // Nothing is sent to these TEIDs, so they need not be hard to guess.
@@ -49,6 +62,8 @@ impl DryRun {
         let (ues, others): (Vec<Value>, Vec<Value>) =
             objects.into_iter().partition(is_kind::<UserEquipment>);
 
+        run.domain.handle(Input::ClusterRanges(cluster), start);
+        run.hold_addresses(&ues);
         for object in others {
             run.create(object)?;
         }
@@ -73,8 +88,28 @@ impl DryRun {
         explain(ue, session, self.domain.plan_inputs(self.now))
     }
 
+    /// The likely mistakes in the objects and in these UEs, which need not be among the objects.
+    pub fn warnings(&self, ues: &[UserEquipment]) -> Vec<Warning> {
+        warnings(self.domain.plan_inputs(self.now).topology, ues)
+    }
+
+    /// Holds the addresses that UEs' statuses show, so that their pools count as in use before the
+    /// UEs themselves are created.
+    fn hold_addresses(&mut self, ues: &[Value]) {
+        for ue in ues {
+            if let Some(name) = ue["metadata"]["name"].as_str()
+                && let Ok(status) = UserEquipmentStatus::deserialize(&ue["status"])
+            {
+                let input = Input::UnreadableUe(Name(name.into()), Box::new(status));
+                self.domain.handle(input, self.now);
+            }
+        }
+    }
+
     fn create(&mut self, mut object: Value) -> Result<()> {
-        object["metadata"]["generation"] = json!(1);
+        if !object["metadata"]["generation"].is_i64() {
+            object["metadata"]["generation"] = json!(1);
+        }
         self.domain
             .handle(Input::applied(object.clone())?, self.now);
         let kind = object["kind"].as_str().unwrap_or_default();
@@ -90,13 +125,15 @@ impl DryRun {
                 address: addresses.for_gateway(&gateway),
                 health: wire::Health::default(),
                 version: wire::VERSION,
+                operator_address: None,
             };
             self.domain
                 .handle(Input::Connected(gateway, hello), self.now);
         }
         let mut hosts = BTreeMap::new();
         for host in self.domain.hosts() {
-            hosts.insert(host, addresses.for_host());
+            let address = addresses.for_host(&host);
+            hosts.insert(host, address);
         }
         self.domain.handle(Input::ResolvedHosts(hosts), self.now);
     }

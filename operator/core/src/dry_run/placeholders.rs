@@ -1,14 +1,14 @@
-//! Made-up addresses for the gateways and hosts of a dry run.
+//! The addresses of a dry run's gateways and hosts, which are made up unless statuses show them.
 //!
 //! A path's tunnels are all in one version of IP, so a gateway must get an address in the version
 //! that its base stations use.
 
 use std::{
-    collections::BTreeSet,
+    collections::{BTreeMap, BTreeSet},
     net::{IpAddr, Ipv4Addr, Ipv6Addr},
 };
 
-use baton_crds::{BaseStation, GatewayName, GatewayPool};
+use baton_crds::{BaseStation, GatewayName, GatewayPool, Name};
 use kube::ResourceExt;
 
 /// The start of a range that is reserved (RFC 1112), so that no object has an address in it.
@@ -18,6 +18,10 @@ const IPV6_BASE: Ipv6Addr = Ipv6Addr::new(0x100, 0, 0, 0, 0, 0, 0, 0);
 
 /// A source of addresses, each of which it gives once.
 pub struct PlaceholderAddresses {
+    /// The gateways' addresses that pools' statuses show.
+    known_gateways: BTreeMap<GatewayName, IpAddr>,
+    /// The hosts' addresses that base stations' statuses show.
+    known_hosts: BTreeMap<Name, IpAddr>,
     ipv6_pools: BTreeSet<String>,
     /// Whether every pool uses IPv6, so that base stations' hosts must too.
     is_all_ipv6: bool,
@@ -28,7 +32,25 @@ pub struct PlaceholderAddresses {
 impl PlaceholderAddresses {
     pub fn new(pools: &[GatewayPool], stations: &[BaseStation]) -> Self {
         let ipv6_pools = ipv6_pools(pools, stations);
+        let mut known_gateways = BTreeMap::new();
+        for status in pools.iter().filter_map(|pool| pool.status.as_ref()) {
+            for gateway in &status.gateways {
+                if let Some(address) = gateway.address {
+                    known_gateways.insert(gateway.name.clone(), address.0);
+                }
+            }
+        }
+        let mut known_hosts = BTreeMap::new();
+        for station in stations {
+            if let Some(host) = &station.spec.host
+                && let Some(address) = station.status.as_ref().and_then(|status| status.address)
+            {
+                known_hosts.insert(host.clone(), address.0);
+            }
+        }
         Self {
+            known_gateways,
+            known_hosts,
             is_all_ipv6: ipv6_pools.len() == pools.len(),
             ipv6_pools,
             count: 0,
@@ -36,11 +58,17 @@ impl PlaceholderAddresses {
     }
 
     pub fn for_gateway(&mut self, gateway: &GatewayName) -> IpAddr {
-        self.next(self.ipv6_pools.contains(gateway.pool()))
+        match self.known_gateways.get(gateway) {
+            Some(address) => *address,
+            None => self.next(self.ipv6_pools.contains(gateway.pool())),
+        }
     }
 
-    pub fn for_host(&mut self) -> IpAddr {
-        self.next(self.is_all_ipv6)
+    pub fn for_host(&mut self, host: &Name) -> IpAddr {
+        match self.known_hosts.get(host) {
+            Some(address) => *address,
+            None => self.next(self.is_all_ipv6),
+        }
     }
 
     fn next(&mut self, is_ipv6: bool) -> IpAddr {

@@ -146,8 +146,8 @@ impl<'a> NetworkChoice<'a> {
 
 /// Why none of a segment's rules admits a UE.
 fn why_denied(request: AccessRequest, segment: &ResolvedSegment) -> String {
-    if let Some(overlap) = &segment.overlap {
-        return overlap.message.clone();
+    if let Some(conflict) = &segment.conflict {
+        return conflict.message.clone();
     }
     if segment.rules.is_empty() {
         return "it has no access rules".into();

@@ -76,8 +76,10 @@ pub fn announced_prefixes(
 ///
 /// A phone that could send to the end of a tunnel could inject packets into any other tunnel.
 fn infrastructure(topology: &Topology, observed: &ObservedState) -> BTreeSet<IpNet> {
-    let mut prefixes = observed.cluster_ranges.clone().unwrap_or_default();
-    prefixes.extend(topology.tunnel_addresses().map(IpNet::from));
+    let mut prefixes: BTreeSet<IpNet> = topology.tunnel_addresses().map(IpNet::from).collect();
+    if let Some(cluster) = &observed.cluster_ranges {
+        prefixes.extend(cluster.closed());
+    }
     prefixes
 }
 
@@ -86,7 +88,9 @@ fn peers(topology: &Topology, observed: &ObservedState) -> BTreeSet<IpNet> {
     let mut peers: BTreeSet<IpNet> = topology.tunnel_addresses().map(IpNet::from).collect();
     // A gateway with an advertised address may still send from its own.
     for gateway in topology.pools.gateways() {
-        if let Some(hello) = observed.gateways.get(&gateway.name) {
+        if gateway.address.is_some()
+            && let Some(hello) = observed.gateways.get(&gateway.name)
+        {
             peers.insert(hello.address.into());
         }
     }
@@ -133,14 +137,14 @@ fn subnet(network: &Name, segment: &ResolvedSegment) -> wire::Subnet {
         local_network: network.to_string(),
         prefixes: to_strings(&segment.prefixes),
         nat: egress.nat,
-        closed: segment.overlap.is_some(),
+        closed: segment.conflict.is_some(),
         ..Default::default()
     };
     if let Some(interface) = &egress.interface {
         subnet.interface = interface.to_string();
     }
-    if let Some(next_hop) = egress.next_hop {
-        subnet.next_hop = wire::encode_address(next_hop.0);
+    if let Some(next_hop) = segment.next_hop {
+        subnet.next_hop = wire::encode_address(next_hop);
     }
     for host in &segment.spec.hosts {
         if !host.names.is_empty() {

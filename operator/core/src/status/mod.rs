@@ -6,17 +6,19 @@ mod pool;
 use std::collections::BTreeSet;
 
 use baton_crds::{
-    Address, BaseStationStatus, Cidr, Conditions, Name, PlainStatus, Reason, SegmentStatus,
+    ACCEPTED, Address, BaseStationStatus, Cidr, Conditions, Name, PlainStatus, Reason,
+    SegmentStatus,
 };
 pub use inputs::StatusInputs;
 
 use crate::{
     objects::Objects,
     outbox::Outbox,
-    problem::{Problem, Referent, conditions},
+    problem::{Problem, Referent, conditions, list_some},
     queue::Priority,
     store::{Kind, StatusWrite, Store},
     topology::{Location, ResolvedBaseStation, ResolvedSegment},
+    warnings::{Warning, shadow_warnings},
 };
 
 /// Brings every object's status up to date, and returns the writes for those that have changed.
@@ -101,8 +103,11 @@ impl StatusUpdate<'_> {
                     problems.push(problem);
                 }
             }
+            let warnings = shadow_warnings(network, self.inputs.topology);
             self.set(&mut objects.data_networks, name, &problems, |conditions| {
-                PlainStatus { conditions }
+                PlainStatus {
+                    conditions: with_warnings(conditions, &warnings),
+                }
             });
         }
     }
@@ -204,4 +209,15 @@ impl StatusUpdate<'_> {
             self.writes.push(write);
         }
     }
+}
+
+/// Puts warnings in the message of `Accepted`, unless that is false and has a message of its own.
+fn with_warnings(mut conditions: Conditions, warnings: &[Warning]) -> Conditions {
+    let messages: Vec<&str> = warnings.iter().map(|it| it.message.as_str()).collect();
+    for condition in &mut conditions.0 {
+        if condition.type_ == ACCEPTED && condition.status == "True" {
+            condition.message = list_some(&messages);
+        }
+    }
+    conditions
 }

@@ -137,8 +137,8 @@ fn settle_overlaps<'a>(oldest_first: impl Iterator<Item = &'a mut ResolvedSegmen
     let mut winners = Vec::new();
     let mut losers = Vec::new();
     for segment in oldest_first {
-        segment.overlap = find_overlap(segment, &taken);
-        if segment.overlap.is_some() {
+        segment.conflict = find_overlap(segment, &taken);
+        if segment.conflict.is_some() {
             segment.prefixes = segment.held.clone();
             losers.push(segment);
         } else {

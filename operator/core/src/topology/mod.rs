@@ -7,6 +7,7 @@
 mod base_stations;
 mod calendar;
 mod data_networks;
+mod infrastructure;
 mod local_networks;
 mod location;
 mod pools;
@@ -17,7 +18,9 @@ use std::{collections::BTreeMap, net::IpAddr};
 
 pub use base_stations::ResolvedBaseStation;
 use baton_crds::{Name, Reason};
+use data_networks::Resolution;
 pub use data_networks::ResolvedDataNetwork;
+use infrastructure::{Infrastructure, Owner};
 use ipnet::IpNet;
 pub use local_networks::ResolvedLocalNetwork;
 pub use location::{Location, Place};
@@ -26,6 +29,7 @@ pub use segment::{ResolvedRule, ResolvedSegment, RuleSchedule};
 use service_areas::ServiceAreas;
 
 use crate::{
+    allocator::Allocator,
     objects::Objects,
     observed::ObservedState,
     outbox::Outboxes,
@@ -45,20 +49,72 @@ pub struct Topology {
     /// The prefixes of the Subnets whose LocalNetwork does not exist.
     pub orphaned_prefixes: Vec<IpNet>,
     service_areas: ServiceAreas,
+    infrastructure: Infrastructure,
 }
 
 impl Topology {
     /// Resolves the objects into the topology that follows this one.
-    pub fn next(&self, objects: &Objects, observed: &ObservedState, outboxes: &Outboxes) -> Self {
+    pub fn next(
+        &self,
+        objects: &Objects,
+        observed: &ObservedState,
+        outboxes: &Outboxes,
+        allocator: &Allocator,
+    ) -> Self {
         let pools = Pools::resolve(objects, observed, outboxes, &self.pools);
-        Self {
+        let base_stations = base_stations::resolve(objects, observed);
+        let local_networks = local_networks::resolve(objects);
+        let mut infrastructure =
+            Infrastructure::collect(&pools, &base_stations, &local_networks, observed);
+        let mut previous_networks = None;
+        if self.revision > 0 {
+            infrastructure.continue_from(&self.infrastructure);
+            previous_networks = Some(&self.data_networks);
+        }
+        let resolver = data_networks::Resolver {
+            pools: &pools,
+            infrastructure: &infrastructure,
+            allocator,
+            previous: previous_networks,
+        };
+        let Resolution { networks, refused } = resolver.resolve(objects);
+        infrastructure.set_refused(&refused.iter().map(|(occupant, _)| occupant).collect());
+
+        let mut next = Self {
             revision: self.revision + 1,
-            base_stations: base_stations::resolve(objects, observed),
-            data_networks: data_networks::resolve(objects, &pools),
-            local_networks: local_networks::resolve(objects),
+            base_stations,
+            data_networks: networks,
+            local_networks,
             orphaned_prefixes: local_networks::orphaned_prefixes(objects),
             service_areas: ServiceAreas::index(&pools),
+            infrastructure,
             pools,
+        };
+        for (occupant, problem) in refused {
+            next.refuse_address(&occupant.owner, problem);
+        }
+        next
+    }
+
+    /// Takes an address that lies in an address pool away from its owner.
+    fn refuse_address(&mut self, owner: &Owner, problem: Problem) {
+        match owner {
+            Owner::Gateway(name) => self.pools.refuse_address(name, problem),
+            Owner::BaseStation(name) => {
+                if let Some(station) = self.base_stations.get_mut(name) {
+                    station.address = Err(problem);
+                }
+            }
+            Owner::NextHop(id) => {
+                let networks = self.local_networks.values_mut();
+                let mut segments = networks.flat_map(|network| &mut network.segments);
+                if let Some(segment) = segments.find(|segment| segment.id == *id) {
+                    segment.next_hop = None;
+                    segment.conflict = Some(problem);
+                }
+            }
+            // An address pool always gives way to these.
+            Owner::Operator | Owner::Cluster(_) => {}
         }
     }
 

@@ -24,7 +24,7 @@ pub struct Pool {
     pub gateways: Vec<Gateway>,
     /// The links to pools that exist, whichever end declared them.
     pub links: Vec<Link>,
-    /// The references in the pool's spec that lead nowhere.
+    /// The references in the pool's spec that lead nowhere, and the addresses that were refused.
     pub problems: Vec<Problem>,
 }
 
@@ -97,6 +97,18 @@ impl Pools {
         }
         if let Some(pool) = self.0.get_mut(name) {
             pool.links.extend(resolved);
+        }
+    }
+
+    /// Takes a gateway's address away, so that it gets no rules and no path uses it.
+    pub(super) fn refuse_address(&mut self, name: &GatewayName, problem: Problem) {
+        let Some(pool) = self.0.get_mut(name.pool()) else {
+            return;
+        };
+        pool.problems.push(problem);
+        if let Some(gateway) = pool.gateways.iter_mut().find(|it| it.name == *name) {
+            gateway.address = None;
+            gateway.ready = false;
         }
     }
 

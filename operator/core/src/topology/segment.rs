@@ -2,7 +2,7 @@
 //!
 //! A segment is either a Subnet, or the addresses of a LocalNetwork that is not divided into Subnets.
 
-use std::{cmp::Ordering, collections::BTreeSet, fmt, sync::Arc};
+use std::{cmp::Ordering, collections::BTreeSet, fmt, net::IpAddr, sync::Arc};
 
 use baton_crds::{AccessRule, Name, Reason, Segment, Subnet};
 use ipnet::IpNet;
@@ -84,8 +84,10 @@ pub struct ResolvedSegment {
     pub held: Vec<IpNet>,
     /// The rules of `spec.access`, in the same order.
     pub rules: Vec<ResolvedRule>,
-    /// The overlap with an older segment, because of which this one admits nobody.
-    pub overlap: Option<Problem>,
+    /// The router to which gateways send the segment's traffic, unless its address was refused.
+    pub next_hop: Option<IpAddr>,
+    /// The conflict with another object because of which the segment admits nobody.
+    pub conflict: Option<Problem>,
     /// The problems that close only some rules or some addresses.
     pub other_problems: Vec<Problem>,
 }
@@ -138,7 +140,8 @@ impl ResolvedSegment {
             held: intersection(&prefixes, held_before),
             prefixes,
             rules,
-            overlap: None,
+            next_hop: spec.egress.next_hop.map(|address| address.0),
+            conflict: None,
             other_problems,
         }
     }
@@ -152,7 +155,7 @@ impl ResolvedSegment {
 
     /// Everything that is wrong with the segment.
     pub fn problems(&self) -> impl Iterator<Item = &Problem> {
-        self.overlap.iter().chain(&self.other_problems)
+        self.conflict.iter().chain(&self.other_problems)
     }
 }
 

@@ -98,7 +98,8 @@ impl FakeApi {
             let change = Change::Listed(self.list(kind).cloned().collect(), Vec::new());
             self.events.push_back(input(kind, change));
         }
-        self.events.push_back(Input::ClusterRanges([].into()));
+        self.events
+            .push_back(Input::ClusterRanges(Default::default()));
     }
 
     fn list(&self, kind: &str) -> impl Iterator<Item = &Value> {

@@ -17,6 +17,8 @@ use crate::{
 
 /// The pools of the two examples.
 pub const POOLS: [&str; 5] = ["east", "west", "north", "far", "office"];
+/// The address at which gateways reach the operator.
+const OPERATOR: [u8; 4] = [198, 18, 9, 1];
 const TIMING: Timing = Timing {
     grace: SignedDuration::from_secs(5),
     ack_timeout: SignedDuration::from_secs(5),
@@ -92,6 +94,7 @@ impl Harness {
             address: gateway.address.into(),
             health: gateway.health.clone(),
             version: baton_proto::VERSION,
+            operator_address: Some(OPERATOR.into()),
         };
         self.domain
             .handle(Input::Connected(name.clone(), hello), self.now);
@@ -207,6 +210,13 @@ impl Harness {
         let mut conditions = conditions.unwrap().iter();
         let programmed = conditions.find(|condition| condition["type"] == PROGRAMMED);
         programmed.unwrap()["reason"].as_str().unwrap()
+    }
+
+    /// An object's `Accepted` condition, as its status, its reason and its message.
+    pub fn accepted(&self, kind: &str, name: &str) -> String {
+        let accepted = &self.api.status(kind, name)["conditions"][0];
+        let parts = ["status", "reason", "message"].map(|key| accepted[key].as_str().unwrap());
+        parts.join(" ").trim_end().to_owned()
     }
 
     /// The stored status of a UE's session `internet`.

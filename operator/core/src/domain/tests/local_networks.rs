@@ -71,7 +71,7 @@ fn withdrawn_access_ends_at_once_and_waits_for_no_other_gateway() {
 fn an_anchor_that_shares_routes_with_the_local_gateway_is_no_way_in() {
     let mut harness = Harness::new(0);
     harness.domain.observed.runs_pods = true;
-    let causes_rebuild = Input::ClusterRanges([].into());
+    let causes_rebuild = Input::ClusterRanges(Default::default());
     harness.domain.handle(causes_rebuild, harness.now);
     harness.settle();
     assert_eq!(exit(&mut harness, 2, ENGINEERING), None);

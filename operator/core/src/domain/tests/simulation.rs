@@ -1,4 +1,5 @@
-//! Random histories of moves, edits, refusals, delays and restarts, checked after every step.
+//! Random histories of moves, edits, refusals, delays, restarts and wrong objects, checked after
+//! every step.
 //!
 //! `BATON_SEEDS=100..200` runs other histories.
 
@@ -10,6 +11,7 @@ use serde_json::{Value, json};
 use super::{
     harness::{Harness, POOLS},
     invariants::{Leeway, check_at_rest, check_empty, check_sessions},
+    wrong_objects::{check_harmless, wrong_objects},
 };
 
 const STEPS: usize = 500;
@@ -58,6 +60,7 @@ impl Simulation {
             self.deliveries += check_sessions(&mut self.harness, leeway);
             if step % STEPS_BETWEEN_RESTS == 0 {
                 self.come_to_rest();
+                self.try_wrong_object();
             }
         }
         let deliveries = self.deliveries;
@@ -81,6 +84,12 @@ impl Simulation {
         self.access_edited = false;
         self.deliveries += check_sessions(&mut self.harness, Leeway::NONE);
         check_at_rest(&self.harness);
+    }
+
+    fn try_wrong_object(&mut self) {
+        let (kind, spec) = self.one_of(&wrong_objects());
+        let restarts = self.chance(0.5);
+        check_harmless(&mut self.harness, kind, &spec, restarts);
     }
 
     fn one_of<T: Clone>(&mut self, choices: &[T]) -> T {

@@ -1,0 +1,113 @@
+//! Warnings about base stations: what two of them share, and local networks out of their reach.
+
+use std::collections::{BTreeMap, BTreeSet, btree_map::Entry};
+
+use baton_crds::Name;
+
+use super::warning::Warning;
+use crate::topology::{Location, ResolvedBaseStation, Topology};
+
+/// The warnings about all base stations.
+pub fn warnings(topology: &Topology) -> Vec<Warning> {
+    let mut warnings = Vec::new();
+    let mut first_users: BTreeMap<String, &Name> = BTreeMap::new();
+    for (name, station) in &topology.base_stations {
+        for (field, value) in values_that_must_differ(station) {
+            match first_users.entry(value) {
+                Entry::Vacant(entry) => {
+                    entry.insert(name);
+                }
+                Entry::Occupied(entry) => {
+                    let message = format!("BaseStation {} also has {}", entry.get(), entry.key());
+                    warnings.push(Warning::new(&*station.object, field, message));
+                }
+            }
+        }
+        warnings.extend(unreachable_networks(name, station, topology));
+    }
+    warnings
+}
+
+/// A station's address, cells and site ID: each one's field, and its value in words.
+fn values_that_must_differ(station: &ResolvedBaseStation) -> Vec<(String, String)> {
+    let spec = &station.object.spec;
+    let mut values = Vec::new();
+    if let Some(address) = station.known_address() {
+        let field = if spec.host.is_some() {
+            "spec.host"
+        } else {
+            "spec.address"
+        };
+        values.push((field.into(), format!("the address {address}")));
+    }
+    for (index, cell) in spec.cells.iter().enumerate() {
+        values.push((format!("spec.cells[{index}]"), format!("the cell {cell}")));
+    }
+    let site_id = format!("the site ID {}", station.site_id);
+    values.push(("spec.siteId".into(), site_id));
+    values
+}
+
+/// Warns of each listed local network to whose pool no links lead from the station.
+fn unreachable_networks(
+    name: &Name,
+    station: &ResolvedBaseStation,
+    topology: &Topology,
+) -> Vec<Warning> {
+    let listed = &station.object.spec.local_networks;
+    let mut warnings = Vec::new();
+    if listed.is_empty() {
+        return warnings;
+    }
+    let Some(reachable) = reachable_pools(name, station, topology) else {
+        return warnings;
+    };
+    for (index, network_name) in listed.iter().enumerate() {
+        // A missing network or pool is reported by a condition.
+        if let Some(network) = topology.local_networks.get(network_name)
+            && topology.pools.contains(&network.pool().0)
+            && !reachable.contains(network.pool())
+        {
+            let message = format!(
+                "LocalNetwork {network_name} is out of reach: no chain of links and gateways leads \
+                 from this base station to GatewayPool {}",
+                network.pool()
+            );
+            let field = format!("spec.localNetworks[{index}]");
+            warnings.push(Warning::new(&*station.object, field, message));
+        }
+    }
+    warnings
+}
+
+/// The pools with gateways that links lead to from those that serve a station or any of its cells.
+///
+/// There is no answer for a station that no pool serves, which a condition reports.
+pub fn reachable_pools<'a>(
+    name: &Name,
+    station: &ResolvedBaseStation,
+    topology: &'a Topology,
+) -> Option<BTreeSet<&'a Name>> {
+    let cells = station.object.spec.cells.iter().copied().map(Some);
+    let mut serving = BTreeSet::new();
+    for cell in cells.chain([None]) {
+        let location = Location {
+            base_station: name,
+            cell,
+        };
+        serving.extend(topology.serving_pools(location).unwrap_or_default());
+    }
+    if serving.is_empty() {
+        return None;
+    }
+    let pools = &topology.pools;
+    let mut reachable = BTreeSet::new();
+    for start in serving {
+        if pools[&start.0].gateways.is_empty() {
+            continue;
+        }
+        let found = pools.reachable_from(&start.0, |_, to| !pools[&to.0].gateways.is_empty());
+        reachable.extend(found.into_iter().map(|pool| pool.name));
+    }
+    Some(reachable)
+}
