@@ -65,6 +65,24 @@ fn an_uplink_that_changes_on_moves_waits_for_one() {
 }
 
 #[test]
+fn a_pinned_session_is_reanchored_once_and_uses_one_new_address() {
+    let on_move = json!({"continuity": "Reanchor"});
+    let when_idle = json!({"reanchorWhenIdle": true});
+    for (changes, data_network, state) in [
+        ("Never", on_move, "Connected"),
+        ("OnMove", when_idle, "Idle"),
+    ] {
+        let mut harness = Harness::new(0);
+        harness.edit_spec("DataNetwork", "internet", data_network);
+        edit(&mut harness, json!({"uplinkChanges": changes}));
+        edit(&mut harness, json!({"baseStation": "enb-west"}));
+        let session = edit(&mut harness, json!({"state": state}));
+        assert_eq!(harness.path("phone-1"), "west-0");
+        assert_eq!(session.serving.ipv4.unwrap().to_string(), "100.65.0.2");
+    }
+}
+
+#[test]
 fn a_fixed_uplink_leaves_a_draining_gateway_at_the_deadline() {
     let mut harness = Harness::new(0);
     let home = edit(&mut harness, json!({"uplinkChanges": "Never"}));

@@ -4,7 +4,7 @@ use baton_crds::Reason;
 use serde_json::{Value, json};
 
 use super::{
-    fake_gateways::{SERVER, udp},
+    fake_gateways::{Arrival, SERVER, udp},
     harness::{Harness, gateway_name},
 };
 
@@ -110,6 +110,52 @@ fn a_target_that_is_rerouted_works_until_status_shows_its_replacement() {
     assert_eq!(tunnels_at(&mut harness, "west-0"), 3);
     harness.run_for(6);
     assert_eq!(tunnels_at(&mut harness, "west-0"), 0);
+}
+
+#[test]
+fn a_target_whose_serving_gateway_is_not_on_its_path_outlasts_the_operator() {
+    let mut harness = Harness::new(0);
+    let link_to_west = json!({"links": [{"pool": "west"}]});
+    harness.edit_spec("GatewayPool", "office", link_to_west);
+    harness.edit_spec("BaseStation", "enb-east", json!({"localNetworks": []}));
+    harness.edit_spec("BaseStation", "enb-north", json!({"localNetworks": ["hq"]}));
+    harness.edit_attachment("phone-1", json!({"target": "enb-north"}));
+    harness.run_for(3);
+    let target = harness.session("phone-1").target.unwrap();
+    let mut hops = target.path.hops.iter();
+    assert!(hops.all(|hop| hop.gateway.pool() != "north"));
+
+    harness.restart_operator();
+    harness.run_for(3);
+    assert_eq!(harness.session("phone-1").target, Some(target));
+}
+
+#[test]
+fn downlink_at_a_replaced_anchor_does_not_turn_to_a_prepared_target() {
+    let mut harness = Harness::new(0);
+    harness.edit_spec("GatewayPool", "east", json!({"replicas": 2}));
+    let tunnels = json!([
+        {"session": "internet", "baseStation": "enb-east", "teid": 7},
+        {"session": "internet", "baseStation": "enb-west", "teid": 8},
+    ]);
+    harness.edit_attachment("phone-2", json!({"target": "enb-west", "tunnels": tunnels}));
+    harness.run_for(3);
+    let serving = harness.session("phone-2").serving;
+
+    // The anchor moves to its sibling, and the target waits to be prepared anew from there.
+    harness.gateway("west-0").silent = true;
+    let drain = json!({"drain": ["east-0"], "drainSeconds": 0});
+    harness.edit_spec("GatewayPool", "east", drain);
+    harness.run_for(1);
+    assert_ne!(tunnels_at(&mut harness, "east-1"), 0);
+
+    let packet = udp(SERVER, [100, 64, 0, 3]);
+    let old_anchor = gateway_name("east-0");
+    let arrivals = harness.gateways.send_downlink(&old_anchor, &packet);
+    assert_eq!(
+        arrivals,
+        [Arrival::Radio(serving.downlink.unwrap(), packet)]
+    );
 }
 
 #[test]

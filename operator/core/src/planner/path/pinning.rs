@@ -86,7 +86,9 @@ fn should_rebuild(
     let Some(best) = routes.into_iter().find_map(Result::ok) else {
         return false;
     };
-    let gets_new_address = best.prefixes.is_empty() && session.foreign_anchor().is_none();
+    // Once the switch has begun, the new address is among those that the session holds.
+    let gets_new_address =
+        best.prefixes != current.prefixes() && session.foreign_anchor().is_none();
     if gets_new_address {
         return true;
     }

@@ -191,7 +191,14 @@ fn next_goal(state: &SessionState, session: SessionContext, allocator: &mut Allo
             let existing: Vec<&Target> = active.filter_map(|it| it.target.as_deref()).collect();
             match selector.select_target(location, &serving, &existing, allocator) {
                 Ok(selected) => target = Some(Box::new(selected)),
-                Err(problem) => target_problem = Some(problem),
+                Err(problem) => {
+                    // A new operator plans before any gateway is ready. The base stations may know
+                    // the target's endpoints already, so those must outlast that.
+                    if problem.reason == Reason::GatewayNotReady {
+                        target = surviving_target(committed, &serving, base_station);
+                    }
+                    target_problem = Some(problem);
+                }
             }
         } else {
             target = surviving_target(committed, &serving, base_station);

@@ -89,6 +89,15 @@ fn hop_rules<'a>(state: &'a SessionState, session: SessionContext) -> Vec<HopRul
     for paths in &active {
         hops.extend(path_rules(&paths.serving, here, session));
     }
+    // A target can still share hops with a path that has just been replaced. If that path leads to
+    // the UE, downlink on those hops must not turn to the target.
+    let serving_station = state.serving_path().map(|path| &path.base_station);
+    for paths in &retiring {
+        if Some(&paths.serving.base_station) == serving_station && targets(&active).next().is_some()
+        {
+            hops.extend(path_rules(&paths.serving, here, session));
+        }
+    }
     for target in targets(&active) {
         let there = Location::from(&target.path);
         hops.extend(path_rules(&target.path, there, session));
