@@ -58,8 +58,8 @@ pub use segment::{Host, Segment, SegmentStatus, SubnetEgress};
 pub use selector::{Operator, Requirement, Selector};
 pub use subnet::{Subnet, SubnetSpec};
 pub use user_equipment::{
-    Attachment, BitRates, ForeignAnchor, ForeignRelay, ForwardingHop, Hop, MAX_PATH, Path,
-    Preference, Procedure, Reactivation, ReleaseReason, Released, Role, S11_CONTEXT, Session,
-    SessionRequest, SessionStatus, SessionType, State, Target, Tunnel, UplinkChanges,
-    UserEquipment, UserEquipmentSpec, UserEquipmentStatus,
+    Attachment, BitRates, ForeignAnchor, ForeignRelay, ForwardingHop, Hop, MAX_PATH,
+    NotSplitReason, Path, Preference, Procedure, Reactivation, ReleaseReason, Released, Role,
+    S11_CONTEXT, Session, SessionRequest, SessionStatus, SessionType, State, Target, Tunnel,
+    UplinkChanges, UserEquipment, UserEquipmentSpec, UserEquipmentStatus,
 };

@@ -14,7 +14,7 @@ pub use attachment::{
     Attachment, ForeignAnchor, ForeignRelay, S11_CONTEXT, SessionRequest, State, Tunnel,
     UplinkChanges,
 };
-pub use path::{ForwardingHop, Hop, MAX_PATH, Path, Role, Target};
+pub use path::{ForwardingHop, Hop, MAX_PATH, NotSplitReason, Path, Role, Target};
 pub use session::{BitRates, Session, SessionType};
 pub use spec::{Preference, UserEquipment, UserEquipmentSpec};
 pub use status::{

@@ -62,6 +62,14 @@ pub struct Path {
     /// anchor, under the continuity `SplitUplink`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub split_at: Option<GatewayName>,
+    /// Why uplink passes through the anchor although the session's continuity is `SplitUplink`.
+    /// `AtAnchor`: the UE is in the area of its anchor's pool, so nothing is to be gained.
+    /// `ApplicationDetection`: data is off, and one gateway must see both directions to recognise
+    /// an exemption's SIP, DNS names or server names. `ServingGatewayBypassed`: the local gateway
+    /// reaches the anchor without the gateway that serves the UE's area. `UplinkEndpointFixed`: the
+    /// session keeps its gateways because of `attachment.uplinkChanges`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub not_split_because: Option<NotSplitReason>,
     /// The tunnel endpoint to which the path's last gateway sends uplink, if the session's anchor
     /// is outside this control domain.
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -93,6 +101,21 @@ impl Path {
             (None, None) => Vec::new(),
         }
     }
+}
+
+/// Why a session that asks for `SplitUplink` does not get it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema, strum::Display)]
+#[schemars(transform = plain_enum)]
+#[non_exhaustive]
+pub enum NotSplitReason {
+    /// The UE is in the area of its anchor's pool.
+    AtAnchor,
+    /// Data is off, and one gateway must see both directions to recognise exempt traffic.
+    ApplicationDetection,
+    /// The local gateway reaches the anchor without the gateway that serves the UE's area.
+    ServingGatewayBypassed,
+    /// The session keeps its gateways, since its base station cannot be given a new endpoint.
+    UplinkEndpointFixed,
 }
 
 /// One gateway on a path.

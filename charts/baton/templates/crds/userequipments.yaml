@@ -1254,6 +1254,16 @@ spec:
                       maxLength: 253
                       pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
                       type: string
+                    notSplitBecause:
+                      description: "Why uplink passes through the anchor although the session's continuity is `SplitUplink`. `AtAnchor`: the UE is in the area of its anchor's pool, so nothing is to be gained. `ApplicationDetection`: data is off, and one gateway must see both directions to recognise an exemption's SIP, DNS names or server names. `ServingGatewayBypassed`: the local gateway reaches the anchor without the gateway that serves the UE's area. `UplinkEndpointFixed`: the session keeps its gateways because of `attachment.uplinkChanges`."
+                      enum:
+                      - AtAnchor
+                      - ApplicationDetection
+                      - ServingGatewayBypassed
+                      - UplinkEndpointFixed
+                      - null
+                      nullable: true
+                      type: string
                     path:
                       description: >-
                         The gateways that the session's traffic crosses, in order from the base station
@@ -1583,6 +1593,16 @@ spec:
                           maxLength: 253
                           nullable: true
                           pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                          type: string
+                        notSplitBecause:
+                          description: "Why uplink passes through the anchor although the session's continuity is `SplitUplink`. `AtAnchor`: the UE is in the area of its anchor's pool, so nothing is to be gained. `ApplicationDetection`: data is off, and one gateway must see both directions to recognise an exemption's SIP, DNS names or server names. `ServingGatewayBypassed`: the local gateway reaches the anchor without the gateway that serves the UE's area. `UplinkEndpointFixed`: the session keeps its gateways because of `attachment.uplinkChanges`."
+                          enum:
+                          - AtAnchor
+                          - ApplicationDetection
+                          - ServingGatewayBypassed
+                          - UplinkEndpointFixed
+                          - null
+                          nullable: true
                           type: string
                         path:
                           description: >-

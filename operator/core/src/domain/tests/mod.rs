@@ -14,5 +14,6 @@ mod mistakes;
 mod pinning;
 mod procedures;
 mod simulation;
+mod split_uplink;
 mod warnings;
 mod wrong_objects;

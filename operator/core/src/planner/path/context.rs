@@ -2,7 +2,7 @@
 
 use baton_crds::{Continuity, Endpoint, GatewayName, Path, State};
 
-use crate::planner::{context::SessionContext, data_off};
+use crate::planner::context::SessionContext;
 
 /// A session, with the paths that it already has.
 #[derive(Clone, Copy)]
@@ -37,12 +37,6 @@ impl<'a> PathContext<'a> {
     pub fn continuity(self) -> Continuity {
         let of_network = self.session.data_network().object.spec.continuity;
         self.session.spec.continuity.unwrap_or(of_network)
-    }
-
-    /// Whether the session's uplink is to leave at the serving gateway.
-    pub fn splits_uplink(self) -> bool {
-        self.continuity() == Continuity::SplitUplink
-            && !data_off::forbids_split_uplink(self.session)
     }
 
     /// Whether the UE is idle and should get a shorter path now, even at the cost of its address.

@@ -19,6 +19,7 @@ mod pinning;
 mod relays;
 mod route;
 mod selector;
+mod split_uplink;
 mod tunnels;
 
 pub use anchor::{

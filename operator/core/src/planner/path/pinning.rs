@@ -11,6 +11,7 @@ use super::{
     hops::has_cut_link,
     local_network,
     route::routes,
+    split_uplink,
 };
 use crate::{allocator::Allocator, topology::Location};
 
@@ -124,9 +125,8 @@ fn with_policy_of(
         let serving = session.inputs.topology.serving_pools(location);
         path.serving_pool = serving.unwrap_or_default().first().cloned();
     }
-    if !context.splits_uplink() {
-        path.split_at = None;
-    }
+    let split = split_uplink::on_pinned_path(context, &path);
+    split_uplink::set(&mut path, split);
     path.foreign_uplink = session.foreign_anchor().and_then(|foreign| foreign.uplink);
     path
 }

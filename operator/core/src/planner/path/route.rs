@@ -10,6 +10,7 @@ use super::{
     hops::without_loops,
     local_network::{self, Candidate},
     relays,
+    split_uplink::{self, Split},
 };
 use crate::{allocator::Allocator, problem::Problem, topology::Location};
 
@@ -21,8 +22,8 @@ pub struct Route {
     pub prefixes: Vec<IpNet>,
     /// The pool whose service area the UE is in.
     pub serving_pool: Option<Name>,
-    /// The gateway at which uplink leaves, under `SplitUplink`.
-    pub split_at: Option<GatewayName>,
+    /// Where uplink leaves, if the session asks for `SplitUplink`.
+    pub split: Option<Split>,
     pub local_network: Option<Name>,
     /// What keeps the UE from a local network that admits it. The route works without the network.
     pub local_network_problem: Option<Problem>,
@@ -191,19 +192,11 @@ impl<'a> RouteBuilder<'a> {
             .collect();
         let gateways = self.join(&stops)?;
 
-        let mut split_at = None;
-        if let Some(serving) = serving
-            && self.context.splits_uplink()
-            && (foreign.is_some() || serving.pool() != anchor_pool)
-            && gateways.contains(serving)
-        {
-            split_at = Some(serving.clone());
-        }
         Ok(Route {
+            split: split_uplink::on_route(self.context, serving, &gateways),
             gateways,
             prefixes,
             serving_pool: serving_pool.cloned(),
-            split_at,
             local_network: network.map(|network| network.name.clone()),
             local_network_problem: None,
         })

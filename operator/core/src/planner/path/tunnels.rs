@@ -3,7 +3,7 @@
 use baton_crds::{Address, Cidr, GatewayName, Hop, Path, Reason, Role};
 use ipnet::IpNet;
 
-use super::{context::PathContext, hops::uplink_endpoint, route::Route};
+use super::{context::PathContext, hops::uplink_endpoint, route::Route, split_uplink};
 use crate::{
     allocator::Allocator, family::Family, planner::context::SessionContext, problem::Problem,
 };
@@ -38,17 +38,18 @@ pub fn allocate_tunnels(
             ..hop.clone()
         });
     }
-    Ok(Path {
+    let mut path = Path {
         ipv4: Family::IPv4.find(&prefixes).map(|it| Address(it.addr())),
         ipv6: Family::IPv6.find(&prefixes).map(Cidr),
         serving_pool: route.serving_pool.clone(),
         uplink: uplink_endpoint(&hops[0]),
         local_network: route.local_network.clone(),
-        split_at: route.split_at.clone(),
         foreign_uplink: session.foreign_anchor().and_then(|foreign| foreign.uplink),
         hops,
         ..Path::default()
-    })
+    };
+    split_uplink::set(&mut path, route.split.clone());
+    Ok(path)
 }
 
 /// The UE's addresses on a route: a foreign anchor's, those that it has there, or new ones.
