@@ -75,16 +75,24 @@ spec:
                   either this field or `address`.
                 maxLength: 253
                 nullable: true
-                pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
                 type: string
+                x-kubernetes-validations:
+                - message: >-
+                    must be lower-case letters, digits, '-' and '.', with a letter or digit at each
+                    end
+                  rule: self.matches('^\\b[-a-z0-9.]+\\b$')
               localNetworks:
                 description: >-
                   The names of the LocalNetworks that UEs can reach from this base station, if
                   those networks' access rules admit them.
                 items:
                   maxLength: 253
-                  pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
                   type: string
+                  x-kubernetes-validations:
+                  - message: >-
+                      must be lower-case letters, digits, '-' and '.', with a letter or digit at each
+                      end
+                    rule: self.matches('^\\b[-a-z0-9.]+\\b$')
                 maxItems: 64
                 type: array
                 x-kubernetes-list-type: set

@@ -105,8 +105,12 @@ spec:
                     pool:
                       description: The name of the GatewayPool at the other end of the link.
                       maxLength: 253
-                      pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
                       type: string
+                      x-kubernetes-validations:
+                      - message: >-
+                          must be lower-case letters, digits, '-' and '.', with a letter or digit at each
+                          end
+                        rule: self.matches('^\\b[-a-z0-9.]+\\b$')
                   required:
                   - pool
                   type: object
@@ -143,21 +147,31 @@ spec:
                         interface:
                           description: The name that the attached interface gets inside each gateway pod.
                           maxLength: 15
-                          pattern: ^[A-Za-z0-9][-A-Za-z0-9_.]*$
                           type: string
+                          x-kubernetes-validations:
+                          - message: "must be an interface's name, such as eth0: a letter or digit, then letters, digits, '-', '_' and '.'"
+                            rule: self.matches('^[A-Za-z0-9][-A-Za-z0-9_.]*$')
                         name:
                           description: The name of the Multus NetworkAttachmentDefinition to attach.
                           maxLength: 253
-                          pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
                           type: string
+                          x-kubernetes-validations:
+                          - message: >-
+                              must be lower-case letters, digits, '-' and '.', with a letter or digit at each
+                              end
+                            rule: self.matches('^\\b[-a-z0-9.]+\\b$')
                         namespace:
                           description: >-
                             The namespace of the NetworkAttachmentDefinition. If unset, it is the
                             GatewayPool's namespace.
                           maxLength: 253
                           nullable: true
-                          pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
                           type: string
+                          x-kubernetes-validations:
+                          - message: >-
+                              must be lower-case letters, digits, '-' and '.', with a letter or digit at each
+                              end
+                            rule: self.matches('^\\b[-a-z0-9.]+\\b$')
                       required:
                       - interface
                       - name
@@ -189,8 +203,10 @@ spec:
                       takes this from its `--interface` flag instead.
                     maxLength: 15
                     nullable: true
-                    pattern: ^[A-Za-z0-9][-A-Za-z0-9_.]*$
                     type: string
+                    x-kubernetes-validations:
+                    - message: "must be an interface's name, such as eth0: a letter or digit, then letters, digits, '-', '_' and '.'"
+                      rule: self.matches('^[A-Za-z0-9][-A-Za-z0-9_.]*$')
                   ipv6Forwarding:
                     description: >-
                       Whether to turn IPv6 forwarding on in each gateway pod, which IPv6 sessions
@@ -510,8 +526,12 @@ spec:
                     description: The names of the BaseStations that are part of this area, with all their cells.
                     items:
                       maxLength: 253
-                      pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
                       type: string
+                      x-kubernetes-validations:
+                      - message: >-
+                          must be lower-case letters, digits, '-' and '.', with a letter or digit at each
+                          end
+                        rule: self.matches('^\\b[-a-z0-9.]+\\b$')
                     maxItems: 4096
                     type: array
                     x-kubernetes-list-type: set

@@ -62,7 +62,9 @@ spec:
                           description: The names of the BaseStations that are part of this area, with all their cells.
                           items:
                             maxLength: 253
-                            pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                            pattern: >-
+                              ^\b[-a-z0-9.]+\b$(that is, lower-case letters, digits, '-' and '.', with a
+                              letter or digit at each end){0}
                             type: string
                           maxItems: 4096
                           type: array
@@ -134,8 +136,12 @@ spec:
                                 maxLength: 8
                                 type: string
                                 x-kubernetes-validations:
-                                - message: must be a time from 00:00 to 24:00, such as "09:30"
-                                  rule: self.matches('^(([01][0-9]|2[0-3])(:[0-5][0-9]){1,2}|24:00)$')
+                                - message: >-
+                                    must be a time from 00:00 to 24:00 with two digits in each part, such as
+                                    "09:00" or "17:30:15"
+                                  rule: self.matches('^(([01][0-9]|2[0-3])(:[0-5][0-9]){1,2}|24:00(:00)?)$')
+                                - message: write the end of the day as "24:00"
+                                  rule: self != '24:00:00'
                               to:
                                 description: >-
                                   The time of day at which the window closes, as `HH:MM` or `HH:MM:SS`, up to
@@ -143,15 +149,21 @@ spec:
                                 maxLength: 8
                                 type: string
                                 x-kubernetes-validations:
-                                - message: must be a time from 00:00 to 24:00, such as "09:30"
-                                  rule: self.matches('^(([01][0-9]|2[0-3])(:[0-5][0-9]){1,2}|24:00)$')
+                                - message: >-
+                                    must be a time from 00:00 to 24:00 with two digits in each part, such as
+                                    "09:00" or "17:30:15"
+                                  rule: self.matches('^(([01][0-9]|2[0-3])(:[0-5][0-9]){1,2}|24:00(:00)?)$')
+                                - message: write the end of the day as "24:00"
+                                  rule: self != '24:00:00'
                             required:
                             - from
                             - to
                             type: object
                             x-kubernetes-validations:
                             - message: from and to are the same; a whole day is from 00:00 to 24:00
-                              rule: (self.from + ':00').substring(0, 8) != (self.to + ':00').substring(0, 8)
+                              rule: >-
+                                self.from != self.to && self.from + ':00' != self.to && self.from != self.to +
+                                ':00'
                           maxItems: 32
                           minItems: 1
                           type: array
@@ -225,7 +237,9 @@ spec:
                         that its label selector matches.
                       items:
                         maxLength: 253
-                        pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                        pattern: >-
+                          ^\b[-a-z0-9.]+\b$(that is, lower-case letters, digits, '-' and '.', with a
+                          letter or digit at each end){0}
                         type: string
                       maxItems: 4096
                       type: array
@@ -288,8 +302,10 @@ spec:
                       set, the subnet's addresses are accepted as a source on no other interface.
                     maxLength: 15
                     nullable: true
-                    pattern: ^[A-Za-z0-9][-A-Za-z0-9_.]*$
                     type: string
+                    x-kubernetes-validations:
+                    - message: "must be an interface's name, such as eth0: a letter or digit, then letters, digits, '-', '_' and '.'"
+                      rule: self.matches('^[A-Za-z0-9][-A-Za-z0-9_.]*$')
                   nat:
                     default: false
                     description: "Whether the local gateway hides UEs behind its own address (source NAT). Without NAT, egress is routed: the subnet must route UE addresses to the pool's default gateway, and its hosts can open connections to UEs. The default is false."
@@ -329,8 +345,12 @@ spec:
                         UEs' queries for them with the host's address.
                       items:
                         maxLength: 253
-                        pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
                         type: string
+                        x-kubernetes-validations:
+                        - message: >-
+                            must be lower-case letters, digits, '-' and '.', with a letter or digit at each
+                            end
+                          rule: self.matches('^\\b[-a-z0-9.]+\\b$')
                       maxItems: 16
                       type: array
                       x-kubernetes-list-type: set
@@ -346,8 +366,12 @@ spec:
               localNetwork:
                 description: The name of the LocalNetwork that this subnet is part of.
                 maxLength: 253
-                pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
                 type: string
+                x-kubernetes-validations:
+                - message: >-
+                    must be lower-case letters, digits, '-' and '.', with a letter or digit at each
+                    end
+                  rule: self.matches('^\\b[-a-z0-9.]+\\b$')
               priority:
                 default: 0
                 description: "The rank of this subnet among those that admit a UE: the highest comes first, after any that the UE prefers. The order decides whose resolvers and display name the UE gets, and which subnet it reaches if its network allows only one. The default is 0."
@@ -431,7 +455,9 @@ spec:
                   prefixes. It is absent while the object holds none.
                 maxLength: 253
                 nullable: true
-                pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                pattern: >-
+                  ^\b[-a-z0-9.]+\b$(that is, lower-case letters, digits, '-' and '.', with a
+                  letter or digit at each end){0}
                 type: string
             type: object
         required:

@@ -56,7 +56,7 @@ pub struct Schedule {
 /// A span of hours that recurs on some days of the week.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[schemars(transform = rule(
-    "(self.from + ':00').substring(0, 8) != (self.to + ':00').substring(0, 8)",
+    "self.from != self.to && self.from + ':00' != self.to && self.from != self.to + ':00'",
     "from and to are the same; a whole day is from 00:00 to 24:00",
 ))]
 #[non_exhaustive]

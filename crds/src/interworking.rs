@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use crate::{
     base_station::System,
     scalar::{Cidr, Name},
-    schema::{atomic, keyed, plain_enum, set},
+    schema::{atomic, keyed, pattern, plain_enum, set},
 };
 
 /// The criteria that decide which new sessions of a data network can move between 5G and 4G.
@@ -55,7 +55,10 @@ pub struct Slice {
     /// The slice differentiator (SD) of the network slice: six lower-case hexadecimal digits, in
     /// quotes. If unset, the slice has none.
     #[serde(skip_serializing_if = "Option::is_none")]
-    #[schemars(regex(pattern = "^[0-9a-f]{6}$"))]
+    #[schemars(length(max = 32), transform = pattern(
+        "^[0-9a-f]{6}$",
+        "six lower-case hexadecimal digits in quotes, such as \"00a1b2\"",
+    ))]
     pub sd: Option<String>,
 }
 

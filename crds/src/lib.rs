@@ -25,6 +25,7 @@ mod endpoint;
 mod gateway_pool;
 mod interworking;
 mod local_network;
+mod pattern;
 mod scalar;
 mod schema;
 mod segment;
@@ -50,6 +51,7 @@ pub use interworking::{
     Transferability,
 };
 pub use local_network::{LocalNetwork, LocalNetworkSpec, SubnetChoice};
+pub use pattern::Pattern;
 pub use scalar::{
     Address, BitRate, Cell, Cidr, GatewayName, Imsi, InterfaceName, Name, ResumeId, Teid,
     TimeOfDay, TrackingArea,

@@ -6,6 +6,8 @@ use ipnet::IpNet;
 use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::{Deserialize, Serialize};
 
+use crate::schema::{instead_of_text, pattern};
+
 /// How many addresses of an IPv4 address pool are not given out: its first two and its last. A /31
 /// or a /32 reserves none.
 const RESERVED_IPV4_ADDRESSES: u64 = 3;
@@ -13,9 +15,10 @@ const RESERVED_IPV4_ADDRESSES: u64 = 3;
 /// The length of the prefix that each IPv6 session gets.
 const SESSION_IPV6_PREFIX_LEN: u32 = 64;
 
-/// Defines a newtype that is serialized and displayed as its inner value, and has the given schema.
+/// Defines a newtype that is serialized and displayed as its inner value. It has the given schema,
+/// with any transform that follows it applied.
 macro_rules! scalar {
-    ($(#[$meta:meta])* $name:ident($inner:ty), $schema:tt) => {
+    ($(#[$meta:meta])* $name:ident($inner:ty), $schema:tt $(, $transform:expr)?) => {
         $(#[$meta])*
         #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
         pub struct $name(pub $inner);
@@ -32,7 +35,10 @@ macro_rules! scalar {
             }
 
             fn json_schema(_: &mut SchemaGenerator) -> Schema {
-                json_schema!($schema)
+                #[allow(unused_mut, reason = "only some scalars have a transform")]
+                let mut schema = json_schema!($schema);
+                $($transform(&mut schema);)?
+                schema
             }
         }
     };
@@ -42,7 +48,12 @@ scalar! {
     /// The name of an object in the same namespace, or a key in a list.
     #[derive(Default)]
     Name(String),
-    {"type": "string", "maxLength": 253, "pattern": "^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$"}
+    {"type": "string", "maxLength": 253},
+    // `\b` keeps '-' and '.' from the ends. A CEL rule costs more the longer its expression is.
+    pattern(
+        r"^\b[-a-z0-9.]+\b$",
+        "lower-case letters, digits, '-' and '.', with a letter or digit at each end",
+    )
 }
 
 scalar! {
@@ -118,15 +129,22 @@ scalar! {
 scalar! {
     /// The name of a Linux network interface.
     InterfaceName(String),
-    {"type": "string", "maxLength": 15, "pattern": "^[A-Za-z0-9][-A-Za-z0-9_.]*$"}
+    {"type": "string", "maxLength": 15},
+    pattern(
+        "^[A-Za-z0-9][-A-Za-z0-9_.]*$",
+        "an interface's name, such as eth0: a letter or digit, then letters, digits, '-', '_' and '.'",
+    )
 }
 
 scalar! {
     /// A time of day, as `HH:MM` or `HH:MM:SS`.
     TimeOfDay(String),
     {"type": "string", "maxLength": 8, "x-kubernetes-validations": [{
-        "rule": "self.matches('^(([01][0-9]|2[0-3])(:[0-5][0-9]){1,2}|24:00)$')",
-        "message": "must be a time from 00:00 to 24:00, such as \"09:30\"",
+        "rule": "self.matches('^(([01][0-9]|2[0-3])(:[0-5][0-9]){1,2}|24:00(:00)?)$')",
+        "message": "must be a time from 00:00 to 24:00 with two digits in each part, such as \"09:00\" or \"17:30:15\"",
+    }, {
+        "rule": "self != '24:00:00'",
+        "message": "write the end of the day as \"24:00\"",
     }]}
 }
 
@@ -134,7 +152,11 @@ scalar! {
     /// A rate in bits per second, counting whole IP packets.
     #[derive(Copy)]
     BitRate(u64),
-    {"type": "integer", "format": "int64", "minimum": 8000, "maximum": 4_000_000_000_000u64}
+    {"type": "integer", "format": "int64", "maximum": 4_000_000_000_000u64, "x-kubernetes-validations": [{
+        "rule": "self >= 8000",
+        "message": "is in bits per second, and should be greater than or equal to 8000; 20 Mbit/s is 20000000",
+    }]},
+    instead_of_text("a whole number of bits per second, such as 20000000 for 20 Mbit/s")
 }
 
 impl Default for Address {

@@ -5,14 +5,35 @@
 use schemars::Schema;
 use serde_json::{Value, json};
 
+use crate::pattern::Pattern;
+
 /// Adds a CEL validation rule, and the message that the API server gives when the rule fails.
 pub fn rule(expression: &'static str, message: &'static str) -> impl FnMut(&mut Schema) {
     move |schema| add_rule(schema, expression, message)
 }
 
+/// Restricts text to a regular expression, which `words` put in plain language.
+pub fn pattern(expression: &'static str, words: &'static str) -> impl FnMut(&mut Schema) {
+    move |schema| {
+        let pattern = Pattern { expression, words };
+        schema.insert("pattern".into(), json!(pattern.to_string()));
+    }
+}
+
+/// Says what a field that is not text must be, to someone who has written text such as `20M`.
+///
+/// The API server runs no CEL rule on a value of the wrong type. But it tests any text against the
+/// field's `pattern`, and quotes that. Values of the right type never meet the pattern.
+pub fn instead_of_text(words: &'static str) -> impl FnMut(&mut Schema) {
+    move |schema| {
+        schema.insert("pattern".into(), json!(words));
+    }
+}
+
 /// Restricts an `Address` to IPv4.
 pub fn only_ipv4(schema: &mut Schema) {
-    add_rule(schema, "!self.contains(':')", "must be an IPv4 address");
+    let expression = "!isIP(self) || !self.contains(':')";
+    add_rule(schema, expression, "must be an IPv4 address");
 }
 
 /// Bounds a list of objects, and makes server-side apply merge its items by `keys`.

@@ -1,7 +1,9 @@
-//! Checks that each description in the generated CRDs can be read alone in `kubectl explain`.
+//! Checks that each description in the generated CRDs can be read alone in `kubectl explain`, and
+//! that each pattern and rule has words for the user who breaks it.
 
 use std::{fs, path::Path};
 
+use baton_crds::Pattern;
 use serde_json::Value;
 
 /// The openings of a description that leans on some other text.
@@ -175,5 +177,23 @@ fn each_crd_takes_less_than_half_of_what_kubectl_apply_can_hold() {
         let size = crd.to_string().len();
         let name = &crd["metadata"]["name"];
         assert!(size < ANNOTATION_LIMIT / 2, "{name} has {size} bytes");
+    }
+}
+
+#[test]
+fn every_pattern_and_every_rule_says_in_words_what_it_wants() {
+    for property in properties() {
+        let path = &property.path;
+        for schema in [&property.schema, &property.schema["items"]] {
+            if schema["type"] == "string"
+                && let Some(pattern) = schema["pattern"].as_str()
+            {
+                assert!(Pattern::parse(pattern).is_some(), "{path}: {pattern}");
+            }
+            let rules = schema["x-kubernetes-validations"].as_array();
+            for rule in rules.into_iter().flatten() {
+                assert!(rule["message"].is_string(), "{path}: {rule}");
+            }
+        }
     }
 }

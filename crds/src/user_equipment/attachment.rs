@@ -218,7 +218,7 @@ pub struct ForeignAnchor {
     pub ipv4: Option<Address>,
     /// The IPv6 /64 prefix that the foreign anchor gave the UE.
     #[serde(skip_serializing_if = "Option::is_none")]
-    #[schemars(transform = rule("self.endsWith('/64')", "must be an IPv6 /64"))]
+    #[schemars(transform = rule("!isCIDR(self) || self.endsWith('/64')", "must be an IPv6 /64"))]
     pub ipv6: Option<Cidr>,
     /// The tunnel endpoint at which the foreign anchor receives uplink (S5/S8-U in 4G, N9 in 5G).
     /// It may be added later, once the session's status shows the `coreDownlink` to give to that

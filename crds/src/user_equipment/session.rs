@@ -7,7 +7,7 @@ use crate::{
     data_network::Continuity,
     interworking::Slice,
     scalar::{Address, BitRate, Name},
-    schema::{only_ipv4, plain_enum, rule},
+    schema::{instead_of_text, only_ipv4, plain_enum, rule},
 };
 
 /// A session that a subscriber may have: a PDN connection in 4G, a PDU session in 5G.
@@ -96,6 +96,9 @@ pub enum SessionType {
 
 /// A session's rate limits: its APN-AMBR in 4G, its Session-AMBR in 5G.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[schemars(transform = instead_of_text(
+    "an object with uplink and downlink in bits per second, such as uplink: 20000000 for 20 Mbit/s",
+))]
 #[non_exhaustive]
 pub struct BitRates {
     /// The rate limit for traffic from the UE, in bits per second, counting whole IP packets. If

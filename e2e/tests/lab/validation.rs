@@ -31,9 +31,16 @@ subnet/finance | {"cidrs":[]} | spec.cidrs | at least 1
 subnet/finance | {"access":[{}]} | spec.access[0] | say who is admitted
 subnet/finance | {"access":[{"selector":{"matchExpressions":[{"key":"a","operator":"In"}]}}]} | matchExpressions[0] | need values
 subnet/finance | {"cidrs":null} | spec | list cidrs or hosts
-subnet/finance | {"hosts":[{"address":"192.0.2.140","names":["Led ger"]}]} | spec.hosts[0].names[0] | should match
-subnet/finance | {"egress":{"interface":"eth0; drop"}} | spec.egress.interface | should match
-subnet/finance | {"access":[{"ues":["a"],"schedule":{"timeZone":"UTC","windows":[{"from":"9:00","to":"17:00"}]}}]} | windows[0].from | 00:00 to 24:00
+subnet/finance | {"hosts":[{"address":"192.0.2.140","names":["Led ger"]}]} | spec.hosts[0].names[0] | must be lower-case letters
+subnet/finance | {"egress":{"interface":"eth0; drop"}} | spec.egress.interface | must be an interface's name
+subnet/finance | {"localNetwork":"hq-"} | spec.localNetwork | letter or digit at each end
+subnet/finance | {"localNetwork":".hq"} | spec.localNetwork | letter or digit at each end
+subnet/finance | {"localNetwork":"h_q"} | spec.localNetwork | must be lower-case letters
+subnet/finance | {"localNetwork":""} | spec.localNetwork | must be lower-case letters
+subnet/finance | {"access":[{"ues":["Phone-1"]}]} | spec.access[0].ues[0] | lower-case letters
+subnet/finance | {"access":[{"ues":["a"],"schedule":{"timeZone":"UTC","windows":[{"from":"09:00","to":"24:00:00"}]}}]} | windows[0].to | the end of the day
+subnet/finance | {"access":[{"ues":["a"],"schedule":{"timeZone":"UTC","windows":[{"from":"09:00:00","to":"09:00"}]}}]} | windows[0] | are the same
+subnet/finance | {"access":[{"ues":["a"],"schedule":{"timeZone":"UTC","windows":[{"from":"9:00","to":"17:00"}]}}]} | windows[0].from | 00:00 to 24:00 with two digits
 subnet/finance | {"access":[{"ues":["a"],"schedule":{"timeZone":"UTC","windows":[{"from":"09:00","to":"09:00:00"}]}}]} | windows[0] | are the same
 subnet/finance | {"access":[{"ues":["a"],"schedule":{"timeZone":"UTC","windows":[{"days":["Monday"],"from":"09:00","to":"17:00"}]}}]} | days[0] | "Mon"
 localnetwork/hq | {"access":[{"selector":{}}]} | spec | own cidrs or hosts
@@ -43,7 +50,10 @@ datanetwork/internet | {"dataOff":{"exemptions":[{"name":"a","dscp":[64]}]}} | e
 datanetwork/internet | {"dataOff":{"exemptions":[{"name":"a","dataNetwork":"ims"}]}} | spec.dataOff.exemptions | a UE's own
 ue/phone-1 | {"sessions":[{"name":"a","dataNetwork":"a","ipv4":"2001:db8::1"}]} | spec.sessions[0].ipv4 | IPv4 address
 ue/phone-1 | {"sessions":[{"name":"a","dataNetwork":"a","type":"IPv6","ipv4":"100.64.0.9"}]} | spec.sessions[0] | has no ipv4
-ue/phone-1 | {"sessions":[{"name":"a","dataNetwork":"a","maxBitRate":{"uplink":10}}]} | maxBitRate.uplink | greater than
+ue/phone-1 | {"sessions":[{"name":"a","dataNetwork":"a","maxBitRate":{"uplink":10}}]} | maxBitRate.uplink | bits per second, and should be greater than
+ue/phone-1 | {"sessions":[{"name":"a","dataNetwork":"a","maxBitRate":{"uplink":"20M"}}]} | maxBitRate.uplink | bits per second
+ue/phone-1 | {"sessions":[{"name":"a","dataNetwork":"a","maxBitRate":"20M"}]} | sessions[0].maxBitRate | uplink and downlink in bits per second
+ue/phone-1 | {"sessions":[{"name":"a","dataNetwork":"a","slice":{"sst":1,"sd":"A1"}}]} | slice.sd | six lower-case hexadecimal digits
 ue/phone-1 | {"attachment":{"foreignAnchors":[{"session":"a","ipv6":"2001:db8::/48"}]}} | foreignAnchors[0].ipv6 | /64
 gatewaypool/east | {"replicas":-1} | spec.replicas | greater than
 gatewaypool/east | {"links":[{"pool":"west","cost":0}]} | spec.links[0].cost | greater than
@@ -88,7 +98,8 @@ impl Case {
         })
     }
 
-    /// Asserts that an error names the case's field and gives its message.
+    /// Asserts that an error names the case's field and gives its message, and that no rule has
+    /// failed to run.
     #[track_caller]
     fn assert_explained_by(&self, error: &str) {
         let names_field = error.contains(&format!("{}:", self.field));
@@ -96,6 +107,7 @@ impl Case {
             names_field && error.contains(self.message),
             "{self:?}\n{error}"
         );
+        assert!(!error.contains("evaluat"), "{self:?}\n{error}");
     }
 }
 
@@ -118,6 +130,15 @@ fn a_malformed_field_is_refused_by_name() -> Result<()> {
         "ue/phone-1",
         r#"{"attachment":{"tunnels":[{"session":"a","baseStation":"a","teid":4294967295}]}}"#,
     )?;
+
+    // So are the shortest name, a name with every kind of character, and the lowest bit rate.
+    patch_raw_spec(
+        &apiserver,
+        "ue/phone-1",
+        r#"{"sessions":[{"name":"a","dataNetwork":"0.-z","maxBitRate":{"uplink":8000}}]}"#,
+    )?;
+    let listed = r#"{"access":[{"ues":["a","0.-z"]}]}"#;
+    patch_raw_spec(&apiserver, "subnet/finance", listed)?;
 
     // A pool's name is checked too.
     let dotted_name = manifest("GatewayPool", "a.b", json!({}));

@@ -202,6 +202,47 @@ fn an_error_names_the_file_the_object_and_the_field() {
     assert_eq!(plan("# nothing").code, 2);
 }
 
+/// Checks that `plan` gives exactly one error once the first `from` in the campus is made `to`.
+#[track_caller]
+fn assert_only_error(from: &str, to: &str, message: &str) {
+    let output = plan(CAMPUS.replacen(from, to, 1));
+    output.assert_prints(1, message);
+    output.assert_prints(1, "\n1 error.");
+}
+
+#[test]
+fn a_malformed_value_gets_one_message_in_words() {
+    const SESSION: &str = "dataNetwork: internet";
+    const RULE: &str = "team: engineering";
+    for time in ["9:00", "9", "", "9:0:0"] {
+        let schedule = format!("{{timeZone: UTC, windows: [{{from: '{time}', to: '17:00'}}]}}");
+        assert_only_error(
+            RULE,
+            &format!("{RULE}\n      schedule: {schedule}"),
+            "windows[0].from: must be a time from 00:00 to 24:00 with two digits",
+        );
+    }
+    for rate in ["20M", "20000000", "{uplink: 20M}", "{downlink: 20}"] {
+        let session = format!("{SESSION}\n      maxBitRate: {rate}");
+        assert_only_error(SESSION, &session, "bits per second");
+    }
+    assert_only_error(
+        SESSION,
+        "dataNetwork: Internet",
+        "dataNetwork: must be lower-case letters",
+    );
+    assert_only_error(
+        RULE,
+        &format!("{RULE}\n      ues: [phone-1-]"),
+        "ues[0]: must be lower-case letters",
+    );
+    assert_only_error(
+        "pool: west\n      cidr: 100.65.0.0/16",
+        "pool: east\n      cidr: 100.64.0.0/16",
+        "spec.addressPools[1]: Duplicate value: it repeats spec.addressPools[0]",
+    );
+}
+
 /// Imports a UE with a static address, and plans it together with the campus.
 fn plan_imported_address(address: &str) -> Output {
     let list = format!("IMSI,IP\n001010000000009,{address}\n");

@@ -71,8 +71,12 @@ spec:
                         The name of the GatewayPool that gives out the range's addresses and anchors
                         their sessions.
                       maxLength: 253
-                      pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
                       type: string
+                      x-kubernetes-validations:
+                      - message: >-
+                          must be lower-case letters, digits, '-' and '.', with a letter or digit at each
+                          end
+                        rule: self.matches('^\\b[-a-z0-9.]+\\b$')
                   required:
                   - cidr
                   - pool
@@ -129,8 +133,12 @@ spec:
                             set this field.
                           maxLength: 253
                           nullable: true
-                          pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
                           type: string
+                          x-kubernetes-validations:
+                          - message: >-
+                              must be lower-case letters, digits, '-' and '.', with a letter or digit at each
+                              end
+                            rule: self.matches('^\\b[-a-z0-9.]+\\b$')
                         dnsNames:
                           description: >-
                             The DNS names, each with all names below it, that are exempt from data off.
@@ -138,8 +146,12 @@ spec:
                             addresses in the answers.
                           items:
                             maxLength: 253
-                            pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
                             type: string
+                            x-kubernetes-validations:
+                            - message: >-
+                                must be lower-case letters, digits, '-' and '.', with a letter or digit at each
+                                end
+                              rule: self.matches('^\\b[-a-z0-9.]+\\b$')
                           maxItems: 128
                           type: array
                           x-kubernetes-list-type: set
@@ -208,8 +220,12 @@ spec:
                         name:
                           description: The name of the exempt service, which is unique in its list.
                           maxLength: 253
-                          pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
                           type: string
+                          x-kubernetes-validations:
+                          - message: >-
+                              must be lower-case letters, digits, '-' and '.', with a letter or digit at each
+                              end
+                            rule: self.matches('^\\b[-a-z0-9.]+\\b$')
                         requiresIms:
                           default: false
                           description: >-
@@ -223,8 +239,12 @@ spec:
                             of them.
                           items:
                             maxLength: 253
-                            pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
                             type: string
+                            x-kubernetes-validations:
+                            - message: >-
+                                must be lower-case letters, digits, '-' and '.', with a letter or digit at each
+                                end
+                              rule: self.matches('^\\b[-a-z0-9.]+\\b$')
                           maxItems: 128
                           type: array
                           x-kubernetes-list-type: set
@@ -353,8 +373,12 @@ spec:
                         apn:
                           description: The access point name (APN) that the mapped sessions have in 4G.
                           maxLength: 253
-                          pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
                           type: string
+                          x-kubernetes-validations:
+                          - message: >-
+                              must be lower-case letters, digits, '-' and '.', with a letter or digit at each
+                              end
+                            rule: self.matches('^\\b[-a-z0-9.]+\\b$')
                         slice:
                           description: >-
                             The network slice (S-NSSAI) whose sessions get this APN. If unset, the APN is
@@ -363,9 +387,12 @@ spec:
                           properties:
                             sd:
                               description: "The slice differentiator (SD) of the network slice: six lower-case hexadecimal digits, in quotes. If unset, the slice has none."
+                              maxLength: 32
                               nullable: true
-                              pattern: ^[0-9a-f]{6}$
                               type: string
+                              x-kubernetes-validations:
+                              - message: must be six lower-case hexadecimal digits in quotes, such as "00a1b2"
+                                rule: self.matches('^[0-9a-f]{6}$')
                             sst:
                               description: The slice/service type (SST) of the network slice, from 0 to 255.
                               format: int32
@@ -396,9 +423,12 @@ spec:
                       properties:
                         sd:
                           description: "The slice differentiator (SD) of the network slice: six lower-case hexadecimal digits, in quotes. If unset, the slice has none."
+                          maxLength: 32
                           nullable: true
-                          pattern: ^[0-9a-f]{6}$
                           type: string
+                          x-kubernetes-validations:
+                          - message: must be six lower-case hexadecimal digits in quotes, such as "00a1b2"
+                            rule: self.matches('^[0-9a-f]{6}$')
                         sst:
                           description: The slice/service type (SST) of the network slice, from 0 to 255.
                           format: int32

@@ -65,8 +65,12 @@ spec:
                   baseStation:
                     description: "The name of the BaseStation that serves the UE. Changing it is a handover: a one-step handover (X2 in 4G, Xn in 5G), or the completion of a prepared one."
                     maxLength: 253
-                    pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
                     type: string
+                    x-kubernetes-validations:
+                    - message: >-
+                        must be lower-case letters, digits, '-' and '.', with a letter or digit at each
+                        end
+                      rule: self.matches('^\\b[-a-z0-9.]+\\b$')
                   cell:
                     description: >-
                       The identity of the cell that serves the UE (the ECI in 4G, the NCI in 5G),
@@ -99,7 +103,7 @@ spec:
                               isIP(self) && !ip(self).isUnspecified() &&
                               !self.matches('^(2(2[4-9]|[3-5][0-9])[.]|[fF][fF]..:)')
                           - message: must be an IPv4 address
-                            rule: "!self.contains(':')"
+                            rule: "!isIP(self) || !self.contains(':')"
                         ipv6:
                           description: The IPv6 /64 prefix that the foreign anchor gave the UE.
                           maxLength: 49
@@ -111,12 +115,16 @@ spec:
                           - message: "has host bits set: write the network's address, such as 192.0.2.0/24 for 192.0.2.7/24"
                             rule: "!isCIDR(self) || cidr(self) == cidr(self).masked()"
                           - message: must be an IPv6 /64
-                            rule: self.endsWith('/64')
+                            rule: "!isCIDR(self) || self.endsWith('/64')"
                         session:
                           description: The name of the session that is anchored outside this control domain.
                           maxLength: 253
-                          pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
                           type: string
+                          x-kubernetes-validations:
+                          - message: >-
+                              must be lower-case letters, digits, '-' and '.', with a letter or digit at each
+                              end
+                            rule: self.matches('^\\b[-a-z0-9.]+\\b$')
                         uplink:
                           description: >-
                             The tunnel endpoint at which the foreign anchor receives uplink (S5/S8-U in 4G,
@@ -151,8 +159,12 @@ spec:
                             the first pool that the session uses.
                           maxLength: 253
                           nullable: true
-                          pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
                           type: string
+                          x-kubernetes-validations:
+                          - message: >-
+                              must be lower-case letters, digits, '-' and '.', with a letter or digit at each
+                              end
+                            rule: self.matches('^\\b[-a-z0-9.]+\\b$')
                       required:
                       - session
                       type: object
@@ -197,8 +209,12 @@ spec:
                         session:
                           description: The name of the session that has moved on to another control domain.
                           maxLength: 253
-                          pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
                           type: string
+                          x-kubernetes-validations:
+                          - message: >-
+                              must be lower-case letters, digits, '-' and '.', with a letter or digit at each
+                              end
+                            rule: self.matches('^\\b[-a-z0-9.]+\\b$')
                       required:
                       - downlink
                       - session
@@ -214,8 +230,12 @@ spec:
                       chosen before all others, if the base station reaches it and it admits the UE.
                     maxLength: 253
                     nullable: true
-                    pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
                     type: string
+                    x-kubernetes-validations:
+                    - message: >-
+                        must be lower-case letters, digits, '-' and '.', with a letter or digit at each
+                        end
+                      rule: self.matches('^\\b[-a-z0-9.]+\\b$')
                   registration:
                     description: "How the UE is registered for voice calls: with `IMS`, by `CSFallback`, or not at all (`PacketOnly`). Data-off exemptions that require IMS apply only with `IMS`. The default is `PacketOnly`."
                     enum:
@@ -260,6 +280,7 @@ spec:
                             The rate limits that the core asks for (APN-AMBR in 4G, Session-AMBR in 5G). In
                             each direction, the lower of this and the session's declared limit applies.
                           nullable: true
+                          pattern: "an object with uplink and downlink in bits per second, such as uplink: 20000000 for 20 Mbit/s"
                           properties:
                             downlink:
                               description: >-
@@ -267,24 +288,38 @@ spec:
                                 packets. If unset, this sets no limit on downlink.
                               format: int64
                               maximum: 4000000000000
-                              minimum: 8000
                               nullable: true
+                              pattern: a whole number of bits per second, such as 20000000 for 20 Mbit/s
                               type: integer
+                              x-kubernetes-validations:
+                              - message: >-
+                                  is in bits per second, and should be greater than or equal to 8000; 20 Mbit/s
+                                  is 20000000
+                                rule: self >= 8000
                             uplink:
                               description: >-
                                 The rate limit for traffic from the UE, in bits per second, counting whole IP
                                 packets. If unset, this sets no limit on uplink.
                               format: int64
                               maximum: 4000000000000
-                              minimum: 8000
                               nullable: true
+                              pattern: a whole number of bits per second, such as 20000000 for 20 Mbit/s
                               type: integer
+                              x-kubernetes-validations:
+                              - message: >-
+                                  is in bits per second, and should be greater than or equal to 8000; 20 Mbit/s
+                                  is 20000000
+                                rule: self >= 8000
                           type: object
                         name:
                           description: The name of the requested session, as in the UE's `spec.sessions`.
                           maxLength: 253
-                          pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
                           type: string
+                          x-kubernetes-validations:
+                          - message: >-
+                              must be lower-case letters, digits, '-' and '.', with a letter or digit at each
+                              end
+                            rule: self.matches('^\\b[-a-z0-9.]+\\b$')
                         reanchorWhenIdle:
                           description: >-
                             Whether the signalling side wants the session rebuilt in the UE's current area,
@@ -329,8 +364,12 @@ spec:
                       can have a target.
                     maxLength: 253
                     nullable: true
-                    pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
                     type: string
+                    x-kubernetes-validations:
+                    - message: >-
+                        must be lower-case letters, digits, '-' and '.', with a letter or digit at each
+                        end
+                      rule: self.matches('^\\b[-a-z0-9.]+\\b$')
                   targetCell:
                     description: >-
                       The identity of the cell that a prepared handover leads to, which the target
@@ -353,8 +392,12 @@ spec:
                           it here and then remove it.
                         items:
                           maxLength: 253
-                          pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
                           type: string
+                          x-kubernetes-validations:
+                          - message: >-
+                              must be lower-case letters, digits, '-' and '.', with a letter or digit at each
+                              end
+                            rule: self.matches('^\\b[-a-z0-9.]+\\b$')
                         maxItems: 15
                         type: array
                         x-kubernetes-list-type: set
@@ -365,8 +408,12 @@ spec:
                           once it is listed here.
                         items:
                           maxLength: 253
-                          pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
                           type: string
+                          x-kubernetes-validations:
+                          - message: >-
+                              must be lower-case letters, digits, '-' and '.', with a letter or digit at each
+                              end
+                            rule: self.matches('^\\b[-a-z0-9.]+\\b$')
                         maxItems: 15
                         type: array
                         x-kubernetes-list-type: set
@@ -390,8 +437,12 @@ spec:
                         baseStation:
                           description: "The name of the BaseStation at which the tunnel ends: the serving one, or a handover's target."
                           maxLength: 253
-                          pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
                           type: string
+                          x-kubernetes-validations:
+                          - message: >-
+                              must be lower-case letters, digits, '-' and '.', with a letter or digit at each
+                              end
+                            rule: self.matches('^\\b[-a-z0-9.]+\\b$')
                         forwardingTeid:
                           description: >-
                             The TEID on which a handover's target base station receives the downlink that
@@ -405,8 +456,12 @@ spec:
                         session:
                           description: The name of the session whose downlink the tunnel carries.
                           maxLength: 253
-                          pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
                           type: string
+                          x-kubernetes-validations:
+                          - message: >-
+                              must be lower-case letters, digits, '-' and '.', with a letter or digit at each
+                              end
+                            rule: self.matches('^\\b[-a-z0-9.]+\\b$')
                         teid:
                           description: >-
                             The tunnel endpoint identifier (TEID) on which the base station receives the
@@ -484,8 +539,12 @@ spec:
                         set this field.
                       maxLength: 253
                       nullable: true
-                      pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
                       type: string
+                      x-kubernetes-validations:
+                      - message: >-
+                          must be lower-case letters, digits, '-' and '.', with a letter or digit at each
+                          end
+                        rule: self.matches('^\\b[-a-z0-9.]+\\b$')
                     dnsNames:
                       description: >-
                         The DNS names, each with all names below it, that are exempt from data off.
@@ -493,8 +552,12 @@ spec:
                         addresses in the answers.
                       items:
                         maxLength: 253
-                        pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
                         type: string
+                        x-kubernetes-validations:
+                        - message: >-
+                            must be lower-case letters, digits, '-' and '.', with a letter or digit at each
+                            end
+                          rule: self.matches('^\\b[-a-z0-9.]+\\b$')
                       maxItems: 128
                       type: array
                       x-kubernetes-list-type: set
@@ -563,8 +626,12 @@ spec:
                     name:
                       description: The name of the exempt service, which is unique in its list.
                       maxLength: 253
-                      pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
                       type: string
+                      x-kubernetes-validations:
+                      - message: >-
+                          must be lower-case letters, digits, '-' and '.', with a letter or digit at each
+                          end
+                        rule: self.matches('^\\b[-a-z0-9.]+\\b$')
                     requiresIms:
                       default: false
                       description: >-
@@ -578,8 +645,12 @@ spec:
                         of them.
                       items:
                         maxLength: 253
-                        pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
                         type: string
+                        x-kubernetes-validations:
+                        - message: >-
+                            must be lower-case letters, digits, '-' and '.', with a letter or digit at each
+                            end
+                          rule: self.matches('^\\b[-a-z0-9.]+\\b$')
                       maxItems: 128
                       type: array
                       x-kubernetes-list-type: set
@@ -638,16 +709,24 @@ spec:
                         `subnet`.
                       maxLength: 253
                       nullable: true
-                      pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
                       type: string
+                      x-kubernetes-validations:
+                      - message: >-
+                          must be lower-case letters, digits, '-' and '.', with a letter or digit at each
+                          end
+                        rule: self.matches('^\\b[-a-z0-9.]+\\b$')
                     subnet:
                       description: >-
                         The name of a Subnet that the UE prefers, and with it that subnet's local
                         network. Set either this field or `localNetwork`.
                       maxLength: 253
                       nullable: true
-                      pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
                       type: string
+                      x-kubernetes-validations:
+                      - message: >-
+                          must be lower-case letters, digits, '-' and '.', with a letter or digit at each
+                          end
+                        rule: self.matches('^\\b[-a-z0-9.]+\\b$')
                   type: object
                   x-kubernetes-validations:
                   - message: set either localNetwork or subnet
@@ -687,8 +766,12 @@ spec:
                         The name of the DataNetwork (the APN in 4G, the DNN in 5G) that the session
                         joins.
                       maxLength: 253
-                      pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
                       type: string
+                      x-kubernetes-validations:
+                      - message: >-
+                          must be lower-case letters, digits, '-' and '.', with a letter or digit at each
+                          end
+                        rule: self.matches('^\\b[-a-z0-9.]+\\b$')
                     ipv4:
                       description: >-
                         A static IPv4 address for the session, from one of the data network's address
@@ -704,13 +787,14 @@ spec:
                           isIP(self) && !ip(self).isUnspecified() &&
                           !self.matches('^(2(2[4-9]|[3-5][0-9])[.]|[fF][fF]..:)')
                       - message: must be an IPv4 address
-                        rule: "!self.contains(':')"
+                        rule: "!isIP(self) || !self.contains(':')"
                     maxBitRate:
                       description: >-
                         The session's rate limits (APN-AMBR in 4G, Session-AMBR in 5G). Traffic over a
                         limit is dropped. If unset, only a limit that the signalling side asks for
                         applies.
                       nullable: true
+                      pattern: "an object with uplink and downlink in bits per second, such as uplink: 20000000 for 20 Mbit/s"
                       properties:
                         downlink:
                           description: >-
@@ -718,26 +802,40 @@ spec:
                             packets. If unset, this sets no limit on downlink.
                           format: int64
                           maximum: 4000000000000
-                          minimum: 8000
                           nullable: true
+                          pattern: a whole number of bits per second, such as 20000000 for 20 Mbit/s
                           type: integer
+                          x-kubernetes-validations:
+                          - message: >-
+                              is in bits per second, and should be greater than or equal to 8000; 20 Mbit/s
+                              is 20000000
+                            rule: self >= 8000
                         uplink:
                           description: >-
                             The rate limit for traffic from the UE, in bits per second, counting whole IP
                             packets. If unset, this sets no limit on uplink.
                           format: int64
                           maximum: 4000000000000
-                          minimum: 8000
                           nullable: true
+                          pattern: a whole number of bits per second, such as 20000000 for 20 Mbit/s
                           type: integer
+                          x-kubernetes-validations:
+                          - message: >-
+                              is in bits per second, and should be greater than or equal to 8000; 20 Mbit/s
+                              is 20000000
+                            rule: self >= 8000
                       type: object
                     name:
                       description: >-
                         The name of the session, which is unique within the UE. The UE's attachment and
                         status refer to the session by it.
                       maxLength: 253
-                      pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
                       type: string
+                      x-kubernetes-validations:
+                      - message: >-
+                          must be lower-case letters, digits, '-' and '.', with a letter or digit at each
+                          end
+                        rule: self.matches('^\\b[-a-z0-9.]+\\b$')
                     qci:
                       description: >-
                         The session's QoS class identifier (QCI) in 4G. It only serves to meet a data
@@ -771,9 +869,12 @@ spec:
                       properties:
                         sd:
                           description: "The slice differentiator (SD) of the network slice: six lower-case hexadecimal digits, in quotes. If unset, the slice has none."
+                          maxLength: 32
                           nullable: true
-                          pattern: ^[0-9a-f]{6}$
                           type: string
+                          x-kubernetes-validations:
+                          - message: must be six lower-case hexadecimal digits in quotes, such as "00a1b2"
+                            rule: self.matches('^[0-9a-f]{6}$')
                         sst:
                           description: The slice/service type (SST) of the network slice, from 0 to 255.
                           format: int32
@@ -909,7 +1010,9 @@ spec:
                     name:
                       description: The name of the released session, as in the UE's `spec.sessions`.
                       maxLength: 253
-                      pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                      pattern: >-
+                        ^\b[-a-z0-9.]+\b$(that is, lower-case letters, digits, '-' and '.', with a
+                        letter or digit at each end){0}
                       type: string
                     reason:
                       description: >-
@@ -994,7 +1097,9 @@ spec:
                         The name of the BaseStation that the path leads to. If the UE moves and no new
                         path is feasible, this is still the previous base station.
                       maxLength: 253
-                      pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                      pattern: >-
+                        ^\b[-a-z0-9.]+\b$(that is, lower-case letters, digits, '-' and '.', with a
+                        letter or digit at each end){0}
                       type: string
                     cell:
                       description: >-
@@ -1038,7 +1143,9 @@ spec:
                         The name of the DataNetwork (the APN in 4G, the DNN in 5G) that the session is
                         in.
                       maxLength: 253
-                      pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                      pattern: >-
+                        ^\b[-a-z0-9.]+\b$(that is, lower-case letters, digits, '-' and '.', with a
+                        letter or digit at each end){0}
                       type: string
                     displayName:
                       description: >-
@@ -1131,7 +1238,9 @@ spec:
                             began in 5G and cannot move.
                           maxLength: 253
                           nullable: true
-                          pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                          pattern: >-
+                            ^\b[-a-z0-9.]+\b$(that is, lower-case letters, digits, '-' and '.', with a
+                            letter or digit at each end){0}
                           type: string
                         bearerId:
                           description: >-
@@ -1196,7 +1305,9 @@ spec:
                         out. It is absent if the path has no local breakout.
                       maxLength: 253
                       nullable: true
-                      pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                      pattern: >-
+                        ^\b[-a-z0-9.]+\b$(that is, lower-case letters, digits, '-' and '.', with a
+                        letter or digit at each end){0}
                       type: string
                     lostTunnel:
                       description: >-
@@ -1229,6 +1340,7 @@ spec:
                     maxBitRate:
                       description: "The rate limits in force for the session (APN-AMBR in 4G, Session-AMBR in 5G): in each direction, the lower of the declared and the requested limit."
                       nullable: true
+                      pattern: "an object with uplink and downlink in bits per second, such as uplink: 20000000 for 20 Mbit/s"
                       properties:
                         downlink:
                           description: >-
@@ -1236,23 +1348,35 @@ spec:
                             packets. If unset, this sets no limit on downlink.
                           format: int64
                           maximum: 4000000000000
-                          minimum: 8000
                           nullable: true
+                          pattern: a whole number of bits per second, such as 20000000 for 20 Mbit/s
                           type: integer
+                          x-kubernetes-validations:
+                          - message: >-
+                              is in bits per second, and should be greater than or equal to 8000; 20 Mbit/s
+                              is 20000000
+                            rule: self >= 8000
                         uplink:
                           description: >-
                             The rate limit for traffic from the UE, in bits per second, counting whole IP
                             packets. If unset, this sets no limit on uplink.
                           format: int64
                           maximum: 4000000000000
-                          minimum: 8000
                           nullable: true
+                          pattern: a whole number of bits per second, such as 20000000 for 20 Mbit/s
                           type: integer
+                          x-kubernetes-validations:
+                          - message: >-
+                              is in bits per second, and should be greater than or equal to 8000; 20 Mbit/s
+                              is 20000000
+                            rule: self >= 8000
                       type: object
                     name:
                       description: The name of the session, as in the UE's `spec.sessions`.
                       maxLength: 253
-                      pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                      pattern: >-
+                        ^\b[-a-z0-9.]+\b$(that is, lower-case letters, digits, '-' and '.', with a
+                        letter or digit at each end){0}
                       type: string
                     notSplitBecause:
                       description: "Why uplink passes through the anchor although the session's continuity is `SplitUplink`. `AtAnchor`: the UE is in the area of its anchor's pool, so nothing is to be gained. `ApplicationDetection`: data is off, and one gateway must see both directions to recognise an exemption's SIP, DNS names or server names. `ServingGatewayBypassed`: the local gateway reaches the anchor without the gateway that serves the UE's area. `UplinkEndpointFixed`: the session keeps its gateways because of `attachment.uplinkChanges`."
@@ -1373,7 +1497,9 @@ spec:
                         or cell when the UE last moved.
                       maxLength: 253
                       nullable: true
-                      pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                      pattern: >-
+                        ^\b[-a-z0-9.]+\b$(that is, lower-case letters, digits, '-' and '.', with a
+                        letter or digit at each end){0}
                       type: string
                     splitAt:
                       description: >-
@@ -1388,7 +1514,9 @@ spec:
                         most preferred first.
                       items:
                         maxLength: 253
-                        pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                        pattern: >-
+                          ^\b[-a-z0-9.]+\b$(that is, lower-case letters, digits, '-' and '.', with a
+                          letter or digit at each end){0}
                         type: string
                       maxItems: 4096
                       type: array
@@ -1405,7 +1533,9 @@ spec:
                             The name of the BaseStation that the path leads to. If the UE moves and no new
                             path is feasible, this is still the previous base station.
                           maxLength: 253
-                          pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                          pattern: >-
+                            ^\b[-a-z0-9.]+\b$(that is, lower-case letters, digits, '-' and '.', with a
+                            letter or digit at each end){0}
                           type: string
                         cell:
                           description: >-
@@ -1592,7 +1722,9 @@ spec:
                             out. It is absent if the path has no local breakout.
                           maxLength: 253
                           nullable: true
-                          pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                          pattern: >-
+                            ^\b[-a-z0-9.]+\b$(that is, lower-case letters, digits, '-' and '.', with a
+                            letter or digit at each end){0}
                           type: string
                         notSplitBecause:
                           description: "Why uplink passes through the anchor although the session's continuity is `SplitUplink`. `AtAnchor`: the UE is in the area of its anchor's pool, so nothing is to be gained. `ApplicationDetection`: data is off, and one gateway must see both directions to recognise an exemption's SIP, DNS names or server names. `ServingGatewayBypassed`: the local gateway reaches the anchor without the gateway that serves the UE's area. `UplinkEndpointFixed`: the session keeps its gateways because of `attachment.uplinkChanges`."
@@ -1675,7 +1807,9 @@ spec:
                             or cell when the UE last moved.
                           maxLength: 253
                           nullable: true
-                          pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                          pattern: >-
+                            ^\b[-a-z0-9.]+\b$(that is, lower-case letters, digits, '-' and '.', with a
+                            letter or digit at each end){0}
                           type: string
                         splitAt:
                           description: >-

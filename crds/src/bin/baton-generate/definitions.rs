@@ -4,6 +4,8 @@ use baton_crds::{BaseStation, DataNetwork, GatewayPool, LocalNetwork, Subnet, Us
 use kube::CustomResourceExt;
 use serde_json::{Map, Value, json};
 
+use crate::pattern_rules::replace_patterns;
+
 /// Every CRD, in the order in which the API reference lists them.
 pub fn all() -> Vec<Value> {
     vec![
@@ -20,6 +22,7 @@ pub fn all() -> Vec<Value> {
 fn definition<Kind: CustomResourceExt>() -> Value {
     let mut crd = json!(Kind::crd());
     add_common_columns(&mut crd);
+    replace_patterns(&mut crd);
     normalize(&mut crd);
     crd.sort_all_objects();
     crd

@@ -2,6 +2,7 @@
 //! the Helm chart, and the API reference. With `--check`, it only fails if one of them is stale.
 
 mod definitions;
+mod pattern_rules;
 mod reference;
 
 use std::{error::Error, fs, path::Path};

@@ -6,7 +6,9 @@
 
 use std::sync::LazyLock;
 
-use baton_crds::{BaseStation, DataNetwork, GatewayPool, LocalNetwork, Subnet, UserEquipment};
+use baton_crds::{
+    BaseStation, DataNetwork, GatewayPool, LocalNetwork, Pattern, Subnet, UserEquipment,
+};
 use kube_cel::{CompiledSchema, Validator, compile_schema};
 use serde_json::{Map, Value};
 
@@ -98,6 +100,7 @@ impl Crd {
         let mut crd: Value = serde_saphyr::from_str(manifest).expect("the CRDs are YAML");
         let mut schema = crd["spec"]["versions"][0]["schema"]["openAPIV3Schema"].take();
         schema["properties"]["status"] = Value::Null;
+        restore_patterns(&mut schema);
         Self {
             kind: K::KIND,
             rules: compile_schema(&schema),
@@ -157,5 +160,24 @@ impl Crd {
             errors.push(FieldError::new(field, failure.message));
         }
         errors
+    }
+}
+
+/// Turns the CEL rules that stand for patterns back into patterns, throughout a schema.
+///
+/// The CEL evaluator compiles a regular expression anew for each value, which is slow for a fleet.
+fn restore_patterns(schema: &mut Value) {
+    let Value::Object(keywords) = schema else {
+        return;
+    };
+    if !keywords.contains_key("pattern")
+        && let Some(Value::Array(rules)) = keywords.get_mut("x-kubernetes-validations")
+        && let Some(pattern) = rules.last().and_then(Pattern::text_of_rule)
+    {
+        rules.pop();
+        keywords.insert("pattern".into(), pattern.into());
+    }
+    for child in keywords.values_mut() {
+        restore_patterns(child);
     }
 }

@@ -5,10 +5,11 @@
 //! keywords of its own, `x-kubernetes-*`. This module covers the keywords that Baton's CRDs use.
 
 use std::{
-    collections::{HashMap, HashSet},
+    collections::HashMap,
     sync::{LazyLock, Mutex, PoisonError},
 };
 
+use baton_crds::Pattern;
 use regex::Regex;
 use serde_json::{Map, Value};
 
@@ -98,22 +99,25 @@ fn check_items(schema: &Value, items: &mut [Value], path: &str, errors: &mut Vec
     for (index, item) in items.iter_mut().enumerate() {
         check_value(&schema["items"], item, &format!("{path}[{index}]"), errors);
     }
-    if let Some(index) = first_duplicate(schema, items) {
-        let item_path = format!("{path}[{index}]");
-        errors.push(FieldError::new(&item_path, "Duplicate value"));
+    if let Some((earlier, index)) = first_duplicate(schema, items) {
+        let message = format!("Duplicate value: it repeats {path}[{earlier}]");
+        errors.push(FieldError::new(&format!("{path}[{index}]"), message));
     }
 }
 
-/// The index of the first item of a set or a keyed list that has an earlier item's identity.
-fn first_duplicate(schema: &Value, items: &[Value]) -> Option<usize> {
+/// The indices of the first two items of a set or a keyed list that have the same identity.
+fn first_duplicate(schema: &Value, items: &[Value]) -> Option<(usize, usize)> {
     let list_type = schema["x-kubernetes-list-type"].as_str();
     if !matches!(list_type, Some("set" | "map")) {
         return None;
     }
-    let mut seen = HashSet::new();
-    items
-        .iter()
-        .position(|item| !seen.insert(item_identity(schema, item)))
+    let mut seen = HashMap::new();
+    for (index, item) in items.iter().enumerate() {
+        if let Some(earlier) = seen.insert(item_identity(schema, item), index) {
+            return Some((earlier, index));
+        }
+    }
+    None
 }
 
 /// What tells a list's item from the others: the values of its keys, or in a set its whole value.
@@ -196,11 +200,11 @@ fn check_constraints(schema: &Value, value: &Value) -> Result<(), String> {
         let allowed = comma_list(allowed.iter().filter(|allowed| !allowed.is_null()));
         return Err(format!("{value} is not one of {allowed}"));
     }
-    if let Some(pattern) = schema["pattern"].as_str()
+    if let Some(pattern) = schema["pattern"].as_str().and_then(Pattern::parse)
         && let Some(text) = value.as_str()
-        && !matches_pattern(pattern, text)
+        && !matches_pattern(pattern.expression, text)
     {
-        return Err(format!("{value} should match {pattern}"));
+        return Err(pattern.message());
     }
     match value {
         Value::String(text) => LENGTH.check(schema, text.chars().count()),
@@ -228,6 +232,12 @@ fn check_type(schema: &Value, value: &Value) -> Result<(), String> {
     if let Some(expected) = expected
         && expected != found
     {
+        // The pattern of a field that is not text is only words, which say what the field takes.
+        if expected != JsonType::String
+            && let Some(words) = schema["pattern"].as_str()
+        {
+            return Err(format!("must be {words}"));
+        }
         return Err(format!("must be of type {expected}, not {found}"));
     }
     Ok(())
