@@ -4,6 +4,9 @@
 //! new path beside the old one. The second makes the target the `baseStation`, which switches the
 //! path. A one-step handover makes only the second edit. After each edit the plugin waits for the
 //! UE's status. If a step fails, times out or is interrupted, the plugin takes its edit back.
+//!
+//! A released session cannot be taken back. So before the first edit, a dry run of the move finds
+//! the sessions that it would release, and a user at a terminal is asked.
 
 use std::{fmt, time::Duration};
 
@@ -19,9 +22,11 @@ use tokio::time::{Instant, timeout, timeout_at};
 use crate::{
     cluster::{Cluster, error_message, is_conflict, patch_params},
     duration,
-    output::{Report, format_duration, green_or_red, note, note_progress},
+    output::{Report, format_duration, green_or_red, note, note_progress, red},
     path_text,
     problem::Problem,
+    prompt,
+    release::{Release, predict_releases, releases_between},
     ue::{has_failed, sessions},
 };
 
@@ -41,6 +46,9 @@ pub struct Flags {
     /// Switch without preparing the target, which may lose a few packets
     #[arg(long)]
     one_step: bool,
+    /// Do not ask before releasing sessions
+    #[arg(long, short)]
+    yes: bool,
     /// When to give up
     #[arg(long, default_value = "30s", value_parser = duration::parse)]
     timeout: Duration,
@@ -59,6 +67,8 @@ pub struct Move {
     failure: Option<String>,
     /// The UE's sessions afterwards.
     sessions: Vec<SessionStatus>,
+    /// The sessions that the move has released, including those that have a new address now.
+    released: Vec<Release>,
 }
 
 /// How a handover, or one of its steps, has ended.
@@ -70,6 +80,8 @@ enum Outcome {
 /// Why a handover has failed.
 #[derive(strum::Display)]
 enum Failure {
+    #[strum(to_string = "not confirmed")]
+    Declined,
     #[strum(to_string = "interrupted")]
     Interrupted,
     #[strum(to_string = "it has detached")]
@@ -104,6 +116,30 @@ struct Handover<'a> {
 
 /// Moves a UE, and waits until its new path is programmed.
 pub async fn run(cluster: &Cluster, flags: Flags) -> Result<Move> {
+    let should_ask = !flags.yes && prompt::is_interactive();
+    let mut confirmed = Vec::new();
+    // The UE may change while the user thinks, so it is read and judged again after each answer.
+    loop {
+        let (ue, source) = find_movable_ue(cluster, &flags).await?;
+        let risks = risks(cluster, &ue, &flags).await;
+        if risks.is_empty() || risks == confirmed {
+            return hand_over(cluster, &flags, ue, source).await;
+        }
+        for risk in &risks {
+            note(risk);
+        }
+        if !should_ask {
+            return hand_over(cluster, &flags, ue, source).await;
+        }
+        if !prompt::confirm(&format!("Move {} to {}?", ue.name_any(), flags.station))? {
+            return Ok(Move::declined(&ue, source, &flags));
+        }
+        confirmed = risks;
+    }
+}
+
+/// Reads the UE and its attachment, and checks that the plugin can move it as the flags ask.
+async fn find_movable_ue(cluster: &Cluster, flags: &Flags) -> Result<(UserEquipment, Attachment)> {
     let (ue, station) = futures::try_join!(
         cluster.find_ue(&flags.ue),
         cluster.get::<BaseStation>(&flags.station)
@@ -122,13 +158,48 @@ pub async fn run(cluster: &Cluster, flags: Flags) -> Result<Move> {
             "BaseStation {target} has no such cell"
         );
     }
+    Ok((ue, source))
+}
 
+/// A sentence for each session that the move would release, or one that says why that is unknown.
+async fn risks(cluster: &Cluster, ue: &UserEquipment, flags: &Flags) -> Vec<String> {
+    let mut moved = ue.clone();
+    if let Some(attachment) = &mut moved.spec.attachment {
+        attachment.base_station = Name(flags.station.clone());
+        attachment.cell = flags.cell.map(Cell);
+        attachment.target = None;
+        attachment.target_cell = None;
+    }
+    let topology = cluster.topology().await;
+    match topology.and_then(|topology| predict_releases(topology, &moved)) {
+        Ok(releases) => releases
+            .iter()
+            .map(|release| format!("This move releases {release}."))
+            .collect(),
+        // A user who may patch UEs need not have the right to list the other kinds.
+        Err(error) => {
+            let why = error_message(&error);
+            vec![format!(
+                "Whether this move releases sessions is unknown: {why}"
+            )]
+        }
+    }
+}
+
+/// Carries the move out, or takes it back.
+async fn hand_over(
+    cluster: &Cluster,
+    flags: &Flags,
+    ue: UserEquipment,
+    source: Attachment,
+) -> Result<Move> {
+    let target = &flags.station;
     let started_at = Instant::now();
     let mut handover = Handover {
         api: cluster.api(),
-        flags: &flags,
+        flags,
         source: &source,
-        ue,
+        ue: ue.clone(),
         stage: Stage::NotStarted,
         started_at,
         deadline: started_at + flags.timeout,
@@ -160,14 +231,20 @@ pub async fn run(cluster: &Cluster, flags: Flags) -> Result<Move> {
     if source.state == State::Suspended {
         note("A suspended UE keeps its path until it resumes.");
     }
+    // A UE that has detached meanwhile has not lost its sessions by the move.
+    let released = match handover.ue.spec.attachment {
+        Some(_) => releases_between(&ue, &handover.ue),
+        None => Vec::new(),
+    };
     Ok(Move {
-        ue: name,
+        ue: ue.name_any(),
         from: source.base_station.clone(),
         to: target.clone(),
         moved: failure.is_none(),
         seconds,
         failure,
         sessions: sessions(&handover.ue).to_vec(),
+        released,
     })
 }
 
@@ -334,6 +411,22 @@ fn has_target_teid(session: &SessionStatus) -> bool {
     target.is_none_or(|target| target.path.downlink.is_some())
 }
 
+impl Move {
+    /// The report on a move that the user has said no to.
+    fn declined(ue: &UserEquipment, source: Attachment, flags: &Flags) -> Self {
+        Self {
+            ue: ue.name_any(),
+            from: source.base_station,
+            to: flags.station.clone(),
+            moved: false,
+            seconds: 0.0,
+            failure: Some(Failure::Declined.to_string()),
+            sessions: sessions(ue).to_vec(),
+            released: Vec::new(),
+        }
+    }
+}
+
 impl Report for Move {
     fn is_success(&self) -> bool {
         self.moved
@@ -355,6 +448,9 @@ impl fmt::Display for Move {
         for session in &self.sessions {
             let addresses = path_text::addresses(&session.serving);
             writeln!(f, "{addresses}  {}", path_text::one_line(session))?;
+        }
+        for release in &self.released {
+            writeln!(f, "{}", red(format!("Released {release}.")))?;
         }
         Ok(())
     }

@@ -27,6 +27,8 @@ mod names;
 mod output;
 mod path_text;
 mod problem;
+mod prompt;
+mod release;
 mod ue;
 
 use std::process::ExitCode;

@@ -1,12 +1,15 @@
 //! Tests `move` and `drain`, the verbs that move sessions.
 
+use std::fs::{self, File};
+
 use anyhow::{Context, Result};
 use baton_e2e::{
     eventually,
     handover_load::LONG_TIMEOUTS,
     lab::{INTERNET, Lab},
+    plugin::PluginOutput,
     process::Process,
-    wait_for,
+    program, wait_for,
 };
 use nix::sys::signal::Signal;
 use serde_json::{Value, json};
@@ -23,6 +26,7 @@ fn move_and_drain_wait_until_it_is_done_and_lose_nothing() -> Result<()> {
     check_drain_and_undo(&lab)?;
     assert!(streams.finish()?.iter().all(|tally| tally.is_perfect()));
 
+    check_released_sessions(&lab)?;
     check_drain_arguments(&lab)
 }
 
@@ -95,6 +99,64 @@ fn check_drain_and_undo(lab: &Lab) -> Result<()> {
     let states = apiserver.kubectl("get gatewaypool west -o jsonpath={..state}")?;
     assert_eq!(states, "Serving Serving");
     Ok(())
+}
+
+/// Checks that a move names the sessions that it releases, and asks only on a terminal.
+fn check_released_sessions(lab: &Lab) -> Result<()> {
+    let gnb = json!({"address": "198.18.0.97", "trackingArea": 1, "system": "5GS"});
+    create(lab, "BaseStation", "gnb-east", gnb)?;
+    let till = json!({
+        "imsi": "001010000000077",
+        "sessions": [
+            {"name": "web", "dataNetwork": "internet", "continuity": "Reanchor"},
+            {"name": "fixed", "dataNetwork": "internet", "transferable": false},
+        ],
+        "attachment": {"baseStation": "enb-east", "state": "Idle"},
+    });
+    create(lab, "UserEquipment", "till", till)?;
+    let before = lab.until("till", "programmed", |ue| ue.is_programmed())?;
+
+    let declined = move_on_terminal(lab, "till gnb-east", "n\n")?;
+    declined.assert_prints(1, &["releases session fixed", "[y/N]", "not confirmed"]);
+    assert!(!declined.stdout.contains("session web"), "{declined:?}");
+    let after = lab.until("till", "there", |_| true)?;
+    assert_eq!(after.metadata.generation, before.metadata.generation);
+
+    let confirmed = move_on_terminal(lab, "till enb-west", "y\n")?;
+    confirmed.assert_prints(0, &["[y/N]", "Released session web", "new address"]);
+    let unasked = move_on_terminal(lab, "till enb-east --yes", "")?;
+    unasked.assert_prints(0, &["Released session web"]);
+    assert!(!unasked.stdout.contains("[y/N]"), "{unasked:?}");
+
+    let scripted = lab.apiserver.baton("move till gnb-east -o json")?;
+    let address = before
+        .established("fixed")
+        .context("no session")?
+        .serving
+        .ipv4;
+    assert_eq!(
+        scripted.assert_prints(0, &[]).json()?["released"],
+        json!([{
+            "name": "fixed",
+            "dataNetwork": "internet",
+            "ipv4": address,
+            "ipv6": null,
+            "reason": "NotTransferable",
+        }])
+    );
+    Ok(())
+}
+
+/// Runs `move` in a pseudo-terminal, at which the user types `typed`.
+fn move_on_terminal(lab: &Lab, arguments: &str, typed: &str) -> Result<PluginOutput> {
+    let input = lab.apiserver.scratch.path().join("typed");
+    fs::write(&input, typed)?;
+    let command = format!("{} move {arguments}", program("kubectl-baton")?.display());
+    let mut script = lab.apiserver.command("script");
+    script
+        .args(["-qec", &command, "/dev/null"])
+        .stdin(File::open(input)?);
+    PluginOutput::run(&mut script)
 }
 
 /// Checks which gateways a name stands for, and a drain that cannot end.

@@ -3,7 +3,9 @@
 use std::net::IpAddr;
 
 use anyhow::{Context, Result, bail};
-use baton_crds::{BaseStation, DataNetwork, GatewayPool, LocalNetwork, Subnet, UserEquipment};
+use baton_crds::{
+    ACCEPTED, BaseStation, DataNetwork, GatewayPool, LocalNetwork, Subnet, UserEquipment,
+};
 use baton_operator_core::DryRun;
 use jiff::Timestamp;
 use kube::{
@@ -148,6 +150,11 @@ impl Cluster {
 
     /// Runs the operator's core on every object but the UEs, so that it can explain their paths.
     pub async fn dry_run(&self) -> Result<DryRun> {
+        DryRun::new(self.topology().await?, Timestamp::now())
+    }
+
+    /// Lists every object but the UEs as JSON, each kind in the order of creation.
+    pub async fn topology(&self) -> Result<Vec<Value>> {
         let (pools, stations, data_networks, local_networks, subnets) = futures::try_join!(
             self.list_oldest_first::<GatewayPool>(),
             self.list_oldest_first::<BaseStation>(),
@@ -155,16 +162,22 @@ impl Cluster {
             self.list_oldest_first::<LocalNetwork>(),
             self.list_oldest_first::<Subnet>(),
         )?;
-        let objects = [pools, stations, data_networks, local_networks, subnets].concat();
-        DryRun::new(objects, Timestamp::now())
+        Ok([pools, stations, data_networks, local_networks, subnets].concat())
     }
 
     /// Lists a kind as JSON in the order of creation, which is what decides conflicts.
     async fn list_oldest_first<K: Object>(&self) -> Result<Vec<Value>> {
         let mut objects = self.list::<K>().await?;
-        objects.sort_by_key(ResourceExt::creation_timestamp);
+        // Among objects of the same second, the one that the operator has accepted keeps winning.
+        objects.sort_by_key(|object| (object.creation_timestamp(), !is_accepted(object)));
         Ok(objects.iter().map(|object| json!(object)).collect())
     }
+}
+
+/// Whether an object's status says that it has lost no conflict.
+fn is_accepted(object: &impl Object) -> bool {
+    let accepted = object.conditions().and_then(|all| all.get(ACCEPTED));
+    accepted.is_some_and(|condition| condition.status == "True")
 }
 
 /// The parameters of a patch, which name the plugin as the field manager.
