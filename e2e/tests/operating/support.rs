@@ -8,12 +8,23 @@ use baton_e2e::{
     process::run,
     source, tool,
 };
+use serde_json::{Value, json};
 
 /// Starts a lab with `examples/campus.yaml`, in which old paths are removed after a second.
 pub fn campus() -> Result<Lab> {
     Lab::campus(Options {
         operator_flags: &["--grace=1s"],
         ..Options::default()
+    })
+}
+
+/// One of Baton's objects.
+pub fn object(kind: &str, name: &str, spec: Value) -> Value {
+    json!({
+        "apiVersion": "baton.dev/v1alpha1",
+        "kind": kind,
+        "metadata": {"name": name},
+        "spec": spec,
     })
 }
 

@@ -2,7 +2,7 @@
 
 use clap::Parser;
 
-use crate::{capture, cluster, describe, drain, handover, import, output, plan, trace, ui};
+use crate::{capture, cluster, describe, drain, handover, import, output, plan, status, trace, ui};
 
 /// The last paragraph of `--help`.
 const EXIT_CODES: &str = "Exit codes: 0 yes, or done. \
@@ -35,7 +35,7 @@ pub struct Cli {
 #[derive(clap::Subcommand)]
 pub enum Verb {
     /// Pools, gateways, load, address pools, and whatever is unhealthy
-    Status,
+    Status(status::Flags),
     /// A UE's paths with live counters, and why they were chosen
     Describe(describe::Flags),
     /// What each gateway would do with a packet from a UE, and with the reply
@@ -46,7 +46,7 @@ pub enum Verb {
     Move(handover::Flags),
     /// Empties a gateway, or all of a pool's
     Drain(drain::Flags),
-    /// Validates manifests and prints the paths that they would give, with no cluster
+    /// Validates manifests and prints the paths that they would give, with or without a cluster
     Plan(plan::Flags),
     /// Turns a SIM vendor's list into UserEquipment manifests, with no cluster
     Import(import::Flags),

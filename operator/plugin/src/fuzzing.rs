@@ -12,11 +12,8 @@ use crate::{
 
 /// Returns the text that `plan` prints for a file, or `None` if the file is invalid.
 pub fn plan_of(bytes: &[u8]) -> Option<String> {
-    let file = ManifestFile {
-        name: "file".into(),
-        text: input::decode(bytes, None),
-    };
-    let plan = plan::plan_files(&[file], None, Timestamp::UNIX_EPOCH).ok()?;
+    let file = ManifestFile::parse("file".into(), &input::decode(bytes, None));
+    let plan = plan::plan_file(file, Timestamp::UNIX_EPOCH).ok()?;
     if !plan.is_success() {
         return None;
     }

@@ -30,6 +30,13 @@ impl Kind {
     }
 }
 
+/// An object's kind and name, such as `Subnet/finance`, if it has both.
+pub fn object_title(object: &Value) -> Option<String> {
+    let kind = object["kind"].as_str()?;
+    let name = object["metadata"]["name"].as_str()?;
+    Some(format!("{kind}/{name}"))
+}
+
 /// A typed object of one of Baton's kinds.
 pub trait Object:
     Resource<DynamicType = (), Scope = NamespaceResourceScope>

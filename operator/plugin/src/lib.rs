@@ -1,8 +1,9 @@
 //! `kubectl baton`, the kubectl plugin that inspects and steers a Baton user plane.
 //!
 //! Each verb has a module with a `run` function. Most return an `output::Report`, which can be
-//! printed as text, JSON or YAML and which decides the exit code. `plan` and `import` work on
-//! files alone; the other verbs reach the API server and the operator through `cluster`.
+//! printed as text, JSON or YAML and which decides the exit code. `import`, and `plan` without
+//! `--live`, work on files alone; the other verbs reach the API server and the operator through
+//! `cluster`.
 
 // The verbs.
 mod capture;
@@ -17,6 +18,7 @@ mod trace;
 mod ui;
 
 // What the verbs share.
+mod causes;
 mod cli;
 mod cluster;
 mod duration;
@@ -60,9 +62,9 @@ pub async fn run() -> ExitCode {
 async fn dispatch(cli: Cli) -> Result<ExitCode> {
     let format = cli.output;
     match cli.verb {
-        Verb::Status => {
+        Verb::Status(flags) => {
             let cluster = cli.cluster.connect().await?;
-            format.print(&status::run(&cluster).await?)
+            format.print(&status::run(&cluster, flags).await?)
         }
         Verb::Describe(flags) => {
             let cluster = cli.cluster.connect().await?;
@@ -89,7 +91,7 @@ async fn dispatch(cli: Cli) -> Result<ExitCode> {
             let cluster = cli.cluster.connect().await?;
             format.print(&drain::run(&cluster, flags).await?)
         }
-        Verb::Plan(flags) => format.print(&plan::run(flags, cli.cluster.namespace.as_deref())?),
+        Verb::Plan(flags) => format.print(&plan::run(flags, cli.cluster).await?),
         Verb::Import(flags) => format.print(&import::run(flags, cli.cluster.namespace.as_deref())?),
         Verb::Ui(flags) => {
             let cluster = cli.cluster.connect().await?;

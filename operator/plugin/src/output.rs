@@ -108,6 +108,11 @@ pub fn red(text: impl Display) -> String {
     styled(AnsiColor::Red.on_default(), text)
 }
 
+/// Styles a warning.
+pub fn yellow(text: impl Display) -> String {
+    styled(AnsiColor::Yellow.on_default(), text)
+}
+
 /// Colours good news green, and bad news red.
 pub fn green_or_red(is_good: bool, text: impl Display) -> String {
     if is_good { green(text) } else { red(text) }

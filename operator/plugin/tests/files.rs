@@ -282,6 +282,90 @@ fn sites_of_either_version_of_ip_are_planned_in_any_order() {
 }
 
 #[test]
+fn an_address_pool_that_covers_a_base_station_is_an_error() {
+    let pools = json!({"addressPools": [{"pool": "west", "cidr": "198.18.0.0/25"}]});
+    let output = plan(format!(
+        "{CAMPUS}{}",
+        document("DataNetwork", "oops", pools)
+    ));
+    output.assert_prints(1, "FILE: DataNetwork/oops: spec.addressPools: address pool");
+    output.assert_prints(1, "covers BaseStation enb-east");
+}
+
+#[test]
+fn a_warning_names_its_place_and_fails_only_a_strict_plan() {
+    let manifests = CAMPUS.replacen("- selector:", "- ues: [phone-9]\n      selector:", 1);
+    let line = "warning: FILE: Subnet/engineering: spec.access[0].ues[0]: \
+                UserEquipment phone-9 does not exist";
+    let output = plan(&manifests);
+    output.assert_prints(0, line);
+    output.assert_prints(0, "11 objects, all valid. 1 warning.");
+    baton("plan -f FILE --strict", &manifests).assert_prints(1, line);
+
+    let expected = json!([{
+        "file": "FILE",
+        "object": "Subnet/engineering",
+        "field": "spec.access[0].ues[0]",
+        "message": "UserEquipment phone-9 does not exist",
+    }]);
+    for format in ["json", "yaml"] {
+        let output = baton(&format!("plan -f FILE -o {format}"), &manifests);
+        assert_eq!(output.code, 0);
+        assert_eq!(output.manifests()[0]["warnings"], expected);
+    }
+}
+
+#[test]
+fn the_examples_give_no_warning() {
+    let examples = concat!(env!("CARGO_MANIFEST_DIR"), "/../../examples");
+    let mut all = String::new();
+    for entry in fs::read_dir(examples).unwrap() {
+        let path = entry.unwrap().path();
+        if path
+            .extension()
+            .is_some_and(|extension| extension == "yaml")
+        {
+            all += &format!("\n---\n{}", fs::read_to_string(path).unwrap());
+        }
+    }
+    baton("plan -f FILE --strict", CAMPUS).assert_prints(0, "all valid.\n");
+    baton("plan -f FILE --strict", all).assert_prints(0, "all valid.\n");
+}
+
+#[test]
+fn a_cause_that_many_ues_share_is_printed_once() {
+    let mut manifests = CAMPUS.to_owned();
+    for number in 10..15 {
+        let lost = json!({
+            "imsi": format!("0010100000001{number}"),
+            "sessions": [{"name": "a", "dataNetwork": "internet"}],
+            "attachment": {"baseStation": "enb-gone"},
+        });
+        manifests += &document("UserEquipment", &format!("lost-{number}"), lost);
+        let ipv4 = format!("10.0.0.{number}");
+        let fixed = json!({
+            "imsi": format!("0010100000002{number}"),
+            "sessions": [{"name": "a", "dataNetwork": "internet", "ipv4": ipv4}],
+        });
+        manifests += &document("UserEquipment", &format!("fixed-{number}"), fixed);
+    }
+    let output = plan(&manifests);
+    output.assert_prints(
+        1,
+        "FILE: 5 UEs (lost-10, lost-11, lost-12 and 2 more): spec.attachment.baseStation: \
+         BaseStation enb-gone does not exist",
+    );
+    output.assert_prints(
+        1,
+        "2 more): spec.sessions[].ipv4: the static address is in no",
+    );
+    output.assert_prints(1, "\n2 errors.");
+
+    let report = baton("plan -f FILE -o json", &manifests).manifests();
+    assert_eq!(report[0]["errors"].as_array().unwrap().len(), 10);
+}
+
+#[test]
 fn bash_completes_a_verbs_flags() {
     const COMPLETE_A_FLAG: &str = r#"
         COMP_WORDS=(kubectl-baton capture --ma) COMP_CWORD=2

@@ -7,6 +7,7 @@ use baton_e2e::{eventually, lab::Lab, plugin::PluginOutput};
 use baton_proto::{Capture, Encoding, Question, question};
 use serde_json::Value;
 
+use super::live_plan::check_plan_without_cluster_rights;
 use crate::support::{campus, http_status, render_chart};
 
 /// The operator's HTTP port in the lab's control network.
@@ -50,6 +51,7 @@ fn tracing_and_capturing_take_the_charts_roles() -> Result<()> {
         check_user(&lab, user)?;
     }
     check_tokens_serve_one_purpose(&lab)?;
+    check_plan_without_cluster_rights(&lab, "reader")?;
 
     let direct = format!("trace phone-1 203.0.113.10 --operator-url {OPERATOR_URL}");
     lab.apiserver.baton(&direct)?.assert_prints(0, &[]);

@@ -14,7 +14,7 @@ use baton_e2e::{
 use nix::sys::signal::Signal;
 use serde_json::{Value, json};
 
-use crate::support::campus;
+use crate::support::{campus, object};
 
 #[test]
 fn move_and_drain_wait_until_it_is_done_and_lose_nothing() -> Result<()> {
@@ -32,14 +32,7 @@ fn move_and_drain_wait_until_it_is_done_and_lose_nothing() -> Result<()> {
 
 /// Creates one of Baton's objects.
 fn create(lab: &Lab, kind: &str, name: &str, spec: Value) -> Result<()> {
-    let object = json!({
-        "apiVersion": "baton.dev/v1alpha1",
-        "kind": kind,
-        "metadata": {"name": name},
-        "spec": spec,
-    });
-    lab.apply(&object.to_string())?;
-    Ok(())
+    lab.apply(&object(kind, name, spec).to_string())
 }
 
 /// Checks that a connected UE is moved in two steps, and that its new path is printed.

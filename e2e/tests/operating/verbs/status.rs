@@ -11,7 +11,8 @@ use baton_e2e::{
 };
 use serde_json::{Value, json};
 
-use crate::support::campus;
+use super::live_plan::{check_existing_problem_is_only_counted, check_live_plans};
+use crate::support::{campus, object};
 
 /// The escape code that starts green text.
 const GREEN: &str = "\x1b[32m";
@@ -24,6 +25,9 @@ fn status_and_describe_say_what_is_wrong_and_why_a_path_is_as_it_is() -> Result<
     check_wrong_arguments(&lab)?;
     check_colour_goes_only_to_a_terminal(&lab)?;
     check_completion(&lab)?;
+    check_live_plans(&lab)?;
+    check_warnings(&lab)?;
+    check_shared_cause(&lab)?;
     check_explanations(&lab)?;
     check_refused_ue(&lab)?;
     check_busy_ue_is_no_problem(&lab)?;
@@ -93,6 +97,53 @@ fn complete(lab: &Lab, words: &str) -> Result<String> {
     Ok(printed.split_whitespace().collect::<Vec<_>>().join(" "))
 }
 
+/// Checks that a warning names its object and field, and fails only a strict `status`.
+fn check_warnings(lab: &Lab) -> Result<()> {
+    let apiserver = &lab.apiserver;
+    apiserver
+        .baton("status --strict")?
+        .assert_prints(0, &["All is well."]);
+    lab.edit(
+        "phone-2",
+        json!({"spec": {"preferences": [{"localNetwork": "depot"}]}}),
+    )?;
+    lab.settled("phone-2")?;
+
+    let field = "spec.preferences[0].localNetwork";
+    let message = "LocalNetwork depot does not exist";
+    let status = apiserver.baton("status")?;
+    status.assert_prints(0, &["1 warning", "UserEquipment/phone-2", field, message]);
+    assert!(!status.stdout.contains("All is well"), "{status:?}");
+    let strict = apiserver.baton("status --strict -o json")?;
+    assert_eq!(
+        strict.assert_prints(1, &[]).json()?["warnings"],
+        json!([{"kind": "UserEquipment", "name": "phone-2", "field": field, "message": message}])
+    );
+    lab.edit("phone-2", json!({"spec": {"preferences": null}}))?;
+    Ok(())
+}
+
+/// Checks that UEs whose problems have one cause share a line, and each have an entry in JSON.
+fn check_shared_cause(lab: &Lab) -> Result<()> {
+    let apiserver = &lab.apiserver;
+    for number in 1..=2 {
+        let spec = json!({
+            "imsi": format!("00101000000008{number}"),
+            "sessions": [{"name": "ims", "dataNetwork": "ims"}],
+            "attachment": {"baseStation": "enb-east"},
+        });
+        let name = format!("lost-{number}");
+        lab.apply(&object("UserEquipment", &name, spec).to_string())?;
+        lab.refused(&name, "DataNetworkNotFound")?;
+    }
+    let status = apiserver.baton("status")?;
+    status.assert_prints(1, &["1 problem\n", "2 UEs (lost-1, lost-2)"]);
+    let report = apiserver.baton("status -o json")?.json()?;
+    assert_eq!(report["problems"][1]["name"], "lost-2");
+    apiserver.kubectl("delete ue lost-1 lost-2")?;
+    Ok(())
+}
+
 /// Checks that `describe` says why pools and subnets were chosen, and why each access rule fails.
 fn check_explanations(lab: &Lab) -> Result<()> {
     let one_second_a_week = json!({
@@ -130,6 +181,7 @@ fn check_refused_ue(lab: &Lab) -> Result<()> {
             "BaseStation enb-gone does not exist",
         ],
     );
+    check_existing_problem_is_only_counted(lab)?;
     let description = apiserver.baton("describe phone-2")?;
     description.assert_prints(1, &["BaseStationNotFound"]);
     let moved = apiserver.baton("move phone-2 enb-east")?;

@@ -12,6 +12,11 @@ pub fn is_not_found(error: &kube::Error) -> bool {
     has_status(error, StatusCode::NOT_FOUND)
 }
 
+/// Whether the user lacks the right to a request.
+pub fn is_forbidden(error: &kube::Error) -> bool {
+    has_status(error, StatusCode::FORBIDDEN)
+}
+
 /// Whether the API server has answered with this status code.
 fn has_status(error: &kube::Error, code: StatusCode) -> bool {
     matches!(error, kube::Error::Api(status) if status.code == code.as_u16())

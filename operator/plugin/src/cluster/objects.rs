@@ -39,6 +39,14 @@ pub struct UnreadableObject {
 }
 
 impl Cluster {
+    /// A connection to another namespace of the same cluster.
+    pub fn in_namespace(&self, namespace: &str) -> Self {
+        Self {
+            namespace: namespace.into(),
+            ..self.clone()
+        }
+    }
+
     /// The API of one kind in the namespace.
     pub fn api<K>(&self) -> Api<K>
     where
@@ -166,7 +174,7 @@ impl Cluster {
     }
 
     /// Lists a kind as JSON in the order of creation, which is what decides conflicts.
-    async fn list_oldest_first<K: Object>(&self) -> Result<Vec<Value>> {
+    pub async fn list_oldest_first<K: Object>(&self) -> Result<Vec<Value>> {
         let mut objects = self.list::<K>().await?;
         // Among objects of the same second, the one that the operator has accepted keeps winning.
         objects.sort_by_key(|object| (object.creation_timestamp(), !is_accepted(object)));

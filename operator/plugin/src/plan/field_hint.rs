@@ -61,6 +61,14 @@ fn field_for_reason(
         Reason::UnknownTimeZone => "spec.access[].schedule.timeZone",
         Reason::OverlappingSubnets | Reason::AddressesContested => "spec.cidrs",
 
+        Reason::AddressInAddressPool => match kind {
+            Kind::BaseStation if object["spec"]["host"].is_string() => "spec.host",
+            Kind::BaseStation => "spec.address",
+            Kind::LocalNetwork | Kind::Subnet => "spec.egress.nextHop",
+            Kind::GatewayPool => "spec.network",
+            Kind::DataNetwork | Kind::UserEquipment => return None,
+        },
+
         Reason::GatewayPoolNotFound if kind == Kind::GatewayPool => "spec.links[].pool",
         Reason::BaseStationNotFound if kind == Kind::GatewayPool => "spec.serviceArea.baseStations",
         Reason::GatewayNotFound if kind == Kind::GatewayPool => "spec.drain",

@@ -1,7 +1,7 @@
 //! Reads manifests as `kubectl apply -f` does.
 
 use std::{
-    collections::HashMap,
+    collections::{BTreeSet, HashMap},
     mem,
     path::{Path, PathBuf},
 };
@@ -11,21 +11,90 @@ use serde_json::Value;
 
 use super::{
     admission::{Admission, admit},
-    report::ManifestError,
+    apply::applied_over,
+    finding::Finding,
+    live::LiveCluster,
     schema::FieldError,
 };
-use crate::{input, output::note};
+use crate::{
+    input,
+    kind::{API_VERSION, object_title},
+    names::is_namespace_name,
+    output::note,
+};
 
 /// The extensions of the files that are read from a folder.
 const EXTENSIONS: [&str; 3] = ["yaml", "yml", "json"];
 
-/// The text of one file of manifests.
+/// One file of manifests.
 pub struct ManifestFile {
-    pub name: String,
-    pub text: String,
+    name: String,
+    /// The file's objects, or why it cannot be parsed.
+    objects: Result<Vec<Value>, String>,
 }
 
-/// One of Baton's objects, with its defaults filled in.
+impl ManifestFile {
+    /// Parses the text of the file that has this name.
+    pub fn parse(name: String, text: &str) -> Self {
+        Self {
+            name,
+            objects: parse_objects(text),
+        }
+    }
+}
+
+/// What decides each object's namespace.
+pub struct NamespaceChoice {
+    /// The namespace that `-n` gives, which all objects must then be in.
+    required: Option<String>,
+    /// The namespace of an object that names none.
+    pub fallback: String,
+}
+
+impl NamespaceChoice {
+    pub fn new(required: Option<String>) -> Self {
+        Self {
+            fallback: required.clone().unwrap_or_else(|| "default".into()),
+            required,
+        }
+    }
+
+    /// The namespaces to which Baton's objects in some files could be applied.
+    pub fn used_in(&self, files: &[ManifestFile]) -> BTreeSet<String> {
+        let mut used = BTreeSet::new();
+        for file in files {
+            for object in file.objects.as_deref().unwrap_or_default() {
+                let namespace = self.of(object);
+                if object["apiVersion"] == API_VERSION
+                    && is_namespace_name(namespace)
+                    && self.check(namespace).is_ok()
+                {
+                    used.insert(namespace.into());
+                }
+            }
+        }
+        used
+    }
+
+    /// The namespace that an object is meant for.
+    fn of<'a>(&'a self, object: &'a Value) -> &'a str {
+        let own = object["metadata"]["namespace"].as_str();
+        own.unwrap_or(&self.fallback)
+    }
+
+    /// Checks that an object may be in a namespace.
+    fn check(&self, namespace: &str) -> Result<(), FieldError> {
+        match &self.required {
+            Some(required) if required != namespace => {
+                let message = format!("is not {required}, which -n asks for");
+                Err(FieldError::new("metadata.namespace", message))
+            }
+            _ => Ok(()),
+        }
+    }
+}
+
+/// One of Baton's objects as the API server would store it, with its defaults filled in.
 pub struct Manifest {
     /// The name of the file that holds the object.
     pub file: String,
@@ -40,23 +109,27 @@ pub struct Manifest {
 pub struct ManifestSet {
     /// The objects, in the order in which they first appear.
     pub manifests: Vec<Manifest>,
-    pub errors: Vec<ManifestError>,
+    pub errors: Vec<Finding>,
     /// Each object's index in `manifests`, by namespace and title.
     indices: HashMap<(String, String), usize>,
 }
 
 impl ManifestSet {
-    /// Parses and checks files. `namespace` is the one that `-n` gives, if any.
-    pub fn load(files: &[ManifestFile], namespace: Option<&str>) -> Self {
+    /// Applies the files' objects over those in `live`, and checks the results.
+    pub fn load(
+        files: Vec<ManifestFile>,
+        namespaces: &NamespaceChoice,
+        live: &LiveCluster,
+    ) -> Self {
         let mut set = Self::default();
         for file in files {
-            match parse_objects(&file.text) {
+            match file.objects {
                 Ok(objects) => {
                     for (index, object) in objects.into_iter().enumerate() {
-                        set.add_object(&file.name, index, object, namespace);
+                        set.add_object(&file.name, index, object, namespaces, live);
                     }
                 }
-                Err(message) => set.errors.push(ManifestError {
+                Err(message) => set.errors.push(Finding {
                     file: file.name.clone(),
                     object: String::new(),
                     field: String::new(),
@@ -73,25 +146,28 @@ impl ManifestSet {
         file: &str,
         index: usize,
         mut object: Value,
-        wanted_namespace: Option<&str>,
+        namespaces: &NamespaceChoice,
+        live: &LiveCluster,
     ) {
         let title = object_title(&object).unwrap_or_else(|| format!("object {}", index + 1));
+        let namespace = namespaces.of(&object).to_owned();
+        if object["apiVersion"] == API_VERSION
+            && let Some(stored) = live.get(&namespace, &title)
+        {
+            object = applied_over(stored, &object);
+        }
         let Admission::Checked(mut errors) = admit(&mut object) else {
             note(format_args!(
                 "{file}: {title} is not one of Baton's, and is left out"
             ));
             return;
         };
-        let own_namespace = object["metadata"]["namespace"].as_str();
-        let namespace = own_namespace.or(wanted_namespace).unwrap_or("default");
-        if let Some(wanted) = wanted_namespace
-            && wanted != namespace
-        {
-            let message = format!("is not {wanted}, which -n asks for");
-            errors.push(FieldError::new("metadata.namespace", message));
+        errors.extend(namespaces.check(&namespace).err());
+        if errors.is_empty() {
+            live.restore_server_fields(&namespace, &title, &mut object);
         }
         for FieldError { field, message } in errors {
-            self.errors.push(ManifestError {
+            self.errors.push(Finding {
                 file: file.into(),
                 object: title.clone(),
                 field,
@@ -100,7 +176,7 @@ impl ManifestSet {
         }
         self.insert(Manifest {
             file: file.into(),
-            namespace: namespace.into(),
+            namespace,
             title,
             object,
         });
@@ -123,13 +199,6 @@ impl ManifestSet {
     }
 }
 
-/// An object's kind and name, such as `Subnet/finance`, if it has both.
-pub fn object_title(object: &Value) -> Option<String> {
-    let kind = object["kind"].as_str()?;
-    let name = object["metadata"]["name"].as_str()?;
-    Some(format!("{kind}/{name}"))
-}
-
 /// Reads files, and the manifests that are directly in folders.
 pub fn read_files(arguments: &[PathBuf]) -> Result<Vec<ManifestFile>> {
     let mut paths = Vec::new();
@@ -143,10 +212,8 @@ pub fn read_files(arguments: &[PathBuf]) -> Result<Vec<ManifestFile>> {
     }
     let mut files = Vec::new();
     for path in paths {
-        files.push(ManifestFile {
-            name: path.display().to_string(),
-            text: input::read(&path, None)?,
-        });
+        let text = input::read(&path, None)?;
+        files.push(ManifestFile::parse(path.display().to_string(), &text));
     }
     Ok(files)
 }

@@ -6,18 +6,30 @@ use baton_crds::{Address, Cidr, GatewayName, Name, Role, SessionStatus};
 use baton_operator_core::Explanation;
 use serde::Serialize;
 
+use super::finding::{self, Finding};
 use crate::{
-    output::{Report, Table, bold, comma_list, count, green, red, sanitize},
+    output::{Report, Table, bold, comma_list, count, green, red, yellow},
     path_text::{self, TUNNEL_ARROW},
 };
 
 /// The paths that some manifests would give, and what is wrong with the manifests.
-#[derive(Serialize)]
+#[derive(Default, Serialize)]
+#[serde(rename_all = "camelCase")]
 pub struct Plan {
     /// How many of Baton's objects the files hold.
     pub objects: usize,
+    /// The UEs in the files, and those in the cluster whose paths the files would change.
     pub ues: Vec<PlannedUe>,
-    pub errors: Vec<ManifestError>,
+    pub errors: Vec<Finding>,
+    /// The likely mistakes in objects that are valid, and the sessions that would be released.
+    pub warnings: Vec<Finding>,
+    /// How many errors the cluster's other objects have with or without the files.
+    pub existing_errors: usize,
+    /// How many warnings the cluster's other objects have with or without the files.
+    pub existing_warnings: usize,
+    /// Whether a warning makes the exit code 1.
+    #[serde(skip)]
+    pub is_strict: bool,
 }
 
 /// A UE with the sessions that it would get.
@@ -54,17 +66,6 @@ pub struct PlannedSession {
 struct PlannedHop {
     gateway: GatewayName,
     role: Role,
-}
-
-/// An error, and its place in the files.
-#[derive(Serialize)]
-pub struct ManifestError {
-    pub file: String,
-    /// The object, such as `Subnet/finance`. It is empty if the file cannot be parsed.
-    pub object: String,
-    /// The path of the field, such as `spec.cidrs[0]`. It is empty if the file cannot be parsed.
-    pub field: String,
-    pub message: String,
 }
 
 impl PlannedSession {
@@ -140,7 +141,7 @@ impl Plan {
 
 impl Report for Plan {
     fn is_success(&self) -> bool {
-        self.errors.is_empty()
+        self.errors.is_empty() && (!self.is_strict || self.warnings.is_empty())
     }
 }
 
@@ -149,22 +150,32 @@ impl fmt::Display for Plan {
         if !self.ues.is_empty() {
             writeln!(f, "{}", self.path_table())?;
         }
-        for error in &self.errors {
+        let warnings = finding::lines(&self.warnings);
+        for warning in &warnings {
+            writeln!(f, "{} {warning}", yellow("warning:"))?;
+        }
+        let errors = finding::lines(&self.errors);
+        for error in &errors {
             writeln!(f, "{error}")?;
         }
-        let summary = if self.errors.is_empty() {
-            green(format!("{}, all valid.", count(self.objects, "object")))
+        if self.existing_errors + self.existing_warnings > 0 {
+            writeln!(
+                f,
+                "Other objects in the cluster already have {} and {}; see kubectl baton status.",
+                count(self.existing_errors, "error"),
+                count(self.existing_warnings, "warning")
+            )?;
+        }
+        if errors.is_empty() {
+            let objects = count(self.objects, "object");
+            write!(f, "{}", green(format!("{objects}, all valid.")))?;
         } else {
-            red(format!("{}.", count(self.errors.len(), "error")))
-        };
-        writeln!(f, "{summary}")
-    }
-}
-
-impl fmt::Display for ManifestError {
-    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        let mut parts: Vec<&str> = vec![&self.file, &self.object, &self.field, &self.message];
-        parts.retain(|part| !part.is_empty());
-        f.write_str(&sanitize(&parts.join(": ")))
+            write!(f, "{}", red(format!("{}.", count(errors.len(), "error"))))?;
+        }
+        if !warnings.is_empty() {
+            let warnings = count(warnings.len(), "warning");
+            write!(f, " {}", yellow(format!("{warnings}.")))?;
+        }
+        writeln!(f)
     }
 }

@@ -1,7 +1,7 @@
 //! `kubectl baton status`: sums up a control domain, and lists whatever is unhealthy in it.
 //!
 //! The report lists problems in this order: the operator's, the gateways', shortages, those in the
-//! objects' conditions, and last the namespace's.
+//! objects' conditions, and last the namespace's. Its warnings come from a dry run on the objects.
 
 mod report;
 
@@ -32,10 +32,19 @@ const POLL_INTERVAL: Duration = Duration::from_millis(500);
 /// How many pending UEs are checked for being stuck.
 const PENDING_SAMPLE_SIZE: usize = 20;
 
+/// The arguments of `status`.
+#[derive(clap::Args)]
+pub struct Flags {
+    /// Exit with 1 if there is a warning
+    #[arg(long)]
+    strict: bool,
+}
+
 /// Reads every object of the namespace, and probes the operator.
-pub async fn run(cluster: &Cluster) -> Result<Status> {
+pub async fn run(cluster: &Cluster, flags: Flags) -> Result<Status> {
     let mut status = Status {
         namespace: cluster.namespace.clone(),
+        is_strict: flags.strict,
         ..Status::default()
     };
     let mut scan = Scan {
@@ -48,7 +57,17 @@ pub async fn run(cluster: &Cluster) -> Result<Status> {
     scan.check::<BaseStation>().await?;
     scan.check::<LocalNetwork>().await?;
     scan.check::<Subnet>().await?;
-    scan.visit(|ue| add_ue(&mut status, &ue)).await?;
+    let mut ues = Vec::new();
+    scan.visit(|mut ue| {
+        add_ue(&mut status, &ue);
+        // Warnings are about specs, and the rest is most of what a large fleet would take up.
+        ue.status = None;
+        ue.metadata.managed_fields = None;
+        ue.metadata.annotations = None;
+        ues.push(ue);
+    })
+    .await?;
+    status.warnings = cluster.dry_run().await?.warnings(&ues);
     add_shortages(&mut status);
     scan.ignore_ongoing_procedures().await?;
     status.problems.extend(scan.problems);

@@ -3,16 +3,18 @@
 use std::{collections::BTreeMap, fmt};
 
 use baton_crds::{Cidr, GatewayState, GatewayStatus, Name};
+use baton_operator_core::Warning;
 use serde::Serialize;
 
 use crate::{
+    causes::{group_by_cause, name_ues, shared_message},
     kind::Kind,
-    output::{Report, Table, bold, comma_list, count, green, green_or_red, red, sanitize},
+    output::{Report, Table, bold, comma_list, count, green, green_or_red, red, sanitize, yellow},
     problem::Problem,
 };
 
-/// The most problems of one kind that the text form lists.
-const MAX_PROBLEMS_SHOWN: usize = 20;
+/// The most problems, and the most warnings, that the text form lists for one kind.
+const MAX_ROWS_SHOWN: usize = 20;
 /// The usage of a gateway or an address pool from which it is shown in red.
 const HIGH_USAGE_PERCENT: f64 = 90.0;
 
@@ -29,6 +31,11 @@ pub struct Status {
     /// a moment.
     pub sessions_without_tunnel: u64,
     pub problems: Vec<ProblemEntry>,
+    /// The likely mistakes in objects that are valid.
+    pub warnings: Vec<Warning>,
+    /// Whether a warning makes the exit code 1.
+    #[serde(skip)]
+    pub is_strict: bool,
 }
 
 /// A GatewayPool with its gateways.
@@ -84,11 +91,20 @@ impl ProblemEntry {
             problem,
         }
     }
+
+    /// What a UE's problem has in common with those of other UEs that have the same cause.
+    fn shared_cause(&self) -> Option<(String, String)> {
+        if self.kind != Subject::Object(Kind::UserEquipment) {
+            return None;
+        }
+        let Problem { reason, message } = &self.problem;
+        Some((reason.to_string(), shared_message(message)))
+    }
 }
 
 impl Report for Status {
     fn is_success(&self) -> bool {
-        self.problems.is_empty()
+        self.problems.is_empty() && (!self.is_strict || self.warnings.is_empty())
     }
 }
 
@@ -104,6 +120,7 @@ impl fmt::Display for Status {
                 "Downlink waits for a base station's TEID in {sessions}.\n"
             )?;
         }
+        self.write_warnings(f)?;
         self.write_problems(f)
     }
 }
@@ -171,30 +188,72 @@ impl Status {
         format!("{total}: {}", comma_list(states))
     }
 
-    /// Lists the first problems of each kind, and counts the rest.
+    /// Lists the warnings, if there are any.
+    fn write_warnings(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        if self.warnings.is_empty() {
+            return Ok(());
+        }
+        let mut rows = Vec::new();
+        for warning in &self.warnings {
+            let cells = [
+                format!("{}/{}", warning.kind, warning.name),
+                yellow(&warning.field),
+                sanitize(&warning.message),
+            ];
+            rows.push((&warning.kind, cells));
+        }
+        write_list(f, "warning", &rows)?;
+        writeln!(f)
+    }
+
+    /// Lists the problems, with one row for all UEs whose problems have the same cause.
     fn write_problems(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        if self.problems.is_empty() {
+        if self.problems.is_empty() && self.warnings.is_empty() {
             return writeln!(f, "{}", green("All is well."));
         }
-        let mut table = Table::indented();
-        let mut hidden = 0;
-        for same_kind in self.problems.chunk_by(|one, next| one.kind == next.kind) {
-            for entry in same_kind.iter().take(MAX_PROBLEMS_SHOWN) {
-                table.push([
-                    format!("{}/{}", entry.kind, entry.name),
-                    red(&entry.problem.reason),
-                    sanitize(&entry.problem.message),
-                ]);
-            }
-            hidden += same_kind.len().saturating_sub(MAX_PROBLEMS_SHOWN);
+        if self.problems.is_empty() {
+            return writeln!(f, "Nothing is unhealthy, but see the warnings.");
         }
-        writeln!(f, "{}", bold(count(self.problems.len(), "problem")))?;
-        write!(f, "{table}")?;
-        if hidden > 0 {
-            writeln!(f, "  and {hidden} more, which -o yaml lists")?;
+        let mut rows = Vec::new();
+        for group in group_by_cause(&self.problems, ProblemEntry::shared_cause) {
+            rows.push((group[0].kind, problem_cells(&group)));
         }
-        Ok(())
+        write_list(f, "problem", &rows)
     }
+}
+
+/// The subject, reason and message of one problem, or of several UEs' problems with one cause.
+fn problem_cells(group: &[&ProblemEntry]) -> [String; 3] {
+    let first = group[0];
+    let reason = red(&first.problem.reason);
+    let message = sanitize(&first.problem.message);
+    if group.len() == 1 {
+        return [format!("{}/{}", first.kind, first.name), reason, message];
+    }
+    let names: Vec<&str> = group.iter().map(|entry| entry.name.as_str()).collect();
+    [name_ues(&names), reason, shared_message(&message)]
+}
+
+/// Counts some rows under a noun, lists the first ones of each kind, and counts the rest.
+fn write_list<K: PartialEq>(
+    f: &mut fmt::Formatter,
+    noun: &str,
+    rows: &[(K, [String; 3])],
+) -> fmt::Result {
+    let mut table = Table::indented();
+    let mut hidden = 0;
+    for same_kind in rows.chunk_by(|(one, _), (next, _)| one == next) {
+        for (_, cells) in same_kind.iter().take(MAX_ROWS_SHOWN) {
+            table.push(cells.clone());
+        }
+        hidden += same_kind.len().saturating_sub(MAX_ROWS_SHOWN);
+    }
+    writeln!(f, "{}", bold(count(rows.len(), noun)))?;
+    write!(f, "{table}")?;
+    if hidden > 0 {
+        writeln!(f, "  and {hidden} more, which -o yaml lists")?;
+    }
+    Ok(())
 }
 
 /// Says how many of a pool's replicas are ready, such as `2/3`.
