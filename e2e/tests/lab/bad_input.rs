@@ -3,6 +3,7 @@
 use anyhow::{Result, ensure};
 use baton_e2e::{
     apiserver::Instance,
+    eventually,
     lab::{CAMPUS, INTERNET, Lab, Options},
     traffic::ping,
 };
@@ -88,6 +89,30 @@ fn each_conflict_names_its_cause_disturbs_nobody_and_clears_by_itself() -> Resul
     assert_eq!(lab.apiserver.kubectl(get_versions)?, versions_before);
     assert_perfect(streams)?;
     programmed(&lab, "datanetworks,basestations --all")
+}
+
+#[test]
+fn an_address_pool_over_the_transport_network_is_refused_and_cuts_nobody_off() -> Result<()> {
+    let lab = Lab::campus(SHORT_GRACE)?;
+    let streams = lab.open_udp_flow("phone-1", INTERNET)?.stream(100)?;
+    let get_message = "get datanetwork tiny -o jsonpath={.status.conditions[0].message}";
+    for (cidr, covered) in [
+        ("198.18.0.0/25", "BaseStation enb-east (198.18.0.11)"),
+        ("198.18.0.0/30", "the operator (198.18.0.1)"),
+        ("10.96.0.0/16", "ServiceCIDR kubernetes (10.96.0.0/24)"),
+    ] {
+        apply_tiny_network(&lab, cidr)?;
+        eventually(|| {
+            let message = lab.apiserver.kubectl(get_message)?;
+            ensure!(message.contains(cidr) && message.contains(covered), message);
+            Ok(())
+        })?;
+    }
+
+    // A move shows that the gateways still hear the operator and each other.
+    assert_perfect(streams)?;
+    lab.move_to("phone-2", "enb-west")?;
+    check_served(&lab, "phone-2")
 }
 
 /// Creates or updates the data network `tiny`, with one address pool in the east.
