@@ -31,6 +31,7 @@ mod flags;
 mod io;
 mod kernel;
 mod metrics;
+mod operator_addresses;
 mod shutdown;
 mod state;
 mod tunnel_link;
@@ -43,7 +44,7 @@ use clap::Parser;
 
 use crate::{
     control::{Connector, ControlTask, Credentials},
-    datapath::{Datapath, Engines, RecoveredState},
+    datapath::{Datapath, Engines, Guard, RecoveredState},
     flags::Flags,
     io::{Forwarder, Socket, TunDevice, WorkerParts},
     kernel::{Kernel, KernelDrops, interfaces::TUN_DEVICE},
@@ -73,7 +74,12 @@ async fn main() -> Result<()> {
         datapath.forwarder.worker.clone(),
         datapath.usage_backlog.clone(),
     );
-    let control = ControlTask::new(datapath, metrics, link.advertised_address);
+    let control = ControlTask::new(
+        datapath,
+        metrics,
+        link.advertised_address,
+        service.readiness.clone(),
+    );
     let drain = control.drain();
     let connector = Connector {
         operators: flags.operator,
@@ -125,14 +131,18 @@ async fn start_datapath(
     })?;
     service.spawn("forwarding", thread_exit);
 
+    let (operator, resolving) = operator_addresses::watch(&flags.operator);
+    service.spawn("resolving the operator's name", resolving);
+    let guard = Guard::new(operator, link);
+
     let datapath = Datapath::new(
         forwarder,
         kernel,
+        guard,
         engines.fast_path,
         journal,
         usage_backlog,
         recovered,
-        service.readiness.clone(),
     );
     Ok((datapath, metrics))
 }

@@ -7,6 +7,7 @@
 //! | --- | --- |
 //! | [`pipeline`] | decides what happens to each packet, and applies the operator's updates |
 //! | [`offload`] | turns rules into entries of the fast path's maps, and keeps packets in order |
+//! | [`protection`] | what to leave out of the rules, so that none cuts the gateway off |
 //! | `metering` | data off, rate limits and usage records |
 //! | `rules` | the configuration and the sessions, checked and indexed |
 //! | `service_class` | what one gateway tells the next about a packet |
@@ -27,6 +28,7 @@ pub mod merge;
 mod metering;
 pub mod offload;
 pub mod pipeline;
+pub mod protection;
 mod rules;
 mod service_class;
 mod verdict;

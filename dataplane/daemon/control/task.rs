@@ -5,6 +5,7 @@ use std::{convert::Infallible, net::IpAddr, pin::pin, time::Duration};
 use anyhow::{Context, Result, ensure};
 use baton_gateway::pipeline::Event;
 use baton_proto::{self as wire, report};
+use baton_service::Readiness;
 use tokio::time::{Instant, Interval, MissedTickBehavior};
 use tonic::{Code, Status, transport::Channel};
 
@@ -36,6 +37,7 @@ pub struct ControlTask {
     datapath: Datapath,
     metrics: Metrics,
     advertised_address: IpAddr,
+    readiness: Readiness,
     drain: Drain,
     host_check_timer: Interval,
     /// The neighbouring gateways that have stopped answering Echo Requests.
@@ -50,13 +52,19 @@ pub struct ControlTask {
 }
 
 impl ControlTask {
-    pub fn new(datapath: Datapath, metrics: Metrics, advertised_address: IpAddr) -> Self {
+    pub fn new(
+        datapath: Datapath,
+        metrics: Metrics,
+        advertised_address: IpAddr,
+        readiness: Readiness,
+    ) -> Self {
         let mut host_check_timer = tokio::time::interval(HOST_CHECK_INTERVAL);
         host_check_timer.set_missed_tick_behavior(MissedTickBehavior::Delay);
         Self {
             datapath,
             metrics,
             advertised_address,
+            readiness,
             drain: Drain::default(),
             host_check_timer,
             unreachable_neighbours: Vec::new(),
@@ -82,6 +90,7 @@ impl ControlTask {
     /// Restores the checkpoint, and then keeps a stream to the operator open for ever.
     pub async fn run(mut self, connector: Connector) -> Result<()> {
         self.datapath.restore_checkpoint().await?;
+        self.update_readiness();
         let mut disconnected_at = Instant::now();
         let mut last_logged_error = String::new();
         loop {
@@ -239,11 +248,19 @@ impl ControlTask {
             }
         };
         self.last_failure = None;
+        self.update_readiness();
         if is_snapshot {
             tracing::info!(sessions, "holds its configuration");
             self.metrics.set_connected(true);
         }
         Ok(wire::Ack { sequence, refusals })
+    }
+
+    /// Declares the gateway ready, once its first rules are in force.
+    fn update_readiness(&self) {
+        if self.datapath.has_taken_over() {
+            self.readiness.set();
+        }
     }
 
     /// Takes in a notification from the forwarding thread. Returns the report to send, if any.

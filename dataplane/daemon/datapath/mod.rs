@@ -26,9 +26,11 @@
 //! between loses the open records' counts, but never gives them to the wrong session.
 
 mod engines;
+mod guard;
 mod recovery;
 mod updates;
 
 pub use engines::Engines;
+pub use guard::Guard;
 pub use recovery::RecoveredState;
 pub use updates::Datapath;

@@ -5,12 +5,12 @@ use std::sync::Arc;
 use anyhow::Result;
 use baton_gateway::{
     checkpoint::Checkpoint,
-    pipeline::{Config, Refusal},
+    pipeline::{Config, Pipeline, Refusal},
+    protection::Role,
 };
 use baton_proto::{self as wire, Encoding, Engine};
-use baton_service::Readiness;
 
-use super::{engines::FastPathState, recovery::RecoveredState};
+use super::{engines::FastPathState, guard::Guard, recovery::RecoveredState};
 use crate::{
     ebpf::{self, EngineStatus},
     io::Forwarder,
@@ -28,13 +28,15 @@ pub struct Datapath {
     kernel: Kernel,
     fast_path: FastPathState,
     journal: Arc<Journal>,
-    readiness: Readiness,
+    guard: Guard,
     /// What an earlier process has left. It is used up when the first rules come into force.
     recovered: Option<RecoveredState>,
     /// Why the checkpoint could not be read or applied.
     checkpoint_warning: Option<String>,
     /// The configuration that the kernel was last given.
     config: Option<wire::Config>,
+    /// The same configuration, parsed for this machine.
+    parsed_config: Option<Config>,
     /// The machine's state when it was last checked.
     host: HostState,
 }
@@ -43,11 +45,11 @@ impl Datapath {
     pub fn new(
         forwarder: Forwarder,
         kernel: Kernel,
+        guard: Guard,
         fast_path: FastPathState,
         journal: Arc<Journal>,
         usage_backlog: Arc<UsageBacklog>,
         mut recovered: RecoveredState,
-        readiness: Readiness,
     ) -> Self {
         Self {
             forwarder,
@@ -55,10 +57,11 @@ impl Datapath {
             kernel,
             fast_path,
             journal,
-            readiness,
+            guard,
             checkpoint_warning: recovered.warning.take(),
             recovered: Some(recovered),
             config: None,
+            parsed_config: None,
             host: HostState::default(),
         }
     }
@@ -91,7 +94,18 @@ impl Datapath {
             remove: update.remove.clone(),
             ..Default::default()
         };
-        let new_config = self.update_kernel(entry.config.clone(), &update).await?;
+        let new_config = match entry.config.clone() {
+            Some(config) => Some(self.configure_kernel(config).await?),
+            None => None,
+        };
+        let session_routes = self
+            .kernel
+            .plan_session_routes(&update, self.parsed_config.as_ref());
+        if session_routes.has_ipv6() {
+            self.kernel
+                .use_ipv6(self.parsed_config.as_ref(), &self.host)
+                .await?;
+        }
 
         let is_large = update.put.len() >= LARGE_UPDATE_SESSIONS;
         let encoded_sessions = encode_for_checkpoint(&update.put);
@@ -105,11 +119,26 @@ impl Datapath {
             }
         }
 
+        // Routes follow the pipeline, since it decides which sessions are accepted.
+        let has_new_peers = applied.peers.is_some();
+        if let Some(peers) = applied.peers {
+            self.guard.peers = peers;
+        }
+        let must_route_all = new_config.is_some() || entry.snapshot || has_new_peers;
+        if has_new_peers {
+            self.gather_protected_addresses().await?;
+        }
+        self.kernel
+            .route_sessions(session_routes, &applied.refusals, &self.guard.protected)
+            .await?;
+        if must_route_all {
+            self.route_prefixes().await?;
+        }
+
         if let Some(config) = &new_config
             && let Some(recovered) = self.recovered.take()
         {
             self.take_over(recovered, config, entry).await?;
-            self.readiness.set();
         } else {
             if let Some(config) = new_config
                 && let Some(hooks) = self.fast_path.hooks()
@@ -126,8 +155,59 @@ impl Datapath {
         Ok(applied.refusals.iter().map(encode_refusal).collect())
     }
 
-    /// Applies the configuration again if the machine's interfaces or settings have changed.
+    /// Brings everything into line with the machine as it is now.
     pub async fn check_host(&mut self) -> Result<()> {
+        self.kernel.check_routes().await?;
+        self.check_interfaces().await?;
+        if self.gather_protected_addresses().await? {
+            self.route_prefixes().await?;
+        }
+        self.report_conflicts().await
+    }
+
+    /// Gathers the protected addresses, and gives them to the pipeline. Returns whether they have
+    /// changed, so that [`Self::route_prefixes`] must run.
+    async fn gather_protected_addresses(&mut self) -> Result<bool> {
+        let config = self.parsed_config.as_ref();
+        if !self
+            .guard
+            .gather(config, &self.host, self.kernel.machine_routes())
+        {
+            return Ok(false);
+        }
+        let protected = self.guard.protected.clone();
+        let worker = &self.forwarder.worker;
+        worker
+            .modify(|pipeline, output| pipeline.protect(protected, output))
+            .await?;
+        Ok(true)
+    }
+
+    /// Routes and announces all prefixes, as far as they take no protected address.
+    async fn route_prefixes(&mut self) -> Result<()> {
+        let config = self.parsed_config.as_ref();
+        self.kernel
+            .route_prefixes(config, &self.host, &self.guard.protected)
+            .await?;
+        // An earlier process's programs would go on taking an address that it had routed.
+        let mut conflicts = self.kernel.conflicts().iter();
+        if config.is_none() && conflicts.any(|conflict| conflict.role == Role::OwnAddress) {
+            ebpf::detach::ports_except(self.kernel.netlink(), &[]).await?;
+        }
+        self.report_conflicts().await
+    }
+
+    /// Updates the warnings of what has been left out.
+    async fn report_conflicts(&mut self) -> Result<()> {
+        let mut conflicts = self.kernel.conflicts().to_vec();
+        let worker = &self.forwarder.worker;
+        conflicts.extend(worker.inspect(Pipeline::session_conflicts).await?);
+        self.guard.report(&conflicts);
+        Ok(())
+    }
+
+    /// Applies the configuration again if the machine's interfaces or settings have changed.
+    async fn check_interfaces(&mut self) -> Result<()> {
         let host = self.kernel.read_host_state().await?;
         let mut has_changed = host != self.host;
         if let Some(hooks) = self.fast_path.hooks() {
@@ -155,7 +235,8 @@ impl Datapath {
 
     /// Returns the engine that carries traffic, and all warnings, for the pool's status.
     pub fn status(&self, sessions: i64) -> EngineStatus {
-        let mut warnings = self.kernel.warnings().to_vec();
+        let mut warnings = self.guard.warnings.clone();
+        warnings.extend(self.kernel.warnings().cloned());
         warnings.extend_from_slice(&self.host.warnings);
         warnings.extend(self.checkpoint_warning.clone());
         warnings.extend(self.journal.warning());
@@ -174,27 +255,8 @@ impl Datapath {
     }
 
     /// Whether this process has put its first rules into force.
-    fn has_taken_over(&self) -> bool {
+    pub fn has_taken_over(&self) -> bool {
         self.recovered.is_none()
-    }
-
-    /// Gives the kernel any new configuration, and the routes of an update's sessions.
-    ///
-    /// Returns the parsed configuration if it was applied. The engines must then get it too.
-    async fn update_kernel(
-        &mut self,
-        new_config: Option<wire::Config>,
-        update: &wire::Update,
-    ) -> Result<Option<Config>> {
-        let mut applied = None;
-        if let Some(config) = new_config {
-            applied = Some(self.configure_kernel(config).await?);
-        }
-        let must_reconfigure = self.kernel.route_sessions(update).await?;
-        if must_reconfigure && let Some(config) = self.config.clone() {
-            applied = Some(self.configure_kernel(config).await?);
-        }
-        Ok(applied)
     }
 
     /// Parses a configuration for this machine, and applies it to the kernel.
@@ -207,6 +269,8 @@ impl Datapath {
         }
         self.kernel.configure(&parsed, &self.host).await?;
         self.config = Some(config);
+        self.parsed_config = Some(parsed.clone());
+        self.gather_protected_addresses().await?;
         Ok(parsed)
     }
 

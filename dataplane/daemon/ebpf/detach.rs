@@ -24,7 +24,7 @@ pub fn counter_handoff_program() {
 }
 
 /// Removes the programs from every port but those with the indexes in `kept`.
-pub(super) async fn ports_except(netlink: &Handle, kept: &[u32]) -> Result<()> {
+pub async fn ports_except(netlink: &Handle, kept: &[u32]) -> Result<()> {
     let interfaces: Vec<(String, u32)> = if_nameindex()?
         .iter()
         .map(|entry| (entry.name().to_string_lossy().into_owned(), entry.index()))

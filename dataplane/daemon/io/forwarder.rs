@@ -10,6 +10,7 @@ use baton_gateway::{
     pipeline::{Config, Output, Pipeline, Refusal, StagedUpdate},
 };
 use baton_proto as wire;
+use ipnet::IpNet;
 use nix::sys::eventfd::{EfdFlags, EventFd};
 use tokio::{
     sync::{mpsc, oneshot},
@@ -43,6 +44,8 @@ pub struct AppliedUpdate {
     pub refusals: Vec<Refusal>,
     /// The slot of the counters of each session in the update's `put`. A refused one has `None`.
     pub counter_slots: Vec<Option<u32>>,
+    /// The prefixes of all peers, if the update has changed them.
+    pub peers: Option<Vec<IpNet>>,
 }
 
 impl Forwarder {
@@ -168,6 +171,7 @@ impl PendingUpdate {
         AppliedUpdate {
             refusals,
             counter_slots,
+            peers: pipeline.take_changed_peers(),
         }
     }
 }

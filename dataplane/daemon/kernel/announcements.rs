@@ -37,9 +37,13 @@ impl Announcements {
         }
     }
 
+    /// The prefixes that are in the table.
+    pub fn prefixes(&self) -> impl Iterator<Item = IpNet> {
+        self.prefixes.iter().copied()
+    }
+
     /// Makes the table hold exactly `wanted`. Returns a warning for each prefix that fails.
-    pub async fn set(&mut self, wanted: &[IpNet]) -> Vec<String> {
-        let wanted: BTreeSet<IpNet> = wanted.iter().copied().collect();
+    pub async fn set(&mut self, wanted: &BTreeSet<IpNet>) -> Vec<String> {
         let changed = Vec::from_iter(wanted.symmetric_difference(&self.prefixes).copied());
         let mut warnings = Vec::new();
         for prefix in changed {

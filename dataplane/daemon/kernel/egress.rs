@@ -26,7 +26,7 @@ use super::{
 };
 
 /// The routing table of subnets' own routes, and the priority of the rule that leads to it.
-const SUBNET_TABLE: u32 = 2152;
+pub(super) const SUBNET_TABLE: u32 = 2152;
 /// The routing table that leads back to the TUN device, and the priority of its rule.
 const RETURN_TABLE: u32 = 2151;
 /// The firewall mark with which nftables sends a packet to [`RETURN_TABLE`].

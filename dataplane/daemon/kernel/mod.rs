@@ -12,11 +12,13 @@
 //! numbers, which must therefore stay the same in every release.
 
 mod announcements;
+mod changes;
 mod drops;
 pub mod egress;
 mod host_state;
 pub mod interfaces;
 pub mod ipsec;
+mod machine_routes;
 pub mod neighbours;
 mod netlink;
 pub mod nftables;
@@ -27,4 +29,5 @@ mod ue_routes;
 
 pub use drops::KernelDrops;
 pub use host_state::HostState;
+pub use machine_routes::MachineRoutes;
 pub use setup::Kernel;

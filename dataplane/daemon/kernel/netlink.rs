@@ -19,6 +19,15 @@ pub struct FoundRoute {
     pub message: RouteMessage,
 }
 
+impl FoundRoute {
+    /// Whether the route has all of these attributes.
+    pub fn has(&self, attributes: &[RouteAttribute]) -> bool {
+        attributes
+            .iter()
+            .all(|one| self.message.attributes.contains(one))
+    }
+}
+
 /// Lists the routes that have all of the `wanted` attributes.
 pub async fn find_routes(netlink: &Handle, wanted: &[RouteAttribute]) -> Vec<FoundRoute> {
     let any_route = RouteMessageBuilder::<IpAddr>::new().build();

@@ -3,10 +3,14 @@
 //! Each address pool has one route. An address that a foreign anchor gave lies in no pool, so it
 //! gets a route of its own for as long as its session meets a network at this gateway.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 
 use anyhow::{Context, Result};
-use baton_gateway::{SessionId, pipeline::Config};
+use baton_gateway::{
+    SessionId,
+    pipeline::{Config, Refusal},
+    protection::ProtectedAddresses,
+};
 use baton_proto as wire;
 use ipnet::IpNet;
 use rtnetlink::{
@@ -23,16 +27,35 @@ use super::{
 /// prefix, and the next process recognises them by it.
 const UE_ROUTE_METRIC: u32 = 2152;
 
+/// What an update would change in the routes of single sessions.
+pub struct SessionRoutes {
+    is_snapshot: bool,
+    /// The foreign prefixes of each session that has any or had any.
+    sessions: HashMap<SessionId, Vec<IpNet>>,
+}
+
+impl SessionRoutes {
+    /// Whether any of the prefixes is of IPv6.
+    pub fn has_ipv6(&self) -> bool {
+        let mut prefixes = self.sessions.values().flatten();
+        prefixes.any(|prefix| prefix.addr().is_ipv6())
+    }
+}
+
 /// The routes to the TUN device in the main routing table.
 pub struct UeRoutes {
     netlink: Handle,
     tun_index: u32,
+    /// The parts of the address pools that are to be routed.
     pools: BTreeSet<IpNet>,
     /// The prefixes that foreign anchors gave, by session.
     foreign: HashMap<SessionId, Vec<IpNet>>,
+    /// How many sessions have each of those prefixes.
+    foreign_users: BTreeMap<IpNet, u32>,
     /// The routes that an earlier process has left. The first snapshot removes those not needed.
-    inherited: Vec<IpNet>,
-    has_seen_foreign_ipv6: bool,
+    inherited: BTreeSet<IpNet>,
+    /// The routes that the kernel has.
+    installed: BTreeSet<IpNet>,
 }
 
 impl UeRoutes {
@@ -43,114 +66,153 @@ impl UeRoutes {
             RouteAttribute::Oif(tun_index),
         ];
         let found = find_routes(&netlink, &ours).await;
+        let inherited: BTreeSet<IpNet> = found.iter().map(|route| route.destination).collect();
         Self {
             netlink,
             tun_index,
             pools: BTreeSet::new(),
             foreign: HashMap::new(),
-            inherited: found.iter().map(|route| route.destination).collect(),
-            has_seen_foreign_ipv6: false,
+            foreign_users: BTreeMap::new(),
+            installed: inherited.clone(),
+            inherited,
         }
     }
 
-    /// Whether any session has ever had an IPv6 prefix from a foreign anchor here.
-    pub fn has_seen_foreign_ipv6(&self) -> bool {
-        self.has_seen_foreign_ipv6
+    /// The routes that an earlier process has left, until the first snapshot.
+    pub fn inherited(&self) -> impl Iterator<Item = IpNet> {
+        self.inherited.iter().copied()
     }
 
-    /// Routes the address pools of `config`, and no others.
-    pub async fn set_pools(&mut self, config: &Config) -> Result<()> {
-        let mut wanted = BTreeSet::new();
-        for network in &config.data_networks {
-            wanted.extend(&network.pools);
-        }
-        for prefix in &wanted {
-            self.add(*prefix).await?;
-        }
-        for prefix in self.pools.difference(&wanted) {
-            self.remove(*prefix).await;
-        }
-        self.pools = wanted;
-        Ok(())
-    }
-
-    /// Adds and removes the routes for the foreign prefixes of an update's sessions.
-    pub async fn update_sessions(&mut self, update: &wire::Update) -> Result<()> {
-        let mut stale = self.take_replaced_prefixes(update);
-        for session in &update.put {
-            for prefix in self.foreign_prefixes(session) {
-                let is_routed = stale.remove(&prefix);
-                if !is_routed {
-                    self.add(prefix).await?;
-                }
-                self.has_seen_foreign_ipv6 |= prefix.addr().is_ipv6();
-                let prefixes = self.foreign.entry(session.id.as_str().into()).or_default();
-                prefixes.push(prefix);
-            }
-        }
-        for prefix in stale.difference(&self.pools) {
-            self.remove(*prefix).await;
-        }
-        Ok(())
-    }
-
-    /// Forgets the sessions that an update removes or replaces, and returns their prefixes.
-    fn take_replaced_prefixes(&mut self, update: &wire::Update) -> BTreeSet<IpNet> {
-        let mut replaced = BTreeSet::new();
+    /// Works out the foreign prefixes of an update's sessions, and changes nothing yet.
+    pub fn plan(&self, update: &wire::Update, config: Option<&Config>) -> SessionRoutes {
+        let mut sessions = HashMap::new();
         if update.snapshot {
-            replaced.extend(self.inherited.drain(..));
-            for (_, prefixes) in self.foreign.drain() {
-                replaced.extend(prefixes);
-            }
-            return replaced;
+            sessions.extend(self.foreign.keys().map(|id| (id.clone(), Vec::new())));
         }
-        let put_ids = update.put.iter().map(|session| &session.id);
-        for id in update.remove.iter().chain(put_ids) {
-            if let Some(prefixes) = self.foreign.remove(id.as_str()) {
-                replaced.extend(prefixes);
+        for id in &update.remove {
+            if self.foreign.contains_key(id.as_str()) {
+                sessions.insert(id.as_str().into(), Vec::new());
             }
         }
-        replaced
+        for session in &update.put {
+            let id = session.id.as_str();
+            let prefixes = foreign_prefixes(session, config);
+            if !prefixes.is_empty() || self.foreign.contains_key(id) || sessions.contains_key(id) {
+                sessions.insert(id.into(), prefixes);
+            }
+        }
+        SessionRoutes {
+            is_snapshot: update.snapshot,
+            sessions,
+        }
     }
 
-    /// Returns the prefixes of a session that need a route here and lie in no pool.
-    fn foreign_prefixes(&self, session: &wire::Session) -> Vec<IpNet> {
-        let Some(hop) = session.hops.iter().find(|hop| meets_network(hop)) else {
-            return Vec::new();
-        };
-        let prefixes = hop.prefixes.iter().filter_map(|text| text.parse().ok());
-        prefixes.filter(|prefix| !self.is_in_pool(prefix)).collect()
+    /// Makes the planned changes, except for refused sessions, which keep the routes that they had.
+    pub async fn update_sessions(
+        &mut self,
+        planned: SessionRoutes,
+        refusals: &[Refusal],
+        protected: &ProtectedAddresses,
+    ) -> Result<()> {
+        if planned.is_snapshot {
+            self.inherited.clear();
+        }
+        let refused: HashSet<&SessionId> = refusals.iter().map(|each| &each.session).collect();
+        let mut touched = Vec::new();
+        for (id, prefixes) in planned.sessions {
+            if !refused.contains(&id) {
+                touched.extend(&prefixes);
+                touched.extend(self.replace_session(id, prefixes));
+            }
+        }
+        for prefix in touched {
+            let is_wanted =
+                self.pools.contains(&prefix) || self.is_needed_by_session(prefix, protected);
+            self.set_route(prefix, is_wanted).await?;
+        }
+        Ok(())
     }
 
-    /// Whether a pool's route covers `prefix`.
-    fn is_in_pool(&self, prefix: &IpNet) -> bool {
-        let nearest_pool = self.pools.range(..=*prefix).next_back();
-        nearest_pool.is_some_and(|pool| pool.contains(prefix))
+    /// Routes `pools` and the sessions' safe prefixes, and nothing else.
+    ///
+    /// Returns whether the pools have changed.
+    pub async fn set_pools(
+        &mut self,
+        pools: BTreeSet<IpNet>,
+        protected: &ProtectedAddresses,
+    ) -> Result<bool> {
+        let has_changed = pools != self.pools;
+        self.pools = pools;
+        let mut wanted = self.pools.clone();
+        let foreign = self.foreign_users.keys().copied();
+        wanted.extend(foreign.filter(|prefix| self.is_needed_by_session(*prefix, protected)));
+        let missing = Vec::from_iter(wanted.difference(&self.installed).copied());
+        let stale = Vec::from_iter(self.installed.difference(&wanted).copied());
+        // A route that cannot be added must not keep a harmful one in place.
+        let mut outcome = Ok(has_changed);
+        for prefix in missing {
+            if let Err(error) = self.set_route(prefix, true).await {
+                outcome = Err(error);
+                break;
+            }
+        }
+        for prefix in stale {
+            self.set_route(prefix, false).await?;
+        }
+        outcome
+    }
+
+    /// Records a session's foreign prefixes, and returns those that it had.
+    fn replace_session(&mut self, id: SessionId, prefixes: Vec<IpNet>) -> Vec<IpNet> {
+        let old = self.foreign.remove(&id).unwrap_or_default();
+        for prefix in &old {
+            let users = self.foreign_users.remove(prefix).unwrap_or(0);
+            if users > 1 {
+                self.foreign_users.insert(*prefix, users - 1);
+            }
+        }
+        for prefix in &prefixes {
+            *self.foreign_users.entry(*prefix).or_default() += 1;
+        }
+        if !prefixes.is_empty() {
+            self.foreign.insert(id, prefixes);
+        }
+        old
+    }
+
+    /// Whether a session has a foreign prefix, and that prefix has no protected address.
+    fn is_needed_by_session(&self, prefix: IpNet, protected: &ProtectedAddresses) -> bool {
+        self.foreign_users.contains_key(&prefix) && protected.check_session_prefix(prefix).is_none()
+    }
+
+    /// Adds or removes a prefix's route, unless the kernel is as wanted already.
+    async fn set_route(&mut self, prefix: IpNet, is_wanted: bool) -> Result<()> {
+        if is_wanted && !self.installed.contains(&prefix) {
+            return self.add(prefix).await;
+        }
+        if !is_wanted
+            && self.installed.remove(&prefix)
+            && let Err(error) = delete_route(&self.netlink, self.route(prefix)?).await
+        {
+            tracing::warn!(%prefix, %error, "cannot remove a route");
+        }
+        Ok(())
     }
 
     /// Routes a prefix to the TUN device.
-    async fn add(&self, prefix: IpNet) -> Result<()> {
+    async fn add(&mut self, prefix: IpNet) -> Result<()> {
         match replace_route(&self.netlink, self.route(prefix)?).await {
+            Ok(()) => {
+                self.installed.insert(prefix);
+                Ok(())
+            }
             // On a machine without IPv6, the IPv4 sessions must go on.
             Err(error) if prefix.addr().is_ipv6() => {
                 tracing::warn!(%prefix, %error, "cannot add a route");
                 Ok(())
             }
-            added => added.with_context(|| format!("routing {prefix} to {TUN_DEVICE}")),
+            Err(error) => Err(error).with_context(|| format!("routing {prefix} to {TUN_DEVICE}")),
         }
-    }
-
-    /// Removes a prefix's route, and logs a failure.
-    async fn remove(&self, prefix: IpNet) {
-        if let Err(error) = self.try_remove(prefix).await {
-            tracing::warn!(%prefix, %error, "cannot remove a route");
-        }
-    }
-
-    /// Removes a prefix's route.
-    async fn try_remove(&self, prefix: IpNet) -> Result<()> {
-        delete_route(&self.netlink, self.route(prefix)?).await?;
-        Ok(())
     }
 
     /// Describes the route for a prefix.
@@ -158,6 +220,22 @@ impl UeRoutes {
         let route = route_to(prefix)?.output_interface(self.tun_index);
         Ok(route.priority(UE_ROUTE_METRIC).build())
     }
+}
+
+/// Returns the prefixes of a session that need a route here and lie in no pool.
+fn foreign_prefixes(session: &wire::Session, config: Option<&Config>) -> Vec<IpNet> {
+    let Some(hop) = session.hops.iter().find(|hop| meets_network(hop)) else {
+        return Vec::new();
+    };
+    let mut foreign = Vec::new();
+    for text in &hop.prefixes {
+        if let Ok(prefix) = text.parse::<IpNet>()
+            && !config.is_some_and(|config| config.is_pooled(prefix.addr()))
+        {
+            foreign.push(prefix.trunc());
+        }
+    }
+    foreign
 }
 
 /// Whether a hop exchanges packets with a data network or a local network.

@@ -12,12 +12,20 @@ use super::map_update::MapUpdate;
 pub struct Peers {
     /// How often the configuration and the sessions' tunnels name each prefix.
     references: JointPrefixMap<IpNet, u32>,
+    /// Whether a prefix has come or gone since [`Self::take_if_changed`].
+    has_changed: bool,
 }
 
 impl Peers {
     /// Whether GTP-U from an address is accepted.
     pub fn contains(&self, address: IpAddr) -> bool {
         self.references.get_lpm(&address.into()).is_some()
+    }
+
+    /// Returns every prefix, if any has come or gone since the last call.
+    pub fn take_if_changed(&mut self) -> Option<Vec<IpNet>> {
+        let has_changed = std::mem::take(&mut self.has_changed);
+        has_changed.then(|| self.references.iter().map(|(prefix, _)| prefix).collect())
     }
 
     /// Adds one reference to a prefix.
@@ -27,6 +35,7 @@ impl Peers {
             return;
         }
         self.references.insert(prefix, 1);
+        self.has_changed = true;
         updates.push(MapUpdate::Peer {
             prefix,
             is_known: true,
@@ -42,6 +51,7 @@ impl Peers {
             return;
         }
         self.references.remove(&prefix);
+        self.has_changed = true;
         updates.push(MapUpdate::Peer {
             prefix,
             is_known: false,

@@ -6,13 +6,15 @@
 //! Zones and policy entries carry the generation of their configuration. A new generation is
 //! written beside the old and then put in force by one store, so that no packet sees a mixture.
 
+use foldhash::HashSet;
+
 use super::{
     forwarding,
     map_update::MapUpdate,
     policy::{data_off_filter, policy_entry},
 };
 use crate::{
-    layout::PolicyKey,
+    layout::{ForwardingKey, PolicyKey},
     metering::Meters,
     rules::{Access, Config, Intern, Interned, Interner, Policy, Session},
 };
@@ -25,6 +27,8 @@ pub struct Publisher {
     generation: u32,
     accesses: Interner<Access>,
     policies: Interner<Policy>,
+    /// The keys of the protected addresses, which get no forwarding entry.
+    withheld: HashSet<ForwardingKey>,
 }
 
 /// An interner that publishes the entries of each value that is new.
@@ -55,6 +59,7 @@ impl Publisher {
             generation: 0,
             accesses: Interner::default(),
             policies: Interner::default(),
+            withheld: HashSet::default(),
         }
     }
 
@@ -112,7 +117,7 @@ impl Publisher {
         for (key, _) in forwarding::entries(old) {
             let is_kept =
                 new.is_some_and(|new| forwarding::entries(new).any(|(kept, _)| kept == key));
-            if !is_kept {
+            if !is_kept && !self.withheld.contains(&key) {
                 updates.push(MapUpdate::Forwarding(key, None));
             }
         }
@@ -132,10 +137,32 @@ impl Publisher {
         for (key, entry) in forwarding::entries(new) {
             let is_unchanged =
                 old.is_some_and(|old| forwarding::entries(old).any(|known| known == (key, entry)));
-            if !is_unchanged {
+            if !is_unchanged && !self.withheld.contains(&key) {
                 updates.push(MapUpdate::Forwarding(key, Some(entry)));
             }
         }
+    }
+
+    /// Sets the keys that get no forwarding entry, and removes or restores the entries that this
+    /// concerns. `sessions` are the sessions that have an old or a new key.
+    pub fn withhold<'a>(
+        &mut self,
+        keys: HashSet<ForwardingKey>,
+        sessions: impl Iterator<Item = &'a Session>,
+        meters: &Meters,
+        updates: &mut Vec<MapUpdate>,
+    ) {
+        let mut changed: HashSet<&ForwardingKey> =
+            keys.symmetric_difference(&self.withheld).collect();
+        for session in sessions.filter(|session| meters.is_offloaded(session.slot)) {
+            for (key, entry) in forwarding::entries(session) {
+                if changed.remove(&key) {
+                    let is_restored = !keys.contains(&key);
+                    updates.push(MapUpdate::Forwarding(key, is_restored.then_some(entry)));
+                }
+            }
+        }
+        self.withheld = keys;
     }
 
     /// Now and then, drops the accesses and policies that no session uses, with their entries.

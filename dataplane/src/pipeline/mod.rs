@@ -23,6 +23,7 @@
 //! | `signalling.rs`, `neighbours.rs` | Echo and Error Indication; detecting a dead gateway |
 //! | `local_dns.rs`, `router_advertisement.rs` | what the gateway itself tells a UE |
 //! | `stage.rs`, `commit.rs` | the two halves of an update |
+//! | `protect.rs` | keeps the fast path away from the addresses that the gateway needs |
 //! | `capture.rs`, `trace.rs`, `explain.rs` | answers to `kubectl baton` |
 
 mod batch;
@@ -37,6 +38,7 @@ mod limits;
 mod local_dns;
 mod neighbours;
 mod output;
+mod protect;
 mod router_advertisement;
 mod signalling;
 mod stage;

@@ -17,6 +17,7 @@ use crate::{
     layout::{SessionCounters, SessionCountersBytes},
     metering::Meters,
     offload::{Peers, Publisher, PuntOrder},
+    protection::ProtectedAddresses,
     rules::{Config, SessionId, SessionTable},
 };
 
@@ -27,6 +28,8 @@ pub struct Pipeline {
     pub(super) config: Option<Arc<Config>>,
     pub(super) sessions: SessionTable,
     pub(super) peers: Peers,
+    /// The addresses that the fast path must not take for a UE's.
+    pub(super) protected: ProtectedAddresses,
     pub(super) buffers: Buffers,
     pub(super) meters: Meters,
     pub(super) publisher: Publisher,
@@ -100,6 +103,7 @@ impl Pipeline {
             config: None,
             sessions: SessionTable::default(),
             peers: Peers::default(),
+            protected: ProtectedAddresses::default(),
             buffers: Buffers::default(),
             meters,
             publisher,

@@ -75,6 +75,12 @@ impl DataNetwork {
         })
     }
 
+    /// The gateways to which the network's UE-to-UE traffic is passed.
+    pub(crate) fn peering_gateways(&self) -> impl Iterator<Item = IpAddr> {
+        let peerings = self.peering.iter();
+        peerings.flat_map(|peering| peering.routes.values().copied())
+    }
+
     /// Whether an `allow` entry covers `destination`, and is at least `min_len` bits long.
     pub(super) fn allows(&self, destination: &IpNet, min_len: u8) -> bool {
         self.allow

@@ -2,7 +2,7 @@
 
 use std::{
     fs,
-    net::{Ipv4Addr, SocketAddr, TcpListener},
+    net::{IpAddr, SocketAddr, TcpListener},
     path::Path,
     sync::{Arc, Mutex, mpsc},
 };
@@ -35,7 +35,7 @@ pub(super) type UpdateSender = UnboundedSender<Result<wire::Update, Status>>;
 
 /// A running server, which stops when this is dropped.
 pub(super) struct FakeOperator {
-    /// The address at which the server listens, on its host's loopback device.
+    /// The address at which the server listens.
     pub address: SocketAddr,
     /// The control streams that gateways have opened.
     new_streams: Mutex<mpsc::Receiver<UpdateSender>>,
@@ -54,7 +54,7 @@ struct Reported {
 
 impl FakeOperator {
     /// Starts a server in a host, and writes credentials for a gateway to a folder.
-    pub fn start(host: &Netns, credentials: &Path) -> Result<Self> {
+    pub fn start(host: &Netns, address: IpAddr, credentials: &Path) -> Result<Self> {
         let identity = issue_credentials(credentials)?;
         let (stream_sender, new_streams) = mpsc::channel();
         let (ack_sender, acks) = mpsc::channel();
@@ -65,7 +65,7 @@ impl FakeOperator {
             reported: reported.clone(),
         };
 
-        let listener = host.run(|| TcpListener::bind((Ipv4Addr::LOCALHOST, 0)))?;
+        let listener = host.run(|| TcpListener::bind((address, 0)))?;
         listener.set_nonblocking(true)?;
         let address = listener.local_addr()?;
         let runtime = tokio::runtime::Builder::new_multi_thread()

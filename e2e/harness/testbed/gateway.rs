@@ -1,6 +1,9 @@
 //! A gateway's process, with the test in its operator's place.
 
-use std::{net::Ipv4Addr, process::Command};
+use std::{
+    net::{IpAddr, Ipv4Addr},
+    process::Command,
+};
 
 use anyhow::{Context, Result, ensure};
 use baton_proto as wire;
@@ -13,6 +16,16 @@ use crate::{
 
 /// The number of sessions in one message of an update.
 const SESSIONS_PER_MESSAGE: usize = 1000;
+
+/// Where the fake operator listens, and how the gateway finds it.
+pub struct OperatorSite<'a> {
+    /// The host in which the operator runs.
+    pub host: &'a Netns,
+    /// The address on which it listens.
+    pub address: IpAddr,
+    /// The name or address that the gateway dials.
+    pub name: &'a str,
+}
 
 /// A running gateway and its control stream. The gateway is killed when this is dropped.
 pub struct GatewayUnderTest {
@@ -41,8 +54,24 @@ impl GatewayUnderTest {
         instance: &Instance,
         flags: impl IntoIterator<Item = &'a str>,
     ) -> Result<Self> {
+        let loopback = OperatorSite {
+            host,
+            address: Ipv4Addr::LOCALHOST.into(),
+            name: "127.0.0.1",
+        };
+        Self::start_with_operator(&loopback, wrapper, host, instance, flags)
+    }
+
+    /// Starts a gateway as [`Self::start_through`] does, with its operator at `site`.
+    pub fn start_with_operator<'a>(
+        site: &OperatorSite,
+        wrapper: &[&str],
+        host: &Netns,
+        instance: &Instance,
+        flags: impl IntoIterator<Item = &'a str>,
+    ) -> Result<Self> {
         let credentials = instance.folder.join(&host.0);
-        let operator = FakeOperator::start(host, &credentials)?;
+        let operator = FakeOperator::start(site.host, site.address, &credentials)?;
 
         let mut command = Command::new("ip");
         command
@@ -50,7 +79,11 @@ impl GatewayUnderTest {
             .args(wrapper)
             .arg(program("baton-gateway")?)
             .args(flags)
-            .arg(format!("--operator={}", operator.address))
+            .arg(format!(
+                "--operator={}:{}",
+                site.name,
+                operator.address.port()
+            ))
             .arg("--credentials")
             .arg(credentials);
         let process = Process::start(command, &instance.log(&host.0))?;

@@ -11,6 +11,6 @@ mod packets;
 mod topology;
 
 pub use frames::Tap;
-pub use gateway::GatewayUnderTest;
+pub use gateway::{GatewayUnderTest, OperatorSite};
 pub use packets::{g_pdu, udp};
 pub use topology::{EGRESS, GATEWAY, INTERNET, RADIO, Side, Testbed, offload};

@@ -7,6 +7,7 @@ mod differential;
 mod fallback;
 mod fixtures;
 mod order;
+mod protection;
 mod restarts;
 mod samples;
 mod support;

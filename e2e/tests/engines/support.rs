@@ -120,6 +120,11 @@ pub fn has_warning(health: &wire::Health, text: &str) -> bool {
     health.warnings.iter().any(|warning| warning.contains(text))
 }
 
+/// Runs a shell command in the gateway's host, and returns its output.
+pub fn shell(testbed: &Testbed, command: &str) -> Result<String> {
+    run(inside(&testbed.gateway, "sh").args(["-ec", command]), "")
+}
+
 /// Waits until exactly `count` packets have come to a tap, and returns them.
 pub fn receive_exactly(tap: &Tap, count: usize) -> Result<Vec<Vec<u8>>> {
     let mut packets = Vec::new();
