@@ -1,13 +1,14 @@
 //! The kind BaseStation: an eNB or a gNB.
 
+use k8s_openapi::apimachinery::pkg::apis::meta::v1::Time;
 use kube::CustomResource;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::{
     condition::Conditions,
-    scalar::{Address, Cell, Cidr, Name, TrackingArea},
-    schema::{plain_enum, rule, set},
+    scalar::{Address, Cell, Cidr, GatewayName, Name, TrackingArea},
+    schema::{atomic, plain_enum, rule, set},
 };
 
 /// The base station's place in the radio network, and how gateways send to it.
@@ -27,6 +28,8 @@ use crate::{
 #[kube(printcolumn(name = "Address", type_ = "string", json_path = ".status.address"))]
 #[kube(printcolumn(name = "Area", type_ = "integer", json_path = ".spec.trackingArea"))]
 #[kube(printcolumn(name = "System", type_ = "string", json_path = ".spec.system"))]
+#[kube(printcolumn(name = "Echo", type_ = "boolean", json_path = ".status.answersEcho", priority = 1))]
+#[kube(printcolumn(name = "Heard", type_ = "date", json_path = ".status.lastHeard", priority = 1))]
 #[serde(rename_all = "camelCase")]
 #[schemars(transform = rule(
     "has(self.address) != has(self.host) || (!has(self.address) && has(self.awaitsAddress) && self.awaitsAddress)",
@@ -112,4 +115,19 @@ pub struct BaseStationStatus {
     /// derived from its name.
     #[serde(default)]
     pub site_id: u32,
+    /// Whether the base station has answered the last GTP-U Echo Request of any gateway that serves
+    /// it. Each of them sends one a minute. The field is absent until there is a result. Silence
+    /// changes no path.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub answers_echo: Option<bool>,
+    /// The names of the gateways, 16 at most, whose last GTP-U Echo Request the base station has not
+    /// answered.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    #[schemars(transform = atomic(16))]
+    pub unanswered_gateways: Vec<GatewayName>,
+    /// The time at which a gateway that serves the base station last received GTP-U from its
+    /// address. While the base station answers Echo Requests, this is updated only every five
+    /// minutes. The field is absent until the base station has been heard.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub last_heard: Option<Time>,
 }

@@ -172,6 +172,8 @@ pub enum Reason {
     /// A gateway, a base station or a subnet's next hop was given an address inside an address pool
     /// that sessions were using. The address pool stays, and this address is not used.
     AddressInAddressPool,
+    /// The gateways do not yet hold every UE's rules as they follow from the object's last edit.
+    RulesPending,
 }
 
 impl Reason {
@@ -179,6 +181,15 @@ impl Reason {
     /// reason comes from a later release.
     pub fn of(condition: &Condition) -> Option<Self> {
         condition.reason.parse().ok()
+    }
+
+    /// Whether the reason says that gateways do not hold what they should, through no mistake in an
+    /// object.
+    pub fn awaits_gateways(self) -> bool {
+        matches!(
+            self,
+            Self::RulesPending | Self::GatewayNotReady | Self::GatewayRefused | Self::GatewaySilent
+        )
     }
 
     /// The type of the condition that this reason belongs to.

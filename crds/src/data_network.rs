@@ -120,6 +120,7 @@ pub enum Continuity {
 
 /// How traffic leaves a session's anchor for the data network.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
 #[non_exhaustive]
 pub struct DataNetworkEgress {
     /// Whether the anchor hides UEs behind its own address (source NAT). Without NAT, egress is
@@ -133,4 +134,9 @@ pub struct DataNetworkEgress {
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     #[schemars(transform = set(256))]
     pub allow: Vec<Cidr>,
+    /// Whether the anchors keep testing the way to the data network, up to its next hop, and report
+    /// a fault if packets are lost there. Turn this off if their routes or firewall let UEs reach
+    /// only certain servers. The default is true.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub self_test: Option<bool>,
 }

@@ -66,6 +66,11 @@ pub struct SubnetEgress {
     /// must be on one of the gateway's own links.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub next_hop: Option<Address>,
+    /// Whether the local gateways keep testing the way to the subnet, up to its next hop, and report
+    /// a fault if packets are lost there. Turn this off if their firewall lets UEs reach only
+    /// certain servers. The default is true.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub self_test: Option<bool>,
 }
 
 /// The state of the subnet or local network, as the operator reports it.

@@ -11,6 +11,8 @@
 // The `max_length` of a route that takes any packet.
 #define ANY_LENGTH 0xffff
 
+#define NS_PER_SECOND 1000000000ULL
+
 #define AF_INET 2
 #define AF_INET6 10
 
@@ -61,7 +63,7 @@ INLINE __u32 *longest_prefix_match(void *map, __u32 generation, struct cache_key
     return bpf_map_lookup_elem(map, &prefix);
 }
 
-// Whether GTP-U from an address is accepted. Only a yes is cached.
+// Whether GTP-U from an address is accepted. Only a yes is cached, and each miss notes the time.
 INLINE bool is_known_peer(const struct frame *frame, const union address *sender) {
     const struct cache_key key = {.address = sender, .is_v6 = local_is_v6};
     bool is_hit = false;
@@ -69,9 +71,11 @@ INLINE bool is_known_peer(const struct frame *frame, const union address *sender
     if (likely(!cached || is_hit)) {
         return is_hit;
     }
-    if (unlikely(!longest_prefix_match(&peers, 0, key))) {
+    __u32 *last_heard = longest_prefix_match(&peers, 0, key);
+    if (unlikely(!last_heard)) {
         return false;
     }
+    *last_heard = frame->now / NS_PER_SECOND;
     validate_cached(frame, cached);
     return true;
 }

@@ -23,6 +23,7 @@ struct frame {
 // The targets of `send_to` that are no interface index.
 #define TO_KERNEL 0   // Into the kernel's routing, as if from the TUN device.
 #define TO_PIPELINE 1 // Out of the TUN device, for the pipeline to read.
+#define TO_WITNESS 0xffffffff // Nowhere, but the daemon learns that a self-test has reached tc.
 
 // What XDP writes over the Ethernet header of a frame that it cannot send on itself. `baton_port`
 // finds it there, and does the sending from tc.
@@ -116,8 +117,8 @@ INLINE int send_to_pipeline(struct __sk_buff *skb, const struct shared_state *st
     return (int)bpf_redirect(state->tun_index, 0);
 }
 
-// Sends a finished packet to TO_KERNEL, TO_PIPELINE or an interface. From XDP, this asks tc to send
-// it.
+// Sends a finished packet to one of the targets above, or to an interface. From XDP, this asks tc
+// to send it.
 INLINE int send_to(const struct frame *frame, __u32 target) {
     if (frame->is_xdp) {
         struct tc_request *request = frame_data(frame);
@@ -133,6 +134,9 @@ INLINE int send_to(const struct frame *frame, __u32 target) {
         return (int)bpf_redirect(frame->state->tun_index, BPF_F_INGRESS);
     case TO_PIPELINE:
         return send_to_pipeline(frame->context, frame->state);
+    case TO_WITNESS:
+        frame->state->witnessed_port = ingress_interface(frame);
+        return TC_ACT_SHOT;
     default:
         return (int)bpf_redirect_neigh(target, 0, 0, 0);
     }

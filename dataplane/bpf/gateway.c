@@ -6,6 +6,7 @@
 //     baton_routed  tc, out of the TUN device   what the kernel has routed or translated to a UE
 //     baton_door    tc, behind the veth pair    encapsulation in tc
 //     baton_heir    tc, in from the TUN device  the counter handoff to a new process
+//     baton_inject  XDP, not attached           lets the daemon's self-tests in at a port without XDP
 //
 // These names must stay, since a new gateway takes over from a killed one by them.
 //
@@ -36,6 +37,29 @@ INLINE bool has_length(const struct frame *frame, __u32 length) {
     return actual == length || (length < actual && actual <= MAX_HEADERS_LEN);
 }
 
+// Whether a G-PDU is one of the daemon's self-tests.
+INLINE bool is_self_test(const struct frame *frame, const struct gtp_header *gtp) {
+    const struct self_test_header *test = (const void *)(gtp + 1);
+    return !gtp->teid && (void *)(test + 1) <= frame_data_end(frame) &&
+           test->secret == frame->state->secret;
+}
+
+// Takes a self-test's packet out of its tunnel and sends it on, as uplink but with nothing counted.
+INLINE int handle_self_test(const struct frame *frame, const struct self_test_header *test) {
+    const __u32 target = test->target;
+    const bool is_v6 = test->is_v6;
+    const __u32 headers = outer_headers_length() + sizeof(struct gtp_header) + sizeof *test;
+    if (!resize_headers(frame, headers, 0, is_v6)) {
+        return pass(frame);
+    }
+    struct ethhdr *ethernet = frame_data(frame);
+    if ((void *)(ethernet + 1) > frame_data_end(frame)) {
+        return pass(frame);
+    }
+    ethernet->h_proto = is_v6 ? bpf_htons(ETH_P_IPV6) : bpf_htons(ETH_P_IP);
+    return send_to(frame, target);
+}
+
 // Handles a UDP datagram for the tunnels' local address. `udp_length` is its length by the IP
 // header, or zero in a fragment.
 INLINE int handle_datagram(const struct frame *frame, const union address *sender,
@@ -44,6 +68,9 @@ INLINE int handle_datagram(const struct frame *frame, const union address *sende
     const struct gtp_header *gtp = (const void *)(udp + 1);
     if (unlikely((void *)(gtp + 1) > end || udp->dest != bpf_htons(GTPU_PORT))) {
         return pass(frame);
+    }
+    if (unlikely(is_self_test(frame, gtp))) {
+        return handle_self_test(frame, (const void *)(gtp + 1));
     }
     if (unlikely(!is_known_peer(frame, sender))) {
         return drop(frame, STAT_UNKNOWN_PEER);
@@ -167,15 +194,22 @@ SEC("xdp") int baton_xdp(struct xdp_md *context) {
     if (unlikely(!init_frame(&frame, context, true))) {
         return XDP_PASS;
     }
+    // The daemon clears `has_xdp` if what this program hands on does not reach `baton_port`.
     // XDP also sees frames for other hosts, so the destination MAC address must be the port's.
     const struct shared_port *port = find_port(&frame, ingress_interface(&frame));
     const __u8 *mac = frame_data(&frame);
-    if (unlikely(!port || (void *)mac + ETH_HLEN > frame_data_end(&frame) ||
+    if (unlikely(!port || !port->has_xdp || (void *)mac + ETH_HLEN > frame_data_end(&frame) ||
                  *(const __u32 *)mac != *(const __u32 *)port->mac ||
                  *(const __u16 *)(mac + 4) != *(const __u16 *)(port->mac + 4))) {
         return XDP_PASS;
     }
     return handle_port_frame(&frame);
+}
+
+// Lets a frame of the daemon's into a port's receive path. The daemon runs it with
+// BPF_PROG_TEST_RUN, since a packet socket would take CAP_NET_RAW and could only send.
+SEC("xdp") int baton_inject(void) {
+    return XDP_PASS;
 }
 
 // Takes the frames that come in on a port, at tc. Behind XDP it takes only what that hands on.

@@ -92,7 +92,7 @@ enum traffic_class { CLASS_CORE, CLASS_LOCAL, CLASS_EXEMPT, CLASS_HANDSHAKE };
 enum punt_flags {
     PUNT_RULE_CHANGE = 1,  // All, because the session's rules are about to change.
     PUNT_TLS = 1 << 1,     // Port 443, because a TLS connection has yet to name its server.
-    PUNT_CAPTURE = 1 << 2, // All, because the UE is being captured.
+    PUNT_CAPTURE = 1 << 2, // All, because the UE is being captured or probed.
 };
 
 // Turns nanoseconds into the ticks of `last_used`.
@@ -203,8 +203,15 @@ struct shared_state {
     __u32 tun_index;  // The interface index of the TUN device.
     __u32 veth_index; // The interface index of the segmentation veth's front end.
     __u32 is_halted;  // Whether the programs must touch no packet.
-    __u32 padding;
+    __u32 witnessed_port; // Where a self-test for TO_WITNESS last arrived at tc.
     struct shared_port ports[MAX_PORTS]; // Each is at its index modulo MAX_PORTS.
+};
+
+// What follows the GTP-U header of a G-PDU that the daemon has made in order to test the programs.
+struct self_test_header {
+    __u64 secret;
+    __u32 target; // Where the packet behind this header is to go, as for `send_to`.
+    __u32 is_v6;  // Whether that packet is IPv6.
 };
 
 // The outcomes and drop reasons that the fast path counts.
@@ -310,7 +317,8 @@ MAP(filters, HASH, __u32, struct data_off_filter, 1 << 14, BPF_F_NO_PREALLOC);
 MAP(rulings, HASH, struct policy_key, struct policy_entry, 1 << 16, BPF_F_NO_PREALLOC);
 // Each prefix's zone number.
 MAP(zones, LPM_TRIE, struct prefix_key, __u32, 1 << 22, BPF_F_NO_PREALLOC);
-// The prefixes from which GTP-U is accepted, all in generation zero.
+// The prefixes from which GTP-U is accepted, all in generation zero. Each has the second of the
+// monotonic clock at which it was last heard, or one if it has not been.
 MAP(peers, LPM_TRIE, struct prefix_key, __u32, 1 << 22, BPF_F_NO_PREALLOC);
 // Each CPU's cache of lookups.
 MAP(cache, PERCPU_ARRAY, __u32, struct cache_entry, CACHE_PARTS << CACHE_BITS, 0);

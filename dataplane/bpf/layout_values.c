@@ -91,8 +91,13 @@ void layout_values(void) {
     FIELD(shared_state, tun_index);
     FIELD(shared_state, veth_index);
     FIELD(shared_state, is_halted);
-    FIELD(shared_state, padding);
+    FIELD(shared_state, witnessed_port);
     FIELD(shared_state, ports);
+
+    STRUCT(self_test_header);
+    FIELD(self_test_header, secret);
+    FIELD(self_test_header, target);
+    FIELD(self_test_header, is_v6);
 
     STRUCT(cpu_state);
     FIELD(cpu_state, statistics);
@@ -165,6 +170,8 @@ void layout_values(void) {
     CONSTANT(MAX_PORTS);
     CONSTANT(HANDOFF_PROTOCOL);
     CONSTANT(HANDOFF_COUNTERS);
+    CONSTANT(TO_KERNEL);
+    CONSTANT(TO_WITNESS);
     CONSTANT(BURST_NS);
     CONSTANT(DNS_PORT);
     CONSTANT(TLS_PORT);

@@ -56,6 +56,10 @@ pub struct Flags {
     /// The MTU of the links that carry tunnels [default: that of the local address's interface]
     #[arg(long, env = "BATON_MTU", value_parser = clap::value_parser!(u16).range(576..))]
     pub mtu: Option<u16>,
+    /// Forward nothing but UEs' traffic, even if ip_forward is on. Use this in a container with a
+    /// network of its own; a pool in Pod mode implies it
+    #[arg(long, env = "BATON_OWN_NAMESPACE")]
+    pub own_namespace: bool,
     /// The kernel hook at which eBPF programs carry established traffic
     #[arg(
         long,

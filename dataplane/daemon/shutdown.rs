@@ -8,7 +8,7 @@ use baton_proto::Cause;
 use crate::{
     ebpf,
     io::WorkerHandle,
-    kernel::{egress, interfaces, nftables},
+    kernel::{Forwarding, egress, interfaces, nft},
     state::UsageBacklog,
 };
 
@@ -26,14 +26,24 @@ pub async fn close_usage_records(worker: WorkerHandle, usage_backlog: Arc<UsageB
     usage_backlog.wait_for_delivery().await;
 }
 
-/// Removes the gateway's nftables tables, programs, routes and devices.
-pub async fn clean_up_kernel() -> Result<()> {
-    nftables::remove_tables().await?;
+/// Restores the settings for forwarding, and removes the gateway's tables, programs and devices.
+///
+/// A step that fails is logged, and does not keep the others from being done.
+pub async fn clean_up_kernel(forwarding: Forwarding) -> Result<()> {
     // The first netlink socket has ended with the service's tasks.
     let (connection, netlink, _) = rtnetlink::new_connection()?;
     tokio::spawn(connection);
+    // Forwarding stops before the filter for transit traffic goes.
+    forwarding.restore(&netlink).await;
     ebpf::detach::counter_handoff_program();
-    ebpf::detach::forwarding_programs(&netlink).await?;
-    egress::remove_tables(&netlink).await?;
-    interfaces::remove_tun_device(&netlink).await
+    let results = [
+        ebpf::detach::forwarding_programs(&netlink).await,
+        egress::remove_tables(&netlink).await,
+        interfaces::remove_tun_device(&netlink).await,
+        nft::remove_tables().await,
+    ];
+    for error in results.into_iter().filter_map(Result::err) {
+        tracing::warn!("cannot clean up: {error:#}");
+    }
+    Ok(())
 }

@@ -13,12 +13,15 @@ use crate::{
 const DEFAULT_MTU: u16 = 1500;
 
 /// Where the gateway's tunnels meet the network.
+#[derive(Clone, Copy)]
 pub struct TunnelLink {
     /// The local address for GTP-U.
     pub bind_address: IpAddr,
     /// The address that peers send to.
     pub advertised_address: IpAddr,
     pub mtu: u16,
+    /// Whether the flags say that nothing else uses the network namespace.
+    pub has_own_namespace: bool,
 }
 
 impl TunnelLink {
@@ -36,6 +39,7 @@ impl TunnelLink {
             bind_address,
             advertised_address,
             mtu: mtu.unwrap_or(DEFAULT_MTU),
+            has_own_namespace: flags.own_namespace,
         })
     }
 }

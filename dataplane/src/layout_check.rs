@@ -15,7 +15,7 @@ use crate::{
         Action, AtomicVolume, CounterHandoff, Counters, CpuState, DataOffFilter, FilterFlags,
         FilterFlow, ForwardingEntry, ForwardingFlags, ForwardingKey, ForwardingRow, FramingCode,
         HASH_MULTIPLIER, MAX_FILTER_FLOWS, MAX_PORTS, MAX_PROBES, PolicyEntry, PolicyKey,
-        PrefixKey, PuntFlags, Rate, STATISTICS, SharedPort, SharedState, TrafficClass,
+        PrefixKey, PuntFlags, Rate, STATISTICS, SelfTestHeader, SharedPort, SharedState, TrafficClass,
     },
     metering::{BURST_NS, SIP_PORT, TLS_PORT},
     service_class::ServiceClass,
@@ -80,7 +80,8 @@ const STRUCT_CHECKS: usize = check_struct!(forwarding_entry = ForwardingEntry:
     + check_struct!(shared_port = SharedPort: index, mac, has_xdp, carries_tunnels)
     + check_struct!(shared_state = SharedState:
         local_address, alive_until, secret, generation, epoch, tun_index, veth_index, is_halted,
-        padding, ports)
+        witnessed_port, ports)
+    + check_struct!(self_test_header = SelfTestHeader: secret, target, is_v6)
     + check_struct!(cpu_state = CpuState: statistics, ip_identification, checksum_chunk)
     + check_struct!(counter_handoff = CounterHandoff: header, first_index, secret, slots);
 
@@ -146,6 +147,8 @@ const CONSTANT_CHECKS: usize = check_constants! {
     MAX_PORTS = MAX_PORTS,
     HANDOFF_PROTOCOL = CounterHandoff::PROTOCOL,
     HANDOFF_COUNTERS = 2 * CounterHandoff::SLOTS,
+    TO_KERNEL = SelfTestHeader::TO_KERNEL,
+    TO_WITNESS = SelfTestHeader::TO_WITNESS,
     BURST_NS = BURST_NS,
     DNS_PORT = DNS_PORT,
     TLS_PORT = TLS_PORT,

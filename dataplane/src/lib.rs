@@ -6,6 +6,7 @@
 //! | module | job |
 //! | --- | --- |
 //! | [`pipeline`] | decides what happens to each packet, and applies the operator's updates |
+//! | [`self_test`] | what to test beyond the engines, with which packets, and what a result means |
 //! | [`offload`] | turns rules into entries of the fast path's maps, and keeps packets in order |
 //! | [`protection`] | what to leave out of the rules, so that none cuts the gateway off |
 //! | `metering` | data off, rate limits and usage records |
@@ -30,6 +31,7 @@ pub mod offload;
 pub mod pipeline;
 pub mod protection;
 mod rules;
+pub mod self_test;
 mod service_class;
 mod verdict;
 

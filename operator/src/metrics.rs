@@ -1,6 +1,7 @@
 //! The Prometheus metrics of the operator's core. No label names a UE.
 
 use std::{
+    collections::BTreeMap,
     fmt,
     sync::{Arc, Mutex, MutexGuard, PoisonError},
 };
@@ -154,6 +155,7 @@ impl Collector for SnapshotCollector {
     fn encode(&self, mut encoder: DescriptorEncoder) -> fmt::Result {
         let snapshot = self.lock();
         encode_pools(&snapshot, &mut encoder)?;
+        encode_faults(&snapshot, &mut encoder)?;
         encode_address_pools(&snapshot.address_pools, &mut encoder)?;
         encode_unprogrammed_ues(&snapshot, &mut encoder)
     }
@@ -191,6 +193,32 @@ fn encode_pools(snapshot: &MetricsSnapshot, encoder: &mut DescriptorEncoder) -> 
     capacity.encode(encoder)?;
     ready.encode(encoder)?;
     gateways.encode(encoder)
+}
+
+/// Encodes a series for each place at which a gateway loses packets.
+fn encode_faults(snapshot: &MetricsSnapshot, encoder: &mut DescriptorEncoder) -> fmt::Result {
+    // A network can have a fault for each version of IP.
+    let mut counts: BTreeMap<Labels, f64> = BTreeMap::new();
+    for (pool, _, status) in &snapshot.pools {
+        for gateway in &status.gateways {
+            for fault in &gateway.faults {
+                // A gateway wrote the name, and the encoder does not escape labels.
+                let name = fault.name.replace(['"', '\\', '\n'], "_");
+                let labels = vec![
+                    ("pool", pool.to_string()),
+                    ("gateway", gateway.name.to_string()),
+                    ("place", fault.place.to_string()),
+                    ("name", name),
+                ];
+                *counts.entry(labels).or_default() += 1.0;
+            }
+        }
+    }
+    let mut faults = GaugeFamily::new("gateway_faults", "Places at which a gateway loses packets");
+    for (labels, count) in counts {
+        faults.add(labels, count);
+    }
+    faults.encode(encoder)
 }
 
 /// How many of a pool's gateways are in this state.

@@ -19,6 +19,11 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: A gateway of {{ $labels.pool }} does not answer the other gateways' GTP-U echo requests.
+      - alert: BatonPathHasFault
+        expr: baton_operator_gateway_faults{namespace=~".*"} > 0
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.gateway }} loses packets at {{ $labels.place }} {{ $labels.name }}. Run kubectl baton status for the cause."
       - alert: BatonGatewayHasNoOperator
         expr: baton_gateway_connected{namespace=~".*"} == 0
         for: 5m

@@ -7,7 +7,7 @@ spec:
   selector: {{- include "baton.selector" (list $ "operator") | nindent 4 }}
   ports:
     - {name: http, port: 9090, targetPort: http}
-{{- range $role, $accounts := dict "trace" (list "baton-trace") "capture" (list "baton-trace" "baton-capture") }}
+{{- range $role, $accounts := dict "trace" (list "baton-trace") "capture" (list "baton-trace" "baton-capture") "probe" (list "baton-trace" "baton-probe") }}
 ---
 # It has no rights. The operator takes a token of its as proof that RBAC let the bearer get one.
 apiVersion: v1

@@ -4,8 +4,8 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    scalar::{Address, InterfaceName, Name},
-    schema::{atomic, keyed, plain_enum, rule},
+    scalar::{Address, Cidr, InterfaceName, Name},
+    schema::{atomic, keyed, plain_enum, rule, set},
 };
 
 /// How a pool's gateways connect to the network.
@@ -46,6 +46,12 @@ pub struct PoolNetwork {
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     #[schemars(transform = atomic(256))]
     pub advertised_addresses: Vec<Address>,
+    /// Further IP prefixes from which other gateways accept this pool's GTP-U, as when NAT gives it
+    /// another source. The gateways' own addresses are always accepted. So are the Nodes' addresses,
+    /// where a pool in `Pod` mode is linked to one in another mode.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    #[schemars(transform = set(16))]
+    pub source_cidrs: Vec<Cidr>,
     /// Whether to turn IPv6 forwarding on in each gateway pod, which IPv6 sessions need. Kubelets
     /// must allow the sysctl `net.ipv6.conf.all.forwarding`. Only a pool in `Pod` mode can set this
     /// field. The default is false.

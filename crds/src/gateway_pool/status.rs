@@ -85,6 +85,46 @@ pub struct GatewayStatus {
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     #[schemars(transform = atomic(16))]
     pub warnings: Vec<String>,
+    /// The places at which the gateway's tests find that packets are being lost. The message of
+    /// each fault is among the gateway's warnings too.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    #[schemars(transform = atomic(16))]
+    pub faults: Vec<Fault>,
+}
+
+/// A place at which something other than a gateway's rules loses packets.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct Fault {
+    /// Where the packets are lost. `Tunnels` is the gateway's own host, for GTP-U. `Link` is the way
+    /// to another gateway. `DataNetwork`, `Subnet` and `LocalNetwork` are the way to such a network,
+    /// up to its next hop.
+    pub place: FaultPlace,
+    /// The name of the other gateway or of the network to which packets are lost. It is empty for a
+    /// fault whose place is `Tunnels`.
+    #[serde(default, skip_serializing_if = "String::is_empty")]
+    pub name: String,
+    /// A description, for people, of what the gateway has observed.
+    pub message: String,
+}
+
+/// The part of a packet's way that has a fault.
+#[derive(
+    Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema, strum::Display,
+)]
+#[schemars(transform = plain_enum)]
+#[non_exhaustive]
+pub enum FaultPlace {
+    /// The gateway's own host, for GTP-U.
+    #[default]
+    Tunnels,
+    /// The way to another gateway.
+    Link,
+    /// The way to a data network.
+    DataNetwork,
+    /// The way to a Subnet.
+    Subnet,
+    /// The way to an undivided local network.
+    LocalNetwork,
 }
 
 /// Whether a gateway takes sessions, and if not, why not.

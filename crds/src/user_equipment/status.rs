@@ -1,5 +1,7 @@
 //! A UE's status: its established and released sessions, paging, and its resume ID.
 
+use std::collections::BTreeMap;
+
 use k8s_openapi::apimachinery::pkg::apis::meta::v1::Time;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -62,6 +64,10 @@ pub struct UserEquipmentStatus {
     /// accepted it.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub resumed_with: Option<ResumeId>,
+    /// The UE's labels, as they were when the gateways last acknowledged its rules. An edit of
+    /// labels does not change the UE's generation, so wait for this field to show the edit.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub observed_labels: BTreeMap<String, String>,
 }
 
 /// The state of one established session.

@@ -1,4 +1,4 @@
-//! Answers the operator's questions about a UE: counters, traces and captures.
+//! Answers the operator's questions about a UE: counters, traces, captures and probes.
 //!
 //! Each answer has a gRPC stream of its own, so that a capture delays no acknowledgement.
 //! `inspection.proto` defines the messages.
@@ -69,6 +69,9 @@ async fn produce_findings(
         Some(question::Kind::Capture(capture)) => {
             run_capture(question.id, capture, findings, worker).await?;
         }
+        Some(question::Kind::Probe(probe)) => {
+            run_probe(question.id, probe, findings, worker).await?;
+        }
         None => {}
     }
     Ok(())
@@ -96,4 +99,29 @@ async fn run_capture(
     let byte_limit_reached = started.await?;
     let _ = tokio::time::timeout(Duration::from_secs(max_seconds.into()), byte_limit_reached).await;
     Ok(())
+}
+
+/// Starts a probe, which ends by itself when its time is up.
+///
+/// It runs that long even if nobody is listening any more, so that no late reply reaches the UE.
+async fn run_probe(
+    id: u64,
+    probe: wire::Probe,
+    findings: FindingSender,
+    worker: &WorkerHandle,
+) -> Result<()> {
+    if probe.send {
+        tracing::info!(session = probe.session, "sends a probe");
+    }
+    let seconds = probe.seconds.min(wire::MAX_PROBE_SECONDS);
+    let worker = worker.clone();
+    let task = tokio::spawn(async move {
+        if let Err(why) = worker.start_probe(id, probe, findings.clone()).await? {
+            let failure = finding::Kind::Failure(why.into());
+            return Ok(findings.send(Some(failure)).await?);
+        }
+        tokio::time::sleep(Duration::from_secs(seconds.into())).await;
+        worker.stop_capture(id).await
+    });
+    task.await?
 }

@@ -6,7 +6,10 @@ use anyhow::{Context, Result, ensure};
 use baton_gateway::pipeline::Event;
 use baton_proto::{self as wire, report};
 use baton_service::Readiness;
-use tokio::time::{Instant, Interval, MissedTickBehavior};
+use tokio::{
+    sync::watch,
+    time::{Instant, Interval, MissedTickBehavior},
+};
 use tonic::{Code, Status, transport::Channel};
 
 use super::{
@@ -16,9 +19,9 @@ use super::{
     inspection,
     stream::{OperatorStream, STREAM_CLOSED},
 };
-use crate::{datapath::Datapath, io::Notification, metrics::Metrics};
+use crate::{datapath::Datapath, io::Notification, metrics::Metrics, self_test::Findings};
 
-/// How often the machine's interfaces and settings are checked for changes.
+/// How often the kernel is compared with what the gateway wants.
 const HOST_CHECK_INTERVAL: Duration = Duration::from_secs(2);
 /// The wait before connecting again, after a stream that brought no snapshot.
 const RECONNECT_DELAY: Duration = Duration::from_millis(500);
@@ -36,6 +39,8 @@ const FIRST_VERSION_WITH_DRAIN: u32 = 1;
 pub struct ControlTask {
     datapath: Datapath,
     metrics: Metrics,
+    /// What the self-tests have found.
+    findings: watch::Receiver<Findings>,
     advertised_address: IpAddr,
     readiness: Readiness,
     drain: Drain,
@@ -55,6 +60,7 @@ impl ControlTask {
     pub fn new(
         datapath: Datapath,
         metrics: Metrics,
+        findings: watch::Receiver<Findings>,
         advertised_address: IpAddr,
         readiness: Readiness,
     ) -> Self {
@@ -63,6 +69,7 @@ impl ControlTask {
         Self {
             datapath,
             metrics,
+            findings,
             advertised_address,
             readiness,
             drain: Drain::default(),
@@ -136,9 +143,7 @@ impl ControlTask {
 
     /// Checks the machine, and handles the time-outs that run while there is no stream.
     async fn handle_offline_tick(&mut self, disconnected_at: Instant) {
-        if let Err(error) = self.datapath.check_host().await {
-            self.last_failure = Some(format!("{error:#}"));
-        }
+        self.datapath.keep_up().await;
         if disconnected_at.elapsed() > DRAIN_LEADER_TIMEOUT {
             self.drain.finish();
         }
@@ -179,9 +184,10 @@ impl ControlTask {
                     stream.records_in_flight = batch.records.len();
                     stream.send(report::Kind::Usage(batch))?;
                 }
-                // The health report below tells the operator of a drain.
+                // The health report below tells the operator of a drain, and of new findings.
                 _ = drain_changes.changed() => {}
-                _ = self.host_check_timer.tick() => self.datapath.check_host().await?,
+                Ok(()) = self.findings.changed() => {}
+                _ = self.host_check_timer.tick() => self.datapath.keep_up().await,
             }
             if stream.operator_version < FIRST_VERSION_WITH_DRAIN {
                 self.drain.finish();
@@ -305,6 +311,9 @@ impl ControlTask {
         if let Some(failure) = &self.last_failure {
             warnings.push(failure.clone());
         }
+        let findings = self.findings.borrow();
+        warnings.extend(findings.faults.iter().map(|fault| fault.message.clone()));
+        warnings.extend(findings.warning.clone());
         warnings.extend(status.warnings);
         wire::Health {
             warnings,
@@ -312,6 +321,9 @@ impl ControlTask {
             unreachable: encode_addresses(&self.unreachable_neighbours),
             heard: encode_addresses(&self.heard_neighbours),
             leaving: self.drain.is_leaving(),
+            faults: findings.faults.clone(),
+            losing_large_packets: encode_addresses(&findings.losing_large_packets),
+            base_stations: findings.base_stations.clone(),
         }
     }
 }

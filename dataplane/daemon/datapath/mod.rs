@@ -1,6 +1,7 @@
 //! Puts rules into force, in the kernel, the pipeline, the fast path and the checkpoint.
 //!
 //! [`Datapath::apply_update`] is the one way in, for the operator's updates and for the checkpoint.
+//! [`Datapath::keep_up`] then keeps the kernel as those rules want it.
 //!
 //! # Taking over from a killed process
 //!
@@ -29,8 +30,9 @@ mod engines;
 mod guard;
 mod recovery;
 mod updates;
+mod upkeep;
 
 pub use engines::Engines;
 pub use guard::Guard;
 pub use recovery::RecoveredState;
-pub use updates::Datapath;
+pub use updates::{Datapath, DatapathParts};

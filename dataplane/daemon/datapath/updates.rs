@@ -9,13 +9,16 @@ use baton_gateway::{
     protection::Role,
 };
 use baton_proto::{self as wire, Encoding, Engine};
+use tokio::sync::watch;
 
 use super::{engines::FastPathState, guard::Guard, recovery::RecoveredState};
 use crate::{
     ebpf::{self, EngineStatus},
     io::Forwarder,
     kernel::{HostState, Kernel},
+    self_test::Setup,
     state::{Journal, UsageBacklog, unix_millis},
+    tunnel_link::TunnelLink,
 };
 
 /// The number of sessions from which an update is followed by giving freed memory back.
@@ -25,8 +28,8 @@ const LARGE_UPDATE_SESSIONS: usize = 5000;
 pub struct Datapath {
     pub forwarder: Forwarder,
     pub usage_backlog: Arc<UsageBacklog>,
-    kernel: Kernel,
-    fast_path: FastPathState,
+    pub kernel: Kernel,
+    pub(super) fast_path: FastPathState,
     journal: Arc<Journal>,
     guard: Guard,
     /// What an earlier process has left. It is used up when the first rules come into force.
@@ -34,41 +37,58 @@ pub struct Datapath {
     /// Why the checkpoint could not be read or applied.
     checkpoint_warning: Option<String>,
     /// The configuration that the kernel was last given.
-    config: Option<wire::Config>,
+    pub(super) config: Option<wire::Config>,
     /// The same configuration, parsed for this machine.
-    parsed_config: Option<Config>,
+    pub(super) parsed_config: Option<Config>,
     /// The machine's state when it was last checked.
-    host: HostState,
+    pub(super) host: HostState,
+    /// What the flags and the machine's interfaces say about the gateway's place in the network.
+    pub(super) link: TunnelLink,
+    /// Whether the routes or the machine's state have changed, and the configuration is to be
+    /// applied again.
+    pub(super) needs_reconfiguration: bool,
+    /// Why the last check of the machine has failed.
+    pub(super) upkeep_warning: Option<String>,
+    /// What the self-tests are to test.
+    pub self_test_setup: watch::Sender<Option<Setup>>,
+}
+
+/// What a [`Datapath`] is made of.
+pub struct DatapathParts {
+    pub forwarder: Forwarder,
+    pub kernel: Kernel,
+    pub guard: Guard,
+    pub fast_path: FastPathState,
+    pub journal: Arc<Journal>,
+    pub usage_backlog: Arc<UsageBacklog>,
+    pub recovered: RecoveredState,
+    pub link: TunnelLink,
 }
 
 impl Datapath {
-    pub fn new(
-        forwarder: Forwarder,
-        kernel: Kernel,
-        guard: Guard,
-        fast_path: FastPathState,
-        journal: Arc<Journal>,
-        usage_backlog: Arc<UsageBacklog>,
-        mut recovered: RecoveredState,
-    ) -> Self {
+    pub fn new(mut parts: DatapathParts) -> Self {
         Self {
-            forwarder,
-            usage_backlog,
-            kernel,
-            fast_path,
-            journal,
-            guard,
-            checkpoint_warning: recovered.warning.take(),
-            recovered: Some(recovered),
+            forwarder: parts.forwarder,
+            usage_backlog: parts.usage_backlog,
+            kernel: parts.kernel,
+            fast_path: parts.fast_path,
+            journal: parts.journal,
+            guard: parts.guard,
+            checkpoint_warning: parts.recovered.warning.take(),
+            recovered: Some(parts.recovered),
             config: None,
             parsed_config: None,
             host: HostState::default(),
+            link: parts.link,
+            needs_reconfiguration: false,
+            upkeep_warning: None,
+            self_test_setup: watch::Sender::new(None),
         }
     }
 
     /// Reads the machine's state, and puts the checkpoint's rules into force if there are any.
     pub async fn restore_checkpoint(&mut self) -> Result<()> {
-        self.check_host().await?;
+        self.compare_and_mend().await?;
         let recovered = self.recovered.as_mut();
         let Some(snapshot) = recovered.and_then(RecoveredState::take_snapshot) else {
             return Ok(());
@@ -155,19 +175,9 @@ impl Datapath {
         Ok(applied.refusals.iter().map(encode_refusal).collect())
     }
 
-    /// Brings everything into line with the machine as it is now.
-    pub async fn check_host(&mut self) -> Result<()> {
-        self.kernel.check_routes().await?;
-        self.check_interfaces().await?;
-        if self.gather_protected_addresses().await? {
-            self.route_prefixes().await?;
-        }
-        self.report_conflicts().await
-    }
-
     /// Gathers the protected addresses, and gives them to the pipeline. Returns whether they have
     /// changed, so that [`Self::route_prefixes`] must run.
-    async fn gather_protected_addresses(&mut self) -> Result<bool> {
+    pub(super) async fn gather_protected_addresses(&mut self) -> Result<bool> {
         let config = self.parsed_config.as_ref();
         if !self
             .guard
@@ -184,7 +194,7 @@ impl Datapath {
     }
 
     /// Routes and announces all prefixes, as far as they take no protected address.
-    async fn route_prefixes(&mut self) -> Result<()> {
+    pub(super) async fn route_prefixes(&mut self) -> Result<()> {
         let config = self.parsed_config.as_ref();
         self.kernel
             .route_prefixes(config, &self.host, &self.guard.protected)
@@ -198,38 +208,11 @@ impl Datapath {
     }
 
     /// Updates the warnings of what has been left out.
-    async fn report_conflicts(&mut self) -> Result<()> {
+    pub(super) async fn report_conflicts(&mut self) -> Result<()> {
         let mut conflicts = self.kernel.conflicts().to_vec();
         let worker = &self.forwarder.worker;
         conflicts.extend(worker.inspect(Pipeline::session_conflicts).await?);
         self.guard.report(&conflicts);
-        Ok(())
-    }
-
-    /// Applies the configuration again if the machine's interfaces or settings have changed.
-    async fn check_interfaces(&mut self) -> Result<()> {
-        let host = self.kernel.read_host_state().await?;
-        let mut has_changed = host != self.host;
-        if let Some(hooks) = self.fast_path.hooks() {
-            hooks.refresh_neighbours().await?;
-            has_changed |= hooks.recheck_ipsec();
-        }
-        if !has_changed {
-            return Ok(());
-        }
-        for warning in &host.warnings {
-            if !self.host.warnings.contains(warning) {
-                tracing::warn!("{warning}");
-            }
-        }
-        self.host = host;
-        if self.has_taken_over() {
-            let same_config = wire::Update {
-                config: self.config.clone(),
-                ..Default::default()
-            };
-            self.apply_update(same_config).await?;
-        }
         Ok(())
     }
 
@@ -238,6 +221,7 @@ impl Datapath {
         let mut warnings = self.guard.warnings.clone();
         warnings.extend(self.kernel.warnings().cloned());
         warnings.extend_from_slice(&self.host.warnings);
+        warnings.extend(self.upkeep_warning.clone());
         warnings.extend(self.checkpoint_warning.clone());
         warnings.extend(self.journal.warning());
 
@@ -262,6 +246,7 @@ impl Datapath {
     /// Parses a configuration for this machine, and applies it to the kernel.
     async fn configure_kernel(&mut self, config: wire::Config) -> Result<Config> {
         let mut parsed = Config::parse(&config, &self.host.addresses)?;
+        parsed.has_own_namespace |= self.link.has_own_namespace;
         for subnet in &mut parsed.subnets {
             let name = subnet.interface.as_ref();
             let interface = name.and_then(|name| self.host.interfaces.get(name));

@@ -10,13 +10,15 @@ use baton_proto::Engine;
 use rtnetlink::Handle;
 
 use super::{
+    attached_port::AttachedPort,
     detach,
+    injector::Injector,
     mode::FastPathMode,
     ports::{Port, choose_ports},
     programs::{self, Filter, Programs},
     shared_state::StateMap,
 };
-use crate::kernel::{HostState, ipsec, neighbours};
+use crate::kernel::{HostState, ipsec, neighbours, segmentation_veth};
 
 /// What the flags say about the fast path.
 pub(super) struct Settings {
@@ -36,14 +38,8 @@ pub struct Hooks {
     /// Whether the machine has IPsec policies. If so, no port gets the programs: they send below
     /// the kernel's IPsec, and would put in the clear what it is to encrypt.
     has_ipsec: bool,
-}
-
-/// A port, and what came of attaching the programs to it.
-struct AttachedPort {
-    port: Port,
-    engine: Engine,
-    /// Why the port has a slower engine than was asked for.
-    warning: Option<String>,
+    /// Whether the next process is offered this one's counters.
+    offers_counters: bool,
 }
 
 /// The engine that carries established traffic, and what is wrong, for the pool's status.
@@ -67,6 +63,7 @@ impl Hooks {
             netlink,
             ports: Vec::new(),
             has_ipsec: false,
+            offers_counters: false,
         }
     }
 
@@ -85,9 +82,7 @@ impl Hooks {
         }
         self.has_ipsec = ipsec::has_policies();
         for filter in [Filter::VETH, Filter::ROUTED] {
-            if self.programs.replace(filter).is_err() {
-                self.programs.attach(filter)?;
-            }
+            self.programs.replace_or_attach(filter)?;
         }
         self.update_ports(config, host).await;
         detach::ports_except(&self.netlink, &self.port_indexes()).await
@@ -95,6 +90,7 @@ impl Hooks {
 
     /// Attaches the program through which the next process can read this one's counters.
     pub fn enable_counter_handoff(&mut self) -> Result<()> {
+        self.offers_counters = true;
         self.programs.attach(Filter::COUNTER_HANDOFF)
     }
 
@@ -103,19 +99,78 @@ impl Hooks {
         let wanted = self.wanted_ports(config, host);
         let unwanted: Vec<AttachedPort> = self
             .ports
-            .extract_if(.., |attached| !wanted.contains(&attached.port))
+            .extract_if(.., |attached| !wanted.contains(attached.port()))
             .collect();
         for attached in unwanted {
-            self.detach_port(&attached.port).await;
+            self.detach_port(attached.port()).await;
         }
         for port in wanted {
-            if self.ports.iter().any(|attached| attached.port == port) {
+            if self.ports.iter().any(|attached| *attached.port() == port) {
                 continue;
             }
-            let attached = self.attach_port(port).await;
-            tracing::info!(interface = attached.port.name, engine = ?attached.engine, "attached");
+            let mut attached = self.attach_port(port).await;
+            if !self.state.is_halted() {
+                attached.check_engine().await;
+            }
+            tracing::info!(interface = attached.port().name, engine = ?attached.engine, "attached");
             self.ports.push(attached);
         }
+    }
+
+    /// Puts back any program or device that someone else has removed, and tests every port.
+    pub async fn mend(&mut self, config: &Config, host: &HostState) -> Result<()> {
+        if self.state.is_halted() {
+            return Ok(());
+        }
+        if !segmentation_veth::is_intact() {
+            tracing::warn!("its veth pair has been changed or removed; restoring it");
+            let index = segmentation_veth::set_up(&self.netlink).await?;
+            self.state.set_veth_index(index);
+        }
+        let mut filters = vec![Filter::VETH, Filter::ROUTED];
+        if self.offers_counters {
+            filters.push(Filter::COUNTER_HANDOFF);
+        }
+        for filter in filters {
+            self.programs.mend(&self.netlink, filter).await?;
+        }
+
+        let mut lost_xdp = Vec::new();
+        for attached in &mut self.ports {
+            let port = attached.port();
+            let filter = match attached.attached {
+                Engine::UserSpace => continue,
+                Engine::Tc => Filter::port(&port.name),
+                Engine::Xdp => Filter::port_behind_xdp(&port.name),
+            };
+            if attached.attached == Engine::Xdp
+                && !self.programs.has_xdp(&self.netlink, port.index).await?
+            {
+                tracing::warn!(interface = port.name, "its XDP program has been detached");
+                // Without this filter, any XDP program that is there now counts as another's.
+                let _ = filter.detach();
+                lost_xdp.push(port.index);
+                continue;
+            }
+            self.programs.mend(&self.netlink, filter).await?;
+            attached.check_engine().await;
+        }
+        if !lost_xdp.is_empty() {
+            self.ports
+                .retain(|attached| !lost_xdp.contains(&attached.port().index));
+            self.update_ports(config, host).await;
+        }
+        Ok(())
+    }
+
+    /// The way into the fast path at the best port that carries tunnels, if that has a fast path.
+    pub fn injector(&self) -> Option<Injector> {
+        let tunnel_ports = self.ports.iter().filter(|each| each.port().carries_tunnels);
+        let best = tunnel_ports.max_by_key(|attached| attached.engine)?;
+        if best.engine == Engine::UserSpace || self.state.is_halted() {
+            return None;
+        }
+        Some(best.injector.clone())
     }
 
     /// Has the kernel check the stale ARP and NDP entries on every port.
@@ -138,14 +193,14 @@ impl Hooks {
         if self.has_ipsec {
             return user_space_status("this machine has IPsec policies, which it would bypass");
         }
-        let tunnel_ports = self.ports.iter().filter(|each| each.port.carries_tunnels);
+        let tunnel_ports = self.ports.iter().filter(|each| each.port().carries_tunnels);
         let Some(engine) = tunnel_ports.map(|attached| attached.engine).max() else {
             return user_space_status("no Ethernet interface carries its tunnels");
         };
         let mut warnings: Vec<String> = self
             .ports
             .iter()
-            .filter_map(|attached| attached.warning.clone())
+            .filter_map(AttachedPort::warning)
             .collect();
         let max_sessions = self.settings.max_sessions;
         if sessions > max_sessions.into() {
@@ -168,20 +223,20 @@ impl Hooks {
     /// Returns the interface index of each port.
     fn port_indexes(&self) -> Vec<u32> {
         let ports = self.ports.iter();
-        ports.map(|attached| attached.port.index).collect()
+        ports.map(|attached| attached.port().index).collect()
     }
 
     /// Gives a port the best engine that works on it.
     async fn attach_port(&mut self, port: Port) -> AttachedPort {
         if let Ok(engine) = self.replace_inherited_programs(&port).await {
-            return AttachedPort::new(port, engine, None);
+            return self.attached_port(port, engine, None);
         }
         self.detach_port(&port).await;
 
         let mut warning = None;
         if port.wants_xdp {
             match self.attach_xdp(&port).await {
-                Ok(()) => return AttachedPort::new(port, Engine::Xdp, None),
+                Ok(()) => return self.attached_port(port, Engine::Xdp, None),
                 Err(error) => warning = Some(format!("{} has no XDP: {error:#}", port.name)),
             }
             // Only the filter is removed. Any XDP program on the port is someone else's.
@@ -189,10 +244,22 @@ impl Hooks {
         }
         if let Err(error) = self.programs.attach(Filter::port(&port.name)) {
             let warning = format!("{} has no fast path: {error:#}", port.name);
-            return AttachedPort::new(port, Engine::UserSpace, Some(warning));
+            return self.attached_port(port, Engine::UserSpace, Some(warning));
         }
         self.state.set_port(&port, false);
-        AttachedPort::new(port, Engine::Tc, warning)
+        self.attached_port(port, Engine::Tc, warning)
+    }
+
+    /// Describes a port to which the programs of `engine` have just been attached.
+    fn attached_port(&self, port: Port, engine: Engine, warning: Option<String>) -> AttachedPort {
+        let injector = Injector {
+            programs: self.programs.clone(),
+            state: self.state,
+            local_address: self.settings.local_address,
+            port,
+            via_xdp: engine == Engine::Xdp,
+        };
+        AttachedPort::new(injector, engine, warning)
     }
 
     /// Replaces a port's programs. Fails unless an earlier process has left the same kind there.
@@ -222,16 +289,6 @@ impl Hooks {
     async fn detach_port(&mut self, port: &Port) {
         self.state.remove_port(port);
         detach::port(&self.netlink, &port.name, port.index).await;
-    }
-}
-
-impl AttachedPort {
-    fn new(port: Port, engine: Engine, warning: Option<String>) -> Self {
-        Self {
-            port,
-            engine,
-            warning,
-        }
     }
 }
 

@@ -4,6 +4,8 @@
 //! entry only sends packets to the pipeline, so that failure is ignored. A missing or stale prefix
 //! would give wrong answers, so that failure halts the fast path.
 
+use std::{net::IpAddr, time::Duration};
+
 use aya::{
     Pod,
     maps::{HashMap, LpmTrie, MapData, lpm_trie},
@@ -14,11 +16,11 @@ use baton_gateway::{
 };
 use zerocopy::transmute;
 
-use super::{forwarding_table::ForwardingTable, shared_state::StateMap};
+use super::{clock::monotonic_now, forwarding_table::ForwardingTable, shared_state::StateMap};
 
 /// The generation in the keys of the map of peers, which has only one.
 const PEERS_GENERATION: u32 = 0;
-/// The value of each prefix in the map of peers.
+/// The value of a prefix in the map of peers, until the programs write the time in its place.
 const KNOWN_PEER: u32 = 1;
 
 /// The part of a [`PrefixKey`] that follows its length.
@@ -46,6 +48,17 @@ impl Maps {
     /// Stops the programs from touching any packet, for good.
     pub fn halt(&self) {
         self.state.halt();
+    }
+
+    /// How long ago the programs last had GTP-U from a peer, to within a second.
+    pub fn last_heard(&self, peer: IpAddr) -> Option<Duration> {
+        let key = PrefixKey::new(PEERS_GENERATION, peer.into());
+        let key = lpm_trie::Key::new(key.length, key.data());
+        let second = self.peers.get(&key, 0).ok()?;
+        if second == KNOWN_PEER {
+            return None;
+        }
+        Some(monotonic_now().saturating_sub(Duration::from_secs(second.into())))
     }
 
     /// Makes one change.

@@ -12,10 +12,12 @@
 //! and go on forwarding, when the process is killed. [`crate::datapath`] explains how the next
 //! process takes over from them.
 
+mod attached_port;
 mod clock;
 pub mod detach;
 mod forwarding_table;
 mod hooks;
+mod injector;
 mod loader;
 mod maps;
 mod mode;
@@ -26,6 +28,7 @@ mod statistics;
 
 pub use clock::{monotonic_now, wait_for_packets_in_flight};
 pub use hooks::{EngineStatus, Hooks};
+pub use injector::Injector;
 pub use loader::{FastPath, MAX_SESSIONS};
 pub use maps::Maps;
 pub use mode::FastPathMode;

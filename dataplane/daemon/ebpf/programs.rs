@@ -4,20 +4,30 @@
 //! therefore replace or remove a filter that another has left, as long as these numbers stay the
 //! same in every release.
 
-use std::os::fd::{AsFd, AsRawFd, RawFd};
+use std::{
+    os::fd::{AsFd, AsRawFd, RawFd},
+    pin::pin,
+    sync::{Arc, Mutex, MutexGuard, PoisonError},
+};
 
 use anyhow::{Context, Result};
 use aya::{
     Ebpf,
     programs::{
-        Link, Program, SchedClassifier, TcAttachType, Xdp,
+        Link, Program, SchedClassifier, TcAttachType, TestRun, TestRunAttrs, TestRunOptions, Xdp,
         tc::{NlOptions, SchedClassifierLink, TcAttachOptions, TcHandle, qdisc_add_clsact},
     },
 };
+use nix::net::if_::if_nametoindex;
 use rtnetlink::{
     Handle, LinkUnspec,
-    packet_route::link::{LinkAttribute, LinkXdp},
+    packet_route::{
+        link::{LinkAttribute, LinkXdp},
+        tc::{TcAttribute, TcFilterBpfOption, TcOption},
+    },
 };
+use tokio_stream::StreamExt;
+use zerocopy::IntoBytes;
 
 use crate::kernel::{interfaces::TUN_DEVICE, segmentation_veth};
 
@@ -31,6 +41,8 @@ const VETH_PROGRAM: &str = "baton_door";
 const ROUTED_PROGRAM: &str = "baton_routed";
 /// The tc program that tells the next process what this one's counters hold.
 const COUNTER_HANDOFF_PROGRAM: &str = "baton_heir";
+/// The XDP program that passes every frame. It is never attached.
+const INJECTION_PROGRAM: &str = "baton_inject";
 
 /// The priority of all of the gateway's tc filters.
 const FILTER_PRIORITY: u16 = 2152;
@@ -101,6 +113,31 @@ impl<'a> Filter<'a> {
         Ok(self.existing_link()?.detach()?)
     }
 
+    /// The IDs of the programs of all tc filters at this filter's interface and direction.
+    async fn programs_in_place(self, netlink: &Handle) -> Result<Vec<u32>> {
+        let index = if_nametoindex(self.interface)?.try_into()?;
+        let request = netlink.traffic_filter(index).get();
+        let request = match self.direction {
+            TcAttachType::Egress => request.egress(),
+            _ => request.ingress(),
+        };
+        let mut filters = pin!(request.execute());
+        let mut ids = Vec::new();
+        while let Some(filter) = filters.next().await {
+            for attribute in filter?.attributes {
+                let TcAttribute::Options(options) = attribute else {
+                    continue;
+                };
+                for option in options {
+                    if let TcOption::Bpf(TcFilterBpfOption::ProgId(id)) = option {
+                        ids.push(id);
+                    }
+                }
+            }
+        }
+        Ok(ids)
+    }
+
     /// Describes the filter to aya, without checking that it is there.
     fn existing_link(self) -> Result<SchedClassifierLink> {
         Ok(SchedClassifierLink::attached(
@@ -113,33 +150,32 @@ impl<'a> Filter<'a> {
     }
 }
 
-/// This process's programs.
+/// This process's programs. Clones share them.
+#[derive(Clone)]
 pub struct Programs {
-    ebpf: Ebpf,
-    is_xdp_loaded: bool,
+    ebpf: Arc<Mutex<Ebpf>>,
 }
 
 impl Programs {
-    /// Loads the tc programs into the kernel. The XDP program is loaded when a port first needs it.
-    pub fn load(ebpf: Ebpf) -> Result<Self> {
-        let mut programs = Self {
-            ebpf,
-            is_xdp_loaded: false,
-        };
+    /// Loads the programs into the kernel, but for the XDP one, which waits until a port needs it.
+    pub fn load(mut ebpf: Ebpf) -> Result<Self> {
         for name in [
             PORT_PROGRAM,
             VETH_PROGRAM,
             ROUTED_PROGRAM,
             COUNTER_HANDOFF_PROGRAM,
         ] {
-            let program = programs.classifier(name)?;
+            let program = classifier(&mut ebpf, name)?;
             program.load().context("the kernel refuses the programs")?;
         }
-        Ok(programs)
+        xdp(&mut ebpf, INJECTION_PROGRAM)?.load()?;
+        Ok(Self {
+            ebpf: Arc::new(Mutex::new(ebpf)),
+        })
     }
 
     /// Adds a filter. Fails if it is there already.
-    pub fn attach(&mut self, filter: Filter) -> Result<()> {
+    pub fn attach(&self, filter: Filter) -> Result<()> {
         // The qdisc may exist. If it is missing after this, the next step says so.
         let _ = qdisc_add_clsact(filter.interface);
         let options = TcAttachOptions::Netlink(NlOptions {
@@ -147,7 +183,8 @@ impl Programs {
             handle: filter.handle,
             classid: None,
         });
-        let program = self.classifier(filter.program)?;
+        let mut ebpf = self.lock();
+        let program = classifier(&mut ebpf, filter.program)?;
         let link_id = program
             .attach_with_options(filter.interface, filter.direction, options)
             .with_context(|| format!("attaching to {}", filter.interface))?;
@@ -157,27 +194,74 @@ impl Programs {
     }
 
     /// Swaps this process's program into an existing filter in one step. Fails if there is none.
-    pub fn replace(&mut self, filter: Filter) -> Result<()> {
+    pub fn replace(&self, filter: Filter) -> Result<()> {
         let existing = filter.existing_link()?;
-        let program = self.classifier(filter.program)?;
+        let mut ebpf = self.lock();
+        let program = classifier(&mut ebpf, filter.program)?;
         let link_id = program.attach_to_link(existing)?;
         std::mem::forget(program.take_link(link_id)?);
         Ok(())
     }
 
+    /// Gives a filter this process's program, whether the filter exists or not.
+    pub fn replace_or_attach(&self, filter: Filter) -> Result<()> {
+        self.replace(filter).or_else(|_| self.attach(filter))
+    }
+
+    /// Puts a filter back if someone has removed it, or has given it another program.
+    pub async fn mend(&self, netlink: &Handle, filter: Filter<'_>) -> Result<()> {
+        let id = self.id_of(filter.program)?;
+        if filter.programs_in_place(netlink).await?.contains(&id) {
+            return Ok(());
+        }
+        let interface = filter.interface;
+        tracing::warn!(interface, "{} has been detached; restoring it", filter.program);
+        self.replace_or_attach(filter)
+    }
+
     /// Loads the XDP program unless it is loaded, and returns its file descriptor.
-    pub fn load_xdp(&mut self) -> Result<RawFd> {
-        let program: &mut Xdp = find_program(&mut self.ebpf, XDP_PROGRAM)?.try_into()?;
-        if !self.is_xdp_loaded {
+    pub fn load_xdp(&self) -> Result<RawFd> {
+        let mut ebpf = self.lock();
+        let program = xdp(&mut ebpf, XDP_PROGRAM)?;
+        if program.fd().is_err() {
             program.load()?;
-            self.is_xdp_loaded = true;
         }
         Ok(program.fd()?.as_fd().as_raw_fd())
     }
 
-    /// Finds a tc program by name.
-    fn classifier(&mut self, name: &str) -> Result<&mut SchedClassifier> {
-        Ok(find_program(&mut self.ebpf, name)?.try_into()?)
+    /// Whether an interface has this process's XDP program.
+    pub async fn has_xdp(&self, netlink: &Handle, interface_index: u32) -> Result<bool> {
+        let ours = LinkXdp::ProgId(self.id_of(XDP_PROGRAM)?);
+        let mut links = pin!(netlink.link().get().match_index(interface_index).execute());
+        let link = links.next().await.context("no such interface")??;
+        let mut attributes = link.attributes.iter();
+        Ok(attributes.any(|it| matches!(it, LinkAttribute::Xdp(xdp) if xdp.contains(&ours))))
+    }
+
+    /// Makes a frame arrive on an interface, as if from the wire.
+    ///
+    /// With `via_xdp` it goes through the XDP program. Either way it then meets all tc programs.
+    pub fn inject(&self, interface_index: u32, frame: &[u8], via_xdp: bool) -> Result<()> {
+        // This is `struct xdp_md`: data, data_end, data_meta, the interface, and two unused fields.
+        let context: [u32; 6] = [0, frame.len() as u32, 0, interface_index, 0, 0];
+        let options = TestRunOptions {
+            data_in: Some(frame),
+            ctx_in: Some(context.as_bytes()),
+            attrs: TestRunAttrs::new().xdp_live_frames(1),
+            ..Default::default()
+        };
+        let name = if via_xdp { XDP_PROGRAM } else { INJECTION_PROGRAM };
+        xdp(&mut self.lock(), name)?.test_run(options)?;
+        Ok(())
+    }
+
+    /// The kernel's ID of a program that is loaded.
+    fn id_of(&self, name: &str) -> Result<u32> {
+        Ok(find_program(&mut self.lock(), name)?.info()?.id())
+    }
+
+    fn lock(&self) -> MutexGuard<'_, Ebpf> {
+        self.ebpf.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
@@ -202,6 +286,16 @@ async fn set_xdp(netlink: &Handle, interface_index: u32, program: RawFd, flags: 
     let xdp = LinkAttribute::Xdp(vec![LinkXdp::Fd(program), LinkXdp::Flags(flags)]);
     let link = LinkUnspec::new_with_index(interface_index).append_extra_attribute(xdp);
     Ok(netlink.link().set(link.build()).execute().await?)
+}
+
+/// Finds a tc program by name.
+fn classifier<'a>(ebpf: &'a mut Ebpf, name: &str) -> Result<&'a mut SchedClassifier> {
+    Ok(find_program(ebpf, name)?.try_into()?)
+}
+
+/// Finds an XDP program by name.
+fn xdp<'a>(ebpf: &'a mut Ebpf, name: &str) -> Result<&'a mut Xdp> {
+    Ok(find_program(ebpf, name)?.try_into()?)
 }
 
 /// Finds a program of any kind by name.

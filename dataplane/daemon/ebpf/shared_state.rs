@@ -39,7 +39,28 @@ impl StateMap {
         let secret = (rand::random::<u64>() & !MAC_MULTICAST_BIT) | MAC_LOCAL_BIT;
         self.set_secret(u64::from_le(secret));
         self.state.tun_index.store(tun_index, SeqCst);
-        self.state.veth_index.store(veth_index, SeqCst);
+        self.set_veth_index(veth_index);
+    }
+
+    /// Sets the interface index of the segmentation veth's front end.
+    pub fn set_veth_index(self, index: u32) {
+        self.state.veth_index.store(index, SeqCst);
+        self.invalidate_caches();
+    }
+
+    /// The value by which the programs recognise a self-test.
+    pub fn secret(self) -> u64 {
+        self.state.secret.load(SeqCst)
+    }
+
+    /// The interface index of the port at whose tc hook a self-test has last arrived.
+    pub fn witnessed_port(self) -> u32 {
+        self.state.witnessed_port.load(SeqCst)
+    }
+
+    /// Forgets [`Self::witnessed_port`].
+    pub fn clear_witness(self) {
+        self.state.witnessed_port.store(0, SeqCst);
     }
 
     /// Sets the value by which one program recognises a packet that another has handed to it.

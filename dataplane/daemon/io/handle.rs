@@ -3,13 +3,14 @@
 use std::sync::Arc;
 
 use anyhow::{Context, Result};
-use baton_gateway::pipeline::{Output, Pipeline};
+use baton_gateway::pipeline::{BaseStationEvidence, Output, Pipeline};
+use baton_proto as wire;
 use nix::sys::eventfd::EventFd;
 use tokio::sync::oneshot;
 
 use super::{
     capture::FindingSender,
-    worker::{Command, Worker},
+    worker::{Command, RefusedSends, Worker},
 };
 
 /// A sender of commands to the forwarding thread.
@@ -59,7 +60,36 @@ impl WorkerHandle {
             .await
     }
 
-    /// Ends a capture.
+    /// Sends a probe's packets to `findings`, until [`Self::stop_capture`].
+    ///
+    /// The inner error says why the pipeline refuses the probe.
+    pub async fn start_probe(
+        &self,
+        id: u64,
+        probe: wire::Probe,
+        findings: FindingSender,
+    ) -> Result<Result<(), &'static str>> {
+        self.run(move |worker| worker.start_probe(id, &probe, findings))
+            .await
+    }
+
+    /// Writes packets to the TUN device as the pipeline does its uplink, and counts nothing.
+    pub async fn send_test_packets(&self, packets: Vec<Vec<u8>>) -> Result<()> {
+        self.run(move |worker| worker.send_test_packets(&packets))
+            .await
+    }
+
+    /// The G-PDUs that the kernel has refused to send so far.
+    pub async fn refused_g_pdus(&self) -> Result<RefusedSends> {
+        self.run(|worker| worker.refused_g_pdus()).await
+    }
+
+    /// What both engines know of each base station.
+    pub async fn base_stations(&self) -> Result<Vec<BaseStationEvidence>> {
+        self.run(|worker| worker.base_stations()).await
+    }
+
+    /// Ends a capture or a probe.
     pub async fn stop_capture(&self, id: u64) -> Result<()> {
         self.run(move |worker| worker.stop_capture(id)).await
     }

@@ -2,6 +2,7 @@
 
 use std::{
     collections::HashMap,
+    net::IpAddr,
     os::fd::AsFd,
     sync::{Arc, mpsc::TryRecvError},
     time::{Duration, Instant},
@@ -11,8 +12,10 @@ use anyhow::{Context, Result};
 use baton_gateway::{
     SessionId,
     layout::CounterHandoff,
-    pipeline::{DropReason, Event, Output, OutputIndex, Pipeline},
+    pipeline::{BaseStationEvidence, DropReason, Event, Output, OutputIndex, Pipeline},
 };
+use baton_gtpu::{Kind, Message};
+use baton_proto as wire;
 use nix::{
     errno::Errno,
     poll::{PollFd, PollFlags, PollTimeout, poll},
@@ -32,6 +35,8 @@ use crate::{allocations, ebpf::Maps, metrics::Metrics, state::UsageBacklog};
 const IDLE_TICK_MILLISECONDS: u16 = 50;
 /// How long a halted thread sleeps in each turn. Unread packets would otherwise make it spin.
 const HALTED_SLEEP: Duration = Duration::from_millis(1);
+/// The most bytes of one probe's packets that are reported.
+const MAX_PROBE_BYTES: u64 = 16 << 10;
 
 /// Work that another thread wants done on the forwarding thread.
 pub(super) type Command = Box<dyn FnOnce(&mut Worker) + Send>;
@@ -80,10 +85,19 @@ pub(super) struct Worker {
     channels: WorkerChannels,
     /// The parts of the output that could not be sent. It is a field only to keep its memory.
     send_failures: Vec<OutputIndex>,
-    /// The running captures, by the ID of their question.
+    refused_g_pdus: RefusedSends,
+    /// The running captures and probes, by the ID of their question.
     captures: HashMap<u64, CaptureSink>,
     /// Whether the last usage records are being closed, so that nothing more may be forwarded.
     is_halted: bool,
+}
+
+/// The G-PDUs that the kernel has refused to send.
+#[derive(Clone, Copy, Default)]
+pub struct RefusedSends {
+    pub count: u64,
+    /// The destination of the last of them.
+    pub last_peer: Option<IpAddr>,
 }
 
 /// Which of the thread's inputs have something to read.
@@ -110,6 +124,7 @@ impl Worker {
             metrics: parts.metrics,
             channels,
             send_failures: Vec::new(),
+            refused_g_pdus: RefusedSends::default(),
             captures: HashMap::new(),
             is_halted: false,
         }
@@ -191,9 +206,23 @@ impl Worker {
         limit_reached
     }
 
-    /// Ends a capture.
+    /// Sends a probe's packets to `findings`, until [`Self::stop_capture`].
+    pub fn start_probe(
+        &mut self,
+        id: u64,
+        probe: &wire::Probe,
+        findings: FindingSender,
+    ) -> Result<(), &'static str> {
+        self.pipeline.start_probe(id, probe, &mut self.output)?;
+        let (sink, _) = CaptureSink::new(findings, MAX_PROBE_BYTES);
+        self.captures.insert(id, sink);
+        Ok(())
+    }
+
+    /// Ends a capture or a probe.
     pub fn stop_capture(&mut self, id: u64) {
         self.pipeline.stop_capture(id);
+        self.pipeline.stop_probe(id);
         self.captures.remove(&id);
     }
 
@@ -202,6 +231,33 @@ impl Worker {
         let request = CounterHandoff::request(first_slot);
         // A request that is lost is repeated.
         self.tun.send(std::iter::once(request.as_bytes()), |_| {});
+    }
+
+    /// Writes packets to the TUN device as the pipeline does its uplink, and counts nothing.
+    pub fn send_test_packets(&self, packets: &[Vec<u8>]) {
+        // A test whose packet is refused fails.
+        self.tun.send(packets.iter().map(Vec::as_slice), |_| {});
+    }
+
+    /// The G-PDUs that the kernel has refused to send so far.
+    pub fn refused_g_pdus(&self) -> RefusedSends {
+        self.refused_g_pdus
+    }
+
+    /// What both engines know of each base station.
+    pub fn base_stations(&self) -> Vec<BaseStationEvidence> {
+        let mut stations = self.pipeline.base_stations();
+        let Some(maps) = &self.maps else {
+            return stations;
+        };
+        // Each look into the map is a system call, and an answer is recent enough.
+        for station in &mut stations {
+            if station.echo != wire::Echo::Answered {
+                let ages = [station.last_heard, maps.last_heard(station.address)];
+                station.last_heard = ages.into_iter().flatten().min();
+            }
+        }
+        stations
     }
 
     /// Waits for packets or commands, for one tick at most.
@@ -284,6 +340,14 @@ impl Worker {
             return;
         }
         self.pipeline.refund(&self.output, failures);
+        for (index, (to, datagram)) in self.output.datagrams().enumerate() {
+            if failures.binary_search(&OutputIndex::Datagram(index)).is_ok()
+                && Message::parse(datagram).is_ok_and(|it| it.header.kind == Kind::G_PDU)
+            {
+                self.refused_g_pdus.count += 1;
+                self.refused_g_pdus.last_peer = Some(to.ip());
+            }
+        }
         for failure in failures.drain(..) {
             self.metrics.count_drop(match failure {
                 OutputIndex::Datagram(_) => DropReason::SendFailed,

@@ -9,7 +9,7 @@ use rtnetlink::{
     packet_route::route::{RouteAttribute, RouteMessage},
 };
 
-use super::netlink::{delete_route, find_routes, replace_route, route_to};
+use super::netlink::{FoundRoute, delete_route, replace_route, route_to};
 
 /// The routing table of the prefixes to announce. No rule leads to it, so it moves no packet.
 const ANNOUNCEMENT_TABLE: u32 = 2153;
@@ -23,18 +23,22 @@ pub struct Announcements {
 }
 
 impl Announcements {
-    /// Starts from the routes that an earlier process has left in the table.
-    pub async fn adopt(netlink: Handle, tun_index: u32) -> Self {
-        let ours = [
-            RouteAttribute::Table(ANNOUNCEMENT_TABLE),
-            RouteAttribute::Oif(tun_index),
-        ];
-        let found = find_routes(&netlink, &ours).await;
+    pub fn new(netlink: Handle, tun_index: u32) -> Self {
         Self {
             netlink,
             tun_index,
-            prefixes: found.iter().map(|route| route.destination).collect(),
+            prefixes: BTreeSet::new(),
         }
+    }
+
+    /// Takes in the routes that the kernel has now.
+    pub fn resynchronise(&mut self, routes: &[FoundRoute]) {
+        let ours = [
+            RouteAttribute::Table(ANNOUNCEMENT_TABLE),
+            RouteAttribute::Oif(self.tun_index),
+        ];
+        let found = routes.iter().filter(|route| route.has(&ours));
+        self.prefixes = found.map(|route| route.destination).collect();
     }
 
     /// The prefixes that are in the table.

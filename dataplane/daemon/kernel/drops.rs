@@ -9,7 +9,7 @@ use prometheus_client::{
 };
 use serde_json::Value;
 
-use super::{interfaces::TUN_DEVICE, nftables, segmentation_veth, sysfs::interface_attribute};
+use super::{interfaces::TUN_DEVICE, nft, segmentation_veth, sysfs::interface_attribute};
 
 /// The column of `/proc/net/udp` that holds a socket's inode, counted from zero.
 const INODE_COLUMN: usize = 9;
@@ -86,7 +86,7 @@ fn nftables_drops() -> Option<BTreeMap<String, u64>> {
     let mut totals = BTreeMap::new();
     for entry in listing["nftables"].as_array()? {
         let counter = &entry["counter"];
-        if counter["table"] == nftables::TABLE {
+        if counter["table"] == nft::TABLE {
             let name = counter["name"].as_str().unwrap_or_default();
             let packets = counter["packets"].as_u64().unwrap_or(0);
             *totals.entry(name.to_owned()).or_default() += packets;

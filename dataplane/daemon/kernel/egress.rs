@@ -22,7 +22,7 @@ use rtnetlink::{
 use super::{
     host_state::HostState,
     interfaces::TUN_DEVICE,
-    netlink::{delete_route, find_routes, replace_route, route_to},
+    netlink::{FoundRoute, delete_route, find_routes, replace_route, route_to},
 };
 
 /// The routing table of subnets' own routes, and the priority of the rule that leads to it.
@@ -49,16 +49,24 @@ pub(super) struct EgressRoutes {
 }
 
 impl EgressRoutes {
-    /// Starts from the routes that an earlier process has left.
-    pub async fn adopt(netlink: Handle, tun_index: u32) -> Self {
-        let found = find_routes(&netlink, &[RouteAttribute::Table(SUBNET_TABLE)]).await;
+    pub fn new(netlink: Handle, tun_index: u32) -> Self {
         Self {
             netlink,
             tun_index,
             has_ipv4_rules: false,
             has_ipv6_rules: false,
-            prefixes: found.iter().map(|route| route.destination).collect(),
+            prefixes: BTreeSet::new(),
         }
+    }
+
+    /// Takes in the routes that the kernel has now. The next [`Self::configure`] adds every route
+    /// and rule again, and removes the routes that are not wanted.
+    pub fn resynchronise(&mut self, routes: &[FoundRoute]) {
+        self.has_ipv4_rules = false;
+        self.has_ipv6_rules = false;
+        let in_table = [RouteAttribute::Table(SUBNET_TABLE)];
+        let found = routes.iter().filter(|route| route.has(&in_table));
+        self.prefixes = found.map(|route| route.destination).collect();
     }
 
     /// Brings the tables into line with `config`. Returns a warning for each subnet that cannot be
@@ -140,12 +148,11 @@ impl EgressRoutes {
         added.context(action)
     }
 
-    /// Removes a route from [`SUBNET_TABLE`], whatever its type and scope.
+    /// Removes a route from [`SUBNET_TABLE`].
     async fn remove_route(&self, prefix: IpNet, metric: u32) {
         let Ok(route) = subnet_route(prefix, metric) else {
             return;
         };
-        let route = route.kind(RouteType::Unspec).scope(RouteScope::NoWhere);
         // The kernel may have removed the route already, with its interface.
         let _ = delete_route(&self.netlink, route.build()).await;
     }

@@ -1,4 +1,4 @@
-//! Finds this machine's network interfaces and addresses, and turns forwarding on for them.
+//! Finds this machine's network interfaces and addresses, and changes their settings.
 
 use std::{fs, net::IpAddr};
 
@@ -6,7 +6,8 @@ use anyhow::{Context, Result};
 use nix::{libc, net::if_::if_nametoindex, sys::socket::SockaddrStorage};
 use rtnetlink::{
     Handle, LinkUnspec,
-    packet_route::link::{AfSpecInet, AfSpecUnspec, InetDevConf, LinkAttribute},
+    packet_core::{DefaultNla, Emitable},
+    packet_route::link::{AfSpecInet, AfSpecUnspec, LinkAttribute},
 };
 
 use super::sysfs::interface_attribute;
@@ -15,6 +16,11 @@ use super::sysfs::interface_attribute;
 ///
 /// The device outlasts a process that is killed, and so do its routes and the fast path's programs.
 pub const TUN_DEVICE: &str = "baton0";
+
+/// The netlink attribute that holds an interface's IPv4 settings, from `linux/if_link.h`.
+const IFLA_INET_CONF: u16 = 1;
+/// The number of the setting `forwarding` among those, from `linux/ip.h`.
+const IPV4_DEVCONF_FORWARDING: u16 = 1;
 
 /// An address of this machine.
 pub struct LocalAddress {
@@ -88,19 +94,46 @@ pub fn mtu(interface: &str) -> Option<u64> {
     interface_attribute(interface, "mtu")
 }
 
-/// Turns on IPv4 forwarding for one interface.
+/// Turns IPv4 forwarding on or off for one interface.
 ///
 /// The request goes through netlink, because `/proc/sys` is read-only in a pod.
-pub(super) async fn enable_forwarding(
+pub(super) async fn set_forwarding(
     netlink: &Handle,
     interface: &str,
+    is_on: bool,
 ) -> Result<(), rtnetlink::Error> {
-    let mut settings = InetDevConf::default();
-    settings.forwarding = 1;
-    let request = AfSpecUnspec::Inet(vec![AfSpecInet::DevConfRequest(settings)]);
+    // The crate's own type for these settings leaves out every zero.
+    let value = u32::from(is_on).to_ne_bytes().to_vec();
+    let setting = DefaultNla::new(IPV4_DEVCONF_FORWARDING, value);
+    let mut settings = vec![0; setting.buffer_len()];
+    setting.emit(&mut settings);
+    let conf = AfSpecInet::Other(DefaultNla::new(IFLA_INET_CONF, settings));
+    let request = AfSpecUnspec::Inet(vec![conf]);
     let link = LinkUnspec::new_with_name(interface)
         .append_extra_attribute(LinkAttribute::AfSpecUnspec(vec![request]));
     netlink.link().set(link.build()).execute().await
+}
+
+/// Whether an interface exists, and has been set up.
+pub(super) fn is_up(interface: &str) -> bool {
+    // The kernel refuses to tell the carrier of an interface that is down.
+    interface_attribute(interface, "carrier").is_some()
+}
+
+/// Whether an interface is up, and has a link.
+pub(super) fn has_carrier(interface: &str) -> bool {
+    interface_attribute(interface, "carrier") == Some(1)
+}
+
+/// Sets the TUN device up again, if someone has set it down.
+pub(super) async fn ensure_tun_is_up(netlink: &Handle) -> Result<()> {
+    if is_up(TUN_DEVICE) {
+        return Ok(());
+    }
+    tracing::warn!("{TUN_DEVICE} has been set down; setting it up");
+    let link = LinkUnspec::new_with_name(TUN_DEVICE).up().build();
+    let request = netlink.link().set(link);
+    request.execute().await.context("setting the TUN device up")
 }
 
 /// Removes the TUN device, and with it every route that leads there.

@@ -37,21 +37,22 @@ impl MachineRoutes {
     /// Adds the routers that the attributes of a route, or of one of its paths, name.
     fn add_routers(&mut self, attributes: &[RouteAttribute]) {
         for attribute in attributes {
-            match attribute {
-                RouteAttribute::Gateway(RouteAddress::Inet(router)) => {
-                    self.routers.insert((*router).into());
+            self.routers.extend(router_of(attribute));
+            if let RouteAttribute::MultiPath(paths) = attribute {
+                for path in paths {
+                    self.add_routers(&path.attributes);
                 }
-                RouteAttribute::Gateway(RouteAddress::Inet6(router))
-                | RouteAttribute::Via(RouteVia::Inet6(router)) => {
-                    self.routers.insert((*router).into());
-                }
-                RouteAttribute::MultiPath(paths) => {
-                    for path in paths {
-                        self.add_routers(&path.attributes);
-                    }
-                }
-                _ => {}
             }
         }
+    }
+}
+
+/// The router that one of a route's attributes names, if it is that kind of attribute.
+pub(super) fn router_of(attribute: &RouteAttribute) -> Option<IpAddr> {
+    match attribute {
+        RouteAttribute::Gateway(RouteAddress::Inet(router)) => Some((*router).into()),
+        RouteAttribute::Gateway(RouteAddress::Inet6(router))
+        | RouteAttribute::Via(RouteVia::Inet6(router)) => Some((*router).into()),
+        _ => None,
     }
 }

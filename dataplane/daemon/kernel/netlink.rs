@@ -8,7 +8,7 @@ use rtnetlink::{
     Handle, RouteMessageBuilder,
     packet_route::{
         AddressFamily,
-        route::{RouteAddress, RouteAttribute, RouteMessage},
+        route::{RouteAddress, RouteAttribute, RouteMessage, RouteProtocol, RouteScope, RouteType},
     },
 };
 use tokio_stream::StreamExt;
@@ -58,8 +58,11 @@ pub async fn replace_route(netlink: &Handle, route: RouteMessage) -> Result<(), 
     netlink.route().add(route).replace().execute().await
 }
 
-/// Deletes a route.
-pub async fn delete_route(netlink: &Handle, route: RouteMessage) -> Result<(), rtnetlink::Error> {
+/// Deletes a route, whoever has added it and whatever its type and scope.
+pub async fn delete_route(netlink: &Handle, mut route: RouteMessage) -> Result<(), rtnetlink::Error> {
+    route.header.protocol = RouteProtocol::Unspec;
+    route.header.scope = RouteScope::NoWhere;
+    route.header.kind = RouteType::Unspec;
     netlink.route().del(route).execute().await
 }
 

@@ -1,55 +1,21 @@
-//! Writes and loads the nftables script for NAT and the filters that go with it.
+//! Writes the nftables script for NAT and the filters that go with it.
 //!
 //! Only parsed addresses and numbers enter the script, never text from the configuration. The
 //! script's counters appear as reasons in the metric `kernel_drops`.
 
-use std::process::Stdio;
-
-use anyhow::{Context, Result, ensure};
 use baton_gateway::pipeline::{Config, Subnet};
 use ipnet::IpNet;
-use tokio::{io::AsyncWriteExt, process::Command};
 
-use super::{egress::RETURN_MARK, host_state::HostState};
-
-/// The name of the gateway's table in each address family.
-pub(super) const TABLE: &str = "baton";
-
-/// An address family, displayed as nftables names it.
-#[derive(Clone, Copy, PartialEq, strum::Display)]
-#[strum(serialize_all = "lowercase")]
-enum Family {
-    Ip,
-    Ip6,
-}
-
-impl Family {
-    /// Whether a prefix belongs to this family.
-    fn includes(self, prefix: &IpNet) -> bool {
-        prefix.addr().is_ipv4() == (self == Self::Ip)
-    }
-
-    /// The protocol number of ICMP. The script cannot use names: the image has no `/etc/protocols`.
-    fn icmp_protocol(self) -> u8 {
-        match self {
-            Self::Ip => 1,
-            Self::Ip6 => 58,
-        }
-    }
-
-    /// The ICMP type of a Redirect (RFC 792, RFC 4861).
-    fn icmp_redirect(self) -> u8 {
-        match self {
-            Self::Ip => 5,
-            Self::Ip6 => 137,
-        }
-    }
-}
+use super::{
+    egress::RETURN_MARK,
+    host_state::HostState,
+    nft::{Family, TABLE, render_removal, render_prefixes},
+};
 
 /// Writes the script that replaces the tables' rules in one transaction.
 ///
 /// The tables' counters and the kernel's NAT bindings carry on.
-pub(super) fn render(config: &Config, host: &HostState, tun_index: u32, uses_ipv6: bool) -> String {
+pub(super) fn render(config: &Config, host: &HostState, tun_index: u32, filters_ipv6: bool) -> String {
     let ipv4 = Table {
         family: Family::Ip,
         config,
@@ -60,45 +26,11 @@ pub(super) fn render(config: &Config, host: &HostState, tun_index: u32, uses_ipv
         family: Family::Ip6,
         ..ipv4
     };
-    if uses_ipv6 {
+    if filters_ipv6 {
         ipv4.render() + &ipv6.render()
     } else {
         ipv4.render() + &render_removal(Family::Ip6)
     }
-}
-
-/// Runs a script through `nft`.
-pub(super) async fn load(script: &str) -> Result<()> {
-    let mut nft = Command::new("nft")
-        .args(["-f", "-"])
-        .stdin(Stdio::piped())
-        .stdout(Stdio::null())
-        .stderr(Stdio::piped())
-        .spawn()
-        .context("running nft, from the package nftables")?;
-    let mut input = nft.stdin.take().context("nft has no input")?;
-    let written = input.write_all(script.as_bytes()).await;
-    written.context("writing to nft")?;
-    // nft reads until its input is closed.
-    drop(input);
-    let output = nft.wait_with_output().await?;
-    ensure!(
-        output.status.success(),
-        "nft refused the rules: {}",
-        String::from_utf8_lossy(&output.stderr).trim()
-    );
-    Ok(())
-}
-
-/// Removes the gateway's tables, whichever process added them.
-pub async fn remove_tables() -> Result<()> {
-    let script = render_removal(Family::Ip) + &render_removal(Family::Ip6);
-    load(&script).await
-}
-
-/// Writes the commands that remove a table. Adding it first makes them work if it does not exist.
-fn render_removal(family: Family) -> String {
-    format!("add table {family} {TABLE}\ndelete table {family} {TABLE}\n")
 }
 
 /// All that decides the contents of one family's table.
@@ -189,34 +121,22 @@ impl Table<'_> {
         let set = format!("{family} {TABLE} {name}");
         let mut script = format!("add set {set} {{ typeof {family} daddr; flags interval; }}\n");
         script += &format!("flush set {set}\n");
-        if let Some(elements) = self.render_elements(prefixes) {
+        if let Some(elements) = render_prefixes(family, prefixes) {
             script += &format!("add element {set} {elements}\n");
         }
         script
     }
 
-    /// Writes this family's share of `prefixes` as a list in braces, unless that is empty.
-    fn render_elements(&self, prefixes: &[IpNet]) -> Option<String> {
-        let mut prefixes = prefixes.to_vec();
-        prefixes.retain(|prefix| self.family.includes(prefix));
-        // nftables refuses elements that overlap, and an empty list.
-        let merged = IpNet::aggregate(&prefixes);
-        if merged.is_empty() {
-            return None;
-        }
-        let elements: Vec<String> = merged.iter().map(IpNet::to_string).collect();
-        Some(format!("{{ {} }}", elements.join(", ")))
-    }
-
     /// Writes the rule that drops transit traffic, unless the machine is a router in its own right.
     ///
     /// Forwarding that was turned on for UEs must not join the machine's other networks together.
+    /// Nor must forwarding that a pod has merely inherited from its node.
     fn render_transit_rule(&self) -> String {
         let is_router = match self.family {
             Family::Ip => self.host.is_ipv4_router,
             Family::Ip6 => self.host.is_ipv6_router,
         };
-        if is_router {
+        if is_router && !self.config.has_own_namespace {
             return String::new();
         }
         let tun = self.tun_index;
@@ -278,7 +198,7 @@ impl Table<'_> {
             let Some(interface_name) = &subnet.interface else {
                 continue;
             };
-            let Some(sources) = self.render_elements(&subnet.prefixes) else {
+            let Some(sources) = render_prefixes(family, &subnet.prefixes) else {
                 continue;
             };
             // While the subnet's interface is missing, every interface is the wrong one.

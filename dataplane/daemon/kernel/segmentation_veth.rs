@@ -12,8 +12,8 @@ use nix::{errno::Errno, libc, net::if_::if_nametoindex};
 use rtnetlink::{Handle, LinkUnspec, LinkVeth};
 
 use super::{
-    interfaces::{TUN_DEVICE, enable_forwarding},
-    sysfs::enable_ipv6_setting,
+    interfaces::{TUN_DEVICE, is_up, set_forwarding},
+    sysfs::{ipv4_setting, set_ipv6_setting},
 };
 
 /// The name of the end that downlink is sent into.
@@ -36,6 +36,11 @@ pub fn exists() -> bool {
     if_nametoindex(FRONT).is_ok()
 }
 
+/// Whether the pair is as [`set_up`] has left it.
+pub fn is_intact() -> bool {
+    is_up(FRONT) && is_up(BACK) && ipv4_setting(FRONT, "forwarding") == Some(1)
+}
+
 /// Creates the pair unless it exists, and configures it. Returns the index of [`FRONT`].
 pub async fn set_up(netlink: &Handle) -> Result<u32> {
     if !exists() {
@@ -45,9 +50,9 @@ pub async fn set_up(netlink: &Handle) -> Result<u32> {
     disable_offloads(FRONT).context("turning offloads off")?;
     // The programs look routes up as if a packet had come in on one of these two devices, and the
     // kernel refuses that unless the device forwards.
-    enable_forwarding(netlink, FRONT).await?;
+    set_forwarding(netlink, FRONT, true).await?;
     for name in [FRONT, TUN_DEVICE] {
-        let _ = enable_ipv6_setting(name, "forwarding");
+        let _ = set_ipv6_setting(name, "forwarding", true);
     }
     for name in [FRONT, BACK] {
         let link = LinkUnspec::new_with_name(name).arp(false).up().build();

@@ -14,10 +14,13 @@ use super::{
     announcements::Announcements,
     changes::ChangeListener,
     egress::EgressRoutes,
+    forwarding::Forwarding,
     host_state::HostState,
+    interfaces::ensure_tun_is_up,
     machine_routes::MachineRoutes,
-    netlink::find_routes,
+    netlink::{FoundRoute, find_routes},
     nftables,
+    ruleset::Ruleset,
     ue_routes::{SessionRoutes, UeRoutes},
 };
 
@@ -28,15 +31,16 @@ pub struct Kernel {
     ue_routes: UeRoutes,
     egress_routes: EgressRoutes,
     announcements: Announcements,
-    /// The nftables script that is in force.
-    nftables_script: String,
-    changes: ChangeListener,
+    ruleset: Ruleset,
+    forwarding: Forwarding,
+    routing_changes: ChangeListener,
     machine_routes: MachineRoutes,
     /// Whether any session has ever had an IPv6 prefix from a foreign anchor here.
     has_seen_foreign_ipv6: bool,
     /// The conflicts of the address pools and the announced prefixes.
     conflicts: Vec<Conflict>,
     warnings: Vec<String>,
+    forwarding_warnings: Vec<String>,
     announcement_warnings: Vec<String>,
 }
 
@@ -44,30 +48,35 @@ impl Kernel {
     /// Opens a netlink socket, and adopts the routes that a killed process has left.
     ///
     /// Those routes stay in use until a configuration shows them to be stale.
-    pub async fn open(tun_index: u32, service: &mut Service) -> Result<Self> {
+    pub async fn open(tun_index: u32, forwarding: Forwarding, service: &mut Service) -> Result<Self> {
         let (mut connection, netlink, _) =
             rtnetlink::new_connection().context("opening a netlink socket")?;
         let own_address = connection.socket_mut().socket_mut().bind_auto()?;
-        let changes =
-            ChangeListener::open(own_address.port_number()).context("listening to netlink")?;
+        let routing_changes =
+            ChangeListener::for_routing(own_address.port_number()).context("listening to netlink")?;
         service.spawn("netlink", async {
             connection.await;
             Ok(())
         });
-        Ok(Self {
-            ue_routes: UeRoutes::adopt(netlink.clone(), tun_index).await,
-            egress_routes: EgressRoutes::adopt(netlink.clone(), tun_index).await,
-            announcements: Announcements::adopt(netlink.clone(), tun_index).await,
-            machine_routes: MachineRoutes::new(&find_routes(&netlink, &[]).await, tun_index),
+        let routes = find_routes(&netlink, &[]).await;
+        let mut kernel = Self {
+            ue_routes: UeRoutes::adopt(netlink.clone(), tun_index, &routes),
+            egress_routes: EgressRoutes::new(netlink.clone(), tun_index),
+            announcements: Announcements::new(netlink.clone(), tun_index),
+            machine_routes: MachineRoutes::default(),
             netlink,
             tun_index,
-            nftables_script: String::new(),
-            changes,
+            ruleset: Ruleset::new().context("listening to nftables")?,
+            forwarding,
+            routing_changes,
             has_seen_foreign_ipv6: false,
             conflicts: Vec::new(),
             warnings: Vec::new(),
+            forwarding_warnings: Vec::new(),
             announcement_warnings: Vec::new(),
-        })
+        };
+        kernel.resynchronise(&routes);
+        Ok(kernel)
     }
 
     /// The netlink socket.
@@ -75,9 +84,15 @@ impl Kernel {
         &self.netlink
     }
 
+    /// The interface index of the TUN device.
+    pub fn tun_index(&self) -> u32 {
+        self.tun_index
+    }
+
     /// The parts of the last configuration that do not work on this machine.
     pub fn warnings(&self) -> impl Iterator<Item = &String> {
-        self.warnings.iter().chain(&self.announcement_warnings)
+        let warnings = self.warnings.iter().chain(&self.forwarding_warnings);
+        warnings.chain(&self.announcement_warnings)
     }
 
     /// The conflicts that [`Self::route_prefixes`] last found.
@@ -90,39 +105,60 @@ impl Kernel {
         &self.machine_routes
     }
 
-    /// Reads the routes again if anyone else has changed any.
-    pub async fn check_routes(&mut self) -> Result<()> {
-        if self.changes.take_changes() {
-            let routes = find_routes(&self.netlink, &[]).await;
-            self.machine_routes = MachineRoutes::new(&routes, self.tun_index);
+    /// Reads the routes again if anyone else has changed any. Returns whether it has done so.
+    ///
+    /// [`Self::configure`] and [`Self::route_prefixes`] then restore what is missing.
+    pub async fn check_routes(&mut self) -> Result<bool> {
+        ensure_tun_is_up(&self.netlink).await?;
+        if !self.routing_changes.take_changes() {
+            return Ok(false);
         }
+        let routes = find_routes(&self.netlink, &[]).await;
+        self.resynchronise(&routes);
+        Ok(true)
+    }
+
+    /// Takes in the routes that the kernel has now.
+    fn resynchronise(&mut self, routes: &[FoundRoute]) {
+        self.machine_routes = MachineRoutes::new(routes, self.tun_index);
+        self.ue_routes.resynchronise(routes);
+        self.egress_routes.resynchronise(routes);
+        self.announcements.resynchronise(routes);
+    }
+
+    /// Restores the nftables tables and the settings for forwarding, if anyone has changed them.
+    pub async fn mend_filters(&mut self, config: &Config, host: &HostState) -> Result<()> {
+        self.ruleset.mend().await?;
+        self.turn_on_forwarding(config, host).await;
         Ok(())
     }
 
-    /// Turns IPv4 forwarding on where it is off, and reads the machine's state.
-    pub async fn read_host_state(&self) -> Result<HostState> {
-        HostState::read(&self.netlink).await
-    }
-
-    /// Brings nftables and the routes for uplink into line with `config`.
+    /// Brings nftables, forwarding and the routes for uplink into line with `config`.
     pub async fn configure(&mut self, config: &Config, host: &HostState) -> Result<()> {
-        let uses_ipv6 =
-            self.has_seen_foreign_ipv6 || config.prefixes().any(|prefix| prefix.addr().is_ipv6());
-
-        let script = nftables::render(config, host, self.tun_index, uses_ipv6);
-        if script != self.nftables_script {
-            nftables::load(&script).await?;
-            self.nftables_script = script;
-        }
-
+        let uses_ipv6 = self.uses_ipv6(config);
+        // IPv6 may be forwarded, and so need its filter, although no UE has it.
+        let filters_ipv6 = uses_ipv6
+            || (config.has_own_namespace && host.is_ipv6_router)
+            || self.forwarding.has_turned_on_ipv6().await;
+        let script = nftables::render(config, host, self.tun_index, filters_ipv6);
+        self.ruleset.apply(script).await?;
+        self.turn_on_forwarding(config, host).await;
         self.warnings = self
             .egress_routes
             .configure(config, host, uses_ipv6)
             .await?;
-        if uses_ipv6 && let Err(error) = host.enable_ipv6_forwarding() {
-            self.warnings.push(error.to_string());
-        }
         Ok(())
+    }
+
+    /// Turns forwarding on for each version of IP that is in use.
+    async fn turn_on_forwarding(&mut self, config: &Config, host: &HostState) {
+        let uses_ipv6 = self.uses_ipv6(config);
+        self.forwarding_warnings = self.forwarding.turn_on(&self.netlink, host, uses_ipv6).await;
+    }
+
+    /// Whether any UE or subnet has IPv6.
+    fn uses_ipv6(&self, config: &Config) -> bool {
+        self.has_seen_foreign_ipv6 || config.prefixes().any(|prefix| prefix.addr().is_ipv6())
     }
 
     /// Sets IPv6 up for a session's foreign prefix, although the configuration may have no IPv6.

@@ -3,7 +3,7 @@
 use std::fs;
 
 /// Reads a file that holds one number.
-pub fn read_number(path: &str) -> Option<u64> {
+fn read_number(path: &str) -> Option<u64> {
     let text = fs::read_to_string(path).ok()?;
     text.trim().parse().ok()
 }
@@ -18,10 +18,13 @@ pub fn ipv4_setting(interface: &str, setting: &str) -> Option<u64> {
     read_number(&format!("/proc/sys/net/ipv4/conf/{interface}/{setting}"))
 }
 
-/// Turns on the sysctl `net.ipv6.conf.<interface>.<setting>`.
-pub fn enable_ipv6_setting(interface: &str, setting: &str) -> std::io::Result<()> {
-    fs::write(
-        format!("/proc/sys/net/ipv6/conf/{interface}/{setting}"),
-        "1",
-    )
+/// Reads the sysctl `net.ipv6.conf.<interface>.<setting>`.
+pub fn ipv6_setting(interface: &str, setting: &str) -> Option<u64> {
+    read_number(&format!("/proc/sys/net/ipv6/conf/{interface}/{setting}"))
+}
+
+/// Turns the sysctl `net.ipv6.conf.<interface>.<setting>` on or off.
+pub fn set_ipv6_setting(interface: &str, setting: &str, is_on: bool) -> std::io::Result<()> {
+    let path = format!("/proc/sys/net/ipv6/conf/{interface}/{setting}");
+    fs::write(path, u8::from(is_on).to_string())
 }

@@ -20,7 +20,7 @@ use rtnetlink::{
 
 use super::{
     interfaces::TUN_DEVICE,
-    netlink::{delete_route, find_routes, replace_route, route_to},
+    netlink::{FoundRoute, delete_route, replace_route, route_to},
 };
 
 /// The metric of these routes. It keeps them from replacing the machine's own routes for the same
@@ -59,14 +59,9 @@ pub struct UeRoutes {
 }
 
 impl UeRoutes {
-    /// Starts from the routes that an earlier process has left.
-    pub async fn adopt(netlink: Handle, tun_index: u32) -> Self {
-        let ours = [
-            RouteAttribute::Priority(UE_ROUTE_METRIC),
-            RouteAttribute::Oif(tun_index),
-        ];
-        let found = find_routes(&netlink, &ours).await;
-        let inherited: BTreeSet<IpNet> = found.iter().map(|route| route.destination).collect();
+    /// Starts from those of the kernel's routes that an earlier process has left.
+    pub fn adopt(netlink: Handle, tun_index: u32, routes: &[FoundRoute]) -> Self {
+        let inherited = own_routes(routes, tun_index);
         Self {
             netlink,
             tun_index,
@@ -76,6 +71,15 @@ impl UeRoutes {
             installed: inherited.clone(),
             inherited,
         }
+    }
+
+    /// Takes in the routes that the kernel has now. The next [`Self::set_pools`] puts them right.
+    pub fn resynchronise(&mut self, routes: &[FoundRoute]) {
+        let found = own_routes(routes, self.tun_index);
+        if let Some(prefix) = self.installed.difference(&found).next() {
+            tracing::warn!(%prefix, "routes to {TUN_DEVICE} have been removed; restoring them");
+        }
+        self.installed = found;
     }
 
     /// The routes that an earlier process has left, until the first snapshot.
@@ -220,6 +224,16 @@ impl UeRoutes {
         let route = route_to(prefix)?.output_interface(self.tun_index);
         Ok(route.priority(UE_ROUTE_METRIC).build())
     }
+}
+
+/// Picks the prefixes that a gateway has routed to the TUN device out of the kernel's routes.
+fn own_routes(routes: &[FoundRoute], tun_index: u32) -> BTreeSet<IpNet> {
+    let ours = [
+        RouteAttribute::Priority(UE_ROUTE_METRIC),
+        RouteAttribute::Oif(tun_index),
+    ];
+    let found = routes.iter().filter(|route| route.has(&ours));
+    found.map(|route| route.destination).collect()
 }
 
 /// Returns the prefixes of a session that need a route here and lie in no pool.

@@ -17,10 +17,35 @@ const TEID_DATA: u8 = 16;
 const PEER_ADDRESS: u8 = 133;
 /// The type of the Extension Header Type List element, which has a length of one byte and types.
 const EXTENSION_TYPE_LIST: u8 = 141;
+/// The type of the Private Extension element, which has a length of two bytes, a vendor's number of
+/// two bytes, and a value.
+const PRIVATE_EXTENSION: u8 = 255;
+/// The length of a signalling message's header, with its sequence number.
+const HEADER_LEN: u16 = 12;
+/// The length of the type and length fields of an element such as the Private Extension.
+const ELEMENT_HEADER_LEN: u16 = 3;
 
 /// Appends an Echo Request to `out` (clause 7.2.1).
 pub fn echo_request(sequence: u16, out: &mut Vec<u8>) {
     encode(Kind::ECHO_REQUEST, sequence, None, &[], out);
+}
+
+/// Appends an Echo Request that a Private Extension of zeros pads to `length` bytes (clause 8.6).
+///
+/// The shortest such request has 17 bytes.
+pub fn padded_echo_request(sequence: u16, length: u16, out: &mut Vec<u8>) {
+    const VENDOR_LEN: u16 = 2;
+    let value_len = length.saturating_sub(HEADER_LEN + ELEMENT_HEADER_LEN);
+    let value_len = value_len.max(VENDOR_LEN);
+    let [high, low] = value_len.to_be_bytes();
+    let start = out.len();
+    encode(Kind::ECHO_REQUEST, sequence, None, &[PRIVATE_EXTENSION, high, low], out);
+
+    // The zeros are added in place, so that a periodic request allocates nothing.
+    out.resize(out.len() + usize::from(value_len), 0);
+    let length_field = &mut out[start + 2..start + 4];
+    let unpadded = u16::from_be_bytes([length_field[0], length_field[1]]);
+    length_field.copy_from_slice(&(unpadded + value_len).to_be_bytes());
 }
 
 /// Appends an Echo Response to `out` (clause 7.2.2).

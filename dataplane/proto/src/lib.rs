@@ -34,6 +34,9 @@ pub const MAX_CAPTURE_SECONDS: u32 = 3600;
 /// The most bytes that a gateway gives to one capture, whatever is asked for.
 pub const MAX_CAPTURE_BYTES: u64 = 1 << 30;
 
+/// The longest time that a gateway gives to one probe, whatever is asked for.
+pub const MAX_PROBE_SECONDS: u32 = 30;
+
 /// The HTTP header in which the operator expects the token that authorizes a question.
 pub const TOKEN_HEADER: &str = "baton-token";
 
@@ -49,14 +52,21 @@ pub struct RequiredToken {
 impl Question {
     /// The token that a caller must present to ask this question.
     ///
-    /// A capture shows a subscriber's traffic, so it has a ServiceAccount of its own, and its token
-    /// is good for one UE only.
+    /// A capture shows a subscriber's traffic, and a probe sends in a subscriber's name. So each has
+    /// a ServiceAccount of its own, and its token is good for one UE only.
     pub fn required_token(&self) -> RequiredToken {
         match &self.kind {
             Some(question::Kind::Capture(capture)) => RequiredToken {
                 service_account: "baton-capture",
                 audience: format!("baton.dev/capture/{}", capture.ue),
             },
+            Some(question::Kind::Probe(probe)) => {
+                let ue = probe.session.split('/').next().unwrap_or_default();
+                RequiredToken {
+                    service_account: "baton-probe",
+                    audience: format!("baton.dev/probe/{ue}"),
+                }
+            }
             _ => RequiredToken {
                 service_account: "baton-trace",
                 audience: "baton.dev/trace".into(),

@@ -20,7 +20,7 @@ pub const IPV6_HOP_LIMIT_OFFSET: usize = 7;
 const IPV4_DESTINATION_OFFSET: usize = 16;
 const IPV6_DESTINATION_OFFSET: usize = 24;
 const IPV6_FRAGMENT_HEADER_LEN: usize = 8;
-const ICMP_HEADER_LEN: usize = 8;
+pub const ICMP_HEADER_LEN: usize = 8;
 
 /// The IPv4 options Loose and Strict Source and Record Route (RFC 791).
 const SOURCE_ROUTE_OPTIONS: [u8; 2] = [131, 137];

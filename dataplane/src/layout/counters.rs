@@ -214,7 +214,7 @@ impl PuntFlags {
     pub const RULE_CHANGE: Self = Self(1);
     /// Punts port 443, because a TLS connection has yet to name its server.
     pub const TLS: Self = Self(1 << 1);
-    /// Punts every packet, because the UE is being captured.
+    /// Punts every packet, because the UE is being captured or probed.
     pub const CAPTURE: Self = Self(1 << 2);
 }
 

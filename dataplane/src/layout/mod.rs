@@ -11,7 +11,7 @@
 //! | `filters` | a policy's ID | [`DataOffFilter`] |
 //! | `rulings` | [`PolicyKey`] | [`PolicyEntry`] |
 //! | `zones` | [`PrefixKey`] | a zone's number |
-//! | `peers` | [`PrefixKey`] of generation zero | one |
+//! | `peers` | [`PrefixKey`] of generation zero | the second at which the prefix was last heard, or one |
 //! | `processors` | zero | [`CpuState`] |
 
 mod counter_handoff;
@@ -34,4 +34,4 @@ pub(crate) use forwarding::{ForwardingFlags, FramingCode};
 pub(crate) use policy::{Action, FilterFlags, FilterFlow, MAX_FILTER_FLOWS};
 pub use policy::{DataOffFilter, PolicyEntry, PolicyKey};
 pub use prefix::{PrefixKey, pad_address};
-pub use state::{CPU_STATE_WORDS, CpuState, MAX_PORTS, STATISTICS, SharedPort, SharedState};
+pub use state::{CPU_STATE_WORDS, CpuState, MAX_PORTS, STATISTICS, SelfTestHeader, SharedPort, SharedState};

@@ -162,6 +162,14 @@ impl Meters {
         self.has_fast_path && (slot.0 as usize) < self.shared_counters.len()
     }
 
+    /// How many slots have ever been in use among those that the fast path shares.
+    pub fn offloaded_slots(&self) -> u32 {
+        if !self.has_fast_path {
+            return 0;
+        }
+        self.meters.len().min(self.shared_counters.len()) as u32
+    }
+
     /// A slot's counters for both directions.
     pub fn session_counters(&self, slot: Slot) -> &SessionCounters {
         let index = slot.0 as usize;

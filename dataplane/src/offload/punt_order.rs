@@ -21,7 +21,7 @@
 //!
 //! # When the count does not come down
 //!
-//! A count that stays above zero loses no packet, but keeps the session off the fast path.
+//! A count that stays above zero keeps the session off the fast path.
 //!
 //! - **A punted packet was lost**, perhaps in a full socket. The count alone does not show that,
 //!   since a busy session always has some packets on their way. So the pipeline samples the count
@@ -29,6 +29,9 @@
 //!   in it. A *shortfall* may still be a packet between the program and the queue, but that one
 //!   comes with a later read. So after [`SHORTFALLS_BEFORE_WRITE_OFF`] shortfalls in a row, the
 //!   smallest of them is taken for lost, and subtracted.
+//! - **No punted packet arrives at all**, as when a firewall drops them. The pipeline then never
+//!   hears of the session, while rule 2 sends all of its traffic the same way. So the pipeline goes
+//!   round the counts, and resets one of which it has read no packet for [`STALL_TIMEOUT`].
 //! - **The pipeline is overloaded**, and never catches up because rule 2 sends it all of the
 //!   session's traffic. After [`OVERLOADED_RUNS_BEFORE_RESET`] runs of the session's packets in
 //!   such batches, the count is reset. That lets packets overtake once, which is better than
@@ -52,7 +55,10 @@
 //! 4. [`PuntOrder::finish_batch`] clears the flag. Packets that were punted meanwhile are still in
 //!    the count, so none is overtaken.
 
-use std::sync::atomic::Ordering::SeqCst;
+use std::{
+    sync::atomic::Ordering::SeqCst,
+    time::{Duration, Instant},
+};
 
 use baton_gtpu::Direction;
 use foldhash::HashMap;
@@ -69,6 +75,12 @@ const SHORTFALLS_BEFORE_WRITE_OFF: u32 = 16;
 /// How many runs of a session's packets may be read without emptying the queues before its count is
 /// reset. By then the pipeline will never catch up, because the fast path punts everything to it.
 const OVERLOADED_RUNS_BEFORE_RESET: u32 = 4096;
+/// How long a count may stay above zero while none of its packets comes.
+const STALL_TIMEOUT: Duration = Duration::from_millis(200);
+/// The time between two steps of the search for such counts.
+const SCAN_INTERVAL: Duration = Duration::from_millis(10);
+/// How many sessions' counts one step looks at. It is few enough to delay no packet noticeably.
+const SLOTS_PER_SCAN: u32 = 512;
 
 /// The pipeline's side of the protocol.
 #[derive(Default)]
@@ -77,6 +89,14 @@ pub struct PuntOrder {
     handled: Vec<HandledRun>,
     /// The counts that were still above zero after their last packets were subtracted.
     backlogs: HashMap<CountId, Backlog>,
+    /// The counts that the search has found above zero, and when, until a packet of theirs is read.
+    stalled: HashMap<CountId, Instant>,
+    /// The slot at which the search goes on.
+    next_slot_to_scan: u32,
+    /// When the search last took a step.
+    scanned_at: Option<Instant>,
+    /// How many punted packets have been taken for lost.
+    lost: u64,
     /// Whether the last batch emptied the queues. Only then are the counts sampled for the next.
     were_queues_empty: bool,
     /// The sessions that are held for an update that is staged.
@@ -143,10 +163,18 @@ impl PuntOrder {
         if self.were_queues_empty {
             self.write_off_lost_packets(are_queues_empty, meters);
         }
+        if are_queues_empty {
+            self.reset_stalled_counts(meters);
+        }
         self.were_queues_empty = are_queues_empty;
         for slot in self.releasing.drain(..) {
             meters.set_punt_flags(slot, PuntFlags::RULE_CHANGE, false);
         }
+    }
+
+    /// How many punted packets have been taken for lost so far.
+    pub fn lost(&self) -> u64 {
+        self.lost
     }
 
     /// Has a session's packets punted, if it is about to end or change in a way that the fast path
@@ -181,6 +209,7 @@ impl PuntOrder {
     /// Takes the batch's packets off their counts, and keeps track of counts that stay above zero.
     fn subtract_handled(&mut self, are_queues_empty: bool, meters: &Meters) {
         for run in self.handled.drain(..) {
+            self.stalled.remove(&run.id);
             let remaining = run.id.subtract(run.packets, meters);
             if remaining == 0 {
                 self.backlogs.remove(&run.id);
@@ -219,8 +248,36 @@ impl PuntOrder {
                 return true;
             }
             id.subtract(backlog.smallest_shortfall, meters);
+            self.lost += u64::from(backlog.smallest_shortfall);
             false
         });
+    }
+
+    /// Resets the counts whose packets do not come, and takes a step in the search for more.
+    ///
+    /// The queues must have just been emptied.
+    fn reset_stalled_counts(&mut self, meters: &Meters) {
+        let now = meters.now();
+        if self.scanned_at.is_some_and(|at| now < at + SCAN_INTERVAL) {
+            return;
+        }
+        self.scanned_at = Some(now);
+        let is_overdue = |_: &CountId, since: &mut Instant| now >= *since + STALL_TIMEOUT;
+        for (id, _) in self.stalled.extract_if(is_overdue) {
+            self.lost += u64::from(id.counters(meters).punted.swap(0, SeqCst));
+        }
+
+        let slots = meters.offloaded_slots();
+        for _ in 0..slots.min(SLOTS_PER_SCAN) {
+            let slot = Slot(self.next_slot_to_scan % slots);
+            self.next_slot_to_scan = slot.0 + 1;
+            for is_uplink in [false, true] {
+                let id = CountId { slot, is_uplink };
+                if id.counters(meters).punted.load(SeqCst) > 0 {
+                    self.stalled.entry(id).or_insert(now);
+                }
+            }
+        }
     }
 }
 

@@ -16,7 +16,8 @@ impl Pipeline {
     pub fn advance(&mut self, now: Instant, out: &mut Output) {
         self.meters.advance(now);
         self.punt_order.begin_batch(&self.meters);
-        self.neighbours.advance(now, out);
+        self.neighbours.advance(now, &self.limits, out);
+        self.base_stations.advance(now, out);
 
         // Expiry is an update of its own, and so must wait for one that is staged.
         if self.linger_until.is_some_and(|until| until <= now) && !self.has_staged_update {

@@ -82,11 +82,12 @@ impl Pipeline {
         }
     }
 
-    /// Has the fast path punt a session's packets if, and only if, its UE is being captured.
+    /// Has the fast path punt a session's packets if, and only if, they are captured or probed.
     pub(super) fn update_capture_flag(&self, session: &Session) {
         let is_captured = self.capture_ids(&session.id).next().is_some();
+        let is_probed = self.probes.iter().any(|probe| probe.session == session.id);
         self.meters
-            .set_punt_flags(session.slot, PuntFlags::CAPTURE, is_captured);
+            .set_punt_flags(session.slot, PuntFlags::CAPTURE, is_captured || is_probed);
     }
 
     /// Finds the sessions that a packet concerns.
@@ -169,7 +170,7 @@ impl Pipeline {
     }
 
     /// Labels a copy with its capture and with the gateway's address.
-    fn captured_packet(&self, capture_id: u64, copy: wire::Packet) -> CapturedPacket {
+    pub(super) fn captured_packet(&self, capture_id: u64, copy: wire::Packet) -> CapturedPacket {
         let address = match &self.config {
             Some(config) => wire::encode_address(config.address()),
             None => Vec::new(),

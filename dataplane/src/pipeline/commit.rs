@@ -65,6 +65,7 @@ impl Pipeline {
         self.publisher
             .replace_config(old.as_deref(), &config, &mut out.map_updates);
         self.neighbours.configure(&config.neighbours, out);
+        self.base_stations.configure(&config.base_stations);
         self.config = Some(Arc::new(config));
     }
 

@@ -6,7 +6,7 @@ use baton_gtpu::Direction;
 
 use super::{capture::Arrival, state::Pipeline};
 use crate::{
-    rules::{Access, Config, Session, Subnet, SubnetScope},
+    rules::{Access, Config, Session},
     verdict::{DropReason, Outcome, Verdict},
 };
 
@@ -61,7 +61,7 @@ impl Pipeline {
             Outcome::ToSubnet => {
                 let subnet = facts.config.subnet_by_address(remote)?;
                 let egress = describe_egress(subnet.nat);
-                format!("{} admits the UE; {egress}", describe_subnet(subnet))
+                format!("{} admits the UE; {egress}", subnet.scope())
             }
             Outcome::ToDataNetwork => explain_data_network(facts)?,
             Outcome::SentDownlink => {
@@ -118,7 +118,7 @@ fn explain_drop(facts: &Facts, reason: DropReason) -> Option<String> {
     let text = match reason {
         DropReason::SubnetForbidden => match facts.config.subnet_by_address(remote) {
             Some(subnet) => {
-                let subnet = describe_subnet(subnet);
+                let subnet = subnet.scope();
                 format!("{remote} is in {subnet}, which does not admit the UE here and now")
             }
             None => "this gateway is not the session's anchor".into(),
@@ -150,14 +150,6 @@ fn explain_drop(facts: &Facts, reason: DropReason) -> Option<String> {
         _ => return None,
     };
     Some(text)
-}
-
-/// The kind and name of the API object that a subnet stands for.
-fn describe_subnet(subnet: &Subnet) -> String {
-    match subnet.scope() {
-        SubnetScope::UndividedNetwork(name) => format!("LocalNetwork {name}"),
-        SubnetScope::Subnet(name) => format!("Subnet {name}"),
-    }
 }
 
 /// How uplink leaves for a network.

@@ -18,13 +18,17 @@ use crate::{
 impl Pipeline {
     /// Handles a UDP datagram from a base station or another gateway.
     pub fn handle_datagram(&mut self, datagram: &[u8], from: SocketAddr, out: &mut Output) {
-        let position = out.position();
-        let Some(verdict) = self.dispatch_datagram(datagram, from, out) else {
-            return;
-        };
         let arrival = Arrival {
             peer: Some(from.ip()),
             bytes: datagram,
+        };
+        if self.intercept_probe(arrival, out) {
+            self.note_punted_datagram(datagram);
+            return;
+        }
+        let position = out.position();
+        let Some(verdict) = self.dispatch_datagram(datagram, from, out) else {
+            return;
         };
         self.capture_arrival(arrival, verdict, position, out);
         out.count_verdict(verdict);
@@ -37,12 +41,18 @@ impl Pipeline {
             return;
         }
         self.note_punted_packet(packet);
-        let position = out.position();
-        let verdict = self.enter_path(Origin::Network, packet, Pass::First, out);
         let arrival = Arrival {
             peer: None,
             bytes: packet,
         };
+        if self.intercept_probe(arrival, out) {
+            return;
+        }
+        let position = out.position();
+        let verdict = self.enter_path(Origin::Network, packet, Pass::First, out);
+        if verdict == Err(DropReason::NoSession) && self.test_replies.take_in(packet) {
+            return;
+        }
         self.capture_arrival(arrival, verdict, position, out);
         out.count_verdict(verdict);
     }
@@ -86,7 +96,7 @@ impl Pipeline {
         from: SocketAddr,
         out: &mut Output,
     ) -> Option<Verdict> {
-        if self.config.is_some() && !self.peers.contains(from.ip()) {
+        if self.config.is_some() && !self.peers.hear(from.ip(), self.meters.now()) {
             return Some(Err(DropReason::UnknownPeer));
         }
         self.note_punted_datagram(datagram);

@@ -43,11 +43,17 @@ impl Default for Limits {
 impl Limits {
     /// The largest user packet that needs no fragments in a tunnel to `peer`.
     pub(super) fn tunnel_mtu(&self, peer: IpAddr) -> u16 {
+        let header_len = USUAL_GTPU_HEADER_LEN as u16;
+        self.max_datagram(peer).saturating_sub(header_len)
+    }
+
+    /// The largest GTP-U message that needs no fragments on the way to `peer`.
+    pub(super) fn max_datagram(&self, peer: IpAddr) -> u16 {
         let ip_header_len = match peer {
             IpAddr::V4(_) => Ipv4Header::MIN_LEN,
             IpAddr::V6(_) => Ipv6Header::LEN,
         };
-        let overhead = ip_header_len + UdpHeader::LEN + USUAL_GTPU_HEADER_LEN;
+        let overhead = ip_header_len + UdpHeader::LEN;
         self.mtu.saturating_sub(overhead as u16)
     }
 }

@@ -21,28 +21,33 @@
 //! | `ue_to_ue.rs` | traffic between UEs |
 //! | `encapsulation.rs`, `buffer.rs` | sending into a tunnel, or waiting for one |
 //! | `signalling.rs`, `neighbours.rs` | Echo and Error Indication; detecting a dead gateway |
+//! | `base_stations.rs`, `test_replies.rs`, `evidence.rs` | what the gateway's self-tests observe here |
 //! | `local_dns.rs`, `router_advertisement.rs` | what the gateway itself tells a UE |
 //! | `stage.rs`, `commit.rs` | the two halves of an update |
 //! | `protect.rs` | keeps the fast path away from the addresses that the gateway needs |
-//! | `capture.rs`, `trace.rs`, `explain.rs` | answers to `kubectl baton` |
+//! | `capture.rs`, `trace.rs`, `probe.rs`, `explain.rs` | answers to `kubectl baton` |
 
+mod base_stations;
 mod batch;
 mod buffer;
 mod capture;
 mod commit;
 mod downlink;
 mod encapsulation;
+mod evidence;
 mod explain;
 mod ingress;
 mod limits;
 mod local_dns;
 mod neighbours;
 mod output;
+mod probe;
 mod protect;
 mod router_advertisement;
 mod signalling;
 mod stage;
 mod state;
+mod test_replies;
 #[cfg(test)]
 mod tests;
 mod trace;
@@ -50,9 +55,11 @@ mod ue_to_ue;
 mod uplink;
 
 pub use commit::Refusal;
+pub use evidence::BaseStationEvidence;
 pub use limits::Limits;
 pub use output::{CapturedPacket, Event, Output, OutputIndex};
 pub use stage::StagedUpdate;
+pub use test_replies::Ping;
 pub use state::{Occupancy, Pipeline};
 
 #[allow(deprecated)]

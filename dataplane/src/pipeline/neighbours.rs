@@ -1,8 +1,9 @@
 //! Detecting a dead neighbouring gateway by GTP-U Echo (TS 29.281 clause 7.2).
 //!
 //! Time is divided into rounds of [`ROUND`]. Each begins with an Echo Request to every neighbour.
-//! A neighbour is *heard* in a round if any Echo message comes from it. Its own requests count as
-//! well as its responses, since a neighbour that is too flooded to answer still sends those.
+//! A neighbour is *heard* in a round if it answers, which shows that the link works both ways. Its
+//! own requests do not show that. They count only if they say that their sender is too flooded to
+//! answer, by the bit [`OVERLOADED`] in their sequence number.
 //!
 //! ```text
 //!               7 silent rounds in a row (1.4 s)
@@ -22,6 +23,9 @@
 //! and the reachable ones that have been heard in the last seven rounds. A neighbour that is new,
 //! or that overload hides, is in neither.
 //!
+//! A link can also carry small packets and lose large ones. So once a second each neighbour gets a
+//! further request, which is as large as the MTU.
+//!
 //! A gateway only reports. The operator's `health` module weighs all gateways' reports, and decides
 //! which gateways are dead.
 
@@ -34,7 +38,10 @@ use std::{
 
 use baton_gtpu::{PORT, signalling};
 
-use super::output::{Event, Output};
+use super::{
+    limits::Limits,
+    output::{Event, Output},
+};
 
 /// The time between Echo Requests.
 const ROUND: Duration = Duration::from_millis(200);
@@ -43,6 +50,15 @@ const SILENT_ROUNDS_TO_FAIL: u8 = 7;
 /// In how many rounds in a row an unreachable neighbour must be heard to be reachable again. It is
 /// more than one so that a bad link does not flap.
 const HEARD_ROUNDS_TO_RECOVER: u8 = 4;
+/// One round in this many has a large request too.
+const ROUNDS_PER_LARGE_REQUEST: u16 = 5;
+/// After how many unanswered large requests in a row a link is taken to lose large packets.
+const LARGE_REQUESTS_TO_FAIL: u8 = 6;
+
+/// The bit in a request's sequence number which says that its sender is behind with its queues.
+const OVERLOADED: u16 = 1 << 15;
+/// The bit in a request's sequence number, and so in its response's, that marks a large request.
+const LARGE: u16 = 1 << 14;
 
 /// The neighbouring gateways, and what Echo has shown of each.
 #[derive(Default)]
@@ -50,8 +66,8 @@ pub struct Neighbours {
     by_address: BTreeMap<IpAddr, Neighbour>,
     /// When the current round ends, once the first has begun.
     round_end: Option<Instant>,
-    /// The sequence number of the current round's Echo Requests.
-    sequence: u16,
+    /// The number of the current round, which is the rest of its requests' sequence numbers.
+    round: u16,
     /// Whether this gateway has emptied its queues in the current round.
     were_queues_empty: bool,
 }
@@ -63,6 +79,10 @@ struct Neighbour {
     is_heard_this_round: bool,
     /// For how many more rounds the neighbour counts as recently heard.
     recently_heard_for: u8,
+    /// Whether the neighbour has answered any request in the current round.
+    has_answered_this_round: bool,
+    /// How many large requests in a row it has left unanswered while it answered small ones.
+    unanswered_large_requests: u8,
 }
 
 /// Whether a neighbour can be reached, and how far it is on the way to the other state.
@@ -95,13 +115,39 @@ impl Neighbours {
         }
     }
 
-    /// Notes an Echo Request or Response. Returns whether its sender is a neighbour.
-    pub fn note_echo(&mut self, from: IpAddr) -> bool {
+    /// Notes an Echo Request. Returns whether its sender is a neighbour.
+    pub fn note_request(&mut self, from: IpAddr, sequence: u16) -> bool {
+        let Some(neighbour) = self.by_address.get_mut(&from) else {
+            return false;
+        };
+        if sequence & OVERLOADED != 0 {
+            neighbour.is_heard_this_round = true;
+        }
+        true
+    }
+
+    /// Notes an Echo Response. Returns whether its sender is a neighbour.
+    pub fn note_response(&mut self, from: IpAddr, sequence: u16) -> bool {
         let Some(neighbour) = self.by_address.get_mut(&from) else {
             return false;
         };
         neighbour.is_heard_this_round = true;
+        neighbour.has_answered_this_round = true;
+        if sequence & LARGE != 0 {
+            neighbour.unanswered_large_requests = 0;
+        }
         true
+    }
+
+    /// The neighbours that answer small requests and no large ones.
+    pub fn losing_large_packets(&self) -> Vec<IpAddr> {
+        let mut addresses = Vec::new();
+        for (address, neighbour) in &self.by_address {
+            if neighbour.unanswered_large_requests >= LARGE_REQUESTS_TO_FAIL {
+                addresses.push(*address);
+            }
+        }
+        addresses
     }
 
     /// Notes that this gateway has read everything that was waiting for it.
@@ -110,12 +156,12 @@ impl Neighbours {
     }
 
     /// Ends the current round and begins the next, if it is time.
-    pub fn advance(&mut self, now: Instant, out: &mut Output) {
+    pub fn advance(&mut self, now: Instant, limits: &Limits, out: &mut Output) {
         if self.round_end.is_some_and(|end| now < end) {
             return;
         }
         self.end_round(out);
-        self.begin_round(now, out);
+        self.begin_round(now, limits, out);
     }
 
     /// Updates every neighbour's state, and reports if anything has changed.
@@ -136,16 +182,33 @@ impl Neighbours {
         }
     }
 
-    /// Sends every neighbour an Echo Request.
-    fn begin_round(&mut self, now: Instant, out: &mut Output) {
+    /// Sends every neighbour an Echo Request, and in some rounds a large one too.
+    fn begin_round(&mut self, now: Instant, limits: &Limits, out: &mut Output) {
+        let is_overloaded = self.round_end.is_some() && !self.were_queues_empty;
         self.round_end = Some(now + ROUND);
-        self.sequence = self.sequence.wrapping_add(1);
+        self.round = (self.round + 1) % LARGE;
         self.were_queues_empty = false;
+        let mut sequence = self.round;
+        if is_overloaded {
+            sequence |= OVERLOADED;
+        }
+        let is_large_round = self.round.is_multiple_of(ROUNDS_PER_LARGE_REQUEST);
+
         for (address, neighbour) in &mut self.by_address {
+            let to = SocketAddr::new(*address, PORT);
+            out.queue_datagram(to, |bytes| signalling::echo_request(sequence, bytes));
+            if neighbour.is_unreachable() {
+                neighbour.unanswered_large_requests = 0;
+            } else if is_large_round && neighbour.has_answered_this_round {
+                let count = &mut neighbour.unanswered_large_requests;
+                *count = count.saturating_add(1);
+                let length = limits.max_datagram(*address);
+                out.queue_datagram(to, |bytes| {
+                    signalling::padded_echo_request(sequence | LARGE, length, bytes);
+                });
+            }
             neighbour.is_heard_this_round = false;
-            out.queue_datagram(SocketAddr::new(*address, PORT), |bytes| {
-                signalling::echo_request(self.sequence, bytes);
-            });
+            neighbour.has_answered_this_round = false;
         }
     }
 

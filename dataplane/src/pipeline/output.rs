@@ -33,11 +33,11 @@ pub enum Event {
     },
 }
 
-/// A copy of a packet, for a capture.
+/// A copy of a packet, for a capture or a probe.
 #[derive(Debug)]
 #[non_exhaustive]
 pub struct CapturedPacket {
-    /// The ID with which the capture was started.
+    /// The ID with which the capture or the probe was started.
     pub capture_id: u64,
     /// The packet and its verdict. The daemon fills in the time.
     pub packet: wire::Sighting,

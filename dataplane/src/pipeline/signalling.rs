@@ -14,27 +14,35 @@ use crate::verdict::{DropReason, Outcome, Verdict};
 impl Pipeline {
     /// Handles any message but a G-PDU or an End Marker.
     ///
-    /// Echo from a neighbouring gateway is nobody's traffic, and has no verdict.
+    /// Echo with a neighbouring gateway, and a base station's answer to this gateway's request, are
+    /// nobody's traffic, and have no verdict.
     pub(super) fn handle_signalling(
         &mut self,
         message: &Message,
         from: SocketAddr,
         out: &mut Output,
     ) -> Option<Verdict> {
+        let sequence = message.header.sequence.unwrap_or(0);
         let verdict = match message.header.kind {
             Kind::ECHO_REQUEST => {
-                let sequence = message.header.sequence.unwrap_or(0);
                 out.queue_datagram(from, |bytes| signalling::echo_response(sequence, bytes));
+                if self.neighbours.note_request(from.ip(), sequence) {
+                    return None;
+                }
                 Ok(Outcome::EchoAnswered)
             }
-            Kind::ECHO_RESPONSE => Err(DropReason::UnexpectedMessage),
-            Kind::ERROR_INDICATION => {
-                return Some(self.handle_error_indication(message, from.ip(), out));
+            Kind::ECHO_RESPONSE => {
+                let is_from_neighbour = self.neighbours.note_response(from.ip(), sequence);
+                let is_from_station = self.base_stations.note_response(from.ip(), sequence);
+                if is_from_neighbour || is_from_station {
+                    return None;
+                }
+                Err(DropReason::UnexpectedMessage)
             }
-            _ => return Some(Err(DropReason::UnexpectedMessage)),
+            Kind::ERROR_INDICATION => self.handle_error_indication(message, from.ip(), out),
+            _ => Err(DropReason::UnexpectedMessage),
         };
-        let is_neighbour = self.neighbours.note_echo(from.ip());
-        if is_neighbour { None } else { Some(verdict) }
+        Some(verdict)
     }
 
     /// Reports, once, a session whose endpoint its base station no longer has.

@@ -9,11 +9,14 @@ use baton_proto as wire;
 use foldhash::HashSet;
 
 use super::{
+    base_stations::BaseStations,
     buffer::Buffers,
     limits::{ErrorRateLimit, Limits},
     neighbours::Neighbours,
+    test_replies::TestReplies,
 };
 use crate::{
+    ip::Conversation,
     layout::{SessionCounters, SessionCountersBytes},
     metering::Meters,
     offload::{Peers, Publisher, PuntOrder},
@@ -35,7 +38,10 @@ pub struct Pipeline {
     pub(super) publisher: Publisher,
     pub(super) punt_order: PuntOrder,
     pub(super) neighbours: Neighbours,
+    pub(super) base_stations: BaseStations,
+    pub(super) test_replies: TestReplies,
     pub(super) captures: Vec<Capture>,
+    pub(super) probes: Vec<Probe>,
     pub(super) error_rate_limit: ErrorRateLimit,
     /// The sessions whose lost tunnel has been reported since their rules last changed.
     pub(super) reported_lost: HashSet<SessionId>,
@@ -54,6 +60,15 @@ pub(super) struct Capture {
     pub id: u64,
     /// The UE's name.
     pub ue: String,
+}
+
+/// A running probe: one real packet in a session's name, and the replies to it.
+pub(super) struct Probe {
+    pub id: u64,
+    pub session: SessionId,
+    pub conversation: Conversation,
+    /// Whether this is the path's first gateway, which has sent the packet.
+    pub is_sender: bool,
 }
 
 /// How much a pipeline holds.
@@ -109,7 +124,10 @@ impl Pipeline {
             publisher,
             punt_order: PuntOrder::default(),
             neighbours: Neighbours::default(),
+            base_stations: BaseStations::default(),
+            test_replies: TestReplies::default(),
             captures: Vec::new(),
+            probes: Vec::new(),
             error_rate_limit: ErrorRateLimit::default(),
             reported_lost: HashSet::default(),
             linger_until: None,

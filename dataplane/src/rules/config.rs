@@ -30,6 +30,10 @@ pub struct Config {
     pub subnets: Vec<Subnet>,
     /// The prefixes that routers should send here.
     pub announced: Vec<IpNet>,
+    /// Whether nothing but the gateway uses its network namespace.
+    pub has_own_namespace: bool,
+    /// The base stations to send Echo Requests to.
+    pub(crate) base_stations: Vec<IpAddr>,
     /// The gateways to probe with Echo Requests.
     pub(crate) neighbours: Vec<IpAddr>,
     /// How often usage records close. Zero means that they close only for other causes.
@@ -70,6 +74,8 @@ impl Config {
         };
         Ok(Self {
             announced: parse_prefixes(&config.announced)?,
+            has_own_namespace: config.own_namespace,
+            base_stations: parse_addresses(&config.base_stations)?,
             neighbours: parse_addresses(&config.neighbours)?,
             usage_period: Duration::from_millis(config.usage_period_ms),
             zones: Zones::new(&data_networks, &subnets, &closed),
@@ -98,6 +104,16 @@ impl Config {
     /// The GTP-U address that peers are told.
     pub fn address(&self) -> IpAddr {
         self.address
+    }
+
+    /// The prefixes from which GTP-U is accepted, beside the far ends of sessions' tunnels.
+    pub fn peers(&self) -> &[IpNet] {
+        &self.peers
+    }
+
+    /// Whether the operator has named any base station or gateway to exchange GTP-U with.
+    pub fn has_tunnel_peers(&self) -> bool {
+        !self.base_stations.is_empty() || !self.neighbours.is_empty()
     }
 
     /// Whether the operator has closed an address, as it does the cluster's.

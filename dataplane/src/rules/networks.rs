@@ -1,6 +1,6 @@
 //! The data networks and subnets that a gateway stands in front of.
 
-use std::{collections::HashMap, net::IpAddr};
+use std::{collections::HashMap, fmt, net::IpAddr};
 
 use baton_gtpu::Teid;
 use baton_proto as wire;
@@ -22,6 +22,8 @@ pub struct DataNetwork {
     pub allow: Vec<IpNet>,
     /// How the network's UEs reach each other, if they may.
     pub(super) peering: Option<Peering>,
+    /// The pools from whose addresses the way to the network is tested.
+    pub(crate) tested_pools: Vec<IpNet>,
 }
 
 /// How a data network's UE-to-UE traffic passes between gateways.
@@ -51,6 +53,8 @@ pub struct Subnet {
     pub interface_index: Option<u32>,
     /// Whether the subnet overlaps another, so that the kernel should know nothing of it.
     pub closed: bool,
+    /// Whether the way to the subnet is tested.
+    pub(crate) is_tested: bool,
     /// The addresses of the subnet's hosts, by DNS name.
     pub(crate) hosts: HashMap<String, Vec<IpAddr>>,
 }
@@ -72,6 +76,7 @@ impl DataNetwork {
             nat: network.nat,
             allow: parse_prefixes(&network.allow)?,
             peering: network.peering.as_ref().map(Peering::parse).transpose()?,
+            tested_pools: parse_prefixes(&network.tested_pools)?,
         })
     }
 
@@ -137,15 +142,32 @@ impl Subnet {
             next_hop,
             interface_index: None,
             closed: subnet.closed,
+            is_tested: subnet.tested,
             hosts,
         })
     }
 
-    /// What the subnet stands for. The protocol names an undivided network with a final slash.
+    /// What the subnet stands for.
     pub(crate) fn scope(&self) -> SubnetScope<'_> {
-        match self.name.strip_suffix('/') {
-            Some(network) => SubnetScope::UndividedNetwork(network),
-            None => SubnetScope::Subnet(&self.name),
+        SubnetScope::of(&self.name)
+    }
+}
+
+impl<'a> SubnetScope<'a> {
+    /// What a subnet's name stands for. The protocol names an undivided network with a final slash.
+    pub fn of(name: &'a str) -> Self {
+        match name.strip_suffix('/') {
+            Some(network) => Self::UndividedNetwork(network),
+            None => Self::Subnet(name),
+        }
+    }
+}
+
+impl fmt::Display for SubnetScope<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Subnet(name) => write!(f, "Subnet {name}"),
+            Self::UndividedNetwork(name) => write!(f, "LocalNetwork {name}"),
         }
     }
 }

@@ -31,7 +31,7 @@ pub(super) fn expose_operators(
         namespace,
     };
     apiserver.wait(async {
-        for name in ["default", "baton-trace", "baton-capture"] {
+        for name in ["default", "baton-trace", "baton-capture", "baton-probe"] {
             let account = json!({"kind": "ServiceAccount", "metadata": {"name": name}});
             api.apply(&format!("serviceaccounts/{name}"), account)
                 .await?;

@@ -32,6 +32,7 @@ tests:
       - {series: 'baton_operator_pool_ready_gateways{pool="east"}', values: 0x30}
       - {series: 'baton_operator_pool_gateways{pool="east",state="Serving"}', values: 1x30}
       - {series: 'baton_operator_pool_gateways{pool="east",state="Lost"}', values: 1x30}
+      - {series: 'baton_operator_gateway_faults{gateway="east-0",place="Tunnels"}', values: 1x30}
       - {series: 'baton_gateway_connected{}', values: 0x30}
       - {series: 'baton_operator_pool_sessions{pool="east"}', values: 10x30}
       - {series: 'baton_operator_pool_capacity{pool="east"}', values: 10x30}
@@ -54,6 +55,7 @@ tests:
           - {labels: '{alertname="BatonHasNoLeader"}', value: 1}
           - {labels: '{alertname="BatonPoolIsDown"}', value: 1}
           - {labels: '{alertname="BatonGatewayIsUnreachable"}', value: 1}
+          - {labels: '{alertname="BatonPathHasFault"}', value: 1}
           - {labels: '{alertname="BatonGatewayHasNoOperator"}', value: 1}
           - {labels: '{alertname="BatonPoolIsNearlyFull"}', value: 1}
           - {labels: '{alertname="BatonAddressesAreRunningOut"}', value: 1}

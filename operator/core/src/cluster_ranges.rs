@@ -2,22 +2,23 @@
 
 use std::{
     collections::{BTreeMap, BTreeSet},
-    net::{IpAddr, Ipv4Addr},
+    net::{IpAddr, Ipv4Addr, Ipv6Addr},
 };
 
-use ipnet::{IpNet, Ipv4Net};
+use ipnet::{IpNet, Ipv4Net, Ipv6Net};
 use k8s_openapi::api::{
     core::v1::{Node, Pod},
     networking::v1::ServiceCIDR,
 };
 use kube::ResourceExt;
 
-/// The private blocks of RFC 1918, and the shared address space of RFC 6598.
-const PRIVATE_BLOCKS: [IpNet; 4] = [
+/// The private blocks of RFC 1918 and RFC 4193, and the shared address space of RFC 6598.
+pub const PRIVATE_BLOCKS: [IpNet; 5] = [
     IpNet::V4(Ipv4Net::new_assert(Ipv4Addr::new(10, 0, 0, 0), 8)),
     IpNet::V4(Ipv4Net::new_assert(Ipv4Addr::new(172, 16, 0, 0), 12)),
     IpNet::V4(Ipv4Net::new_assert(Ipv4Addr::new(192, 168, 0, 0), 16)),
     IpNet::V4(Ipv4Net::new_assert(Ipv4Addr::new(100, 64, 0, 0), 10)),
+    IpNet::V6(Ipv6Net::new_assert(Ipv6Addr::from_bits(0xfc << 120), 7)),
 ];
 
 /// The ranges of the cluster's pods, services and nodes. All of them are closed to UEs.
@@ -29,6 +30,12 @@ pub struct ClusterRanges {
     /// The ranges that were configured or guessed. They may be wider than what the cluster uses,
     /// so they refuse no address pool.
     assumed: BTreeSet<IpNet>,
+    /// The addresses of the Nodes, which are among the published ranges too.
+    node_addresses: BTreeSet<IpNet>,
+    /// Whether any Node or the administrator has named a range for pods.
+    has_pod_range: bool,
+    /// Whether a pod lies outside all ranges that were named.
+    has_stray_pod: bool,
 }
 
 impl ClusterRanges {
@@ -53,9 +60,11 @@ impl ClusterRanges {
         // A node's host name is among its addresses too, and does not parse.
         for address in addresses.unwrap_or_default() {
             ranges.publish(&address.address, format!("Node {name}"));
+            ranges.node_addresses.extend(parse_range(&address.address));
         }
         for cidr in pod_cidrs.unwrap_or_default() {
             ranges.publish(cidr, format!("the pods of Node {name}"));
+            ranges.has_pod_range = true;
         }
         ranges
     }
@@ -74,9 +83,18 @@ impl ClusterRanges {
         ranges
     }
 
-    /// A pod's address, once it has one.
-    pub fn pod_address(pod: &Pod) -> Option<IpNet> {
-        parse_range(pod.status.as_ref()?.pod_ip.as_ref()?)
+    /// The addresses that a pod has on the pod network.
+    pub fn pod_addresses(pod: &Pod) -> Vec<IpNet> {
+        let host_network = pod.spec.as_ref().and_then(|spec| spec.host_network);
+        let Some(status) = &pod.status else {
+            return Vec::new();
+        };
+        if host_network == Some(true) {
+            return Vec::new();
+        }
+        let listed = status.pod_ips.iter().flatten().map(|entry| &entry.ip);
+        let addresses = listed.chain(&status.pod_ip);
+        addresses.filter_map(|text| parse_range(text)).collect()
     }
 
     fn publish(&mut self, range: &str, owner: String) {
@@ -89,14 +107,18 @@ impl ClusterRanges {
     pub fn merge(&mut self, other: &Self) {
         self.published.extend(other.published.clone());
         self.assumed.extend(&other.assumed);
+        self.node_addresses.extend(&other.node_addresses);
+        self.has_pod_range |= other.has_pod_range;
+        self.has_stray_pod |= other.has_stray_pod;
     }
 
     /// Adds a range that the administrator has asked to close.
     pub fn add_configured(&mut self, range: IpNet) {
         self.assumed.insert(range.trunc());
+        self.has_pod_range = true;
     }
 
-    /// Adds a range for a gateway's pod that lies outside every known range.
+    /// Adds a range for a pod that lies outside every known range.
     ///
     /// Some CNIs do not publish their ranges in the API, and such a pod shows that this is the case.
     /// So the whole private block around the pod is added, or else just the pod's address.
@@ -107,6 +129,17 @@ impl ClusterRanges {
         let mut blocks = PRIVATE_BLOCKS.into_iter();
         let block = blocks.find(|block| block.contains(&address));
         self.assumed.insert(block.unwrap_or(address));
+        self.has_stray_pod = true;
+    }
+
+    /// Whether the ranges of the cluster's pods are known, and not merely guessed.
+    pub(crate) fn knows_pod_ranges(&self) -> bool {
+        self.has_pod_range && !self.has_stray_pod
+    }
+
+    /// The addresses of the Nodes.
+    pub(crate) fn node_addresses(&self) -> &BTreeSet<IpNet> {
+        &self.node_addresses
     }
 
     /// Every range, for gateways to close to UEs.

@@ -13,7 +13,7 @@
 //! | `access`, `health` | decide who may reach a subnet; decide which gateways are usable |
 //! | `topology` | resolves the references and conflicts between objects |
 //! | `allocator`, `outbox` | hold addresses and TEIDs; hold what each gateway has acknowledged |
-//! | `store` | holds the objects |
+//! | `store`, `sweep` | hold the objects; track when an edit is in force for every UE |
 
 mod access;
 mod allocator;
@@ -36,6 +36,7 @@ mod selectors;
 mod session_id;
 mod status;
 mod store;
+mod sweep;
 mod timing;
 mod topology;
 mod warnings;

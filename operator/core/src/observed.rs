@@ -2,7 +2,7 @@
 
 use std::{collections::BTreeMap, net::IpAddr};
 
-use baton_crds::{GatewayName, Name};
+use baton_crds::{GatewayName, GatewayPool, Name, NetworkMode};
 use baton_proto as wire;
 
 use crate::cluster_ranges::ClusterRanges;
@@ -20,6 +20,17 @@ pub struct ObservedState {
     pub gateways: BTreeMap<GatewayName, GatewayHello>,
     /// What is wrong with each gateway's pod or credentials.
     pub pod_warnings: BTreeMap<GatewayName, String>,
+}
+
+impl ObservedState {
+    /// Whether a pool's gateways can reach pods whose addresses nobody has named.
+    ///
+    /// A gateway on the pod network shows those addresses by its own. One on a node does not.
+    pub fn has_unknown_pods_in_reach(&self, pool: &GatewayPool) -> bool {
+        let ranges = self.cluster_ranges.as_ref();
+        let knows_pod_ranges = ranges.is_some_and(ClusterRanges::knows_pod_ranges);
+        pool.spec.network.mode == NetworkMode::Host && !knows_pod_ranges
+    }
 }
 
 /// What a gateway said of itself when it connected, with its health kept up to date since.

@@ -35,7 +35,7 @@ pub const MAX_CONCURRENT_CAPTURES: usize = 4;
 const MAX_CONCURRENT_REVIEWS: usize = 4;
 /// The largest request body, which has room for the largest packet to trace.
 const MAX_QUESTION_BYTES: usize = 1 << 17;
-/// How long a whole response may take, besides the duration of a capture.
+/// How long a whole response may take, besides the duration of a capture or a probe.
 const RESPONSE_TIMEOUT: Duration = ANSWER_TIMEOUT.saturating_mul(2);
 /// How many findings may wait for a slow client.
 const RESPONSE_QUEUE_CAPACITY: usize = 16;
@@ -191,21 +191,27 @@ impl HttpState {
 
     /// Reserves what a question's response needs. Fails for a capture if too many are running.
     fn reserve(&self, question: &wire::Question) -> Result<ResponseLimits, HttpError> {
-        let Some(question::Kind::Capture(capture)) = &question.kind else {
-            return Ok(ResponseLimits {
-                timeout: RESPONSE_TIMEOUT,
-                capture_permit: None,
-            });
+        let mut limits = ResponseLimits {
+            timeout: RESPONSE_TIMEOUT,
+            capture_permit: None,
         };
-        let Ok(permit) = self.capture_permits.clone().try_acquire_owned() else {
-            let message = format!("{MAX_CONCURRENT_CAPTURES} captures are running already");
-            return Err(HttpError::new(StatusCode::CONFLICT, message));
-        };
-        let seconds = capture.seconds.min(wire::MAX_CAPTURE_SECONDS);
-        Ok(ResponseLimits {
-            timeout: Duration::from_secs(seconds.into()) + RESPONSE_TIMEOUT,
-            capture_permit: Some(permit),
-        })
+        let mut seconds = 0;
+        match &question.kind {
+            Some(question::Kind::Capture(capture)) => {
+                let Ok(permit) = self.capture_permits.clone().try_acquire_owned() else {
+                    let message = format!("{MAX_CONCURRENT_CAPTURES} captures are running already");
+                    return Err(HttpError::new(StatusCode::CONFLICT, message));
+                };
+                limits.capture_permit = Some(permit);
+                seconds = capture.seconds.min(wire::MAX_CAPTURE_SECONDS);
+            }
+            Some(question::Kind::Probe(probe)) => {
+                seconds = probe.seconds.min(wire::MAX_PROBE_SECONDS);
+            }
+            _ => {}
+        }
+        limits.timeout += Duration::from_secs(seconds.into());
+        Ok(limits)
     }
 }
 

@@ -1,7 +1,7 @@
 //! Finds the addresses of the cluster's own pods, services and nodes, which UEs must not reach.
 
 use anyhow::Result;
-use baton_operator_core::{ClusterRanges, GATEWAY_SELECTOR, Input};
+use baton_operator_core::{ClusterRanges, Input};
 use futures::StreamExt;
 use ipnet::IpNet;
 use k8s_openapi::api::{
@@ -13,9 +13,10 @@ use kube::Api;
 use super::{cluster::Cluster, mirror::Mirror, watch::changes};
 use crate::inputs::InputSender;
 
-/// Watches Nodes, ServiceCIDRs and gateways' pods, and tells the core when their ranges change.
+/// Watches Nodes, ServiceCIDRs and pods, and tells the core when their ranges change.
 ///
-/// The `configured` ranges are always included.
+/// The pods are all in the namespace, since gateways on the hosts' network say nothing of the pod
+/// network, and the operator's own pod does. The `configured` ranges are always included.
 pub async fn forward_cluster_ranges(
     cluster: Cluster,
     configured: Vec<IpNet>,
@@ -23,7 +24,7 @@ pub async fn forward_cluster_ranges(
 ) -> Result<()> {
     let mut node_changes = changes::<Node>(Api::all(cluster.client.clone()), "").boxed();
     let mut service_changes = changes::<ServiceCIDR>(Api::all(cluster.client.clone()), "").boxed();
-    let mut pod_changes = changes::<Pod>(cluster.api(), GATEWAY_SELECTOR).boxed();
+    let mut pod_changes = changes::<Pod>(cluster.api(), "").boxed();
     let mut nodes = Mirror::default();
     let mut services = Mirror::default();
     let mut pods = Mirror::default();
@@ -37,7 +38,7 @@ pub async fn forward_cluster_ranges(
                 services.apply(change, |cidr| ClusterRanges::of_service_cidr(&cidr));
             }
             Some(change) = pod_changes.next() => {
-                pods.apply(change, |pod| ClusterRanges::pod_address(&pod));
+                pods.apply(change, |pod| ClusterRanges::pod_addresses(&pod));
             }
         }
         let (Some(nodes), Some(services), Some(pods)) =

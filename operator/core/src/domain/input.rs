@@ -52,6 +52,18 @@ impl Input {
         })
     }
 
+    /// Whether the input is about an object of any of Baton's kinds but UserEquipment.
+    pub(super) fn is_topology_object(&self) -> bool {
+        matches!(
+            self,
+            Self::GatewayPools(_)
+                | Self::BaseStations(_)
+                | Self::DataNetworks(_)
+                | Self::LocalNetworks(_)
+                | Self::Subnets(_)
+        )
+    }
+
     /// The inputs that tell a new domain that there is nothing at all.
     pub(super) fn empty_lists() -> [Self; 7] {
         [

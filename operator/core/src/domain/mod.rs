@@ -59,6 +59,8 @@ pub struct Domain {
     health: Health,
     /// Whether `topology` and `health` must be rebuilt before anything is planned.
     needs_rebuild: bool,
+    /// Whether an object other than a UE has been edited since the last rebuild.
+    has_edits: bool,
     ues: Ues,
     allocator: Allocator,
     outboxes: Outboxes,
@@ -82,6 +84,7 @@ impl Domain {
             topology: Topology::default(),
             health: Health::default(),
             needs_rebuild: true,
+            has_edits: false,
             ues: Ues::default(),
             allocator: Allocator::new(timing.rest, random),
             outboxes: Outboxes::default(),
@@ -103,6 +106,7 @@ impl Domain {
     /// Takes note of an input. Call [`Self::work`] afterwards to act on it.
     pub fn handle(&mut self, input: Input, now: Timestamp) {
         let objects = &mut self.objects;
+        let is_topology_object = input.is_topology_object();
         let needs_rebuild = match input {
             Input::GatewayPools(change) => any_edited(objects.pools.apply(change)),
             Input::BaseStations(change) => any_edited(objects.base_stations.apply(change)),
@@ -145,6 +149,7 @@ impl Domain {
             }
         };
         self.needs_rebuild |= needs_rebuild;
+        self.has_edits |= needs_rebuild && is_topology_object;
     }
 
     fn handle_ues(&mut self, change: Change<UserEquipment>, now: Timestamp) {
@@ -214,7 +219,13 @@ impl Domain {
         if self.needs_rebuild || (statuses_were_due && self.is_health_outdated(now)) {
             self.rebuild(now);
         }
+        let was_sweeping = !self.ues.sweep().is_done();
+        let was_serving = self.all_ues_planned;
         self.plan_ues(&mut effects, now);
+        // A script may be waiting for the edited object's status.
+        if was_serving && was_sweeping && self.ues.sweep().is_done() {
+            self.statuses_due = self.statuses_due.min(now + STATUS_DELAY);
+        }
         if self.statuses_due <= now {
             self.do_periodic_work(&mut effects, now);
         }
@@ -258,6 +269,9 @@ impl Domain {
             .retain_gateways(|gateway| health.gateway(&gateway.name).is_some());
         self.ues
             .queue_all(&self.changed_gateways(&topology, &health));
+        if std::mem::take(&mut self.has_edits) {
+            self.ues.begin_sweep();
+        }
         self.topology = topology;
         self.health = health;
 
@@ -338,6 +352,7 @@ impl Domain {
             observed: &self.observed,
             outboxes: &self.outboxes,
             allocator: &self.allocator,
+            sweep: self.ues.sweep(),
             now,
         };
         effects

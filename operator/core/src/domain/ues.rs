@@ -20,6 +20,7 @@ use crate::{
     queue::Priority,
     session_id::SessionId,
     store::{Change, StatusWrite, Store, Touched},
+    sweep::Sweep,
 };
 
 /// All UEs, with their planner state.
@@ -30,6 +31,7 @@ pub struct Ues {
     /// What the UEs hold whose specs cannot be read. They are never planned.
     unreadable: HashMap<Name, UeState>,
     queue: WorkQueue,
+    sweep: Sweep,
     /// How many attached UEs are not `Programmed`, for each reason that has ever occurred.
     unprogrammed: BTreeMap<Reason, i64>,
     data_off_changes: Vec<DataOffChange>,
@@ -89,6 +91,7 @@ impl Ues {
             remove_rules(name, placement, Priority::Edit, outboxes);
         }
         self.queue.set_timer(name, None);
+        self.sweep.remove(name);
     }
 
     /// Takes note of a UE that is new, changed or gone, and queues the UEs that this affects.
@@ -191,6 +194,18 @@ impl Ues {
         }
     }
 
+    /// Begins to track when the gateways hold every UE's rules as they follow from an edit.
+    pub fn begin_sweep(&mut self) {
+        for (name, _) in self.store.iter() {
+            self.sweep.add(name);
+        }
+    }
+
+    /// How far the last edits have come.
+    pub fn sweep(&self) -> &Sweep {
+        &self.sweep
+    }
+
     /// Takes the UE that is to be planned next.
     pub fn next_to_plan(&mut self, now: Timestamp) -> Option<Name> {
         self.queue.pop(now)
@@ -235,10 +250,20 @@ impl Ues {
         entry.placements = placements.into();
         self.queue.set_timer(name, plan.replan_at);
 
+        let reason = plan.status.as_ref().and_then(unprogrammed_reason);
+        if !self.sweep.is_done() {
+            let is_settled = plan.status.is_some() && !reason.is_some_and(Reason::awaits_gateways);
+            if is_settled && are_accepted(name, &entry.placements, outboxes) {
+                self.sweep.remove(name);
+            } else {
+                let gateways = entry.placements.iter().map(|it| it.gateway.clone());
+                self.sweep.await_gateways(name, gateways);
+            }
+        }
+
         // A plan with a status ends the change that was under way.
         let status = plan.status?;
         entry.priority = Priority::Sweep;
-        let reason = unprogrammed_reason(&status);
         let outcome = reason.map_or(Outcome::Programmed, Outcome::NotProgrammed);
         self.procedure_results
             .extend(entry.end_procedure(outcome, now));
@@ -297,6 +322,14 @@ fn set_rules(
         }
     }
     placements
+}
+
+/// Whether the gateways have accepted all of a UE's rules, even those of its retiring paths.
+fn are_accepted(ue: &Name, placements: &[Placement], outboxes: &Outboxes) -> bool {
+    placements.iter().all(|placement| {
+        let id = SessionId::new(ue, &placement.session);
+        outboxes.has_accepted(&placement.gateway, &id)
+    })
 }
 
 fn remove_rules(ue: &Name, placement: &Placement, priority: Priority, outboxes: &mut Outboxes) {

@@ -1,5 +1,6 @@
 //! The part of a gateway's rules that belongs to no session: its networks, peers and neighbours.
 
+mod peers;
 mod ue_to_ue;
 
 use std::collections::BTreeSet;
@@ -10,6 +11,8 @@ use ipnet::IpNet;
 use jiff::SignedDuration;
 
 use crate::{
+    cluster_ranges::PRIVATE_BLOCKS,
+    family::Family,
     health::Health,
     observed::ObservedState,
     prefixes::covers,
@@ -24,17 +27,25 @@ pub fn gateway_configs<'a>(
     usage_period: SignedDuration,
 ) -> Vec<(&'a GatewayName, wire::Config)> {
     let infrastructure = infrastructure(topology, observed);
-    let peers = to_strings(peers(topology, observed));
+    let common_sources = peers::common_sources(topology, observed);
+    let served_stations = peers::served_base_stations(topology);
     let mut configs = Vec::new();
     for (name, pool) in topology.pools.iter() {
         let subnets = subnets_behind(name, topology);
         let foreign_subnets = foreign_subnets_to_close(name, topology, observed);
-        let closed = to_strings(infrastructure.iter().chain(&foreign_subnets));
+        let mut closed = to_strings(infrastructure.iter().chain(&foreign_subnets));
+        if observed.has_unknown_pods_in_reach(&pool.object) {
+            closed.extend(to_strings(PRIVATE_BLOCKS));
+        }
+        let masqueraded_sources = peers::masqueraded_sources(pool, topology, observed);
+        let peers = to_strings(common_sources.union(&masqueraded_sources));
         for gateway in &pool.gateways {
             let Some(address) = gateway.address else {
                 continue;
             };
             let neighbours = topology.pools.neighbours(gateway);
+            let stations = served_stations.get(name).into_iter().flatten().copied();
+            let stations = stations.filter(|station| station.is_ipv4() == address.is_ipv4());
             let config = wire::Config {
                 address: wire::encode_address(address),
                 data_networks: data_networks(&gateway.name, topology, health),
@@ -44,6 +55,8 @@ pub fn gateway_configs<'a>(
                 peers: peers.clone(),
                 neighbours: neighbours.into_keys().map(wire::encode_address).collect(),
                 announced: to_strings(announced_prefixes(&gateway.name, topology, health)),
+                base_stations: stations.map(wire::encode_address).collect(),
+                own_namespace: pool.object.spec.network.mode == NetworkMode::Pod,
             };
             configs.push((&gateway.name, config));
         }
@@ -83,23 +96,6 @@ fn infrastructure(topology: &Topology, observed: &ObservedState) -> BTreeSet<IpN
     prefixes
 }
 
-/// The sources from which gateways accept GTP-U.
-fn peers(topology: &Topology, observed: &ObservedState) -> BTreeSet<IpNet> {
-    let mut peers: BTreeSet<IpNet> = topology.tunnel_addresses().map(IpNet::from).collect();
-    // A gateway with an advertised address may still send from its own.
-    for gateway in topology.pools.gateways() {
-        if gateway.address.is_some()
-            && let Some(hello) = observed.gateways.get(&gateway.name)
-        {
-            peers.insert(hello.address.into());
-        }
-    }
-    for station in topology.base_stations.values() {
-        peers.extend(station.object.spec.source_cidrs.iter().map(|cidr| cidr.0));
-    }
-    peers
-}
-
 fn data_networks(
     gateway: &GatewayName,
     topology: &Topology,
@@ -108,12 +104,21 @@ fn data_networks(
     let mut networks = Vec::new();
     for (name, network) in &topology.data_networks {
         let egress = &network.object.spec.egress;
+        let mut tested_pools = Vec::new();
+        if egress.self_test != Some(false) {
+            for family in [Family::IPv4, Family::IPv6] {
+                // The largest pool is the most likely to have an address to spare for the test.
+                let ranges = network.ranges_of(gateway.pool(), family);
+                tested_pools.extend(ranges.min_by_key(IpNet::prefix_len));
+            }
+        }
         networks.push(wire::DataNetwork {
             name: name.to_string(),
             pools: to_strings(network.ranges.iter().map(|range| range.cidr)),
             nat: egress.nat,
             allow: to_strings(&egress.allow),
             peering: ue_to_ue::peering(network, gateway, &topology.pools, health),
+            tested_pools: to_strings(tested_pools),
         });
     }
     networks
@@ -138,6 +143,7 @@ fn subnet(network: &Name, segment: &ResolvedSegment) -> wire::Subnet {
         prefixes: to_strings(&segment.prefixes),
         nat: egress.nat,
         closed: segment.conflict.is_some(),
+        tested: segment.conflict.is_none() && egress.self_test != Some(false),
         ..Default::default()
     };
     if let Some(interface) = &egress.interface {

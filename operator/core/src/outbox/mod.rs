@@ -63,6 +63,12 @@ impl Outboxes {
         self.get(gateway).map_or(0, Outbox::session_count)
     }
 
+    /// Whether a gateway has accepted the rules that it should now hold for a session.
+    pub fn has_accepted(&self, gateway: &GatewayName, session: &SessionId) -> bool {
+        let wanted = self.get(gateway).and_then(|it| it.sessions.get(session));
+        wanted.is_some_and(|wanted| wanted.verdict == Verdict::Accepted)
+    }
+
     /// What a gateway has said of exactly these rules.
     pub fn verdict(
         &self,

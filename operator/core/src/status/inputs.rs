@@ -3,7 +3,7 @@
 use jiff::Timestamp;
 
 use crate::{
-    allocator::Allocator, health::Health, observed::ObservedState, outbox::Outboxes,
+    allocator::Allocator, health::Health, observed::ObservedState, outbox::Outboxes, sweep::Sweep,
     topology::Topology,
 };
 
@@ -15,5 +15,6 @@ pub struct StatusInputs<'a> {
     pub observed: &'a ObservedState,
     pub outboxes: &'a Outboxes,
     pub allocator: &'a Allocator,
+    pub sweep: &'a Sweep,
     pub now: Timestamp,
 }

@@ -1,13 +1,14 @@
 //! The statuses of all kinds but UserEquipment, whose status the planner makes.
 
+mod base_station;
+mod faults;
 mod inputs;
 mod pool;
 
 use std::collections::BTreeSet;
 
 use baton_crds::{
-    ACCEPTED, Address, BaseStationStatus, Cidr, Conditions, Name, PlainStatus, Reason,
-    SegmentStatus,
+    ACCEPTED, Cidr, Conditions, Name, PROGRAMMED, PlainStatus, Reason, SegmentStatus,
 };
 pub use inputs::StatusInputs;
 
@@ -16,8 +17,8 @@ use crate::{
     outbox::Outbox,
     problem::{Problem, Referent, conditions, list_some},
     queue::Priority,
-    store::{Kind, StatusWrite, Store},
-    topology::{Location, ResolvedBaseStation, ResolvedSegment},
+    store::{Kind, StatusWrite, Store, Stored},
+    topology::ResolvedSegment,
     warnings::{Warning, shadow_warnings},
 };
 
@@ -53,43 +54,17 @@ impl StatusUpdate<'_> {
     }
 
     fn base_stations(&mut self, objects: &mut Objects) {
-        for (name, station) in &self.inputs.topology.base_stations {
-            let problems = self.base_station_problems(name, station);
+        let topology = self.inputs.topology;
+        let reports = base_station::collect_reports(self.inputs);
+        for (name, station) in &topology.base_stations {
+            let problems = base_station::problems(name, station, topology);
+            let stored = objects.base_stations.get(&name.0);
+            let last = stored.and_then(Stored::last_status).unwrap_or_default();
+            let last = last.into_owned();
             self.set(&mut objects.base_stations, name, &problems, |conditions| {
-                BaseStationStatus {
-                    conditions,
-                    address: station.known_address().map(Address),
-                    site_id: station.site_id,
-                }
+                base_station::status(station, conditions, last, &reports)
             });
         }
-    }
-
-    fn base_station_problems(&self, name: &Name, station: &ResolvedBaseStation) -> Vec<Problem> {
-        let topology = self.inputs.topology;
-        let spec = &station.object.spec;
-        let mut problems = Vec::new();
-        if let Err(problem) = &station.address {
-            problems.push(problem.clone());
-        }
-        for network in &spec.local_networks {
-            if !topology.local_networks.contains_key(network) {
-                problems.push(Problem::not_found(Referent::LocalNetwork, network).tolerated());
-            }
-        }
-        // A base station counts as served if the whole of it is, or any one of its cells.
-        let whole = Location {
-            base_station: name,
-            cell: None,
-        };
-        let has_served_cell = spec.cells.iter().any(|cell| {
-            let cell = Some(*cell);
-            topology.serving_pools(Location { cell, ..whole }).is_ok()
-        });
-        if !has_served_cell && let Err(problem) = topology.serving_pools(whole) {
-            problems.push(problem);
-        }
-        problems
     }
 
     fn data_networks(&mut self, objects: &mut Objects) {
@@ -103,6 +78,8 @@ impl StatusUpdate<'_> {
                     problems.push(problem);
                 }
             }
+            let pools = network.ranges.iter().map(|range| &range.pool);
+            problems.extend(self.pending_rules(&objects.data_networks, name, pools));
             let warnings = shadow_warnings(network, self.inputs.topology);
             self.set(&mut objects.data_networks, name, &problems, |conditions| {
                 PlainStatus {
@@ -143,6 +120,7 @@ impl StatusUpdate<'_> {
         if let Err(problem) = self.check_programmed(pool) {
             problems.push(problem);
         }
+        problems.extend(self.pending_rules(store, name, [pool]));
         self.set(store, name, &problems, |conditions| SegmentStatus {
             conditions,
             ..status
@@ -188,6 +166,28 @@ impl StatusUpdate<'_> {
             return Err(Problem::new(Reason::GatewayNotReady, message));
         }
         Ok(())
+    }
+
+    /// The problem of an edited object whose pools do not yet hold all UEs' new rules.
+    ///
+    /// An object whose generation is `Programmed` already stays so while others are edited.
+    fn pending_rules<'a, K: Kind>(
+        &self,
+        store: &Store<K>,
+        name: &Name,
+        pools: impl IntoIterator<Item = &'a Name>,
+    ) -> Option<Problem> {
+        let stored = store.get(&name.0)?;
+        let generation = stored.object.meta().generation;
+        if let Some(last) = stored.last_status()
+            && K::conditions(&last).holds(PROGRAMMED, generation)
+        {
+            return None;
+        }
+        let sweep = self.inputs.sweep;
+        let pool = pools.into_iter().find(|pool| sweep.is_pending_at(pool))?;
+        let message = format!("GatewayPool {pool} does not yet hold every UE's new rules");
+        Some(Problem::new(Reason::RulesPending, message))
     }
 
     /// Gives an object the status that `make_status` builds around the conditions of `problems`.

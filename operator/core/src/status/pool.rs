@@ -1,12 +1,12 @@
 //! The status of a GatewayPool.
 
 use baton_crds::{
-    Address, Conditions, Engine, GatewayName, GatewayPoolStatus, GatewayStatus, MAX_OWNED_PREFIXES,
+    Address, Conditions, Engine, Fault, GatewayName, GatewayPoolStatus, GatewayStatus, MAX_OWNED_PREFIXES,
     Name, Reason,
 };
 use baton_proto as wire;
 
-use super::inputs::StatusInputs;
+use super::{faults, inputs::StatusInputs};
 use crate::{
     gateway_config::announced_prefixes,
     health::Health,
@@ -15,10 +15,15 @@ use crate::{
     topology::{Gateway, Pool},
 };
 
-/// The most warnings that status shows for one gateway.
+/// The most warnings, and the most faults, that status shows for one gateway.
 const MAX_WARNINGS: usize = 16;
+/// The most of those that are about links, so that an isolated gateway's own still show.
+const MAX_LINK_WARNINGS: usize = 8;
 /// The length at which a warning is cut off.
 const MAX_WARNING_CHARACTERS: usize = 512;
+/// The warning for a gateway on a node of a cluster whose CNI publishes no ranges.
+const UNKNOWN_POD_RANGES: &str = "the cluster's pod ranges are not known, so every private address \
+                                  is closed to UEs; name those ranges in the chart's clusterCidrs";
 
 /// Everything that is wrong with a pool.
 pub fn problems(name: &Name, pool: &Pool, health: &Health) -> Vec<Problem> {
@@ -75,6 +80,15 @@ fn gateway_status(gateway: &Gateway, inputs: StatusInputs) -> GatewayStatus {
         Some(hello) if gateway.ready => Some(engine(hello.health.engine())),
         _ => None,
     };
+    let mut faults = faults::of_links(gateway, inputs);
+    faults.truncate(MAX_LINK_WARNINGS);
+    let warnings = warnings(name, &faults, inputs);
+    faults.extend(faults::reported(gateway, inputs));
+    faults.truncate(MAX_WARNINGS);
+    for fault in &mut faults {
+        fault.name = cut_off(&fault.name);
+        fault.message = cut_off(&fault.message);
+    }
     GatewayStatus {
         name: name.clone(),
         address: gateway.address.map(Address),
@@ -84,7 +98,8 @@ fn gateway_status(gateway: &Gateway, inputs: StatusInputs) -> GatewayStatus {
         prefixes: prefixes.iter().map(ToString::to_string).collect(),
         engine,
         sessions: inputs.allocator.gateway_load(name),
-        warnings: warnings(name, inputs),
+        warnings,
+        faults,
     }
 }
 
@@ -96,16 +111,17 @@ fn engine(reported: wire::Engine) -> Engine {
     }
 }
 
-/// What is wrong with a gateway's pod, its links and its version, and then its own warnings.
-fn warnings(name: &GatewayName, inputs: StatusInputs) -> Vec<String> {
+/// What is wrong with a gateway's pod, its links, its pool and its version, and then its own
+/// warnings.
+fn warnings(name: &GatewayName, link_faults: &[Fault], inputs: StatusInputs) -> Vec<String> {
     let mut warnings = Vec::new();
     if let Some(warning) = inputs.observed.pod_warnings.get(name) {
         warnings.push(warning.clone());
     }
-    if let Some(cuts) = inputs.health.cuts(name) {
-        let others: Vec<&str> = cuts.iter().map(|other| other.0.as_str()).collect();
-        let others = others.join(", ");
-        warnings.push(format!("no GTP-U echo passes between it and {others}"));
+    warnings.extend(link_faults.iter().map(|fault| fault.message.clone()));
+    let pool = &inputs.topology.pools[name.pool()];
+    if inputs.observed.has_unknown_pods_in_reach(&pool.object) {
+        warnings.push(UNKNOWN_POD_RANGES.to_owned());
     }
     if let Some(hello) = inputs.observed.gateways.get(name) {
         if let Some(missing) = missing_features(hello.version) {
@@ -113,11 +129,13 @@ fn warnings(name: &GatewayName, inputs: StatusInputs) -> Vec<String> {
         }
         warnings.extend(hello.health.warnings.iter().take(MAX_WARNINGS).cloned());
     }
-    warnings
-        .iter()
-        .take(MAX_WARNINGS)
-        .map(|warning| warning.chars().take(MAX_WARNING_CHARACTERS).collect())
-        .collect()
+    warnings.truncate(MAX_WARNINGS);
+    warnings.iter().map(|warning| cut_off(warning)).collect()
+}
+
+/// The start of a text that a gateway has written.
+fn cut_off(text: &str) -> String {
+    text.chars().take(MAX_WARNING_CHARACTERS).collect()
 }
 
 /// What a gateway that speaks an older version of the gRPC contract cannot do.

@@ -14,7 +14,7 @@ mod pools;
 mod segment;
 mod service_areas;
 
-use std::{collections::BTreeMap, net::IpAddr};
+use std::{collections::{BTreeMap, BTreeSet}, net::IpAddr};
 
 pub use base_stations::ResolvedBaseStation;
 use baton_crds::{Name, Reason};
@@ -25,7 +25,7 @@ use ipnet::IpNet;
 pub use local_networks::ResolvedLocalNetwork;
 pub use location::{Location, Place};
 pub use pools::{Gateway, Pool, Pools};
-pub use segment::{ResolvedRule, ResolvedSegment, RuleSchedule};
+pub use segment::{ResolvedRule, ResolvedSegment, RuleSchedule, SegmentId};
 use service_areas::ServiceAreas;
 
 use crate::{
@@ -173,6 +173,24 @@ impl Topology {
             location.base_station, station.object.spec.tracking_area
         );
         Err(Problem::new(Reason::NoServingPool, message))
+    }
+
+    /// The pools that serve a base station as a whole, or any one of its cells.
+    pub fn pools_serving_any_cell(
+        &self,
+        name: &Name,
+        station: &ResolvedBaseStation,
+    ) -> BTreeSet<&Name> {
+        let cells = station.object.spec.cells.iter().copied().map(Some);
+        let mut serving = BTreeSet::new();
+        for cell in cells.chain([None]) {
+            let location = Location {
+                base_station: name,
+                cell,
+            };
+            serving.extend(self.serving_pools(location).unwrap_or_default());
+        }
+        serving
     }
 
     /// The GTP-U addresses of all gateways and base stations.

@@ -28,6 +28,14 @@ impl SegmentId {
         format!("{name}{suffix}")
     }
 
+    /// The segment that gateways know by this name.
+    pub fn from_wire_name(name: &str) -> Self {
+        match name.strip_suffix('/') {
+            Some(network) => Self::UndividedNetwork(Name(network.into())),
+            None => Self::Subnet(Name(name.into())),
+        }
+    }
+
     /// An undivided network's name ends in a slash on the wire, so that it is no Subnet's name.
     fn wire_parts(&self) -> (&str, &str) {
         match self {

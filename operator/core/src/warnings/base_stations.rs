@@ -1,11 +1,15 @@
-//! Warnings about base stations: what two of them share, and local networks out of their reach.
+//! Warnings about base stations: what two of them share, local networks out of their reach, and
+//! silence.
 
 use std::collections::{BTreeMap, BTreeSet, btree_map::Entry};
 
 use baton_crds::Name;
 
 use super::warning::Warning;
-use crate::topology::{Location, ResolvedBaseStation, Topology};
+use crate::{
+    problem::list_some,
+    topology::{ResolvedBaseStation, Topology},
+};
 
 /// The warnings about all base stations.
 pub fn warnings(topology: &Topology) -> Vec<Warning> {
@@ -24,8 +28,33 @@ pub fn warnings(topology: &Topology) -> Vec<Warning> {
             }
         }
         warnings.extend(unreachable_networks(name, station, topology));
+        warnings.extend(unanswered_echo(station));
     }
     warnings
+}
+
+/// Warns of a station whose status says that it leaves some gateway's Echo Requests unanswered.
+fn unanswered_echo(station: &ResolvedBaseStation) -> Option<Warning> {
+    let status = station.object.status.as_ref()?;
+    if status.unanswered_gateways.is_empty() {
+        return None;
+    }
+    let gateways = list_some(&status.unanswered_gateways);
+    let heard = match &status.last_heard {
+        Some(time) => format!("it was last heard at {}", time.0),
+        None => "it has never been heard".to_owned(),
+    };
+    let message = format!("it does not answer the GTP-U echo requests of {gateways}, and {heard}");
+    Some(Warning::new(&*station.object, address_field(station), message))
+}
+
+/// The field from which a station has its address.
+fn address_field(station: &ResolvedBaseStation) -> &'static str {
+    if station.object.spec.host.is_some() {
+        "spec.host"
+    } else {
+        "spec.address"
+    }
 }
 
 /// A station's address, cells and site ID: each one's field, and its value in words.
@@ -33,11 +62,7 @@ fn values_that_must_differ(station: &ResolvedBaseStation) -> Vec<(String, String
     let spec = &station.object.spec;
     let mut values = Vec::new();
     if let Some(address) = station.known_address() {
-        let field = if spec.host.is_some() {
-            "spec.host"
-        } else {
-            "spec.address"
-        };
+        let field = address_field(station);
         values.push((field.into(), format!("the address {address}")));
     }
     for (index, cell) in spec.cells.iter().enumerate() {
@@ -88,15 +113,7 @@ pub fn reachable_pools<'a>(
     station: &ResolvedBaseStation,
     topology: &'a Topology,
 ) -> Option<BTreeSet<&'a Name>> {
-    let cells = station.object.spec.cells.iter().copied().map(Some);
-    let mut serving = BTreeSet::new();
-    for cell in cells.chain([None]) {
-        let location = Location {
-            base_station: name,
-            cell,
-        };
-        serving.extend(topology.serving_pools(location).unwrap_or_default());
-    }
+    let serving = topology.pools_serving_any_cell(name, station);
     if serving.is_empty() {
         return None;
     }
