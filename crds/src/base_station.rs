@@ -28,8 +28,18 @@ use crate::{
 #[kube(printcolumn(name = "Address", type_ = "string", json_path = ".status.address"))]
 #[kube(printcolumn(name = "Area", type_ = "integer", json_path = ".spec.trackingArea"))]
 #[kube(printcolumn(name = "System", type_ = "string", json_path = ".spec.system"))]
-#[kube(printcolumn(name = "Echo", type_ = "boolean", json_path = ".status.answersEcho", priority = 1))]
-#[kube(printcolumn(name = "Heard", type_ = "date", json_path = ".status.lastHeard", priority = 1))]
+#[kube(printcolumn(
+    name = "Echo",
+    type_ = "boolean",
+    json_path = ".status.answersEcho",
+    priority = 1
+))]
+#[kube(printcolumn(
+    name = "Heard",
+    type_ = "date",
+    json_path = ".status.lastHeard",
+    priority = 1
+))]
 #[serde(rename_all = "camelCase")]
 #[schemars(transform = rule(
     "has(self.address) != has(self.host) || (!has(self.address) && has(self.awaitsAddress) && self.awaitsAddress)",

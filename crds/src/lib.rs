@@ -43,8 +43,9 @@ pub use data_network::{AddressPool, Continuity, DataNetwork, DataNetworkEgress, 
 pub use data_off::{DataOff, DataOffMode, Exemption, Flow, Protocol, Registration};
 pub use endpoint::Endpoint;
 pub use gateway_pool::{
-    Engine, FastPath, Fault, FaultPlace, GatewayPool, GatewayPoolSpec, GatewayPoolStatus, GatewayState, GatewayStatus,
-    Link, LinkGateways, MAX_OWNED_PREFIXES, NetworkAttachment, NetworkMode, Placement, PoolNetwork,
+    Engine, FastPath, Fault, FaultPlace, GatewayPool, GatewayPoolSpec, GatewayPoolStatus,
+    GatewayState, GatewayStatus, Link, LinkGateways, MAX_OWNED_PREFIXES, NetworkAttachment,
+    NetworkMode, Placement, PoolNetwork,
 };
 pub use interworking::{
     ApnMapping, Interworking, Slice, SystemEntry, Transfer, TransferProcedure, TransferReason,

@@ -21,8 +21,8 @@ struct frame {
 };
 
 // The targets of `send_to` that are no interface index.
-#define TO_KERNEL 0   // Into the kernel's routing, as if from the TUN device.
-#define TO_PIPELINE 1 // Out of the TUN device, for the pipeline to read.
+#define TO_KERNEL 0           // Into the kernel's routing, as if from the TUN device.
+#define TO_PIPELINE 1         // Out of the TUN device, for the pipeline to read.
 #define TO_WITNESS 0xffffffff // Nowhere, but the daemon learns that a self-test has reached tc.
 
 // What XDP writes over the Ethernet header of a frame that it cannot send on itself. `baton_port`

@@ -6,7 +6,8 @@
 //     baton_routed  tc, out of the TUN device   what the kernel has routed or translated to a UE
 //     baton_door    tc, behind the veth pair    encapsulation in tc
 //     baton_heir    tc, in from the TUN device  the counter handoff to a new process
-//     baton_inject  XDP, not attached           lets the daemon's self-tests in at a port without XDP
+//     baton_inject  XDP, not attached           lets the daemon's self-tests in at a port without
+//     XDP
 //
 // These names must stay, since a new gateway takes over from a killed one by them.
 //

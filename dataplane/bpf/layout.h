@@ -197,12 +197,12 @@ struct shared_port {
 struct shared_state {
     union address local_address; // The local end of the tunnels.
     __u64 alive_until;           // Until when the pipeline counts as running.
-    __u64 secret;     // Marks what one program hands to another. It never leaves the machine.
-    __u32 generation; // The zones and policy entries that are in force. Zero before the first.
-    __u32 epoch;      // Raised to empty the caches.
-    __u32 tun_index;  // The interface index of the TUN device.
-    __u32 veth_index; // The interface index of the segmentation veth's front end.
-    __u32 is_halted;  // Whether the programs must touch no packet.
+    __u64 secret;         // Marks what one program hands to another. It never leaves the machine.
+    __u32 generation;     // The zones and policy entries that are in force. Zero before the first.
+    __u32 epoch;          // Raised to empty the caches.
+    __u32 tun_index;      // The interface index of the TUN device.
+    __u32 veth_index;     // The interface index of the segmentation veth's front end.
+    __u32 is_halted;      // Whether the programs must touch no packet.
     __u32 witnessed_port; // Where a self-test for TO_WITNESS last arrived at tc.
     struct shared_port ports[MAX_PORTS]; // Each is at its index modulo MAX_PORTS.
 };

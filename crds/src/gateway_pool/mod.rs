@@ -6,4 +6,6 @@ mod status;
 
 pub use network::{FastPath, NetworkAttachment, NetworkMode, PoolNetwork};
 pub use spec::{GatewayPool, GatewayPoolSpec, Link, LinkGateways, Placement};
-pub use status::{Engine, Fault, FaultPlace, GatewayPoolStatus, GatewayState, GatewayStatus, MAX_OWNED_PREFIXES};
+pub use status::{
+    Engine, Fault, FaultPlace, GatewayPoolStatus, GatewayState, GatewayStatus, MAX_OWNED_PREFIXES,
+};

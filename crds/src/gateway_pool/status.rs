@@ -94,6 +94,7 @@ pub struct GatewayStatus {
 
 /// A place at which something other than a gateway's rules loses packets.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
 pub struct Fault {
     /// Where the packets are lost. `Tunnels` is the gateway's own host, for GTP-U. `Link` is the way
     /// to another gateway. `DataNetwork`, `Subnet` and `LocalNetwork` are the way to such a network,
@@ -103,6 +104,10 @@ pub struct Fault {
     /// fault whose place is `Tunnels`.
     #[serde(default, skip_serializing_if = "String::is_empty")]
     pub name: String,
+    /// The version of IP, 4 or 6, that is lost on the way to a network. It is absent for a fault
+    /// whose place is `Tunnels` or `Link`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub ip_version: Option<u8>,
     /// A description, for people, of what the gateway has observed.
     pub message: String,
 }

@@ -16,7 +16,9 @@ impl Datapath {
     /// A failure becomes a warning, and the next call tries again.
     pub async fn keep_up(&mut self) {
         let result = self.compare_and_mend().await;
-        let warning = result.err().map(|error| format!("cannot mend the kernel: {error:#}"));
+        let warning = result
+            .err()
+            .map(|error| format!("cannot mend the kernel: {error:#}"));
         if let Some(new) = &warning
             && warning != self.upkeep_warning
         {

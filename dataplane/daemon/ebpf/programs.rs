@@ -215,7 +215,11 @@ impl Programs {
             return Ok(());
         }
         let interface = filter.interface;
-        tracing::warn!(interface, "{} has been detached; restoring it", filter.program);
+        tracing::warn!(
+            interface,
+            "{} has been detached; restoring it",
+            filter.program
+        );
         self.replace_or_attach(filter)
     }
 
@@ -250,7 +254,11 @@ impl Programs {
             attrs: TestRunAttrs::new().xdp_live_frames(1),
             ..Default::default()
         };
-        let name = if via_xdp { XDP_PROGRAM } else { INJECTION_PROGRAM };
+        let name = if via_xdp {
+            XDP_PROGRAM
+        } else {
+            INJECTION_PROGRAM
+        };
         xdp(&mut self.lock(), name)?.test_run(options)?;
         Ok(())
     }

@@ -341,7 +341,9 @@ impl Worker {
         }
         self.pipeline.refund(&self.output, failures);
         for (index, (to, datagram)) in self.output.datagrams().enumerate() {
-            if failures.binary_search(&OutputIndex::Datagram(index)).is_ok()
+            if failures
+                .binary_search(&OutputIndex::Datagram(index))
+                .is_ok()
                 && Message::parse(datagram).is_ok_and(|it| it.header.kind == Kind::G_PDU)
             {
                 self.refused_g_pdus.count += 1;

@@ -100,7 +100,9 @@ impl Forwarding {
     /// Whether the gateway has turned IPv6 forwarding on for any interface.
     pub(super) async fn has_turned_on_ipv6(&self) -> bool {
         let turned_on = self.turned_on.lock().await;
-        turned_on.iter().any(|(setting, _)| *setting == Setting::Ipv6)
+        turned_on
+            .iter()
+            .any(|(setting, _)| *setting == Setting::Ipv6)
     }
 
     /// Turns off what the gateway has turned on, unless the machine has become a router since.

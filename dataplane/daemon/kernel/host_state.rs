@@ -1,9 +1,6 @@
 //! Reads the machine's interfaces and addresses, and checks settings that silently drop traffic.
 
-use std::{
-    collections::BTreeMap,
-    net::IpAddr,
-};
+use std::{collections::BTreeMap, net::IpAddr};
 
 use anyhow::Result;
 

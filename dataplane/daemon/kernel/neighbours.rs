@@ -33,14 +33,19 @@ pub async fn refresh_stale(netlink: &Handle, interfaces: &[u32]) -> Result<()> {
 }
 
 /// Has the kernel ask these neighbours now. Returns those that have yet to answer an earlier call.
-pub async fn solicit(netlink: &Handle, wanted: &BTreeSet<Neighbour>) -> Result<BTreeSet<Neighbour>> {
+pub async fn solicit(
+    netlink: &Handle,
+    wanted: &BTreeSet<Neighbour>,
+) -> Result<BTreeSet<Neighbour>> {
     let mut unresolved = BTreeSet::new();
     if wanted.is_empty() {
         return Ok(unresolved);
     }
     let entries = list(netlink).await?;
     for &(index, address) in wanted {
-        let entry = entries.iter().find(|entry| is_entry_of(entry, (index, address)));
+        let entry = entries
+            .iter()
+            .find(|entry| is_entry_of(entry, (index, address)));
         let request = netlink.neighbours().add(index, address).replace();
         // The entry may change meanwhile, and the next call then sees what has become of it.
         match entry.map(|entry| entry.header.state) {

@@ -59,7 +59,10 @@ pub async fn replace_route(netlink: &Handle, route: RouteMessage) -> Result<(), 
 }
 
 /// Deletes a route, whoever has added it and whatever its type and scope.
-pub async fn delete_route(netlink: &Handle, mut route: RouteMessage) -> Result<(), rtnetlink::Error> {
+pub async fn delete_route(
+    netlink: &Handle,
+    mut route: RouteMessage,
+) -> Result<(), rtnetlink::Error> {
     route.header.protocol = RouteProtocol::Unspec;
     route.header.scope = RouteScope::NoWhere;
     route.header.kind = RouteType::Unspec;

@@ -24,7 +24,11 @@ pub(super) const BOTH_FAMILIES: &str = "inet";
 impl Family {
     /// The family of an address.
     pub fn of(address: IpAddr) -> Self {
-        if address.is_ipv4() { Self::Ip } else { Self::Ip6 }
+        if address.is_ipv4() {
+            Self::Ip
+        } else {
+            Self::Ip6
+        }
     }
 
     /// Whether a prefix belongs to this family.

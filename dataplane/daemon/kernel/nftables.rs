@@ -9,13 +9,18 @@ use ipnet::IpNet;
 use super::{
     egress::RETURN_MARK,
     host_state::HostState,
-    nft::{Family, TABLE, render_removal, render_prefixes},
+    nft::{Family, TABLE, render_prefixes, render_removal},
 };
 
 /// Writes the script that replaces the tables' rules in one transaction.
 ///
 /// The tables' counters and the kernel's NAT bindings carry on.
-pub(super) fn render(config: &Config, host: &HostState, tun_index: u32, filters_ipv6: bool) -> String {
+pub(super) fn render(
+    config: &Config,
+    host: &HostState,
+    tun_index: u32,
+    filters_ipv6: bool,
+) -> String {
     let ipv4 = Table {
         family: Family::Ip,
         config,

@@ -22,7 +22,9 @@ pub async fn uplink_route(
     source: IpAddr,
     destination: IpAddr,
 ) -> Option<Route> {
-    let query = route_to(destination.into()).ok()?.input_interface(tun_index);
+    let query = route_to(destination.into())
+        .ok()?
+        .input_interface(tun_index);
     let query = query.source_prefix(source, IpNet::from(source).prefix_len());
     let mut replies = std::pin::pin!(netlink.route().get(query.ok()?.build()).execute());
     let route = replies.next().await?.ok()?;

@@ -76,7 +76,8 @@ impl Ruleset {
 
 /// Lists the rules of both families' tables.
 async fn list_tables() -> [Value; 2] {
-    let mut listings: [Value; 2] = tokio::join!(nft::list(Family::Ip), nft::list(Family::Ip6)).into();
+    let mut listings: [Value; 2] =
+        tokio::join!(nft::list(Family::Ip), nft::list(Family::Ip6)).into();
     for listing in &mut listings {
         nft::remove_state(listing);
     }

@@ -48,12 +48,16 @@ impl Kernel {
     /// Opens a netlink socket, and adopts the routes that a killed process has left.
     ///
     /// Those routes stay in use until a configuration shows them to be stale.
-    pub async fn open(tun_index: u32, forwarding: Forwarding, service: &mut Service) -> Result<Self> {
+    pub async fn open(
+        tun_index: u32,
+        forwarding: Forwarding,
+        service: &mut Service,
+    ) -> Result<Self> {
         let (mut connection, netlink, _) =
             rtnetlink::new_connection().context("opening a netlink socket")?;
         let own_address = connection.socket_mut().socket_mut().bind_auto()?;
-        let routing_changes =
-            ChangeListener::for_routing(own_address.port_number()).context("listening to netlink")?;
+        let routing_changes = ChangeListener::for_routing(own_address.port_number())
+            .context("listening to netlink")?;
         service.spawn("netlink", async {
             connection.await;
             Ok(())
@@ -153,7 +157,10 @@ impl Kernel {
     /// Turns forwarding on for each version of IP that is in use.
     async fn turn_on_forwarding(&mut self, config: &Config, host: &HostState) {
         let uses_ipv6 = self.uses_ipv6(config);
-        self.forwarding_warnings = self.forwarding.turn_on(&self.netlink, host, uses_ipv6).await;
+        self.forwarding_warnings = self
+            .forwarding
+            .turn_on(&self.netlink, host, uses_ipv6)
+            .await;
     }
 
     /// Whether any UE or subnet has IPv6.

@@ -62,7 +62,8 @@ impl Counts {
 
     /// How many G-PDUs have come in and have not reached the socket.
     pub fn dropped_g_pdus(&self) -> u64 {
-        self.named("arrived").saturating_sub(self.named("delivered"))
+        self.named("arrived")
+            .saturating_sub(self.named("delivered"))
     }
 
     fn named(&self, comment: &str) -> u64 {
@@ -174,7 +175,10 @@ fn render_test_rules(index: usize, target: &Target) -> String {
     let to = format!("{family} daddr {}", target.destination);
     let syn = format!("{to} tcp dport {TEST_PORT} tcp sequence {signature}");
     let datagram = format!("{to} udp dport {TEST_PORT} @th,64,32 {signature}");
-    let ping = format!("meta l4proto {} @th,64,32 {signature}", family.icmp_protocol());
+    let ping = format!(
+        "meta l4proto {} @th,64,32 {signature}",
+        family.icmp_protocol()
+    );
 
     let mut rules = String::new();
     if target.nat {

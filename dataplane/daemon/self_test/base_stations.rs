@@ -22,8 +22,15 @@ impl BaseStationReports {
     /// Returns the reports, which are made anew if a result has changed or they have grown old.
     pub fn update(&mut self, stations: &[BaseStationEvidence]) -> Vec<wire::BaseStationHealth> {
         let reports: Vec<_> = stations.iter().map(report).collect();
-        let is_old = self.made_at.is_none_or(|at| at.elapsed() >= REFRESH_INTERVAL);
-        if is_old || !reports.iter().map(result).eq(self.reports.iter().map(result)) {
+        let is_old = self
+            .made_at
+            .is_none_or(|at| at.elapsed() >= REFRESH_INTERVAL);
+        if is_old
+            || !reports
+                .iter()
+                .map(result)
+                .eq(self.reports.iter().map(result))
+        {
             self.reports = reports;
             self.made_at = Some(Instant::now());
         }

@@ -72,7 +72,9 @@ impl EgressTests {
     ) -> Result<Vec<SentTest>> {
         self.round = self.round.wrapping_add(1);
         let pools: Vec<IpNet> = targets.iter().map(|target| target.pool).collect();
-        let begin = self.worker.modify(move |pipeline, _| pipeline.begin_self_tests(&pools));
+        let begin = self
+            .worker
+            .modify(move |pipeline, _| pipeline.begin_self_tests(&pools));
         let sources = begin.await?;
 
         let mut tests = Vec::new();
@@ -83,7 +85,8 @@ impl EgressTests {
                 self.histories.remove(target);
                 continue;
             };
-            let route = uplink_route(&self.netlink, self.tun_index, source, target.destination).await;
+            let route =
+                uplink_route(&self.netlink, self.tun_index, source, target.destination).await;
             let maker = TestPackets::new(source, index, self.round);
             let mut test = SentTest {
                 index,
@@ -131,7 +134,12 @@ impl EgressTests {
     }
 
     /// Records what has become of a round's packets. The counts are from its start and its end.
-    pub async fn judge(&mut self, tests: Vec<SentTest>, before: &Counts, after: &Counts) -> Result<()> {
+    pub async fn judge(
+        &mut self,
+        tests: Vec<SentTest>,
+        before: &Counts,
+        after: &Counts,
+    ) -> Result<()> {
         let answered = self.worker.inspect(Pipeline::answered_pings).await?;
         let mut doubtful = BTreeSet::new();
         for test in &tests {
@@ -143,7 +151,8 @@ impl EgressTests {
 
         for test in tests {
             let mut observed = test.observe(before, after, &answered);
-            observed.is_next_hop_unresolved = test.next_hop().is_some_and(|it| unresolved.contains(&it));
+            observed.is_next_hop_unresolved =
+                test.next_hop().is_some_and(|it| unresolved.contains(&it));
             let history = self.histories.entry(test.target.clone()).or_default();
             let earlier_fault = history.fault().cloned();
             history.record(&observed);

@@ -94,11 +94,17 @@ impl SelfTests {
     async fn run_round(&mut self, setup: &Setup) -> Result<()> {
         self.egress.keep_only(&setup.targets);
         let witness = &mut self.witness;
-        if witness.prepare(&setup.targets, &setup.tunnels, self.tun_index).await? {
+        if witness
+            .prepare(&setup.targets, &setup.tunnels, self.tun_index)
+            .await?
+        {
             self.counts = Counts::default();
             self.tunnels.restart_witness();
         }
-        let sent = self.egress.send(&setup.targets, setup.injector.as_ref()).await?;
+        let sent = self
+            .egress
+            .send(&setup.targets, setup.injector.as_ref())
+            .await?;
         tokio::time::sleep(ROUND).await;
 
         // A round in which the witness has been tampered with proves nothing.

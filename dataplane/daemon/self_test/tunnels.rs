@@ -70,8 +70,8 @@ impl TunnelLosses {
         }
         let faults = messages.into_iter().map(|message| wire::Fault {
             place: wire::FaultPlace::Tunnels.into(),
-            name: String::new(),
             message,
+            ..Default::default()
         });
         faults.collect()
     }

@@ -39,7 +39,13 @@ pub fn padded_echo_request(sequence: u16, length: u16, out: &mut Vec<u8>) {
     let value_len = value_len.max(VENDOR_LEN);
     let [high, low] = value_len.to_be_bytes();
     let start = out.len();
-    encode(Kind::ECHO_REQUEST, sequence, None, &[PRIVATE_EXTENSION, high, low], out);
+    encode(
+        Kind::ECHO_REQUEST,
+        sequence,
+        None,
+        &[PRIVATE_EXTENSION, high, low],
+        out,
+    );
 
     // The zeros are added in place, so that a periodic request allocates nothing.
     out.resize(out.len() + usize::from(value_len), 0);

@@ -34,4 +34,6 @@ pub(crate) use forwarding::{ForwardingFlags, FramingCode};
 pub(crate) use policy::{Action, FilterFlags, FilterFlow, MAX_FILTER_FLOWS};
 pub use policy::{DataOffFilter, PolicyEntry, PolicyKey};
 pub use prefix::{PrefixKey, pad_address};
-pub use state::{CPU_STATE_WORDS, CpuState, MAX_PORTS, STATISTICS, SelfTestHeader, SharedPort, SharedState};
+pub use state::{
+    CPU_STATE_WORDS, CpuState, MAX_PORTS, STATISTICS, SelfTestHeader, SharedPort, SharedState,
+};

@@ -1,10 +1,6 @@
 //! What the pipeline has seen of the paths around it, for the gateway's self-tests.
 
-use std::{
-    collections::BTreeSet,
-    net::IpAddr,
-    time::Duration,
-};
+use std::{collections::BTreeSet, net::IpAddr, time::Duration};
 
 use baton_proto::Echo;
 use ipnet::IpNet;

@@ -59,8 +59,8 @@ pub use evidence::BaseStationEvidence;
 pub use limits::Limits;
 pub use output::{CapturedPacket, Event, Output, OutputIndex};
 pub use stage::StagedUpdate;
-pub use test_replies::Ping;
 pub use state::{Occupancy, Pipeline};
+pub use test_replies::Ping;
 
 #[allow(deprecated)]
 pub use crate::deprecated::pipeline::{

@@ -105,7 +105,7 @@ impl Pipeline {
         let ruling = self.trace(&packet);
         let is_reply = toward == Toward::Client;
         if let Some(sent) = &ruling.sent {
-            let would_reach_ue = is_reply && (probe.is_sender || self.is_for_base_station(sent));
+            let would_reach_ue = (is_reply && probe.is_sender) || self.is_for_base_station(sent);
             if !would_reach_ue {
                 queue(sent, out);
             }

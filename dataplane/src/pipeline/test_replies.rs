@@ -68,7 +68,9 @@ impl TestReplies {
 pub fn candidate_sources(pool: IpNet) -> impl Iterator<Item = IpAddr> {
     let candidates = (0..MAX_CANDIDATES).map(move |index| match pool {
         // This order is 1, 0, 3, 2 and so on, since some routers refuse a network's own address.
-        IpNet::V4(pool) => IpAddr::from(Ipv4Addr::from_bits(pool.network().to_bits() | (index ^ 1))),
+        IpNet::V4(pool) => {
+            IpAddr::from(Ipv4Addr::from_bits(pool.network().to_bits() | (index ^ 1)))
+        }
         IpNet::V6(pool) => {
             let last_prefix = pool.broadcast().to_bits() >> 64;
             let prefix = last_prefix.wrapping_sub(index.into());

@@ -55,9 +55,13 @@ pub enum Cause {
     NoCarrier(String),
     #[error("a filter on the gateway's host drops UEs' {0} before it leaves on {1}")]
     Filtered(&'static str, String),
-    #[error("it leaves on {0} without NAT, because another rule on the gateway's host prevents that")]
+    #[error(
+        "it leaves on {0} without NAT, because another rule on the gateway's host prevents that"
+    )]
     Untranslated(String),
-    #[error("replies come in on {0}, and a filter or a full queue on the gateway's host drops them")]
+    #[error(
+        "replies come in on {0}, and a filter or a full queue on the gateway's host drops them"
+    )]
     RepliesFiltered(String),
     #[error("the next hop {0} on {1} does not answer ARP or Neighbour Discovery")]
     NextHopDown(IpAddr, String),

@@ -67,9 +67,11 @@ impl TestPackets {
         let payload = self.signature.to_be_bytes();
         let mut packet = Vec::new();
         let written = if destination.is_ipv4() {
-            ip.icmpv4_echo_request(self.port, 0).write(&mut packet, &payload)
+            ip.icmpv4_echo_request(self.port, 0)
+                .write(&mut packet, &payload)
         } else {
-            ip.icmpv6_echo_request(self.port, 0).write(&mut packet, &payload)
+            ip.icmpv6_echo_request(self.port, 0)
+                .write(&mut packet, &payload)
         };
         written.expect(FITS);
         packet

@@ -114,7 +114,11 @@ fn candidate_destinations(prefix: &IpNet) -> impl Iterator<Item = IpAddr> {
     let is_anycast = prefix.addr().is_ipv6() && prefix.prefix_len() < 127;
     let hosts = prefix.hosts().skip(is_anycast.into()).take(MAX_CANDIDATES);
     let internet = [IpAddr::from(INTERNET_V4), IpAddr::from(INTERNET_V6)];
-    hosts.chain(internet.into_iter().filter(|address| prefix.contains(address)))
+    hosts.chain(
+        internet
+            .into_iter()
+            .filter(|address| prefix.contains(address)),
+    )
 }
 
 impl Target {
@@ -149,6 +153,7 @@ impl Target {
             place: place.into(),
             name: name.clone(),
             message: format!("IPv{version} traffic with {network} is lost: {cause}"),
+            ip_version: version,
         }
     }
 }

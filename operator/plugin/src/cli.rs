@@ -2,7 +2,9 @@
 
 use clap::Parser;
 
-use crate::{capture, cluster, describe, drain, handover, import, output, plan, status, trace, ui};
+use crate::{
+    capture, cluster, describe, drain, handover, import, output, plan, status, trace, ui, wait,
+};
 
 /// The last paragraph of `--help`.
 const EXIT_CODES: &str = "Exit codes: 0 yes, or done. \
@@ -38,7 +40,7 @@ pub enum Verb {
     Status(status::Flags),
     /// A UE's paths with live counters, and why they were chosen
     Describe(describe::Flags),
-    /// What each gateway would do with a packet from a UE, and with the reply
+    /// What each gateway would do with a packet from a UE, and with the reply; --live sends it
     Trace(trace::Flags),
     /// A UE's packets at all of its hops, as pcapng
     Capture(capture::Flags),
@@ -46,6 +48,8 @@ pub enum Verb {
     Move(handover::Flags),
     /// Empties a gateway, or all of a pool's
     Drain(drain::Flags),
+    /// Waits until the gateways hold what follows from every edit so far
+    Wait(wait::Flags),
     /// Validates manifests and prints the paths that they would give, with or without a cluster
     Plan(plan::Flags),
     /// Turns a SIM vendor's list into UserEquipment manifests, with no cluster

@@ -16,6 +16,7 @@ mod plan;
 mod status;
 mod trace;
 mod ui;
+mod wait;
 
 // What the verbs share.
 mod causes;
@@ -90,6 +91,10 @@ async fn dispatch(cli: Cli) -> Result<ExitCode> {
         Verb::Drain(flags) => {
             let cluster = cli.cluster.connect().await?;
             format.print(&drain::run(&cluster, flags).await?)
+        }
+        Verb::Wait(flags) => {
+            let cluster = cli.cluster.connect().await?;
+            format.print(&wait::run(&cluster, flags).await?)
         }
         Verb::Plan(flags) => format.print(&plan::run(flags, cli.cluster).await?),
         Verb::Import(flags) => format.print(&import::run(flags, cli.cluster.namespace.as_deref())?),

@@ -30,7 +30,11 @@ pub struct StationReport {
 pub fn collect_reports(inputs: StatusInputs) -> BTreeMap<IpAddr, StationReport> {
     let mut reports: BTreeMap<IpAddr, StationReport> = BTreeMap::new();
     for (gateway, hello) in &inputs.observed.gateways {
-        if !inputs.outboxes.get(gateway).is_some_and(Outbox::is_connected) {
+        if !inputs
+            .outboxes
+            .get(gateway)
+            .is_some_and(Outbox::is_connected)
+        {
             continue;
         }
         for report in &hello.health.base_stations {

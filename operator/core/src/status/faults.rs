@@ -13,6 +13,7 @@ pub fn of_links(gateway: &Gateway, inputs: StatusInputs) -> Vec<Fault> {
         faults.push(Fault {
             place: FaultPlace::Link,
             name: other.to_string(),
+            ip_version: None,
             message: format!("no GTP-U echo passes between it and {other}"),
         });
     }
@@ -26,6 +27,7 @@ pub fn of_links(gateway: &Gateway, inputs: StatusInputs) -> Vec<Fault> {
             faults.push(Fault {
                 place: FaultPlace::Link,
                 name: other.to_string(),
+                ip_version: None,
                 message: format!(
                     "small packets reach {other}, but none as large as this gateway's MTU"
                 ),
@@ -50,9 +52,15 @@ pub fn reported(gateway: &Gateway, inputs: StatusInputs) -> Vec<Fault> {
                 SegmentId::UndividedNetwork(name) => (FaultPlace::LocalNetwork, name.0),
             },
         };
+        let ip_version = match fault.ip_version {
+            4 => Some(4),
+            6 => Some(6),
+            _ => None,
+        };
         faults.push(Fault {
             place,
             name,
+            ip_version,
             message: fault.message.clone(),
         });
     }

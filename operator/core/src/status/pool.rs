@@ -1,8 +1,8 @@
 //! The status of a GatewayPool.
 
 use baton_crds::{
-    Address, Conditions, Engine, Fault, GatewayName, GatewayPoolStatus, GatewayStatus, MAX_OWNED_PREFIXES,
-    Name, Reason,
+    Address, Conditions, Engine, Fault, GatewayName, GatewayPoolStatus, GatewayStatus,
+    MAX_OWNED_PREFIXES, Name, Reason,
 };
 use baton_proto as wire;
 

@@ -14,7 +14,10 @@ mod pools;
 mod segment;
 mod service_areas;
 
-use std::{collections::{BTreeMap, BTreeSet}, net::IpAddr};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    net::IpAddr,
+};
 
 pub use base_stations::ResolvedBaseStation;
 use baton_crds::{Name, Reason};

@@ -45,7 +45,11 @@ fn unanswered_echo(station: &ResolvedBaseStation) -> Option<Warning> {
         None => "it has never been heard".to_owned(),
     };
     let message = format!("it does not answer the GTP-U echo requests of {gateways}, and {heard}");
-    Some(Warning::new(&*station.object, address_field(station), message))
+    Some(Warning::new(
+        &*station.object,
+        address_field(station),
+        message,
+    ))
 }
 
 /// The field from which a station has its address.

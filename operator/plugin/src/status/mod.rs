@@ -3,6 +3,7 @@
 //! The report lists problems in this order: the operator's, the gateways', shortages, those in the
 //! objects' conditions, and last the namespace's. Its warnings come from a dry run on the objects.
 
+mod base_stations;
 mod report;
 
 use std::time::Duration;
@@ -17,7 +18,10 @@ use jiff::Timestamp;
 use kube::{Api, ResourceExt};
 use tokio::time::{sleep, timeout};
 
-use self::report::{AddressPoolUsage, PoolSummary, ProblemEntry, Status, Subject};
+use self::{
+    base_stations::StationSummary,
+    report::{AddressPoolUsage, PoolSummary, ProblemEntry, Status, Subject},
+};
 use crate::{
     cluster::Cluster,
     kind::{Kind, Object},
@@ -54,7 +58,8 @@ pub async fn run(cluster: &Cluster, flags: Flags) -> Result<Status> {
     scan.visit(|pool| add_pool(&mut status, pool)).await?;
     scan.visit(|network| add_data_network(&mut status, &network))
         .await?;
-    scan.check::<BaseStation>().await?;
+    scan.visit(|station: BaseStation| status.base_stations.push(StationSummary::of(station)))
+        .await?;
     scan.check::<LocalNetwork>().await?;
     scan.check::<Subnet>().await?;
     let mut ues = Vec::new();

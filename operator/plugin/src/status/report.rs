@@ -6,6 +6,7 @@ use baton_crds::{Cidr, GatewayState, GatewayStatus, Name};
 use baton_operator_core::Warning;
 use serde::Serialize;
 
+use super::base_stations::{self, StationSummary};
 use crate::{
     causes::{group_by_cause, name_ues, shared_message},
     kind::Kind,
@@ -24,6 +25,7 @@ const HIGH_USAGE_PERCENT: f64 = 90.0;
 pub struct Status {
     pub namespace: String,
     pub pools: Vec<PoolSummary>,
+    pub base_stations: Vec<StationSummary>,
     pub address_pools: Vec<AddressPoolUsage>,
     /// How many UEs are in each state.
     pub ues: BTreeMap<String, u64>,
@@ -111,6 +113,7 @@ impl Report for Status {
 impl fmt::Display for Status {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         writeln!(f, "{}", self.gateway_table())?;
+        base_stations::write_table(f, &self.base_stations, MAX_ROWS_SHOWN)?;
         writeln!(f, "{}", self.address_pool_table())?;
         writeln!(f, "{}\n", self.ue_counts())?;
         if self.sessions_without_tunnel > 0 {

@@ -2,26 +2,39 @@
 //!
 //! `destination` resolves what the user typed, `source` picks the session that would send, and
 //! `probe` builds the two packets. `tracer` then asks one gateway after another about what the one
-//! before it would have sent. No packet is really sent, counted or buffered.
+//! before it would have sent. No packet is really sent, counted or buffered. `faults` adds what the
+//! gateways' self-tests have found on that way.
+//!
+//! With `--live`, a packet that the rules let pass is then really sent by `live`, and `answer` reads
+//! what comes back. `conclusion` words the result.
 
+mod answer;
+mod conclusion;
 mod destination;
+mod faults;
+mod gateways;
+mod live;
 mod probe;
 mod report;
 mod source;
 mod tracer;
 
+use std::time::Duration;
+
 use anyhow::{Context, Result, ensure};
 use baton_crds::{BaseStation, GatewayPool};
-use baton_operator_core::Explanation;
 use kube::ResourceExt;
 
 use self::{
-    probe::{Probe, Protocol},
-    report::{Step, Trace, Verdict},
+    faults::faults_on_the_way,
+    gateways::Gateways,
+    live::{MAX_TIMEOUT, Prober},
+    probe::{DRY_UE_PORT, LIVE_UE_PORTS, Probe, Protocol},
+    report::{Trace, Verdict},
     source::{choose_source, why_no_session},
     tracer::Tracer,
 };
-use crate::{cluster::Cluster, problem::Problem};
+use crate::{cluster::Cluster, duration, problem::Problem};
 
 /// The arguments of `trace`.
 #[derive(clap::Args)]
@@ -39,6 +52,12 @@ pub struct Flags {
     /// The session to send from [default: the first with an address of the destination's version]
     #[arg(long)]
     session: Option<String>,
+    /// Really send the packet as the UE, and take the reply before the UE gets it
+    #[arg(long)]
+    live: bool,
+    /// How long to wait for the reply to a live probe
+    #[arg(long, default_value = "3s", value_parser = parse_timeout, requires = "live")]
+    timeout: Duration,
 }
 
 /// Traces one packet and its reply.
@@ -74,19 +93,51 @@ pub async fn run(cluster: &Cluster, flags: Flags) -> Result<Trace> {
         .status
         .and_then(|status| status.address)
         .context("the UE's base station has no address")?;
-    let probe = Probe {
+    let mut probe = Probe {
         protocol,
         ue_address: source.address,
+        ue_port: DRY_UE_PORT,
         destination: destination.address,
         port,
     };
-    let round_trip = Tracer::new(cluster, pools)
+    let gateways = Gateways::new(pools);
+    let round_trip = Tracer::new(cluster, &gateways)
         .trace_round_trip(source.session, station_address.0, &probe)
         .await?;
     trace.uplink = round_trip.uplink;
     trace.reply = round_trip.reply;
-    conclude(&mut trace)?;
-    explain_subnets(&mut trace, dry_run.explain(&ue, source.session));
+    conclusion::from_verdicts(&mut trace)?;
+    let mut subnets = dry_run.explain(&ue, source.session);
+    subnets.retain(|subnet| {
+        subnet
+            .prefixes
+            .iter()
+            .any(|prefix| prefix.contains(&probe.destination))
+    });
+    conclusion::explain_subnets(&mut trace, &subnets);
+    let faults = faults_on_the_way(&trace, source.session, &subnets, &gateways);
+
+    if flags.live && trace.passes {
+        ensure_probe_leaves(&trace)?;
+        let prober = Prober {
+            cluster,
+            gateways: &gateways,
+            ue: &trace.ue,
+            session: source.session,
+            station: station_address.0,
+        };
+        probe.ue_port = rand::random_range(LIVE_UE_PORTS);
+        let outcome = prober.send(&probe, flags.timeout).await?;
+        conclusion::from_probe(&mut trace, outcome, flags.timeout)?;
+    } else if flags.live {
+        trace
+            .notes
+            .push("No probe was sent, since the rules stop it.".into());
+    } else if trace.passes && !faults.is_empty() {
+        trace.passes = false;
+        trace.conclusion = "The rules let the packet pass, but there is a fault on its way.".into();
+    }
+    trace.notes.extend(faults);
     Ok(trace)
 }
 
@@ -105,64 +156,30 @@ fn choose_protocol(requested: Option<Protocol>, port: Option<u16>) -> Result<Pro
     Ok(protocol)
 }
 
-/// Decides from the last gateway's verdict whether the traffic passes, and says so in a sentence.
-fn conclude(trace: &mut Trace) -> Result<()> {
-    let last = trace.last_step().context("no gateway was asked")?;
-    let gateway = &last.gateway;
-    let packet = if trace.reply.is_empty() {
-        "The packet"
-    } else {
-        "The reply"
-    };
-    let is_stuck = last.verdict == Verdict::Buffered && !last.pages;
-    let passes = last.is_success() && !is_stuck;
-
-    let conclusion = if last.verdict == Verdict::NoAnswer {
-        format!("{gateway} cannot be asked.")
-    } else if last.dropped {
-        format!("{packet} is dropped at {gateway}: {}.", last.verdict)
-    } else if is_stuck {
-        format!("{packet} is stuck at {gateway}: the base station has given no TEID.")
-    } else if last.verdict == Verdict::Buffered {
-        format!("{packet} waits at {gateway} while the UE is paged.")
-    } else if Step::any_provisional(&trace.uplink) {
-        "The connection opens, and lasts only if it names an exempt server or is SIP.".into()
-    } else if trace.reply.is_empty() {
-        "Baton carries the packet.".into()
-    } else {
-        "Baton carries the packet and its reply.".into()
-    };
-    trace.passes = passes;
-    trace.conclusion = conclusion;
+/// Fails for a packet that would pass and stay inside Baton, as one for another UE does.
+///
+/// The other UE's gateways would take it for real traffic.
+fn ensure_probe_leaves(trace: &Trace) -> Result<()> {
+    let last = trace.uplink.last().context("no gateway was asked")?;
+    let leaves = matches!(
+        last.verdict,
+        Verdict::ToSubnet | Verdict::ToDataNetwork | Verdict::RelayedUplink
+    );
+    ensure!(
+        leaves,
+        "a live probe can go only to a subnet or a data network, and this one would be {}",
+        last.verdict
+    );
     Ok(())
 }
 
-/// Adds the planner's reasons for each subnet or local network that holds the destination.
-///
-/// A packet for a subnet that the UE does not reach can go out to the data network, if its anchor
-/// does not know the subnet. No gateway sees anything wrong in that, but the packet will not
-/// arrive, so the trace fails.
-fn explain_subnets(trace: &mut Trace, mut choices: Vec<Explanation>) {
-    let destination = trace.destination;
-    choices.retain(|choice| {
-        let mut prefixes = choice.prefixes.iter();
-        prefixes.any(|prefix| prefix.contains(&destination))
-    });
-    for subnet in &choices {
-        let note = format!("{} {}: {}", subnet.kind, subnet.name, subnet.why);
-        trace.notes.push(note);
-    }
-
-    let last_verdict = trace.uplink.last().map(|step| &step.verdict);
-    if let Some(subnet) = choices.first()
-        && trace.passes
-        && last_verdict == Some(&Verdict::ToDataNetwork)
-    {
-        trace.passes = false;
-        trace.conclusion = format!(
-            "{destination} is in {} {}, which the UE does not reach, \
-             so the packet goes out to the data network instead.",
-            subnet.kind, subnet.name
-        );
+/// Parses `--timeout`.
+fn parse_timeout(text: &str) -> Result<Duration, String> {
+    match duration::parse(text) {
+        Ok(timeout) if timeout <= MAX_TIMEOUT => Ok(timeout),
+        _ => Err(format!(
+            "expected a duration of at most {}s, such as 500ms",
+            MAX_TIMEOUT.as_secs()
+        )),
     }
 }

@@ -6,6 +6,7 @@ use std::{
 };
 
 use baton_crds::Name;
+use baton_proto as wire;
 use serde::Serialize;
 
 use super::probe::Protocol;
@@ -22,13 +23,16 @@ pub struct Trace {
     pub source: Option<IpAddr>,
     pub destination: IpAddr,
     pub port: Option<u16>,
+    /// The packet was really sent, and the steps say what the gateways did.
+    pub live: bool,
     pub uplink: Vec<Step>,
     pub reply: Vec<Step>,
-    /// Baton would carry the traffic.
+    /// The traffic gets through, as far as the trace can tell.
     pub passes: bool,
     /// The result in one sentence.
     pub conclusion: String,
-    /// The UE's problem, and what the planner says of the subnets that hold the destination.
+    /// The UE's problem, the faults on its way, and what the planner says of the subnets that hold
+    /// the destination.
     pub notes: Vec<String>,
 }
 
@@ -64,6 +68,8 @@ pub enum Verdict {
     Buffered,
     /// The operator could not ask the gateway. This verdict is the plugin's own.
     NoAnswer,
+    /// A packet that was sent to the gateway did not get there. This verdict is the plugin's own.
+    NotArrived,
     /// Any other verdict, as the gateway has spelt it. A newer gateway may have new ones.
     #[serde(untagged)]
     #[strum(default)]
@@ -71,6 +77,27 @@ pub enum Verdict {
 }
 
 impl Step {
+    /// The step at a gateway that has given this ruling.
+    pub fn new(gateway: &str, ruling: &wire::Ruling) -> Self {
+        Self {
+            gateway: gateway.into(),
+            verdict: Verdict::from(ruling.verdict.as_str()),
+            dropped: ruling.dropped,
+            rule: ruling.rule.clone(),
+            provisional: ruling.provisional,
+            pages: ruling.pages,
+        }
+    }
+
+    /// The step at a gateway that never got what `sender` sent to it.
+    pub fn not_arrived(gateway: &str, sender: &str) -> Self {
+        Self {
+            verdict: Verdict::NotArrived,
+            dropped: true,
+            ..Self::unanswered(gateway, format!("it has not seen what {sender} sent"))
+        }
+    }
+
     /// The step at a gateway that has not answered.
     pub fn unanswered(gateway: &str, why: String) -> Self {
         Self {
@@ -81,6 +108,11 @@ impl Step {
             provisional: false,
             pages: false,
         }
+    }
+
+    /// Whether the packet has not been seen to reach the gateway.
+    pub fn is_missing(&self) -> bool {
+        self.verdict == Verdict::NotArrived
     }
 
     /// Whether the gateway has answered, and would not drop the packet.
@@ -104,6 +136,7 @@ impl Trace {
             source: None,
             destination,
             port,
+            live: false,
             uplink: Vec::new(),
             reply: Vec::new(),
             passes: false,
@@ -136,7 +169,8 @@ impl Trace {
             Some(port) => SocketAddr::new(self.destination, port).to_string(),
             None => self.destination.to_string(),
         };
-        format!("{} from {from} to {to}", self.protocol)
+        let live = if self.live { "Live " } else { "" };
+        format!("{live}{} from {from} to {to}", self.protocol)
     }
 
     /// A row for each step. The first row of each direction is labelled.

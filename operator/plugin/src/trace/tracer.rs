@@ -3,11 +3,12 @@
 use std::net::IpAddr;
 
 use anyhow::{Context, Result, bail};
-use baton_crds::{Endpoint, GatewayPool, Hop, MAX_PATH, Role, SessionStatus};
+use baton_crds::{Endpoint, Hop, MAX_PATH, Role, SessionStatus};
 use baton_gtpu::{Header, Teid};
 use baton_proto::{self as wire, finding, question};
 
 use super::{
+    gateways::Gateways,
     probe::{Direction, Probe},
     report::{Step, Verdict},
 };
@@ -15,18 +16,12 @@ use crate::cluster::Cluster;
 
 /// The most gateways that one packet can cross without a loop. Traffic between UEs crosses two
 /// paths, and the way between their anchors.
-const MAX_STEPS: usize = 3 * MAX_PATH;
+pub const MAX_STEPS: usize = 3 * MAX_PATH;
 
 /// Asks a control domain's gateways about packets.
 pub struct Tracer<'a> {
     cluster: &'a Cluster,
-    gateways: Vec<Gateway>,
-}
-
-/// A gateway whose GTP-U address is known.
-struct Gateway {
-    name: String,
-    address: IpAddr,
+    gateways: &'a Gateways,
 }
 
 /// The steps of a packet and of its reply.
@@ -58,19 +53,7 @@ struct Answer {
 }
 
 impl<'a> Tracer<'a> {
-    /// Takes the gateways' addresses from their pools' status.
-    pub fn new(cluster: &'a Cluster, pools: Vec<GatewayPool>) -> Self {
-        let mut gateways = Vec::new();
-        for pool in pools {
-            for gateway in pool.status.unwrap_or_default().gateways {
-                if let Some(address) = gateway.address {
-                    gateways.push(Gateway {
-                        name: gateway.name.0,
-                        address: address.0,
-                    });
-                }
-            }
-        }
+    pub fn new(cluster: &'a Cluster, gateways: &'a Gateways) -> Self {
         Self { cluster, gateways }
     }
 
@@ -120,16 +103,17 @@ impl<'a> Tracer<'a> {
             let Some(peer) = wire::decode_address(&sent.peer) else {
                 return Ok(leg);
             };
-            let Some(next) = self.gateway_at(peer) else {
+            let Some(next) = self.gateways.at(peer) else {
                 leg.exit_peer = Some(peer);
                 return Ok(leg);
             };
-            let sender = self.gateway_named(&arrival.gateway);
+            let sender = self.gateways.named(&arrival.gateway);
+            let sender = sender.and_then(|sender| sender.address);
             let sender = sender.context("a gateway has no address")?;
             arrival = Arrival {
-                gateway: next.name.clone(),
+                gateway: next.name.0.clone(),
                 packet: wire::Packet {
-                    peer: wire::encode_address(sender.address),
+                    peer: wire::encode_address(sender.0),
                     bytes: sent.bytes,
                 },
             };
@@ -144,14 +128,7 @@ impl<'a> Tracer<'a> {
         });
         match self.cluster.ask_gateway(gateway, question).await? {
             Some(finding::Kind::Ruling(ruling)) => Ok(Answer {
-                step: Step {
-                    gateway: gateway.into(),
-                    verdict: Verdict::from(ruling.verdict.as_str()),
-                    dropped: ruling.dropped,
-                    rule: ruling.rule,
-                    provisional: ruling.provisional,
-                    pages: ruling.pages,
-                },
+                step: Step::new(gateway, &ruling),
                 sent: ruling.sent,
             }),
             Some(finding::Kind::Failure(why)) => Ok(Answer {
@@ -160,17 +137,6 @@ impl<'a> Tracer<'a> {
             }),
             _ => bail!("{gateway} gave no verdict"),
         }
-    }
-
-    /// The gateway that has this GTP-U address.
-    fn gateway_at(&self, address: IpAddr) -> Option<&Gateway> {
-        let mut gateways = self.gateways.iter();
-        gateways.find(|gateway| gateway.address == address)
-    }
-
-    /// The gateway that has this name.
-    fn gateway_named(&self, name: &str) -> Option<&Gateway> {
-        self.gateways.iter().find(|gateway| gateway.name == name)
     }
 }
 
@@ -218,7 +184,7 @@ fn plain_packet(bytes: Vec<u8>) -> wire::Packet {
 }
 
 /// An IP packet in the G-PDU that `sender` would send to a tunnel's endpoint.
-fn encapsulate(sender: IpAddr, endpoint: Endpoint, packet: &[u8]) -> Result<wire::Packet> {
+pub fn encapsulate(sender: IpAddr, endpoint: Endpoint, packet: &[u8]) -> Result<wire::Packet> {
     let header = Header::new(baton_gtpu::Kind::G_PDU, Teid(endpoint.teid.0));
     let mut bytes = Vec::new();
     header.encode([], packet, &mut bytes)?;
