@@ -335,6 +335,13 @@ spec:
                     default: false
                     description: "Whether the anchor hides UEs behind its own address (source NAT). Without NAT, egress is routed: your network must route each address pool to the default gateway of its gateway pool. The default is false."
                     type: boolean
+                  selfTest:
+                    description: >-
+                      Whether the anchors keep testing the way to the data network, up to its next
+                      hop, and report a fault if packets are lost there. Turn this off if their routes or
+                      firewall let UEs reach only certain servers. The default is true.
+                    nullable: true
+                    type: boolean
                 type: object
               interworking:
                 default:

@@ -221,6 +221,23 @@ spec:
                     - Host
                     - External
                     type: string
+                  sourceCidrs:
+                    description: >-
+                      Further IP prefixes from which other gateways accept this pool's GTP-U, as when
+                      NAT gives it another source. The gateways' own addresses are always accepted. So
+                      are the Nodes' addresses, where a pool in `Pod` mode is linked to one in another
+                      mode.
+                    items:
+                      maxLength: 49
+                      type: string
+                      x-kubernetes-validations:
+                      - message: must be an IP prefix, such as 192.0.2.0/24 or 2001:db8::/48
+                        rule: isCIDR(self)
+                      - message: "has host bits set: write the network's address, such as 192.0.2.0/24 for 192.0.2.7/24"
+                        rule: "!isCIDR(self) || cidr(self) == cidr(self).masked()"
+                    maxItems: 16
+                    type: array
+                    x-kubernetes-list-type: set
                 type: object
                 x-kubernetes-validations:
                 - message: attachments and ipv6Forwarding need mode Pod
@@ -654,6 +671,49 @@ spec:
                       - null
                       nullable: true
                       type: string
+                    faults:
+                      description: >-
+                        The places at which the gateway's tests find that packets are being lost. The
+                        message of each fault is among the gateway's warnings too.
+                      items:
+                        description: A place at which something other than a gateway's rules loses packets.
+                        properties:
+                          ipVersion:
+                            description: >-
+                              The version of IP, 4 or 6, that is lost on the way to a network. It is absent
+                              for a fault whose place is `Tunnels` or `Link`.
+                            format: int32
+                            maximum: 255
+                            minimum: 0
+                            nullable: true
+                            type: integer
+                          message:
+                            description: A description, for people, of what the gateway has observed.
+                            type: string
+                          name:
+                            description: >-
+                              The name of the other gateway or of the network to which packets are lost. It
+                              is empty for a fault whose place is `Tunnels`.
+                            type: string
+                          place:
+                            description: >-
+                              Where the packets are lost. `Tunnels` is the gateway's own host, for GTP-U.
+                              `Link` is the way to another gateway. `DataNetwork`, `Subnet` and `LocalNetwork` are
+                              the way to such a network, up to its next hop.
+                            enum:
+                            - Tunnels
+                            - Link
+                            - DataNetwork
+                            - Subnet
+                            - LocalNetwork
+                            type: string
+                        required:
+                        - message
+                        - place
+                        type: object
+                      maxItems: 16
+                      type: array
+                      x-kubernetes-list-type: atomic
                     name:
                       description: The gateway's name, `<pool>-<ordinal>`, which is also the name of its pod.
                       maxLength: 63

@@ -322,6 +322,13 @@ spec:
                       rule: >-
                         isIP(self) && !ip(self).isUnspecified() &&
                         !self.matches('^(2(2[4-9]|[3-5][0-9])[.]|[fF][fF]..:)')
+                  selfTest:
+                    description: >-
+                      Whether the local gateways keep testing the way to the subnet, up to its next
+                      hop, and report a fault if packets are lost there. Turn this off if their firewall
+                      lets UEs reach only certain servers. The default is true.
+                    nullable: true
+                    type: boolean
                 type: object
               hosts:
                 description: >-

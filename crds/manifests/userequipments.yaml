@@ -990,6 +990,14 @@ spec:
                   Whether the UE's mobile data was off (`spec.dataOff`) when the operator last
                   acted on the UE.
                 type: boolean
+              observedLabels:
+                additionalProperties:
+                  type: string
+                description: >-
+                  The UE's labels, as they were when the gateways last acknowledged its rules. An
+                  edit of labels does not change the UE's generation, so wait for this field to
+                  show the edit.
+                type: object
               paging:
                 description: >-
                   Whether the signalling side should page the UE (a Downlink Data Notification in

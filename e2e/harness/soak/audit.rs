@@ -18,7 +18,7 @@ use crate::{
     lab::{INTERNET, Lab, engine},
     process::{self, inside},
     testbed::{g_pdu, udp},
-    traffic::{DISCARD_PORT, receive, udp_socket},
+    traffic::{DISCARD_PORT, receive_gtpu, udp_socket},
 };
 
 /// The routing table in which a gateway lists the prefixes for a routing daemon to announce.
@@ -223,7 +223,8 @@ fn probe_sessions(lab: &Lab, paths: &[Path]) -> Result<usize> {
             .with_context(|| format!("uplink of {path:?}"))?;
 
         server.send_to(b"down", source)?;
-        let datagram = receive(station).with_context(|| format!("downlink of {path:?}"))?;
+        let (datagram, _) =
+            receive_gtpu(station).with_context(|| format!("downlink of {path:?}"))?;
         let teid = Message::parse(&datagram)?.header.teid;
         ensure!(
             source.ip() == ue_address.0 && teid.0 == downlink.teid.0,

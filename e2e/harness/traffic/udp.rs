@@ -3,6 +3,7 @@
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, UdpSocket};
 
 use anyhow::{Context, Result, ensure};
+use baton_gtpu::{Kind, Message};
 use nix::sys::socket::{setsockopt, sockopt};
 
 use super::streams::Streams;
@@ -100,4 +101,18 @@ pub fn receive(socket: &UdpSocket) -> Result<Vec<u8>> {
     let length = socket.recv(&mut buffer).context("no datagram came")?;
     buffer.truncate(length);
     Ok(buffer)
+}
+
+/// Receives a GTP-U message at a base station's socket, and returns it with its sender.
+///
+/// The Echo Requests that gateways send to base stations are passed over.
+pub fn receive_gtpu(socket: &UdpSocket) -> Result<(Vec<u8>, SocketAddr)> {
+    let mut buffer = vec![0; MAX_DATAGRAM_BYTES];
+    loop {
+        let (length, sender) = socket.recv_from(&mut buffer)?;
+        let datagram = &buffer[..length];
+        if Message::parse(datagram)?.header.kind != Kind::ECHO_REQUEST {
+            return Ok((datagram.to_vec(), sender));
+        }
+    }
 }

@@ -9,6 +9,7 @@ use baton_e2e::{
     sample,
     testbed::{EGRESS, GATEWAY, GatewayUnderTest, INTERNET, RADIO, Side, Tap, Testbed, g_pdu, udp},
     traffic::{receive, udp_socket},
+    wait_for,
 };
 use baton_proto::{self as wire, Engine, hop::Uplink};
 use etherparse::PacketBuilder;
@@ -20,8 +21,8 @@ use crate::{
     },
     support::{
         Verdicts, check_forwarding, core_packets, core_volume, fast_path_mode, has_warning,
-        put_phone, receive_exactly, receive_one, silent_testbed, start_gateway, wait_for_engine,
-        wait_for_warning,
+        put_phone, receive_exactly, receive_one, shell, silent_testbed, start_gateway,
+        wait_for_engine, wait_for_warning,
     },
 };
 
@@ -222,6 +223,9 @@ fn what_cannot_be_sent_or_translated_is_not_usage() -> Result<()> {
         wait_for_one_drop(&gateway, "send_failed")?;
 
         if engine == Engine::UserSpace {
+            // The gateway sets the device up again every two seconds, so begin just after that.
+            host.ip("link set baton0 down")?;
+            wait_for(|| Ok(!shell(&testbed, "ip route show dev baton0")?.is_empty()))?;
             host.ip("link set baton0 down")?;
             let unwritable = udp((PHONE, 9), (INTERNET, 9), b"has no device");
             taps.radio.send(&uplink(&unwritable))?;

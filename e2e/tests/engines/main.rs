@@ -6,8 +6,10 @@
 mod differential;
 mod fallback;
 mod fixtures;
+mod mending;
 mod order;
 mod protection;
 mod restarts;
 mod samples;
+mod self_tests;
 mod support;

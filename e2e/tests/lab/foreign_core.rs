@@ -145,7 +145,7 @@ impl TunnelPeer {
 
     /// Returns the next IP packet that comes through the tunnel.
     fn receive(&self) -> Result<Vec<u8>> {
-        let datagram = traffic::receive(&self.socket)?;
+        let (datagram, _) = traffic::receive_gtpu(&self.socket)?;
         Ok(Message::parse(&datagram)?.payload.to_vec())
     }
 }

@@ -55,6 +55,7 @@ ue/phone-1 | {"sessions":[{"name":"a","dataNetwork":"a","maxBitRate":{"uplink":"
 ue/phone-1 | {"sessions":[{"name":"a","dataNetwork":"a","maxBitRate":"20M"}]} | sessions[0].maxBitRate | uplink and downlink in bits per second
 ue/phone-1 | {"sessions":[{"name":"a","dataNetwork":"a","slice":{"sst":1,"sd":"A1"}}]} | slice.sd | six lower-case hexadecimal digits
 ue/phone-1 | {"attachment":{"foreignAnchors":[{"session":"a","ipv6":"2001:db8::/48"}]}} | foreignAnchors[0].ipv6 | /64
+gatewaypool/east | {"network":{"sourceCidrs":["198.18.0.1"]}} | spec.network.sourceCidrs[0] | IP prefix
 gatewaypool/east | {"replicas":-1} | spec.replicas | greater than
 gatewaypool/east | {"links":[{"pool":"west","cost":0}]} | spec.links[0].cost | greater than
 gatewaypool/east | {"network":{"mode":"External"},"placement":{}} | spec | has no pods

@@ -73,7 +73,7 @@ fn tshark_finds_nothing_malformed() -> Result<()> {
     let unknown_extension = g_pdu_with_unknown_extension(known_teid);
     for request in [echo_request, unknown_teid, unknown_extension] {
         station.send_to(&request, EAST_GTPU)?;
-        traffic::receive(&station)?;
+        traffic::receive_gtpu(&station)?;
     }
 
     let packets = capture.finish()?;
@@ -135,7 +135,7 @@ fn a_base_station_of_your_own_is_served_from_the_moment_of_programmed() -> Resul
     lab.wait_for_metric("east-0", "_buffered_bytes", |bytes| bytes > 0)?;
     let tunnel = json!({"session": "internet", "baseStation": "mine", "teid": u32::MAX});
     lab.edit_attachment("phone-3", json!({"tunnels": [tunnel]}))?;
-    let datagram = traffic::receive(&station)?;
+    let (datagram, _) = traffic::receive_gtpu(&station)?;
     let message = Message::parse(&datagram)?;
     let container = message.extensions.session_container();
     assert_eq!(message.header.teid.0, u32::MAX);

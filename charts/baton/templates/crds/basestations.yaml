@@ -26,6 +26,14 @@ spec:
     - jsonPath: .spec.system
       name: System
       type: string
+    - jsonPath: .status.answersEcho
+      name: Echo
+      priority: 1
+      type: boolean
+    - jsonPath: .status.lastHeard
+      name: Heard
+      priority: 1
+      type: date
     - jsonPath: .status.conditions[?(@.type=="Programmed")].status
       name: Programmed
       type: string
@@ -160,6 +168,13 @@ spec:
                   rule: >-
                     isIP(self) && !ip(self).isUnspecified() &&
                     !self.matches('^(2(2[4-9]|[3-5][0-9])[.]|[fF][fF]..:)')
+              answersEcho:
+                description: >-
+                  Whether the base station has answered the last GTP-U Echo Request of any
+                  gateway that serves it. Each of them sends one a minute. The field is absent until
+                  there is a result. Silence changes no path.
+                nullable: true
+                type: boolean
               conditions:
                 default: []
                 description: "The base station's conditions: `Accepted` (it conflicts with no older object), `ResolvedRefs` (all that it names exists and is usable) and `Programmed` (the gateways have acknowledged what it asks for)."
@@ -206,6 +221,14 @@ spec:
                 x-kubernetes-list-map-keys:
                 - type
                 x-kubernetes-list-type: map
+              lastHeard:
+                description: >-
+                  The time at which a gateway that serves the base station last received GTP-U
+                  from its address. While the base station answers Echo Requests, this is updated
+                  only every five minutes. The field is absent until the base station has been heard.
+                format: date-time
+                nullable: true
+                type: string
               siteId:
                 default: 0
                 description: >-
@@ -215,6 +238,16 @@ spec:
                 maximum: 2147483647
                 minimum: 0
                 type: integer
+              unansweredGateways:
+                description: >-
+                  The names of the gateways, 16 at most, whose last GTP-U Echo Request the base
+                  station has not answered.
+                items:
+                  maxLength: 63
+                  type: string
+                maxItems: 16
+                type: array
+                x-kubernetes-list-type: atomic
             type: object
         required:
         - spec

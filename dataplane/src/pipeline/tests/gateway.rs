@@ -2,7 +2,7 @@
 
 use std::{net::SocketAddr, time::Instant};
 
-use baton_gtpu::{Direction, Kind, Message};
+use baton_gtpu::{Direction, Kind, Message, PORT};
 use baton_proto as wire;
 
 use super::fixtures::{
@@ -87,6 +87,12 @@ impl TestGateway {
         let from = SocketAddr::from((BASE_STATION, BASE_STATION_PORT));
         self.pipeline.handle_datagram(datagram, from, &mut self.out);
         self.verdict()
+    }
+
+    /// Hands the gateway a datagram within the current batch, whatever comes of it.
+    pub fn receive(&mut self, from: [u8; 4], datagram: &[u8]) {
+        self.pipeline
+            .handle_datagram(datagram, (from, PORT).into(), &mut self.out);
     }
 
     /// Hands the gateway a packet from a network.

@@ -3,6 +3,7 @@
 mod access;
 mod buffering;
 mod data_off;
+mod echo;
 mod faults;
 mod fixtures;
 mod gateway;
@@ -10,6 +11,7 @@ mod inspection;
 mod ipv6;
 mod local_dns;
 mod metering;
+mod probes;
 mod punt_order;
 mod tunnels;
 mod ue_to_ue;

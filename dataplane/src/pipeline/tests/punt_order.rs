@@ -47,6 +47,21 @@ fn a_packet_that_is_always_just_behind_is_not_written_off_and_a_lost_one_is() {
 }
 
 #[test]
+fn a_count_is_reset_when_none_of_its_packets_ever_comes() {
+    let counters = shared_counters();
+    let mut gateway = with_fast_path(counters);
+    let punted = &counters[0][Direction::Uplink as usize].punted;
+    punted.store(3, SeqCst);
+    for expected in [3, 3, 0] {
+        gateway.now += Duration::from_millis(150);
+        gateway.begin_batch();
+        gateway.pipeline.finish_batch(true);
+        assert_eq!(punted.load(SeqCst), expected);
+    }
+    assert_eq!(gateway.pipeline.lost_punts(), 3);
+}
+
+#[test]
 fn a_slot_is_not_reused_while_forwarding_entries_lead_to_it() {
     let mut gateway = with_fast_path(shared_counters());
     gateway.update(wire::Update {

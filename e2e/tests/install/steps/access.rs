@@ -49,7 +49,7 @@ fn operator_can(cluster: &Cluster, action: &str) -> bool {
     kubectl(cluster, &format!("auth can-i {action} --as {account}")).is_ok()
 }
 
-/// Traces and captures as a user who has only the chart's role for captures.
+/// Traces, captures and probes as a user who has only one of the chart's roles.
 pub fn the_plugin_reaches_the_leader_through_the_api_server(cluster: &Cluster) -> Result<()> {
     kubectl(
         cluster,
@@ -62,6 +62,24 @@ pub fn the_plugin_reaches_the_leader_through_the_api_server(cluster: &Cluster) -
     trace.assert_prints(0, &["east-0", "to_data_network"]);
     let capture = apiserver.baton("-n baton --as ada capture phone-2 -d 1s")?;
     capture.assert_prints(0, &["at east-0, office-0, west-0"]);
+
+    // Sending in a subscriber's name is a right of its own.
+    let live_trace = "-n baton --as ada trace phone-2 203.0.113.10 --live";
+    let refused = apiserver.baton(live_trace)?;
+    refused.assert_prints(2, &["needs the Role baton-probe"]);
+    kubectl(cluster, "delete rolebinding ada")?;
+    kubectl(
+        cluster,
+        "create rolebinding ada --user=ada --role=baton-probe",
+    )?;
+    eventually(|| {
+        kubectl(
+            cluster,
+            "auth can-i create sa/baton-probe --subresource=token --as ada",
+        )
+    })?;
+    let probe = apiserver.baton(live_trace)?;
+    probe.assert_prints(0, &["203.0.113.10 answered"]);
 
     kubectl(cluster, "delete rolebinding ada")?;
     Ok(())

@@ -47,7 +47,7 @@ fn after_an_error_indication_the_session_buffers_and_pages() -> Result<()> {
 
     // One Error Indication is enough to stop downlink to the old tunnel.
     server.send(&[0])?;
-    let (_, gateway) = station.recv_from(&mut [0; 64])?;
+    let (_, gateway) = traffic::receive_gtpu(&station)?;
     let lost_tunnel = Endpoint {
         address: SPARE.into(),
         teid: OLD_TEID,
@@ -73,7 +73,7 @@ fn after_an_error_indication_the_session_buffers_and_pages() -> Result<()> {
     let reconnected = set_downlink_teid(&lab, NEW_TEID)?;
     assert!(!reconnected.status.context("no status")?.paging);
     for number in 0..=50 {
-        let datagram = traffic::receive(&station)?;
+        let (datagram, _) = traffic::receive_gtpu(&station)?;
         let message = Message::parse(&datagram)?;
         assert_eq!(message.header.teid, NEW_TEID);
         assert_eq!(message.payload.last(), Some(&number));
@@ -109,7 +109,7 @@ fn send_until_buffered(lab: &Lab, server: &UdpSocket, station: &UdpSocket) -> Re
 
 /// Whether the last datagram reached the base station, or was buffered. Fails while neither holds.
 fn reached_station(lab: &Lab, station: &UdpSocket) -> Result<bool> {
-    if station.recv(&mut [0; 64]).is_ok() {
+    if traffic::receive_gtpu(station).is_ok() {
         return Ok(true);
     }
     let buffered = lab.metric("east-0", r#"{outcome="buffered"}"#)?;

@@ -1,6 +1,7 @@
 //! A domain with its API server, its gateways and a clock.
 
 use baton_crds::{GatewayName, Name, PROGRAMMED, SessionStatus};
+use baton_proto::{Health, report};
 use jiff::{SignedDuration, Timestamp};
 use rand::{SeedableRng, rngs::StdRng};
 use serde_json::{Value, json};
@@ -202,6 +203,14 @@ impl Harness {
 
     pub fn gateway(&mut self, name: &str) -> &mut FakeGateway {
         self.gateways.get(&gateway_name(name))
+    }
+
+    /// Changes a gateway's health, and has the gateway report it.
+    pub fn report_health(&mut self, name: &str, change: impl FnOnce(&mut Health)) {
+        let gateway = self.gateway(name);
+        change(&mut gateway.health);
+        let report = report::Kind::Health(gateway.health.clone());
+        gateway.reports.push_back(report);
     }
 
     /// The reason of an object's `Programmed` condition.

@@ -1,17 +1,8 @@
 //! What the domain makes of gateways' reports about each other, and of their leaving.
 
-use baton_proto::{Health, report::Kind};
 use serde_json::{Value, json};
 
 use super::harness::{Harness, gateway_name};
-
-/// Changes a gateway's health, and has the gateway report it.
-fn report_health(harness: &mut Harness, name: &str, change: impl FnOnce(&mut Health)) {
-    let gateway = harness.gateway(name);
-    change(&mut gateway.health);
-    let report = Kind::Health(gateway.health.clone());
-    gateway.reports.push_back(report);
-}
 
 /// Has `reporters` say that they hear everyone but `unreachable`, and lets a second pass. The other
 /// gateways report what they did before.
@@ -25,7 +16,7 @@ fn report_unreachable(harness: &mut Harness, reporters: &[&str], unreachable: &[
         everyone.push(gateway.address.octets().to_vec());
     }
     for name in harness.gateways.names() {
-        report_health(harness, &name.0, |health| {
+        harness.report_health(&name.0, |health| {
             if reporters.contains(&name.0.as_str()) {
                 health.unreachable = silent.clone();
             }
@@ -130,7 +121,7 @@ fn a_lost_anchor_stays_replaced_under_a_new_operator_until_it_recovers() {
 fn a_gateway_that_is_leaving_is_dismissed_only_when_nothing_is_gained_by_its_staying() {
     let mut harness = with_siblings();
     for name in ["east-0", "far-0"] {
-        report_health(&mut harness, name, |health| health.leaving = true);
+        harness.report_health(name, |health| health.leaving = true);
     }
     harness.run_for(60);
     // A new operator neither begins the wait again nor takes its own empty outboxes for the truth.
@@ -152,7 +143,7 @@ fn a_gateway_of_the_first_version_is_served_and_confirms_nobody_alive() {
     let hellos = &mut harness.domain.observed.gateways;
     hellos.get_mut(&gateway_name("north-0")).unwrap().version = 0;
     report_unreachable(&mut harness, &["east-0", "east-1", "west-1"], &["west-0"]);
-    report_health(&mut harness, "north-0", |it| *it = Health::default());
+    harness.report_health("north-0", |it| *it = Health::default());
     harness.edit_attachment("phone-2", json!({"baseStation": "enb-north"}));
     harness.run_for(1);
     assert_eq!(harness.path("phone-2"), "north-0 west-1 east-0");
@@ -208,7 +199,7 @@ fn a_lone_relay_that_is_leaving_stays_for_the_grace_of_paths_that_have_gone_else
     let detour = json!({"links": [{"pool": "north", "cost": 9}]});
     harness.edit_spec("GatewayPool", "office", detour);
     harness.run_for(6);
-    report_health(&mut harness, "west-0", |health| health.leaving = true);
+    harness.report_health("west-0", |health| health.leaving = true);
     for is_dismissed in [false, true] {
         harness.run_for(4);
         assert_eq!(harness.path("phone-2"), "north-0 office-0 east-0");

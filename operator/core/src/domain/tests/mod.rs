@@ -3,6 +3,7 @@
 //! They need no API server and no root. `harness` sets everything up, and `simulation` runs random
 //! histories against `invariants`. The other modules each tell short stories on one topic.
 
+mod evidence;
 mod explanations;
 mod fake_api;
 mod fake_gateways;
