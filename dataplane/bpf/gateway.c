@@ -5,9 +5,7 @@
 //     baton_port    tc, in from a port          the same without XDP, or else what XDP hands on
 //     baton_routed  tc, out of the TUN device   what the kernel has routed or translated to a UE
 //     baton_door    tc, behind the veth pair    encapsulation in tc
-//     baton_heir    tc, in from the TUN device  the counter handoff to a new process
-//     baton_inject  XDP, not attached           lets the daemon's self-tests in at a port without
-//     XDP
+//     baton_heir    tc, in from the TUN device  a daemon's requests: for counters, or to inject
 //
 // These names must stay, since a new gateway takes over from a killed one by them.
 //
@@ -38,10 +36,10 @@ INLINE bool has_length(const struct frame *frame, __u32 length) {
     return actual == length || (length < actual && actual <= MAX_HEADERS_LEN);
 }
 
-// Whether a G-PDU is one of the daemon's self-tests.
+// Whether a G-PDU is one of the daemon's self-tests. Those enter behind XDP.
 INLINE bool is_self_test(const struct frame *frame, const struct gtp_header *gtp) {
     const struct self_test_header *test = (const void *)(gtp + 1);
-    return !gtp->teid && (void *)(test + 1) <= frame_data_end(frame) &&
+    return !frame->is_xdp && !gtp->teid && (void *)(test + 1) <= frame_data_end(frame) &&
            test->secret == frame->state->secret;
 }
 
@@ -207,12 +205,6 @@ SEC("xdp") int baton_xdp(struct xdp_md *context) {
     return handle_port_frame(&frame);
 }
 
-// Lets a frame of the daemon's into a port's receive path. The daemon runs it with
-// BPF_PROG_TEST_RUN, since a packet socket would take CAP_NET_RAW and could only send.
-SEC("xdp") int baton_inject(void) {
-    return XDP_PASS;
-}
-
 // Takes the frames that come in on a port, at tc. Behind XDP it takes only what that hands on.
 SEC("classifier") int baton_port(struct __sk_buff *skb) {
     struct frame frame;
@@ -281,20 +273,38 @@ SEC("classifier") int baton_door(struct __sk_buff *skb) {
     return enter_path(&frame, entry, server, &packet);
 }
 
-// Answers a new process's request for this one's counters, on its way in from the TUN device.
+// Makes a self-test's frame arrive on a port, where it meets every tc program in turn.
+INLINE int inject_frame(struct __sk_buff *skb, __u32 port_index) {
+    __u8 frame[INJECTED_FRAME_LEN];
+    const __u32 offset = __builtin_offsetof(struct injection, frame);
+    // What is left of the request behind the frame passes for Ethernet's padding.
+    if (bpf_skb_load_bytes(skb, offset, frame, sizeof frame) ||
+        bpf_skb_change_head(skb, ETH_HLEN, 0) ||
+        bpf_skb_store_bytes(skb, 0, frame, sizeof frame, 0)) {
+        return TC_ACT_SHOT;
+    }
+    return (int)bpf_redirect(port_index, BPF_F_INGRESS);
+}
+
+// Takes the requests that a daemon writes to the TUN device: an injection from this program's own
+// process, or a counter handoff from the next.
 //
-// The new process cannot simply open the maps, since that would take CAP_SYS_ADMIN. No UE's packet
+// The next process cannot simply open the maps, since that would take CAP_SYS_ADMIN. No UE's packet
 // can pass for a request, since none gets here with both addresses zero.
 SEC("classifier") int baton_heir(struct __sk_buff *skb) {
     struct frame frame;
     struct {
         struct iphdr ip;
-        __u32 first_index;
+        __u32 index; // The port's index in an injection, and `first_index` in a counter handoff.
     } request;
-    if (unlikely(skb->len != sizeof(struct counter_handoff) ||
-                 bpf_skb_load_bytes(skb, 0, &request, sizeof request) || request.ip.version != 4 ||
-                 request.ip.protocol != HANDOFF_PROTOCOL || request.ip.saddr || request.ip.daddr)) {
+    const bool is_injection = skb->len == sizeof(struct injection);
+    if (likely((!is_injection && skb->len != sizeof(struct counter_handoff)) ||
+               bpf_skb_load_bytes(skb, 0, &request, sizeof request) || request.ip.version != 4 ||
+               request.ip.protocol != HANDOFF_PROTOCOL || request.ip.saddr || request.ip.daddr)) {
         return TC_ACT_UNSPEC;
+    }
+    if (is_injection) {
+        return inject_frame(skb, request.index);
     }
     // A fast path that is halted answers too.
     init_frame(&frame, skb, false);
@@ -304,7 +314,7 @@ SEC("classifier") int baton_heir(struct __sk_buff *skb) {
     bpf_skb_store_bytes(skb, __builtin_offsetof(struct counter_handoff, secret),
                         &frame.state->secret, sizeof(__u64), 0);
     for (__u32 place = 0; place < HANDOFF_COUNTERS; place++) {
-        __u32 index = request.first_index + place;
+        __u32 index = request.index + place;
         const struct counters *counters = bpf_map_lookup_elem(&accounts, &index);
         if (counters) {
             const __u32 offset =

@@ -214,6 +214,16 @@ struct self_test_header {
     __u32 is_v6;  // Whether that packet is IPv6.
 };
 
+// The room for a frame in an injection. It holds any self-test's, with IPv6 inside and outside.
+#define INJECTED_FRAME_LEN 160
+
+// The daemon's request to make a frame arrive on a port. It begins as a counter handoff does.
+struct injection {
+    __u32 header[5]; // An IPv4 header with no addresses.
+    __u32 port_index;
+    __u8 frame[INJECTED_FRAME_LEN];
+};
+
 // The outcomes and drop reasons that the fast path counts.
 enum statistic {
     STAT_RELAYED_UPLINK,

@@ -99,6 +99,11 @@ void layout_values(void) {
     FIELD(self_test_header, target);
     FIELD(self_test_header, is_v6);
 
+    STRUCT(injection);
+    FIELD(injection, header);
+    FIELD(injection, port_index);
+    FIELD(injection, frame);
+
     STRUCT(cpu_state);
     FIELD(cpu_state, statistics);
     FIELD(cpu_state, ip_identification);

@@ -38,7 +38,7 @@ mod shutdown;
 mod state;
 mod tunnel_link;
 
-use std::sync::Arc;
+use std::{os::fd::AsFd, sync::Arc};
 
 use anyhow::Result;
 use baton_service::Service;
@@ -117,7 +117,15 @@ async fn start_datapath(
     let tun_index = tun.index()?;
     let kernel = Kernel::open(tun_index, forwarding, service).await?;
     let counter_file = &recovered.counter_file;
-    let engines = Engines::load(flags, link, tun_index, kernel.netlink(), counter_file).await;
+    let engines = Engines::load(
+        flags,
+        link,
+        tun.as_fd(),
+        tun_index,
+        kernel.netlink(),
+        counter_file,
+    )
+    .await;
     let metrics = Metrics::register(&mut service.metrics, engines.statistics);
 
     let journal = Journal::new(flags.state_folder());

@@ -14,8 +14,8 @@ use crate::{
     layout::{
         Action, AtomicVolume, CounterHandoff, Counters, CpuState, DataOffFilter, FilterFlags,
         FilterFlow, ForwardingEntry, ForwardingFlags, ForwardingKey, ForwardingRow, FramingCode,
-        HASH_MULTIPLIER, MAX_FILTER_FLOWS, MAX_PORTS, MAX_PROBES, PolicyEntry, PolicyKey,
-        PrefixKey, PuntFlags, Rate, STATISTICS, SelfTestHeader, SharedPort, SharedState,
+        HASH_MULTIPLIER, Injection, MAX_FILTER_FLOWS, MAX_PORTS, MAX_PROBES, PolicyEntry,
+        PolicyKey, PrefixKey, PuntFlags, Rate, STATISTICS, SelfTestHeader, SharedPort, SharedState,
         TrafficClass,
     },
     metering::{BURST_NS, SIP_PORT, TLS_PORT},
@@ -83,6 +83,7 @@ const STRUCT_CHECKS: usize = check_struct!(forwarding_entry = ForwardingEntry:
         local_address, alive_until, secret, generation, epoch, tun_index, veth_index, is_halted,
         witnessed_port, ports)
     + check_struct!(self_test_header = SelfTestHeader: secret, target, is_v6)
+    + check_struct!(injection = Injection: header, port_index, frame)
     + check_struct!(cpu_state = CpuState: statistics, ip_identification, checksum_chunk)
     + check_struct!(counter_handoff = CounterHandoff: header, first_index, secret, slots);
 

@@ -1,6 +1,6 @@
 //! Creates the two engines, and falls back to the pipeline alone if the fast path does not work.
 
-use std::time::Instant;
+use std::{os::fd::BorrowedFd, time::Instant};
 
 use baton_gateway::pipeline::{Limits, Pipeline};
 use rtnetlink::Handle;
@@ -39,6 +39,7 @@ impl Engines {
     pub async fn load(
         flags: &Flags,
         link: &TunnelLink,
+        tun: BorrowedFd<'_>,
         tun_index: u32,
         netlink: &Handle,
         counter_file: &CounterFile,
@@ -48,7 +49,16 @@ impl Engines {
         let max_sessions = flags.fast_path_sessions;
         let mut fast_path = FastPathState::Disabled;
         if mode != FastPathMode::Disabled {
-            match FastPath::load(mode, max_sessions, link.bind_address, tun_index, netlink).await {
+            match FastPath::load(
+                mode,
+                max_sessions,
+                link.bind_address,
+                tun,
+                tun_index,
+                netlink,
+            )
+            .await
+            {
                 Ok(loaded) => return Self::with_fast_path(limits, loaded),
                 Err(error) => fast_path = FastPathState::failed(&error),
             }

@@ -282,7 +282,7 @@ impl Datapath {
         self.write_checkpoint(first_entry);
         recovered.counter_file.publish();
         if let Some(hooks) = self.fast_path.hooks() {
-            hooks.enable_counter_handoff()?;
+            hooks.enable_counter_handoff().await?;
         }
         Ok(())
     }

@@ -25,6 +25,8 @@ pub(super) struct AttachedPort {
     pub engine: Engine,
     /// Why the port has a slower engine attached than was asked for.
     attach_warning: Option<String>,
+    /// Why the last test could not be made.
+    test_warning: Option<String>,
 }
 
 impl AttachedPort {
@@ -34,6 +36,7 @@ impl AttachedPort {
             attached,
             engine: attached,
             attach_warning,
+            test_warning: None,
         }
     }
 
@@ -41,10 +44,10 @@ impl AttachedPort {
         &self.injector.port
     }
 
-    /// Why the port has a slower engine than was asked for.
+    /// Why the port has a slower engine than was asked for, or cannot be tested.
     pub fn warning(&self) -> Option<String> {
         if self.engine == self.attached {
-            return self.attach_warning.clone();
+            return self.test_warning.clone().or(self.attach_warning.clone());
         }
         let name = &self.port().name;
         Some(match self.engine {
@@ -82,8 +85,18 @@ impl AttachedPort {
     }
 
     /// Whether a frame gets through the present engine. One that cannot be sent proves nothing.
-    async fn passes_test(&self, timeout: Duration) -> bool {
-        self.injector.reaches_tc(timeout).await.unwrap_or(true)
+    async fn passes_test(&mut self, timeout: Duration) -> bool {
+        match self.injector.reaches_tc(timeout).await {
+            Ok(has_passed) => {
+                self.test_warning = None;
+                has_passed
+            }
+            Err(error) => {
+                let name = &self.port().name;
+                self.test_warning = Some(format!("cannot test the fast path on {name}: {error:#}"));
+                true
+            }
+        }
     }
 
     /// Tells the programs whether to use XDP. The tc program can stay, since it sees nothing.

@@ -2,7 +2,7 @@
 //!
 //! Each port gets the best that works: XDP if it is wanted, or else tc, or else nothing.
 
-use std::net::IpAddr;
+use std::{fs::File, net::IpAddr, sync::Arc};
 
 use anyhow::Result;
 use baton_gateway::pipeline::Config;
@@ -20,12 +20,14 @@ use super::{
 };
 use crate::kernel::{HostState, ipsec, neighbours, segmentation_veth};
 
-/// What the flags say about the fast path.
+/// What the flags and the devices say about the fast path.
 pub(super) struct Settings {
     pub mode: FastPathMode,
     pub max_sessions: u32,
     /// The local address of the tunnels.
     pub local_address: IpAddr,
+    /// The TUN device, for the self-tests to write to.
+    pub tun: Arc<File>,
 }
 
 /// The loaded programs, and the places where they are attached.
@@ -89,9 +91,17 @@ impl Hooks {
     }
 
     /// Attaches the program through which the next process can read this one's counters.
-    pub fn enable_counter_handoff(&mut self) -> Result<()> {
+    ///
+    /// That program also lets the ports' tests in, so those begin now.
+    pub async fn enable_counter_handoff(&mut self) -> Result<()> {
         self.offers_counters = true;
-        self.programs.attach(Filter::COUNTER_HANDOFF)
+        self.programs.attach(Filter::COUNTER_HANDOFF)?;
+        if !self.state.is_halted() {
+            for attached in &mut self.ports {
+                attached.check_engine().await;
+            }
+        }
+        Ok(())
     }
 
     /// Attaches the programs to the interfaces that should have them, and detaches the others.
@@ -109,7 +119,7 @@ impl Hooks {
                 continue;
             }
             let mut attached = self.attach_port(port).await;
-            if !self.state.is_halted() {
+            if self.offers_counters && !self.state.is_halted() {
                 attached.check_engine().await;
             }
             tracing::info!(interface = attached.port().name, engine = ?attached.engine, "attached");
@@ -119,7 +129,7 @@ impl Hooks {
 
     /// Puts back any program or device that someone else has removed, and tests every port.
     pub async fn mend(&mut self, config: &Config, host: &HostState) -> Result<()> {
-        if self.state.is_halted() {
+        if !self.offers_counters || self.state.is_halted() {
             return Ok(());
         }
         if !segmentation_veth::is_intact() {
@@ -127,11 +137,7 @@ impl Hooks {
             let index = segmentation_veth::set_up(&self.netlink).await?;
             self.state.set_veth_index(index);
         }
-        let mut filters = vec![Filter::VETH, Filter::ROUTED];
-        if self.offers_counters {
-            filters.push(Filter::COUNTER_HANDOFF);
-        }
-        for filter in filters {
+        for filter in [Filter::VETH, Filter::ROUTED, Filter::COUNTER_HANDOFF] {
             self.programs.mend(&self.netlink, filter).await?;
         }
 
@@ -163,14 +169,19 @@ impl Hooks {
         Ok(())
     }
 
-    /// The way into the fast path at the best port that carries tunnels, if that has a fast path.
+    /// The way into the fast path at the tunnels' port, if that has a fast path.
     pub fn injector(&self) -> Option<Injector> {
-        let tunnel_ports = self.ports.iter().filter(|each| each.port().carries_tunnels);
-        let best = tunnel_ports.max_by_key(|attached| attached.engine)?;
-        if best.engine == Engine::UserSpace || self.state.is_halted() {
+        let port = self.tunnel_port()?;
+        if port.engine == Engine::UserSpace || self.state.is_halted() {
             return None;
         }
-        Some(best.injector.clone())
+        Some(port.injector.clone())
+    }
+
+    /// The port that has the tunnels' address, or else the best of those that may carry tunnels.
+    fn tunnel_port(&self) -> Option<&AttachedPort> {
+        let ports = self.ports.iter().filter(|each| each.port().carries_tunnels);
+        ports.max_by_key(|each| (each.port().has_local_address, each.engine))
     }
 
     /// Has the kernel check the stale ARP and NDP entries on every port.
@@ -193,8 +204,7 @@ impl Hooks {
         if self.has_ipsec {
             return user_space_status("this machine has IPsec policies, which it would bypass");
         }
-        let tunnel_ports = self.ports.iter().filter(|each| each.port().carries_tunnels);
-        let Some(engine) = tunnel_ports.map(|attached| attached.engine).max() else {
+        let Some(engine) = self.tunnel_port().map(|port| port.engine) else {
             return user_space_status("no Ethernet interface carries its tunnels");
         };
         let mut warnings: Vec<String> = self
@@ -253,7 +263,7 @@ impl Hooks {
     /// Describes a port to which the programs of `engine` have just been attached.
     fn attached_port(&self, port: Port, engine: Engine, warning: Option<String>) -> AttachedPort {
         let injector = Injector {
-            programs: self.programs.clone(),
+            tun: self.settings.tun.clone(),
             state: self.state,
             local_address: self.settings.local_address,
             port,

@@ -1,15 +1,20 @@
 //! Sends the self-tests' packets in at a port, so that they go the way of a UE's uplink.
+//!
+//! A frame is written to the TUN device, from where the program `baton_heir` redirects it to the
+//! port's tc hook. Nothing can enter ahead of XDP, so there the frame is what XDP would hand on.
 
-use std::{net::IpAddr, time::Duration};
+use std::{fs::File, io::Write, net::IpAddr, sync::Arc, time::Duration};
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use baton_gateway::{
-    layout::SelfTestHeader,
-    self_test::{TestPackets, fast_path_frame},
+    layout::{Injection, SelfTestHeader},
+    self_test::{TestPackets, frame_from_wire, frame_from_xdp},
 };
 use tokio::time::{Instant, sleep};
+use tun_rs::VIRTIO_NET_HDR_LEN;
+use zerocopy::IntoBytes;
 
-use super::{ports::Port, programs::Programs, shared_state::StateMap};
+use super::{ports::Port, shared_state::StateMap};
 
 /// How often the witness is looked at. The kernel may steer a frame to another CPU.
 const WITNESS_POLL_INTERVAL: Duration = Duration::from_millis(1);
@@ -17,7 +22,7 @@ const WITNESS_POLL_INTERVAL: Duration = Duration::from_millis(1);
 /// The way into the fast path at one port.
 #[derive(Clone)]
 pub struct Injector {
-    pub(super) programs: Programs,
+    pub(super) tun: Arc<File>,
     pub(super) state: StateMap,
     /// The local address of the tunnels.
     pub(super) local_address: IpAddr,
@@ -48,7 +53,7 @@ impl Injector {
         Ok(true)
     }
 
-    /// Sends a packet in a G-PDU that tells the programs to pass it to `target`.
+    /// Sends a packet in a frame that tells the programs to pass it to `target`.
     fn send(&self, target: u32, packet: &[u8]) -> Result<()> {
         let is_v6 = packet.first().is_some_and(|first| first >> 4 == 6);
         let header = SelfTestHeader {
@@ -56,7 +61,17 @@ impl Injector {
             target,
             is_v6: is_v6.into(),
         };
-        let frame = fast_path_frame(self.port.mac, self.local_address, &header, packet);
-        self.programs.inject(self.port.index, &frame, self.via_xdp)
+        let frame = if self.via_xdp {
+            frame_from_xdp(&header, packet)
+        } else {
+            frame_from_wire(self.port.mac, self.local_address, &header, packet)
+        };
+        let request = Injection::new(self.port.index, &frame).context("the frame is too long")?;
+        let no_offloads = [0; VIRTIO_NET_HDR_LEN];
+        let written = self
+            .tun
+            .as_ref()
+            .write_all(&[&no_offloads, request.as_bytes()].concat());
+        written.context("writing to the TUN device")
     }
 }

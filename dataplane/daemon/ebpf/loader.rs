@@ -1,6 +1,12 @@
 //! Loads the compiled programs into the kernel, and sizes and opens their maps.
 
-use std::{fs, net::IpAddr, num::NonZero, os::fd::AsFd};
+use std::{
+    fs,
+    net::IpAddr,
+    num::NonZero,
+    os::fd::{AsFd, BorrowedFd},
+    sync::Arc,
+};
 
 use anyhow::{Context, Result, bail, ensure};
 use aya::{Ebpf, EbpfLoader, maps::Map};
@@ -73,6 +79,7 @@ impl FastPath {
         mode: FastPathMode,
         max_sessions: u32,
         local_address: IpAddr,
+        tun: BorrowedFd<'_>,
         tun_index: u32,
         netlink: &Handle,
     ) -> Result<Self> {
@@ -110,6 +117,7 @@ impl FastPath {
             mode,
             max_sessions,
             local_address,
+            tun: Arc::new(tun.try_clone_to_owned()?.into()),
         };
         let hooks = Hooks::new(Programs::load(ebpf)?, settings, state, netlink.clone());
         Ok(Self {

@@ -20,6 +20,8 @@ pub struct Port {
     pub mac: [u8; 6],
     /// Whether to try XDP on this interface, and not only tc.
     pub wants_xdp: bool,
+    /// Whether the tunnels' local address is on this interface.
+    pub has_local_address: bool,
     /// Whether the fast path may send GTP-U out of this interface.
     pub carries_tunnels: bool,
 }
@@ -43,6 +45,7 @@ pub fn choose_ports(
                 index: interface.index,
                 mac,
                 wants_xdp: wants_xdp(mode, interface),
+                has_local_address,
                 // A local address that is neither on this link nor the advertised one may rely on
                 // this machine's NAT, which the programs would bypass.
                 carries_tunnels: has_local_address || config.address() == local_address,

@@ -7,14 +7,13 @@
 use std::{
     os::fd::{AsFd, AsRawFd, RawFd},
     pin::pin,
-    sync::{Arc, Mutex, MutexGuard, PoisonError},
 };
 
 use anyhow::{Context, Result};
 use aya::{
     Ebpf,
     programs::{
-        Link, Program, SchedClassifier, TcAttachType, TestRun, TestRunAttrs, TestRunOptions, Xdp,
+        Link, Program, SchedClassifier, TcAttachType, Xdp,
         tc::{NlOptions, SchedClassifierLink, TcAttachOptions, TcHandle, qdisc_add_clsact},
     },
 };
@@ -27,7 +26,6 @@ use rtnetlink::{
     },
 };
 use tokio_stream::StreamExt;
-use zerocopy::IntoBytes;
 
 use crate::kernel::{interfaces::TUN_DEVICE, segmentation_veth};
 
@@ -39,10 +37,9 @@ const PORT_PROGRAM: &str = "baton_port";
 const VETH_PROGRAM: &str = "baton_door";
 /// The tc program that diverts what the kernel has routed to a UE into the segmentation veth.
 const ROUTED_PROGRAM: &str = "baton_routed";
-/// The tc program that tells the next process what this one's counters hold.
+/// The tc program that tells the next process what this one's counters hold. It also lets
+/// the self-tests' frames in.
 const COUNTER_HANDOFF_PROGRAM: &str = "baton_heir";
-/// The XDP program that passes every frame. It is never attached.
-const INJECTION_PROGRAM: &str = "baton_inject";
 
 /// The priority of all of the gateway's tc filters.
 const FILTER_PRIORITY: u16 = 2152;
@@ -150,10 +147,9 @@ impl<'a> Filter<'a> {
     }
 }
 
-/// This process's programs. Clones share them.
-#[derive(Clone)]
+/// This process's programs.
 pub struct Programs {
-    ebpf: Arc<Mutex<Ebpf>>,
+    ebpf: Ebpf,
 }
 
 impl Programs {
@@ -168,14 +164,11 @@ impl Programs {
             let program = classifier(&mut ebpf, name)?;
             program.load().context("the kernel refuses the programs")?;
         }
-        xdp(&mut ebpf, INJECTION_PROGRAM)?.load()?;
-        Ok(Self {
-            ebpf: Arc::new(Mutex::new(ebpf)),
-        })
+        Ok(Self { ebpf })
     }
 
     /// Adds a filter. Fails if it is there already.
-    pub fn attach(&self, filter: Filter) -> Result<()> {
+    pub fn attach(&mut self, filter: Filter) -> Result<()> {
         // The qdisc may exist. If it is missing after this, the next step says so.
         let _ = qdisc_add_clsact(filter.interface);
         let options = TcAttachOptions::Netlink(NlOptions {
@@ -183,8 +176,7 @@ impl Programs {
             handle: filter.handle,
             classid: None,
         });
-        let mut ebpf = self.lock();
-        let program = classifier(&mut ebpf, filter.program)?;
+        let program = classifier(&mut self.ebpf, filter.program)?;
         let link_id = program
             .attach_with_options(filter.interface, filter.direction, options)
             .with_context(|| format!("attaching to {}", filter.interface))?;
@@ -194,22 +186,21 @@ impl Programs {
     }
 
     /// Swaps this process's program into an existing filter in one step. Fails if there is none.
-    pub fn replace(&self, filter: Filter) -> Result<()> {
+    pub fn replace(&mut self, filter: Filter) -> Result<()> {
         let existing = filter.existing_link()?;
-        let mut ebpf = self.lock();
-        let program = classifier(&mut ebpf, filter.program)?;
+        let program = classifier(&mut self.ebpf, filter.program)?;
         let link_id = program.attach_to_link(existing)?;
         std::mem::forget(program.take_link(link_id)?);
         Ok(())
     }
 
     /// Gives a filter this process's program, whether the filter exists or not.
-    pub fn replace_or_attach(&self, filter: Filter) -> Result<()> {
+    pub fn replace_or_attach(&mut self, filter: Filter) -> Result<()> {
         self.replace(filter).or_else(|_| self.attach(filter))
     }
 
     /// Puts a filter back if someone has removed it, or has given it another program.
-    pub async fn mend(&self, netlink: &Handle, filter: Filter<'_>) -> Result<()> {
+    pub async fn mend(&mut self, netlink: &Handle, filter: Filter<'_>) -> Result<()> {
         let id = self.id_of(filter.program)?;
         if filter.programs_in_place(netlink).await?.contains(&id) {
             return Ok(());
@@ -224,9 +215,9 @@ impl Programs {
     }
 
     /// Loads the XDP program unless it is loaded, and returns its file descriptor.
-    pub fn load_xdp(&self) -> Result<RawFd> {
-        let mut ebpf = self.lock();
-        let program = xdp(&mut ebpf, XDP_PROGRAM)?;
+    pub fn load_xdp(&mut self) -> Result<RawFd> {
+        let program = find_program(&mut self.ebpf, XDP_PROGRAM)?;
+        let program: &mut Xdp = program.try_into()?;
         if program.fd().is_err() {
             program.load()?;
         }
@@ -234,7 +225,7 @@ impl Programs {
     }
 
     /// Whether an interface has this process's XDP program.
-    pub async fn has_xdp(&self, netlink: &Handle, interface_index: u32) -> Result<bool> {
+    pub async fn has_xdp(&mut self, netlink: &Handle, interface_index: u32) -> Result<bool> {
         let ours = LinkXdp::ProgId(self.id_of(XDP_PROGRAM)?);
         let mut links = pin!(netlink.link().get().match_index(interface_index).execute());
         let link = links.next().await.context("no such interface")??;
@@ -242,34 +233,9 @@ impl Programs {
         Ok(attributes.any(|it| matches!(it, LinkAttribute::Xdp(xdp) if xdp.contains(&ours))))
     }
 
-    /// Makes a frame arrive on an interface, as if from the wire.
-    ///
-    /// With `via_xdp` it goes through the XDP program. Either way it then meets all tc programs.
-    pub fn inject(&self, interface_index: u32, frame: &[u8], via_xdp: bool) -> Result<()> {
-        // This is `struct xdp_md`: data, data_end, data_meta, the interface, and two unused fields.
-        let context: [u32; 6] = [0, frame.len() as u32, 0, interface_index, 0, 0];
-        let options = TestRunOptions {
-            data_in: Some(frame),
-            ctx_in: Some(context.as_bytes()),
-            attrs: TestRunAttrs::new().xdp_live_frames(1),
-            ..Default::default()
-        };
-        let name = if via_xdp {
-            XDP_PROGRAM
-        } else {
-            INJECTION_PROGRAM
-        };
-        xdp(&mut self.lock(), name)?.test_run(options)?;
-        Ok(())
-    }
-
     /// The kernel's ID of a program that is loaded.
-    fn id_of(&self, name: &str) -> Result<u32> {
-        Ok(find_program(&mut self.lock(), name)?.info()?.id())
-    }
-
-    fn lock(&self) -> MutexGuard<'_, Ebpf> {
-        self.ebpf.lock().unwrap_or_else(PoisonError::into_inner)
+    fn id_of(&mut self, name: &str) -> Result<u32> {
+        Ok(find_program(&mut self.ebpf, name)?.info()?.id())
     }
 }
 
@@ -298,11 +264,6 @@ async fn set_xdp(netlink: &Handle, interface_index: u32, program: RawFd, flags: 
 
 /// Finds a tc program by name.
 fn classifier<'a>(ebpf: &'a mut Ebpf, name: &str) -> Result<&'a mut SchedClassifier> {
-    Ok(find_program(ebpf, name)?.try_into()?)
-}
-
-/// Finds an XDP program by name.
-fn xdp<'a>(ebpf: &'a mut Ebpf, name: &str) -> Result<&'a mut Xdp> {
     Ok(find_program(ebpf, name)?.try_into()?)
 }
 

@@ -26,7 +26,7 @@ impl CounterHandoff {
     /// The packet's IP protocol number, which is one for experiments (RFC 3692).
     pub const PROTOCOL: u8 = 253;
     /// An IPv4 header with nothing but its version, its length and the protocol.
-    const HEADER: [u8; 20] = {
+    pub(super) const HEADER: [u8; 20] = {
         let mut header = [0; 20];
         header[0] = 0x45;
         header[9] = Self::PROTOCOL;

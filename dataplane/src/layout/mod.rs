@@ -19,6 +19,7 @@ mod counters;
 mod forwarding;
 mod policy;
 mod prefix;
+mod self_test;
 mod state;
 
 pub use counter_handoff::CounterHandoff;
@@ -34,6 +35,5 @@ pub(crate) use forwarding::{ForwardingFlags, FramingCode};
 pub(crate) use policy::{Action, FilterFlags, FilterFlow, MAX_FILTER_FLOWS};
 pub use policy::{DataOffFilter, PolicyEntry, PolicyKey};
 pub use prefix::{PrefixKey, pad_address};
-pub use state::{
-    CPU_STATE_WORDS, CpuState, MAX_PORTS, STATISTICS, SelfTestHeader, SharedPort, SharedState,
-};
+pub use self_test::{Injection, SelfTestHeader};
+pub use state::{CPU_STATE_WORDS, CpuState, MAX_PORTS, STATISTICS, SharedPort, SharedState};

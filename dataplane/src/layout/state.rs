@@ -2,8 +2,6 @@
 
 use std::sync::atomic::{AtomicU8, AtomicU32, AtomicU64};
 
-use zerocopy::{Immutable, IntoBytes};
-
 use crate::verdict::{DropReason, Outcome, Verdict};
 
 /// How many interfaces [`SharedState::ports`] has room for.
@@ -61,25 +59,6 @@ pub struct SharedPort {
     pub has_xdp: AtomicU8,
     /// Nonzero if the fast path may send GTP-U out of the interface.
     pub carries_tunnels: AtomicU8,
-}
-
-/// What follows the GTP-U header of a G-PDU that the daemon has made in order to test the fast path.
-#[derive(IntoBytes, Immutable)]
-#[repr(C)]
-pub struct SelfTestHeader {
-    /// The [`SharedState::secret`], without which the G-PDU is an ordinary one.
-    pub secret: u64,
-    /// Where the packet behind this header is to go: [`Self::TO_KERNEL`] or [`Self::TO_WITNESS`].
-    pub target: u32,
-    /// Nonzero if that packet is IPv6.
-    pub is_v6: u32,
-}
-
-impl SelfTestHeader {
-    /// Into the kernel's routing, as a UE's uplink goes.
-    pub const TO_KERNEL: u32 = 0;
-    /// Nowhere. The tc program sets [`SharedState::witnessed_port`], and drops the packet.
-    pub const TO_WITNESS: u32 = u32::MAX;
 }
 
 /// What the programs keep for each CPU.

@@ -3,7 +3,7 @@
 use std::net::IpAddr;
 
 use baton_gtpu::{Header, Kind, PORT, Teid};
-use etherparse::{IpHeaders, PacketBuilder, PacketBuilderStep};
+use etherparse::{EtherType, IpHeaders, PacketBuilder, PacketBuilderStep};
 use zerocopy::IntoBytes;
 
 use crate::layout::SelfTestHeader;
@@ -81,11 +81,23 @@ impl TestPackets {
 /// Why writing a test's packet cannot fail.
 const FITS: &str = "a test's packet is a few dozen bytes";
 
-/// The Ethernet frame that makes the fast path send `packet` where `header` says.
+/// The frame in which the XDP program would hand `packet` on to tc, for where `header` says.
+pub fn frame_from_xdp(header: &SelfTestHeader, packet: &[u8]) -> Vec<u8> {
+    let ether_type = if header.is_v6 == 0 {
+        EtherType::IPV4
+    } else {
+        EtherType::IPV6
+    };
+    // The secret and the target take the place of the two MAC addresses.
+    let addresses = [header.secret.as_bytes(), header.target.as_bytes()].concat();
+    [&addresses, &ether_type.0.to_be_bytes()[..], packet].concat()
+}
+
+/// The Ethernet frame that makes the tc program send `packet` where `header` says.
 ///
 /// It is a G-PDU from and to the tunnels' `local_address`, for the port with this MAC address. So
 /// other programs on that port take it for GTP-U, and it cannot leave the machine.
-pub fn fast_path_frame(
+pub fn frame_from_wire(
     mac: [u8; 6],
     local_address: IpAddr,
     header: &SelfTestHeader,

@@ -6,7 +6,6 @@ use anyhow::{Result, ensure};
 use baton_e2e::{
     eventually,
     process::{inside, run},
-    sample,
     testbed::{EGRESS, GatewayUnderTest, INTERNET, RADIO, Side, Tap, Testbed, udp},
     wait_for,
 };
@@ -201,6 +200,9 @@ fn a_firewall_that_blocks_gtpu_is_a_fault_and_does_not_stop_the_fast_path() -> R
     };
     gateway.put(Some(config), vec![phone_session(1)])?;
     wait_for_engine(&gateway, Engine::Tc)?;
+    let datagram = uplink(&udp((PHONE, 9), (INTERNET, 9), b"up"));
+    taps.radio.send(&datagram)?;
+    receive_one(&taps.internet)?;
     let firewall = "nft 'table inet other { chain i { type filter hook input priority 0; \
                     udp dport 2152 drop; }; }'";
     shell(&testbed, firewall)?;
@@ -211,14 +213,12 @@ fn a_firewall_that_blocks_gtpu_is_a_fault_and_does_not_stop_the_fast_path() -> R
         .tcp(9, 9, 0, 1000)
         .syn()
         .write(&mut syn, &[])?;
-    let datagram = uplink(&udp((PHONE, 9), (INTERNET, 9), b"up"));
-    let delivered = || sample(&gateway.metrics()?, r#"{outcome="to_data_network"}"#);
     taps.radio.send(&uplink(&syn))?;
     taps.radio.send(&datagram)?;
-    assert_eq!(delivered()?, 0);
+    assert_eq!(taps.internet.take()?.len(), 0);
     wait_for(|| {
         taps.radio.send(&datagram)?;
-        Ok(delivered()? > 0)
+        Ok(!taps.internet.take()?.is_empty())
     })?;
 
     let cause = "a filter on the gateway's host drops what known peers send to UDP port 2152";

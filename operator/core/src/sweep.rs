@@ -24,9 +24,9 @@ impl Sweep {
     }
 
     /// Notes that a UE has been planned, and that these gateways may not hold the result yet.
-    pub fn await_gateways(&mut self, ue: &Name, gateways: impl Iterator<Item = GatewayName>) {
+    pub fn await_gateways(&mut self, ue: &Name, gateways: Vec<GatewayName>) {
         if self.unplanned.remove(ue) || self.unacknowledged.contains_key(ue) {
-            self.unacknowledged.insert(ue.clone(), gateways.collect());
+            self.unacknowledged.insert(ue.clone(), gateways);
         }
     }
 

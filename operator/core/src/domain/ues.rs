@@ -6,6 +6,7 @@ use baton_crds::{
     Endpoint, GatewayName, Name, PROGRAMMED, Reason, UserEquipment, UserEquipmentStatus,
 };
 use jiff::Timestamp;
+use kube::ResourceExt;
 
 use super::{
     data_off::DataOffChange,
@@ -251,18 +252,27 @@ impl Ues {
         self.queue.set_timer(name, plan.replan_at);
 
         let reason = plan.status.as_ref().and_then(unprogrammed_reason);
-        if !self.sweep.is_done() {
-            let is_settled = plan.status.is_some() && !reason.is_some_and(Reason::awaits_gateways);
-            if is_settled && are_accepted(name, &entry.placements, outboxes) {
+        let ue = &self.store.get(&name.0)?.object;
+        let mut status = plan.status;
+        let has_new_labels = status
+            .as_ref()
+            .is_some_and(|it| it.observed_labels != *ue.labels());
+        if has_new_labels || !self.sweep.is_done() {
+            let mut behind = gateways_behind(name, ue, &entry.placements, outboxes);
+            if let Some(status) = &mut status
+                && behind.is_empty()
+                && !reason.is_some_and(Reason::awaits_gateways)
+            {
+                status.observed_labels = ue.labels().clone();
                 self.sweep.remove(name);
             } else {
-                let gateways = entry.placements.iter().map(|it| it.gateway.clone());
-                self.sweep.await_gateways(name, gateways);
+                behind.extend(entry.placements.iter().map(|it| it.gateway.clone()));
+                self.sweep.await_gateways(name, behind);
             }
         }
 
         // A plan with a status ends the change that was under way.
-        let status = plan.status?;
+        let status = status?;
         entry.priority = Priority::Sweep;
         let outcome = reason.map_or(Outcome::Programmed, Outcome::NotProgrammed);
         self.procedure_results
@@ -324,12 +334,27 @@ fn set_rules(
     placements
 }
 
-/// Whether the gateways have accepted all of a UE's rules, even those of its retiring paths.
-fn are_accepted(ue: &Name, placements: &[Placement], outboxes: &Outboxes) -> bool {
-    placements.iter().all(|placement| {
-        let id = SessionId::new(ue, &placement.session);
-        outboxes.has_accepted(&placement.gateway, &id)
-    })
+/// The gateways that have yet to accept a UE's rules, or to remove some.
+///
+/// Retiring paths count too, since a subnet that no longer admits the UE is open on them until then.
+fn gateways_behind(
+    name: &Name,
+    ue: &UserEquipment,
+    placements: &[Placement],
+    outboxes: &Outboxes,
+) -> Vec<GatewayName> {
+    let mut behind = Vec::new();
+    for placement in placements {
+        let id = SessionId::new(name, &placement.session);
+        if !outboxes.has_accepted(&placement.gateway, &id) {
+            behind.push(placement.gateway.clone());
+        }
+    }
+    for session in &ue.spec.sessions {
+        let id = SessionId::new(name, &session.name);
+        behind.extend(outboxes.removing(&id).cloned());
+    }
+    behind
 }
 
 fn remove_rules(ue: &Name, placement: &Placement, priority: Priority, outboxes: &mut Outboxes) {

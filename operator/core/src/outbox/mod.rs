@@ -7,7 +7,7 @@
 #[cfg(test)]
 mod tests;
 
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 
 use baton_crds::GatewayName;
 use baton_proto::{self as wire, Encoding};
@@ -69,6 +69,13 @@ impl Outboxes {
         wanted.is_some_and(|wanted| wanted.verdict == Verdict::Accepted)
     }
 
+    /// The connected gateways that have yet to acknowledge the removal of a session's rules.
+    pub fn removing(&self, session: &SessionId) -> impl Iterator<Item = &GatewayName> {
+        let outboxes = self.0.iter();
+        let removing = outboxes.filter(|(_, outbox)| outbox.is_removing(session));
+        removing.map(|(gateway, _)| gateway)
+    }
+
     /// What a gateway has said of exactly these rules.
     pub fn verdict(
         &self,
@@ -111,6 +118,8 @@ struct Stream {
     config_changed: bool,
     /// The sessions whose rules have changed, or gone, since they were last sent.
     changed: PriorityQueue<SessionId>,
+    /// The sessions whose rules have gone, until the gateway has acknowledged that.
+    removals: HashSet<SessionId>,
     /// The sessions whose rules the gateway has refused.
     refused: BTreeSet<SessionId>,
     snapshot_acknowledged: bool,
@@ -163,6 +172,12 @@ impl Outbox {
             && (is_changed || stream.changed.contains(id))
         {
             stream.changed.push(id.clone(), priority);
+            if self.sessions.contains_key(id) {
+                stream.removals.remove(id);
+            } else if stream.sequence > 0 {
+                // Before that, the snapshot simply leaves the session out.
+                stream.removals.insert(id.clone());
+            }
         }
     }
 
@@ -255,6 +270,7 @@ impl Outbox {
             .collect();
         for id in &sessions {
             let Some(wanted) = self.sessions.get_mut(id) else {
+                stream.removals.remove(id);
                 continue;
             };
             if let Some(reason) = refusals.remove(id) {
@@ -289,6 +305,12 @@ impl Outbox {
 
     fn session_count(&self) -> usize {
         self.sessions.len()
+    }
+
+    /// Whether the removal of a session's rules waits to be sent, or to be acknowledged.
+    fn is_removing(&self, id: &SessionId) -> bool {
+        let stream = self.stream.as_ref();
+        stream.is_some_and(|stream| stream.removals.contains(id))
     }
 }
 

@@ -7,7 +7,6 @@ use baton_crds::{
     UserEquipmentStatus,
 };
 use jiff::Timestamp;
-use kube::ResourceExt;
 
 use super::{
     context::{PlanInputs, SessionContext},
@@ -18,7 +17,6 @@ use super::{
 };
 use crate::{
     allocator::Allocator,
-    outbox::Verdict,
     problem::{Problem, Referent, conditions},
     session_id::SessionId,
 };
@@ -255,7 +253,6 @@ impl UePlanner<'_> {
             return self.plan;
         }
 
-        let observed_labels = self.observed_labels(last_status);
         let mut status = self.status;
         let last = last_status.map(|last| &last.conditions);
         status.conditions = conditions(
@@ -275,42 +272,15 @@ impl UePlanner<'_> {
         }
         status.data_off = ue.spec.data_off;
         status.paging = paging;
-        status.observed_labels = observed_labels;
+        if let Some(last) = last_status {
+            // The domain replaces these once the gateways hold what follows from the new ones.
+            status.observed_labels = last.observed_labels.clone();
+        }
         self.state.suspension.write_status(&mut status);
         Plan {
             status: Some(status),
             ..self.plan
         }
-    }
-
-    /// The labels for status to show: the UE's, once the gateways hold what follows from them.
-    fn observed_labels(
-        &self,
-        last_status: Option<&UserEquipmentStatus>,
-    ) -> BTreeMap<String, String> {
-        let labels = self.ue.labels();
-        let last = last_status.map(|last| &last.observed_labels);
-        if last == Some(labels) || self.are_all_rules_accepted() {
-            return labels.clone();
-        }
-        last.cloned().unwrap_or_default()
-    }
-
-    /// Whether every gateway has accepted its rules. Those of retiring paths count too, since a
-    /// subnet that no longer admits the UE is open there until they have.
-    fn are_all_rules_accepted(&self) -> bool {
-        let mut reasons = self.problems.iter().map(|problem| problem.reason);
-        if reasons.any(Reason::awaits_gateways) {
-            return false;
-        }
-        for (id, by_gateway) in &self.plan.rules {
-            for (gateway, rules) in by_gateway {
-                if self.inputs.outboxes.verdict(gateway, id, rules) != Verdict::Accepted {
-                    return false;
-                }
-            }
-        }
-        true
     }
 
     /// Forgets a request for paging once the UE has woken. Returns whether to page the UE now.

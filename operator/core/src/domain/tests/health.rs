@@ -1,5 +1,6 @@
 //! What the domain makes of gateways' reports about each other, and of their leaving.
 
+use baton_proto::Health;
 use serde_json::{Value, json};
 
 use super::harness::{Harness, gateway_name};
