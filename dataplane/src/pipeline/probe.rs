@@ -79,7 +79,8 @@ impl Pipeline {
         let Some(packet) = arrival.packet() else {
             return false;
         };
-        for (index, probe) in self.probes.iter().enumerate() {
+        // A probe that only lingers may have the same ports as a new one.
+        for (index, probe) in self.probes.iter().enumerate().rev() {
             if let Some(toward) = probe.conversation.direction_of(&packet) {
                 self.carry_probe(index, arrival, toward, out);
                 return true;

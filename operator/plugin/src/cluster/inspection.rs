@@ -9,7 +9,7 @@ use anyhow::{Context, Result, bail};
 use baton_proto::{self as wire, Encoding, finding, question};
 use futures::{StreamExt, TryStreamExt, stream::BoxStream};
 use http_body_util::BodyExt;
-use hyper::{Request, Response, StatusCode};
+use hyper::{Request, Response, StatusCode, header::TRANSFER_ENCODING};
 use k8s_openapi::api::{
     authentication::v1::{TokenRequest, TokenRequestSpec},
     core::v1::ServiceAccount,
@@ -45,7 +45,10 @@ impl Cluster {
             format!("/questions?gateways={}", gateways.join(","))
         };
         for _ in 0..MAX_ATTEMPTS {
+            // After a body of known length, the API server's proxy reads once more. If the answer
+            // has begun by then, that read fails and cuts the answer off (golang/go#40747).
             let request = Request::post(&uri)
+                .header(TRANSFER_ENCODING, "chunked")
                 .header(wire::TOKEN_HEADER, &token)
                 .body(question.encode_to_vec())?;
             let response = self.send_to_operator(request).await?;
