@@ -96,7 +96,7 @@ pub struct GatewayStatus {
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
 pub struct Fault {
-    /// Where the packets are lost. `Tunnels` is the gateway's own host, for GTP-U. `Link` is the way
+    /// Where the packets are lost. `Tunnels` is the gateway's own host. `Link` is the way
     /// to another gateway. `DataNetwork`, `Subnet` and `LocalNetwork` are the way to such a network,
     /// up to its next hop.
     pub place: FaultPlace,
@@ -119,7 +119,7 @@ pub struct Fault {
 #[schemars(transform = plain_enum)]
 #[non_exhaustive]
 pub enum FaultPlace {
-    /// The gateway's own host, for GTP-U.
+    /// The gateway's own host, on the way into or out of its tunnels.
     #[default]
     Tunnels,
     /// The way to another gateway.

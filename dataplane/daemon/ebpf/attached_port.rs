@@ -9,6 +9,7 @@ use std::time::Duration;
 use baton_proto::Engine;
 
 use super::{injector::Injector, ports::Port};
+use crate::kernel::interfaces::has_carrier;
 
 /// How long a test may take before the port loses an engine.
 const DEMOTION_TIMEOUT: Duration = Duration::from_millis(100);
@@ -62,7 +63,8 @@ impl AttachedPort {
 
     /// Tests the port, and moves it to the best engine that passes.
     pub async fn check_engine(&mut self) {
-        if self.attached == Engine::UserSpace {
+        // An interface that is down takes no frame, whichever programs it has.
+        if self.attached == Engine::UserSpace || !has_carrier(&self.port().name) {
             return;
         }
         let before = self.engine;

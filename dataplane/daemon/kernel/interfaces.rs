@@ -3,6 +3,7 @@
 use std::{fs, net::IpAddr};
 
 use anyhow::{Context, Result};
+use ipnet::IpNet;
 use nix::{libc, net::if_::if_nametoindex, sys::socket::SockaddrStorage};
 use rtnetlink::{
     Handle, LinkUnspec,
@@ -27,6 +28,8 @@ pub struct LocalAddress {
     /// The name of the interface that has the address.
     pub interface: String,
     pub address: IpAddr,
+    /// The network that the address is in, by its mask.
+    pub network: IpNet,
 }
 
 /// What the gateway needs to know of a network interface.
@@ -67,7 +70,10 @@ pub fn local_addresses() -> Result<Vec<LocalAddress>> {
     let mut found = Vec::new();
     for entry in nix::ifaddrs::getifaddrs().context("listing addresses")? {
         if let Some(address) = entry.address.as_ref().and_then(usable_address) {
+            let mask = entry.netmask.as_ref().and_then(usable_address);
+            let network = mask.and_then(|mask| IpNet::with_netmask(address, mask).ok());
             found.push(LocalAddress {
+                network: network.unwrap_or(address.into()),
                 interface: entry.interface_name,
                 address,
             });
@@ -121,7 +127,7 @@ pub(super) fn is_up(interface: &str) -> bool {
 }
 
 /// Whether an interface is up, and has a link.
-pub(super) fn has_carrier(interface: &str) -> bool {
+pub fn has_carrier(interface: &str) -> bool {
     interface_attribute(interface, "carrier") == Some(1)
 }
 

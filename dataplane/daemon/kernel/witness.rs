@@ -2,7 +2,8 @@
 //!
 //! The table changes nothing for real traffic. It shows how far the self-tests' packets get, and
 //! drops those that have no need to leave the host. It also counts the G-PDUs of known peers as
-//! they come in and as they reach the socket, so that the difference shows what the host drops.
+//! they come in and as they reach the socket, so that the difference shows what the host drops. It
+//! does the same for the replies that NAT has translated, on their way to the TUN device.
 
 use std::{collections::BTreeMap, net::IpAddr};
 
@@ -66,6 +67,12 @@ impl Counts {
             .saturating_sub(self.named("delivered"))
     }
 
+    /// How many replies have been routed to the TUN device and have not reached it.
+    pub fn dropped_replies(&self) -> u64 {
+        self.named("returning")
+            .saturating_sub(self.named("returned"))
+    }
+
     fn named(&self, comment: &str) -> u64 {
         self.0.get(comment).copied().unwrap_or(0)
     }
@@ -121,8 +128,8 @@ fn parse_counts(listing: &Value) -> Counts {
 
 /// Writes the script that replaces the table. Only numbers and parsed addresses enter it.
 ///
-/// `@th,64,32` is the four bytes behind a UDP or ICMP header. The chain `arriving` is listed before
-/// `delivered`, so that a packet which passes during a listing is not taken for dropped.
+/// `@th,64,32` is the four bytes behind a UDP or ICMP header. The chains are listed in a packet's
+/// order, so that a packet which passes during a listing is not taken for dropped.
 fn render(targets: &[Target], tunnels: &TunnelSources, tun_index: u32) -> String {
     let mut test_rules = String::new();
     let mut answer_rules = String::new();
@@ -135,6 +142,14 @@ fn render(targets: &[Target], tunnels: &TunnelSources, tun_index: u32) -> String
     if let Some(g_pdus) = render_g_pdu_match(tunnels) {
         arrived = format!("{g_pdus} counter comment \"arrived\"");
         delivered = format!("{g_pdus} counter comment \"delivered\"");
+    }
+    let mut returning = String::new();
+    let mut returned = String::new();
+    // Only NAT has the kernel track connections anyway.
+    if targets.iter().any(|target| target.nat) {
+        let replies = format!("oif {tun_index} ct state established ct direction reply");
+        returning = format!("{replies} counter comment \"returning\"");
+        returned = format!("{replies} counter comment \"returned\"");
     }
     let removal = nft::render_removal(BOTH_FAMILIES);
     let has_signature = format!("@th,64,16 {}", signature(0) >> 16);
@@ -157,8 +172,13 @@ fn render(targets: &[Target], tunnels: &TunnelSources, tun_index: u32) -> String
                 type filter hook input priority {OUTERMOST_PRIORITY};
                 {delivered}
             }}
+            chain forwarding {{
+                type filter hook forward priority -{OUTERMOST_PRIORITY};
+                {returning}
+            }}
             chain leaving {{
                 type filter hook postrouting priority {OUTERMOST_PRIORITY};
+                {returned}
                 iif != {tun_index} accept
                 tcp window 0 jump tests
                 meta l4proto != 6 {has_signature} jump tests

@@ -20,7 +20,7 @@ use crate::{
     io::WorkerHandle,
     kernel::{
         neighbours::{self, Neighbour},
-        route_lookup::uplink_route,
+        route_lookup::RouteLookup,
         witness::{Counts, Point},
     },
 };
@@ -77,6 +77,7 @@ impl EgressTests {
             .modify(move |pipeline, _| pipeline.begin_self_tests(&pools));
         let sources = begin.await?;
 
+        let routes = RouteLookup::new(&self.netlink, self.tun_index)?;
         let mut tests = Vec::new();
         let mut packets = Vec::new();
         let mut asked_for_errors = BTreeSet::new();
@@ -85,8 +86,7 @@ impl EgressTests {
                 self.histories.remove(target);
                 continue;
             };
-            let route =
-                uplink_route(&self.netlink, self.tun_index, source, target.destination).await;
+            let route = routes.uplink(source, target.destination).await;
             let maker = TestPackets::new(source, index, self.round);
             let mut test = SentTest {
                 index,
@@ -95,7 +95,7 @@ impl EgressTests {
                 ping: None,
                 control: None,
             };
-            if test.route.is_some() {
+            if test.route.as_ref().is_some_and(|route| route.has_carrier) {
                 packets.push(maker.syn(target.destination));
                 packets.push(maker.datagram(target.destination));
             }

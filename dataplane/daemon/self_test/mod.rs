@@ -6,7 +6,7 @@
 //! | --- | --- |
 //! | `task.rs` | runs one round after another |
 //! | `egress.rs` | sends the packets toward each network, and observes how far they get |
-//! | `tunnels.rs` | follows the counts of GTP-U that the host loses |
+//! | `tunnels.rs` | follows the counts of real packets that the host loses |
 //! | `base_stations.rs` | words what the engines have heard of each base station |
 
 mod base_stations;

@@ -120,8 +120,9 @@ impl SelfTests {
     async fn collect_findings(&mut self, warning: Option<String>) -> Result<Findings> {
         let worker = &self.worker;
         self.tunnels.record_engines(worker).await?;
-        let mut faults = self.tunnels.faults();
-        faults.extend(self.egress.faults());
+        let egress_faults = self.egress.faults();
+        let mut faults = self.tunnels.faults(!egress_faults.is_empty());
+        faults.extend(egress_faults);
         Ok(Findings {
             faults,
             warning,

@@ -1,4 +1,4 @@
-//! Follows the counts of real GTP-U packets that the gateway's host loses.
+//! Follows the counts of real packets that the gateway's host loses.
 //!
 //! None of this is logged, since a flood of packets must not cause a flood of lines.
 
@@ -9,13 +9,18 @@ use baton_gateway::{pipeline::Pipeline, self_test::LossWatch};
 use baton_gtpu::PORT;
 use baton_proto as wire;
 
-use crate::{io::WorkerHandle, kernel::witness::Counts};
+use crate::{
+    io::WorkerHandle,
+    kernel::{interfaces::TUN_DEVICE, witness::Counts},
+};
 
-/// The three ways in which a host can lose GTP-U.
+/// The ways in which a host can lose tunnels' traffic.
 #[derive(Default)]
 pub(super) struct TunnelLosses {
     /// The G-PDUs that netfilter dropped on their way to the socket.
     filtered: LossWatch,
+    /// The replies that netfilter dropped on their way to the TUN device.
+    filtered_replies: LossWatch,
     /// The packets that the fast path punted, and that never came.
     lost_punts: LossWatch,
     /// The G-PDUs that the kernel refused to send.
@@ -28,11 +33,13 @@ impl TunnelLosses {
     /// Notes that the witness counts from zero again.
     pub fn restart_witness(&mut self) {
         self.filtered.restart();
+        self.filtered_replies.restart();
     }
 
     /// Takes in the witness's counts at the end of a round.
     pub fn record_witness(&mut self, counts: &Counts) {
         self.filtered.record(counts.dropped_g_pdus());
+        self.filtered_replies.record(counts.dropped_replies());
     }
 
     /// Takes in the forwarding thread's counts at the end of a round.
@@ -45,8 +52,8 @@ impl TunnelLosses {
         Ok(())
     }
 
-    /// The losses that keep happening.
-    pub fn faults(&self) -> Vec<wire::Fault> {
+    /// The losses that keep happening. A fault on the way to a network explains lost replies better.
+    pub fn faults(&self, has_egress_fault: bool) -> Vec<wire::Fault> {
         let mut messages = Vec::new();
         // Punted G-PDUs pass the same filters, so the first cause explains the second.
         if self.filtered.is_fault() {
@@ -58,6 +65,11 @@ impl TunnelLosses {
             messages.push(format!(
                 "packets are lost between the fast path and the gateway's process: a filter on the \
                  host drops UDP port {PORT}, or the process cannot keep up"
+            ));
+        }
+        if self.filtered_replies.is_fault() && !has_egress_fault {
+            messages.push(format!(
+                "replies to UEs are lost: a filter on the gateway's host drops them before {TUN_DEVICE}"
             ));
         }
         if self.refused.is_fault()

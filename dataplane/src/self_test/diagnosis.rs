@@ -13,6 +13,8 @@ pub struct Route {
     /// The router, unless the destination is on the link itself.
     pub next_hop: Option<IpAddr>,
     pub has_carrier: bool,
+    /// Whether the kernel would route a reply on that interface anywhere but to the gateway.
+    pub loses_replies: bool,
 }
 
 /// What one round has shown of one way.
@@ -53,6 +55,8 @@ pub enum Cause {
     NoRoute,
     #[error("the interface {0} has no carrier")]
     NoCarrier(String),
+    #[error("the gateway's host does not route replies from {0} to baton0")]
+    RepliesDiverted(String),
     #[error("a filter on the gateway's host drops UEs' {0} before it leaves on {1}")]
     Filtered(&'static str, String),
     #[error(
@@ -138,6 +142,9 @@ impl History {
             return Some(Cause::Untranslated(interface));
         }
 
+        if route.loses_replies {
+            return Some(Cause::RepliesDiverted(interface));
+        }
         let next_hop = route.next_hop?;
         match observed.ping {
             Some(PingResult::Answered) => None,

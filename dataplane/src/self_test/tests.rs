@@ -19,6 +19,7 @@ fn round(ping: PingResult) -> Observation {
             interface_index: 2,
             next_hop: Some(address("203.0.113.1")),
             has_carrier: true,
+            loses_replies: false,
         }),
         has_syn_left: true,
         has_datagram_left: true,

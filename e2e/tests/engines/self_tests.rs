@@ -155,6 +155,52 @@ fn replies_that_cannot_come_back_are_a_fault() -> Result<()> {
 }
 
 #[test]
+fn a_subnet_on_the_gateways_own_link_is_tested_without_a_next_hop() -> Result<()> {
+    let (testbed, taps) = silent_testbed("on-link")?;
+    let gateway = start_gateway(&testbed, Engine::Tc, &[])?;
+    let mut config = nat_config();
+    config.subnets.push(wire::Subnet {
+        name: "office".into(),
+        local_network: "hq".into(),
+        prefixes: vec!["203.0.113.0/24".into()],
+        nat: true,
+        tested: true,
+        ..Default::default()
+    });
+    let mut session = phone_session(1);
+    session.hops[0].breakout = Some(wire::Breakout {
+        local_network: "hq".into(),
+        subnets: vec!["office".into()],
+    });
+    gateway.put(Some(config), vec![session])?;
+    taps.radio
+        .send(&uplink(&udp((PHONE, 9), (INTERNET, 9), b"up")))?;
+    receive_one(&taps.internet)?;
+
+    let firewall = "nft 'table inet other { chain f { type filter hook forward priority 0; \
+                    oifname baton0 drop; }; }'";
+    shell(&testbed, firewall)?;
+    let reply = udp((INTERNET, 9), (EGRESS, 9), b"down");
+    until_fault(&gateway, "replies to UEs are lost", || {
+        taps.internet.send(&reply)
+    })?;
+    shell(&testbed, "ip route add blackhole 100.64.0.0/17")?;
+    until_fault(&gateway, "does not route replies from n6 to baton0", || {
+        Ok(())
+    })?;
+    // None of the subnet's hosts has been sent anything.
+    assert_eq!(taps.internet.take()?.len(), 0);
+
+    shell(
+        &testbed,
+        &format!("ip link set n6 down; ip route add default via {RADIO}"),
+    )?;
+    until_fault(&gateway, "the interface n6 has no carrier", || Ok(()))?;
+    assert_eq!(gateway.health().warnings.len(), 1);
+    Ok(())
+}
+
+#[test]
 fn a_gateway_stands_aside_for_an_earlier_program_that_ends_the_chain() -> Result<()> {
     for engine in FAST_ENGINES {
         let (testbed, taps) = silent_testbed(&format!("aside-{}", fast_path_mode(engine)))?;

@@ -700,9 +700,9 @@ spec:
                             type: string
                           place:
                             description: >-
-                              Where the packets are lost. `Tunnels` is the gateway's own host, for GTP-U.
-                              `Link` is the way to another gateway. `DataNetwork`, `Subnet` and `LocalNetwork` are
-                              the way to such a network, up to its next hop.
+                              Where the packets are lost. `Tunnels` is the gateway's own host. `Link` is the
+                              way to another gateway. `DataNetwork`, `Subnet` and `LocalNetwork` are the way to
+                              such a network, up to its next hop.
                             enum:
                             - Tunnels
                             - Link
