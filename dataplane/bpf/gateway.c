@@ -212,13 +212,15 @@ SEC("classifier") int baton_port(struct __sk_buff *skb) {
         return TC_ACT_UNSPEC;
     }
     const struct shared_port *port = find_port(&frame, skb->ifindex);
-    if (port && port->has_xdp) {
+    // What XDP hands on has the secret for a MAC address. The daemon also sends such frames to a
+    // port whose XDP stands aside, to learn when that can end.
+    if (port && (port->has_xdp || unlikely(skb->pkt_type != PACKET_HOST))) {
         const struct tc_request *request = frame_data(&frame);
         const bool is_from_xdp = (void *)request + ETH_HLEN <= frame_data_end(&frame) &&
                                  request->secret == frame.state->secret;
         return is_from_xdp ? send_to(&frame, request->target) : TC_ACT_UNSPEC;
     }
-    if (unlikely(!port || skb->pkt_type != PACKET_HOST || skb->vlan_present)) {
+    if (unlikely(!port || skb->vlan_present)) {
         return TC_ACT_UNSPEC;
     }
     pull_headers(&frame);

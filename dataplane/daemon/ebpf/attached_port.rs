@@ -13,7 +13,7 @@ use crate::kernel::interfaces::has_carrier;
 
 /// How long a test may take before the port loses an engine.
 const DEMOTION_TIMEOUT: Duration = Duration::from_millis(100);
-/// How long a test may take on a port that has lost both. Updates wait meanwhile.
+/// How long a test may take before the port gets an engine back. Updates wait meanwhile.
 const RECOVERY_TIMEOUT: Duration = Duration::from_millis(1);
 
 /// A port, and what came of attaching the programs to it.
@@ -68,16 +68,20 @@ impl AttachedPort {
             return;
         }
         let before = self.engine;
-        if self.engine == Engine::UserSpace {
-            if !self.passes_test(RECOVERY_TIMEOUT).await {
-                return;
-            }
-            self.set_engine(self.attached);
-        }
-        if self.engine == Engine::Xdp && !self.passes_test(DEMOTION_TIMEOUT).await {
+        if self.engine == Engine::UserSpace && self.passes_test(Engine::Tc, RECOVERY_TIMEOUT).await
+        {
             self.set_engine(Engine::Tc);
         }
-        if self.engine == Engine::Tc && !self.passes_test(DEMOTION_TIMEOUT).await {
+        if self.engine == Engine::Tc
+            && self.attached == Engine::Xdp
+            && self.passes_test(Engine::Xdp, RECOVERY_TIMEOUT).await
+        {
+            self.set_engine(Engine::Xdp);
+        }
+        if self.engine == Engine::Xdp && !self.passes_test(Engine::Xdp, DEMOTION_TIMEOUT).await {
+            self.set_engine(Engine::Tc);
+        }
+        if self.engine == Engine::Tc && !self.passes_test(Engine::Tc, DEMOTION_TIMEOUT).await {
             self.set_engine(Engine::UserSpace);
         }
         if self.engine != before {
@@ -86,9 +90,13 @@ impl AttachedPort {
         }
     }
 
-    /// Whether a frame gets through the present engine. One that cannot be sent proves nothing.
-    async fn passes_test(&mut self, timeout: Duration) -> bool {
-        match self.injector.reaches_tc(timeout).await {
+    /// Whether an engine's frames get through. A frame that cannot be sent changes no engine.
+    async fn passes_test(&mut self, engine: Engine, timeout: Duration) -> bool {
+        let injector = Injector {
+            via_xdp: engine == Engine::Xdp,
+            ..self.injector.clone()
+        };
+        match injector.reaches_tc(timeout).await {
             Ok(has_passed) => {
                 self.test_warning = None;
                 has_passed
@@ -96,7 +104,7 @@ impl AttachedPort {
             Err(error) => {
                 let name = &self.port().name;
                 self.test_warning = Some(format!("cannot test the fast path on {name}: {error:#}"));
-                true
+                engine == self.engine
             }
         }
     }

@@ -15,6 +15,7 @@
 
 mod announcements;
 mod changes;
+mod conntrack;
 mod drops;
 pub mod egress;
 mod forwarding;

@@ -16,6 +16,8 @@ pub(super) struct Ruleset {
     changes: ChangeListener,
     /// Whether the tables have been found changed, and have not been put right yet.
     is_damaged: bool,
+    /// Whether damaged tables have been put right since [`Self::mend`] last returned.
+    was_restored: bool,
 }
 
 impl Ruleset {
@@ -25,6 +27,7 @@ impl Ruleset {
             listings: Default::default(),
             changes: ChangeListener::for_nftables()?,
             is_damaged: false,
+            was_restored: false,
         })
     }
 
@@ -40,12 +43,14 @@ impl Ruleset {
     }
 
     /// Loads the script again if someone else has changed or removed the tables.
-    pub async fn mend(&mut self) -> Result<()> {
+    ///
+    /// Returns whether the tables have been restored since the last call.
+    pub async fn mend(&mut self) -> Result<bool> {
         self.check().await;
         if self.is_damaged {
             self.load(self.script.clone()).await?;
         }
-        Ok(())
+        Ok(std::mem::take(&mut self.was_restored))
     }
 
     /// Compares the tables with their listings, if anything in nftables has changed.
@@ -66,6 +71,7 @@ impl Ruleset {
             commands = nft::render_removal(Family::Ip) + &nft::render_removal(Family::Ip6);
         }
         nft::load(&(commands + &script)).await?;
+        self.was_restored |= self.is_damaged;
         self.script = script;
         self.listings = list_tables().await;
         // Every script has an IPv4 table, so someone has removed it in between.

@@ -13,6 +13,7 @@ use rtnetlink::{Handle, sys::AsyncSocket};
 use super::{
     announcements::Announcements,
     changes::ChangeListener,
+    conntrack,
     egress::EgressRoutes,
     forwarding::Forwarding,
     host_state::HostState,
@@ -132,8 +133,13 @@ impl Kernel {
 
     /// Restores the nftables tables and the settings for forwarding, if anyone has changed them.
     pub async fn mend_filters(&mut self, config: &Config, host: &HostState) -> Result<()> {
-        self.ruleset.mend().await?;
+        let was_restored = self.ruleset.mend().await?;
         self.turn_on_forwarding(config, host).await;
+        if was_restored && config.has_nat() {
+            let networks = config.data_networks.iter();
+            let pools: Vec<IpNet> = networks.flat_map(|network| network.pools.clone()).collect();
+            conntrack::forget_untranslated(&pools).await?;
+        }
         Ok(())
     }
 

@@ -9,7 +9,7 @@ use std::{
 use anyhow::Result;
 use baton_gateway::{
     pipeline::{Ping, Pipeline},
-    self_test::{History, Observation, PingResult, Route, Target, TestPackets},
+    self_test::{CLOSED_PORT, History, Observation, PingResult, Route, Target, TestPackets},
 };
 use baton_proto as wire;
 use ipnet::IpNet;
@@ -24,9 +24,6 @@ use crate::{
         witness::{Counts, Point},
     },
 };
-
-/// The UDP port that traceroute uses, on which no router listens.
-const CLOSED_PORT: u16 = 33_434;
 
 /// The tests of all ways, with their histories.
 pub(super) struct EgressTests {
@@ -44,7 +41,7 @@ pub(super) struct SentTest {
     target: Target,
     route: Option<Route>,
     ping: Option<Ping>,
-    /// The socket from which the host itself has asked the next hop, for comparison with the ping.
+    /// The socket from which the host itself has asked the next hop, for comparison with the UE's address.
     control: Option<UdpSocket>,
 }
 
@@ -110,8 +107,12 @@ impl EgressTests {
                     destination,
                 });
                 let history = self.histories.entry(target.clone()).or_default();
-                if !target.nat && destination == next_hop && history.was_ping_unanswered() {
-                    test.control = ask_closed_port(next_hop).ok();
+                if destination == next_hop && history.was_ping_unanswered() {
+                    // A router that ignores pings may still refuse a datagram.
+                    packets.push(maker.to_closed_port(next_hop));
+                    if !target.nat {
+                        test.control = ask_closed_port(next_hop).ok();
+                    }
                 }
             }
             tests.push(test);

@@ -80,9 +80,10 @@ pub fn candidate_sources(pool: IpNet) -> impl Iterator<Item = IpAddr> {
     candidates.filter(move |address| pool.contains(address))
 }
 
-/// The destination of the ping that a packet answers, by an Echo Reply or by a Time Exceeded.
+/// The destination of the test that a packet answers.
 ///
-/// No other error is an answer, since the gateway's own firewall may have sent it.
+/// The answer is an Echo Reply, a Time Exceeded, or an error from the destination itself. Any other
+/// error may have come from the gateway's own firewall.
 fn pinged_address(packet: &IpPacket) -> Option<IpAddr> {
     let icmp_type = *packet.segment(packet.protocol)?.first()?;
     match (packet.protocol, icmp_type) {
@@ -90,6 +91,7 @@ fn pinged_address(packet: &IpPacket) -> Option<IpAddr> {
         | (IpNumber::IPV6_ICMP, icmpv6::TYPE_ECHO_REPLY) => Some(packet.source),
         (IpNumber::ICMP, icmpv4::TYPE_TIME_EXCEEDED)
         | (IpNumber::IPV6_ICMP, icmpv6::TYPE_TIME_EXCEEDED) => packet.quoted_destination(),
+        _ if packet.quoted_destination() == Some(packet.source) => Some(packet.source),
         _ => None,
     }
 }

@@ -29,5 +29,7 @@ mod tests;
 
 pub use diagnosis::{Cause, History, Observation, PingResult, Route};
 pub use loss_watch::LossWatch;
-pub use packets::{TEST_PORT, TestPackets, frame_from_wire, frame_from_xdp, signature};
+pub use packets::{
+    CLOSED_PORT, TEST_PORT, TestPackets, frame_from_wire, frame_from_xdp, signature,
+};
 pub use target::{MAX_TARGETS, Network, Target, targets};

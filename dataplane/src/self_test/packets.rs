@@ -10,6 +10,8 @@ use crate::layout::SelfTestHeader;
 
 /// The port to which the SYN and the datagram go. Firewalls seldom close it, for HTTPS and QUIC.
 pub const TEST_PORT: u16 = 443;
+/// The UDP port that traceroute uses, on which no router listens.
+pub const CLOSED_PORT: u16 = 33_434;
 /// The hop limit with which a packet enters. The gateway takes one off, and so does the next hop.
 const HOP_LIMIT: u8 = 2;
 /// The upper half of every signature.
@@ -54,7 +56,16 @@ impl TestPackets {
 
     /// A UDP datagram.
     pub fn datagram(&self, destination: IpAddr) -> Vec<u8> {
-        let udp = ip_header(self.source, destination).udp(self.port, TEST_PORT);
+        self.udp(destination, TEST_PORT)
+    }
+
+    /// A UDP datagram that a router should answer with a Port Unreachable.
+    pub fn to_closed_port(&self, router: IpAddr) -> Vec<u8> {
+        self.udp(router, CLOSED_PORT)
+    }
+
+    fn udp(&self, destination: IpAddr, port: u16) -> Vec<u8> {
+        let udp = ip_header(self.source, destination).udp(self.port, port);
         let mut packet = Vec::new();
         udp.write(&mut packet, &self.signature.to_be_bytes())
             .expect(FITS);

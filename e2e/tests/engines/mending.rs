@@ -8,8 +8,10 @@ use baton_e2e::{
     network::set_sysctl,
     process::{inside, run},
     testbed::{EGRESS, INTERNET, Side, Testbed, udp},
+    wait_for,
 };
 use baton_proto::{self as wire, Engine};
+use nix::sys::signal::Signal;
 
 use crate::{
     fixtures::{PHONE, nat_config, phone_session, routed_config, uplink},
@@ -80,6 +82,28 @@ fn whatever_is_removed_from_the_kernel_comes_back_within_five_seconds() -> Resul
         assert!(Verdicts::read(&gateway)?.fast_path > before, "{damage}");
     }
     Ok(())
+}
+
+#[test]
+fn a_flow_that_began_while_nat_was_missing_is_translated_once_it_is_back() -> Result<()> {
+    let (testbed, taps) = silent_testbed("missed-nat")?;
+    let mut gateway = start_gateway(&testbed, Engine::Tc, &[])?;
+    gateway.put(Some(nat_config()), vec![phone_session(1)])?;
+    let source_seen = |port| -> Result<Vec<u8>> {
+        taps.radio
+            .send(&uplink(&udp((PHONE, port), (INTERNET, 9), b"up")))?;
+        Ok(receive_one(&taps.internet)?[12..16].to_vec())
+    };
+    assert_eq!(source_seen(1)?, EGRESS.octets());
+
+    // This is a reload of a stateful firewall. The fast path goes on while the process is frozen.
+    gateway.process.signal(Signal::SIGSTOP)?;
+    let reload = "nft 'flush ruleset; table inet other { chain i { \
+                  type filter hook input priority 0; ct state established accept; }; }'";
+    shell(&testbed, reload)?;
+    assert_eq!(source_seen(2)?, PHONE);
+    gateway.process.signal(Signal::SIGCONT)?;
+    wait_for(|| Ok(source_seen(2)? == EGRESS.octets()))
 }
 
 /// Whether the base station's host reaches the internet's through the gateway's, outside any tunnel.

@@ -5,6 +5,7 @@ use std::time::{Duration, Instant};
 use anyhow::{Result, ensure};
 use baton_e2e::{
     eventually,
+    network::set_sysctl,
     process::{inside, run},
     testbed::{EGRESS, GatewayUnderTest, INTERNET, RADIO, Side, Tap, Testbed, udp},
     wait_for,
@@ -155,6 +156,28 @@ fn replies_that_cannot_come_back_are_a_fault() -> Result<()> {
 }
 
 #[test]
+fn a_router_that_ignores_pings_is_no_fault() -> Result<()> {
+    let testbed = Testbed::new("engines-no-pings")?;
+    set_sysctl(
+        &testbed.host(Side::Internet),
+        "ipv4/icmp_echo_ignore_all",
+        "1",
+    )?;
+    let tap = Tap::open(&testbed, Side::Internet, true)?;
+    let gateway = start_gateway(&testbed, Engine::Tc, &[])?;
+    gateway.put(Some(tested(routed_config())), Vec::new())?;
+
+    // A fault would take three failed rounds, after one that has no control.
+    let mut pings = 0;
+    wait_for(|| {
+        pings += tap.take()?.iter().filter(|packet| packet[9] == 1).count();
+        Ok(pings >= 6)
+    })?;
+    assert_eq!(gateway.health().faults, []);
+    Ok(())
+}
+
+#[test]
 fn a_subnet_on_the_gateways_own_link_is_tested_without_a_next_hop() -> Result<()> {
     let (testbed, taps) = silent_testbed("on-link")?;
     let gateway = start_gateway(&testbed, Engine::Tc, &[])?;
@@ -207,30 +230,35 @@ fn a_gateway_stands_aside_for_an_earlier_program_that_ends_the_chain() -> Result
         let gateway = start_gateway(&testbed, engine, &[])?;
         gateway.put(Some(nat_config()), vec![phone_session(1)])?;
         wait_for_engine(&gateway, engine)?;
-        let check_uplink = || {
+        let takes_fast_path = || {
+            let before = Verdicts::read(&gateway)?.fast_path;
             taps.radio
-                .send(&uplink(&udp((PHONE, 9), (INTERNET, 9), b"up")))?;
+                .send(&uplink(&udp((PHONE, 9), (INTERNET, 443), b"up")))?;
             ensure!(receive_one(&taps.internet)?[12..16] == EGRESS.octets());
-            Ok(())
+            Ok(Verdicts::read(&gateway)?.fast_path > before)
         };
 
-        // A match with a class accepts the frame, as Cilium's programs do.
-        shell(
-            &testbed,
-            "tc filter add dev n3 ingress pref 1 u32 match u32 0 0 classid 1:1",
-        )?;
-        let health = wait_for_engine(&gateway, Engine::UserSpace)?;
-        assert!(has_warning(
-            &health,
-            "n3 has no fast path: another tc or tcx program"
-        ));
-        check_uplink()?;
-        assert_eq!(Verdicts::read(&gateway)?.fast_path, 0);
+        // A match with a class accepts the frame, as Cilium's programs do. The second match takes
+        // only what XDP has decapsulated.
+        let mut cases = vec![("u32 0 0", Engine::UserSpace, "n3 has no fast path")];
+        if engine == Engine::Xdp {
+            cases.push(("ip dport 443 0xffff", Engine::Tc, "n3 has no XDP"));
+        }
+        for (frames, remaining, warning) in cases {
+            let filter =
+                format!("tc filter add dev n3 ingress pref 1 u32 match {frames} classid 1:1");
+            shell(&testbed, &filter)?;
+            let health = wait_for_engine(&gateway, remaining)?;
+            assert!(has_warning(
+                &health,
+                &format!("{warning}: another tc or tcx program")
+            ));
+            assert_eq!(takes_fast_path()?, remaining != Engine::UserSpace);
 
-        shell(&testbed, "tc filter del dev n3 ingress pref 1")?;
-        assert_eq!(wait_for_engine(&gateway, engine)?.warnings, [""; 0]);
-        check_uplink()?;
-        assert_eq!(Verdicts::read(&gateway)?.fast_path, 1);
+            shell(&testbed, "tc filter del dev n3 ingress pref 1")?;
+            assert_eq!(wait_for_engine(&gateway, engine)?.warnings, [""; 0]);
+            assert!(takes_fast_path()?);
+        }
     }
     Ok(())
 }

@@ -5,6 +5,7 @@ use std::{
     net::{IpAddr, Ipv4Addr, Ipv6Addr},
 };
 
+use baton_crds::Name;
 use ipnet::{IpNet, Ipv4Net, Ipv6Net};
 use k8s_openapi::api::{
     core::v1::{Node, Pod},
@@ -36,6 +37,33 @@ pub struct ClusterRanges {
     has_pod_range: bool,
     /// Whether a pod lies outside all ranges that were named.
     has_stray_pod: bool,
+}
+
+/// The addresses that a pod has on the pod network, and the Node that it has them on.
+pub struct PodAddresses {
+    node: Option<Name>,
+    addresses: Vec<IpNet>,
+}
+
+impl PodAddresses {
+    pub fn of(pod: &Pod) -> Self {
+        let spec = pod.spec.as_ref();
+        let mut addresses = Vec::new();
+        if let Some(status) = &pod.status
+            && spec.and_then(|spec| spec.host_network) != Some(true)
+        {
+            let listed = status.pod_ips.iter().flatten().map(|entry| &entry.ip);
+            addresses.extend(
+                listed
+                    .chain(&status.pod_ip)
+                    .filter_map(|text| parse_range(text)),
+            );
+        }
+        Self {
+            node: spec.and_then(|spec| spec.node_name.clone()).map(Name),
+            addresses,
+        }
+    }
 }
 
 impl ClusterRanges {
@@ -83,20 +111,6 @@ impl ClusterRanges {
         ranges
     }
 
-    /// The addresses that a pod has on the pod network.
-    pub fn pod_addresses(pod: &Pod) -> Vec<IpNet> {
-        let host_network = pod.spec.as_ref().and_then(|spec| spec.host_network);
-        let Some(status) = &pod.status else {
-            return Vec::new();
-        };
-        if host_network == Some(true) {
-            return Vec::new();
-        }
-        let listed = status.pod_ips.iter().flatten().map(|entry| &entry.ip);
-        let addresses = listed.chain(&status.pod_ip);
-        addresses.filter_map(|text| parse_range(text)).collect()
-    }
-
     fn publish(&mut self, range: &str, owner: String) {
         if let Some(range) = parse_range(range) {
             self.published.insert(range, owner);
@@ -116,6 +130,21 @@ impl ClusterRanges {
     pub fn add_configured(&mut self, range: IpNet) {
         self.assumed.insert(range.trunc());
         self.has_pod_range = true;
+    }
+
+    /// Does [`Self::guess_from_pod`] for each of a pod's addresses, unless its Node is gone.
+    ///
+    /// A pod outlasts its Node for a while, and the Node has taken its range with it.
+    pub fn guess_from_running_pod(
+        &mut self,
+        pod: &PodAddresses,
+        node_exists: impl Fn(&Name) -> bool,
+    ) {
+        if pod.node.as_ref().is_none_or(node_exists) {
+            for address in &pod.addresses {
+                self.guess_from_pod(*address);
+            }
+        }
     }
 
     /// Adds a range for a pod that lies outside every known range.
@@ -179,5 +208,20 @@ mod tests {
             Vec::from_iter(ranges.closed()),
             [range("10.244.0.0/24"), range("192.168.0.0/16")]
         );
+    }
+
+    #[test]
+    fn a_pod_whose_node_is_gone_casts_no_doubt_on_the_known_ranges() {
+        let pod = serde_json::json!({
+            "spec": {"nodeName": "n1", "containers": []},
+            "status": {"podIP": "10.244.7.2"},
+        });
+        let pod = PodAddresses::of(&serde_json::from_value(pod).unwrap());
+        let mut ranges = ClusterRanges::default();
+        ranges.add_configured(range("10.244.1.0/24"));
+        ranges.guess_from_running_pod(&pod, |_| false);
+        assert!(ranges.knows_pod_ranges());
+        ranges.guess_from_running_pod(&pod, |_| true);
+        assert!(!ranges.knows_pod_ranges());
     }
 }

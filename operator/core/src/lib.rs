@@ -41,7 +41,7 @@ mod timing;
 mod topology;
 mod warnings;
 
-pub use cluster_ranges::ClusterRanges;
+pub use cluster_ranges::{ClusterRanges, PodAddresses};
 pub use digest::digest;
 pub use domain::{
     AddressUse, DataOffChange, Domain, Effects, Input, MetricsSnapshot, Outcome, Procedure,

@@ -1,7 +1,7 @@
 //! Finds the addresses of the cluster's own pods, services and nodes, which UEs must not reach.
 
 use anyhow::Result;
-use baton_operator_core::{ClusterRanges, Input};
+use baton_operator_core::{ClusterRanges, Input, PodAddresses};
 use futures::StreamExt;
 use ipnet::IpNet;
 use k8s_openapi::api::{
@@ -38,7 +38,7 @@ pub async fn forward_cluster_ranges(
                 services.apply(change, |cidr| ClusterRanges::of_service_cidr(&cidr));
             }
             Some(change) = pod_changes.next() => {
-                pods.apply(change, |pod| ClusterRanges::pod_addresses(&pod));
+                pods.apply(change, |pod| PodAddresses::of(&pod));
             }
         }
         let (Some(nodes), Some(services), Some(pods)) =
@@ -54,8 +54,8 @@ pub async fn forward_cluster_ranges(
         for range in &configured {
             ranges.add_configured(*range);
         }
-        for address in pods.values().flatten() {
-            ranges.guess_from_pod(*address);
+        for pod in pods.values() {
+            ranges.guess_from_running_pod(pod, |node| nodes.contains_key(node));
         }
 
         if last_sent.as_ref() != Some(&ranges) {

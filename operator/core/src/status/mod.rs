@@ -46,7 +46,8 @@ impl StatusUpdate<'_> {
     fn pools(&mut self, objects: &mut Objects) {
         let inputs = self.inputs;
         for (name, pool) in inputs.topology.pools.iter() {
-            let problems = pool::problems(name, pool, inputs.health);
+            let mut problems = pool::problems(name, pool, inputs.health);
+            problems.extend(self.pending_rules(&objects.pools, name, [name]));
             self.set(&mut objects.pools, name, &problems, |conditions| {
                 pool::status(name, pool, conditions, inputs)
             });
@@ -57,7 +58,9 @@ impl StatusUpdate<'_> {
         let topology = self.inputs.topology;
         let reports = base_station::collect_reports(self.inputs);
         for (name, station) in &topology.base_stations {
-            let problems = base_station::problems(name, station, topology);
+            let mut problems = base_station::problems(name, station, topology);
+            let pools = topology.pools_serving_any_cell(name, station);
+            problems.extend(self.pending_rules(&objects.base_stations, name, pools));
             let stored = objects.base_stations.get(&name.0);
             let last = stored.and_then(Stored::last_status).unwrap_or_default();
             let last = last.into_owned();

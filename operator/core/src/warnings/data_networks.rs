@@ -42,7 +42,7 @@ pub fn warnings(topology: &Topology) -> Vec<Warning> {
     warnings
 }
 
-/// Warns of each address pool that overlaps a subnet, or holds a base station's further sources.
+/// Warns of each address pool that overlaps a subnet, or holds further sources of GTP-U.
 ///
 /// Gateways take all addresses of a pool for UEs'. That may be meant, as when the pool is a spare
 /// part of an office's range.
@@ -65,6 +65,12 @@ pub fn shadow_warnings(network: &ResolvedDataNetwork, topology: &Topology) -> Ve
             let mut sources = station.object.spec.source_cidrs.iter();
             if let Some(source) = sources.find(|source| pool.contains(&source.0)) {
                 shadowed.push(format!("{source} in the sourceCidrs of BaseStation {name}"));
+            }
+        }
+        for (name, gateway_pool) in topology.pools.iter() {
+            let mut sources = gateway_pool.object.spec.network.source_cidrs.iter();
+            if let Some(source) = sources.find(|source| pool.contains(&source.0)) {
+                shadowed.push(format!("{source} in the sourceCidrs of GatewayPool {name}"));
             }
         }
         if !shadowed.is_empty() {

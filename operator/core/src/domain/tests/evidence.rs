@@ -49,6 +49,19 @@ fn an_edited_subnet_is_not_programmed_until_its_gateways_hold_every_ues_rules() 
     assert_eq!(harness.session("phone-1").subnets.len(), 2);
 }
 
+#[test]
+fn an_edited_base_station_is_not_programmed_until_its_ues_have_left_the_office() {
+    let mut harness = Harness::new(0);
+    harness.run_for(3);
+    harness.gateway("office-0").silent = true;
+    harness.edit_spec("BaseStation", "enb-east", json!({"localNetworks": null}));
+    harness.run_for(3);
+    assert_eq!(harness.reason("BaseStation", "enb-east"), "RulesPending");
+    harness.gateway("office-0").silent = false;
+    harness.run_for(1);
+    assert_eq!(harness.reason("BaseStation", "enb-east"), "Programmed");
+}
+
 /// Has east-0 report on enb-east, and returns the station's status without what is always there.
 fn report_station(harness: &mut Harness, echo: Echo, second_heard: i64) -> Value {
     harness.report_health("east-0", |health| {

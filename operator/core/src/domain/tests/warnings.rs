@@ -124,12 +124,14 @@ fn an_address_pool_that_hides_hosts_is_found() {
     assert_eq!(
         warnings_after(&[
             ("DataNetwork", "internet", json!({"addressPools": pools})),
-            ("BaseStation", "enb-west", sources),
+            ("BaseStation", "enb-west", sources.clone()),
+            ("GatewayPool", "west", json!({"network": sources})),
         ]),
         [
             "DataNetwork internet: spec.addressPools[1].cidr: address pool 192.0.2.192/26 overlaps \
-             192.0.2.128/25 of Subnet finance and 192.0.2.200/32 in the sourceCidrs of BaseStation \
-             enb-west, so hosts with those addresses cannot be reached"
+             192.0.2.128/25 of Subnet finance, 192.0.2.200/32 in the sourceCidrs of BaseStation \
+             enb-west and 192.0.2.200/32 in the sourceCidrs of GatewayPool west, \
+             so hosts with those addresses cannot be reached"
         ]
     );
 }
