@@ -93,6 +93,7 @@ fn the_dashboard_and_the_alerts_ask_only_for_metrics_that_exist() -> Result<()> 
 /// Makes one handover succeed and one fail, and checks what the operator counts. This also brings
 /// into being the series that exist only once something has happened.
 fn check_operator_counts(lab: &Lab) -> Result<()> {
+    lab.host("east-0").ip("route del default")?;
     lab.patch("gatewaypool/east", json!({"spec": {"capacity": 10}}))?;
     lab.hand_over("phone-1", "enb-west")?;
     lab.edit_attachment("phone-2", json!({"baseStation": "enb-gone"}))?;
@@ -112,6 +113,10 @@ fn check_operator_counts(lab: &Lab) -> Result<()> {
         (r#"unprogrammed_ues{reason="BaseStationNotFound"}"#, 1),
         (r#"pool_sessions{pool="west"}"#, 1),
         (r#"pool_capacity{pool="east"}"#, 10),
+        (
+            r#"gateway="east-0",place="DataNetwork",name="internet"}"#,
+            1,
+        ),
         (
             r#"addresses_taken{data_network="internet",pool="east",family="IPv4",cidr="100.64.0.0/16"}"#,
             2,
