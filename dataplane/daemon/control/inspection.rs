@@ -103,7 +103,7 @@ async fn run_capture(
 
 /// Starts a probe, which ends by itself when its time is up.
 ///
-/// It runs that long even if nobody is listening any more, so that no late reply reaches the UE.
+/// The probe runs that long even if the asker has left, so that no late reply reaches the UE.
 async fn run_probe(
     id: u64,
     probe: wire::Probe,

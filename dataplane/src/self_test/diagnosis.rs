@@ -151,7 +151,7 @@ impl History {
             Some(PingResult::AnswerFiltered) => Some(Cause::RepliesFiltered(interface)),
             _ if observed.is_next_hop_unresolved => Some(Cause::NextHopDown(next_hop, interface)),
             // A firewall may always have kept UEs from the router itself, and a router may never
-            // answer pings. So each is a fault only if the ping used to be answered.
+            // answer pings. So each is a fault only after an answer has come.
             Some(PingResult::Filtered) if self.has_answered(next_hop) => {
                 Some(Cause::Filtered("ICMP", interface))
             }
