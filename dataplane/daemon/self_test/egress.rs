@@ -201,6 +201,7 @@ impl SentTest {
         });
         Observation {
             route: self.route.clone(),
+            follows_host_routes: self.target.follows_host_routes,
             has_syn_left: has_passed(Point::Syn),
             has_datagram_left: has_passed(Point::Datagram),
             is_untranslated: has_passed(Point::Untranslated),

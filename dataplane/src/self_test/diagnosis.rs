@@ -21,6 +21,8 @@ pub struct Route {
 #[derive(Clone, Debug, Default)]
 pub struct Observation {
     pub route: Option<Route>,
+    /// Whether the way leads to a subnet, and only the host's own routes say where that is.
+    pub follows_host_routes: bool,
     /// Whether the SYN got past all of the host's filters.
     pub has_syn_left: bool,
     /// Whether the UDP datagram did.
@@ -55,6 +57,12 @@ pub enum Cause {
     NoRoute,
     #[error("the interface {0} has no carrier")]
     NoCarrier(String),
+    #[error(
+        "the gateway's host has lost its route on {0}, and sends it to a router on {1} instead"
+    )]
+    LinkLost(String, String),
+    #[error("a filter or a route on the gateway's host keeps UEs' pings from the next hop {0}")]
+    PingsStopped(IpAddr),
     #[error("the gateway's host does not route replies from {0} to baton0")]
     RepliesDiverted(String),
     #[error("a filter on the gateway's host drops UEs' {0} before it leaves on {1}")]
@@ -83,6 +91,8 @@ pub enum Cause {
 pub struct History {
     /// The next hop that has last answered a ping, and so is known to answer them.
     answering_next_hop: Option<IpAddr>,
+    /// The interface on whose own link the destination has last been.
+    own_link: Option<String>,
     /// What became of the last round's ping.
     last_ping: Option<PingResult>,
     /// In how many rounds in a row the tests have failed.
@@ -96,6 +106,11 @@ impl History {
     pub fn record(&mut self, observed: &Observation) {
         if observed.ping == Some(PingResult::Answered) {
             self.answering_next_hop = observed.route.as_ref().and_then(|route| route.next_hop);
+        }
+        if let Some(route) = &observed.route
+            && route.next_hop.is_none()
+        {
+            self.own_link = Some(route.interface.clone());
         }
         self.last_ping = observed.ping;
         self.cause = self.diagnose(observed);
@@ -132,6 +147,13 @@ impl History {
         if !route.has_carrier {
             return Some(Cause::NoCarrier(interface));
         }
+        // A default route takes the packets of a link that has lost its address.
+        if observed.follows_host_routes
+            && let Some(link) = &self.own_link
+            && *link != interface
+        {
+            return Some(Cause::LinkLost(link.clone(), interface));
+        }
         match (observed.has_syn_left, observed.has_datagram_left) {
             (false, false) => return Some(Cause::Filtered("TCP and UDP", interface)),
             (false, true) => return Some(Cause::Filtered("TCP", interface)),
@@ -153,7 +175,7 @@ impl History {
             // A firewall may always have kept UEs from the router itself, and a router may never
             // answer pings. So each is a fault only after an answer has come.
             Some(PingResult::Filtered) if self.has_answered(next_hop) => {
-                Some(Cause::Filtered("ICMP", interface))
+                Some(Cause::PingsStopped(next_hop))
             }
             Some(PingResult::Unanswered) if observed.is_host_answered => {
                 Some(Cause::NoWayBack(next_hop, interface))

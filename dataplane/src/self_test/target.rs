@@ -34,6 +34,8 @@ pub struct Target {
     pub nat: bool,
     /// Whether a reply would come back to this gateway, and not to another.
     pub gets_replies: bool,
+    /// Whether the network is a subnet that names neither an interface nor a next hop.
+    pub follows_host_routes: bool,
 }
 
 /// A network that UEs' traffic leaves for.
@@ -64,6 +66,7 @@ pub fn targets(config: &Config, own_addresses: &[IpAddr]) -> Vec<Target> {
                 destination,
                 nat: network.nat,
                 gets_replies: network.nat || config.announced.contains(pool),
+                follows_host_routes: false,
             });
         }
     }
@@ -104,6 +107,7 @@ fn subnet_target(
         destination,
         nat: subnet.nat,
         gets_replies: subnet.nat,
+        follows_host_routes: subnet.interface.is_none() && subnet.next_hop.is_none(),
     })
 }
 

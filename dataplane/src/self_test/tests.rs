@@ -63,6 +63,25 @@ fn a_lost_ping_is_a_fault_only_if_the_next_hop_has_answered_before() {
 }
 
 #[test]
+fn a_subnet_that_falls_from_its_own_link_to_a_router_elsewhere_is_a_fault() {
+    let by_router = Observation {
+        follows_host_routes: true,
+        ..round(PingResult::Answered)
+    };
+    let mut on_link = by_router.clone();
+    let route = on_link.route.as_mut().unwrap();
+    route.interface = "office".into();
+    route.next_hop = None;
+
+    let history = &mut History::default();
+    assert_eq!(repeat(history, 3, &by_router), None);
+    assert_eq!(repeat(history, 3, &on_link), None);
+    let lost = Cause::LinkLost("office".into(), "n6".into());
+    assert_eq!(repeat(history, 3, &by_router), Some(lost));
+    assert_eq!(repeat(history, 1, &on_link), None);
+}
+
+#[test]
 fn a_count_of_losses_is_a_fault_while_it_keeps_rising() {
     let mut watch = LossWatch::default();
     let mut record = |counts: &[u64]| {

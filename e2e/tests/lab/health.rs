@@ -158,6 +158,7 @@ fn a_script_can_wait_until_the_gateways_hold_an_edit() -> Result<()> {
     let lab = campus()?;
     let baton = |arguments| lab.apiserver.baton(arguments);
     let reaches_office = |phone| shell(&lab, phone, &format!("ping -c1 -W1 {ENGINEERING}")).is_ok();
+    baton("wait -n elsewhere")?.assert_prints(2, &["has no GatewayPool"]);
     baton("wait")?.assert_prints(0, &["Every edit is in force"]);
     ping(&lab.host("phone-1"), ENGINEERING)?;
 

@@ -9,7 +9,7 @@ use std::{
     time::Duration,
 };
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use baton_crds::{
     BaseStation, DataNetwork, GatewayPool, LocalNetwork, PROGRAMMED, Reason, Subnet, UserEquipment,
 };
@@ -95,7 +95,12 @@ impl<'a> Survey<'a> {
             subnets: BTreeSet::new(),
             local_networks: BTreeSet::new(),
         };
-        survey.list::<GatewayPool>().await?;
+        let pools = survey.list::<GatewayPool>().await?;
+        let namespace = &cluster.namespace;
+        ensure!(
+            !pools.is_empty(),
+            "the namespace {namespace} has no GatewayPool; is Baton in another one (-n)?"
+        );
         survey.list::<BaseStation>().await?;
         survey.list::<DataNetwork>().await?;
         survey.local_networks = survey.list::<LocalNetwork>().await?;
