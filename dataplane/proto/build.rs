@@ -9,6 +9,9 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     tonic_prost_build::configure()
         .build_client(with_grpc)
         .build_server(with_grpc)
+        // These two were released with the traits, which prost gives no message with a list of others.
+        .message_attribute("baton.gateway.v1.Hello", "#[derive(Eq, Hash)]")
+        .message_attribute("baton.gateway.v1.Health", "#[derive(Eq, Hash)]")
         .compile_fds(protox::compile(files, ["."])?)?;
     Ok(())
 }

@@ -22,7 +22,8 @@ const MAX_QUEUED_FINDINGS: usize = 1024;
 /// Answers one question, until the answer is complete or the operator stops listening.
 pub async fn answer(question: wire::Question, channel: Channel, worker: WorkerHandle) {
     let id = question.id;
-    let is_capture = matches!(question.kind, Some(question::Kind::Capture(_)));
+    let is_capture =
+        question.probe.is_none() && matches!(question.kind, Some(question::Kind::Capture(_)));
     let (findings, queue) = mpsc::channel(MAX_QUEUED_FINDINGS);
     // The first finding has only the question's ID.
     let kinds = tokio_stream::once(None).chain(ReceiverStream::new(queue));
@@ -53,6 +54,9 @@ async fn produce_findings(
     findings: FindingSender,
     worker: &WorkerHandle,
 ) -> Result<()> {
+    if let Some(probe) = question.probe {
+        return run_probe(question.id, probe, findings, worker).await;
+    }
     match question.kind {
         Some(question::Kind::Count(count)) => {
             let tallies = worker.inspect(move |pipeline| read_counters(pipeline, &count));
@@ -68,9 +72,6 @@ async fn produce_findings(
         }
         Some(question::Kind::Capture(capture)) => {
             run_capture(question.id, capture, findings, worker).await?;
-        }
-        Some(question::Kind::Probe(probe)) => {
-            run_probe(question.id, probe, findings, worker).await?;
         }
         None => {}
     }

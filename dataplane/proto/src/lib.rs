@@ -55,18 +55,18 @@ impl Question {
     /// A capture shows a subscriber's traffic, and a probe sends in a subscriber's name. So each has
     /// a ServiceAccount of its own, and its token is good for one UE only.
     pub fn required_token(&self) -> RequiredToken {
+        if let Some(probe) = &self.probe {
+            let ue = probe.session.split('/').next().unwrap_or_default();
+            return RequiredToken {
+                service_account: "baton-probe",
+                audience: format!("baton.dev/probe/{ue}"),
+            };
+        }
         match &self.kind {
             Some(question::Kind::Capture(capture)) => RequiredToken {
                 service_account: "baton-capture",
                 audience: format!("baton.dev/capture/{}", capture.ue),
             },
-            Some(question::Kind::Probe(probe)) => {
-                let ue = probe.session.split('/').next().unwrap_or_default();
-                RequiredToken {
-                    service_account: "baton-probe",
-                    audience: format!("baton.dev/probe/{ue}"),
-                }
-            }
             _ => RequiredToken {
                 service_account: "baton-trace",
                 audience: "baton.dev/trace".into(),

@@ -52,19 +52,36 @@ fn busy_seconds() -> Result<f64> {
         only_this.set(processor)?;
         sched_setaffinity(THIS_THREAD, &only_this)?;
         let timer_list = fs::read_to_string("/proc/timer_list")?;
-        nanoseconds += busy_nanoseconds(&timer_list, processor)
-            .context("the kernel does not tell idle time")?;
+        let now =
+            number_after(&timer_list, "now at").context("the kernel does not tell the time")?;
+        nanoseconds += match exact_idle_nanoseconds(&timer_list, processor) {
+            Some(idle) => now - idle,
+            None => now - rounded_idle_nanoseconds(processor)?,
+        };
     }
     sched_setaffinity(THIS_THREAD, &allowed)?;
     Ok(nanoseconds / 1e9)
 }
 
-/// One processor's busy time since boot, from the text of `/proc/timer_list`.
-fn busy_nanoseconds(timer_list: &str, processor: usize) -> Option<f64> {
-    let now = number_after(timer_list, "now at")?;
+/// One processor's idle time since boot, from `/proc/timer_list`. Some kernels leave it out there.
+fn exact_idle_nanoseconds(timer_list: &str, processor: usize) -> Option<f64> {
     let (_, section) = timer_list.split_once(&format!("cpu: {processor}\n"))?;
-    let idle = number_after(section, ".idle_sleeptime :")?;
-    Some(now - idle)
+    number_after(section, ".idle_sleeptime :")
+}
+
+/// One processor's idle time since boot, from `/proc/stat`.
+fn rounded_idle_nanoseconds(processor: usize) -> Result<f64> {
+    const NANOSECONDS_PER_TICK: f64 = 1e7;
+    let text = fs::read_to_string("/proc/stat")?;
+    let (_, line) = text
+        .split_once(&format!("\ncpu{processor} "))
+        .context("no such processor")?;
+    // Idle time comes after user, nice and system time.
+    let idle = line
+        .split_whitespace()
+        .nth(3)
+        .context("/proc/stat is too short")?;
+    Ok(idle.parse::<f64>()? * NANOSECONDS_PER_TICK)
 }
 
 /// The number that follows the first `label` in a text.

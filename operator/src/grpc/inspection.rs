@@ -196,19 +196,15 @@ impl HttpState {
             capture_permit: None,
         };
         let mut seconds = 0;
-        match &question.kind {
-            Some(question::Kind::Capture(capture)) => {
-                let Ok(permit) = self.capture_permits.clone().try_acquire_owned() else {
-                    let message = format!("{MAX_CONCURRENT_CAPTURES} captures are running already");
-                    return Err(HttpError::new(StatusCode::CONFLICT, message));
-                };
-                limits.capture_permit = Some(permit);
-                seconds = capture.seconds.min(wire::MAX_CAPTURE_SECONDS);
-            }
-            Some(question::Kind::Probe(probe)) => {
-                seconds = probe.seconds.min(wire::MAX_PROBE_SECONDS);
-            }
-            _ => {}
+        if let Some(probe) = &question.probe {
+            seconds = probe.seconds.min(wire::MAX_PROBE_SECONDS);
+        } else if let Some(question::Kind::Capture(capture)) = &question.kind {
+            let Ok(permit) = self.capture_permits.clone().try_acquire_owned() else {
+                let message = format!("{MAX_CONCURRENT_CAPTURES} captures are running already");
+                return Err(HttpError::new(StatusCode::CONFLICT, message));
+            };
+            limits.capture_permit = Some(permit);
+            seconds = capture.seconds.min(wire::MAX_CAPTURE_SECONDS);
         }
         limits.timeout += Duration::from_secs(seconds.into());
         Ok(limits)

@@ -79,6 +79,8 @@ pub struct Contender {
     baselines: Option<Baselines>,
     /// Whether Baton's gateway is now configured with NAT.
     has_nat: AtomicBool,
+    /// Whether Baton's gateway is configured to run its self-tests.
+    has_self_tests: bool,
     /// The process of osmo-ggsn, if that is the contender.
     _ggsn: Option<Ggsn>,
     pub testbed: Testbed,
@@ -111,12 +113,18 @@ impl Contender {
     }
 
     /// Starts Baton's gateway, with the sessions of every scenario.
-    pub fn baton(engine: BatonEngine) -> Result<Self> {
-        let mut contender = Self::new(engine.name, Forwarder::Baton)?;
+    pub fn baton(engine: BatonEngine, has_self_tests: bool) -> Result<Self> {
+        let suffix = if has_self_tests {
+            " with self-tests"
+        } else {
+            ""
+        };
+        let mut contender = Self::new(&format!("{}{suffix}", engine.name), Forwarder::Baton)?;
+        contender.has_self_tests = has_self_tests;
         let flags = ["--fast-path-sessions=262144"];
         let testbed = &contender.testbed;
         let gateway = testbed.start(engine.fast_path_flag, GATEWAY.into(), &flags)?;
-        gateway.put(Some(gateway_config(Nat::Off)), all_sessions())?;
+        gateway.put(Some(contender.config(Nat::Off)), all_sessions())?;
         eventually(|| {
             let health = gateway.health();
             ensure!(health.engine() == engine.reported, "{health:?}");
@@ -180,6 +188,7 @@ impl Contender {
             arrivals: baselines.map_arrivals()?,
             baselines: Some(baselines),
             has_nat: AtomicBool::new(false),
+            has_self_tests: false,
             _ggsn: None,
             testbed,
         })
@@ -195,6 +204,18 @@ impl Contender {
         self.baselines = None;
     }
 
+    /// The configuration for Baton's gateway.
+    fn config(&self, nat: Nat) -> wire::Config {
+        let mut config = gateway_config(nat);
+        if self.has_self_tests {
+            for network in &mut config.data_networks {
+                network.tested_pools = network.pools.clone();
+            }
+            config.peers.push(format!("{RADIO}/32"));
+        }
+        config
+    }
+
     /// Turns NAT in Baton's gateway on or off, as the scenario needs.
     ///
     /// NAT is on only while it is measured, since the kernel then tracks all that it forwards.
@@ -207,7 +228,7 @@ impl Contender {
         if had_nat != needs_nat {
             let nat = if needs_nat { Nat::On } else { Nat::Off };
             gateway.exchange([wire::Update {
-                config: Some(gateway_config(nat)),
+                config: Some(self.config(nat)),
                 ..Default::default()
             }])?;
         }

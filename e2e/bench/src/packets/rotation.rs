@@ -19,6 +19,9 @@ pub struct PacketFlags {
     /// Leave out the scenarios whose names lack this text
     #[arg(long, default_value = "", value_name = "TEXT")]
     pub(super) only: String,
+    /// Also run each of Baton's engines with the self-tests on, as an operator has them
+    #[arg(long)]
+    self_tests: bool,
     /// Make a testbed for another gateway, and wait for you to start it there
     #[arg(long, value_name = "NAME")]
     guest: Option<String>,
@@ -38,7 +41,10 @@ impl<'a> Rotation<'a> {
     pub fn start(flags: &'a PacketFlags) -> Result<Self> {
         let mut contenders = vec![Contender::bare_redirect()?];
         for engine in BatonEngine::ALL {
-            contenders.push(Contender::baton(engine)?);
+            contenders.push(Contender::baton(engine, false)?);
+            if flags.self_tests {
+                contenders.push(Contender::baton(engine, true)?);
+            }
         }
         contenders.push(Contender::kernel_forwarding()?);
         contenders.push(Contender::osmo_ggsn()?);

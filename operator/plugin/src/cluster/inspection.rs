@@ -38,6 +38,28 @@ impl Cluster {
             kind: Some(kind),
             ..Default::default()
         };
+        self.post_question(gateways, question).await
+    }
+
+    /// Has one gateway carry a probe, and streams its findings.
+    pub async fn probe_gateway(
+        &self,
+        gateway: &str,
+        probe: wire::Probe,
+    ) -> Result<BoxStream<'static, Result<wire::Finding>>> {
+        let question = wire::Question {
+            probe: Some(probe),
+            ..Default::default()
+        };
+        self.post_question(&[gateway], question).await
+    }
+
+    /// Posts a question to the operator that leads, with the token that it requires.
+    async fn post_question(
+        &self,
+        gateways: &[&str],
+        question: wire::Question,
+    ) -> Result<BoxStream<'static, Result<wire::Finding>>> {
         let token = self.request_token(&question).await?;
         let uri = if gateways.is_empty() {
             "/questions".to_owned()

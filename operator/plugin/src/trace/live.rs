@@ -7,7 +7,7 @@ use std::{collections::BTreeMap, net::IpAddr, time::Duration};
 
 use anyhow::{Context, Result, bail};
 use baton_crds::SessionStatus;
-use baton_proto::{self as wire, finding, question};
+use baton_proto::{self as wire, finding};
 use futures::{
     TryStreamExt,
     future::try_join_all,
@@ -125,8 +125,8 @@ impl Prober<'_> {
 
     /// Asks a gateway to watch for a packet, or to send it too. Returns once it does.
     async fn start(&self, gateway: &str, probe: wire::Probe, send: bool) -> Result<Findings> {
-        let question = question::Kind::Probe(wire::Probe { send, ..probe });
-        let mut findings = self.cluster.ask_gateways(&[gateway], question).await?;
+        let probe = wire::Probe { send, ..probe };
+        let mut findings = self.cluster.probe_gateway(gateway, probe).await?;
         let Some(first) = findings.try_next().await? else {
             bail!("{gateway} is too old for a live probe");
         };
