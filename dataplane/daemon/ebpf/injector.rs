@@ -27,7 +27,7 @@ pub struct Injector {
     /// The local address of the tunnels.
     pub(super) local_address: IpAddr,
     pub(super) port: Port,
-    /// Whether the port's frames go through the XDP program.
+    /// Whether the port has the XDP program, so that a test frame must look like one from it.
     pub(super) via_xdp: bool,
 }
 

@@ -41,7 +41,7 @@ pub(super) struct SentTest {
     target: Target,
     route: Option<Route>,
     ping: Option<Ping>,
-    /// The socket from which the host itself has asked the next hop, for comparison with the UE's address.
+    /// The socket from which the host itself has asked the next hop, to compare with a UE's result.
     control: Option<UdpSocket>,
 }
 

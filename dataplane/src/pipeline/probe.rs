@@ -58,7 +58,8 @@ impl Pipeline {
         });
         self.update_probed_session(&session);
         if probe.send {
-            self.carry_probe(self.probes.len() - 1, arrival, Toward::Server, out);
+            let started = &self.probes[self.probes.len() - 1];
+            self.carry_probe(started, arrival, Toward::Server, out);
         }
         Ok(())
     }
@@ -80,9 +81,9 @@ impl Pipeline {
             return false;
         };
         // A probe that only lingers may have the same ports as a new one.
-        for (index, probe) in self.probes.iter().enumerate().rev() {
+        for probe in self.probes.iter().rev() {
             if let Some(toward) = probe.conversation.direction_of(&packet) {
-                self.carry_probe(index, arrival, toward, out);
+                self.carry_probe(probe, arrival, toward, out);
                 return true;
             }
         }
@@ -96,9 +97,8 @@ impl Pipeline {
         }
     }
 
-    /// Sends one packet of the probe with this index on, and reports it.
-    fn carry_probe(&self, index: usize, arrival: Arrival, toward: Toward, out: &mut Output) {
-        let probe = &self.probes[index];
+    /// Sends one packet of a probe on, and reports it.
+    fn carry_probe(&self, probe: &Probe, arrival: Arrival, toward: Toward, out: &mut Output) {
         let packet = wire::Packet {
             peer: arrival.peer.map(wire::encode_address).unwrap_or_default(),
             bytes: arrival.bytes.to_vec(),

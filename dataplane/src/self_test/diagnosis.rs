@@ -27,7 +27,7 @@ pub struct Observation {
     pub has_syn_left: bool,
     /// Whether the UDP datagram did.
     pub has_datagram_left: bool,
-    /// Whether either of them still had a UE's address then, although it should not.
+    /// Whether the SYN still had a UE's address then, although it should not.
     pub is_untranslated: bool,
     /// What became of the ping, if one was sent.
     pub ping: Option<PingResult>,

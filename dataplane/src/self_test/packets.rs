@@ -21,7 +21,7 @@ const FIRST_SOURCE_PORT: u16 = 49_152;
 
 /// The number by which the host's counters recognise the packets of the target with this index.
 ///
-/// It is the SYN's sequence number, and the whole payload of the datagram and of the ping.
+/// The SYN carries it as its sequence number, and the datagram and the ping as their whole payload.
 pub fn signature(index: usize) -> u32 {
     SIGNATURE_BASE + index as u32
 }
@@ -106,8 +106,8 @@ pub fn frame_from_xdp(header: &SelfTestHeader, packet: &[u8]) -> Vec<u8> {
 
 /// The Ethernet frame that makes the tc program send `packet` where `header` says.
 ///
-/// It is a G-PDU from and to the tunnels' `local_address`, for the port with this MAC address. So
-/// other programs on that port take it for GTP-U, and it cannot leave the machine.
+/// The frame is addressed to the port's `mac`, and holds a G-PDU from and to `local_address`. Other
+/// programs on that port therefore take it for GTP-U, and it cannot leave the machine.
 pub fn frame_from_wire(
     mac: [u8; 6],
     local_address: IpAddr,

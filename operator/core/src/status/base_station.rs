@@ -1,6 +1,9 @@
 //! The status of a BaseStation, with what the gateways have heard of it.
 
-use std::{collections::BTreeMap, net::IpAddr};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    net::IpAddr,
+};
 
 use baton_crds::{Address, BaseStationStatus, Conditions, GatewayName, Name};
 use baton_proto as wire;
@@ -61,7 +64,14 @@ pub fn collect_reports(inputs: StatusInputs) -> BTreeMap<IpAddr, StationReport> 
 }
 
 /// Everything that is wrong with a base station. Silence is no problem, since it moves nothing.
-pub fn problems(name: &Name, station: &ResolvedBaseStation, topology: &Topology) -> Vec<Problem> {
+///
+/// `pools` are those that serve any of its cells.
+pub fn problems(
+    name: &Name,
+    station: &ResolvedBaseStation,
+    pools: &BTreeSet<&Name>,
+    topology: &Topology,
+) -> Vec<Problem> {
     let mut problems = Vec::new();
     if let Err(problem) = &station.address {
         problems.push(problem.clone());
@@ -75,7 +85,7 @@ pub fn problems(name: &Name, station: &ResolvedBaseStation, topology: &Topology)
         base_station: name,
         cell: None,
     };
-    if topology.pools_serving_any_cell(name, station).is_empty()
+    if pools.is_empty()
         && let Err(problem) = topology.serving_pools(whole)
     {
         problems.push(problem);

@@ -58,8 +58,8 @@ impl StatusUpdate<'_> {
         let topology = self.inputs.topology;
         let reports = base_station::collect_reports(self.inputs);
         for (name, station) in &topology.base_stations {
-            let mut problems = base_station::problems(name, station, topology);
             let pools = topology.pools_serving_any_cell(name, station);
+            let mut problems = base_station::problems(name, station, &pools, topology);
             problems.extend(self.pending_rules(&objects.base_stations, name, pools));
             let stored = objects.base_stations.get(&name.0);
             let last = stored.and_then(Stored::last_status).unwrap_or_default();
